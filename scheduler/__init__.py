@@ -1,0 +1,1 @@
+"""Which run comes next. Pure: no Ray, numba, HTTP or clock."""

@@ -1,0 +1,1 @@
+"""Who runs it: the jitted searches, the actor and the pools."""

@@ -1,0 +1,1 @@
+"""The jitted searches. Nothing here knows Ray; `solver.Solver` is the way in."""

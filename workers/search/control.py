@@ -1,0 +1,81 @@
+"""The side door of a run: another thread stops it, or reads its best point, while it goes on."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from workers.search.contract import UNLIMITED, Point
+from workers.search.jit import Floats, Ints, Struct, inline, kernel
+
+
+class Control(Struct):
+    """Belongs to one run, so a stop that comes late cannot end the next.
+
+    The run's thread writes `probes` and publishes. Any thread may call `halt` and `peek`.
+    """
+
+    stop: Ints  # one word: the run ends once it has made this many probes
+    probes: int  # made so far
+    version: int  # of the best point: 0 before the first, odd while one is being written
+    x: Floats
+    cost: float
+    violation: float
+
+    def __init__(self, variables: int) -> None:
+        super().__init__(stop=[UNLIMITED], x=np.zeros(variables), cost=math.inf, violation=math.inf)
+
+    def halt(self, at: int = 0) -> None:
+        """End the run now, or once it has made `at` probes."""
+        self.stop[0] = min(self.stop[0], at)
+
+    def peek(self) -> Point | None:
+        """The run's best point so far."""
+        while version := self.version:
+            point = Point(self.x.copy(), self.cost, self.violation)
+            if version % 2 == 0 and self.version == version:
+                return point
+            time.sleep(0)
+        return None
+
+
+@intrinsic
+def _load_atomic(typing: Any, words: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(words)(context, builder, args[0]).data
+        return builder.load_atomic(data, "monotonic", 8)
+
+    return types.int64(words), generate
+
+
+@intrinsic
+def _fence(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.fence("release")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+@inline
+def halted(control: Control) -> bool:
+    """As cheap as a plain load, so a kernel asks at every probe: one may be a slow plug-in call."""
+    return control.probes >= _load_atomic(control.stop)  # type: ignore[call-arg]
+
+
+@kernel
+def publish(control: Control, x: Floats, cost: float, violation: float) -> None:
+    """Make this the run's best point. The caller has seen that it is better."""
+    control.version += 1
+    _fence()  # type: ignore[call-arg]
+    for i in range(len(x)):
+        control.x[i] = x[i]
+    control.cost = cost
+    control.violation = violation
+    _fence()  # type: ignore[call-arg]
+    control.version += 1
