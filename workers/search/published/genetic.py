@@ -1,0 +1,102 @@
+"""The x loop of CGA and CSAGA: probes from the seven operators of Genocop."""
+
+from __future__ import annotations
+
+from workers.search.jit import Floats, inline, kernel
+from workers.search.published.multipliers import ascend
+from workers.search.published.space import nearest, random_value
+from workers.search.published.state import (
+    Candidates,
+    Course,
+    copy_row,
+    finished,
+    insert,
+    lagrangian,
+    probe,
+)
+from workers.search.rng import below, uniform
+
+_UNIFORM, _BOUNDARY, _NON_UNIFORM, _WHOLE, _ARITHMETICAL, _SIMPLE, _HEURISTIC = range(7)
+_NARROWING = 6  # b of the non-uniform mutations: how fast they narrow as the run goes on
+
+
+@kernel
+def breed(course: Course, until: int) -> None:
+    """Make and insert offspring, until the run has made that many probes."""
+    candidates = course.candidates
+    spare = candidates.size
+    for row in range(spare):
+        candidates.lagrangian[row] = lagrangian(candidates, row, spare)
+    while course.control.probes < until and not finished(course):
+        mother, father = _tournament(course)[0], _tournament(course)[0]
+        if candidates.lagrangian[father] < candidates.lagrangian[mother]:
+            mother, father = father, mother
+        copy_row(candidates.x, mother, spare)
+        operator = below(course.random, _HEURISTIC + 1)
+        if operator < _ARITHMETICAL:
+            _mutate(course, operator, candidates.x[spare])
+        else:
+            _cross(course, operator, candidates.x[spare], candidates.x[father])
+        probe(course, candidates.x[spare])
+        loser = _tournament(course)[1]
+        if insert(course, loser, spare):
+            copy_row(candidates.x, spare, loser)
+
+
+@inline
+def average_multipliers(candidates: Candidates) -> None:
+    """Candidates with multipliers of their own are compared under the mean (section 4.1.2)."""
+    for j in range(candidates.multipliers.shape[1]):
+        total = 0.0
+        for row in range(candidates.size):
+            total += candidates.multipliers[row, j]
+        candidates.multipliers[candidates.size, j] = total / candidates.size
+
+
+@inline
+def ascend_together(course: Course) -> None:
+    """Probe each shared multiplier, on its constraint's largest violation (4.1)."""
+    violations, spare = course.candidates.violations, course.candidates.size
+    for j in range(violations.shape[1]):
+        violations[spare, j] = 0.0
+        for row in range(spare):
+            violations[spare, j] = max(violations[spare, j], violations[row, j])
+        if violations[spare, j] > 0 and not finished(course):
+            ascend(course, spare, j)
+
+
+@inline
+def _tournament(course: Course) -> tuple[int, int]:
+    """The fitter and the less fit of two random candidates."""
+    candidates = course.candidates
+    one, other = below(course.random, candidates.size), below(course.random, candidates.size)
+    fitter = candidates.lagrangian[one] <= candidates.lagrangian[other]
+    return (one, other) if fitter else (other, one)
+
+
+@inline
+def _mutate(course: Course, operator: int, child: Floats) -> None:
+    space, random = course.space, course.random
+    first = 0 if operator == _WHOLE else below(random, len(space.free))
+    last = len(space.free) if operator == _WHOLE else first + 1
+    reach = (1 - course.control.probes / course.budget) ** _NARROWING
+    for i in space.free[first:last]:
+        if operator == _UNIFORM:
+            child[i] = random_value(space, random, i)
+        else:
+            bound = space.low[i] if uniform(random) < 0.5 else space.high[i]
+            kept = 0.0 if operator == _BOUNDARY else 1 - uniform(random) * reach
+            child[i] = nearest(space, i, bound + kept * (child[i] - bound))
+
+
+@inline
+def _cross(course: Course, operator: int, child: Floats, father: Floats) -> None:
+    """The child begins as a copy of the fitter parent."""
+    space, random = course.space, course.random
+    if operator == _SIMPLE:
+        for i in space.free[below(random, len(space.free)) :]:
+            child[i] = father[i]
+        return
+    share = uniform(random) * (-1 if operator == _HEURISTIC else 1)
+    for i in space.free:
+        child[i] = nearest(space, i, child[i] + share * (father[i] - child[i]))

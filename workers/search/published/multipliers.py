@@ -1,0 +1,31 @@
+"""The lambda loop: ascents in the multipliers (Chen 2001, section 4.1.3)."""
+
+from __future__ import annotations
+
+from workers.search.jit import inline
+from workers.search.published.state import Course, accepts, count_probe, lagrangian
+from workers.search.rng import uniform
+
+X_PROBES_PER_VARIABLE = 10  # for each probe of every multiplier: the ratio 10n : m
+
+_GROW, _SHRINK = 1.25, 0.8  # eta of (4.4)
+_TOO_SLOW, _TOO_FAST = 1.0, 0.01  # tau of (4.4)
+_LIGHTEST, _HEAVIEST = 1e-12, 1e30  # keeps weights from underflow and overflow in a long run
+
+
+@inline
+def ascend(course: Course, row: int, j: int) -> None:
+    """Probe the multiplier of a violated constraint, by (4.2) to (4.4)."""
+    candidates, strategy = course.candidates, course.strategy
+    violation, weight = candidates.violations[row, j], candidates.weights[row, j]
+    if violation > _TOO_SLOW * course.temperature:
+        weight = min(weight * _GROW, _HEAVIEST)
+    elif violation < _TOO_FAST * course.temperature:
+        weight = max(weight * _SHRINK, _LIGHTEST)
+    candidates.weights[row, j] = weight
+    draw = uniform(course.random) - (0.0 if strategy.greedy_multipliers else 0.5)
+    change = max(draw * weight * violation, -candidates.multipliers[row, j])
+    if accepts(course, strategy.anneals_multipliers, -change * violation):
+        candidates.multipliers[row, j] += change
+        candidates.lagrangian[row] = lagrangian(candidates, row, row)
+    count_probe(course)

@@ -1,0 +1,112 @@
+"""The values that variables may take, and the ways to pick one."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from problems.model import Variable
+from workers.search.jit import Floats, Indices, Ints, Struct, inline
+from workers.search.rng import Random, below, between
+
+_REACH = 100.0  # how far random points go where a bound is missing
+_WIDEST = 1e12  # bounds further apart than this were written to mean "none"
+
+
+class Space(Struct):
+    lower: Floats
+    upper: Floats
+    low: Floats  # random points are drawn between `low` and `high`, which are finite
+    high: Floats
+    grid: Floats  # the distance between values, the mean one if they are listed; 0 if continuous
+    origin: Floats
+    first: Ints  # variable i lists values[first[i] : first[i + 1]]
+    values: Floats
+    free: Indices  # the variables that are worth a probe
+
+    def __init__(self, variables: Sequence[Variable]) -> None:
+        ranges = [_sampling_range(variable) for variable in variables]
+        free = [i for i, variable in enumerate(variables) if variable.lower < variable.upper]
+        super().__init__(
+            lower=[variable.lower for variable in variables],
+            upper=[variable.upper for variable in variables],
+            low=[low for low, _ in ranges],
+            high=[high for _, high in ranges],
+            grid=[_spacing(variable) for variable in variables],
+            origin=[variable.origin for variable in variables],
+            first=[0, *itertools.accumulate(len(variable.values) for variable in variables)],
+            values=[value for variable in variables for value in variable.values],
+            free=free or range(len(variables)),
+        )
+
+
+def _spacing(variable: Variable) -> float:
+    if len(variable.values) > 1:
+        return (variable.upper - variable.lower) / (len(variable.values) - 1)
+    return variable.step
+
+
+def _sampling_range(variable: Variable) -> tuple[float, float]:
+    if variable.upper - variable.lower <= _WIDEST:
+        return variable.lower, variable.upper
+    centre = min(max(0.0, variable.lower), variable.upper)
+    reach = max(_REACH, abs(centre), 10 * variable.step)
+    return max(centre - reach, variable.lower), min(centre + reach, variable.upper)
+
+
+@inline
+def _nearest_listed(space: Space, i: int, value: float) -> int:
+    low, high = space.first[i], space.first[i + 1] - 1
+    while low < high:
+        middle = (low + high) // 2
+        if value - space.values[middle] <= space.values[middle + 1] - value:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@inline
+def nearest(space: Space, i: int, value: float) -> float:
+    """As `Variable.nearest`, to the last bit."""
+    if space.grid[i] > 0:
+        if space.first[i] < space.first[i + 1]:
+            return space.values[_nearest_listed(space, i, value)]
+        origin, grid = space.origin[i], space.grid[i]
+        value = origin + grid * np.rint((value - origin) / grid)
+    return min(max(value, space.lower[i]), space.upper[i])
+
+
+@inline
+def random_value(space: Space, random: Random, i: int) -> float:
+    listed = space.first[i + 1] - space.first[i]
+    if listed:
+        return space.values[space.first[i] + below(random, listed)]
+    margin = space.grid[i] / 2  # gives the end values as good a chance as the others
+    return nearest(space, i, between(random, space.low[i] - margin, space.high[i] + margin))
+
+
+@inline
+def _adjacent(space: Space, i: int, value: float, upwards: bool) -> float:
+    """The next value of a discrete variable, on the other side if this side has none."""
+    direction = 1 if value == space.lower[i] or (upwards and value < space.upper[i]) else -1
+    if space.first[i] < space.first[i + 1]:
+        return space.values[_nearest_listed(space, i, value) + direction]
+    return nearest(space, i, value + direction * space.grid[i])
+
+
+@inline
+def shifted(space: Space, random: Random, i: int, value: float, shift: float) -> float:
+    """A neighbour of `value`. Bounds reflect, and a discrete variable moves at least one place."""
+    lower, upper = space.lower[i], space.upper[i]
+    moved = value + shift
+    if not lower <= moved <= upper:
+        moved = 2 * (lower if moved < lower else upper) - moved
+        if not lower <= moved <= upper:
+            moved = between(random, space.low[i], space.high[i])
+    if space.grid[i] == 0:
+        return moved
+    moved = nearest(space, i, moved)
+    return _adjacent(space, i, value, shift > 0) if moved == value else moved

@@ -1,0 +1,51 @@
+"""The x loop of CSA and DLM: probes that change one variable of one candidate."""
+
+from __future__ import annotations
+
+from workers.search.jit import inline, kernel
+from workers.search.published.multipliers import X_PROBES_PER_VARIABLE, ascend
+from workers.search.published.space import shifted
+from workers.search.published.state import Course, finished, insert, lagrangian, probe
+from workers.search.rng import below, uniform
+
+_FINEST = 1e-14  # of a variable's range: a step that would shrink to nothing could not recover
+
+
+@kernel
+def walk(course: Course, until: int) -> None:
+    """Probe around each candidate in turn, until the run has made that many probes."""
+    candidates = course.candidates
+    constraints = candidates.violations.shape[1]
+    choices = X_PROBES_PER_VARIABLE * len(course.space.free) + constraints
+    for row in range(candidates.size):
+        candidates.lagrangian[row] = lagrangian(candidates, row, row)
+    row = 0
+    while course.control.probes < until and not finished(course):
+        choice = below(course.random, choices)
+        if choice < constraints and candidates.violations[row, choice] > 0:
+            ascend(course, row, choice)
+        else:
+            _descend(course, row)
+        row = row + 1 if row + 1 < candidates.size else 0
+
+
+@inline
+def _descend(course: Course, row: int) -> None:
+    candidates, space, random = course.candidates, course.space, course.random
+    moves = 2 * len(space.free)
+    move = int(candidates.cursor[row]) if course.strategy.sweeps else below(random, moves)
+    i = space.free[move >> 1]
+    x, steps = candidates.x[row], candidates.steps[row]
+    # A ratio of uniform numbers has the tails of a Cauchy distribution, at a fraction of its cost.
+    shift = (1 - 2 * (move & 1)) * steps[i] * uniform(random) / (1 - uniform(random))
+    old, before = x[i], candidates.lagrangian[row]
+    x[i] = shifted(space, random, i, old, shift)
+    probe(course, x)
+    width = space.high[i] - space.low[i]
+    if insert(course, row, row):
+        steps[i] = min(steps[i] * course.widening, width)
+    else:
+        x[i] = old
+        steps[i] = max(steps[i] / course.widening, max(_FINEST * width, space.grid[i] / 8))
+    if course.strategy.sweeps and not candidates.lagrangian[row] < before:
+        candidates.cursor[row] = move + 1 if move + 1 < moves else 0
