@@ -22,3 +22,15 @@ def address(name: str, shapes: Shapes) -> int:
 def take_failures() -> list[str]:
     """A message for each function that has raised in this process since this was last asked."""
     return []
+
+
+def exists(name: str) -> bool:
+    return False
+
+
+def names() -> list[str]:
+    return []
+
+
+def check_arity(name: str, count: int) -> None:
+    raise ProblemError(f"no plug-in function is named {name}")

@@ -1,0 +1,194 @@
+"""A document to a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from problems.document import fields
+from problems.document.fields import blaming, kind_of
+from problems.document.variables import read_variables
+from problems.errors import ProblemError
+from problems.language.constraints import ConstraintReader
+from problems.language.evaluator import Evaluator, NotYetDefined
+from problems.language.lists import Value
+from problems.language.parser import Syntax, parse
+from problems.language.tokens import canonical
+from problems.limits import Limits
+from problems.model import Problem
+from problems.spelling import quoted
+from problems.terms import Builder
+
+_KEYS = (
+    "name", "description", "parameters", "variables", "definitions",
+    "minimize", "maximize", "constraints",
+)  # fmt: skip
+_SYNONYMS = {"minimise": "minimize", "maximise": "maximize", "subject_to": "constraints"}
+_DEEPEST_TABLE = 16
+
+
+def read_document(document: Mapping[str, Any], limits: Limits) -> Problem:
+    if "objective" in document:
+        hint = "Name it 'minimize' or 'maximize'."
+        raise ProblemError("unknown key 'objective'", "objective", hint=hint)
+    given = fields.entries(document, "", _KEYS, _SYNONYMS)
+    senses = [sense for sense in ("minimize", "maximize") if sense in given]
+    if len(senses) != 1:
+        hint = "Keep one." if senses else 'To look for any feasible point, write "minimize": "0".'
+        raise ProblemError("give exactly one of 'minimize' and 'maximize'", "minimize", hint=hint)
+    variables, blocks = read_variables(given.get("variables"), limits)
+    reader = _Reader(Builder(variables, limits))
+    builder, evaluator = reader.builder, reader.evaluator
+    for field, block in blocks.items():
+        terms = builder.terms[block.first : block.first + (block.size or 1)]
+        evaluator.names[reader.declare(block.name, field)] = terms if block.size else terms[0]
+    for field, name, value in _named(given, "parameters"):
+        with blaming(field):
+            evaluator.names[reader.declare(name, field)] = reader.parameter(value, field, 0)
+    reader.define(given)
+    with blaming(senses[0]):
+        objective = evaluator.number(reader.parse(given[senses[0]], senses[0]))
+        builder.node(objective)
+    reader.constrain(given.get("constraints", []))
+    name = _label(given.get("name", "problem"), "name")
+    return builder.finish(name, list(blocks.values()), objective, senses[0] == "maximize")
+
+
+class _Reader:
+    def __init__(self, builder: Builder) -> None:
+        self.builder = builder
+        self.evaluator = Evaluator(builder, {})
+        self._declared: dict[str, str] = {}
+
+    def declare(self, name: object, field: str) -> str:
+        key = canonical(fields.identifier(name, field))
+        if key in self._declared:
+            raise ProblemError(
+                f"{quoted(name)} is already declared, at {self._declared[key]}",
+                field,
+                hint="Rename one of them.",
+            )
+        self._declared[key] = field
+        return key
+
+    def parse(self, text: object, field: str) -> Syntax:
+        text = fields.expression_text(text, field)
+        self.builder.spend(len(text) // 3)
+        return parse(text, self.builder.limits)
+
+    def parameter(self, value: Any, field: str, depth: int) -> Value:
+        if not fields.is_sequence(value):
+            try:
+                return fields.number(value, field, finite=False)
+            except ProblemError as error:
+                error.hint = error.hint or (
+                    "A parameter is a number or a list; an expression belongs in 'definitions'."
+                )
+                raise
+        if depth == _DEEPEST_TABLE:
+            raise ProblemError(f"a table has at most {_DEEPEST_TABLE} dimensions", field)
+        self.builder.spend(len(value) + 20)
+        return [
+            member
+            if type(member) in (float, int) and abs(member) < 1e308
+            else self.parameter(member, f"{field}[{place}]", depth + 1)
+            for place, member in enumerate(value)
+        ]
+
+    def define(self, given: Mapping[str, Any]) -> None:
+        """Definitions may come in any order: many tools sort the keys of an object."""
+        evaluator = self.evaluator
+        pending = {
+            self.declare(name, field): (field, text)
+            for field, name, text in _named(given, "definitions")
+        }
+        evaluator.pending = pending
+        for first in list(pending):
+            waiting = {first: None} if first in pending else {}
+            while waiting:
+                name = next(reversed(waiting))
+                field, text = pending[name]
+                try:
+                    with blaming(field):
+                        value = self._definition(text, field, 0)
+                        for leaf in evaluator.lists.leaves(value):
+                            self.builder.require(leaf)
+                except NotYetDefined as missing:
+                    if missing.args[0] in waiting:
+                        raise ProblemError(
+                            f"{quoted(missing.args[0])} is defined in terms of itself",
+                            field,
+                            hint="Make it a variable, and add the equation as a constraint.",
+                        ) from None
+                    waiting[missing.args[0]] = None
+                else:
+                    evaluator.names[name] = value
+                    del pending[name], waiting[name]
+
+    def _definition(self, text: Any, field: str, depth: int) -> Value:
+        with blaming(field):
+            if not fields.is_sequence(text) or depth == _DEEPEST_TABLE:
+                return self.evaluator.value(self.parse(text, field))
+            self.builder.spend(20 * len(text))
+            return [self._definition(t, f"{field}[{i}]", depth + 1) for i, t in enumerate(text)]
+
+    def constrain(self, declared: object) -> None:
+        reader = ConstraintReader(self.evaluator)
+        fields_by_name: dict[str, str] = {}
+        for field, name, text in _constraints(declared):
+            if fields_by_name.setdefault(name, field) != field:
+                raise ProblemError(
+                    f"{quoted(name)} also names {fields_by_name[name].removesuffix('.expr')}",
+                    field.removesuffix(".expr"),
+                    hint="Rename one of them.",
+                )
+            with blaming(field):
+                if not isinstance(text, str):
+                    hint = 'Write it as text, such as "x + y <= 1".'
+                    raise ProblemError(f"expected a constraint, found {kind_of(text)}", hint=hint)
+                reader.read(name, self.parse(text, field))
+
+
+def _named(given: Mapping[str, Any], key: str) -> Iterator[tuple[str, object, Any]]:
+    section = given.get(key, {})
+    if not isinstance(section, Mapping) and section != []:
+        hint = 'Write {"name": value}.'
+        raise ProblemError(f"expected an object, found {kind_of(section)}", key, hint=hint)
+    for name, value in dict(section).items():
+        yield f"{key}.{str(name)[:200]}", name, value
+
+
+def _constraints(declared: object) -> Iterator[tuple[str, str, object]]:
+    """The field, name and text of each."""
+    if isinstance(declared, str):
+        yield "constraints", "constraints[0]", declared
+    elif isinstance(declared, Mapping) and "expr" not in declared:
+        for name, text in declared.items():
+            label = _label(name, "constraints")
+            yield f"constraints.{label}", label, text
+    elif isinstance(declared, (list, tuple)):
+        for place, entry in enumerate(declared):
+            field = f"constraints[{place}]"
+            if isinstance(entry, Mapping):
+                keys = ("name", "expr", "description")
+                given = fields.entries(entry, field, keys, {"expression": "expr"})
+                name = _label(given.get("name", field), f"{field}.name")
+                yield f"{field}.expr", name, given.get("expr")
+            else:
+                yield field, field, entry
+    else:
+        hint = 'Write ["x + y <= 1"].'
+        raise ProblemError(f"expected a list, found {kind_of(declared)}", "constraints", hint=hint)
+
+
+def _label(value: object, field: str) -> str:
+    if isinstance(value, (int, float)):
+        value = fields.number(value, field)
+    elif not isinstance(value, str):
+        raise ProblemError(f"expected text, found {kind_of(value)}", field, hint="Add quotes.")
+    label = str(value).strip()
+    if len(label) > 200:
+        raise ProblemError("a name has at most 200 characters", field, hint="Shorten it.")
+    if any(0xD800 <= ord(character) <= 0xDFFF or character == "\0" for character in label):
+        raise ProblemError("the name is not valid text", field, hint="Save the file as UTF-8.")
+    return label

@@ -1,0 +1,1 @@
+"""The expression language of problem documents: text, tokens, syntax tree, graph."""
