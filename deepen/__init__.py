@@ -1,1 +1,27 @@
-"""What users import."""
+"""Deepen from Python: a client of the service, and the mark for plug-in functions."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from deepen.client import Client
+    from deepen.errors import DeepenError
+    from deepen.plugin import function
+    from deepen.results import Improvement, Incumbent, Job, Profile
+
+__all__ = ["Client", "DeepenError", "Improvement", "Incumbent", "Job", "Profile", "function"]
+
+_HOMES = {"Client": "client", "DeepenError": "errors", "function": "plugin"}
+
+
+def __getattr__(name: str) -> Any:
+    # Names load on first use, so that a plug-in module costs each worker no HTTP library.
+    if name not in __all__:
+        raise AttributeError(f"module 'deepen' has no attribute {name!r}")
+    return getattr(import_module(f"deepen.{_HOMES.get(name, 'results')}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,151 @@
+"""The service's answers, typed. `model_dump()` gives any of them back as plain data."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Answer(BaseModel):
+    # Unknown fields are kept, so that a newer service breaks no older client.
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+
+
+class Score(Answer):
+    """How good a point is, and when it was found."""
+
+    objective: float
+    feasible: bool
+    max_violation: float
+    elapsed: float
+    probes: int
+
+
+class Improvement(Score):
+    number: int
+
+
+class Constraint(Answer):
+    name: str
+    value: float | None
+    lower: float | None
+    upper: float | None
+    violation: float | None
+
+
+class Incumbent(Score):
+    """The best feasible point or, until there is one, the least violating point."""
+
+    x: dict[str, Any] = {}  # empty in a list of jobs
+    constraints: list[Constraint] = []  # filled by `Client.incumbent` alone
+
+
+class Progress(Answer):
+    elapsed: float
+    probes: int
+
+
+class JobProgress(Progress):
+    round: int | None = None
+    run_probes: int | None = None
+    quality_target: float | None = None
+    lanes: int | None = None
+
+
+class Task(Answer):
+    """What jobs and profiles have in common."""
+
+    id: str
+    name: str
+    sense: Literal["minimize", "maximize"]
+    created: str
+    state: Literal["queued", "running", "finished", "cancelled", "failed"]
+    stop_reason: str | None
+    error: str | None
+    warnings: list[str]
+    options: dict[str, Any]
+    progress: Progress
+
+    @property
+    def done(self) -> bool:
+        return self.state not in ("queued", "running")
+
+
+class Job(Task):
+    progress: JobProgress
+    incumbent: Incumbent | None
+
+    @property
+    def feasible(self) -> bool:
+        """Whether a feasible point has been found."""
+        return self.incumbent is not None and self.incumbent.feasible
+
+
+class Description(Answer):
+    name: str
+    sense: Literal["minimize", "maximize"]
+    variables: int
+    continuous: int
+    discrete: int
+    constraints: int
+    equalities: int
+    nodes: int
+    warnings: list[str]
+
+
+class Worker(Answer):
+    id: str | int
+    node: str | None
+    pid: int | None
+    state: str
+    job: str | None
+
+
+class Pool(Answer):
+    count: int
+    workers: list[Worker]
+
+
+class Estimate(Answer):
+    """A figure with its confidence interval. `high` is None where there is no upper bound."""
+
+    value: float
+    low: float
+    high: float | None
+
+
+class CurvePoint(Answer):
+    """How often runs of one length reached the target."""
+
+    run_probes: int
+    runs: int
+    successes: int
+    reachability: Estimate
+
+
+class Prediction(Answer):
+    """What it takes `workers` to reach the target, with runs of the best length or by deepening."""
+
+    workers: int
+    run_probes: Estimate
+    probes: Estimate
+    seconds: Estimate
+    speedup: Estimate
+    deepening_probes: Estimate | None
+    deepening_seconds: Estimate | None
+
+
+class Report(Answer):
+    runs: int
+    successes: int
+    confidence: float
+    sufficient: bool  # if not, nothing is predicted, and `notes` says why
+    notes: list[str]
+    curve: list[CurvePoint]
+    predictions: list[Prediction]
+    worthwhile_workers: Estimate | None
+
+
+class Profile(Task):
+    report: Report | None = None

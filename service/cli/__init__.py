@@ -1,0 +1,42 @@
+"""The `deepen` command. A command's module loads only when it runs, so `--help` needs none."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from service.cli import parser, text
+from service.cli.status import CommandError, Exit
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name in any script, on any terminal
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = _run(words)
+        sys.stdout.flush()
+        return status
+    except CommandError as error:
+        print(f"deepen: {text.plain(error)}", *error.excerpt, sep="\n", file=sys.stderr)
+        return error.status
+    except KeyboardInterrupt:
+        return Exit.INTERRUPTED
+    except BrokenPipeError:  # as under `deepen jobs | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.PIPE_CLOSED
+    except Exception:  # Python's own status, 1, would read as "no feasible point"
+        sys.excepthook(*sys.exc_info())
+        return Exit.FAILED
+
+
+def _run(words: list[str]) -> int:
+    if "-AMPL" in words or words == ["-="]:
+        return import_module("service.cli.ampl").run(words)
+    arguments = parser.parse(words)
+    module, function = arguments.handler.split(":")
+    return getattr(import_module(f"service.cli.{module}"), function)(arguments)

@@ -1,0 +1,140 @@
+"""The two places where a command's work is done: in this process, or on a service."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Protocol
+
+from deepen.errors import DeepenError
+from deepen.files import File
+from deepen.results import Description, Job, Profile
+from problems.errors import ProblemError
+from service.cli import kernels, sources
+from service.cli.sources import Source
+from service.cli.status import CommandError, Exit
+
+if TYPE_CHECKING:
+    from deepen.client import Client
+
+Options = dict[str, Any]
+Watcher = Callable[[Job | Profile], None]
+
+_REFRESH = 0.2  # seconds
+_BAD_INPUT = (400, 404, 413, 415, 422)
+
+
+class Backend(Protocol):
+    """Ctrl-C ends a search, whose result is still returned. Errors are `CommandError`."""
+
+    def solve(self, source: Source, options: Options, watch: Watcher) -> Job: ...
+    def profile(self, source: Source, options: Options, watch: Watcher) -> Profile: ...
+    def check(self, source: Source) -> Description: ...
+
+
+def choose(url: str | None, token: str | None, plugins: Sequence[str] | None = None) -> Backend:
+    if not url:
+        listed = os.environ.get("DEEPEN_PLUGIN", "").split(",")
+        return Here(plugins or [name.strip() for name in listed if name.strip()])
+    if plugins:
+        raise CommandError("code is never sent to a service: give --plugin to `deepen serve`")
+    return Remote(url, token)
+
+
+class Here:
+    def __init__(self, plugins: Sequence[str]) -> None:
+        self._plugins = tuple(plugins)
+
+    def solve(self, source: Source, options: Options, watch: Watcher) -> Job:
+        from service import local
+
+        return self._search(local.solve, Job, source, options, watch)
+
+    def profile(self, source: Source, options: Options, watch: Watcher) -> Profile:
+        from service import local
+
+        return self._search(local.profile, Profile, source, options, watch)
+
+    def check(self, source: Source) -> Description:
+        from service import local
+
+        with self._opened(source) as problem:
+            return Description.model_validate(local.check(problem, plugins=self._plugins))
+
+    def _search(
+        self,
+        search: Callable[..., Any],
+        kind: Any,
+        source: Source,
+        options: Options,
+        watch: Watcher,
+    ) -> Any:
+        def show(task: dict[str, Any]) -> None:
+            watch(kind.model_validate(task))
+
+        with self._opened(source) as problem, kernels.announced():
+            answer = search(problem, options, plugins=self._plugins, on_progress=show)
+        return kind.model_validate(answer)
+
+    @contextmanager
+    def _opened(self, source: Source) -> Iterator[Any]:
+        from service.submission import Files
+
+        try:
+            if isinstance(source, File):
+                yield Files(source.content, source.name, source.col, source.row)
+            else:
+                yield source
+        except ProblemError as error:
+            excerpt = sources.excerpt(source, error.field, error.position)
+            raise CommandError(str(error), Exit.BAD_INPUT, excerpt) from None
+
+
+class Remote:
+    def __init__(self, url: str | None, token: str | None) -> None:
+        self._url, self._token = url, token
+
+    def solve(self, source: Source, options: Options, watch: Watcher) -> Job:
+        with self.connected(source) as client:
+            job = _see_through(client, client.submit(source, **options), watch)
+            return with_constraints(client, job)
+
+    def profile(self, source: Source, options: Options, watch: Watcher) -> Profile:
+        with self.connected(source) as client:
+            return _see_through(client, client.submit_profile(source, **options), watch)
+
+    def check(self, source: Source) -> Description:
+        with self.connected(source) as client:
+            return client.check(source)
+
+    @contextmanager
+    def connected(self, source: Source = "") -> Iterator[Client]:
+        from deepen.client import Client
+
+        try:
+            with Client(self._url, self._token) as client:
+                yield client
+        except DeepenError as error:
+            status = Exit.BAD_INPUT if error.status in _BAD_INPUT else Exit.FAILED
+            mend = " (give it with --token or DEEPEN_TOKEN)" if error.status == 401 else ""
+            excerpt = sources.excerpt(source, error.field, error.position)
+            raise CommandError(f"{error}{mend}", status, excerpt) from None
+
+
+def follow(client: Client, task: Any, watch: Watcher) -> Any:
+    while not task.done:
+        watch(task)
+        task = client.wait(task, _REFRESH)
+    return task
+
+
+def with_constraints(client: Client, job: Job) -> Job:
+    return job.model_copy(update={"incumbent": client.incumbent(job)}) if job.incumbent else job
+
+
+def _see_through(client: Client, task: Any, watch: Watcher) -> Any:
+    try:
+        return follow(client, task, watch)
+    except KeyboardInterrupt:
+        return client.wait(client.cancel(task))

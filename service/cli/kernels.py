@@ -1,0 +1,61 @@
+"""`deepen compile`, and a word of explanation whenever a cold cache makes the user wait."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from service.cli.status import CommandError, Exit
+from workers.search import cache
+
+
+def compile_all(_: Namespace) -> int:
+    try:
+        cache.cache_root().mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        reason = f"cannot keep kernels in {cache.cache_root()}: {error.strerror}"
+        raise CommandError(f"{reason}. Name another in {cache.VARIABLE}", Exit.FAILED) from None
+    with announced():
+        from workers.search.solver import warm_up
+
+        warm_up()
+    print(f"The kernels are ready in {cache.cache_root()}")
+    return Exit.OK
+
+
+@contextmanager
+def announced() -> Iterator[None]:
+    """Tell the user when numba starts on a kernel in this process, which a cached one spares."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        told = False
+
+        def on_start(self, happening: event.Event) -> None:
+            module = happening.data["dispatcher"].py_func.__module__ or ""
+            if module.startswith("workers.") and not self.told:
+                self.told = True
+                _announce()
+
+        def on_end(self, happening: event.Event) -> None:
+            """Only the start is news."""
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def announce_if_stale() -> None:
+    """Where other processes will do the compiling, the ages of the files have to tell."""
+    sources = Path(cache.__file__).parent.rglob("*.py")
+    edited = max(source.stat().st_mtime for source in sources)
+    if not any(index.stat().st_mtime >= edited for index in cache.cache_root().rglob("*.nbi")):
+        _announce()
+
+
+def _announce() -> None:
+    start = "\r\x1b[K" if sys.stderr.isatty() else ""
+    notice = "Compiling the search kernels. This can take a few minutes, and is done only once."
+    print(f"{start}{notice}", file=sys.stderr, flush=True)

@@ -1,0 +1,34 @@
+"""Printing a result, and the exit status that goes with it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from deepen.results import Answer, Job, Profile
+from service.cli.report import job_lines
+from service.cli.sizing import profile_lines
+from service.cli.status import Exit
+
+
+def print_json(answer: Answer | list[Any]) -> None:
+    print(json.dumps(answer, indent=2, default=lambda part: part.model_dump(exclude_unset=True)))
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    print(*lines, sep="\n")
+
+
+def print_task(task: Job | Profile, as_json: bool, everything: bool = False) -> None:
+    if as_json:
+        print_json(task)
+    else:
+        print_lines(job_lines(task, everything) if isinstance(task, Job) else profile_lines(task))
+
+
+def status_of(task: Job | Profile) -> Exit:
+    if task.state == "failed" and task.stop_reason != "infeasible":
+        return Exit.FAILED
+    found = task.feasible if isinstance(task, Job) else task.report and task.report.sufficient
+    return Exit.OK if found else Exit.NOT_FOUND

@@ -1,0 +1,195 @@
+"""Every command and flag."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from service.cli.options import JOB_OPTIONS, PROFILE_OPTIONS, Option, integer, number, switch
+
+Command = Callable[[str, str, str], ArgumentParser]
+
+_NEGATIVE = re.compile(r"-(\.?\d.*|inf)")
+_EPILOG = """Try: deepen solve g07 --time-limit 2
+
+`deepen STUB -AMPL` speaks AMPL's solver protocol, for Pyomo, AMPL and JuMP."""
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"deepen {version('deepen')}")
+        parser.exit()
+
+
+def parse(words: list[str]) -> Namespace:
+    parser = ArgumentParser(
+        prog="deepen",
+        description="Very good solutions, fast, to constrained nonlinear problems.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("-v", "--version", action=_Version, nargs=0, help="print the version")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, summary: str) -> ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(handler=handler)
+        return added
+
+    for add in (_add_solving, _add_inspecting, _add_serve, _add_nodes):
+        add(command)
+    return parser.parse_args(_attach_negatives(words) or ["--help"])
+
+
+def _attach_negatives(words: list[str]) -> list[str]:
+    """argparse takes the -1e3 of `--target -1e3` for a flag, but not that of `--target=-1e3`."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and _NEGATIVE.fullmatch(word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _add_solving(command: Command) -> None:
+    solve = command("solve", "solving:solve", "solve a problem, here or on a service")
+    solve.epilog = "Exit status: 0 feasible, 1 no feasible point found, 2 bad input, 3 failure."
+    _problem(solve)
+    _search(solve, JOB_OPTIONS)
+    _all(solve)
+    solve.add_argument(
+        "--start",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a starting value, as x=2 or power=[1,2,3]; may be repeated",
+    )
+    solve.add_argument(
+        "--resume", metavar="FILE|ID", help="start from the point of a saved --json, or of a job"
+    )
+    _problem(command("check", "solving:check", "read a problem and describe it, without solving"))
+    profile = command("profile", "solving:profile", "measure what 1 to 1,024 workers would gain")
+    _problem(profile)
+    _search(profile, PROFILE_OPTIONS, required="target")
+
+
+def _add_inspecting(command: Command) -> None:
+    jobs = command("jobs", "remote:jobs", "list a service's jobs, newest first")
+    jobs.add_argument("--state", choices=("queued", "running", "finished", "cancelled", "failed"))
+    jobs.add_argument("--limit", type=_count, default=20, metavar="N", help="default 20")
+    jobs.add_argument("--profiles", action="store_true", help="list the profiles instead")
+    show = command("show", "remote:show", "show a job or profile")
+    show.add_argument("id")
+    show.add_argument("--wait", action="store_true", help="follow it until it ends")
+    _all(show)
+    cancel = command("cancel", "remote:cancel", "stop a job or profile, and keep what it found")
+    cancel.add_argument("id")
+    workers = command("workers", "remote:workers", "list a service's workers, or scale them")
+    workers.add_argument("count", nargs="?", type=_count, help="how many there should be")
+    for parser in (jobs, show, cancel, workers):
+        _service(parser, "http://127.0.0.1:8000")
+
+
+def _add_serve(command: Command) -> None:
+    serve = command("serve", "serving:serve", "run the service and its web page")
+    serve.epilog = "Each flag is also a variable: --data-dir is DEEPEN_DATA_DIR."
+    for flag, read, placeholder, summary in (
+        ("--host", str, "HOST", "default 127.0.0.1; any other needs --token"),
+        ("--port", _count, "PORT", "default 8000; 0 for any free one"),
+        ("--workers", _count, "N", "default one for each processor"),
+        ("--data-dir", str, "DIR", "where jobs are stored"),
+        ("--token", str, "TOKEN", "the secret that clients must send"),
+        ("--ray-address", str, "HOST:PORT", "join this cluster, rather than start a private one"),
+        ("--ray-token", str, "TOKEN", "the cluster's secret"),
+        ("--retention", number, "SECONDS", "remove a job this long after its end"),
+        ("--max-body", integer, "BYTES", "the largest request"),
+        ("--max-queue", integer, "N", "the most jobs that may wait"),
+        ("--max-lanes", integer, "N", "the most lanes of a job"),
+        ("--max-workers", integer, "N", "the most workers that may be asked for"),
+        ("--max-time-limit", number, "SECONDS", "the longest time limit of a job"),
+        ("--worker-timeout", number, "SECONDS", "silence after which a worker is replaced"),
+        ("--log-level", str, "LEVEL", "debug, info, warning or error"),
+    ):
+        serve.add_argument(flag, type=read, metavar=placeholder, help=summary)
+    serve.add_argument(
+        "--allow-host", action="append", metavar="NAME", help="another name for this service"
+    )
+    _plugins(serve)
+
+
+def _add_nodes(command: Command) -> None:
+    head = command("head", "serving:head", "run the head of a cluster")
+    head.add_argument("--host", default="127.0.0.1", help="where nodes reach it; default loopback")
+    head.add_argument("--port", type=_count, default=6379, help="default 6379")
+    head.add_argument("--cpus", type=_count, default=0, metavar="N", help="to lend; default none")
+    worker = command("worker", "serving:worker", "lend this machine's processors to a cluster")
+    address = os.environ.get("DEEPEN_RAY_ADDRESS") or None
+    worker.add_argument(
+        "--address",
+        default=address,
+        required=address is None,
+        metavar="HOST:PORT",
+        help="the head, or DEEPEN_RAY_ADDRESS",
+    )
+    worker.add_argument("--host", help="this node's address; default the one that faces the head")
+    worker.add_argument("--cpus", type=_count, metavar="N", help="default all")
+    for parser in (head, worker):
+        _variable(parser, "--ray-token", "TOKEN", "the cluster's secret")
+    command("compile", "kernels:compile_all", "compile the kernels now, so that no job waits")
+
+
+def _problem(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "problem",
+        metavar="FILE|NAME",
+        help="a JSON, YAML or .nl file, - for standard input, or a catalogue name such as g07",
+    )
+    _service(parser, "none, and the work is done here")
+    _plugins(parser)
+
+
+def _search(parser: ArgumentParser, options: Mapping[str, Option], required: str = "") -> None:
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    parser.add_argument("--detach", action="store_true", help="submit, print the id, and return")
+    group = parser.add_argument_group("the search")
+    for name, option in options.items():
+        kind: dict[str, Any] = {"type": option.read, "metavar": option.placeholder}
+        if option.read is switch:
+            kind = {"action": "store_true", "default": None}
+        flag = f"--{name.replace('_', '-')}"
+        group.add_argument(flag, help=option.help, required=name == required, **kind)
+
+
+def _service(parser: ArgumentParser, default: str) -> None:
+    _variable(parser, "--url", "URL", f"the service (default {default})")
+    _variable(parser, "--token", "TOKEN", "its secret")
+    parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
+
+
+def _plugins(parser: ArgumentParser) -> None:
+    summary = "a module or .py file with @deepen.function functions; may be repeated"
+    parser.add_argument("--plugin", action="append", metavar="MODULE", help=summary)
+
+
+def _all(parser: ArgumentParser) -> None:
+    parser.add_argument("--all", action="store_true", help="list every variable and constraint")
+
+
+def _variable(parser: ArgumentParser, flag: str, placeholder: str, summary: str) -> None:
+    variable = f"DEEPEN_{flag[2:].upper().replace('-', '_')}"
+    default = os.environ.get(variable) or None
+    parser.add_argument(flag, default=default, metavar=placeholder, help=f"{summary}; {variable}")
+
+
+def _count(word: str) -> int:
+    if not word.isdecimal():
+        raise argparse.ArgumentTypeError(f"{word!r} is not a whole number from 0 up")
+    return int(word)

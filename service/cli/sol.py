@@ -1,0 +1,53 @@
+"""The answer of AMPL's solver protocol: a .sol file, and the result code in it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from problems.nl import Header
+
+from deepen.results import Job
+
+TARGET_REACHED = 0
+PROVED_INFEASIBLE = 200
+# Not 470, "a limit with no feasible point": Pyomo shows that exactly as it shows one with a point.
+NONE_FOUND = 210
+FAILED = 500
+_WITH_A_POINT = {
+    "target": (TARGET_REACHED, "target reached"),
+    "stalled": (400, "stalled"),
+    "cancelled": (401, "interrupted"),
+    "time_limit": (402, "time limit"),  # JuMP looks for "time limit, feasible solution"
+    "probe_limit": (403, "probe limit"),
+}
+
+
+def result(job: Job) -> tuple[int, str]:
+    """The code and the headline. No proof stands behind a point, so only a target is "solved"."""
+    if job.stop_reason == "infeasible":
+        return PROVED_INFEASIBLE, "proved infeasible"
+    if job.stop_reason not in _WITH_A_POINT:
+        return FAILED, "failed"
+    code, ending = _WITH_A_POINT[job.stop_reason]
+    if job.incumbent and job.incumbent.feasible:
+        return code, f"{ending}, feasible solution, objective {job.incumbent.objective:.12g}"
+    return NONE_FOUND, f"{ending}, no feasible point found, which does not prove that none exists"
+
+
+def text(header: Header, code: int, message: Sequence[str], values: Sequence[float]) -> str:
+    extra = [] if header.vbtol is None else [header.vbtol]
+    lines = [
+        *(f" {line}" if line.startswith("Options") else line for line in message if line.strip()),
+        "",
+        "Options",
+        len(header.options) + 2 * len(extra),
+        *header.options,
+        header.constraints,
+        0,  # a search has no duals to give
+        header.variables,
+        len(values),
+        *extra,
+        *values,
+        f"objno 0 {code}",
+    ]
+    return "".join(f"{line}\n" for line in lines)

@@ -1,0 +1,87 @@
+"""`solve`, `profile` and `check`: the commands that take a problem."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from deepen.files import File
+from deepen.results import Task
+from service.cli import backends, output, sources, text
+from service.cli.options import JOB_OPTIONS, PROFILE_OPTIONS
+from service.cli.progress import Progress
+from service.cli.status import CommandError, Exit
+
+
+def solve(arguments: Namespace) -> int:
+    backend, source = _backend(arguments), sources.problem(arguments.problem)
+    options = _given(arguments, JOB_OPTIONS)
+    if start := _resumed(arguments) | sources.assignments(arguments.start):
+        options["start"] = start
+    if arguments.detach:
+        return _detach(arguments, lambda client: client.submit(source, **options), source)
+    with Progress(arguments.quiet) as progress:
+        job = backend.solve(source, options, progress)
+    output.print_task(job, arguments.json, arguments.all)
+    return output.status_of(job)
+
+
+def profile(arguments: Namespace) -> int:
+    backend, source = _backend(arguments), sources.problem(arguments.problem)
+    options = _given(arguments, PROFILE_OPTIONS)
+    if arguments.detach:
+        return _detach(arguments, lambda client: client.submit_profile(source, **options), source)
+    with Progress(arguments.quiet) as progress:
+        measured = backend.profile(source, options, progress)
+    output.print_task(measured, arguments.json)
+    return output.status_of(measured)
+
+
+def check(arguments: Namespace) -> int:
+    found = _backend(arguments).check(sources.problem(arguments.problem))
+    if arguments.json:
+        output.print_json(found)
+        return Exit.OK
+    print(f"{text.plain(found.name)}: a valid problem, to {found.sense}")
+    print(f"  {text.counted(found.variables, 'variable')}, {found.discrete:,} of them discrete")
+    print(f"  {text.counted(found.constraints, 'constraint')}, {found.equalities:,} with ==")
+    print(f"  {text.counted(found.nodes, 'node')} in its expression graph")
+    for warning in found.warnings:
+        print(f"Warning: {text.plain(warning)}")
+    return Exit.OK
+
+
+def _backend(arguments: Namespace) -> backends.Backend:
+    return backends.choose(arguments.url, arguments.token, arguments.plugin)
+
+
+def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _resumed(arguments: Namespace) -> dict[str, Any]:
+    if arguments.resume is None:
+        return {}
+    earlier = sources.problem(arguments.resume)
+    if isinstance(earlier, File):
+        return sources.saved_point(earlier)
+    if not arguments.url:
+        raise CommandError(f"--resume {earlier}: there is no such file, and a job's id needs --url")
+    with backends.Remote(arguments.url, arguments.token).connected() as client:
+        incumbent = client.job(earlier).incumbent
+    if incumbent is None:
+        raise CommandError(f"job {earlier} has no point to go on from")
+    return incumbent.x
+
+
+def _detach(arguments: Namespace, submit: Callable[[Any], Task], source: sources.Source) -> int:
+    if not arguments.url:
+        raise CommandError("--detach leaves the work to a service: name one with --url")
+    with backends.Remote(arguments.url, arguments.token).connected(source) as client:
+        task = submit(client)
+    if arguments.json:
+        output.print_json(task)
+    else:
+        print(task.id)
+    return Exit.OK

@@ -1,0 +1,65 @@
+"""What the user names on the command line: a problem, and the point to start from."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from deepen.files import File, file_of
+from problems.errors import ProblemError
+from service.cli import text
+from service.cli.status import CommandError
+
+Source = File | str  # a string is a catalogue name
+
+
+def problem(word: str) -> Source:
+    if word == "-":
+        return File(sys.stdin.buffer.read())
+    try:
+        return file_of(word) or word
+    except OSError as error:
+        raise CommandError(f"cannot read {error.filename or word}: {error.strerror}") from None
+
+
+def assignments(words: Iterable[str]) -> dict[str, Any]:
+    point = {}
+    for word in words:
+        name, _, value = word.rpartition("=")
+        try:
+            numbers = [float(item) for item in value.strip("[] ").split(",")]
+        except ValueError:
+            numbers = []
+        if not name or not numbers:
+            raise CommandError(f"--start {word}: write NAME=VALUE, as in x=2 or power=[1,2,3]")
+        point[name.strip()] = numbers if "[" in value or "," in value else numbers[0]
+    return point
+
+
+def saved_point(file: File) -> dict[str, Any]:
+    try:
+        return dict(json.loads(file.content)["incumbent"]["x"])
+    except (ValueError, KeyError, TypeError):
+        message = f"{file.name} holds no point. --resume reads what `deepen solve --json` prints"
+        raise CommandError(message) from None
+
+
+def excerpt(source: Source, field: str | None, position: int | None) -> list[str]:
+    """The line of the file that an error is about, with a mark under the place."""
+    if not isinstance(source, File) or not field:
+        return []
+    from problems.files import decode_text
+
+    from service.locate import locate
+
+    try:
+        whole = decode_text(source.content)
+    except ProblemError:
+        return []
+    if (place := locate(whole, field, position)) is None:
+        return []
+    line = whole.split("\n")[place.line - 1].rstrip("\r").replace("\t", " ")
+    heading = f"  {text.plain(source.name)}:{place.line}:{place.column}"
+    return [heading, *text.excerpt(line, place.column - 1)]

@@ -1,0 +1,66 @@
+"""Numbers, names and tables for a terminal."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+_EXCERPT_REACH = 38  # characters on each side of a fault
+
+
+def plain(text: object) -> str:
+    """A user's text on one line, with nothing left in it that a terminal would obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def width(text: str) -> int:
+    return sum(
+        2 if unicodedata.east_asian_width(c) in "WF" else 1
+        for c in text
+        if unicodedata.category(c) != "Mn"
+    )
+
+
+def number(value: float | None, digits: int = 10) -> str:
+    if value is None:
+        return "undefined"
+    return str(value) if isinstance(value, int) else f"{value + 0.0:.{digits}g}"
+
+
+def count(value: float) -> str:
+    """Three digits and a prefix, as in 18.2M."""
+    for prefix in ("", "k", "M", "G", "T"):
+        if value < 999.5:
+            return f"{value:.3g}{prefix}"
+        value /= 1000
+    return f"{value:.3g}P"
+
+
+def duration(seconds: float) -> str:
+    for least, size, unit in ((7200, 3600, "h"), (600, 60, "min"), (0.9995, 1, "s")):
+        if seconds >= least:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds * 1000:.3g} ms"
+
+
+def counted(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def table(rows: Iterable[Sequence[object]], indent: str = "") -> list[str]:
+    cells = [[plain(cell) for cell in row] for row in rows]
+    widths = [max(map(width, column)) for column in zip(*cells, strict=True)]
+
+    def line(row: list[str]) -> str:
+        padded = (cell + " " * (room - width(cell)) for cell, room in zip(row, widths, strict=True))
+        return (indent + "  ".join(padded)).rstrip()
+
+    return [line(row) for row in cells]
+
+
+def excerpt(text: str, position: int) -> list[str]:
+    """The text around `position`, and a line with a mark under it."""
+    first, last = max(position - _EXCERPT_REACH, 0), position + _EXCERPT_REACH
+    before = ("..." if first else "") + plain(text[first:position])
+    after = plain(text[position:last]) + ("..." if last < len(text) else "")
+    return [f"    {before}{after}", f"    {' ' * width(before)}^"]
