@@ -1,0 +1,59 @@
+// Requests to the service, and the token that they carry.
+
+import { byId } from "./dom.js";
+
+const TOKEN = "deepen-token";
+let loggingIn = null;
+
+/** The service's own error (RFC 9457). Where there was no answer, `status` is undefined. */
+export class Refusal extends Error {
+  constructor(body) {
+    super(body.detail);
+    Object.assign(this, body);
+  }
+}
+
+function logIn() {
+  loggingIn ??= new Promise((resolve) => {
+    const show = (asking) => {
+      byId("login").hidden = !asking;
+      byId("layout").hidden = asking;
+    };
+    show(true);
+    byId("login-error").textContent = sessionStorage.getItem(TOKEN) ? "That token was refused." : "";
+    byId("token").select();
+    byId("token").focus();
+    byId("login").onsubmit = (event) => {
+      event.preventDefault();
+      // A header holds bytes, one to a character.
+      const bytes = new TextEncoder().encode(byId("token").value.trim());
+      sessionStorage.setItem(TOKEN, String.fromCharCode(...bytes));
+      show(false);
+      loggingIn = null;
+      resolve();
+    };
+  });
+  return loggingIn;
+}
+
+export async function request(method, path, body) {
+  for (;;) {
+    const token = sessionStorage.getItem(TOKEN);
+    const headers = token ? { Authorization: `Bearer ${token}` } : {};
+    if (typeof body === "string") headers["Content-Type"] = "application/json";
+    const response = await fetch(`v1/${path}`, { method, body, headers }).catch(() => {
+      throw new Refusal({ detail: "The service does not answer." });
+    });
+    if (response.ok) return response;
+    const { status } = response;
+    if (status !== 401) {
+      const detail = `The service answered ${status}.`;
+      throw new Refusal({ detail, ...(await response.json().catch(() => ({}))), status });
+    }
+    if (token === sessionStorage.getItem(TOKEN)) await logIn();
+  }
+}
+
+export const call = async (method, path, body) => (await request(method, path, body)).json();
+export const get = (path) => call("GET", path);
+export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));

@@ -1,0 +1,101 @@
+// Scales, axes and marks, in SVG.
+
+import { svg } from "./dom.js";
+
+const MARGIN = { left: 76, right: 24, top: 8, bottom: 24 };
+
+function linearTicks(low, high, most) {
+  const rough = (high - low) / most;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);
+  const first = Math.ceil(low / step);
+  const length = Math.min(Math.floor(high / step) - first + 1, most + 1);
+  return Array.from({ length }, (_, i) => (first + i) * step);
+}
+
+function logTicks(low, high, most, base) {
+  const exponent = (value) => Math.log2(value) / Math.log2(base);
+  const [first, last] = [Math.ceil(exponent(low) - 1e-9), Math.floor(exponent(high) + 1e-9)];
+  if (last <= first) return linearTicks(low, high, most);
+  const stride = Math.ceil((last - first + 1) / most);
+  const length = Math.floor((last - first) / stride) + 1;
+  return Array.from({ length }, (_, i) => base ** (first + i * stride));
+}
+
+/** An axis that covers `values`. `base` makes it logarithmic; `pad` is a share of its length. */
+export function axis(values, format, { base = 0, pad = 0 } = {}) {
+  const [to, from] = base ? [Math.log, Math.exp] : [(v) => v, (v) => v];
+  const usable = values.filter((v) => v !== null).map((v) => to(v)).filter(Number.isFinite);
+  let low = usable.reduce((a, b) => Math.min(a, b), usable[0] ?? 0);
+  let high = usable.reduce((a, b) => Math.max(a, b), low);
+  const flat = high - low <= 1e-9 * Math.abs(high);
+  const room = flat ? Math.abs(high) / 100 || 1 : pad * (high - low);
+  [low, high] = [low - room, high + room];
+  return {
+    format,
+    // What lies far outside, where it is clipped, still needs a finite place.
+    share: (value) => Math.min(Math.max((to(value) - low) / (high - low), -50), 50),
+    ticks: (most) => (base ? logTicks : linearTicks)(from(low), from(high), most, base),
+  };
+}
+
+/** Axes in a container, and an area for marks. With no `yAxis`, the caller places its own rows. */
+export class Chart {
+  constructor(container, label, height, xAxis, yAxis, xTitle = "") {
+    const { left, right, top, bottom } = MARGIN;
+    const width = Math.max(container.clientWidth - left - right, 40);
+    this.x = (value) => width * xAxis.share(value);
+    this.y = (value) => height * (1 - yAxis.share(value));
+    this.marks = svg("svg", { width, height });
+    this.frame = svg("g", { transform: `translate(${left} ${top})` });
+    for (const tick of xAxis.ticks(Math.max(2, Math.floor(width / 70)))) {
+      const x = this.x(tick);
+      this.frame.append(svg("line", { class: "grid", x1: x, x2: x, y2: height }));
+      this.text(x, height + 16, "middle", xAxis.format(tick));
+    }
+    for (const tick of yAxis?.ticks(6) ?? []) {
+      const y = this.y(tick);
+      this.frame.append(svg("line", { class: "grid", y1: y, y2: y, x2: width }));
+      this.rowLabel(y, yAxis.format(tick));
+    }
+    if (xTitle) this.text(width / 2, height + 32, "middle", xTitle);
+    this.frame.append(this.marks);
+    const size = { width: "100%", height: top + height + bottom + (xTitle ? 14 : 0) };
+    container.replaceChildren(svg("svg", { ...size, role: "img", "aria-label": label }, this.frame));
+  }
+
+  text(x, y, anchor, words) {
+    this.frame.append(svg("text", { x, y, "text-anchor": anchor }, words));
+  }
+
+  rowLabel(y, words) {
+    this.text(-8, y + 4, "end", words);
+  }
+
+  pixels(points) {
+    return points.map(([x, y]) => `${this.x(x).toFixed(1)},${this.y(y).toFixed(1)}`).join(" ");
+  }
+
+  line(points, kind = "") {
+    this.marks.append(svg("polyline", { class: `line ${kind}`, points: this.pixels(points) }));
+  }
+
+  /** A level that holds from each point to the next, and from the last to `end`. */
+  steps(points, end, kind) {
+    this.line(points.flatMap(([x, y], i) => [[x, y], [points[i + 1]?.[0] ?? end, y]]), kind);
+  }
+
+  dot(x, y, title, kind = "") {
+    const place = { class: `dot ${kind}`, cx: this.x(x), cy: this.y(y), r: 3 };
+    this.marks.append(svg("circle", place, svg("title", {}, title)));
+  }
+
+  /** Pairs of a place and an estimate, as a line in its confidence band. */
+  estimates(pairs, format) {
+    const edge = (name) => pairs.map(([x, figure]) => [x, figure[name] ?? Infinity]);
+    const outline = this.pixels([...edge("low"), ...edge("high").reverse()]);
+    this.marks.append(svg("polygon", { class: "band", points: outline }));
+    this.line(edge("value"));
+    for (const [x, value] of edge("value")) this.dot(x, value, format(value));
+  }
+}

@@ -1,0 +1,142 @@
+// Choosing, pasting or uploading a problem, and showing an error at its place.
+
+import { call, get } from "./api.js";
+import { byId, html, update } from "./dom.js";
+import { pretty } from "./format.js";
+
+const LARGEST_EDITED = 200_000; // bytes
+const form = byId("editor");
+const editor = byId("text");
+const options = [...byId("options").querySelectorAll("[name]")];
+let attached = []; // files that are sent as they are, in place of the editor's text
+
+function clearMessages() {
+  update(byId("error"));
+  update(byId("checked"));
+  for (const field of [editor, ...options]) field.removeAttribute("aria-invalid");
+}
+
+function attach(files) {
+  attached = files;
+  byId("text-label").hidden = files.length > 0;
+  byId("attached").hidden = files.length === 0;
+  update(byId("attached-names"), files.map((file) => file.name).join(", "));
+  update(byId("about"));
+  clearMessages();
+}
+
+async function editableText(file) {
+  if (file.size > LARGEST_EDITED || /\.(nl|col|row)$/i.test(file.name)) return null;
+  const bytes = new Uint8Array(await file.arrayBuffer());
+  const encoding = { 0xff: "utf-16le", 0xfe: "utf-16be" }[bytes[0]] ?? "utf-8";
+  try {
+    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    return text.includes("\0") ? null : text;
+  } catch {
+    return null; // the service knows more encodings, and gzip
+  }
+}
+
+async function chooseFiles() {
+  const files = [...byId("files").files];
+  const text = files.length === 1 ? await editableText(files[0]) : null;
+  if (text !== null) editor.value = text;
+  attach(text === null ? files : []);
+  byId("example").value = "";
+  byId("files").value = ""; // so that the same file can be chosen again once it is mended
+}
+
+async function chooseExample() {
+  const name = byId("example").value;
+  if (!name) return;
+  const { description, ...problem } = await get(`problems/${encodeURIComponent(name)}`);
+  if (name !== byId("example").value) return;
+  attach([]);
+  editor.value = pretty(problem);
+  update(byId("about"), description ?? "");
+}
+
+function upload(withOptions) {
+  const body = new FormData();
+  for (const file of attached) {
+    const part = file.name.match(/\.(col|row)(\.gz)?$/i)?.[1].toLowerCase() ?? "file";
+    if (body.has(part)) throw new Error("Choose one problem at a time.");
+    body.set(part, file);
+  }
+  if (!attached.length) body.set("file", new Blob([editor.value]), "problem");
+  if (!body.has("file")) throw new Error("Choose the .nl file together with its names.");
+  const given = options.filter((field) => withOptions && field.value !== "");
+  const read = (field) => (field.type === "number" ? field.valueAsNumber : field.value);
+  body.set("options", JSON.stringify(Object.fromEntries(given.map((f) => [f.name, read(f)]))));
+  return body;
+}
+
+function showDescription(found) {
+  const summary =
+    `A valid problem, to ${found.sense}. Variables: ${found.variables}. ` +
+    `Constraints: ${found.constraints}, of which equalities: ${found.equalities}.`;
+  const warnings = found.warnings.map((warning) => html("p", { class: "warn" }, warning));
+  update(byId("checked"), html("p", {}, summary), warnings);
+}
+
+/** Selects the word at a line and column of the editor, and returns an excerpt around it. */
+function pointAt(line, column) {
+  const lines = editor.value.split("\n");
+  const text = lines[line - 1] ?? "";
+  const before = [...text].slice(0, column - 1).join(""); // the service counts code points
+  const [word] = text.slice(before.length).match(/^([\p{L}\p{N}_]+|.?)/u);
+  const start = lines.slice(0, line - 1).reduce((sum, each) => sum + each.length + 1, before.length);
+  editor.focus();
+  editor.setSelectionRange(start, start + word.length);
+  editor.scrollTop = (editor.scrollHeight * (line - 4)) / lines.length;
+  const after = text.substr(before.length + word.length, 60);
+  const mark = html("mark", {}, word || " ");
+  return html("pre", {}, `Line ${line}: ${before.slice(-60).trimStart()}`, mark, after);
+}
+
+function showError(error) {
+  const parts = [html("p", {}, error.message)];
+  const option = options.find((field) => field.name === error.field);
+  if (option) {
+    option.setAttribute("aria-invalid", "true");
+    option.focus();
+  } else if (error.status === 422 && !attached.length) {
+    editor.setAttribute("aria-invalid", "true");
+    // Text that could not be parsed has no fields, and its message gives the place.
+    const [, line, column] = error.message.match(/line (\d+), column (\d+)/i) ?? [];
+    if (error.line ?? line) parts.push(pointAt(+(error.line ?? line), +(error.column ?? column)));
+  }
+  update(byId("error"), parts);
+}
+
+async function submit(event) {
+  event.preventDefault();
+  if (form.ariaBusy === "true") return;
+  const path = event.submitter?.value ?? "jobs";
+  const checking = path === "problems/check";
+  clearMessages();
+  form.ariaBusy = "true";
+  try {
+    const answer = await call("POST", `${path}/upload`, upload(!checking));
+    if (checking) showDescription(answer);
+    else location.hash = `#/${path}/${answer.id}`;
+  } finally {
+    form.ariaBusy = "false";
+  }
+}
+
+export function startEditor() {
+  form.onsubmit = (event) => submit(event).catch(showError);
+  byId("example").onchange = () => chooseExample().catch(showError);
+  byId("files").onchange = () => chooseFiles().catch(showError);
+  byId("detach").onclick = () => {
+    attach([]);
+    editor.focus();
+  };
+  editor.onkeydown = (event) => {
+    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) form.requestSubmit();
+  };
+  get("problems").then(({ problems }) => {
+    byId("example").append(...problems.map(({ name }) => html("option", {}, name)));
+  }, showError);
+}

@@ -1,0 +1,34 @@
+// Numbers for people.
+
+export function number(value, digits = 10) {
+  if (value === null) return "undefined";
+  const rounded = Number(value.toPrecision(digits));
+  const extreme = rounded !== 0 && (Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e12);
+  return extreme ? rounded.toExponential() : String(rounded);
+}
+
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+export const count = (value) => compact.format(value).replace("K", "k").replace("B", "G");
+
+export function duration(seconds) {
+  const units = [[7200, 3600, "h"], [600, 60, "min"], [1, 1, "s"], [1e-3, 1e-3, "ms"]];
+  const [, size, unit] = units.find(([least]) => seconds >= least) ?? [0, 1e-6, "µs"];
+  return seconds ? `${number(seconds / size, 3)} ${unit}` : "0";
+}
+
+export const percent = (fraction) => `${number(100 * fraction, 3)}%`;
+
+/** JSON as a person would lay it out: what fits on a line stays on one. */
+export function pretty(value, indent = "") {
+  if (value === null || typeof value !== "object") return JSON.stringify(value);
+  const list = Array.isArray(value);
+  const inner = `${indent}  `;
+  const parts = Object.entries(value).map(
+    ([key, item]) => (list ? "" : `${JSON.stringify(key)}: `) + pretty(item, inner),
+  );
+  const [open, close] = list ? "[]" : "{}";
+  const line = parts.join(", ");
+  const numbers = list && value.every((item) => typeof item === "number");
+  if (numbers || (indent && line.length < 80)) return open + line + close;
+  return `${open}\n${inner}${parts.join(`,\n${inner}`)}\n${indent}${close}`;
+}

@@ -1,0 +1,102 @@
+// A job: its figures, its history, and its incumbent by name.
+
+import { get } from "./api.js";
+import { byId, html, note, table, update } from "./dom.js";
+import { duration, number } from "./format.js";
+import { drawLanes, drawObjective, timeAxis } from "./timeline.js";
+
+const MOST_ROWS = 500;
+const MOST_ROUNDS = 1000;
+const TIGHT = 1e-6; // of the bound's size: the slack under which a constraint counts as tight
+const STANDINGS = ["violated", "tight", "slack"];
+const TONES = { violated: "bad", tight: "warn", slack: "muted" };
+
+function standing({ value, lower, upper, violation }, tolerance) {
+  if (violation === null || violation > tolerance) return "violated";
+  const touches = (bound) =>
+    bound !== null && Math.abs(value - bound) <= Math.max(tolerance, TIGHT * Math.abs(bound));
+  return touches(lower) || touches(upper) ? "tight" : "slack";
+}
+
+function bounds({ lower, upper }) {
+  if (lower === null) return upper === null ? "free" : `≤ ${number(upper, 7)}`;
+  if (upper === null) return `≥ ${number(lower, 7)}`;
+  return lower === upper ? `= ${number(lower, 7)}` : `${number(lower, 7)} to ${number(upper, 7)}`;
+}
+
+function showTable(id, heads, rows, cells) {
+  const shown = rows.slice(0, MOST_ROWS).map(cells);
+  const rest = rows.length - shown.length;
+  update(
+    byId(id),
+    shown.length ? table(heads, shown) : note("None"),
+    rest ? note(`and ${rest.toLocaleString("en")} more`) : [],
+  );
+}
+
+function showIncumbent(incumbent, tolerance) {
+  const variables = Object.entries(incumbent?.x ?? {}).flatMap(([name, value]) =>
+    Array.isArray(value) ? value.map((item, i) => [`${name}[${i}]`, item]) : [[name, value]],
+  );
+  showTable("variables", ["Name", "Value"], variables, ([name, value]) => [name, number(value, 12)]);
+  const constraints = STANDINGS.flatMap((kind) =>
+    (incumbent?.constraints ?? [])
+      .filter((row) => standing(row, tolerance) === kind)
+      .map((row) => [row, kind]),
+  );
+  showTable("constraints", ["Name", "Value", "Bounds", "Status"], constraints, ([row, kind]) => [
+    row.name,
+    number(row.value, 7),
+    bounds(row),
+    html("span", { class: TONES[kind] }, kind),
+  ]);
+}
+
+export class JobView {
+  improvements = [];
+  rounds = [];
+  incumbent = null;
+  listed = undefined; // the incumbent that the tables show
+
+  constructor(path) {
+    this.path = path;
+  }
+
+  /** Fetches what is new. Returns whether that was all of it. */
+  async load(job) {
+    const improved = job.incumbent && job.incumbent.number !== this.incumbent?.number;
+    const seen = Math.max(this.rounds.at(-1)?.round ?? 0, (job.progress.round ?? 0) - MOST_ROUNDS);
+    const [history, schedule, incumbent] = await Promise.all([
+      get(`${this.path}/history?after=${this.improvements.at(-1)?.number ?? 0}`),
+      get(`${this.path}/rounds?after=${seen}`),
+      improved ? get(`${this.path}/incumbent`) : this.incumbent,
+    ]);
+    this.improvements.push(...history.improvements);
+    this.rounds = [...this.rounds, ...schedule.rounds].slice(-MOST_ROUNDS);
+    this.current = schedule.current;
+    this.incumbent = incumbent;
+    return history.next === null && schedule.next === null;
+  }
+
+  figures({ incumbent: best, sense }) {
+    if (!best) return [["Objective", "no point"]];
+    return [
+      [`Objective (${sense})`, number(best.objective)],
+      best.feasible
+        ? ["Point", "feasible", "good"]
+        : ["Point", `not feasible, by ${number(best.max_violation, 3)}`, "bad"],
+      ["Found after", duration(best.elapsed)],
+    ];
+  }
+
+  draw(job) {
+    byId("job").hidden = false;
+    const rounds = this.current ? [...this.rounds, this.current] : this.rounds;
+    const now = Math.max(job.progress.elapsed, this.improvements.at(-1)?.elapsed ?? 0);
+    const time = timeAxis(this.improvements, rounds, now, byId("logarithmic").checked);
+    drawObjective(time, this.improvements, rounds, now);
+    drawLanes(time, rounds, now);
+    if (this.listed !== this.incumbent) showIncumbent(this.incumbent, job.options.tolerance);
+    this.listed = this.incumbent;
+  }
+}

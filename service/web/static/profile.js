@@ -1,0 +1,86 @@
+// A profile: the measured chance of reaching the target, and what more workers would gain.
+
+import { Chart, axis } from "./chart.js";
+import { byId, note, table, update } from "./dom.js";
+import { count, duration, number, percent } from "./format.js";
+
+const HEIGHT = 190;
+const LOG = { base: 10, pad: 0.05 };
+
+function ranged(figure, format) {
+  if (!figure) return "–";
+  const high = figure.high === null ? "no bound" : format(figure.high);
+  return `${format(figure.value)} (${format(figure.low)} to ${high})`;
+}
+
+const ends = (pairs) => pairs.flatMap(([, figure]) => [figure.low, figure.value, figure.high]);
+
+function drawCurve(curve) {
+  const lengths = axis(curve.map((point) => point.run_probes), count, LOG);
+  const plot = (id, label, yAxis) => new Chart(byId(id), label, HEIGHT, lengths, yAxis, "run length");
+  const chances = curve.map((point) => [point.run_probes, point.reachability]);
+  const certainty = axis([0, 1], percent, { pad: 0.03 });
+  plot("reachability", "The chance of a run against its length", certainty).estimates(chances, percent);
+  // N / P(N), whose minimum is the best run length for one worker.
+  const efforts = chances
+    .filter(([, chance]) => chance.value > 0)
+    .map(([length, { value, low, high }]) => [
+      length,
+      { value: length / value, low: length / high, high: low ? length / low : null },
+    ]);
+  if (!efforts.length) return update(byId("effort"), note("No run has reached the target."));
+  const probes = axis(ends(efforts), count, LOG);
+  plot("effort", "Expected probes against the run length", probes).estimates(efforts, count);
+}
+
+function drawPredictions(rows) {
+  const workers = axis(rows.map((row) => row.workers), String, { base: 2, pad: 0.03 });
+  const plot = (id, label, yAxis) => new Chart(byId(id), label, HEIGHT, workers, yAxis, "workers");
+  const column = (name) => rows.filter((row) => row[name]).map((row) => [row.workers, row[name]]);
+
+  const deepening = column("deepening_seconds").map(([n, figure]) => [n, figure.value]);
+  const span = axis([...ends(column("seconds")), ...deepening.map(([, s]) => s)], duration, LOG);
+  const time = plot("seconds", "Expected time against the number of workers", span);
+  time.line(deepening, "quality");
+  time.estimates(column("seconds"), duration);
+
+  const factors = axis([1, 2, ...ends(column("speedup"))], count, { base: 2, pad: 0.05 });
+  const gain = plot("speedup", "Speed-up against the number of workers", factors);
+  gain.line(rows.map((row) => [row.workers, row.workers]), "quality");
+  gain.estimates(column("speedup"), count);
+
+  const heads = ["Workers", "Best run length", "Time to target", "Speed-up", "By deepening"];
+  const cells = (row) => [
+    String(row.workers),
+    ranged(row.run_probes, count),
+    ranged(row.seconds, duration),
+    ranged(row.speedup, count),
+    ranged(row.deepening_seconds, duration),
+  ];
+  update(byId("predictions"), table(heads, rows.map(cells)));
+}
+
+export class ProfileView {
+  /** A profile's own answer holds everything. */
+  async load() {
+    return true;
+  }
+
+  figures({ options, report }) {
+    const worthwhile = report?.worthwhile_workers;
+    return [
+      ["Target", number(options.target)],
+      ["Runs that reached it", report ? `${count(report.successes)} of ${count(report.runs)}` : "–"],
+      ["Workers worth renting", ranged(worthwhile, String)],
+    ];
+  }
+
+  draw({ report }) {
+    byId("profile").hidden = !report;
+    if (!report) return;
+    byId("sizing").hidden = !report.predictions.length;
+    update(byId("intervals"), `Predictions, with ${percent(report.confidence)} confidence intervals`);
+    drawCurve(report.curve);
+    if (report.predictions.length) drawPredictions(report.predictions);
+  }
+}

@@ -1,0 +1,83 @@
+// What jobs and profiles share: polling, the heading, cancel and download.
+
+import { get, pause, request } from "./api.js";
+import { byId, html, update } from "./dom.js";
+import { count, duration } from "./format.js";
+
+const ENDINGS = {
+  target: "reached its target",
+  time_limit: "time limit",
+  probe_limit: "probe limit",
+  stalled: "stalled",
+  infeasible: "proved infeasible",
+};
+
+export const isDone = (task) => task.state !== "queued" && task.state !== "running";
+
+function showRemarks(remarks) {
+  const lines = remarks.filter(([, text]) => text);
+  update(byId("remarks"), lines.map(([tone, text]) => html("p", { class: tone }, text)));
+}
+
+function showHeading(task, view) {
+  const { elapsed, probes } = task.progress;
+  const ending = ENDINGS[task.stop_reason];
+  document.title = `${task.name} · Deepen`;
+  update(byId("name"), task.name);
+  update(byId("state"), ending ? `${task.state}: ${ending}` : task.state);
+  byId("state").className = `badge ${task.state}`;
+  if (isDone(task) && document.activeElement === byId("cancel")) byId("download").focus();
+  byId("cancel").hidden = isDone(task);
+  const figures = [
+    ...view.figures(task),
+    ["Time", duration(elapsed)],
+    ["Probes", count(probes)],
+    ["Probes a second", count(elapsed ? probes / elapsed : 0)],
+  ];
+  const figure = ([name, value, tone = ""]) =>
+    html("div", {}, html("dt", {}, name), html("dd", { class: tone }, value));
+  update(byId("figures"), figures.map(figure));
+  showRemarks([
+    ["bad", task.error],
+    ...task.warnings.map((warning) => ["warn", warning]),
+    ...(task.report?.notes ?? []).map((text) => ["", text]),
+  ]);
+}
+
+async function download(path) {
+  const href = URL.createObjectURL(await (await request("GET", path)).blob());
+  html("a", { href, download: `deepen-${path.split("/")[1]}.json` }).click();
+  await pause(60);
+  URL.revokeObjectURL(href);
+}
+
+/** Keeps a view up to date until its task has ended or `signal` says that the user has left. */
+export async function follow(path, view, signal) {
+  const complain = (error) => showRemarks([["bad", error.message]]);
+  for (const id of ["name", "state", "figures", "remarks"]) update(byId(id));
+  byId("job").hidden = byId("profile").hidden = true;
+  byId("state").className = "";
+  byId("cancel").onclick = () => request("POST", `${path}/cancel`).catch(complain);
+  byId("download").onclick = () => download(path).catch(complain);
+  let shown = null;
+  const redraw = () => shown && view.draw(shown);
+  addEventListener("resize", redraw, { signal });
+  byId("logarithmic").addEventListener("change", redraw, { signal });
+  while (!signal.aborted) {
+    try {
+      const task = await get(path);
+      const caughtUp = await view.load(task);
+      if (signal.aborted) return;
+      shown = task;
+      showHeading(task, view);
+      redraw();
+      if (caughtUp && isDone(task)) return;
+      if (caughtUp) await pause(0.3);
+    } catch (error) {
+      if (signal.aborted) return;
+      complain(error);
+      if (error.status === 404) return;
+      await pause(2);
+    }
+  }
+}

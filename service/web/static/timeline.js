@@ -1,0 +1,57 @@
+// The two plots of a job, over one axis of time: its objective, and the runs on its lanes.
+
+import { Chart, axis } from "./chart.js";
+import { byId, svg, update } from "./dom.js";
+import { count, duration, number } from "./format.js";
+
+const MOST_LANES = 16;
+const MOST_DOTS = 300;
+
+export function timeAxis(improvements, rounds, now, logarithmic) {
+  if (!logarithmic) return axis([0, now || 1], duration);
+  const starts = [improvements[0]?.elapsed, rounds[0]?.started, now / 10].filter((t) => t > 0);
+  return axis([Math.max(0.9 * Math.min(1, ...starts), 1e-4), now || 10], duration, { base: 10 });
+}
+
+export function drawObjective(time, improvements, rounds, now) {
+  const feasible = improvements.filter((point) => point.feasible);
+  const levels = rounds.filter((round) => round.quality_target !== null);
+  // Points that are not feasible can lie anywhere, so they set the scale only while they are alone.
+  const values = (feasible.length ? feasible : improvements).map((point) => point.objective);
+  const targets = levels.map((round) => round.quality_target);
+  const objective = axis([...values, ...targets], (tick) => number(tick, 9), { pad: 0.06 });
+  const label = `The objective against time, with ${improvements.length} improvements`;
+  const chart = new Chart(byId("objective"), label, 200, time, objective);
+  chart.steps(levels.map((round) => [round.started, round.quality_target]), now, "quality");
+  chart.steps(feasible.map((point) => [point.elapsed, point.objective]), now, "best");
+  for (const point of improvements.slice(-MOST_DOTS)) {
+    const title = `${number(point.objective)} after ${duration(point.elapsed)}`;
+    chart.dot(point.elapsed, point.objective, title, point.feasible ? "" : "infeasible");
+  }
+}
+
+export function drawLanes(time, rounds, now) {
+  const lanes = Math.max(1, ...rounds.map((round) => round.lanes.length));
+  const shown = Math.min(lanes, MOST_LANES);
+  const pitch = shown > 4 ? 16 : 26;
+  const label = `The runs of ${rounds.length} rounds on ${lanes} lanes`;
+  const chart = new Chart(byId("lanes"), label, pitch * shown, time);
+  for (let lane = 0; lane < shown; lane++) chart.rowLabel(pitch * (lane + 0.5), `lane ${lane}`);
+  for (const round of rounds) {
+    for (const run of round.lanes.filter(({ lane, started }) => lane < shown && started !== null)) {
+      const end = run.end ?? "running";
+      const x = chart.x(run.started);
+      const right = chart.x(run.end ? run.started + run.seconds : now);
+      // A gap sets one run apart from the next, and the shortest still show.
+      const width = Math.max(right - x - 1.5, end === "reached" || end === "cancelled" ? 3 : 0.7);
+      const bar = { class: `run ${end}`, x, width, y: pitch * run.lane + 2, height: pitch - 4 };
+      const title = `Round ${round.round}: a run of ${count(round.run_probes)} probes, ${end}`;
+      chart.marks.append(svg("rect", bar, svg("title", {}, title)));
+    }
+  }
+  const omitted = [
+    lanes > shown ? `The first ${shown} of ${lanes} lanes are shown.` : "",
+    rounds[0]?.round > 1 ? `Rounds before number ${rounds[0].round} are not shown.` : "",
+  ];
+  update(byId("lanes-note"), omitted.filter(Boolean).join(" ") || []);
+}
