@@ -4,24 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from problems import catalogue
 from problems.document import read_document
 from problems.document.fields import is_sequence, kind_of, number
 from problems.errors import ProblemError
 from problems.language.tokens import canonical
 from problems.limits import DEFAULT_LIMITS, Limits
 from problems.model import Block, Problem
+from problems.nl import read_nl
 from problems.spelling import quoted, suggestion
 
 
 def read_problem(source: object, limits: Limits = DEFAULT_LIMITS) -> Problem:
     """Read a document, a catalogue name, or `{"nl": ..., "col": ..., "row": ...}`."""
+    if isinstance(source, str):
+        source = catalogue.document(source)
     if not isinstance(source, Mapping):
         raise ProblemError(
             f"expected a problem, found {kind_of(source)}",
             hint='Give a document, the name of a catalogue problem, or {"nl": TEXT}.',
         )
     try:
-        return read_document(source, limits)
+        return (read_nl if "nl" in source else read_document)(source, limits)
     except RecursionError:
         raise limits.exceeded("nesting", "the problem is nested too deeply") from None
 

@@ -112,3 +112,17 @@ def expression_text(value: object, field: str) -> str:
         hint = 'Write it as text, such as "x + 2*y".'
         raise ProblemError(f"expected an expression, found {kind_of(value)}", field, hint=hint)
     return value
+
+
+def label(value: object, field: str, longest: int = 200) -> str:
+    """A name that is only ever shown."""
+    if isinstance(value, (int, float)):
+        value = number(value, field)
+    elif not isinstance(value, str):
+        raise ProblemError(f"expected text, found {kind_of(value)}", field, hint="Add quotes.")
+    text = str(value).strip()
+    if len(text) > longest:
+        raise ProblemError(f"a name has at most {longest} characters", field, hint="Shorten it.")
+    if re.search("[\0\ud800-\udfff]", text):
+        raise ProblemError("the name is not valid text", field, hint="Save the file as UTF-8.")
+    return text

@@ -50,7 +50,7 @@ def read_document(document: Mapping[str, Any], limits: Limits) -> Problem:
         objective = evaluator.number(reader.parse(given[senses[0]], senses[0]))
         builder.node(objective)
     reader.constrain(given.get("constraints", []))
-    name = _label(given.get("name", "problem"), "name")
+    name = fields.label(given.get("name", "problem"), "name")
     return builder.finish(name, list(blocks.values()), objective, senses[0] == "maximize")
 
 
@@ -164,31 +164,18 @@ def _constraints(declared: object) -> Iterator[tuple[str, str, object]]:
         yield "constraints", "constraints[0]", declared
     elif isinstance(declared, Mapping) and "expr" not in declared:
         for name, text in declared.items():
-            label = _label(name, "constraints")
-            yield f"constraints.{label}", label, text
+            name = fields.label(name, "constraints")
+            yield f"constraints.{name}", name, text
     elif isinstance(declared, (list, tuple)):
         for place, entry in enumerate(declared):
             field = f"constraints[{place}]"
             if isinstance(entry, Mapping):
                 keys = ("name", "expr", "description")
                 given = fields.entries(entry, field, keys, {"expression": "expr"})
-                name = _label(given.get("name", field), f"{field}.name")
+                name = fields.label(given.get("name", field), f"{field}.name")
                 yield f"{field}.expr", name, given.get("expr")
             else:
                 yield field, field, entry
     else:
         hint = 'Write ["x + y <= 1"].'
         raise ProblemError(f"expected a list, found {kind_of(declared)}", "constraints", hint=hint)
-
-
-def _label(value: object, field: str) -> str:
-    if isinstance(value, (int, float)):
-        value = fields.number(value, field)
-    elif not isinstance(value, str):
-        raise ProblemError(f"expected text, found {kind_of(value)}", field, hint="Add quotes.")
-    label = str(value).strip()
-    if len(label) > 200:
-        raise ProblemError("a name has at most 200 characters", field, hint="Shorten it.")
-    if any(0xD800 <= ord(character) <= 0xDFFF or character == "\0" for character in label):
-        raise ProblemError("the name is not valid text", field, hint="Save the file as UTF-8.")
-    return label

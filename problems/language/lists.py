@@ -45,7 +45,7 @@ def whole(value: Value, what: str) -> int:
     if isinstance(number, Term):
         raise ProblemError(
             f"{what} cannot depend on a variable",
-            hint="Loop over all that is possible, and add a condition: 'for i in range(9) if i < n'.",
+            hint="Loop over all cases, with a condition: 'for i in range(9) if i < n'.",
         )
     if number % 1 != 0:
         raise ProblemError(f"{what} must be a whole number, not {number:g}", hint="Divide with //.")
@@ -172,7 +172,7 @@ def _place(subscript: Scalar, length: int) -> int:
     if not -length <= place < length:
         raise ProblemError(
             f"index {place:g} is outside a list of {length}",
-            hint=f"Indices start at 0, so they run from 0 to {length - 1}, as range({length}) does.",
+            hint=f"Indices start at 0: they run from 0 to {length - 1}, as range({length}) does.",
         )
     return place
 
