@@ -62,7 +62,12 @@ def decode_file(
 
 def decode_json(data: bytes, limits: Limits = DEFAULT_LIMITS) -> Any:
     """A request's body, in any encoding that a file may have."""
-    return _json(_text(_unzipped(data, limits)))
+    return _json(decode_text(data, limits))
+
+
+def decode_text(data: bytes, limits: Limits = DEFAULT_LIMITS) -> str:
+    """A text file, unzipped and decoded, with plain newlines."""
+    return _text(_unzipped(data, limits))
 
 
 def _split(filename: str) -> tuple[str, str]:
@@ -121,7 +126,7 @@ def _document(text: str, stem: str, suffix: str) -> Any:
 
 def _json(text: str) -> Any:
     try:
-        return json.loads(text, object_pairs_hook=unique_keys, parse_constant=str, strict=False)
+        return json.loads(text, object_pairs_hook=_unique_keys, parse_constant=str, strict=False)
     except json.JSONDecodeError as error:
         raise ProblemError(
             f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg.lower()})",
@@ -135,7 +140,7 @@ def _json(text: str) -> Any:
         raise ProblemError("a number in the JSON has too many digits") from None
 
 
-def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in pairs:
         if key in found:

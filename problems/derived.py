@@ -1,0 +1,33 @@
+"""The discrete and mixed-integer forms of a continuous problem (Chen 2001, eq. 5.7)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+from problems.document.variables import settled
+from problems.errors import ProblemError
+from problems.model import Problem, Variable
+
+DENSITY = 10_000  # the thesis's s
+
+
+def derive(problem: Problem, form: Literal["discrete", "mixed"], density: int = DENSITY) -> Problem:
+    """Put every continuous variable on a grid or, for `mixed`, the 2nd, the 4th and so on."""
+    if form not in ("discrete", "mixed"):
+        raise ProblemError("a derived form is 'discrete' or 'mixed'", "derived")
+    if density < 1:
+        raise ProblemError("the density of a grid is at least 1", "derived")
+    variables = tuple(
+        _on_grid(variable, density) if form == "discrete" or number % 2 == 0 else variable
+        for number, variable in enumerate(problem.variables, start=1)
+    )
+    return replace(problem, variables=variables)
+
+
+def _on_grid(variable: Variable, density: int) -> Variable:
+    step = min(variable.upper - variable.lower, 1.0) / density
+    if variable.discrete or not 0 < step < math.inf:
+        return variable
+    return settled(replace(variable, step=step))
