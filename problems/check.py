@@ -40,7 +40,7 @@ def node_values(graph: Graph, x: Sequence[float]) -> list[float]:
             position = values[args[0]]
             value = position if position != position else graph.tables[data][int(position)]
         elif op == "call":
-            value = plugins.call(*data, [values[arg] for arg in args])
+            value = plugins.call(data[0], data[1], [values[arg] for arg in args])
         else:
             value = OPERATORS[op].apply(*[values[arg] for arg in args])
         values.append(value)

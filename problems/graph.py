@@ -16,7 +16,7 @@ class Node(NamedTuple):
     var                             its place among the problem's variables
     sum       terms                 their weights; added left to right
     select    condition, yes, no
-    lookup    position              a table's place in `Graph.tables`; the position is in range or NaN
+    lookup    position              its table's place in `Graph.tables`
     call      flattened arguments   (plug-in name, each argument's shape; () for a number)
     """
 
@@ -41,9 +41,17 @@ class Graph:
         return [tuple(node) for node in self.nodes], self.tables
 
     def __setstate__(self, state: tuple[list[tuple[Any, ...]], list[tuple[float, ...]]]) -> None:
-        # A copy is for reading, so it goes without the indexes that find equal nodes.
+        # Most are only read, so the indexes that find equal nodes are left to `copy`.
         self.nodes, self.tables = list(map(Node._make, state[0])), state[1]
         self._places, self._table_places = {}, {}
+
+    def copy(self) -> Graph:
+        """A graph with the same nodes in the same places, to build on."""
+        twin = Graph()
+        twin.nodes, twin.tables = list(self.nodes), list(self.tables)
+        twin._places = {node: place for place, node in enumerate(self.nodes)}
+        twin._table_places = {table: place for place, table in enumerate(self.tables)}
+        return twin
 
     def add(self, node: Node) -> int:
         place = self._places.setdefault(node, len(self.nodes))
@@ -86,7 +94,7 @@ class Graph:
         return self.sum((left, right), (1.0, -1.0))
 
     def reduce(self, op: str, args: Sequence[int]) -> int:
-        """Join one or more operands in a balanced tree, so that a change to one touches few nodes."""
+        """Join operands in a balanced tree, so that a change to one touches few nodes."""
         if len(args) == 1:
             return args[0]
         half = len(args) // 2

@@ -77,3 +77,26 @@ def hypotenuse(a: Interval, b: Interval) -> Interval:
 def remainder(a: Interval, b: Interval) -> Interval:
     largest = magnitude(b)[1]
     return -largest, largest
+
+
+root = rising(math.sqrt, (0.0, inf), (0.0, inf))
+
+
+def factor(product: Interval, other: Interval) -> Interval:
+    """Where one factor of a product lies, given the other."""
+    if product[0] <= 0 <= product[1] and other[0] <= 0 <= other[1]:
+        return EVERYTHING
+    return divide(product, other)
+
+
+def signed(size: Interval, a: Interval) -> Interval:
+    """Where a member of `a` lies whose magnitude is in `size`."""
+    return (size[0] if a[0] > -size[0] else -size[1]), (-size[0] if a[1] < size[0] else size[1])
+
+
+def base_of(result: Interval, base: Interval, exponent: Interval) -> Interval:
+    """Where the base of a power lies."""
+    fixed = exponent[0] if exponent[0] == exponent[1] else 0.0
+    if not fixed or (base[0] < 0 and fixed % 1 == 0):
+        return EVERYTHING
+    return power((max(result[0], 0.0), max(result[1], 0.0)), (1 / fixed, 1 / fixed))

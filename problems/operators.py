@@ -10,7 +10,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, nan, pi
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from problems import intervals
 from problems.intervals import Interval, rising, within
@@ -29,6 +29,9 @@ class Operator:
     # At a kink, those of the active piece. None for a step function.
     slopes: Callable[..., tuple[Real | float, ...]] | None = None
     total: bool = False  # defined, short of overflow, for all operands
+    # From the intervals of the result and of the operands: where each operand must then lie.
+    inverse: Callable[..., tuple[Interval, ...]] | None = None
+    rising: bool = False  # never falls when an operand grows
 
     def apply(self, *operands: float) -> float:
         if any(map(math.isnan, operands)):
@@ -45,17 +48,24 @@ def _library(
     interval: Callable[..., Interval],
     slopes: Callable[..., tuple[Real | float, ...]],
     total: bool = False,
+    **more: Any,
 ) -> Operator:
     """A function that `math` and the C library both have under this name."""
     return Operator(
-        1, getattr(math, name), lambda a: a.call(name).finite(), interval, slopes, total
+        1, getattr(math, name), lambda a: a.call(name).finite(), interval, slopes, total, **more
     )
 
 
 def _logarithm(name: str, base: float) -> Operator:
     unit = 1 / math.log(base)
     interval = rising(getattr(math, name), (0.0, inf))
-    return _library(name, interval, lambda a, r: (unit / a, -unit / (a * a)))
+    return _library(
+        name,
+        interval,
+        lambda a, r: (unit / a, -unit / (a * a)),
+        inverse=lambda r, a: (intervals.exponential(intervals.scale(r, 1 / unit)),),
+        rising=True,
+    )
 
 
 def _rounding(value: Callable[[float], int], intrinsic: str) -> Operator:
@@ -78,6 +88,8 @@ def _extreme(value: Callable[[float, float], float], test: str) -> Operator:
         lambda a, b: (value(a[0], b[0]), value(a[1], b[1])),
         lambda a, b, r: (a.pick(test, b, 1.0, 0.0), a.pick(test, b, 0.0, 1.0), 0.0, 0.0, 0.0),
         total=True,
+        inverse=lambda r, a, b: ((r[0], inf) if value is min else (-inf, r[1]),) * 2,
+        rising=True,
     )
 
 
@@ -146,23 +158,25 @@ def _sign(a: float) -> int:
 
 OPERATORS: dict[str, Operator] = {
     "mul": Operator(
-        2, operator.mul, operator.mul, intervals.multiply, lambda a, b, r: (b, a, 0, 1, 0), True
+        2, operator.mul, operator.mul, intervals.multiply, lambda a, b, r: (b, a, 0, 1, 0), True,
+        lambda r, a, b: (intervals.factor(r, b), intervals.factor(r, a)),
     ),
     "square": Operator(
         1, lambda a: a * a, lambda a: (a * a).finite(), intervals.square,
-        lambda a, r: (2 * a, 2), True,
+        lambda a, r: (2 * a, 2), True, lambda r, a: (intervals.signed(intervals.root(r), a),),
     ),
     "cube": Operator(
         1, lambda a: a * a * a, lambda a: (a * a * a).finite(), rising(lambda a: a * a * a),
-        lambda a, r: (3 * a * a, 6 * a), True,
+        lambda a, r: (3 * a * a, 6 * a), True, lambda r, a: (rising(math.cbrt)(r),), rising=True,
     ),
     "div": Operator(
         2, operator.truediv, lambda a, b: (a / b).finite(), intervals.divide,
         lambda a, b, r: (1 / b, -r / b, 0, -1 / (b * b), 2 * r / (b * b)),
+        inverse=lambda r, a, b: (intervals.multiply(r, b), intervals.factor(a, r)),
     ),
     "pow": Operator(
         2, math.pow, lambda a, b: a.call("pow", b).finite().needing(a, b), intervals.power,
-        _power_slopes,
+        _power_slopes, inverse=lambda r, a, b: (intervals.base_of(r, a, b), b),
     ),
     "mod": Operator(
         2, operator.mod, _modulo, intervals.remainder, lambda a, b, r: (1, (r - a) / b, 0, 0, 0)
@@ -179,20 +193,24 @@ OPERATORS: dict[str, Operator] = {
     "max": _extreme(max, ">="),
     "abs": Operator(
         1, abs, lambda a: a.call("llvm.fabs.f64"), intervals.magnitude,
-        lambda a, r: (a.pick("<", 0.0, -1.0, 1.0), 0), True,
+        lambda a, r: (a.pick("<", 0.0, -1.0, 1.0), 0), True, lambda r, a: (intervals.signed(r, a),),
     ),
     "hypot": Operator(
         2, math.hypot, lambda a, b: _sqrt(a * a + b * b).finite(), intervals.hypotenuse,
-        _hypot_slopes, True,
+        _hypot_slopes, True, lambda r, a, b: ((-r[1], r[1]),) * 2,
     ),
     "atan2": Operator(
         2, math.atan2, lambda a, b: a.call("atan2", b), within(-pi, pi), _atan2_slopes, True
     ),
     "sqrt": Operator(
-        1, math.sqrt, _sqrt, rising(math.sqrt, (0.0, inf), (0.0, inf)),
+        1, math.sqrt, _sqrt, intervals.root,
         lambda a, r: (0.5 / (r + 1e-12), -0.25 / ((r + 1e-12) * (a + 1e-24))),
+        inverse=lambda r, a: (intervals.square(r),), rising=True,
     ),
-    "exp": _library("exp", intervals.exponential, lambda a, r: (r, r)),
+    "exp": _library(
+        "exp", intervals.exponential, lambda a, r: (r, r),
+        inverse=lambda r, a: (intervals.logarithm(r),), rising=True,
+    ),
     "log": _logarithm("log", math.e),
     "log2": _logarithm("log2", 2),
     "log10": _logarithm("log10", 10),
@@ -225,6 +243,6 @@ OPERATORS: dict[str, Operator] = {
     "le": _comparison(operator.le, "<="),
     "eq": _comparison(operator.eq, "=="),
     "ne": _comparison(operator.ne, "!="),
-    # A position in a list of that length, as Python takes it: whole, and from the end if negative.
+    # A position in a list of that length, as in Python: whole, and from the end if negative.
     "index": Operator(2, _index, _index_code, lambda a, b: (0.0, b[1] - 1)),
 }  # fmt: skip

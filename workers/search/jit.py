@@ -48,19 +48,25 @@ def _fingerprint(path: Path) -> str:
 def _compile(function: F, **options: Any) -> F:
     # Numba notices a change to a kernel's own file, but not to a kernel that it calls.
     # A folder for each fingerprint covers both.
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_root() / _fingerprint(Path(function.__code__.co_filename)))
+    config: Any = numba.config
+    previous = config.CACHE_DIR
+    config.CACHE_DIR = str(cache_root() / _fingerprint(Path(function.__code__.co_filename)))
     try:
         # Without the runtime (`_nrt`) nothing counts references, and allocating does not compile.
         options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
         return cast(F, numba.njit(**options)(function))
     finally:
-        numba.config.CACHE_DIR = previous
+        config.CACHE_DIR = previous
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python may call: without the GIL, and cached on disk."""
     return _compile(function, cache=True)
+
+
+def routine(function: F) -> F:
+    """Compile a function that only kernels call, and that is too large to copy into each."""
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def inline(function: F) -> F:
@@ -159,7 +165,7 @@ def _unbox(kind: _StructType, instance: ir.Value, c: Any) -> NativeValue:
 class _StructAttributes(AttributeTemplate):
     key = _StructType
 
-    def generic_resolve(self, struct: _StructType, attribute: str) -> types.Type | None:
+    def generic_resolve(self, struct: Any, attribute: str) -> Any:  # type: ignore[override]
         return dict(struct.fields).get(attribute)
 
 
