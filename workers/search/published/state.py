@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from workers.search.control import Control, halted, publish
-from workers.search.jit import Floats, Matrix, Struct, inline
+from workers.search.jit import Floats, Ints, Matrix, Struct, inline
 from workers.search.published.space import Space
 from workers.search.rng import Random, metropolis
 
@@ -39,7 +39,7 @@ class Strategy(Struct):
 
 
 class Candidates(Struct):
-    """One row each, and a spare last row: the point on trial, and the multipliers that all share."""
+    """One row each, and a spare one: the point on trial, and the multipliers that all share."""
 
     size: int
     x: Matrix
@@ -49,7 +49,7 @@ class Candidates(Struct):
     lagrangian: Floats
     steps: Matrix  # the size of each variable's neighbourhood
     weights: Matrix  # w of (4.3)
-    cursor: Floats  # a greedy sweep's next move: twice the variable, plus one for downwards
+    cursor: Ints  # a greedy sweep's next move: twice the variable, plus one for downwards
 
 
 class Course(Struct):
@@ -64,6 +64,8 @@ class Course(Struct):
     budget: int
     quality: float
     reached: bool
+    cost_scale: float  # one over the unit that candidates hold costs in
+    scales: Floats  # the same for each violation
     temperature: float
     cooling: float  # alpha of (4.8)
     widening: float  # what the 1:1 rule multiplies a step by, or divides it by
@@ -109,12 +111,13 @@ def probe(course: Course, x: Floats) -> None:
     worst = 0.0
     for j in range(len(violations)):
         value = values[j + 1]
-        violations[j] = max(max(functions.lower[j] - value, value - functions.upper[j]), 0.0)
-        worst = max(worst, violations[j])
+        violation = max(max(functions.lower[j] - value, value - functions.upper[j]), 0.0)
+        worst = max(worst, violation)
+        violations[j] = violation * course.scales[j]
     cost = functions.sense * values[0]
     # With no level to reach yet (Q is infinite), (5.2) would leave no objective to descend.
     relaxed = max(cost, course.quality) if course.quality < math.inf else cost
-    candidates.cost[candidates.size] = relaxed
+    candidates.cost[candidates.size] = relaxed * course.cost_scale
     _keep_if_best(course, x, cost, worst)
 
 

@@ -9,6 +9,7 @@ from workers.search.published.state import Course, finished, insert, lagrangian,
 from workers.search.rng import below, uniform
 
 _FINEST = 1e-14  # of a variable's range: a step that would shrink to nothing could not recover
+_LEAPS = 0.05  # of the random moves span the whole range, so that a cold run can still change basin
 
 
 @kernel
@@ -32,20 +33,23 @@ def walk(course: Course, until: int) -> None:
 @inline
 def _descend(course: Course, row: int) -> None:
     candidates, space, random = course.candidates, course.space, course.random
-    moves = 2 * len(space.free)
-    move = int(candidates.cursor[row]) if course.strategy.sweeps else below(random, moves)
+    moves, sweeps = 2 * len(space.free), course.strategy.sweeps
+    draw = uniform(random) * moves
+    move = candidates.cursor[row] if sweeps else int(draw)
+    leaps = not sweeps and draw - move < _LEAPS  # the fraction of a draw is as good as another
     i = space.free[move >> 1]
-    x, steps = candidates.x[row], candidates.steps[row]
-    # A ratio of uniform numbers has the tails of a Cauchy distribution, at a fraction of its cost.
-    shift = (1 - 2 * (move & 1)) * steps[i] * uniform(random) / (1 - uniform(random))
+    x, steps, width = candidates.x[row], candidates.steps[row], space.high[i] - space.low[i]
+    # u / (1 - u) has the tails of a Cauchy distribution, at a fraction of its cost.
+    share = uniform(random)
+    distance = width * share if leaps else steps[i] * share / (1 - share)
     old, before = x[i], candidates.lagrangian[row]
-    x[i] = shifted(space, random, i, old, shift)
+    x[i] = shifted(space, random, i, old, (1 - 2 * (move & 1)) * distance)
     probe(course, x)
-    width = space.high[i] - space.low[i]
-    if insert(course, row, row):
-        steps[i] = min(steps[i] * course.widening, width)
-    else:
+    accepted = insert(course, row, row)
+    if not accepted:
         x[i] = old
-        steps[i] = max(steps[i] / course.widening, max(_FINEST * width, space.grid[i] / 8))
-    if course.strategy.sweeps and not candidates.lagrangian[row] < before:
+    if not leaps:  # the 1:1 rule
+        step = steps[i] * course.widening if accepted else steps[i] / course.widening
+        steps[i] = min(max(step, max(_FINEST * width, space.grid[i] / 8)), width)
+    if sweeps and not candidates.lagrangian[row] < before:
         candidates.cursor[row] = move + 1 if move + 1 < moves else 0

@@ -15,6 +15,7 @@ from workers.search.control import Control
 from workers.search.published.driver import search
 from workers.search.published.space import Space
 from workers.search.published.state import Candidates, Course, Functions, Strategy
+from workers.search.published.units import Sample
 from workers.search.rng import Random
 
 
@@ -68,7 +69,7 @@ class Published:
         self._start = self._no_start if settings.start is None else np.array(settings.start, float)
 
     def run(self, run: Run, control: Control) -> Outcome:
-        budget = min(run.probes, run.limit)
+        budget, constraints = min(run.probes, run.limit), len(self._functions.lower)
         course = Course(
             functions=self._functions,
             space=self._space,
@@ -78,8 +79,10 @@ class Published:
             random=Random(state=run.seed),
             budget=budget if len(self._space.free) else min(budget, 1),
             quality=run.quality,
+            cost_scale=1.0,
+            scales=np.ones(constraints),
         )
-        search(course, self._start if run.from_start else self._no_start)
+        search(course, Sample(constraints), self._start if run.from_start else self._no_start)
         return Outcome(control.peek(), control.probes, course.reached)
 
     def _candidates(self) -> Candidates:

@@ -1,0 +1,93 @@
+"""Measures reachability: which independent runs to make next, and the tally of how they ended."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+ENOUGH_SUCCESSES = 10  # at one length, before anything is concluded from it
+MOST_RUNS = 16_384  # of one length: sixteen rounds of the largest pool that is sized
+
+_RUN_COST = 500  # probes that a run is charged besides its own, for being set up
+_BATCH_GROWTH = 0.5  # a batch adds at most this share to a length's runs
+_OVERSHOOT = 3  # lengths go on to this many times the least cost of a success
+_NEARLY_SURE = 0.9  # or to one that succeeds this often
+_BARREN_SHARE = 0.1  # of the effort, for a length far below any that has succeeded
+
+
+@dataclass
+class Tally:
+    """The runs of one length."""
+
+    run_probes: int
+    runs: int = 0
+    hits: list[int] = field(default_factory=list)  # the probe at which each success came
+    missed_probes: int = 0  # made by the other runs
+
+    @property
+    def probes(self) -> int:
+        return sum(self.hits) + self.missed_probes
+
+    def add(self, outcomes: Iterable[tuple[int, bool]]) -> None:
+        """Count runs, each given as its probes and whether it reached the target."""
+        for probes, reached in outcomes:
+            self.runs += 1
+            if reached:
+                self.hits.append(probes)
+            else:
+                self.missed_probes += probes
+
+
+@dataclass
+class Survey:
+    """Spreads equal effort over the lengths of the ladder (3.10), up to the last that matters."""
+
+    first: int
+    growth: float = 2
+    tallies: list[Tally] = field(default_factory=list)
+
+    def next_batch(self, lanes: int, most_probes: float) -> tuple[Tally, int] | None:
+        """A length, and how many runs of it each lane is to make. None once all have enough.
+
+        A lane gets more than one run only as far as they fit in `most_probes`.
+        """
+        choices = [tally for tally in self.tallies if tally.runs < MOST_RUNS]
+        if not self._deep_enough():
+            choices.append(Tally(self._next_length()))
+        if not choices:
+            return None
+        barren = self._barren_below()
+
+        def effort(tally: Tally) -> float:
+            spent = tally.probes + (tally.runs + lanes) * _RUN_COST + lanes * tally.run_probes
+            return spent / _BARREN_SHARE if tally.run_probes < barren else spent
+
+        tally = min(choices, key=effort)
+        wanted = min(_BATCH_GROWTH * tally.runs, MOST_RUNS - tally.runs) / lanes
+        return tally, max(int(min(wanted, most_probes / (tally.run_probes + _RUN_COST))), 1)
+
+    def record(self, run_probes: int, outcomes: Iterable[tuple[int, bool]]) -> None:
+        """Count a whole batch. Part of one would flatter the search: successes end first."""
+        if not self.tallies or run_probes > self.tallies[-1].run_probes:
+            self.tallies.append(Tally(run_probes))
+        next(tally for tally in self.tallies if tally.run_probes == run_probes).add(outcomes)
+
+    def _next_length(self) -> int:
+        longest = self.tallies[-1].run_probes if self.tallies else 0
+        depth = math.floor(math.log(max(longest / self.first, 1), self.growth))
+        while round(self.first * self.growth**depth) <= longest:
+            depth += 1
+        return round(self.first * self.growth**depth)
+
+    def _deep_enough(self) -> bool:
+        proven = [tally for tally in self.tallies if len(tally.hits) >= ENOUGH_SUCCESSES]
+        if not proven:
+            return False
+        cheapest = min(tally.probes / len(tally.hits) for tally in proven)
+        return self.tallies[-1].run_probes >= _OVERSHOOT * cheapest or any(
+            len(tally.hits) >= _NEARLY_SURE * tally.runs for tally in proven
+        )
+
+    def _barren_below(self) -> float:
+        return next((tally.run_probes / 4 for tally in self.tallies if tally.hits), 0)

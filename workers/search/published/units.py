@@ -1,0 +1,102 @@
+"""The units in which a run measures its cost and violations, from a sample of random points.
+
+Chen (2001) samples the first temperature alone. One temperature cannot serve constraints whose
+sizes differ a millionfold, so here each function has a unit, and the first temperature is one.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from workers.search.jit import Floats, Struct, inline
+from workers.search.published.space import nearest, random_value
+from workers.search.published.state import Course, finished, probe
+from workers.search.rng import below
+
+_POINTS = 40
+_SHARE_OF_RUN = 20  # a short run gives one probe in this many to the sample
+_AT_A_BOUND = 10  # one value in this many: some constraints are violated only near the bounds
+_COST_QUANTILE = 0.2  # a low one, since a search spends its time where the cost is low and flat
+_CONSTRAINT_UNIT = 2.0  # typical changes. Multipliers hardly ever fall, so they start too weak
+_SMALLEST_UNIT = 1e-100
+
+
+class Sample(Struct):
+    previous: Floats  # each constraint's value at the last point
+    logarithms: Floats  # the sum of those of its changes
+    changes: Floats  # how many are in that sum
+    worst: Floats  # its largest violation
+    cost_changes: Floats  # ascending
+    cost_count: int
+
+    def __init__(self, constraints: int) -> None:
+        logarithms, changes, worst = np.zeros((3, constraints))
+        super().__init__(
+            previous=np.full(constraints, math.nan),
+            logarithms=logarithms,
+            changes=changes,
+            worst=worst,
+            cost_changes=np.zeros(_POINTS),
+        )
+
+
+@inline
+def choose_units(course: Course, sample: Sample) -> None:
+    """Set the run's scales, which are one until now, and restate the candidates in them."""
+    _take(course, sample)
+    candidates = course.candidates
+    if sample.cost_count:
+        unit = sample.cost_changes[int(_COST_QUANTILE * sample.cost_count)]
+        course.cost_scale = 1 / max(unit, _SMALLEST_UNIT)
+    for j in range(len(course.scales)):
+        unit = math.exp(sample.logarithms[j] / max(sample.changes[j], 1))
+        if 0 < sample.worst[j] < unit:
+            unit = sample.worst[j]
+        course.scales[j] = 1 / max(_CONSTRAINT_UNIT * unit, _SMALLEST_UNIT)
+    for row in range(candidates.size):
+        candidates.cost[row] *= course.cost_scale
+        for j in range(len(course.scales)):
+            candidates.violations[row, j] *= course.scales[j]
+
+
+@inline
+def _take(course: Course, sample: Sample) -> None:
+    candidates, space, random = course.candidates, course.space, course.random
+    spare, previous_cost = candidates.size, math.nan
+    x = candidates.x[spare]
+    for _ in range(min(_POINTS, course.budget // _SHARE_OF_RUN + 2)):
+        if finished(course):
+            return
+        for i in range(len(x)):
+            x[i] = random_value(space, random, i)
+            if below(random, _AT_A_BOUND) == 0:
+                x[i] = nearest(space, i, space.low[i] if below(random, 2) else space.high[i])
+        probe(course, x)
+        if candidates.cost[spare] < math.inf:
+            _note_cost(sample, abs(candidates.cost[spare] - previous_cost))
+            previous_cost = candidates.cost[spare]
+            _note_constraints(sample, course.functions.work, candidates.violations[spare])
+
+
+@inline
+def _note_cost(sample: Sample, change: float) -> None:
+    if 0 < change < math.inf:
+        place = sample.cost_count
+        while place and sample.cost_changes[place - 1] > change:
+            sample.cost_changes[place] = sample.cost_changes[place - 1]
+            place -= 1
+        sample.cost_changes[place] = change
+        sample.cost_count += 1
+
+
+@inline
+def _note_constraints(sample: Sample, values: Floats, violations: Floats) -> None:
+    for j in range(len(violations)):
+        change = abs(values[j + 1] - sample.previous[j])
+        if 0 < change < math.inf:
+            sample.logarithms[j] += math.log(change)
+            sample.changes[j] += 1
+        sample.previous[j] = values[j + 1]
+        sample.worst[j] = max(sample.worst[j], violations[j])
