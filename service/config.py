@@ -1,0 +1,140 @@
+"""The operator's settings. Importing this loads nothing heavy, so that `--help` answers at once."""
+
+from __future__ import annotations
+
+import dataclasses
+import ipaddress
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from problems.limits import Limits
+
+
+class StartError(Exception):
+    """The service cannot start. The message says why."""
+
+
+def _default_data_dir() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "deepen"
+
+
+@dataclass(frozen=True)
+class Config:
+    host: str = "127.0.0.1"
+    port: int = 8000
+    workers: int | None = None  # one for each processor
+    data_dir: Path = field(default_factory=_default_data_dir)
+    ray_address: str | None = None
+    ray_token: str | None = field(default=None, repr=False)
+    token: str | None = field(default=None, repr=False)
+    plugin: tuple[str, ...] = ()
+    allow_host: tuple[str, ...] = ()  # names, besides loopback's, that need no token
+    retention: float | None = None  # seconds for which a job is kept once it has ended
+    max_body: int = 64 * 2**20
+    max_queue: int = 1000
+    max_lanes: int = 4096
+    max_workers: int | None = None  # on a cluster 1,024, else four for each processor
+    max_time_limit: float = 30 * 86400.0
+    worker_timeout: float = 15.0
+    log_level: str = "info"
+    limits: Limits = field(default_factory=Limits)
+
+    @classmethod
+    def load(cls, **flags: Any) -> Config:
+        """Each setting from its flag or, where that is None, from DEEPEN_<FLAG>."""
+        if unknown := flags.keys() - _READERS.keys():
+            raise TypeError(f"no such setting: {', '.join(sorted(unknown))}")
+        settings = {name: _read(name, flags.get(name), read) for name, read in _READERS.items()}
+        limits = {
+            limit.name: _read(f"max_{limit.name.removeprefix('max_')}", None, _whole(1))
+            for limit in dataclasses.fields(Limits)
+        }
+        return cls(**_given(settings), limits=Limits(**_given(limits)))
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _read(name: str, flag: Any, read: Callable[[Any], Any]) -> Any:
+    source, value = f"--{name.replace('_', '-')}", flag
+    if flag is None or flag == [] or flag == "":
+        source = f"DEEPEN_{name.upper()}"
+        value = os.environ.get(source, "").strip()
+    try:
+        return None if value == "" else read(value)
+    except ValueError as error:
+        raise StartError(f"{source} {error}") from None
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except ValueError:
+        raise ValueError(f"must be a number, not {value!r}") from None
+
+
+def _whole(least: int, most: float = math.inf) -> Callable[[Any], int]:
+    def read(value: Any) -> int:
+        number = _number(value)
+        if not (number.is_integer() and least <= number <= most):
+            span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+            raise ValueError(f"must be a whole number {span}, not {value!r}")
+        return int(number)
+
+    return read
+
+
+def _seconds(value: Any) -> float:
+    if not 0 < (number := _number(value)) < math.inf:
+        raise ValueError(f"must be a positive number of seconds, not {value!r}")
+    return number
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    names = value.split(",") if isinstance(value, str) else value
+    return tuple(name for item in names if (name := str(item).strip()))
+
+
+def _secret(value: str) -> str:
+    if not value.strip() or not value.strip().isprintable():
+        raise ValueError("must be one line of text")
+    return value.strip()
+
+
+def _level(value: str) -> str:
+    if value.lower() not in ("debug", "info", "warning", "error"):
+        raise ValueError(f"must be debug, info, warning or error, not {value!r}")
+    return value.lower()
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "host": lambda value: value.strip("[]"),
+    "port": _whole(0, 65535),
+    "workers": _whole(0),
+    "data_dir": lambda value: Path(value).expanduser(),
+    "ray_address": str,
+    "ray_token": _secret,
+    "token": _secret,
+    "plugin": _names,
+    "allow_host": _names,
+    "retention": _seconds,
+    "max_body": _whole(1),
+    "max_queue": _whole(0),
+    "max_lanes": _whole(1),
+    "max_workers": _whole(1),
+    "max_time_limit": _seconds,
+    "worker_timeout": _seconds,
+    "log_level": _level,
+}

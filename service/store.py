@@ -1,0 +1,253 @@
+"""Jobs, their problems and their results, in SQLite. One thread uses a store, but for `flush`."""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import json
+import os
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from service.encoding import to_json
+from service.errors import StoreError
+
+FILE = "deepen.sqlite3"
+KEPT_ROUNDS = 10_000  # of each job: a fixed schedule of short runs makes millions
+
+# Append a script for each change, and never edit one: a folder's version is how many it has had.
+MIGRATIONS = (
+    """
+    CREATE TABLE tasks (
+        number INTEGER PRIMARY KEY AUTOINCREMENT,
+        id TEXT NOT NULL UNIQUE,
+        kind TEXT NOT NULL,
+        state TEXT NOT NULL,
+        ended REAL,
+        idempotency_key TEXT,
+        digest TEXT,
+        summary BLOB NOT NULL,
+        checkpoint TEXT,
+        UNIQUE (kind, idempotency_key)
+    );
+    CREATE INDEX tasks_by_state ON tasks (kind, state, number);
+    CREATE INDEX tasks_by_end ON tasks (ended);
+    CREATE TABLE problems (
+        task INTEGER PRIMARY KEY REFERENCES tasks ON DELETE CASCADE,
+        variables INTEGER NOT NULL,
+        options TEXT NOT NULL,
+        layout TEXT NOT NULL,
+        submission BLOB NOT NULL
+    );
+    CREATE TABLE incumbents (
+        task INTEGER PRIMARY KEY REFERENCES tasks ON DELETE CASCADE,
+        x BLOB NOT NULL,
+        constraint_values BLOB NOT NULL
+    );
+    CREATE TABLE improvements (
+        task INTEGER NOT NULL REFERENCES tasks ON DELETE CASCADE,
+        number INTEGER NOT NULL,
+        record BLOB NOT NULL,
+        PRIMARY KEY (task, number)
+    ) WITHOUT ROWID;
+    CREATE TABLE rounds (
+        task INTEGER NOT NULL REFERENCES tasks ON DELETE CASCADE,
+        number INTEGER NOT NULL,
+        record BLOB NOT NULL,
+        PRIMARY KEY (task, number)
+    ) WITHOUT ROWID;
+    """,
+)
+
+Json = dict[str, Any]
+
+
+class Entry(NamedTuple):
+    """A job or profile as it was last saved."""
+
+    number: int
+    kind: str
+    summary: Json  # its answer, without the parts that grow with the problem
+    checkpoint: Json | None = None
+
+
+class Store:
+    """With no folder, it lives in memory. Every method may raise `StoreError`."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.trouble = ""  # why the last write failed, until one succeeds
+        self._path = folder / FILE if folder else None
+        self._place = str(folder or "memory")
+        with contextlib.ExitStack() as held, self._errors():
+            if folder:
+                folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+                held.callback(os.close, _lock(folder))
+            self._db = sqlite3.connect(self._path or ":memory:", isolation_level=None, timeout=1)
+            held.callback(self._db.close)
+            self._migrate()
+            self._held = held.pop_all()
+
+    def close(self) -> None:
+        self._held.close()
+
+    def _migrate(self) -> None:
+        (version,) = self._db.execute("PRAGMA user_version").fetchone()
+        if version > len(MIGRATIONS):
+            raise StoreError(
+                f"The data in {self._place} is of version {version}, and this release knows "
+                f"only {len(MIGRATIONS)}. Upgrade Deepen, or choose another --data-dir"
+            )
+        # A commit reaches the operating system at once, which is enough to outlive this process.
+        # It reaches the disk in `flush`, so that no request waits for one.
+        self._db.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA foreign_keys = ON;"
+            "PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 16777216;"
+        )
+        for number, script in enumerate(MIGRATIONS[version:], version + 1):
+            self._db.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+
+    def flush(self) -> None:
+        """Put what is committed on the disk. It blocks, and any thread may call it."""
+        if self._path:
+            with self._errors(), contextlib.closing(sqlite3.connect(self._path)) as db:
+                db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    @contextlib.contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.DatabaseError, OSError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise StoreError(f"Cannot use the data folder {self._place}: {reason}") from error
+
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Every write belongs in one."""
+        try:
+            with self._errors(), self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                yield
+        except StoreError as error:
+            self.trouble = str(error)
+            raise
+        self.trouble = ""
+
+    def probe(self) -> None:
+        """Find out whether writing works again."""
+        with self.transaction():
+            self._db.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+
+    def _rows(self, query: str, *values: Any) -> list[Any]:
+        with self._errors():
+            return self._db.execute(query, values).fetchall()
+
+    def add(self, kind: str, identifier: str, key: str | None, digest: str | None) -> int:
+        query = "INSERT INTO tasks VALUES (NULL, ?, ?, 'queued', NULL, ?, ?, '{}', NULL)"
+        return self._db.execute(query, (identifier, kind, key, digest)).lastrowid or 0
+
+    def add_problem(
+        self, task: int, variables: int, options: Json, layout: str, submission: bytes
+    ) -> None:
+        values = (task, variables, json.dumps(options), layout, submission)
+        self._db.execute("INSERT INTO problems VALUES (?, ?, ?, ?, ?)", values)
+
+    def update(self, task: int, summary: Json, checkpoint: Json | None) -> None:
+        ended = time.time() if summary["stop_reason"] else None
+        self._db.execute(
+            "UPDATE tasks SET state = ?, ended = ?, summary = ?, checkpoint = ? WHERE number = ?",
+            (summary["state"], ended, to_json(summary), json.dumps(checkpoint), task),
+        )
+
+    def set_incumbent(self, task: int, x: bytes, values: bytes) -> None:
+        self._db.execute("REPLACE INTO incumbents VALUES (?, ?, ?)", (task, x, values))
+
+    def add_improvements(self, task: int, records: Iterable[Json]) -> None:
+        rows = ((task, record["number"], to_json(record)) for record in records)
+        self._db.executemany("INSERT INTO improvements VALUES (?, ?, ?)", rows)
+
+    def add_rounds(self, task: int, records: Iterable[Json]) -> None:
+        if rows := [(task, record["round"], to_json(record)) for record in records]:
+            self._db.executemany("REPLACE INTO rounds VALUES (?, ?, ?)", rows)
+            too_old = (task, rows[-1][1] - KEPT_ROUNDS)
+            self._db.execute("DELETE FROM rounds WHERE task = ? AND number <= ?", too_old)
+
+    def delete(self, task: int) -> None:
+        self._db.execute("DELETE FROM tasks WHERE number = ?", (task,))
+
+    def ended_before(self, moment: float, limit: int) -> list[int]:
+        rows = self._rows("SELECT number FROM tasks WHERE ended < ? LIMIT ?", moment, limit)
+        return [number for (number,) in rows]
+
+    def find(self, kind: str, identifier: str) -> Entry | None:
+        query = "SELECT number, summary FROM tasks WHERE id = ? AND kind = ?"
+        rows = self._rows(query, identifier, kind)
+        return Entry(rows[0][0], kind, json.loads(rows[0][1])) if rows else None
+
+    def find_key(self, kind: str, key: str) -> tuple[str, str] | None:
+        """The id of what was submitted under an idempotency key, and the request's digest."""
+        query = "SELECT id, digest FROM tasks WHERE kind = ? AND idempotency_key = ?"
+        return next(iter(self._rows(query, kind, key)), None)
+
+    def page(self, kind: str, state: str | None, before: int, limit: int) -> list[Entry]:
+        """Newest first."""
+        query = (
+            "SELECT number, summary FROM tasks WHERE number < ?1 AND "
+            + ("kind = ?2 AND state = ?3" if state else "+kind = ?2 AND ?3 IS NULL")
+            + " ORDER BY number DESC LIMIT ?4"
+        )
+        rows = self._rows(query, before, kind, state, limit)
+        return [Entry(number, kind, json.loads(summary)) for number, summary in rows]
+
+    def unfinished(self) -> list[Entry]:
+        """Oldest first."""
+        query = "SELECT number, kind, summary, checkpoint FROM tasks WHERE ended IS NULL ORDER BY 1"
+        return [
+            Entry(number, kind, json.loads(summary), json.loads(checkpoint))
+            for number, kind, summary, checkpoint in self._rows(query)
+        ]
+
+    def _problem(self, task: int, column: str) -> Any:
+        return self._rows(f"SELECT {column} FROM problems WHERE task = ?", task)[0][0]
+
+    def variables(self, task: int) -> int:
+        return self._problem(task, "variables")
+
+    def options(self, task: int) -> Json:
+        return json.loads(self._problem(task, "options"))
+
+    def layout(self, task: int) -> str:
+        return self._problem(task, "layout")
+
+    def submission(self, task: int) -> bytes:
+        return self._problem(task, "submission")
+
+    def incumbent(self, task: int) -> tuple[bytes, bytes] | None:
+        query = "SELECT x, constraint_values FROM incumbents WHERE task = ?"
+        return next(iter(self._rows(query, task)), None)
+
+    def improvements(self, task: int, after: int, limit: int) -> list[Json]:
+        return self._records("improvements", task, after, limit)
+
+    def rounds(self, task: int, after: int, limit: int) -> list[Json]:
+        return self._records("rounds", task, after, limit)
+
+    def _records(self, table: str, task: int, after: int, limit: int) -> list[Json]:
+        query = f"SELECT record FROM {table} WHERE task = ? AND number > ? ORDER BY number LIMIT ?"
+        return [json.loads(record) for (record,) in self._rows(query, task, after, limit)]
+
+
+def _lock(folder: Path) -> int:
+    """The system lets go of it when this process ends, however it ends."""
+    descriptor = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise StoreError(
+            f"Another Deepen service is using the data folder {folder}. "
+            "Stop it, or choose another --data-dir"
+        ) from None
+    return descriptor

@@ -1,0 +1,114 @@
+"""One order, as a worker carries it out."""
+
+from __future__ import annotations
+
+import math
+import pickle
+import threading
+import time
+
+import numpy as np
+
+from problems.check import check
+from workers.orders import Found, Order, Rank, Result, Stop
+from workers.search.contract import Point, Run
+from workers.search.control import Control
+from workers.search.solver import Solver
+
+_WORST: Rank = (math.inf, math.inf)
+
+
+class Bench:
+    """A job's problem, ready to be run on this worker."""
+
+    def __init__(self, payload: bytes) -> None:
+        self.problem, settings = pickle.loads(payload)
+        self.tolerance: float = settings.tolerance
+        self.solver = Solver(self.problem, settings)
+        self.since = time.monotonic()
+        self.check_seconds = 0.0
+        self._checked: Found | None = None
+
+    def rank(self, point: Point | None) -> Rank:
+        return _WORST if point is None else point.rank(self.tolerance)
+
+    def verify(self, point: Point) -> Found | None:
+        """The point as the problem judges it, whatever the search claims; None if undefined."""
+        last = self._checked
+        if last is not None and np.array_equal(last.point.x, point.x):
+            return last
+        began = time.thread_time()
+        verdict = check(self.problem, point.x.tolist())
+        self.check_seconds = time.thread_time() - began
+        if math.isnan(verdict.objective):
+            return None
+        checked = Point(point.x, self.problem.sense * verdict.objective, verdict.max_violation)
+        found = self._checked = Found(checked, np.array(verdict.values, float))
+        return found
+
+
+class Shift:
+    """One thread calls `work`. Others may call `halt` and `glimpse` meanwhile."""
+
+    def __init__(self, order: Order) -> None:
+        self.order = order
+        self.bench: Bench | None = None
+        self.results: list[Result] = []
+        self.error: Exception | None = None
+        self.done = threading.Event()
+        self._lock = threading.Lock()
+        self._stop = order.stop
+        self._running: tuple[int, Control] | None = None
+        self._shown = _WORST
+
+    @property
+    def probes(self) -> int:
+        """Of the run in progress."""
+        return self._running[1].probes if self._running else 0
+
+    def halt(self, stop: Stop) -> None:
+        with self._lock:
+            self._stop = stop = min(stop, self._stop or stop)
+            if self._running and self._running[0] >= stop.run:
+                index, control = self._running
+                control.halt(stop.probes if index == stop.run else 0)
+
+    def work(self, bench: Bench) -> None:
+        bar = self._shown = bench.rank(self.order.runs[0].incumbent)
+        self.bench = bench
+        for index, run in enumerate(self.order.runs):
+            control = Control(len(bench.problem.variables))
+            with self._lock:
+                if self._stop and Stop(index, 0) >= self._stop:
+                    return
+                if self._stop and index == self._stop.run:
+                    control.halt(self._stop.probes)
+                self._running = index, control
+            result = _make(bench, run, control, bar)
+            self.results.append(result)
+            if result.found:
+                bar = min(bar, bench.rank(result.found.point))
+            if result.reached and self.order.racing:
+                return
+
+    def glimpse(self, bar: Rank | None) -> Found | None:
+        """The best point of the run in progress, if it is new and beats `bar`."""
+        bench, running = self.bench, self._running
+        if bench is None or running is None or (point := running[1].peek()) is None:
+            return None
+        if bench.rank(point) >= min(self._shown, bar or _WORST):
+            return None
+        self._shown = bench.rank(point)
+        return bench.verify(point)
+
+
+def _make(bench: Bench, run: Run, control: Control, bar: Rank) -> Result:
+    began = time.perf_counter()
+    outcome = bench.solver.run(run, control)
+    seconds = time.perf_counter() - began
+    found = None
+    if outcome.best is not None and (outcome.reached or bench.rank(outcome.best) < bar):
+        found = bench.verify(outcome.best)
+    reached = found is not None and bench.rank(found.point) <= (0.0, run.quality)
+    halted = not reached and outcome.probes >= int(control.stop[0])
+    return Result(outcome.probes, reached, seconds, halted, found, outcome.memory, outcome.warnings)

@@ -1,0 +1,156 @@
+"""A worker: makes one order's runs at a time on its own thread, and answers for them meanwhile.
+
+It is the same object in a Ray actor and in a pool of threads.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import logging
+import os
+import queue
+import socket
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+
+from problems import plugins
+from problems.errors import Infeasible
+from workers.orders import Order, Rank, Report, RunFailed, Stop
+from workers.search.cache import cache_root
+from workers.search.solver import warm_up
+from workers.shift import Bench, Shift
+
+log = logging.getLogger("deepen.worker")
+
+_LONGEST_SILENCE = 0.2  # seconds between reports when there is no news
+_PAUSES = (0.003, 0.04)  # between looks at a run: short while the job is young
+_ABANDONED = 5.0  # seconds without a call, after which a run has lost its service
+_NICENESS = 5
+
+
+class Worker:
+    """`warm_up`, `begin` and `watch` block, and are called one at a time. The rest never block."""
+
+    def __init__(self, modules: Sequence[str] = ()) -> None:
+        self._modules = modules
+        self._benches: dict[str, Bench] = {}
+        self._chores: queue.SimpleQueue[Shift | str | None] = queue.SimpleQueue()
+        self._lock = threading.Lock()
+        self._shift: Shift | None = None
+        self._early: tuple[int, Stop] | None = None  # a stop that overtook its order
+        self._heard = time.monotonic()
+        self._closed = threading.Event()
+        threading.Thread(target=self._serve, daemon=True, name="runs").start()
+        threading.Thread(target=self._guard, daemon=True, name="guard").start()
+
+    def locate(self) -> tuple[str, int]:
+        return socket.gethostname(), os.getpid()
+
+    def warm_up(self) -> None:
+        if self._modules:
+            plugins.load(self._modules)
+        with _one_compiler():
+            warm_up()
+
+    def begin(self, order: Order) -> Report:
+        shift = Shift(order)
+        self._heard = time.monotonic()
+        with self._lock:
+            self._shift = shift
+            if self._early and self._early[0] == order.number:
+                shift.halt(self._early[1])
+        self._chores.put(shift)
+        return self.watch(None)
+
+    def watch(self, bar: Rank | None) -> Report:
+        """Wait until the order ends, finds a point that beats `bar`, or has been long silent."""
+        shift = self._shift
+        assert shift is not None
+        self._heard = time.monotonic()
+        while not shift.done.wait(_pause(shift)):
+            found = shift.glimpse(bar) if shift.order.racing else None
+            if found or time.monotonic() - self._heard >= _LONGEST_SILENCE:
+                self._heard = time.monotonic()
+                return Report(None, shift.probes, found)
+        self._shift = None
+        if shift.error:
+            raise shift.error
+        return Report(shift.results)
+
+    def halt(self, number: int, stop: Stop) -> None:
+        with self._lock:
+            if self._shift and self._shift.order.number == number:
+                self._shift.halt(stop)
+            elif self._early and self._early[0] == number:
+                self._early = number, min(stop, self._early[1])
+            elif self._early is None or self._early[0] < number:
+                self._early = number, stop
+
+    def forget(self, job: str) -> None:
+        self._chores.put(job)
+
+    def close(self) -> None:
+        if shift := self._shift:
+            shift.halt(Stop())
+        self._closed.set()
+        self._chores.put(None)
+
+    def _serve(self) -> None:
+        if sys.platform == "linux":
+            # Runs give way to the threads and processes that stop them and that answer clients.
+            with contextlib.suppress(OSError):
+                os.nice(_NICENESS)  # on Linux, of this thread alone
+        while (chore := self._chores.get()) is not None:
+            if isinstance(chore, str):
+                self._benches.pop(chore, None)
+            else:
+                self._work(chore)
+
+    def _work(self, shift: Shift) -> None:
+        order = shift.order
+        try:
+            if order.payload is not None:
+                self._benches[order.job] = Bench(order.payload)
+            shift.work(self._benches[order.job])
+        except Infeasible as proof:
+            shift.error = Infeasible(str(proof))
+        except BaseException as error:
+            log.exception("job=%s a run failed", order.job)
+            shift.error = RunFailed(f"a run failed with {type(error).__name__}: {error}")
+        shift.done.set()
+
+    def _guard(self) -> None:
+        while not self._closed.wait(1):
+            if self._shift and time.monotonic() - self._heard > _ABANDONED:
+                with self._lock:
+                    if self._shift:
+                        self._shift.halt(Stop())
+
+
+def _pause(shift: Shift) -> float:
+    shortest, longest = _PAUSES
+    if not shift.order.racing:
+        return _LONGEST_SILENCE
+    if (bench := shift.bench) is None:
+        return 2 * shortest
+    by_age = min(max((time.monotonic() - bench.since) / 10, shortest), longest)
+    # Checking a large problem in plain Python must not take the run's processor.
+    return min(max(by_age, 5 * bench.check_seconds), 1.0)
+
+
+@contextlib.contextmanager
+def _one_compiler() -> Iterator[None]:
+    """The first to come fills the cache. The others wait for it, and then load side by side."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # a cache that is read-only has been filled already
+            cache_root().mkdir(parents=True, exist_ok=True)
+            lock = stack.enter_context((cache_root() / "compile.lock").open("a+"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                fcntl.flock(lock, fcntl.LOCK_SH)
+                fcntl.flock(lock, fcntl.LOCK_UN)
+        yield
