@@ -1,0 +1,34 @@
+"""A simulator as a plug-in: an oven under PI control, with a slow sensor and a limited heater.
+
+deepen solve examples/oven.json --plugin examples/oven.py --time-limit 5
+"""
+
+import deepen
+
+SET_POINT = 180.0
+ROOM = 20.0
+SECONDS = 900
+
+
+def temperatures(gain, reset_time):
+    oven = sensor = ROOM
+    accumulated = 0.0
+    for _ in range(SECONDS):
+        error = SET_POINT - sensor
+        wanted = gain * (error + accumulated / reset_time)
+        heater = min(max(wanted, 0.0), 1.0)
+        if heater == wanted:  # a saturated heater must not wind the integral up
+            accumulated += error
+        oven += (300.0 * heater - (oven - ROOM)) / 240.0
+        sensor += (oven - sensor) / 25.0
+        yield oven
+
+
+@deepen.function
+def mean_error(gain, reset_time):
+    return sum(abs(SET_POINT - oven) for oven in temperatures(gain, reset_time)) / SECONDS
+
+
+@deepen.function
+def peak(gain, reset_time):
+    return max(temperatures(gain, reset_time))
