@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from deepen.plugin import function
     from deepen.results import Improvement, Incumbent, Job, Profile
 
+__version__ = "0.1.0"
 __all__ = ["Client", "DeepenError", "Improvement", "Incumbent", "Job", "Profile", "function"]
 
 _HOMES = {"Client": "client", "DeepenError": "errors", "function": "plugin"}

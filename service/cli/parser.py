@@ -9,6 +9,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from deepen import __version__
 from service.cli.options import JOB_OPTIONS, PROFILE_OPTIONS, Option, integer, number, switch
 
 Command = Callable[[str, str, str], ArgumentParser]
@@ -19,14 +20,6 @@ _EPILOG = """Try: deepen solve g07 --time-limit 2
 `deepen STUB -AMPL` speaks AMPL's solver protocol, for Pyomo, AMPL and JuMP."""
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(f"deepen {version('deepen')}")
-        parser.exit()
-
-
 def parse(words: list[str]) -> Namespace:
     parser = ArgumentParser(
         prog="deepen",
@@ -35,7 +28,7 @@ def parse(words: list[str]) -> Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("-v", "--version", action=_Version, nargs=0, help="print the version")
+    parser.add_argument("-v", "--version", action="version", version=f"deepen {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(name: str, handler: str, summary: str) -> ArgumentParser:
