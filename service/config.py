@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import ipaddress
 import math
 import os
 from collections.abc import Callable
@@ -32,9 +31,8 @@ class Config:
     ray_token: str | None = field(default=None, repr=False)
     token: str | None = field(default=None, repr=False)
     plugin: tuple[str, ...] = ()
-    allow_host: tuple[str, ...] = ()  # names, besides loopback's, that need no token
+    allow_host: tuple[str, ...] = ()  # names that it answers to without a token, besides loopback's
     retention: float | None = None  # seconds for which a job is kept once it has ended
-    max_body: int = 64 * 2**20
     max_queue: int = 1000
     max_lanes: int = 4096
     max_workers: int | None = None  # on a cluster 1,024, else four for each processor
@@ -49,18 +47,19 @@ class Config:
         if unknown := flags.keys() - _READERS.keys():
             raise TypeError(f"no such setting: {', '.join(sorted(unknown))}")
         settings = {name: _read(name, flags.get(name), read) for name, read in _READERS.items()}
-        limits = {
-            limit.name: _read(f"max_{limit.name.removeprefix('max_')}", None, _whole(1))
-            for limit in dataclasses.fields(Limits)
-        }
-        return cls(**_given(settings), limits=Limits(**_given(limits)))
+        return cls(limits=_limits(settings.pop("max_body")), **_given(settings))
+
+    @classmethod
+    def for_one_user(cls) -> Config:
+        """For work in the user's own process, where only the limits on a problem's size apply."""
+        body = _read("max_body", None, _READERS["max_body"])
+        return cls(max_time_limit=math.inf, limits=_limits(body))
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
+def _limits(body_bytes: int | None) -> Limits:
+    names = {limit.name for limit in dataclasses.fields(Limits)} - {"body_bytes"}
+    values = {name: _read(f"max_{name}", None, _whole(1)) for name in names}
+    return Limits(**_given({**values, "body_bytes": body_bytes}))
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:

@@ -29,6 +29,11 @@ _TICK = 0.5  # seconds between checkpoints
 _LARGEST_WAITING_PAYLOAD = 2**18  # bytes; a larger problem is read again when its turn comes
 
 
+async def read_here(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A `Read` for a process that has nothing else to do meanwhile."""
+    return function(*arguments)
+
+
 class Coordinator:
     """Belongs to one event loop. It owns neither the store nor the pool, but it starts the pool."""
 
@@ -43,10 +48,12 @@ class Coordinator:
         self._dispatcher = Dispatcher(pool)
         self._queue: collections.OrderedDict[str, bytes | None] = collections.OrderedDict()
         self._running: dict[str, asyncio.Task[None]] = {}
+        self._warmed = False
         self._chores: list[asyncio.Task[None]] = []
 
-    def start(self) -> None:
-        for entry in self.store.unfinished():
+    def start(self, resume: bool = True) -> None:
+        """With `resume`, take up what the store holds unfinished."""
+        for entry in self.store.unfinished() if resume else ():
             kind = self._kinds[entry.kind]
             options = kind.Options.parse(self.store.options(entry.number))
             task = kind(self.store, entry, options, self.store.variables(entry.number))
@@ -60,6 +67,8 @@ class Coordinator:
 
     async def close(self) -> None:
         """Leave what is running so that it goes on at the next start."""
+        if self.closing:
+            return
         self.closing = True
         pending = [*self._chores, *self._running.values()]
         running = [self.live[identifier] for identifier in self._running]
@@ -96,9 +105,7 @@ class Coordinator:
             detail = f"The queue is full, with {len(self._queue)} waiting. Try again later"
             raise Refusal(429, detail, {"Retry-After": "5"})
 
-    def _accept(
-        self, kind: Kind, prepared: Prepared, key: str | None, digest: str | None
-    ) -> Json:
+    def _accept(self, kind: Kind, prepared: Prepared, key: str | None, digest: str | None) -> Json:
         options = prepared.options.resolved(prepared.variables, self.pool.count)
         plain = options.model_dump()
         summary = {
@@ -177,6 +184,28 @@ class Coordinator:
         with self.store.transaction():
             self.store.delete(number)
         log.info("%s=%s deleted", kind.kind, identifier)
+
+    def unready(self) -> str:
+        """Why a job would not be taken or would not start, if so."""
+        if self.closing:
+            return "the service is stopping"
+        if self.store.trouble:
+            return self.store.trouble
+        pool = self.pool
+        if not pool.warm:
+            return pool.trouble or ("no worker is warm yet" if pool.count else "the pool is empty")
+        # At first all count, so that the first job gets them all. Later one is enough to serve.
+        placed = [h for h in pool.handles.values() if h.pid or not self.config.ray_address]
+        self._warmed = self._warmed or len(pool.warm) == len(placed)
+        return "" if self._warmed else "workers are warming up"
+
+    @property
+    def queued(self) -> int:
+        return len(self._queue)
+
+    @property
+    def running(self) -> int:
+        return len(self._running)
 
     def _has_vacancy(self) -> bool:
         return len(self._running) < len(self.pool.warm) and not self.closing

@@ -61,7 +61,9 @@ class Incumbent:
 
     def write(self) -> None:
         if self.found and self.due:
-            x, values = (a.astype(_DOUBLE).tobytes() for a in (self.found.point.x, self.found.values))
+            x, values = (
+                a.astype(_DOUBLE).tobytes() for a in (self.found.point.x, self.found.values)
+            )
             self._store.set_incumbent(self._task, x, values)
             self._store.add_improvements(self._task, self._due)
 

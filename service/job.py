@@ -45,7 +45,9 @@ class Job(Task[JobOptions]):
         self._standing = Standing()
         self._race: Race | None = None
         self._latest: Json = {"round": 0, "run_probes": None, "quality_target": None, "lanes": 0}
-        self._latest.update((k, v) for k, v in entry.summary["progress"].items() if k in self._latest)
+        self._latest.update(
+            (k, v) for k, v in entry.summary["progress"].items() if k in self._latest
+        )
         self._rounds: collections.deque[Json] = collections.deque(maxlen=KEPT_ROUNDS)  # unsaved
 
     async def work(self, crew: Crew) -> str:
@@ -56,7 +58,9 @@ class Job(Task[JobOptions]):
             left = self._allowance(lanes, crew.size)
             # `auto` builds each run on what the round before it found.
             batch = self.options.algorithm != "auto"
-            await self._hold(crew, next_rounds(self._schedule, self._standing.place, left, batch), lanes)
+            await self._hold(
+                crew, next_rounds(self._schedule, self._standing.place, left, batch), lanes
+            )
         return reason
 
     def _stop_reason(self) -> str | None:

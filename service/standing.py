@@ -64,7 +64,12 @@ class Standing:
             }
         if exact and self.best:
             point = self.best.point
-            saved["best"] = [point.x.tolist(), point.cost, point.violation, self.best.values.tolist()]
+            saved["best"] = [
+                point.x.tolist(),
+                point.cost,
+                point.violation,
+                self.best.values.tolist(),
+            ]
         return saved
 
     @classmethod
@@ -75,5 +80,7 @@ class Standing:
                 standing.memories[int(lane)] = base64.b64decode(memory)
         if "best" in saved:
             x, cost, violation, values = saved["best"]
-            standing.best = Found(Point(np.array(x, float), cost, violation), np.array(values, float))
+            standing.best = Found(
+                Point(np.array(x, float), cost, violation), np.array(values, float)
+            )
         return standing

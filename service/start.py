@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import difflib
 import math
-from collections.abc import Iterator
 from typing import Any
 
 from problems.errors import ProblemError
 from problems.model import Problem
+from problems.reading import read_start
+
+_LARGEST = 1e290  # leaves room to count the steps of a grid
 
 
 def start_point(
@@ -18,41 +19,15 @@ def start_point(
     variables = problem.variables
     point = [math.nan if v.start is None else v.nearest(v.start) for v in variables]
     moved = []
-    for index, value in _entries(problem, given):
-        point[index] = variables[index].nearest(value)
+    for index, value in enumerate(read_start(problem, given) if given else ()):
+        if value is None:
+            continue
+        variable = variables[index]
+        if not abs(value) < _LARGEST:
+            raise ProblemError("must be a finite number", f"start.{variable.name}")
+        point[index] = variable.nearest(value)
         if not math.isclose(point[index], value, rel_tol=1e-9, abs_tol=1e-9):
-            moved.append(f"{variables[index].name} cannot be {value:g}")
+            moved.append(f"{variable.name} cannot be {value:g}")
     more = f", nor can {len(moved) - 1} more be as given" if len(moved) > 1 else ""
     warnings = [f"start: {moved[0]}{more}; the nearest allowed value is used"] if moved else []
     return (None if all(map(math.isnan, point)) else tuple(point)), warnings
-
-
-def _entries(problem: Problem, given: dict[str, Any]) -> Iterator[tuple[int, float]]:
-    if not given:
-        return
-    places = {variable.name: (index, 1) for index, variable in enumerate(problem.variables)}
-    places.update((block.name, (block.first, block.size or 1)) for block in problem.blocks)
-    for name, values in given.items():
-        field = f"start.{name[:100]}"
-        if name not in places:
-            close = difflib.get_close_matches(name[:100], [b.name for b in problem.blocks[:2000]], 1)
-            hint = f"Did you mean '{close[0]}'?" if close else ""
-            raise ProblemError("there is no such variable", field, hint=hint)
-        first, size = places[name]
-        if not isinstance(values, list | tuple):
-            values = [values] * size
-        if len(values) != size:
-            hint = "Write null for a value that is to be left open"
-            raise ProblemError(f"has {len(values)} values for {size} variables", field, hint=hint)
-        for index, value in enumerate(values, first):
-            if value is not None:
-                yield index, _finite(value, field)
-
-
-def _finite(value: Any, field: str) -> float:
-    try:
-        if abs(number := float(value)) < 1e300:
-            return number
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise ProblemError("must be a finite number, or a list of them", field)

@@ -150,7 +150,7 @@ class Node:
             dashboard_agent_listen_port=0,
             include_dashboard=False,
             include_log_monitor=False,
-            no_monitor=self.plan.private,
+            no_monitor=True,  # an autoscaler that the operator runs takes its place
         )
         return WithoutDashboard(parameters, head=not head, shutdown_at_exit=False)
 

@@ -42,6 +42,10 @@ class Handle(ABC):
         self._tickets = itertools.count()
         self._calls: dict[int, asyncio.Future[Any]] = {}
 
+    @property
+    def activity(self) -> str:
+        return self.state if self.state != "warm" else "busy" if self.job else "idle"
+
     async def call(self, method: str, *arguments: Any) -> Any:
         """Raises what the method raises, or `WorkerLost` once the worker has left the pool."""
         if self.lost:
@@ -103,7 +107,11 @@ class Pool(ABC):
         self.count = count
         by_worth = sorted(
             reversed(self.handles.values()),
-            key=lambda handle: (handle.state != "pending", handle.state == "warm", bool(handle.job)),
+            key=lambda handle: (
+                handle.state != "pending",
+                handle.state == "warm",
+                bool(handle.job),
+            ),
         )
         for handle in by_worth[: max(len(by_worth) - count, 0)]:
             self.handles.pop(handle.id).abandon(WorkerRetired("the pool was scaled down"))

@@ -52,6 +52,7 @@ class Worker:
     def warm_up(self) -> None:
         if self._modules:
             plugins.load(self._modules)
+            plugins.warm_up()
         with _one_compiler():
             warm_up()
 

@@ -1,0 +1,44 @@
+"""The application: every route, behind the guard."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from fastapi import FastAPI
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+
+from deepen import __version__
+from service.coordinator import Coordinator
+from service.http import answers, catalogue, operations, results, tasks
+from service.http.guard import Guard
+from service.kinds import KINDS
+
+_STATIC = Path(__file__).parents[1] / "web" / "static"
+
+
+def create_app(coordinator: Coordinator) -> FastAPI:
+    app = FastAPI(
+        title="Deepen",
+        summary="Very good solutions, fast, to constrained nonlinear problems.",
+        version=__version__,
+        # These two pages would load their scripts from another site.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        responses=answers.ERRORS,
+    )
+    for kind in KINDS:
+        tasks.add_routes(app, coordinator, kind)
+    for module in (results, catalogue, operations):
+        module.add_routes(app, coordinator)
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> FileResponse:
+        return FileResponse(_STATIC / "index.html")
+
+    app.mount("/static", StaticFiles(directory=_STATIC))
+    answers.handle_errors(app)
+    app.add_middleware(Guard, config=coordinator.config)
+    return app

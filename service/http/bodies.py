@@ -1,0 +1,104 @@
+"""The two ways to send a problem, and how OpenAPI describes them.
+
+Bodies are read as bytes, so that any encoding and any content type will do, and so that
+decoding a large one happens in a reader.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fastapi import Request
+from starlette.datastructures import UploadFile
+
+from problems.errors import ProblemError
+from service.options import SearchOptions
+from service.submission import Files, Submission
+
+_PARTS = {
+    "file": "The problem: JSON, YAML, or text or binary .nl; plain or gzipped.",
+    "col": "The names of a .nl file's variables.",
+    "row": "The names of a .nl file's constraints.",
+    "options": "A JSON object of options.",
+}
+_PROBLEM = {
+    "description": 'A document, a catalogue name, or `{"nl": TEXT, "col": TEXT, "row": TEXT}`.',
+    "anyOf": [{"type": "object"}, {"type": "string"}],
+}
+_CAN = {
+    "name": "can",
+    "variables": [
+        {"name": "radius", "lower": 1, "upper": 10},
+        {"name": "height", "lower": 1, "upper": 20, "step": 0.5},
+    ],
+    "minimize": "2*pi*radius*(radius + height)",
+    "constraints": [{"name": "volume", "expr": "pi*radius**2*height >= 330"}],
+}
+_EXAMPLES = {
+    "catalogue": {"value": {"problem": "g07", "target": 24.5, "time_limit": 2}},
+    "document": {"value": {"problem": _CAN, "target": 265, "time_limit": 2}},
+}
+_USE_UPLOAD = "Send a form to this route's /upload, or send JSON here"
+
+
+async def from_json(request: Request) -> Submission:
+    if _is_form(request):
+        raise ProblemError("the body is a form", hint=_USE_UPLOAD)
+    return Submission(body=await request.body())
+
+
+async def from_form(request: Request, largest: int) -> Submission:
+    hint = "Send a multipart form, as with curl -F file=@problem.json"
+    if not _is_form(request):
+        raise ProblemError("is required", "file", hint=hint)
+    parts: dict[str, bytes] = {}
+    name = ""
+    try:
+        async with request.form(max_files=8, max_fields=8, max_part_size=largest) as form:
+            for key, part in form.multi_items():
+                _require_known(key, parts)
+                is_file = isinstance(part, UploadFile)
+                parts[key] = await part.read() if is_file else part.encode()  # type: ignore[union-attr]
+                if key == "file":
+                    name = getattr(part, "filename", None) or ""
+    except ProblemError:
+        raise
+    except (ValueError, LookupError) as error:
+        raise ProblemError(f"the form is damaged ({error})", hint=hint) from None
+    if "file" not in parts:
+        raise ProblemError("is required", "file", hint=hint)
+    files = Files(parts["file"], name, parts.get("col"), parts.get("row"))
+    return Submission(problem=files, options=parts.get("options"))
+
+
+def _is_form(request: Request) -> bool:
+    return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
+
+
+def _require_known(key: str, seen: dict[str, bytes]) -> None:
+    if key in seen:
+        raise ProblemError("is given twice", key, hint="Send one problem at a time")
+    if key not in _PARTS:
+        hint = f"The parts are {', '.join(_PARTS)}. Options go into the last, as JSON"
+        raise ProblemError("there is no such part", key[:100], hint=hint)
+
+
+def json_body(options: type[SearchOptions]) -> dict[str, Any]:
+    schema = options.model_json_schema()
+    schema["properties"] = {"problem": _PROBLEM, **schema["properties"]}
+    schema["required"] = ["problem", *schema.get("required", ())]
+    return body("application/json", schema=schema, examples=_EXAMPLES)
+
+
+def form_body() -> dict[str, Any]:
+    parts = {
+        name: {"type": "string", "description": text}
+        | ({} if name == "options" else {"format": "binary"})
+        for name, text in _PARTS.items()
+    }
+    schema = {"type": "object", "properties": parts, "required": ["file"]}
+    return body("multipart/form-data", schema={**schema, "additionalProperties": False})
+
+
+def body(media_type: str, **content: Any) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": {media_type: content}}}

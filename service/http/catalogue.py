@@ -1,0 +1,45 @@
+"""Problems without jobs: the catalogue, and checking."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+
+from deepen.results import Description
+from problems import catalogue
+from problems.errors import ProblemError
+from service import submission
+from service.coordinator import Coordinator
+from service.errors import Refusal
+from service.http import bodies, models
+from service.http.answers import reply
+from service.options import JobOptions
+
+
+def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
+    config = coordinator.config
+    checking: dict[str, Any] = {"tags": ["problems"], "response_model": Description}
+
+    @app.post("/v1/problems/check", openapi_extra=bodies.json_body(JobOptions), **checking)
+    async def check_problem(request: Request) -> Response:
+        """Read and describe a problem, without solving it. The body may also be the problem."""
+        sent = await bodies.from_json(request)
+        return reply(await coordinator.read(submission.check, sent, config))
+
+    @app.post("/v1/problems/check/upload", openapi_extra=bodies.form_body(), **checking)
+    async def check_upload(request: Request) -> Response:
+        sent = await bodies.from_form(request, config.limits.body_bytes)
+        return reply(await coordinator.read(submission.check, sent, config))
+
+    @app.get("/v1/problems", tags=["problems"], response_model=models.Catalogue)
+    async def list_problems() -> Response:
+        documents = map(catalogue.document, catalogue.names())
+        listed = [{"name": d["name"], "description": d.get("description", "")} for d in documents]
+        return reply({"problems": listed})
+
+    @app.get("/v1/problems/{name}", tags=["problems"], response_model=dict[str, Any])
+    async def get_problem(name: str) -> Response:
+        """A problem of the catalogue, as a document."""
+        try:
+            return reply(catalogue.document(name))
+        except ProblemError as error:
+            raise Refusal(404, str(error)) from None

@@ -1,0 +1,100 @@
+"""Who may ask, and how much they may send."""
+
+from __future__ import annotations
+
+import hashlib
+import hmac
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service.config import Config
+from service.errors import Refusal
+from service.http.answers import refuse
+from workers.node import is_loopback
+
+_PUBLIC = ("/", "/healthz", "/readyz", "/openapi.json")  # and /static: none tells of any job
+_ADDED = [
+    (b"x-content-type-options", b"nosniff"),
+    (b"cache-control", b"no-cache"),
+    (b"content-security-policy", b"default-src 'self'; base-uri 'none'; frame-ancestors 'none'"),
+]
+
+
+class Guard:
+    """With a token, that decides. Without, only what no foreign web page can have sent passes."""
+
+    def __init__(self, app: ASGIApp, config: Config) -> None:
+        self._app = app
+        self._token = _digest(config.token.encode(errors="replace")) if config.token else None
+        self._names = {_hostname(name) for name in config.allow_host} - {""}
+        self._largest = config.limits.body_bytes
+        self._too_large = (
+            f"The request has more than {self._largest:,} bytes. "
+            "Send the file gzipped, or have the operator raise --max-body"
+        )
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        received = 0
+
+        async def receive_within_limit() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            if received > self._largest:
+                raise Refusal(413, self._too_large)
+            return message
+
+        async def send_guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message["headers"], *_ADDED]
+            await send(message)
+
+        await (self._refusal(scope) or self._app)(scope, receive_within_limit, send_guarded)
+
+    def _refusal(self, scope: Scope) -> Response | None:
+        headers, path = Headers(scope=scope), scope["path"]
+        if path not in _PUBLIC and not path.startswith("/static/"):
+            refusal = self._stranger(headers) if self._token else self._foreign_page(headers)
+            if refusal:
+                return refusal
+        length = headers.get("content-length", "")
+        if length.isdecimal() and int(length[:30]) > self._largest:
+            return refuse(413, self._too_large)
+        return None
+
+    def _stranger(self, headers: Headers) -> Response | None:
+        scheme, _, token = headers.get("authorization", "").encode("latin-1").partition(b" ")
+        # Digests have one length, so the comparison does not give away the token's either.
+        known = hmac.compare_digest(_digest(token.strip()), self._token or b"")
+        if known and scheme.lower() == b"bearer":
+            return None
+        detail = "The token is wrong" if token else "Send the token: Authorization: Bearer TOKEN"
+        return refuse(401, detail, {"WWW-Authenticate": "Bearer"})
+
+    def _foreign_page(self, headers: Headers) -> Response | None:
+        host, origin = headers.get("host", "localhost").lower(), headers.get("origin")
+        name = _hostname(host)
+        # A page can point its own name at 127.0.0.1, and then counts as the same origin.
+        if not is_loopback(name) and name not in self._names:
+            detail = f"This service does not answer to the name {name[:100]!r}"
+            return refuse(403, f"{detail}. Use localhost, or start it with --allow-host or --token")
+        if origin is None:  # browsers leave it out of a plain GET
+            foreign = headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
+        else:
+            foreign = origin.lower().partition("://")[2] != host
+            foreign = foreign and _hostname(origin) not in self._names
+        return refuse(403, "Other web pages may not use this service") if foreign else None
+
+
+def _hostname(address: str) -> str:
+    try:
+        return urlsplit(address if "://" in address else f"//{address}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _digest(secret: bytes) -> bytes:
+    return hashlib.sha256(secret).digest()

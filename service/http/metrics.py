@@ -1,0 +1,58 @@
+"""What Prometheus is told."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import prometheus_client as prometheus
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from service.coordinator import Coordinator
+from service.task import AnyTask
+
+MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class Metrics(Collector):
+    def __init__(self, coordinator: Coordinator) -> None:
+        self._coordinator = coordinator
+        self._registry = registry = prometheus.CollectorRegistry()
+        self._probes = 0  # of what has ended
+        self._ended = prometheus.Counter(
+            "deepen_jobs_ended", "Jobs and profiles ended", ["kind", "reason"], registry=registry
+        )
+        self._seconds = prometheus.Histogram(
+            "deepen_job_seconds",
+            "How long each ran",
+            buckets=(0.01, 0.1, 1, 10, 60, 600, 3600, 86400),
+            registry=registry,
+        )
+        prometheus.ProcessCollector(registry=registry)
+        registry.register(self)
+        coordinator.on_end = self._count
+
+    def exposition(self) -> bytes:
+        return prometheus.generate_latest(self._registry)
+
+    def _count(self, task: AnyTask) -> None:
+        self._ended.labels(task.kind, task.stop_reason).inc()
+        self._seconds.observe(task.elapsed)
+        self._probes += task.probes
+
+    def collect(self) -> Iterator[Metric]:
+        coordinator, pool = self._coordinator, self._coordinator.pool
+        jobs = GaugeMetricFamily("deepen_jobs", "Jobs and profiles not ended", labels=["state"])
+        jobs.add_metric(["queued"], coordinator.queued)
+        jobs.add_metric(["running"], coordinator.running)
+        yield jobs
+        workers = GaugeMetricFamily("deepen_workers", "Workers", labels=["state"])
+        states = [handle.activity for handle in pool.handles.values()]
+        for state in ("pending", "starting", "idle", "busy"):
+            workers.add_metric([state], states.count(state))
+        yield workers
+        yield GaugeMetricFamily("deepen_workers_wanted", "The pool's size", pool.count)
+        yield GaugeMetricFamily("deepen_ready", "As /readyz says", not coordinator.unready())
+        yield CounterMetricFamily("deepen_workers_lost", "Workers replaced", pool.losses)
+        probes = self._probes + sum(task.probes for task in coordinator.live.values())
+        yield CounterMetricFamily("deepen_probes", "Probes of completed runs", probes)

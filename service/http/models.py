@@ -1,0 +1,63 @@
+"""The answers that `deepen.results` has no type for, as OpenAPI describes them."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from deepen.results import Improvement, Job, Profile
+
+_CURSOR = Field(description="The `cursor` of the next page, if there is one.")
+_AFTER = Field(description="The `after` of the next page, if there is one.")
+
+
+class Jobs(BaseModel):
+    jobs: list[Job]
+    next: str | None = _CURSOR
+
+
+class Profiles(BaseModel):
+    profiles: list[Profile]
+    next: str | None = _CURSOR
+
+
+class History(BaseModel):
+    improvements: list[Improvement]
+    next: int | None = _AFTER
+
+
+class Lane(BaseModel):
+    lane: int
+    worker: str | None
+    probes: int
+    started: float | None
+    seconds: float
+    end: Literal["reached", "exhausted", "cancelled", "preempted", "stopped"] | None
+
+
+class Round(BaseModel):
+    round: int
+    run_probes: int = Field(description="N")
+    quality_target: float | None = Field(description="Q; null while any feasible point will do.")
+    started: float
+    lanes: list[Lane]
+
+
+class Rounds(BaseModel):
+    rounds: list[Round]
+    current: Round | None = Field(description="The round in progress.")
+    next: int | None = _AFTER
+
+
+class Listed(BaseModel):
+    name: str
+    description: str
+
+
+class Catalogue(BaseModel):
+    problems: list[Listed]
+
+
+class Health(BaseModel):
+    status: str

@@ -1,0 +1,77 @@
+"""For the operator: the pool, health and metrics."""
+
+from typing import Annotated
+
+from fastapi import FastAPI, Request, Response
+from pydantic import Field
+
+from deepen import results
+from problems.errors import ProblemError
+from problems.files import decode_json
+from problems.limits import Limits
+from service.coordinator import Coordinator
+from service.errors import Refusal
+from service.http import bodies, models
+from service.http.answers import reply
+from service.http.metrics import MEDIA_TYPE, Metrics
+from service.options import Numeric, Strict
+from workers.pool import Pool, processors
+
+_SMALL = Limits(body_bytes=4096)
+_MOST_ON_A_CLUSTER = 1024
+
+
+class Scale(Strict):
+    count: Annotated[int, Field(ge=0), Numeric]
+
+
+def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
+    pool, config, metrics = coordinator.pool, coordinator.config, Metrics(coordinator)
+    usual = _MOST_ON_A_CLUSTER if config.ray_address else 4 * processors()
+    most = config.max_workers or max(usual, pool.count)
+    scaling = bodies.body(
+        "application/json", schema=Scale.model_json_schema(), example={"count": 2}
+    )
+
+    @app.get("/v1/workers", tags=["workers"], response_model=results.Pool)
+    async def get_workers() -> Response:
+        return _describe(pool)
+
+    @app.put("/v1/workers", tags=["workers"], response_model=results.Pool, openapi_extra=scaling)
+    async def scale_workers(request: Request) -> Response:
+        """Running jobs follow. A worker that has no processor yet is `pending`."""
+        body = decode_json(await request.body(), _SMALL)
+        count = Scale.parse(body if isinstance(body, dict) else {}).count
+        if count > most:
+            hint = "Ask for fewer, or have the operator raise --max-workers"
+            raise ProblemError(f"must be at most {most}", "count", hint=hint)
+        pool.scale(count)
+        return _describe(pool)
+
+    @app.get("/healthz", tags=["health"], response_model=models.Health)
+    async def health() -> Response:
+        return reply({"status": "alive"})
+
+    @app.get("/readyz", tags=["health"], response_model=models.Health)
+    async def readiness() -> Response:
+        """200 once a job would start at once; else 503, with the reason."""
+        if reason := coordinator.unready():
+            raise Refusal(503, f"Not ready: {reason}", {"Retry-After": "1"})
+        return reply({"status": "ready"})
+
+    @app.get(
+        "/metrics",
+        tags=["health"],
+        response_class=Response,
+        responses={200: {"content": {"text/plain": {}}}},
+    )
+    async def get_metrics() -> Response:
+        return Response(metrics.exposition(), media_type=MEDIA_TYPE)
+
+
+def _describe(pool: Pool) -> Response:
+    workers = [
+        {"id": h.id, "node": h.node, "pid": h.pid, "state": h.activity, "job": h.job}
+        for h in pool.handles.values()
+    ]
+    return reply({"count": pool.count, "workers": workers})

@@ -1,0 +1,102 @@
+"""What a job has found, and how: incumbent, history, rounds and events."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from typing import Annotated, Any
+
+from fastapi import FastAPI, Header, Query, Response
+from fastapi.responses import StreamingResponse
+
+from deepen.results import Incumbent
+from service.coordinator import Coordinator
+from service.encoding import to_json
+from service.errors import Refusal, StoreError
+from service.http import models
+from service.http.answers import reply
+from service.incumbent import stored_incumbent
+from service.job import Job
+from service.store import Json
+
+_PAGE = 1000
+_HEARTBEAT = 1.0  # seconds between `progress` events
+_STREAM = "text/event-stream"
+
+After = Annotated[int, Query(ge=0, le=2**53, description="Leave out numbers up to this one.")]
+Limit = Annotated[int, Query(ge=1, le=10 * _PAGE)]
+
+
+def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
+    store = coordinator.store
+
+    @app.get("/v1/jobs/{id}/incumbent", tags=["jobs"], response_model=Incumbent)
+    async def get_incumbent(id: str) -> Response:
+        """The best point, with each constraint's value. 404 until there is one."""
+        incumbent = stored_incumbent(store, coordinator.entry(Job, id), constraints=True)
+        if incumbent is None:
+            raise Refusal(404, f"Job {id} has no point yet")
+        return reply(incumbent)
+
+    @app.get("/v1/jobs/{id}/history", tags=["jobs"], response_model=models.History)
+    async def get_history(id: str, after: After = 0, limit: Limit = _PAGE) -> Response:
+        """The improvements, in order."""
+        records = store.improvements(coordinator.entry(Job, id).number, after, limit + 1)
+        return reply({"improvements": records[:limit], "next": _next(records, limit, "number")})
+
+    @app.get("/v1/jobs/{id}/rounds", tags=["jobs"], response_model=models.Rounds)
+    async def get_rounds(id: str, after: After = 0, limit: Limit = _PAGE) -> Response:
+        """The schedule as it was run."""
+        job, current = coordinator.find_live(Job, id), None
+        if isinstance(job, Job):
+            job.save()  # so that no round is missing between the last and the current one
+            current = job.current_round()
+        records = store.rounds(coordinator.entry(Job, id).number, after, limit + 1)
+        following = _next(records, limit, "round")
+        return reply({"rounds": records[:limit], "current": current, "next": following})
+
+    @app.get(
+        "/v1/jobs/{id}/events",
+        tags=["jobs"],
+        response_class=StreamingResponse,
+        responses={200: {"content": {_STREAM: {}}}},
+    )
+    async def get_events(
+        id: str, after: After = 0, last_event_id: Annotated[int, Header(ge=0, le=2**53)] = 0
+    ) -> Response:
+        """Server-sent events: each `improvement`, `progress` every second, and at last `end`."""
+        number = coordinator.entry(Job, id).number
+        events = _events(coordinator, id, number, max(after, last_event_id))
+        return StreamingResponse(events, media_type=_STREAM, headers={"X-Accel-Buffering": "no"})
+
+
+def _next(records: list[Json], limit: int, key: str) -> int | None:
+    return records[limit - 1][key] if len(records) > limit else None
+
+
+async def _events(
+    coordinator: Coordinator, name: str, number: int, after: int
+) -> AsyncIterator[bytes]:
+    loop = asyncio.get_running_loop()
+    beat = loop.time()
+    with contextlib.suppress(Refusal, StoreError):  # deleted, or unreadable: the next try is told
+        while not coordinator.closing:
+            job = coordinator.find_live(Job, name)
+            if records := coordinator.store.improvements(number, after, _PAGE):
+                after = records[-1]["number"]
+                yield b"".join(
+                    b"id: %d\n" % r["number"] + _event("improvement", r) for r in records
+                )
+            elif job is None or job.ended.is_set():
+                yield _event("end", coordinator.view(Job, name))
+                return
+            elif loop.time() >= beat:
+                beat = loop.time() + _HEARTBEAT
+                yield _event("progress", job.summary())
+            else:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout_at(beat):
+                        await job.changed.wait()
+
+
+def _event(kind: str, data: Any) -> bytes:
+    return b"event: %s\ndata: %s\n\n" % (kind.encode(), to_json(data))

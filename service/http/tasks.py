@@ -1,0 +1,77 @@
+"""The routes that jobs and profiles share."""
+
+# No postponed annotations here: FastAPI reads them while the routes are being made.
+from typing import Annotated, Literal
+
+from fastapi import FastAPI, Header, Query, Request, Response
+
+from deepen import results
+from service.coordinator import Coordinator, Kind
+from service.http import bodies, models
+from service.http.answers import reply
+from service.submission import Submission
+
+_MODELS = {"job": (results.Job, models.Jobs), "profile": (results.Profile, models.Profiles)}
+_LONGEST_WAIT = 3600.0
+
+State = Literal["queued", "running", "finished", "cancelled", "failed"]
+Key = Annotated[
+    str | None,
+    Header(max_length=255, description="A request that is repeated under it makes nothing new."),
+]
+Wait = Annotated[
+    float, Query(ge=0, description="Hold the answer until it ends, for at most so many seconds.")
+]
+
+
+def add_routes(app: FastAPI, coordinator: Coordinator, kind: Kind) -> None:
+    noun, plural = kind.kind, f"{kind.kind}s"
+    root, (one, many) = f"/v1/{plural}", _MODELS[noun]
+
+    def route(method: str, path: str, name: str, model: type | None = one, **more):  # type: ignore[no-untyped-def]
+        return app.api_route(
+            root + path, methods=[method], name=name, tags=[plural], response_model=model, **more
+        )
+
+    async def accept(submission: Submission, key: str | None) -> Response:
+        task = await coordinator.submit(kind, submission, key)
+        return reply(task, 202, {"Location": f"{root}/{task['id']}"})
+
+    as_json, as_form = bodies.json_body(kind.Options), bodies.form_body()
+
+    @route("POST", "", f"submit_{noun}", status_code=202, openapi_extra=as_json)
+    async def submit(request: Request, idempotency_key: Key = None) -> Response:
+        return await accept(await bodies.from_json(request), idempotency_key)
+
+    @route("POST", "/upload", f"upload_{noun}", status_code=202, openapi_extra=as_form)
+    async def upload(request: Request, idempotency_key: Key = None) -> Response:
+        largest = coordinator.config.limits.body_bytes
+        return await accept(await bodies.from_form(request, largest), idempotency_key)
+
+    @route("GET", "", f"list_{plural}", many)
+    async def page(
+        state: State | None = None,
+        limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+        cursor: Annotated[str | None, Query(pattern="^[0-9]{1,18}$")] = None,
+    ) -> Response:
+        """Newest first, without the parts that grow with the problem."""
+        summaries, following = coordinator.page(kind, state, int(cursor or 2**62), limit)
+        return reply({plural: summaries, "next": following and str(following)})
+
+    @route("GET", "/{id}", f"get_{noun}")
+    async def get(id: str, wait: Wait = 0) -> Response:
+        if wait:
+            await coordinator.wait(kind, id, min(wait, _LONGEST_WAIT))
+        return reply(coordinator.view(kind, id))
+
+    @route("POST", "/{id}/cancel", f"cancel_{noun}")
+    async def cancel(id: str) -> Response:
+        """Stop it, and keep what it has found. One that has ended stays as it is."""
+        await coordinator.cancel(kind, id)
+        return reply(coordinator.view(kind, id))
+
+    @route("DELETE", "/{id}", f"delete_{noun}", None, status_code=204)
+    async def delete(id: str) -> Response:
+        """Stop it, and remove it for good."""
+        await coordinator.delete(kind, id)
+        return Response(status_code=204)

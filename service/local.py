@@ -1,0 +1,104 @@
+"""Solving without a service: the same coordinator and kernels, on threads of this process."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from problems import plugins as plugin_functions
+from service import submission
+from service.config import Config
+from service.coordinator import Coordinator, Kind, read_here
+from service.incumbent import stored_incumbent
+from service.job import Job
+from service.store import Json, Store
+from workers.pool import processors
+
+Watcher = Callable[[Json], None]
+
+_REFRESH = 0.1  # seconds between calls of a watcher
+
+# A caller is told of trouble through the answer. Without this, it would be printed as well.
+logging.getLogger("deepen").addHandler(logging.NullHandler())
+
+
+def solve(
+    problem: Any, options: Json, plugins: Sequence[str] = (), on_progress: Watcher | None = None
+) -> Json:
+    """The final job, with each constraint's value. Ctrl-C cancels it, and it is still returned."""
+    return asyncio.run(_carry_out(Job, problem, options, plugins, on_progress))
+
+
+def profile(
+    problem: Any, options: Json, plugins: Sequence[str] = (), on_progress: Watcher | None = None
+) -> Json:
+    from service.profiles import Profile
+
+    return asyncio.run(_carry_out(Profile, problem, options, plugins, on_progress))
+
+
+def check(problem: Any, plugins: Sequence[str] = ()) -> Json:
+    plugin_functions.load(plugins)
+    return submission.check(submission.Submission(problem=problem), Config.for_one_user())
+
+
+async def _carry_out(
+    kind: Kind, problem: Any, options: Json, plugins: Sequence[str], watch: Watcher | None
+) -> Json:
+    from workers.thread_pool import ThreadPool
+
+    plugin_functions.load(plugins)
+    pool = ThreadPool(processors(), plugins)
+    with contextlib.closing(Store()) as store:
+        coordinator = Coordinator(Config.for_one_user(), store, pool, read_here, [kind])
+        sent = submission.Submission(problem=problem, options=options)
+        with _on_interrupt(signal.default_int_handler):  # reading does not yield to the loop
+            task = coordinator.live[(await coordinator.submit(kind, sent))["id"]]
+        pool.count = min(pool.count, task.options.workers or pool.count)
+        coordinator.start(resume=False)
+        try:
+            await _follow(coordinator, kind, task.id, watch)
+        finally:
+            await coordinator.close()
+            await pool.close()
+        answer = coordinator.view(kind, task.id)
+        if answer.get("incumbent"):
+            entry = coordinator.entry(kind, task.id)
+            answer["incumbent"] = stored_incumbent(store, entry, constraints=True)
+        return answer
+
+
+async def _follow(coordinator: Coordinator, kind: Kind, name: str, watch: Watcher | None) -> None:
+    task, pool, interrupted = coordinator.live[name], coordinator.pool, threading.Event()
+
+    def interrupt(*_: Any) -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        interrupted.set()
+
+    with _on_interrupt(interrupt):
+        while not task.ended.is_set():
+            if watch:
+                watch(task.summary())
+            if pool.trouble and not pool.warm:
+                task.end("error", pool.trouble)
+            elif interrupted.is_set():
+                await coordinator.cancel(kind, name)
+            await coordinator.wait(kind, name, _REFRESH)
+
+
+@contextlib.contextmanager
+def _on_interrupt(handler: Callable[..., Any]) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,203 @@
+"""Child processes that read problems, so that a large one stalls no request and bloats nothing."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import gc
+import os
+import queue
+import resource
+import socket
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from problems.errors import ProblemError
+from service.config import StartError
+from service.errors import Refusal
+from workers.channel import ChildEnd, ParentEnd
+
+_KEPT = 2  # so that one is free for small problems while the other reads a large one
+_MOST = 4
+_PATIENCE = 0.25  # seconds that a request waits for a reader before another is started
+_BLOAT = 200 * 2**20  # bytes of growth after which a reader is replaced
+
+
+class Readers:
+    def __init__(self, plugins: Sequence[str]) -> None:
+        self._plugins = list(plugins)
+        self._idle: asyncio.LifoQueue[_Reader] = asyncio.LifoQueue()
+        self._all: set[_Reader] = set()
+        self._starting: set[asyncio.Task[None]] = set()
+        self._failure = ""  # why the last reader did not start
+        self._closed = False
+
+    async def start(self) -> None:
+        """Raises `StartError` if a plug-in cannot be loaded."""
+        await self._add(_Reader())
+        self._replenish(_KEPT)
+
+    async def close(self) -> None:
+        self._closed = True
+        for task in self._starting:
+            task.cancel()
+        await asyncio.gather(*self._starting, return_exceptions=True)
+        for reader in list(self._all):
+            self._drop(reader)
+
+    async def __call__(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The value of a module's function, called in a reader."""
+        reader, bloated = await self._take(), True
+        try:
+            value, bloated = await reader.ask((function, arguments))
+        except EOFError:
+            detail = "The process that was reading the problem has ended, perhaps out of memory"
+            raise Refusal(503, detail, {"Retry-After": "5"}) from None
+        finally:
+            if bloated:
+                self._drop(reader)
+                self._replenish(_KEPT)
+            else:
+                self._idle.put_nowait(reader)
+        if isinstance(value, Exception):
+            raise value
+        return value
+
+    async def _take(self) -> _Reader:
+        waiting = asyncio.ensure_future(self._idle.get()) if self._idle.empty() else None
+        try:
+            while waiting and not (await asyncio.wait([waiting], timeout=_PATIENCE))[0]:
+                if not self._starting:
+                    if self._failure and not self._all:
+                        self._replenish(1)
+                        raise Refusal(503, self._failure, {"Retry-After": "5"})
+                    self._replenish(min(len(self._all) + 1, _MOST))
+        except BaseException:
+            if waiting and not waiting.cancel():
+                self._idle.put_nowait(waiting.result())
+            raise
+        reader = waiting.result() if waiting else self._idle.get_nowait()
+        if reader.process.poll() is None:
+            return reader
+        self._drop(reader)
+        self._replenish(_KEPT)
+        return await self._take()
+
+    def _replenish(self, count: int) -> None:
+        while not self._closed and len(self._all) < count:
+            reader = _Reader()
+            self._all.add(reader)
+            task = asyncio.create_task(self._try_adding(reader))
+            self._starting.add(task)
+            task.add_done_callback(self._starting.discard)
+
+    async def _try_adding(self, reader: _Reader) -> None:
+        try:
+            await self._add(reader)
+            self._failure = ""
+        except StartError as error:
+            self._failure = str(error)
+
+    async def _add(self, reader: _Reader) -> None:
+        self._all.add(reader)
+        try:
+            trouble = await reader.open(self._plugins)
+        except EOFError:
+            trouble = "The process that reads problems ended as it started"
+        if trouble:
+            self._drop(reader)
+            raise StartError(trouble)
+        self._idle.put_nowait(reader)
+
+    def _drop(self, reader: _Reader) -> None:
+        self._all.discard(reader)
+        reader.end()
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self._socket, theirs = socket.socketpair()
+        self._channel: ParentEnd | None = None
+        with theirs:
+            # -P keeps a user's own `problems.py` or `service.py` from hiding our packages.
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "service.readers", str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is for the service, which then ends this
+                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+            )
+
+    async def open(self, plugins: list[str]) -> str:
+        self._channel = await ParentEnd.open(self._socket)
+        return await self.ask(plugins)
+
+    async def ask(self, message: Any) -> Any:
+        assert self._channel
+        self._channel.send(message)
+        return await self._channel.receive()
+
+    def end(self) -> None:
+        (self._channel or self._socket).close()
+        self.process.kill()
+        threading.Thread(target=self.process.wait, daemon=True).start()
+
+
+def _peak_bytes() -> int:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def _follow(channel: ChildEnd, inbox: queue.SimpleQueue[Any]) -> None:
+    """Ends this process with the service, also in the middle of a long read."""
+    try:
+        for message in channel:
+            inbox.put(message)
+    finally:
+        os._exit(0)
+
+
+def _load(modules: list[str]) -> str:
+    """Get ready, so that the first problem is read as fast as any. Returns what went wrong."""
+    from problems import plugins
+    from service import submission
+    from service.config import Config
+    from service.kinds import KINDS
+
+    try:
+        plugins.load(modules)
+    except ProblemError as error:
+        return str(error)
+    for kind in KINDS:
+        with contextlib.suppress(ProblemError):
+            submission.prepare(submission.Submission(problem="g06"), kind.Options, Config())
+    gc.freeze()
+    return ""
+
+
+def main() -> None:
+    channel = ChildEnd(int(sys.argv[1]))
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_follow, args=(channel, inbox), daemon=True).start()
+    channel.send(_load(inbox.get()))
+    limit = _peak_bytes() + _BLOAT
+    while True:
+        function, arguments = inbox.get()
+        try:
+            value = function(*arguments)
+        except ProblemError as error:
+            value = error
+        except MemoryError:
+            value = ProblemError("the problem does not fit in the service's memory")
+        except Exception:
+            value = RuntimeError(traceback.format_exc())
+        channel.send((value, _peak_bytes() > limit))
+        del value, arguments
+
+
+if __name__ == "__main__":
+    main()

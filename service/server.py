@@ -1,0 +1,137 @@
+"""`deepen serve`: puts the store, the pool, the readers and HTTP together, and takes them apart."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+import socket
+from collections.abc import AsyncIterator, Iterator
+
+import uvicorn
+
+from service.config import Config, StartError
+from service.coordinator import Coordinator, Read
+from service.errors import StoreError
+from service.kinds import KINDS
+from service.readers import Readers
+from service.store import Store
+from workers.cluster import ClusterError, find_token
+from workers.node import is_loopback, split_address
+from workers.pool import Pool, processors
+from workers.ray_pool import RayPool
+
+log = logging.getLogger("deepen")
+
+_LAST_ANSWERS = 2  # seconds that open requests get when the service stops
+
+
+def serve(config: Config) -> None:
+    """Run until SIGINT or SIGTERM. Raises `StartError`."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    log.setLevel(config.log_level.upper())
+    pool = _pool(config)
+    with listen(config) as listener:
+        asyncio.run(_serve(config, listener, pool))
+
+
+async def _serve(config: Config, listener: socket.socket, pool: Pool) -> None:
+    stopping = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    readers = Readers(config.plugin)
+    try:
+        async with coordinating(config, pool, readers) as coordinator:
+            await readers.start()
+            print(f"Deepen is listening on {url_of(listener)}", flush=True)
+            log.info("data in %s", config.data_dir)
+            # What is loaded by then stays, and no later collection need stall a poll to walk it.
+            asyncio.get_running_loop().call_later(1, gc.freeze)
+            await answer(coordinator, listener, stopping)
+    finally:
+        await readers.close()
+
+
+def _pool(config: Config) -> Pool:
+    token = None
+    if config.ray_address:
+        try:
+            split_address(config.ray_address)
+            token = find_token(config.ray_token)
+        except (ValueError, ClusterError) as error:
+            raise StartError(str(error)) from None
+    count = processors() if config.workers is None else config.workers
+    return RayPool(count, config.plugin, config.ray_address, token, config.worker_timeout)
+
+
+def listen(config: Config) -> socket.socket:
+    if not config.token and not is_loopback(config.host):
+        raise StartError(
+            f"Listening on {config.host} would let anyone who can reach it run jobs. "
+            "Set a secret with --token or DEEPEN_TOKEN"
+        )
+    family = socket.AF_INET6 if ":" in config.host else socket.AF_INET
+    try:
+        listener = socket.create_server((config.host, config.port), family=family, backlog=2048)
+    except OSError as error:
+        reason = (error.strerror or str(error)).partition(" (while")[0]
+        raise StartError(f"Cannot listen on {config.host}:{config.port}: {reason}") from None
+    # Connections inherit this. Without it, an answer's body waits 40 ms behind its head.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+@contextlib.asynccontextmanager
+async def coordinating(config: Config, pool: Pool, read: Read) -> AsyncIterator[Coordinator]:
+    try:
+        store = Store(config.data_dir)
+    except StoreError as error:
+        raise StartError(str(error)) from None
+    with contextlib.closing(store):
+        coordinator = Coordinator(config, store, pool, read, KINDS)
+        try:
+            coordinator.start()
+            yield coordinator
+        finally:
+            await coordinator.close()
+            await pool.close()
+
+
+async def answer(
+    coordinator: Coordinator, listener: socket.socket, stopping: asyncio.Event
+) -> None:
+    """Speak HTTP until `stopping` is set."""
+    from service.http import create_app  # only now, so that Ray starts while FastAPI loads
+
+    settings = uvicorn.Config(
+        create_app(coordinator),
+        lifespan="off",
+        ws="none",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_keep_alive=75,  # longer than clients and proxies keep a connection idle
+        timeout_graceful_shutdown=_LAST_ANSWERS,
+    )
+    server = _Server(settings)
+    serving = asyncio.create_task(server.serve([listener]))
+    serving.add_done_callback(lambda _: stopping.set())
+    await stopping.wait()
+    await coordinator.close()  # first, since it releases the requests that wait for a job
+    server.should_exit = True
+    await serving
+
+
+class _Server(uvicorn.Server):
+    @contextlib.contextmanager
+    def capture_signals(self) -> Iterator[None]:  # type: ignore[override]
+        """Uvicorn would raise a signal again once it has stopped, before Ray has been."""
+        yield
