@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scheduler.batches import BATCH_ROUNDS, BATCH_SECONDS
 from scheduler.survey import ENOUGH_SUCCESSES, Tally
 
 CONFIDENCE = 0.95
@@ -44,13 +45,18 @@ class Costs:
 
     probe: float = 1.0
     run: float = 0.0  # of setting one up
-    barrier: float = 0.0
-    batch: float = 0.0  # rounds shorter than this travel together, and share a barrier
+    barrier: float = 0.0  # with one worker
+    lane: float = 0.0  # what each further worker adds to a barrier
+    batched: bool = False  # short rounds travel together, as `scheduler.batches` has it
 
-    def of_round(self, run_probes: Draws, probes: Draws) -> Draws:
+    def of_rounds(self, run_probes: Draws, probes: Draws, failure: Draws) -> Draws:
+        """The mean seconds of a round, from its mean probes and its chance of failing."""
         planned = self.run + self.probe * run_probes
-        barriers = planned / np.maximum(planned, self.batch)
-        return self.run + self.probe * probes + self.barrier * barriers
+        together = np.clip(BATCH_SECONDS // planned, 1, BATCH_ROUNDS) if self.batched else 1
+        barriers = self.barrier + self.lane * (np.array(WORKERS, float)[:, None] - 1)
+        # A batch ends at its first success, and pays for a whole barrier all the same.
+        made = _tries(failure, together)
+        return self.run + self.probe * probes + barriers / made
 
 
 @dataclass(frozen=True)
@@ -90,7 +96,7 @@ def size(
     rounds = [_round(tally, random) for tally in tallies]
     probes, failure = (np.stack(part, axis=-1) for part in zip(*rounds, strict=True))
     lengths = np.array([tally.run_probes for tally in tallies], float)
-    seconds = costs.of_round(lengths, probes)
+    seconds = costs.of_rounds(lengths, probes, failure)
 
     known = np.array([len(tally.hits) >= _CANDIDATE_SUCCESSES for tally in tallies])
     with np.errstate(divide="ignore"):
@@ -98,7 +104,7 @@ def size(
     best = np.where(known, fixed_seconds, np.inf).argmin(axis=-1)
     # Intervals are of the length that is recommended, not of each draw's own luckiest.
     chosen = (slice(None), np.arange(len(WORKERS)), best[0])
-    time = fixed_seconds[chosen] + costs.barrier * (costs.batch > 0)
+    time = fixed_seconds[chosen]
     columns = (
         _estimates(lengths[best]),
         _estimates(fixed_probes[chosen]),
@@ -107,7 +113,7 @@ def size(
     )
     deepening = (
         _deepening(probes, failure, growth, repeats),
-        _deepening(seconds, failure, growth, repeats) + costs.barrier * (costs.batch > 0),
+        _deepening(seconds, failure, growth, repeats),
     )
     finite = ([e if e.value < math.inf else None for e in _estimates(d)] for d in deepening)
     predictions = [Prediction(*row) for row in zip(WORKERS, *columns, *finite, strict=True)]
@@ -152,7 +158,7 @@ def _deepening(cost: Draws, failure: Draws, growth: float, repeats: int) -> Draw
     return total + np.divide(rest, 1 - ratio, out=np.full_like(rest, np.inf), where=ratio < 1)
 
 
-def _tries(failure: Draws, repeats: int) -> Draws:
+def _tries(failure: Draws, repeats: int | Draws) -> Draws:
     """How many of K rounds are made, on average, when the first success ends them."""
     every = np.full_like(failure, repeats)
     return np.divide(1 - failure**repeats, 1 - failure, out=every, where=failure < 1)

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from scheduler.ladder import LONGEST_RUN
+
 ENOUGH_SUCCESSES = 10  # at one length, before anything is concluded from it
 MOST_RUNS = 16_384  # of one length: sixteen rounds of the largest pool that is sized
 
@@ -47,14 +49,15 @@ class Survey:
     growth: float = 2
     tallies: list[Tally] = field(default_factory=list)
 
-    def next_batch(self, lanes: int, most_probes: float) -> tuple[Tally, int] | None:
-        """A length, and how many runs of it each lane is to make. None once all have enough.
+    def next_batch(self, lanes: int, longest: float = math.inf) -> tuple[int, int] | None:
+        """A length of at most `longest`, and how many runs of it each lane may make.
 
-        A lane gets more than one run only as far as they fit in `most_probes`.
+        None once every such length has all the runs that it needs.
         """
         choices = [tally for tally in self.tallies if tally.runs < MOST_RUNS]
-        if not self._deep_enough():
+        if not self.deep_enough():
             choices.append(Tally(self._next_length()))
+        choices = [tally for tally in choices if tally.run_probes <= min(longest, LONGEST_RUN)]
         if not choices:
             return None
         barren = self._barren_below()
@@ -65,7 +68,7 @@ class Survey:
 
         tally = min(choices, key=effort)
         wanted = min(_BATCH_GROWTH * tally.runs, MOST_RUNS - tally.runs) / lanes
-        return tally, max(int(min(wanted, most_probes / (tally.run_probes + _RUN_COST))), 1)
+        return tally.run_probes, max(int(wanted), 1)
 
     def record(self, run_probes: int, outcomes: Iterable[tuple[int, bool]]) -> None:
         """Count a whole batch. Part of one would flatter the search: successes end first."""
@@ -80,7 +83,8 @@ class Survey:
             depth += 1
         return round(self.first * self.growth**depth)
 
-    def _deep_enough(self) -> bool:
+    def deep_enough(self) -> bool:
+        """Whether longer runs than those tallied could be of no use."""
         proven = [tally for tally in self.tallies if len(tally.hits) >= ENOUGH_SUCCESSES]
         if not proven:
             return False

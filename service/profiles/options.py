@@ -1,0 +1,32 @@
+"""What a user may ask of a profile."""
+
+from __future__ import annotations
+
+from typing import Annotated, Self
+
+from pydantic import Field
+
+from service.options import Count, Numeric, Positive, Real, SearchOptions
+
+_DEFAULT_SECONDS = 30.0
+
+
+class ProfileOptions(SearchOptions):
+    target: Real = Field(description="The objective whose time to reach is measured.")
+    time_limit: Positive | None = Field(
+        None, description="Seconds to measure for. By default 30, or none with `max_probes`."
+    )
+    n0: Count | None = Field(
+        None, description="The shortest run length. By default 10 for each variable."
+    )
+    rho: Annotated[float, Field(ge=1.25, le=1000), Numeric] = Field(
+        2.0, description="The ratio of one measured run length to the one before."
+    )
+    k: Annotated[int, Field(ge=1, le=10**6), Numeric] = Field(
+        3, description="The rounds at each run length, for the prediction of deepening."
+    )
+
+    def resolved(self, variables: int, pool: int) -> Self:
+        seconds = self.time_limit or (None if self.max_probes else _DEFAULT_SECONDS)
+        update = {"n0": self.n0 or 10 * max(variables, 1), "time_limit": seconds}
+        return super().resolved(variables, pool).model_copy(update=update)

@@ -1,0 +1,138 @@
+"""A profile: surveys independent runs on a crew, and times them."""
+
+from __future__ import annotations
+
+import asyncio
+import collections
+import dataclasses
+import math
+import time
+
+from scheduler.seeds import run_seed
+from scheduler.survey import Survey, Tally
+from service.profiles.meter import Meter
+from service.profiles.options import ProfileOptions
+from service.profiles.report import report
+from service.store import Entry, Json, Store
+from service.task import Task
+from workers.crew import Crew
+from workers.orders import Result
+from workers.search.contract import UNLIMITED, Run
+
+_BATCH_SECONDS = 0.1
+_BATCH_RUNS = 256  # of one lane, which bounds a message
+_BARRIERS = 5  # timed before each report
+_REPORT_SECONDS = 1.0
+_MARGIN = 0.9  # of the time left: a batch that is cut short counts for nothing
+
+
+class Profile(Task[ProfileOptions]):
+    kind = "profile"
+    Options = ProfileOptions
+
+    def __init__(self, store: Store, entry: Entry, options: ProfileOptions, variables: int) -> None:
+        super().__init__(store, entry, options, variables)
+        assert options.n0
+        self._survey = Survey(options.n0, options.rho)
+        self._meter = Meter()
+        self._batches = 0
+        self._report: Json | None = entry.summary.get("report")
+        self._checkpoint = self._dump()
+
+    async def work(self, crew: Crew) -> str:
+        await crew.wait()
+        # Each worker compiles the problem on its first errand, which must not be timed as a run.
+        setups = await asyncio.gather(*(_idle_errand(crew) for _ in range(crew.size)))
+        self._meter.setup = min(setups)
+        await self._time_barriers(crew)
+        due = 0.0
+        try:
+            while (reason := await self._measure_batch(crew)) is None:
+                if self.elapsed >= due:
+                    self._report, self._checkpoint = await asyncio.to_thread(self._conclude)
+                    await self._time_barriers(crew)
+                    due = self.elapsed + _REPORT_SECONDS
+            return reason
+        finally:
+            self._report, self._checkpoint = self._conclude()
+
+    async def _time_barriers(self, crew: Crew) -> None:
+        began = self.elapsed
+        for _ in range(_BARRIERS):
+            own = time.thread_time()
+            seconds = await _idle_errand(crew)
+            self._meter.add_barrier(seconds, time.thread_time() - own)
+            if self.elapsed - began > _BATCH_SECONDS:
+                return
+
+    async def _measure_batch(self, crew: Crew) -> str | None:
+        """Returns the stop reason if there is none left to measure."""
+        await crew.wait()
+        lanes, costs = crew.size, self._meter.costs()
+        most_probes = self.options.max_probes
+        probes = (most_probes - self.probes) // lanes if most_probes else UNLIMITED
+        seconds = _MARGIN * self.time_left
+        in_time = (seconds - costs.run) / costs.probe if costs and costs.probe else math.inf
+        if (batch := self._survey.next_batch(lanes, min(probes, in_time))) is None:
+            if self._survey.next_batch(lanes) is None:
+                return "measured"
+            return "probe_limit" if probes < in_time else "time_limit"
+        length, count = batch
+        room = min(_BATCH_SECONDS, seconds) / (costs.run + costs.probe * length) if costs else 1
+        count = max(int(min(count, room, probes // length, _BATCH_RUNS)), 1)
+        errands = (self._runs(lane, length, count, probes // count) for lane in range(lanes))
+        self._count(length, await asyncio.gather(*map(crew.run, errands)))
+        return None
+
+    def _runs(self, lane: int, length: int, count: int, limit: int) -> list[Run]:
+        options = self.options
+        assert options.seed is not None
+        first = self._batches * _BATCH_RUNS
+        seeds = (run_seed(options.seed, first + number, lane) for number in range(count))
+        return [Run(seed, length, self.sense * options.target, limit, lane) for seed in seeds]
+
+    def _count(self, length: int, lanes: list[list[Result]]) -> None:
+        self._batches += 1
+        for results in lanes:
+            probes = sum(result.probes for result in results)
+            self.probes += probes
+            self._meter.add_runs(probes, len(results), sum(result.seconds for result in results))
+            self._survey.record(length, ((result.probes, result.reached) for result in results))
+            for warning in {warning for result in results for warning in result.warnings}:
+                self.warn(warning)
+
+    def _conclude(self) -> tuple[Json | None, Json]:
+        return report(self._survey, self._meter, self.options), self._dump()
+
+    def _dump(self) -> Json:
+        tallies = [
+            {**vars(tally), "hits": _histogram(tally.hits)} for tally in self._survey.tallies
+        ]
+        meter = dataclasses.asdict(self._meter)
+        return {"batches": self._batches, "tallies": tallies, "meter": meter}
+
+    def describe(self) -> Json:
+        return {"report": self._report}
+
+    def snapshot(self) -> Json:
+        return self._checkpoint
+
+    def restore(self, saved: Json) -> None:
+        self._batches, self._meter = saved["batches"], Meter(**saved["meter"])
+        for tally in saved["tallies"]:
+            hits = [probes for probes, count in tally["hits"] for _ in range(count)]
+            self._survey.tallies.append(Tally(**{**tally, "hits": hits}))
+        self._checkpoint = saved
+
+
+def _histogram(hits: list[int]) -> list[tuple[int, int]]:
+    """To eight binary digits, which keeps a checkpoint small however many runs succeed."""
+    cuts = ((probes, max(probes.bit_length() - 8, 0)) for probes in hits)
+    return list(collections.Counter(probes >> cut << cut for probes, cut in cuts).items())
+
+
+async def _idle_errand(crew: Crew) -> float:
+    """The seconds that an errand takes besides its run."""
+    began = time.perf_counter()
+    (result,) = await crew.run([Run(0, 1, limit=1)])
+    return time.perf_counter() - began - result.seconds

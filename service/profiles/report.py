@@ -1,0 +1,92 @@
+"""A survey, as the report that a client reads."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from scheduler.sizing import CONFIDENCE, Estimate, Sizing, reachability, size
+from scheduler.survey import ENOUGH_SUCCESSES, Survey, Tally
+from service.profiles.meter import Meter
+from service.profiles.options import ProfileOptions
+from service.store import Json
+
+_RUNS_PER_WORKER = 3  # at its length, for a prediction not to rest on the very quickest run
+
+
+def report(survey: Survey, meter: Meter, options: ProfileOptions) -> Json | None:
+    """None until a run has ended."""
+    if (costs := meter.costs(batched=options.algorithm != "auto")) is None:
+        return None
+    tallies = survey.tallies
+    sizing = size(tallies, costs, options.rho, options.k)
+    predictions = [
+        {name: value if name == "workers" else _plain(value) for name, value in vars(row).items()}
+        for row in (sizing.predictions if sizing else ())
+    ]
+    return {
+        "runs": sum(tally.runs for tally in tallies),
+        "successes": sum(len(tally.hits) for tally in tallies),
+        "confidence": CONFIDENCE,
+        "sufficient": sizing is not None,
+        "notes": [*(_caveats(survey, sizing) if sizing else _refusal(survey)), *_scope(options)],
+        "curve": [_curve_point(tally) for tally in tallies],
+        "predictions": predictions,
+        "worthwhile_workers": _plain(sizing.worthwhile_workers) if sizing else None,
+        "costs": {
+            "probe": costs.probe,
+            "run": costs.run,
+            "barrier": costs.barrier,
+            "lane": costs.lane,
+            "setup": meter.setup,
+        },
+    }
+
+
+def _curve_point(tally: Tally) -> Json:
+    return {
+        "run_probes": tally.run_probes,
+        "runs": tally.runs,
+        "successes": len(tally.hits),
+        "reachability": _plain(reachability(tally)),
+    }
+
+
+def _plain(figure: Estimate | None) -> Json | None:
+    if figure is None:
+        return None
+    return {**figure._asdict(), "high": figure.high if math.isfinite(figure.high) else None}
+
+
+def _refusal(survey: Survey) -> Iterator[str]:
+    most = max(len(tally.hits) for tally in survey.tallies)
+    yield (
+        f"Too few successes to predict anything: it takes {ENOUGH_SUCCESSES} at one run length, "
+        f"and the most was {most}. Measure for longer, or choose an easier target."
+    )
+
+
+def _caveats(survey: Survey, sizing: Sizing) -> Iterator[str]:
+    if not survey.deep_enough():
+        yield (
+            f"Runs of more than {survey.tallies[-1].run_probes:,} probes were not measured, "
+            "and may be better. Measure for longer to see."
+        )
+    runs = {tally.run_probes: tally.runs for tally in survey.tallies}
+    for row in sizing.predictions:
+        if runs[int(row.run_probes.value)] < _RUNS_PER_WORKER * row.workers:
+            yield (
+                f"From {row.workers:,} workers on, the times rest on the few quickest runs that "
+                "were seen, and the true gain may be larger. Measure for longer to see."
+            )
+            return
+
+
+def _scope(options: ProfileOptions) -> Iterator[str]:
+    if options.algorithm == "auto":
+        yield (
+            "Each run began afresh. In a job, `auto` also builds on earlier runs, "
+            "which these times leave out."
+        )
+    if options.start is not None:
+        yield "No run began at `start`: in a job only one lane does, however many there are."
