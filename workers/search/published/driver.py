@@ -16,12 +16,14 @@ _GENERATIONS = 6  # of CSAGA: q = N_g / 6
 _WALKS_PER_CHILD = 10  # CSAGA's "sufficient number" of genetic probes
 _COLDEST = 1e-6  # the last temperature, as a share of the cost's unit or of the target's size
 _LEAST_TOLERANCE = 1e-12
+_FIRST_STEP = 0.1  # of a variable's range
 
 
 @kernel
 def search(course: Course, sample: Sample, start: Floats) -> None:
     """Make the run. The first candidate begins at `start` where that is not NaN."""
     strategy, control = course.strategy, course.control
+    _forget(course)
     _populate(course, start)
     choose_units(course, sample)
     _fit_cooling(course)
@@ -38,6 +40,20 @@ def search(course: Course, sample: Sample, start: Floats) -> None:
             breed(course, control.probes + children)
         if not strategy.walks:
             ascend_together(course)
+
+
+@inline
+def _forget(course: Course) -> None:
+    """Nothing of the run before may reach this one."""
+    candidates, space = course.candidates, course.space
+    course.reached, course.cost_scale = False, 1.0
+    for row in range(candidates.size + 1):
+        candidates.cursor[row] = 0
+        for i in range(len(space.low)):
+            candidates.steps[row, i] = _FIRST_STEP * (space.high[i] - space.low[i])
+        for j in range(len(course.scales)):
+            candidates.multipliers[row, j], candidates.weights[row, j] = 0.0, 1.0
+            course.scales[j] = 1.0
 
 
 @inline

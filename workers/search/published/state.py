@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -51,9 +52,17 @@ class Candidates(Struct):
     weights: Matrix  # w of (4.3)
     cursor: Ints  # a greedy sweep's next move: twice the variable, plus one for downwards
 
+    def __init__(self, size: int, space: Space, constraints: int) -> None:
+        x, steps = np.zeros((2, size + 1, len(space.low)))
+        violations, multipliers, weights = np.zeros((3, size + 1, constraints))
+        cost, lagrangian, cursor = np.zeros((3, size + 1))
+        super().__init__(size=size, x=x, steps=steps, cursor=cursor, cost=cost)
+        self.violations, self.multipliers, self.weights = violations, multipliers, weights
+        self.lagrangian = lagrangian
+
 
 class Course(Struct):
-    """One run."""
+    """The run in progress. The next one uses the same memory."""
 
     functions: Functions
     space: Space

@@ -32,9 +32,9 @@ class Sample(Struct):
     cost_count: int
 
     def __init__(self, constraints: int) -> None:
-        logarithms, changes, worst = np.zeros((3, constraints))
+        previous, logarithms, changes, worst = np.zeros((4, constraints))
         super().__init__(
-            previous=np.full(constraints, math.nan),
+            previous=previous,
             logarithms=logarithms,
             changes=changes,
             worst=worst,
@@ -66,6 +66,10 @@ def _take(course: Course, sample: Sample) -> None:
     candidates, space, random = course.candidates, course.space, course.random
     spare, previous_cost = candidates.size, math.nan
     x = candidates.x[spare]
+    sample.cost_count = 0
+    for j in range(len(sample.previous)):
+        sample.previous[j] = math.nan
+        sample.logarithms[j] = sample.changes[j] = sample.worst[j] = 0.0
     for _ in range(min(_POINTS, course.budget // _SHARE_OF_RUN + 2)):
         if finished(course):
             return

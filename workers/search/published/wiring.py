@@ -10,7 +10,7 @@ import numpy as np
 from problems.graph import Graph
 from problems.machine import Machine
 from problems.model import Problem, Variable
-from workers.search.contract import Insertion, Outcome, Run, Settings
+from workers.search.contract import UNLIMITED, Insertion, Outcome, Run, Settings
 from workers.search.control import Control
 from workers.search.published.driver import search
 from workers.search.published.space import Space
@@ -46,59 +46,50 @@ class Published:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         wiring = _WIRINGS["csaga" if settings.algorithm == "auto" else settings.algorithm]
         self._machine = Machine(problem)
-        self._population = settings.population or wiring.population
-        self._space = Space(problem.variables)
-        self._strategy = Strategy(
-            walks=wiring.walks,
-            sweeps=wiring.sweeps,
-            breeds=wiring.breeds,
-            greedy_multipliers=(settings.multiplier_probes or wiring.multiplier_probes) == "greedy",
-            anneals_x=(settings.x_insertion or wiring.insertion) == "annealing",
-            anneals_multipliers=(settings.multiplier_insertion or wiring.insertion) == "annealing",
-        )
-        self._functions = Functions(
-            address=self._machine.address,
-            work=np.zeros(self._machine.work_size),
-            outputs=len(problem.outputs),
-            sense=problem.sense,
-            lower=[row.lower for row in problem.constraints],
-            upper=[row.upper for row in problem.constraints],
-            tolerance=settings.tolerance,
+        space, constraints = Space(problem.variables), len(problem.constraints)
+        self._sample = Sample(constraints)
+        # Allocated once: the first runs of a ladder take less time than allocating would.
+        self._course = Course(
+            functions=_functions(problem, self._machine, settings.tolerance),
+            space=space,
+            strategy=_strategy(wiring, settings),
+            candidates=Candidates(settings.population or wiring.population, space, constraints),
+            random=Random(),
+            scales=np.ones(constraints),
         )
         self._no_start = np.full(len(problem.variables), math.nan)
         self._start = self._no_start if settings.start is None else np.array(settings.start, float)
+        self._fixed = all(variable.lower == variable.upper for variable in problem.variables)
 
     def run(self, run: Run, control: Control) -> Outcome:
-        budget, constraints = min(run.probes, run.limit), len(self._functions.lower)
-        course = Course(
-            functions=self._functions,
-            space=self._space,
-            strategy=self._strategy,
-            candidates=self._candidates(),
-            control=control,
-            random=Random(state=run.seed),
-            budget=budget if len(self._space.free) else min(budget, 1),
-            quality=run.quality,
-            cost_scale=1.0,
-            scales=np.ones(constraints),
-        )
-        search(course, Sample(constraints), self._start if run.from_start else self._no_start)
+        course = self._course
+        course.control, course.random.state, course.quality = control, run.seed, run.quality
+        course.budget = min(run.probes, run.limit, 1 if self._fixed else UNLIMITED)
+        search(course, self._sample, self._start if run.from_start else self._no_start)
         return Outcome(control.peek(), control.probes, course.reached)
 
-    def _candidates(self) -> Candidates:
-        rows, space = self._population + 1, self._space
-        by_variable, by_constraint = (rows, len(space.low)), (rows, len(self._functions.lower))
-        return Candidates(
-            size=self._population,
-            x=np.zeros(by_variable),
-            cost=np.zeros(rows),
-            violations=np.zeros(by_constraint),
-            multipliers=np.zeros(by_constraint),
-            lagrangian=np.zeros(rows),
-            steps=np.full(by_variable, (space.high - space.low) / 10),
-            weights=np.ones(by_constraint),
-            cursor=np.zeros(rows),
-        )
+
+def _strategy(wiring: _Wiring, settings: Settings) -> Strategy:
+    return Strategy(
+        walks=wiring.walks,
+        sweeps=wiring.sweeps,
+        breeds=wiring.breeds,
+        greedy_multipliers=(settings.multiplier_probes or wiring.multiplier_probes) == "greedy",
+        anneals_x=(settings.x_insertion or wiring.insertion) == "annealing",
+        anneals_multipliers=(settings.multiplier_insertion or wiring.insertion) == "annealing",
+    )
+
+
+def _functions(problem: Problem, machine: Machine, tolerance: float) -> Functions:
+    return Functions(
+        address=machine.address,
+        work=np.zeros(machine.work_size),
+        outputs=len(problem.outputs),
+        sense=problem.sense,
+        lower=[row.lower for row in problem.constraints],
+        upper=[row.upper for row in problem.constraints],
+        tolerance=tolerance,
+    )
 
 
 def warm_up() -> None:
