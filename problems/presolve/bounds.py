@@ -124,7 +124,9 @@ class _Narrower:
             if op == "sum":
                 stack.extend(self._terms(args, data, low, high))
             elif op in OPERATORS and (inverse := OPERATORS[op].inverse):
-                stack.extend(zip(args, inverse((low, high), *[spans[a] for a in args]), strict=True))
+                stack.extend(
+                    zip(args, inverse((low, high), *[spans[a] for a in args]), strict=True)
+                )
 
     def _terms(
         self, args: tuple[int, ...], weights: tuple[float, ...], low: float, high: float

@@ -71,7 +71,9 @@ class Elimination:
             if not self._is_equality(i):
                 continue
             for j in sorted(free, key=lambda j: (-self._infinite_bounds(j), len(self.rows_of[j]))):
-                if (others or len(free) == 1 or self._infinite_bounds(j) == 2) and self._solve(j, i):
+                if (others or len(free) == 1 or self._infinite_bounds(j) == 2) and self._solve(
+                    j, i
+                ):
                     break
 
     def epigraphs(self, most_rows: float) -> None:
@@ -143,4 +145,6 @@ class Elimination:
         origin = self.model.rows[rows[0]].origin
         self.added.append(Row(formula, lower, upper, origin))
         if len(rows) == 1 and origin >= 0:
-            self.definitions.append(Definition(self.model.sources[j], origin, self.splits[rows[0]][0][j]))
+            self.definitions.append(
+                Definition(self.model.sources[j], origin, self.splits[rows[0]][0][j])
+            )

@@ -22,9 +22,15 @@ class Solver:
     """
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        from workers.search.published import Published
+        self._search: Search
+        if settings.algorithm == "auto":
+            from workers.search.auto import Auto
 
-        self._search: Search = Published(problem, settings)
+            self._search = Auto(problem, settings)
+        else:
+            from workers.search.published import Published
+
+            self._search = Published(problem, settings)
 
     def run(self, run: Run, control: Control) -> Outcome:
         """Make one run, publishing each better point through `control`, which must be fresh."""
@@ -34,6 +40,7 @@ class Solver:
 
 def warm_up() -> None:
     """Load every kernel, compiling those that the cache lacks, so that no job waits for numba."""
-    from workers.search import published
+    from workers.search import auto, published
 
+    auto.warm_up()
     published.warm_up()

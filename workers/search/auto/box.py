@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.presolve.bounds import enclosures
 from problems.presolve.model import Model
-from workers.search.auto.operate import DIV, MUL, RISING, SQUARE, SUM, CALL, operate
+from workers.search.auto.operate import CALL, DIV, MUL, RISING, SQUARE, SUM, operate
 from workers.search.auto.tape import Tape, compute
 from workers.search.jit import Floats, Ints, Struct, inline, kernel, routine
 

@@ -42,7 +42,9 @@ class Factor(Struct):
     work: Floats
     effort: int
 
-    def __init__(self, size: int, rows: Ints, columns: Ints, sources: Ints, entries: Floats) -> None:
+    def __init__(
+        self, size: int, rows: Ints, columns: Ints, sources: Ints, entries: Floats
+    ) -> None:
         """Each off-diagonal pair is given once, with the place of its value in `entries`."""
         order = _ordering(size, rows, columns)
         rank = np.empty(size, np.int64)

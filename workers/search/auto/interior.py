@@ -6,7 +6,15 @@ import math
 
 import numpy as np
 
-from workers.search.auto.barrier import Barrier, merit, multiplier_range, parts, spend, tether, visit
+from workers.search.auto.barrier import (
+    Barrier,
+    merit,
+    multiplier_range,
+    parts,
+    spend,
+    tether,
+    visit,
+)
 from workers.search.auto.box import enclose
 from workers.search.auto.derivatives import curvature, differentiate
 from workers.search.auto.factor import choose, factorise, solve, subtract_product

@@ -11,8 +11,17 @@ import numpy as np
 from problems import plugins
 from problems.graph import Graph
 from problems.presolve.model import Model, Row
-from workers.search.auto.operate import CALL, CODES, LOOKUP, MUL, SELECT, SQUARE, SUM
-from workers.search.auto.operate import call_address, operate
+from workers.search.auto.operate import (
+    CALL,
+    CODES,
+    LOOKUP,
+    MUL,
+    SELECT,
+    SQUARE,
+    SUM,
+    call_address,
+    operate,
+)
 from workers.search.control import Control, halted
 from workers.search.jit import Floats, Indices, Ints, Struct, inline, kernel, routine
 

@@ -1,0 +1,34 @@
+"""The default search: CSA on a presolved model, with repairs, a polish and a relaxation's help."""
+
+from __future__ import annotations
+
+from problems.reading import read_problem
+from workers.search.auto.episodes import Episodes
+from workers.search.auto.lane import Lane
+from workers.search.auto.parts import Parts
+from workers.search.auto.portfolio import Auto
+from workers.search.contract import Run, Settings
+from workers.search.control import Control
+
+__all__ = ["Auto", "warm_up"]
+
+# Small, but with something for every kernel to do.
+_EXERCISE = {
+    "variables": [
+        {"name": "x", "lower": 0, "upper": 4},
+        {"name": "k", "type": "integer", "lower": 0, "upper": 9},
+    ],
+    "minimize": "abs(x - 1) + (k - 2.5)**2",
+    "constraints": ["x * k + x >= 3"],
+}
+
+
+def warm_up() -> None:
+    import scipy.sparse.linalg  # noqa: F401  (slow to load, and large models need it)
+
+    problem = read_problem(_EXERCISE)
+    episodes = Episodes(Parts(problem, Settings()), Lane(), Run(seed=0, probes=1), Control(2))
+    episodes.anneal()
+    episodes.lane.chain = episodes.found
+    episodes.start()
+    episodes.hop()

@@ -1,0 +1,144 @@
+"""One cooling of the walk, between temperatures that each lane learns for itself."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems.presolve.model import Model
+from problems.presolve.reduce import condense
+from workers.search.auto.stage import place, survey, walk
+from workers.search.auto.tape import Tape
+from workers.search.auto.walker import (
+    JUMP_AND_REPAIR,
+    MEND,
+    NUDGE_AND_REPAIR,
+    PAIR,
+    SWAP,
+    Walker,
+)
+from workers.search.control import Control
+from workers.search.jit import Floats
+
+_STAGES, _QUENCH = 36, 4  # the last few are far colder, and no multiplier falls in them
+_LONGEST_STAGE = 100_000  # probes, after which a new best point is shown
+_BOILING, _FROZEN = 0.3, 0.002  # shares of large uphill moves that are accepted
+
+
+@dataclass
+class Climate:
+    """What a lane has learnt about a problem's temperatures."""
+
+    hot: float = 0.0
+    cold: float = 0.0
+    scales: Floats | None = None
+    multipliers: Floats | None = None  # as the last cooling left them
+
+
+class Annealer:
+    """Takes and gives points of `model`, and walks on a copy with fewer variables."""
+
+    def __init__(
+        self, model: Model, tolerance: float, probe_effort: int, without: frozenset[str]
+    ) -> None:
+        own = list(range(model.size))
+        small = condense(model) if "presolve" not in without else None
+        if small is None or small.size == 0:
+            small, self._sources, outputs = model, own, own
+        else:
+            self._sources, outputs = small.sources, small.outputs
+        self.size = small.size
+        self._expand = Tape.of_nodes(small.graph, small.size, outputs)
+        self.walker = w = Walker(small, tolerance, probe_effort)
+        w.allowed[:] = 1
+        if not small.rows or "moves" in without:
+            w.allowed[[NUDGE_AND_REPAIR, JUMP_AND_REPAIR, MEND]] = 0
+        if small.size < 2 or "moves" in without:
+            w.allowed[[SWAP, PAIR]] = 0
+
+    def cool(
+        self,
+        start: Floats,
+        probes: int,
+        heat: float,
+        climate: Climate,
+        seed: int,
+        control: Control,
+        show: Callable[[Floats], bool],
+    ) -> list[Floats]:
+        """Returns the best feasible point, if there was one, and the last point.
+
+        `heat` is 1 to begin at the hottest temperature, and 0 at the coldest. `show` gets best
+        points during a long walk, and may end it by returning True.
+        """
+        w, n = self.walker, self.size
+        w.tape.control = self._expand.control = control
+        w.random.state, w.best_cost, w.due = seed, math.inf, 0
+        w.gain[:] = w.spent[:] = 0
+        x = np.clip(start[self._sources], w.lower, w.upper)
+        w.steps[:] = np.minimum(0.3 * (w.upper - w.lower), 1 + abs(x)) * (1 if heat == 1 else 0.1)
+        place(w, x)
+        self._prepare(climate, heat)
+        temperatures = np.concatenate([
+            np.geomspace(climate.cold * (climate.hot / climate.cold) ** heat, climate.cold, _STAGES),
+            climate.cold * np.geomspace(0.3, 1e-3, _QUENCH),
+        ])  # fmt: skip
+        began, shown, shown_at = control.probes, math.inf, control.probes
+        rates = []
+        for stage, temperature in enumerate(temperatures.tolist()):
+            w.temperature, w.relaxing, w.uphill, w.climbed = temperature, stage < _STAGES, 0, 0
+            end = began + probes * (stage + 1) // len(temperatures)
+            while control.probes < end:
+                walk(w, min(end, control.probes + _LONGEST_STAGE))
+                stop = control.probes >= control.stop[0]
+                if w.best_cost < shown and (w.eager or control.probes > shown_at + _LONGEST_STAGE):
+                    shown, shown_at = w.best_cost, control.probes
+                    stop |= show(self._expand.row_values(w.best))
+                if stop:
+                    return self._points()
+            if probes > 300 * n:
+                place(w, w.tape.values[:n].copy())
+            rates.append((w.uphill, w.climbed))
+        climate.multipliers = w.multiplier.copy()
+        if heat == 1:
+            _learn(climate, temperatures, np.array(rates))
+        return self._points()
+
+    def _prepare(self, climate: Climate, heat: float) -> None:
+        w = self.walker
+        if climate.scales is None:
+            w.scale[:] = 0
+            rises = np.zeros(min(3 * self.size + (5 if w.eager else 30), 3000))
+            survey(w, rises)
+            rises = rises[np.isfinite(rises) & (rises > 0)]
+            climate.hot = min(max(float(np.median(rises)), 1e-30), 1e20) if len(rises) else 1.0
+            climate.cold = 1e-4 * climate.hot
+            climate.scales = np.where(w.scale > 0, np.maximum(w.scale, 1e-9), 1.0)
+        w.scale[:] = climate.scales
+        fresh = heat == 1 or climate.multipliers is None
+        w.multiplier[:] = 3 * climate.hot / w.scale if fresh else climate.multipliers
+
+    def _points(self) -> list[Floats]:
+        w = self.walker
+        points = [w.best] if w.best_cost < math.inf else []
+        if not points or w.violated_count:
+            points.append(w.tape.values[: self.size])
+        return [self._expand.row_values(point) for point in points]
+
+
+def _learn(climate: Climate, temperatures: Floats, counts: Floats) -> None:
+    """Move the range towards the temperatures between boiling and frozen."""
+    window = np.ones(5)
+    tried = np.convolve(counts[:, 0], window, "same")
+    if tried.sum() < 500:
+        return
+    rate = np.convolve(counts[:, 1], window, "same") / np.maximum(tried, 1)
+    boiling, moving = np.flatnonzero(rate > _BOILING), np.flatnonzero(rate > _FROZEN)
+    hot = temperatures[boiling[-1]] if len(boiling) else 3 * climate.hot
+    cold = temperatures[moving[-1]] if len(moving) else climate.hot
+    climate.hot = min(max(math.sqrt(climate.hot * hot), 1e-30), 1e20)
+    cold = math.sqrt(climate.cold * cold)
+    climate.cold = min(max(cold, 1e-6 * climate.hot), 0.1 * climate.hot)

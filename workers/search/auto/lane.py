@@ -1,0 +1,86 @@
+"""What one lane carries from run to run, and how it shares its work among kinds of episode."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from workers.search.auto.anneal import Climate
+from workers.search.auto.referee import Candidate
+from workers.search.auto.tree import Frontier, History
+from workers.search.jit import Floats
+
+_PATIENCE = 40  # episodes near the chain's point without a gain, at the least
+
+
+@dataclass
+class Lane:
+    """The chain is the point that the episodes of local search start from. It takes slightly
+    worse points too, and when it stalls it moves to the best of the fresh starts since."""
+
+    chain: Candidate | None = None
+    record: Candidate | None = None  # the chain's best since it last moved
+    fresh: Candidate | None = None
+    stalled: int = 0
+    moves: int = 0
+    heard: tuple[float, float] | None = None  # the rank of the last incumbent that it was told of
+    episodes: Counter[str] = field(default_factory=Counter)
+    work: dict[str, float] = field(
+        default_factory=dict
+    )  # probes, each divided by its kind's weight
+    credit: dict[str, float] = field(default_factory=dict)
+    climate: Climate = field(default_factory=Climate)
+    history: History | None = None
+    frontier: Frontier | None = None
+    relaxation: Floats | None = None
+    freedom: float = 8.0  # how many integers a neighbourhood frees
+
+    def choose(self, kinds: Sequence[str]) -> str:
+        """The kind that is furthest behind its share. The first of equals."""
+        level = min(self.work.values(), default=0.0)
+        return min(kinds, key=lambda kind: self.work.setdefault(kind, level))
+
+    def charge(self, kind: str, probes: int, weight: float, gained: bool) -> None:
+        """A kind that has lately improved the job's best point gets up to five times the work."""
+        self.episodes[kind] += 1
+        if gained:
+            self.credit = {other: 0.7 * credit for other, credit in self.credit.items()}
+            self.credit[kind] = self.credit.get(kind, 0.0) + 0.3
+        self.work[kind] = self.work.get(kind, 0.0) + probes / weight / (
+            1 + 4 * self.credit.get(kind, 0)
+        )
+
+    def meet(self, found: Candidate) -> None:
+        """A point that did not come from the chain."""
+        if self.record is None or better(found, self.record):
+            self.chain = self.record = found
+            self.stalled = 0
+        elif better(self.record, found) and (self.fresh is None or better(found, self.fresh)):
+            self.fresh = found
+
+    def follow(self, found: Candidate | None, draw: float) -> None:
+        """The result of an episode that began at the chain's point."""
+        self.stalled += 1
+        if found is None or self.chain is None or self.record is None:
+            return
+        if better(found, self.record):
+            self.record, self.stalled = found, 0
+        slack = 0.02 * draw**4 * abs(self.record.cost)
+        if found.rank <= self.chain.rank or found.rank <= (0.0, self.record.cost + slack):
+            self.chain = found
+
+    def move_if_stalled(self, best: Candidate | None, size: int) -> None:
+        if self.stalled < (_PATIENCE + size) * math.sqrt(1 + self.moves / 4):
+            return
+        self.moves += 1
+        self.chain = self.record = (self.fresh if self.moves % 3 else best) or best
+        self.stalled, self.fresh = 0, None if self.moves % 3 else self.fresh
+
+
+def better(a: Candidate, b: Candidate) -> bool:
+    """By more than the local solver's accuracy."""
+    if a.violation or b.violation:
+        return a.violation < 0.99 * b.violation
+    return a.cost < b.cost - 1e-6 * max(abs(b.cost), 1e-3)

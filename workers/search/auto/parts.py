@@ -1,0 +1,45 @@
+"""A problem's presolved model and the machinery for it, each piece built when first needed."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from problems.model import Problem
+from problems.presolve.reduce import presolve, standard
+from workers.search.auto.anneal import Annealer
+from workers.search.auto.derivatives import TooDense
+from workers.search.auto.incremental import Incremental
+from workers.search.auto.local import Local
+from workers.search.auto.points import Sampler
+from workers.search.auto.referee import Referee
+from workers.search.contract import Settings
+
+PROBE_EFFORT = 200  # the work that counts as one probe; a unit is about one multiply-and-add
+
+
+class Parts:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        plain = "presolve" in settings.without
+        self.model = standard(problem) if plain else presolve(problem, settings.tolerance)
+        self.referee = Referee(problem, self.model, settings.tolerance)
+        self.sampler = Sampler(self.model)
+
+    @cached_property
+    def annealer(self) -> Annealer:
+        return Annealer(self.model, self.settings.tolerance, PROBE_EFFORT, self.settings.without)
+
+    @cached_property
+    def local(self) -> Local | None:
+        if "polish" in self.settings.without or not self.model.size:
+            return None
+        try:
+            return Local(self.model, self.settings.tolerance, PROBE_EFFORT)
+        except TooDense:
+            return None
+
+    @cached_property
+    def links(self) -> Incremental:
+        """Of the smooth form."""
+        assert self.local
+        return Incremental(self.local.tape)
