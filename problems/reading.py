@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Mapping
 
 from problems import catalogue
 from problems.document import read_document
-from problems.document.fields import is_sequence, kind_of, number
+from problems.document.fields import is_sequence, kind_of, number, path
 from problems.errors import ProblemError
 from problems.language.tokens import canonical
 from problems.limits import DEFAULT_LIMITS, Limits
@@ -24,10 +25,16 @@ def read_problem(source: object, limits: Limits = DEFAULT_LIMITS) -> Problem:
             f"expected a problem, found {kind_of(source)}",
             hint='Give a document, the name of a catalogue problem, or {"nl": TEXT}.',
         )
+    # A graph holds no cycles, but each pass of the collector would walk all of it again.
+    if collecting := gc.isenabled():
+        gc.disable()
     try:
         return (read_nl if "nl" in source else read_document)(source, limits)
     except RecursionError:
         raise limits.exceeded("nesting", "the problem is nested too deeply") from None
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def read_start(problem: Problem, start: object) -> list[float | None]:
@@ -39,7 +46,7 @@ def read_start(problem: Problem, start: object) -> list[float | None]:
     blocks |= {canonical(block.name): block for block in problem.blocks}
     point: list[float | None] = [None] * len(problem.variables)
     for name, value in start.items():
-        field = f"start.{str(name)[:200]}"
+        field = path("start", name)
         block = blocks.get(canonical(str(name)))
         if block is None:
             hint = suggestion(name, (block.name for block in problem.blocks))

@@ -14,6 +14,6 @@ def quoted(text: object) -> str:
 
 
 def suggestion(word: object, known: Iterable[str], otherwise: str = "") -> str:
-    by_lower = {name.lower(): name for name in itertools.islice(known, 20_000) if len(name) < 100}
+    by_lower = {name.lower(): name for name in itertools.islice(known, 5000) if len(name) < 100}
     close = difflib.get_close_matches(str(word)[:100].lower(), by_lower, n=1, cutoff=0.7)
     return f"Did you mean {quoted(by_lower[close[0]])}?" if close else otherwise

@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from problems.errors import ProblemError
@@ -28,6 +28,7 @@ class Term:
 
 Scalar = float | Term
 
+NODE_WORK = 15  # what making a node counts for against `Limits.expansion`
 COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
 _ALWAYS_WHOLE = COMPARISONS | {"floor", "ceil", "round", "trunc", "sign", "floordiv", "index"}
 _KEEPS_WHOLE = frozenset({"mul", "square", "cube", "abs", "min", "max", "mod", "fmod"})
@@ -113,23 +114,23 @@ class Builder:
         return Term(value.node, -value.weight) if isinstance(value, Term) else -value
 
     def multiply(self, left: Scalar, right: Scalar) -> Scalar:
-        if isinstance(left, Term):
+        if not isinstance(right, Term):
             left, right = right, left
         if not isinstance(right, Term):
             return self.apply("mul", left, right)
-        if not isinstance(left, Term):
-            if left != left:
-                return left
-            if abs(right.weight) == 1 or abs(left) == 1:
-                return Term(right.node, self._finite(left) * right.weight)
-            return Term(self.node(right), float(self._finite(left)))
-        sign = 1.0
-        operands = []
-        for factor in (left, right):
-            if factor.weight == -1:
-                sign, factor = -sign, Term(factor.node)
-            operands.append(self.node(factor))
-        return Term(self.graph.add(Node("mul", tuple(sorted(operands)))), sign)
+        if isinstance(left, Term):
+            (first, sign), (second, other_sign) = self._signed(left), self._signed(right)
+            operands = (first, second) if first <= second else (second, first)
+            return Term(self.graph.add(Node("mul", operands)), sign * other_sign)
+        if not math.isfinite(left):
+            return self._finite(left)
+        if right.weight in (1.0, -1.0) or left in (1, -1):
+            return Term(right.node, left * right.weight)
+        return Term(self.node(right), float(left))
+
+    def _signed(self, term: Term) -> tuple[int, float]:
+        """A node and a sign, whose product is `term`."""
+        return (term.node, term.weight) if term.weight in (1.0, -1.0) else (self.node(term), 1.0)
 
     def apply(self, op: str, *values: Scalar) -> Scalar:
         numbers = [value for value in values if not isinstance(value, Term)]
@@ -233,7 +234,7 @@ class Builder:
                 op, args, data = self.graph.nodes[old]
                 graph.add(Node(op, tuple([places[arg] for arg in args]), data))
             goal, required = places[goal], [places[node] for node in required]
-            rows = [replace(row, node=places[row.node]) for row in rows]
+            rows = [Constraint(row.name, places[row.node], row.lower, row.upper) for row in rows]
         return Problem(
             name, graph, self.variables, tuple(blocks), goal, maximize,
             tuple(rows), tuple(required), tuple(self.warnings),
@@ -271,7 +272,7 @@ class Builder:
         return op in _ALWAYS_WHOLE or (whole and (op == "select" or op in _KEEPS_WHOLE))
 
     def _finite(self, number: float) -> float:
-        if number in (math.inf, -math.inf):
+        if abs(number) == math.inf:
             raise ProblemError(
                 "an infinite number cannot be computed with",
                 hint="Use it only as a bound or as a side of a constraint.",

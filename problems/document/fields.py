@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from problems.errors import ProblemError
@@ -14,13 +13,19 @@ from problems.language.tokens import KEYWORDS, canonical
 from problems.spelling import quoted, suggestion
 
 
-@contextmanager
-def blaming(field: str) -> Iterator[None]:
-    """Give an error from inside this field, unless it names one."""
-    try:
-        yield
-    except ProblemError as error:
-        raise type(error)(error.reason, error.field or field, error.position, error.hint) from None
+class blaming:
+    """Gives an error from inside this field, unless it names one."""
+
+    def __init__(self, field: str) -> None:
+        self._field = field
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, ProblemError):
+            field = error.field or self._field
+            raise type(error)(error.reason, field, error.position, error.hint) from None
 
 
 def kind_of(value: object) -> str:
@@ -48,21 +53,32 @@ def entries(
         raise ProblemError(f"expected an object, found {kind_of(value)}", field, hint=hint)
     found: dict[str, Any] = {}
     for written, entry in value.items():
-        key = str(written).strip().lower()
-        key = synonyms.get(key, key)
-        path = f"{field}.{str(written)[:40]}".lstrip(".")
+        key = written
+        if key not in keys:
+            key = str(written).strip().lower()
+            key = synonyms.get(key, key)
         if key not in keys:
             hint = suggestion(key, keys, f"The keys here are {', '.join(keys)}.")
-            raise ProblemError(f"unknown key {quoted(written)}", path, hint=hint)
+            raise ProblemError(f"unknown key {quoted(written)}", path(field, written), hint=hint)
         if entry is not None:
             if key in found:
-                raise ProblemError(f"'{key}' is given twice", path, hint="Keep one.")
+                raise ProblemError(
+                    f"'{key}' is given twice", path(field, written), None, "Keep one."
+                )
             found[key] = entry
     return found
 
 
+def path(field: str, key: object) -> str:
+    """The field of an object's entry, fit to be shown whatever the key is."""
+    shown = str(key)[:200]
+    return f"{field}.{shown if shown.isprintable() else ascii(shown)}".lstrip(".")
+
+
 def number(value: object, field: str, finite: bool = True) -> float:
     """A number, also in quotes. An integer stays exact."""
+    if type(value) is float and math.isfinite(value):
+        return value
     hint = ""
     result = math.nan
     try:

@@ -10,9 +10,10 @@ from problems.document.fields import blaming, kind_of
 from problems.document.variables import read_variables
 from problems.errors import ProblemError
 from problems.language.constraints import ConstraintReader
-from problems.language.evaluator import Evaluator, NotYetDefined
+from problems.language.evaluator import Evaluator
+from problems.language.functions import CONSTANTS
 from problems.language.lists import Value
-from problems.language.parser import Syntax, parse
+from problems.language.parser import Syntax, free_names, parse
 from problems.language.tokens import canonical
 from problems.limits import Limits
 from problems.model import Problem
@@ -25,6 +26,8 @@ _KEYS = (
 )  # fmt: skip
 _SYNONYMS = {"minimise": "minimize", "maximise": "maximize", "subject_to": "constraints"}
 _DEEPEST_TABLE = 16
+
+_Definition = tuple[str, Syntax] | list["_Definition"]  # an expression with its field, or a list
 
 
 def read_document(document: Mapping[str, Any], limits: Limits) -> Problem:
@@ -59,6 +62,7 @@ class _Reader:
         self.builder = builder
         self.evaluator = Evaluator(builder, {})
         self._declared: dict[str, str] = {}
+        self.evaluator.declared = self._declared
 
     def declare(self, name: object, field: str) -> str:
         key = canonical(fields.identifier(name, field))
@@ -97,40 +101,50 @@ class _Reader:
 
     def define(self, given: Mapping[str, Any]) -> None:
         """Definitions may come in any order: many tools sort the keys of an object."""
-        evaluator = self.evaluator
         pending = {
-            self.declare(name, field): (field, text)
+            self.declare(name, field): self._parsed(text, field, 0)
             for field, name, text in _named(given, "definitions")
         }
-        evaluator.pending = pending
         for first in list(pending):
-            waiting = {first: None} if first in pending else {}
+            waiting = {first: _uses(pending[first])} if first in pending else {}
             while waiting:
                 name = next(reversed(waiting))
-                field, text = pending[name]
-                try:
-                    with blaming(field):
-                        value = self._definition(text, field, 0)
-                        for leaf in evaluator.lists.leaves(value):
-                            self.builder.require(leaf)
-                except NotYetDefined as missing:
-                    if missing.args[0] in waiting:
-                        raise ProblemError(
-                            f"{quoted(missing.args[0])} is defined in terms of itself",
-                            field,
-                            hint="Make it a variable, and add the equation as a constraint.",
-                        ) from None
-                    waiting[missing.args[0]] = None
+                used = next((used for used in waiting[name] if used in pending), None)
+                if used is None:
+                    self._define(name, pending.pop(name))
+                    del waiting[name]
+                elif used in CONSTANTS:
+                    self.builder.warn(
+                        f"{self._declared[name]}: {used} is the built-in constant here, because "
+                        f"your own {used} is not defined before it. Rename yours."
+                    )
+                elif used in waiting:
+                    raise ProblemError(
+                        f"{quoted(used)} is defined in terms of itself",
+                        self._declared[name],
+                        hint="Make it a variable, and add the equation as a constraint.",
+                    )
                 else:
-                    evaluator.names[name] = value
-                    del pending[name], waiting[name]
+                    waiting[used] = _uses(pending[used])
 
-    def _definition(self, text: Any, field: str, depth: int) -> Value:
+    def _parsed(self, text: Any, field: str, depth: int) -> _Definition:
         with blaming(field):
             if not fields.is_sequence(text) or depth == _DEEPEST_TABLE:
-                return self.evaluator.value(self.parse(text, field))
+                return field, self.parse(text, field)
             self.builder.spend(20 * len(text))
-            return [self._definition(t, f"{field}[{i}]", depth + 1) for i, t in enumerate(text)]
+            return [self._parsed(t, f"{field}[{i}]", depth + 1) for i, t in enumerate(text)]
+
+    def _define(self, name: str, definition: _Definition) -> None:
+        with blaming(self._declared[name]):
+            value = self.evaluator.names[name] = self._value(definition)
+            for leaf in self.evaluator.lists.leaves(value):
+                self.builder.require(leaf)
+
+    def _value(self, definition: _Definition) -> Value:
+        if isinstance(definition, list):
+            return [self._value(member) for member in definition]
+        with blaming(definition[0]):
+            return self.evaluator.value(definition[1])
 
     def constrain(self, declared: object) -> None:
         reader = ConstraintReader(self.evaluator)
@@ -149,13 +163,21 @@ class _Reader:
                 reader.read(name, self.parse(text, field))
 
 
+def _uses(definition: _Definition) -> Iterator[str]:
+    if isinstance(definition, list):
+        for member in definition:
+            yield from _uses(member)
+    else:
+        yield from free_names(definition[1])
+
+
 def _named(given: Mapping[str, Any], key: str) -> Iterator[tuple[str, object, Any]]:
     section = given.get(key, {})
     if not isinstance(section, Mapping) and section != []:
         hint = 'Write {"name": value}.'
         raise ProblemError(f"expected an object, found {kind_of(section)}", key, hint=hint)
     for name, value in dict(section).items():
-        yield f"{key}.{str(name)[:200]}", name, value
+        yield fields.path(key, name), name, value
 
 
 def _constraints(declared: object) -> Iterator[tuple[str, str, object]]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 from problems.document.fields import blaming, entries, identifier, is_sequence, kind_of, number
@@ -62,6 +61,8 @@ def settled(variable: Variable) -> Variable:
             f"{quoted(variable.name)} has no value from lower {lower:g} to upper {upper:g}",
             hint="Exchange the bounds, or check their signs.",
         )
+    if variable.kind == "continuous" and not variable.discrete:
+        return variable
     if variable.kind == "binary":
         lower, upper = max(lower, 0.0), min(upper, 1.0)
     if variable.kind != "continuous" and not variable.values:
@@ -80,7 +81,7 @@ def settled(variable: Variable) -> Variable:
             f"and {variable.upper:g}",
             hint="Widen the bounds.",
         )
-    return replace(variable, lower=lower, upper=upper, step=step, values=values)
+    return Variable(variable.name, lower, upper, variable.kind, step, values, variable.start)
 
 
 def _size(given: Mapping[str, Any], field: str) -> int | None:
@@ -102,20 +103,20 @@ def _members(block: Block, given: Mapping[str, Any], field: str) -> list[Variabl
         _column(given, key, block.size, field) for key in ("lower", "upper", "step", "start")
     ]
     members = []
+    alike: dict[tuple[float | None, ...], Variable] = {}
     for place, (lower, upper, step, start) in enumerate(zip(*columns, strict=True)):
+        name = block.name if block.size is None else f"{block.name}[{place}]"
+        if like := alike.get((lower, upper, step)):
+            members.append(
+                Variable(name, like.lower, like.upper, kind, like.step, like.values, start)
+            )
+            continue
         if step is not None:
             _check_step(step, lower, kind, values, f"{field}.step")
-        variable = Variable(
-            block.name if block.size is None else f"{block.name}[{place}]",
-            -math.inf if lower is None else lower,
-            math.inf if upper is None else upper,
-            kind,
-            step or 0.0,
-            values,
-            start,
-        )
+        bounds = -math.inf if lower is None else lower, math.inf if upper is None else upper
         with blaming(field):
-            members.append(settled(variable))
+            members.append(settled(Variable(name, *bounds, kind, step or 0.0, values, start)))
+        alike[lower, upper, step] = members[-1]
     return members
 
 
@@ -142,6 +143,8 @@ def _values(given: Mapping[str, Any], kind: Kind, field: str) -> tuple[float, ..
 
 def _column(given: Mapping[str, Any], key: str, size: int | None, field: str) -> list[float | None]:
     """A field that holds one number for all members, or one for each."""
+    if key not in given:
+        return [None] * (size or 1)
 
     def read(value: object, path: str) -> float | None:
         absent = isinstance(value, str) and value.strip().lower() in ("", "none", "null")

@@ -9,10 +9,10 @@ from contextlib import ExitStack
 from problems import plugins
 from problems.errors import ProblemError
 from problems.language.functions import CONSTANTS, Functions, standard_name
-from problems.language.lists import Filtered, Lists, Value, is_list, scalar, whole
+from problems.language.lists import SCALARS, Filtered, Lists, Value, is_list, scalar, whole
 from problems.language.parser import Clause, Syntax
 from problems.spelling import quoted, suggestion
-from problems.terms import Builder, Scalar, Term, balanced
+from problems.terms import NODE_WORK, Builder, Scalar, Term, balanced
 
 # Each comparison as an operator, and whether its sides change places.
 COMPARISONS = {
@@ -23,15 +23,11 @@ _DIVISIONS = {"/": "div", "//": "floordiv", "%": "mod"}
 _UNBOUND = object()
 
 
-class NotYetDefined(Exception):
-    """An expression uses a definition that stands later in the document."""
-
-
 class Evaluator:
     def __init__(self, builder: Builder, names: dict[str, Value]) -> None:
         self.builder = builder
         self.names = names
-        self.pending: Collection[str] = ()  # definitions that have no value yet
+        self.declared: Collection[str] = ()  # every declared name, also those with no value yet
         self.lists = Lists(builder)
         self.turn: list[Value] = []  # where each loop that is being written out stands
         self._locals: dict[str, Value] = {}
@@ -57,6 +53,8 @@ class Evaluator:
         }
 
     def value(self, tree: Syntax) -> Value:
+        if tree.kind == "number":
+            return tree.data
         try:
             return self._rules[tree.kind](tree)
         except ProblemError as error:
@@ -64,7 +62,8 @@ class Evaluator:
 
     def number(self, tree: Syntax) -> Scalar:
         try:
-            return scalar(self._rules[tree.kind](tree))
+            value = self._rules[tree.kind](tree)
+            return value if isinstance(value, SCALARS) else scalar(value)
         except ProblemError as error:
             raise placed(error, tree) from None
 
@@ -154,17 +153,13 @@ class Evaluator:
         return members
 
     def _is_own(self, name: str) -> bool:
-        return name in self._locals or name in self.names or name in self.pending
+        return name in self._locals or name in self.names
 
     def _name(self, tree: Syntax) -> Value:
         value = self._locals.get(tree.data, _UNBOUND)
         if value is _UNBOUND:
             value = self.names.get(tree.data, _UNBOUND)
-        if value is not _UNBOUND:
-            return value
-        if tree.data in self.pending:
-            raise NotYetDefined(tree.data)
-        return self._constant(tree)
+        return self._constant(tree) if value is _UNBOUND else value
 
     def _constant(self, tree: Syntax) -> Value:
         name = tree.data
@@ -174,7 +169,7 @@ class Evaluator:
             hint = f"Call the function, as in {name}(...), or declare a variable of this name."
         else:
             stem = name.rstrip("0123456789").rstrip("_")
-            known = [*self._locals, *self.pending, *self.names, "pi"]
+            known = [*self._locals, *self.declared, "pi"]
             hint = suggestion(name, known, "Declare it in variables, parameters or definitions.")
             if stem != name and is_list(self.names.get(stem)):
                 hint = f"Write {stem}[0] for the first member of {stem}."
@@ -191,13 +186,15 @@ class Evaluator:
 
     def _product(self, tree: Syntax) -> Value:
         builder = self.builder
-        result = self.value(tree.parts[0])
-        for symbol, part in zip(tree.data, tree.parts[1:], strict=True):
+        parts = iter(tree.parts)
+        result = self.value(next(parts))
+        for symbol in tree.data:
+            part = next(parts)
             if symbol != "*":
                 result = builder.apply(_DIVISIONS[symbol], scalar(result), self.number(part))
                 continue
             factor = self.value(part)
-            if isinstance(result, (Term, float, int)) and isinstance(factor, (Term, float, int)):
+            if isinstance(result, SCALARS) and isinstance(factor, SCALARS):
                 result = builder.multiply(result, factor)
                 continue
             members, count = (result, factor) if is_list(result) else (factor, result)
@@ -236,7 +233,7 @@ class Evaluator:
                     raise ProblemError("'in' cannot be part of a chain", hint="Join with 'and'.")
                 else:
                     members = self.lists.members(self._kept_whole(part))
-                    builder.spend(10 * len(members))
+                    builder.spend(3 * NODE_WORK * len(members))
                     matches = [builder.apply("eq", left, scalar(member)) for member in members]
                     found = balanced(builder.either, matches or [0])
                     truths.append(found if symbol == "in" else builder.opposite(found))

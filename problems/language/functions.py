@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import cast
 
 from problems.errors import ProblemError
 from problems.language.lists import Choice, Filtered, Lists, Value, is_list, scalar, whole
-from problems.terms import Builder, Scalar, balanced
+from problems.terms import NODE_WORK, Builder, Scalar, balanced
 
 CONSTANTS: dict[str, float] = {
     "pi": math.pi, "Pi": math.pi, "PI": math.pi, "π": math.pi, "e": math.e,
@@ -107,6 +108,8 @@ class Functions:
         return self._builder.reduce("hypot", [scalar(argument) for argument in arguments])
 
     def _sum(self, values: Value, start: Value = 0) -> Scalar:
+        if isinstance(values, range) and values:
+            values = [len(values) * (values[0] + values[-1]) // 2]
         return self._builder.add([scalar(start), *self._scalars(values, 0)])
 
     def _prod(self, values: Value) -> Scalar:
@@ -119,13 +122,15 @@ class Functions:
             members = self._scalars(values, 0)
             if not members:
                 raise ProblemError(f"{op} of an empty list is undefined", hint="Check the range.")
+            if all(type(member) is int for member in members):
+                return (min if op == "min" else max)(cast(list[int], members))
             return builder.reduce(op, members)
 
         def join(a: tuple[Scalar, Scalar], b: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
             of_first = builder.select(b[0], builder.apply(op, a[1], b[1]), a[1])
             return builder.either(a[0], b[0]), builder.select(a[0], of_first, b[1])
 
-        builder.spend(20 * len(values.members))
+        builder.spend(4 * NODE_WORK * len(values.members))
         present, value = balanced(join, [(test, scalar(value)) for test, value in values.members])
         return builder.select(present, value, math.nan)
 

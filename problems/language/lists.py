@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from problems.errors import ProblemError
-from problems.terms import Builder, Scalar, Term
+from problems.terms import NODE_WORK, Builder, Scalar, Term
 
 Value = Any  # a Scalar, a list or range of values, a Choice or a Filtered
+SCALARS = (Term, float, int)
 
 
 @dataclass(slots=True)
@@ -32,7 +33,7 @@ def is_list(value: Value) -> bool:
 
 
 def scalar(value: Value) -> Scalar:
-    if isinstance(value, (Term, float, int)):
+    if isinstance(value, SCALARS):
         return value
     raise ProblemError(
         "a list stands where one number is needed",
@@ -77,6 +78,7 @@ class Lists:
     def leaves(self, value: Value) -> Iterator[Scalar]:
         """Every number in a value, however deep."""
         stack = [value]
+        seen = set()  # a list may hold one list many times
         while stack:
             value = stack.pop()
             if isinstance(value, Filtered):
@@ -86,12 +88,16 @@ class Lists:
             elif isinstance(value, Choice):
                 yield value.position
             elif isinstance(value, list):
-                self._builder.spend(len(value))
-                stack += value
+                if id(value) not in seen:
+                    seen.add(id(value))
+                    self._builder.spend(len(value))
+                    stack += value
             elif not isinstance(value, range):
                 yield value
 
     def index(self, value: Value, subscript: Scalar) -> Value:
+        if type(value) is list and type(subscript) is int and 0 <= subscript < len(value):
+            return value[subscript]
         if isinstance(value, Choice):
             return self._index_choice(value, subscript)
         members = self.members(value)
@@ -105,7 +111,7 @@ class Lists:
             return self._builder.select(condition, yes, no)
         if not (is_list(yes) and is_list(no)) or len(self.members(yes)) != len(self.members(no)):
             raise _ragged()
-        self._builder.spend(len(self.members(yes)))
+        self._builder.spend(NODE_WORK * len(self.members(yes)))
         pairs = zip(self.members(yes), self.members(no), strict=True)
         return [self.select(condition, *pair) for pair in pairs]
 
@@ -137,7 +143,7 @@ class Lists:
             return Term(self._builder.graph.lookup(form, position.node))
         if form is not None:
             return Choice(form, position)
-        self._builder.spend(10 * len(options))
+        self._builder.spend(3 * NODE_WORK * len(options))
         if len(options) == 1:
             return self._builder.select(position, options[0], options[0])
         return self._bisect(options, position, 0, len(options))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,6 +62,7 @@ _LEVELS = {
     }.items()
     for token in tokens.split()
 }
+_AFTER_OPERAND = frozenset({*_LEVELS, END, ")", "]", ",", "for", "if", "else"})
 _MODULES = frozenset({"np", "numpy", "math", "Math"})
 _FRAMES_PER_LEVEL = 25  # of Python's stack, to parse or evaluate one level of brackets
 _HINTS = {
@@ -88,16 +89,30 @@ def parse(text: str, limits: Limits) -> Syntax:
     return _Parser(text, limits).whole()
 
 
+def free_names(tree: Syntax, bound: frozenset[str] = frozenset()) -> Iterator[str]:
+    """The names whose values `tree` uses, other than those of its own loops."""
+    if tree.kind == "name" and tree.data not in bound:
+        yield tree.data
+    for clause in tree.data if tree.kind == "loop" else ():
+        yield from free_names(clause.source, bound)
+        bound = bound.union(free_names(clause.target))
+        if clause.test is not None:
+            yield from free_names(clause.test, bound)
+    for part in tree.parts[tree.kind == "call" :]:
+        yield from free_names(part, bound)
+
+
 class _Parser:
     def __init__(self, text: str, limits: Limits) -> None:
-        self._tokens, self._starts = tokenize(text)
+        most = 2 * limits.nodes
+        self._tokens, self._starts = tokenize(text, most + 1)
+        if len(self._tokens) > most + 1:
+            raise limits.exceeded("nodes", "the expression is too long for the graph's nodes")
         self._limits = limits
         self._next = 0
         self._depth = -1
 
     def whole(self) -> Syntax:
-        if len(self._tokens) > self._limits.expansion:
-            raise self._limits.exceeded("expansion", "the expression has too many tokens")
         tree = self._expression()
         if self._tokens[self._next] != END:
             raise self._unexpected("an operator")
@@ -119,11 +134,14 @@ class _Parser:
 
     def _operators(self, loosest: int) -> Syntax:
         """An expression whose operators bind at least as tightly as `loosest`."""
+        return self._continued(self._operand(loosest), loosest)
+
+    def _continued(self, tree: Syntax, loosest: int) -> Syntax:
         tokens = self._tokens
-        tree = self._prefixed(loosest)
-        while (level := self._level()) >= loosest:
+        following = _LEVELS.get(tokens[self._next]) or self._implied_level()
+        while (level := following) >= loosest:
             parts, operators = [tree], []
-            while self._level() == level:
+            while following == level:
                 operator = tokens[self._next]
                 if operator not in _LEVELS:
                     if operators and operators[-1] != "*":
@@ -134,13 +152,28 @@ class _Parser:
                     if operator == "not" and not self._take("in"):
                         raise self._unexpected("'in'")
                 operators.append(operator)
-                parts.append(self._operators(level + 1))
+                part = self._operand(level + 1)
+                following = _LEVELS.get(tokens[self._next]) or self._implied_level()
+                if following > level:
+                    part = self._continued(part, level + 1)
+                    following = _LEVELS.get(tokens[self._next], 0)
+                parts.append(part)
             tree = Syntax(_KINDS[level], tree.position, parts, operators)
         return tree
 
-    def _level(self) -> int:
-        """How tightly the next token binds as an operator; 0 if it is none."""
-        return _LEVELS.get(self._tokens[self._next]) or (_PRODUCT if self._touches_number() else 0)
+    def _operand(self, loosest: int) -> Syntax:
+        """`_prefixed`, with a short cut for the bare names and numbers that most text is."""
+        place = self._next
+        leaf = _leaf(self._tokens[place])
+        if leaf is None or self._tokens[place + 1] not in _AFTER_OPERAND:
+            return self._prefixed(loosest)
+        self._next = place + 1
+        return Syntax(leaf[0], self._starts[place], (), leaf[1])
+
+    def _implied_level(self) -> int:
+        """How tightly an operator that is left out binds here; 0 if none is."""
+        closes = self._tokens[self._next] in _AFTER_OPERAND
+        return _PRODUCT if not closes and self._touches_number() else 0
 
     def _touches_number(self) -> bool:
         """As the x of `2x`, or the bracket of `2(x + 1)`."""
@@ -197,20 +230,16 @@ class _Parser:
 
     def _atom(self) -> Syntax:
         token, position = self._tokens[self._next], self._starts[self._next]
-        if token.isidentifier() and token not in KEYWORDS:
+        if leaf := _leaf(token):
             self._next += 1
             if token in _MODULES and self._take("."):
                 if not (name := self._tokens[self._next]).isidentifier():
                     raise self._unexpected("a function's name")
                 self._next += 1
                 return Syntax("builtin", position, (), name)
-            return Syntax("name", position, (), canonical(token))
+            return Syntax(leaf[0], position, (), leaf[1])
         if _is_number(token):
-            if math.isinf(value := float(token)):
-                raise ProblemError(f"the number {quoted(token)} is too large", "", position)
-            self._next += 1
-            whole = token.isdigit() and len(token) < 300
-            return Syntax("number", position, (), int(token) if whole else value)
+            raise ProblemError(f"the number {quoted(token)} is too large", "", position)
         if token not in ("(", "["):
             raise self._unexpected("a number, a name or a bracket")
         members, enclosed = self._members(")" if token == "(" else "]")
@@ -241,6 +270,10 @@ class _Parser:
     def _subscripts(self) -> list[Syntax]:
         opening = self._next
         self._next += 1
+        leaf = _leaf(self._tokens[self._next])
+        if leaf and self._tokens[self._next + 1] == "]":
+            self._next += 2
+            return [Syntax(leaf[0], self._starts[opening + 1], (), leaf[1])]
         subscripts = [self._subscript()]
         while self._take(","):
             if subscripts[-1].kind == "slice":
@@ -328,6 +361,15 @@ class _Parser:
                 "Check the brackets." if token in ")]" else "Remove it, or complete the expression."
             )
         return ProblemError(f"expected {wanted}, found {quoted(token)}", "", position, hint)
+
+
+def _leaf(token: str) -> tuple[str, Any] | None:
+    """The kind and the data of a name or a finite number."""
+    if token.isidentifier():
+        return None if token in KEYWORDS else ("name", canonical(token))
+    if not _is_number(token) or math.isinf(value := float(token)):
+        return None
+    return "number", int(token) if token.isdigit() and len(token) < 300 else value
 
 
 def _is_number(token: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
 
@@ -26,14 +27,16 @@ _SPELLINGS = {
     "≠": "!=", "<>": "!=", "&&": "and", "||": "or",
 }  # fmt: skip
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
-_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+_DIGITS = r"[0-9]++(?:_[0-9]++)*+"
 # Wider than \w, which leaves out the combining marks that many scripts are written with.
 _LETTER = rf"[^\x00-\x40\x5b-\x5e\x60\x7b-\x7f\s≤≥≠{SUPERSCRIPTS}]"
+_LETTER_OR_DIGIT = _LETTER.replace(r"\x00-\x40", r"\x00-\x2f\x3a-\x40")
 _TOKEN = re.compile(
-    rf"{_LETTER}(?:{_LETTER}|[0-9])*+"
+    rf"([-+()\[\],]|{_LETTER}{_LETTER_OR_DIGIT}*+"
     rf"|(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?{_DIGITS})?"
-    rf"|\*\*|//|[<>=!]=|=[<>]|<>|&&|\|\||[{SUPERSCRIPTS}]+|#[^\n]*|\\(?=\r?\n)|\S"
+    rf"|\*\*|//|[<>=!]=|=[<>]|<>|&&|\|\||[{SUPERSCRIPTS}]+|\S)"
 )
+_IGNORED = re.compile(r"#[^\n]*|\\(?=\r?\n)")  # comments, and marks of a continued line
 
 
 def canonical(name: str) -> str:
@@ -41,15 +44,13 @@ def canonical(name: str) -> str:
     return name if name.isascii() else unicodedata.normalize("NFKC", name)
 
 
-def tokenize(text: str) -> tuple[list[str], list[int]]:
-    """The tokens, closed by END, and where each starts."""
+def tokenize(text: str, most: int) -> tuple[list[str], list[int]]:
+    """Up to `most` tokens, closed by END, and where each starts."""
     if not text.isascii():
         text = text.translate(_LOOKALIKES)
-    tokens, starts = [], []
-    for match in _TOKEN.finditer(text):
-        token = match[0]
-        if token[0] == "#" or (token == "\\" and text.startswith(("\r", "\n"), match.end())):
-            continue
-        tokens.append(_SPELLINGS.get(token, token))
-        starts.append(match.start())
-    return [*tokens, END], [*starts, len(text)]
+    if "#" in text or "\\" in text:
+        text = _IGNORED.sub(lambda match: " " * len(match[0]), text)
+    pieces = _TOKEN.split(text, most)  # gaps and tokens in turn, with no Python step for each
+    written = pieces[1::2]
+    starts = itertools.islice(itertools.accumulate(map(len, pieces)), 0, None, 2)
+    return [*map(_SPELLINGS.get, written, written), END], list(starts)

@@ -173,16 +173,14 @@ class Segments:
         stream, builder = self._stream, self._builder
         waiting: list[tuple[Rule, int, list[Scalar]]] = []
         while True:
-            letter = stream.letter()
+            letter, number = stream.token()
             value: Scalar
             if letter == "v":
-                value = self._variable(stream.integer())
-            elif letter == "n":
-                value = stream.real()
-            elif letter in ("s", "l"):
-                value = float(stream.integer(short=letter == "s"))
+                value = self._variable(number)
+            elif letter in ("n", "s", "l"):
+                value = float(number)
             else:
-                rule, arity = self._operator(letter)
+                rule, arity = self._operator(letter, number)
                 if len(waiting) >= builder.limits.nodes:
                     raise builder.limits.exceeded("nodes", "the expression has too many nodes")
                 if arity:
@@ -199,10 +197,10 @@ class Segments:
             else:
                 return value
 
-    def _operator(self, letter: str) -> tuple[Rule, int]:
+    def _operator(self, letter: str, code: int) -> tuple[Rule, int]:
         stream = self._stream
         if letter == "f":
-            index, count = stream.integer(), stream.integer()
+            index, count = code, stream.integer()
             if index not in self._functions or count < 0:
                 raise stream.error(f"function {index} is not declared with {count} arguments")
             plugins.check_arity(self._functions[index], count)
@@ -212,7 +210,6 @@ class Segments:
         if letter != "o":
             found = quoted(letter) if letter else "the end of the file"
             raise stream.error(f"expected an expression, found {found}")
-        code = stream.integer()
         if code not in OPCODES:
             name = STRING_OPERATORS.get(code, "unknown")
             raise stream.error(f"operator o{code} ({name}) is not supported", "Model without it.")

@@ -5,9 +5,12 @@ from __future__ import annotations
 import io
 import struct
 from abc import ABC, abstractmethod
+from typing import Any
 
 from problems.errors import ProblemError
 from problems.spelling import quoted
+
+Token = tuple[str, Any]
 
 CUT_SHORT = "The file may be cut short or damaged: write it again."
 
@@ -38,6 +41,13 @@ class Stream(ABC):
     @abstractmethod
     def place(self) -> str: ...
 
+    def token(self) -> Token:
+        """A token of an expression: its letter, and the first number that goes with it."""
+        letter = self.letter()
+        if letter == "n":
+            return letter, self.real()
+        return letter, self.integer(short=letter == "s") if letter and letter in "voslf" else 0
+
     def error(self, reason: str, hint: str = CUT_SHORT) -> ProblemError:
         return ProblemError(f"{self.place}: {reason}", "nl", hint=hint)
 
@@ -47,6 +57,7 @@ class TextStream(Stream):
         self._file = io.BytesIO(data)
         self._line = 0
         self._fields: list[bytes] = []  # what is left of this line, last first
+        self._tokens: dict[bytes, Token] = {}  # by line: most lines recur
 
     @property
     def place(self) -> str:
@@ -78,8 +89,28 @@ class TextStream(Stream):
             self._fields.append(first[1:])
         return chr(first[0])
 
+    def token(self) -> Token:
+        line = self._file.readline()
+        if token := self._tokens.get(line):
+            self._line += 1
+            return token
+        self._file.seek(-len(line), io.SEEK_CUR)
+        expected = self._line + 1
+        token = super().token()
+        if self._line == expected and token[0] in ("o", "v", "n") and len(self._tokens) < 100_000:
+            self._tokens[line] = token
+        return token
+
     def pair(self, whole: bool = False) -> tuple[int, float]:
-        return self.count(), self.real()  # Pyomo writes fractions under an integer suffix too
+        line = self._file.readline()
+        try:
+            index, value = line.split()
+            pair = int(index), float(value)  # Pyomo writes fractions under an integer suffix too
+        except ValueError:  # a comment, a blank line or a fault
+            self._file.seek(-len(line), io.SEEK_CUR)
+            return self.count(), self.real()
+        self._line += 1
+        return pair
 
     def count(self) -> int:
         self.advance()
