@@ -165,15 +165,17 @@ class Service(Command, Api):
     def __init__(
         self,
         *flags: object,
-        workers: int = 2,
+        workers: int | None = 2,
         data_dir: Path | None = None,
         env: Mapping[str, str] | None = None,
         cwd: Path | None = None,
     ) -> None:
         super().__init__("serve", env=env, cwd=cwd)
         self.data_dir = data_dir or self.folder / "data"
-        usual = ("--port", 0, "--workers", workers, "--data-dir", self.data_dir)
-        self.words += map(str, (*usual, *flags))
+        usual = ("--port", 0, "--data-dir", self.data_dir)
+        self.words += map(
+            str, (*usual, *(() if workers is None else ("--workers", workers)), *flags)
+        )
 
     def start(self, ready: bool = True) -> None:
         """Also to start it again, on the same port and data."""

@@ -25,7 +25,7 @@ def _default_data_dir() -> Path:
 class Config:
     host: str = "127.0.0.1"
     port: int = 8000
-    workers: int | None = None  # one for each processor
+    workers: int | None = None  # one for each processor, of this machine or of the cluster
     data_dir: Path = field(default_factory=_default_data_dir)
     ray_address: str | None = None
     ray_token: str | None = field(default=None, repr=False)

@@ -238,7 +238,8 @@ class Coordinator:
         self._admit()
 
     def _retire(self, task: AnyTask) -> None:
-        if task.ended.is_set() and self.live.pop(task.id, None):
+        if task.ended.is_set() and task.id in self.live:
+            del self.live[task.id]
             self.on_end(task)
 
     async def _keep_saved(self) -> None:

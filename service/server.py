@@ -20,7 +20,7 @@ from service.readers import Readers
 from service.store import Store
 from workers.cluster import ClusterError, find_token
 from workers.node import is_loopback, split_address
-from workers.pool import Pool, processors
+from workers.pool import Pool
 from workers.ray_pool import RayPool
 
 log = logging.getLogger("deepen")
@@ -62,8 +62,7 @@ def _pool(config: Config) -> Pool:
             token = find_token(config.ray_token)
         except (ValueError, ClusterError) as error:
             raise StartError(str(error)) from None
-    count = processors() if config.workers is None else config.workers
-    return RayPool(count, config.plugin, config.ray_address, token, config.worker_timeout)
+    return RayPool(config.workers, config.plugin, config.ray_address, token, config.worker_timeout)
 
 
 def listen(config: Config) -> socket.socket:

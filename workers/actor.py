@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import pickle
+import sys
 from collections.abc import Sequence
 
 import ray
@@ -12,11 +13,12 @@ from problems.errors import Infeasible
 from workers.orders import RunFailed
 
 
-@ray.remote(concurrency_groups={"side": 1})
+@ray.remote(concurrency_groups={"side": 1})  # type: ignore[call-overload]
 class Actor:
     def __init__(self, plugins: Sequence[str]) -> None:
         from workers.worker import Worker  # the process that makes actors has no use for numba
 
+        sys.setswitchinterval(0.0005)  # a stop must get the GIL from a run that is in Python
         self._worker = Worker(plugins)
 
     def call(self, message: bytes) -> bytes:

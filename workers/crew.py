@@ -169,7 +169,8 @@ class Crew:
         while len(self.members) > share and self._idle:
             del self.members[self._idle.pop().id]
         for name in reversed(self._away):
-            if len(self.members) > share and self.members.pop(name, None):
+            if len(self.members) > share and name in self.members:
+                del self.members[name]
                 self._away[name][0].preempt()
 
     def close(self) -> None:

@@ -49,6 +49,14 @@ class Driver:
         if ticket is not None:
             answer.future().add_done_callback(functools.partial(self._relay, name, ticket))
 
+    def keep_counting(self) -> None:
+        """Tell the pool how many processors the cluster has."""
+        while True:
+            with contextlib.suppress(Exception):  # a lost head is `_keep_watch`'s to report
+                count = int(self._ray.cluster_resources().get("CPU", 0))
+                self._channel.send(("processors", "", count))
+            time.sleep(1)
+
     def leave(self) -> None:
         """Free the cluster's processors now, rather than when it finds this node dead."""
         for name in list(self._actors):
@@ -91,6 +99,7 @@ def main() -> None:
         driver = Driver(node, channel)
         if not node.plan.private:
             node.farewell = driver.leave
+            threading.Thread(target=driver.keep_counting, daemon=True).start()
         channel.send(("up",))
         for command, *arguments in channel:
             getattr(driver, command)(*arguments)

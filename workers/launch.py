@@ -1,8 +1,7 @@
 """The settings under which Ray may start. Every start of Ray goes through `arrange`.
 
 Left alone, a Ray head asks the cloud metadata addresses which provider it runs on, even with
-usage statistics off. `python -m workers.launch COMMAND...` runs a command, such as the
-`ray start` that KubeRay writes, under these settings.
+usage statistics off.
 """
 
 from __future__ import annotations
@@ -37,6 +36,9 @@ def arrange(folder: Path, token: str | None) -> None:
         HOME=str(folder),
         RAY_USAGE_STATS_ENABLED="0",
         RAY_USAGE_STATS_REPORT_URL="http://127.0.0.1:1/",
+        # Loopback becomes Ray's guess of its own address, in place of the route to a public
+        # server. A node that is given no other address then listens on loopback alone.
+        RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
         RAY_ENABLE_UV_RUN_RUNTIME_ENV="0",
         # Only a run's own thread gives way (see `Worker`), so that a stop is heard at once.
         RAY_worker_niceness="0",
@@ -49,19 +51,3 @@ def arrange(folder: Path, token: str | None) -> None:
     )
     if token:
         os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=token)
-
-
-def keep_to_given_address() -> None:
-    """Make loopback Ray's guess of its own address, in place of the route to a public server.
-
-    A node that is given no other address then listens on loopback alone. `ray start` refuses to
-    join a cluster under this setting, which is why `arrange` leaves it out.
-    """
-    os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
-
-
-if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit("usage: python -m workers.launch COMMAND...")
-    arrange(private_folder(), os.environ.get("DEEPEN_RAY_TOKEN"))
-    os.execvp(sys.argv[1], sys.argv[1:])

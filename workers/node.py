@@ -122,7 +122,6 @@ class Node:
         self.plan = NodePlan(**json.loads(sys.stdin.readline()))
         threading.Thread(target=self._follow_parent, daemon=True).start()
         launch.arrange(self.folder, self.plan.token)
-        launch.keep_to_given_address()
         try:
             self.ray = self._start()
         except Exception as error:
@@ -149,7 +148,7 @@ class Node:
             temp_dir=str(self.folder),
             dashboard_agent_listen_port=0,
             include_dashboard=False,
-            include_log_monitor=False,
+            include_log_monitor=False,  # type: ignore[arg-type]
             no_monitor=True,  # an autoscaler that the operator runs takes its place
         )
         return WithoutDashboard(parameters, head=not head, shutdown_at_exit=False)

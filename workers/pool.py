@@ -16,6 +16,7 @@ from workers.orders import WorkerLost, WorkerRetired
 
 log = logging.getLogger("deepen.pool")
 
+ACTIVITIES = ("pending", "starting", "idle", "busy")
 _RETRY_SECONDS = 2.0  # after a worker failed to start
 
 
@@ -104,16 +105,13 @@ class Pool(ABC):
         self._fill()
 
     def scale(self, count: int) -> None:
+        """Workers that go are the least useful: not yet warm, then idle, then the newest."""
+        newest_first = list(self.handles.values())[::-1]
+        self._resize(count, sorted(newest_first, key=lambda h: ACTIVITIES.index(h.activity)))
+
+    def _resize(self, count: int, dispensable: list[Handle]) -> None:
         self.count = count
-        by_worth = sorted(
-            reversed(self.handles.values()),
-            key=lambda handle: (
-                handle.state != "pending",
-                handle.state == "warm",
-                bool(handle.job),
-            ),
-        )
-        for handle in by_worth[: max(len(by_worth) - count, 0)]:
+        for handle in dispensable[: max(len(self.handles) - count, 0)]:
             self.handles.pop(handle.id).abandon(WorkerRetired("the pool was scaled down"))
         self._fill()
         self.on_change()

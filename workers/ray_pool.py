@@ -24,17 +24,21 @@ _TICK = 0.5  # seconds between looks for silent workers
 class RayPool(Pool):
     """Joins the cluster at `address`, or starts a Ray of its own; and again whenever it is lost.
 
-    A worker that is silent for `timeout` seconds is replaced.
+    With no `count`, it has a worker for each processor, of the cluster as that grows and shrinks
+    or of this machine, until it is scaled. A worker that is silent for `timeout` seconds is replaced.
     """
 
     def __init__(
         self,
-        count: int,
+        count: int | None,
         plugins: Sequence[str] = (),
         address: str | None = None,
         token: str | None = None,
         timeout: float = 15.0,
     ) -> None:
+        self._following = count is None and bool(address)
+        if count is None:
+            count = 0 if address else processors()
         super().__init__(count)
         self._plugins = list(plugins)
         self._timeout = timeout
@@ -51,6 +55,10 @@ class RayPool(Pool):
         self.trouble = self._absent
         self._spawn(self._stay_connected())
         self._spawn(self._listen_for_silence())
+
+    def scale(self, count: int) -> None:
+        self._following = False
+        super().scale(count)
 
     def _make(self, name: str) -> Handle:
         assert self._channel
@@ -79,6 +87,11 @@ class RayPool(Pool):
         if kind == "up":
             self.trouble = ""
             super().start()
+        elif kind == "processors":
+            if self._following:
+                # The workers of a node that has left are about to be found lost. Spare the others.
+                pending = [each for each in self.handles.values() if each.state == "pending"]
+                self._resize(details[0], pending)
         elif not isinstance(handle, _Actor):
             return
         elif kind == "answer":

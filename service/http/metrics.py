@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from service.coordinator import Coordinator
 from service.task import AnyTask
+from workers.pool import ACTIVITIES
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -48,7 +49,7 @@ class Metrics(Collector):
         yield jobs
         workers = GaugeMetricFamily("deepen_workers", "Workers", labels=["state"])
         states = [handle.activity for handle in pool.handles.values()]
-        for state in ("pending", "starting", "idle", "busy"):
+        for state in ACTIVITIES:
             workers.add_metric([state], states.count(state))
         yield workers
         yield GaugeMetricFamily("deepen_workers_wanted", "The pool's size", pool.count)
