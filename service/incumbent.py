@@ -83,7 +83,7 @@ class Incumbent:
 
 
 def stored_incumbent(store: Store, entry: Entry, constraints: bool = False) -> Json | None:
-    if (arrays := _load(store, entry.number)) is None:
+    if not (arrays := _load(store, entry.number)):
         return None
     layout = Layout.loads(store.layout(entry.number))
     incumbent = {**entry.summary["incumbent"], "x": layout.named(arrays[0].tolist())}

@@ -23,6 +23,10 @@ from workers.search.contract import UNLIMITED, Run
 
 _IDLE_ROUNDS = 12  # in a row, in which no run had anything to try
 _PILOT_SECONDS = 0.003
+_NOWHERE_DEFINED = (
+    "No point was found at which the objective and every constraint are defined. "
+    "Check the bounds of what goes into a log, a root or a division, or give a start"
+)
 
 
 def _schedule(options: JobOptions, sense: float, variables: int) -> Schedule:
@@ -58,9 +62,10 @@ class Job(Task[JobOptions]):
             left = self._allowance(lanes, crew.size)
             # `auto` builds each run on what the round before it found.
             batch = self.options.algorithm != "auto"
-            await self._hold(
-                crew, next_rounds(self._schedule, self._standing.place, left, batch), lanes
-            )
+            rounds = next_rounds(self._schedule, self._standing.place, left, batch)
+            await self._hold(crew, rounds, lanes)
+        if self._incumbent.found is None and self.probes:
+            self.warn(_NOWHERE_DEFINED)
         return reason
 
     def _stop_reason(self) -> str | None:

@@ -25,7 +25,8 @@ class RayPool(Pool):
     """Joins the cluster at `address`, or starts a Ray of its own; and again whenever it is lost.
 
     With no `count`, it has a worker for each processor, of the cluster as that grows and shrinks
-    or of this machine, until it is scaled. A worker that is silent for `timeout` seconds is replaced.
+    or of this machine, until it is scaled.
+    A worker that is silent for `timeout` seconds is replaced.
     """
 
     def __init__(

@@ -1,0 +1,166 @@
+"""Things die, with real processes, and nothing is lost."""
+
+import os
+import resource
+import signal
+import socket
+import subprocess
+
+import psutil
+import pytest
+
+from benchmarks.harness import DEEPEN, Service, alive, until
+
+LONG = {"algorithm": "csa", "schedule": "fixed", "probes": 10**12, "time_limit": 3600}
+EXACT = {"algorithm": "csa", "deterministic": True, "seed": 3, "workers": 2}
+PLUGIN = """
+import os
+import deepen
+
+@deepen.function
+def crash(x):
+    os._exit(1)
+"""
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """A user's folder, whose own files are named like our packages."""
+    folder = tmp_path_factory.mktemp("home")
+    (folder / "crashing.py").write_text(PLUGIN)
+    for name in ("problems", "scheduler", "service", "workers"):
+        (folder / f"{name}.py").write_text("raise SystemExit('the wrong module')\n")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def started(home):
+    with Service("--plugin", "crashing.py", "--worker-timeout", 4, cwd=home) as running:
+        yield running
+
+
+@pytest.fixture
+def victim(started):
+    if started.process.poll() is not None:
+        started.start()
+    started.until(lambda: len(started.workers("idle")) == 2)
+    return started
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
+def test_a_lost_workers_run_is_repeated_and_the_pool_heals(victim, blow):
+    options = {**EXACT, "schedule": "fixed", "probes": 1_000_000, "max_probes": 2_000_000}
+    expected = victim.solve("g02", **options)["incumbent"]
+    process = psutil.Process(victim.workers()[0]["pid"])
+    process.suspend()  # so that it is sure to be in mid-run when the blow falls
+    job = victim.submit("g02", **options)
+    until(lambda: len(victim.workers("busy")) == 2)
+    process.send_signal(blow)
+    job = victim.wait(job)
+    assert (job["stop_reason"], job["incumbent"]["x"]) == ("probe_limit", expected["x"])
+    assert "its run was repeated" in job["warnings"][0]
+    assert f"job={job['id']} worker=" in victim.log()
+    until(lambda: len(victim.workers("idle")) == 2 and not alive(process))
+
+
+def test_a_problem_that_crashes_every_worker_fails_alone(victim):
+    bystander = victim.submit("g07", **LONG)
+    problem = {"variables": [{"name": "x", "lower": 0, "upper": 1}], "minimize": "crash(x)"}
+    job = victim.solve(problem, algorithm="csa", time_limit=3600)
+    assert (job["state"], job["stop_reason"]) == ("failed", "error")
+    assert "crashed 3 workers" in job["error"]
+    assert victim.job(bystander)["warnings"] == []
+    assert victim.cancel(bystander)["state"] == "cancelled"
+
+
+def test_a_killed_reader_is_replaced(victim):
+    readers = [p for p in victim.family() if alive(p) and "service.readers" in p.cmdline()]
+    for reader in readers:
+        reader.kill()
+    until(lambda: not any(map(alive, readers)))
+    assert readers and victim.solve("g06", algorithm="csa", max_probes=10)["state"] == "finished"
+
+
+def test_a_disk_that_takes_no_more_is_reported_and_harms_nothing(victim):
+    if not hasattr(resource, "prlimit"):
+        pytest.skip("needs prlimit, to make another process's writes fail")
+    running = victim.submit("g02", algorithm="csa", time_limit=3600)
+    seen = until(lambda: victim.job(running)["incumbent"])
+    pid, size = victim.process.pid, resource.RLIMIT_FSIZE
+    usual = resource.prlimit(pid, size)
+    resource.prlimit(pid, size, (1, usual[1]))
+    try:
+        refused = victim.http.post("/v1/jobs", json={"problem": "g06"})
+        assert refused.status_code == 503 and str(victim.data_dir) in refused.json()["detail"]
+        assert not victim.ready()
+        assert "held back" in until(lambda: victim.job(running)["warnings"])[0]
+    finally:
+        resource.prlimit(pid, size, usual)
+    until(victim.ready)
+    job = victim.cancel(running)
+    numbers = [each["number"] for each in victim.job(job, "history")["improvements"]]
+    assert numbers == list(range(1, job["incumbent"]["number"] + 1)) and seen["number"] in numbers
+    assert job["warnings"] == [] and victim.get("/v1/jobs")["jobs"][0]["id"] == job["id"]
+
+
+def failure_of(*flags):
+    ended = subprocess.run([*DEEPEN, "serve", *map(str, flags)], capture_output=True, text=True)
+    assert ended.returncode and "Traceback" not in ended.stderr
+    return ended.stderr
+
+
+def test_a_second_service_on_the_same_folder_is_turned_away(victim):
+    assert "Another Deepen service" in failure_of("--port", 0, "--data-dir", victim.data_dir)
+    assert victim.solve("g06", algorithm="csa", max_probes=10)["state"] == "finished"
+
+
+def test_a_port_in_use_and_a_missing_plugin_are_explained(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"127.0.0.1:{port}" in failure_of("--port", port, "--data-dir", tmp_path)
+    assert "no file gone.py" in failure_of(
+        "--port", 0, "--data-dir", tmp_path, "--plugin", "gone.py"
+    )
+
+
+def test_after_sigkill_every_job_is_there_and_goes_on_from_its_place(victim):
+    ended = victim.solve("g06", algorithm="csa", max_probes=1000)
+    options = {"algorithm": "csa", "schedule": "deepening", "target": -1, "time_limit": 4}
+    jobs = [victim.submit("g07", **options), victim.submit("g07", **LONG)]
+    queued = victim.submit("g06", algorithm="csa", max_probes=1000)
+    until(lambda: victim.job(jobs[0])["progress"]["elapsed"] > 1.5)
+    rounds = victim.job(jobs[0], "rounds")["rounds"]
+    history = victim.job(jobs[0], "history")["improvements"]
+    family = victim.family()
+    victim.kill()
+    until(lambda: not any(map(alive, family)))
+
+    victim.start(ready=False)
+    assert victim.job(ended) == ended
+    assert victim.job(jobs[0])["progress"]["elapsed"] >= 1.5
+    job = victim.wait(jobs[0])
+    assert job["stop_reason"] == "time_limit"
+    assert victim.job(job, "history")["improvements"][: len(history)] == history
+    *earlier, following = victim.job(job, "rounds")["rounds"][: len(rounds) + 1]
+    assert earlier == rounds and following["started"] >= 1.5
+    assert following["run_probes"] > rounds[0]["run_probes"]
+    assert victim.wait(queued)["stop_reason"] == "probe_limit"
+    assert victim.cancel(jobs[1])["state"] == "cancelled"
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
+def test_a_signal_leaves_no_process_and_no_folder_behind(victim, stop):
+    job = victim.submit("g07", **LONG)
+    family = victim.family()
+    (driver,) = (p.cmdline() for p in family if alive(p) and "workers.driver" in p.cmdline())
+    with victim.http.stream("GET", f"/v1/jobs/{job['id']}/events") as events:
+        lines = events.iter_lines()
+        next(lines)
+        victim.process.send_signal(stop)
+        assert "event: end" not in list(lines)
+    assert victim.process.wait(30) == 0
+    until(lambda: not any(map(alive, family)), 10)
+    assert not os.path.exists(driver[-2]) and "Traceback" not in victim.log()
+    victim.start(ready=False)
+    assert victim.job(job)["state"] == "running"
+    victim.cancel(job)
