@@ -66,9 +66,8 @@ def _populate(course: Course, start: Floats) -> None:
         for i in range(len(x)):
             given = row == 0 and not math.isnan(start[i])
             x[i] = nearest(space, i, start[i]) if given else random_value(space, course.random, i)
-        probe(course, x)
         candidates.lagrangian[row] = math.inf
-        insert(course, row, row)
+        insert(course, row, probe(course, x, candidates.multipliers[row]), 0.0)
 
 
 @inline

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from workers.search.jit import Floats, inline, kernel
+from workers.search.jit import Floats, inline, routine
 from workers.search.published.multipliers import ascend
 from workers.search.published.space import nearest, random_value
 from workers.search.published.state import (
     Candidates,
     Course,
-    copy_row,
+    allowance,
+    copy,
     finished,
     insert,
     lagrangian,
@@ -20,27 +21,28 @@ _UNIFORM, _BOUNDARY, _NON_UNIFORM, _WHOLE, _ARITHMETICAL, _SIMPLE, _HEURISTIC = 
 _NARROWING = 6  # b of the non-uniform mutations: how fast they narrow as the run goes on
 
 
-@kernel
+@routine
 def breed(course: Course, until: int) -> None:
     """Make and insert offspring, until the run has made that many probes."""
     candidates = course.candidates
     spare = candidates.size
+    child = candidates.x[spare]
     for row in range(spare):
         candidates.lagrangian[row] = lagrangian(candidates, row, spare)
     while course.control.probes < until and not finished(course):
         mother, father = _tournament(course)[0], _tournament(course)[0]
         if candidates.lagrangian[father] < candidates.lagrangian[mother]:
             mother, father = father, mother
-        copy_row(candidates.x, mother, spare)
+        copy(candidates.x[mother], child)
         operator = below(course.random, _HEURISTIC + 1)
         if operator < _ARITHMETICAL:
-            _mutate(course, operator, candidates.x[spare])
+            _mutate(course, operator, child)
         else:
-            _cross(course, operator, candidates.x[spare], candidates.x[father])
-        probe(course, candidates.x[spare])
+            _cross(course, operator, child, candidates.x[father])
+        trial = probe(course, child, candidates.multipliers[spare])
         loser = _tournament(course)[1]
-        if insert(course, loser, spare):
-            copy_row(candidates.x, spare, loser)
+        if insert(course, loser, trial, allowance(course, course.strategy.anneals_x)):
+            copy(child, candidates.x[loser])
 
 
 @inline

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from workers.search.jit import inline
-from workers.search.published.state import Course, accepts, count_probe, lagrangian
+from workers.search.published.state import Course, allowance, count_probe, lagrangian
 from workers.search.rng import uniform
 
 X_PROBES_PER_VARIABLE = 10  # for each probe of every multiplier: the ratio 10n : m
@@ -25,7 +25,7 @@ def ascend(course: Course, row: int, j: int) -> None:
     candidates.weights[row, j] = weight
     draw = uniform(course.random) - (0.0 if strategy.greedy_multipliers else 0.5)
     change = max(draw * weight * violation, -candidates.multipliers[row, j])
-    if accepts(course, strategy.anneals_multipliers, -change * violation):
+    if -change * violation <= allowance(course, strategy.anneals_multipliers):
         candidates.multipliers[row, j] += change
         candidates.lagrangian[row] = lagrangian(candidates, row, row)
     count_probe(course)

@@ -13,7 +13,10 @@ from numba.extending import intrinsic
 from workers.search.control import Control, halted, publish
 from workers.search.jit import Floats, Ints, Matrix, Struct, inline
 from workers.search.published.space import Space
-from workers.search.rng import Random, metropolis
+from workers.search.rng import Random, below
+
+# The exponential distribution's quantiles: a logarithm would take a tenth of a probe's time.
+_EXPONENTIAL = -np.log((np.arange(1024) + 0.5) / 1024)
 
 
 class Functions(Struct):
@@ -40,7 +43,7 @@ class Strategy(Struct):
 
 
 class Candidates(Struct):
-    """One row each, and a spare one: the point on trial, and the multipliers that all share."""
+    """One row each, and a spare one: the point on trial, and what all share."""
 
     size: int
     x: Matrix
@@ -73,6 +76,8 @@ class Course(Struct):
     budget: int
     quality: float
     reached: bool
+    cost: float  # of the last probe, as candidates hold it
+    violations: Floats  # the same
     cost_scale: float  # one over the unit that candidates hold costs in
     scales: Floats  # the same for each violation
     temperature: float
@@ -104,30 +109,40 @@ def count_probe(course: Course) -> None:
 
 
 @inline
-def probe(course: Course, x: Floats) -> None:
-    """Evaluate `x`, and leave its cost and violations in the spare row."""
-    functions, candidates = course.functions, course.candidates
-    values, violations = functions.work, candidates.violations[candidates.size]
+def _larger(one: float, other: float) -> float:
+    """One instruction, where `max` takes several to treat NaN alike on either side."""
+    return one if one > other else other
+
+
+@inline
+def probe(course: Course, x: Floats, multipliers: Floats) -> float:
+    """Evaluate `x`, leave its cost and violations in `course`, and return its Lagrangian."""
+    functions, violations = course.functions, course.violations
+    values = functions.work
     call_machine(functions.address, x, values)  # type: ignore[call-arg]
     count_probe(course)
-    defined = True
-    for k in range(functions.outputs):
-        defined &= abs(values[k]) < math.inf
-    if not defined:
-        violations[:] = 0.0
-        candidates.cost[candidates.size] = math.inf
-        return
-    worst = 0.0
+    # Zero times a number is zero, and times anything else is NaN: one test serves all outputs.
+    worst, penalty, poison = 0.0, 0.0, 0.0 * values[0]
     for j in range(len(violations)):
         value = values[j + 1]
-        violation = max(max(functions.lower[j] - value, value - functions.upper[j]), 0.0)
-        worst = max(worst, violation)
-        violations[j] = violation * course.scales[j]
+        poison += 0.0 * value
+        violation = _larger(_larger(functions.lower[j] - value, value - functions.upper[j]), 0.0)
+        worst = _larger(violation, worst)
+        violations[j] = violation = violation * course.scales[j]
+        penalty += _penalty(violation, multipliers[j])
+    for k in range(len(violations) + 1, functions.outputs):
+        poison += 0.0 * values[k]
+    if poison != 0:
+        for j in range(len(violations)):
+            violations[j] = 0.0
+        course.cost = math.inf
+        return math.inf
     cost = functions.sense * values[0]
     # With no level to reach yet (Q is infinite), (5.2) would leave no objective to descend.
-    relaxed = max(cost, course.quality) if course.quality < math.inf else cost
-    candidates.cost[candidates.size] = relaxed * course.cost_scale
+    relaxed = _larger(cost, course.quality) if course.quality < math.inf else cost
+    course.cost = relaxed * course.cost_scale
     _keep_if_best(course, x, cost, worst)
+    return course.cost + penalty
 
 
 @inline
@@ -135,9 +150,15 @@ def _keep_if_best(course: Course, x: Floats, cost: float, violation: float) -> N
     """Ranks as `Point.rank` does."""
     control, tolerance = course.control, course.functions.tolerance
     excess, best_excess = max(violation, tolerance), max(control.violation, tolerance)
-    if excess < best_excess or (excess == best_excess and cost < control.cost):
+    # Whether a probe is feasible is a coin toss, so that gets no branch of its own.
+    if (excess < best_excess) | ((excess == best_excess) & (cost < control.cost)):
         publish(control, x, cost, violation)
         course.reached = violation <= tolerance and cost <= course.quality
+
+
+@inline
+def _penalty(violation: float, multiplier: float) -> float:
+    return violation * (multiplier + 0.5 * violation)
 
 
 @inline
@@ -146,33 +167,34 @@ def lagrangian(candidates: Candidates, row: int, multipliers_row: int) -> float:
     violations, multipliers = candidates.violations[row], candidates.multipliers[multipliers_row]
     penalty = 0.0
     for j in range(len(violations)):
-        penalty += violations[j] * (multipliers[j] + 0.5 * violations[j])
+        penalty += _penalty(violations[j], multipliers[j])
     return candidates.cost[row] + penalty
 
 
 @inline
-def accepts(course: Course, anneals: bool, loss: float) -> bool:
-    """Insertion, by annealing (2.9) or deterministically."""
-    return metropolis(course.random, loss, course.temperature) if anneals else loss <= 0
+def allowance(course: Course, anneals: bool) -> float:
+    """The largest loss that the next insertion accepts: by annealing (2.9), or none.
+
+    A loss is below it with the chance exp(-loss / T). Drawn before the probe, it leaves one
+    branch to wait for the probe's result, where the usual test has three and an exponential.
+    """
+    quantile = np.uint64(below(course.random, len(_EXPONENTIAL)))
+    return course.temperature * _EXPONENTIAL[quantile] if anneals else 0.0
 
 
 @inline
-def insert(course: Course, row: int, multipliers_row: int) -> bool:
-    """Let the point just probed challenge a candidate. If it wins, the caller moves x there."""
+def insert(course: Course, row: int, trial: float, allowed: float) -> bool:
+    """Let the last probe challenge a candidate. If it wins, the caller moves x there."""
     candidates = course.candidates
-    spare, current = candidates.size, candidates.lagrangian[row]
-    trial = lagrangian(candidates, spare, multipliers_row)
     # An undefined candidate gives way to anything, so that it wanders until it is defined.
-    if current < math.inf and not accepts(course, course.strategy.anneals_x, trial - current):
+    if not trial <= candidates.lagrangian[row] + allowed:
         return False
-    candidates.lagrangian[row] = trial
-    candidates.cost[row] = candidates.cost[spare]
-    copy_row(candidates.violations, spare, row)
+    candidates.lagrangian[row], candidates.cost[row] = trial, course.cost
+    copy(course.violations, candidates.violations[row])
     return True
 
 
 @inline
-def copy_row(matrix: Matrix, source: int, target: int) -> None:
-    old, new = matrix[source], matrix[target]
-    for i in range(len(old)):
-        new[i] = old[i]
+def copy(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]

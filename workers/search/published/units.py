@@ -77,11 +77,11 @@ def _take(course: Course, sample: Sample) -> None:
             x[i] = random_value(space, random, i)
             if below(random, _AT_A_BOUND) == 0:
                 x[i] = nearest(space, i, space.low[i] if below(random, 2) else space.high[i])
-        probe(course, x)
-        if candidates.cost[spare] < math.inf:
-            _note_cost(sample, abs(candidates.cost[spare] - previous_cost))
-            previous_cost = candidates.cost[spare]
-            _note_constraints(sample, course.functions.work, candidates.violations[spare])
+        probe(course, x, candidates.multipliers[spare])
+        if course.cost < math.inf:
+            _note_cost(sample, abs(course.cost - previous_cost))
+            previous_cost = course.cost
+            _note_constraints(sample, course.functions.work, course.violations)
 
 
 @inline

@@ -2,54 +2,65 @@
 
 from __future__ import annotations
 
-from workers.search.jit import inline, kernel
+import numpy as np
+
+from workers.search.jit import inline, routine
 from workers.search.published.multipliers import X_PROBES_PER_VARIABLE, ascend
 from workers.search.published.space import shifted
-from workers.search.published.state import Course, finished, insert, lagrangian, probe
-from workers.search.rng import below, uniform
+from workers.search.published.state import Course, allowance, finished, insert, lagrangian, probe
+from workers.search.rng import uniform
 
 _FINEST = 1e-14  # of a variable's range: a step that would shrink to nothing could not recover
 _LEAPS = 0.05  # of the random moves span the whole range, so that a cold run can still change basin
+_STINT = 32  # probes of one candidate in a row, over which its rows' addresses stay in registers
 
 
-@kernel
+@routine
 def walk(course: Course, until: int) -> None:
     """Probe around each candidate in turn, until the run has made that many probes."""
     candidates = course.candidates
-    constraints = candidates.violations.shape[1]
-    choices = X_PROBES_PER_VARIABLE * len(course.space.free) + constraints
     for row in range(candidates.size):
         candidates.lagrangian[row] = lagrangian(candidates, row, row)
-    row = 0
     while course.control.probes < until and not finished(course):
-        choice = below(course.random, choices)
-        if choice < constraints and candidates.violations[row, choice] > 0:
-            ascend(course, row, choice)
-        else:
-            _descend(course, row)
-        row = row + 1 if row + 1 < candidates.size else 0
+        stint = min((until - course.control.probes - 1) // candidates.size + 1, _STINT)
+        for row in range(candidates.size):
+            _walk_one(course, row, stint)
 
 
 @inline
-def _descend(course: Course, row: int) -> None:
+def _walk_one(course: Course, row: int, tries: int) -> None:
+    violations = course.candidates.violations[row]
+    choices = X_PROBES_PER_VARIABLE * len(course.space.free) + len(violations)
+    for _ in range(tries):
+        if finished(course):
+            return
+        choice = uniform(course.random) * choices
+        j = int(choice)
+        if j >= len(violations):
+            _descend(course, row, (choice - len(violations)) * (2 / X_PROBES_PER_VARIABLE))
+        elif violations[j] > 0:
+            ascend(course, row, j)
+
+
+@inline
+def _descend(course: Course, row: int, draw: float) -> None:
+    """`draw` is uniform over the moves: twice the variable, plus one for downwards."""
     candidates, space, random = course.candidates, course.space, course.random
     moves, sweeps = 2 * len(space.free), course.strategy.sweeps
-    draw = uniform(random) * moves
-    move = candidates.cursor[row] if sweeps else int(draw)
+    move = candidates.cursor[row] if sweeps else min(int(draw), moves - 1)
     leaps = not sweeps and draw - move < _LEAPS  # the fraction of a draw is as good as another
-    i = space.free[move >> 1]
+    i = space.free[np.uint64(move >> 1)]
     x, steps, width = candidates.x[row], candidates.steps[row], space.high[i] - space.low[i]
     # u / (1 - u) has the tails of a Cauchy distribution, at a fraction of its cost.
     share = uniform(random)
-    distance = width * share if leaps else steps[i] * share / (1 - share)
+    distance = width * share if leaps else steps[i] * (share / (1 - share))
     old, before = x[i], candidates.lagrangian[row]
     x[i] = shifted(space, random, i, old, (1 - 2 * (move & 1)) * distance)
-    probe(course, x)
-    accepted = insert(course, row, row)
-    if not accepted:
-        x[i] = old
+    allowed = allowance(course, course.strategy.anneals_x)
+    accepted = insert(course, row, probe(course, x, candidates.multipliers[row]), allowed)
+    x[i] = x[i] if accepted else old
     if not leaps:  # the 1:1 rule
-        step = steps[i] * course.widening if accepted else steps[i] / course.widening
+        step = steps[i] * (course.widening if accepted else 1 / course.widening)
         steps[i] = min(max(step, max(_FINEST * width, space.grid[i] / 8)), width)
     if sweeps and not candidates.lagrangian[row] < before:
         candidates.cursor[row] = move + 1 if move + 1 < moves else 0

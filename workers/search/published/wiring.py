@@ -55,6 +55,7 @@ class Published:
             strategy=_strategy(wiring, settings),
             candidates=Candidates(settings.population or wiring.population, space, constraints),
             random=Random(),
+            violations=np.zeros(constraints),
             scales=np.ones(constraints),
         )
         self._no_start = np.full(len(problem.variables), math.nan)
