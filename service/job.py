@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import functools
 import math
 import time
 
@@ -23,6 +24,8 @@ from workers.search.contract import UNLIMITED, Run
 
 _IDLE_ROUNDS = 12  # in a row, in which no run had anything to try
 _PILOT_SECONDS = 0.003
+_SHORTEST_LATE_RUN = 0.5  # seconds
+_MOST_LATE_LANES = 256  # in one round, whose record must not grow without end
 _NOWHERE_DEFINED = (
     "No point was found at which the objective and every constraint are defined. "
     "Check the bounds of what goes into a log, a root or a division, or give a start"
@@ -55,6 +58,8 @@ class Job(Task[JobOptions]):
         self._rounds: collections.deque[Json] = collections.deque(maxlen=KEPT_ROUNDS)  # unsaved
 
     async def work(self, crew: Crew) -> str:
+        if self.options.workers is None and self.options.max_probes is None:
+            crew.on_spare = functools.partial(self._reinforce, crew)
         while (reason := self._stop_reason()) is None:
             await crew.wait()
             await self._measure_speed(crew)
@@ -121,6 +126,15 @@ class Job(Task[JobOptions]):
             self._race = None
             if race.interrupted or race.complete:
                 self._settle(race)
+
+    def _reinforce(self, crew: Crew) -> None:
+        """Give a worker that comes in the middle of a long round a run that ends with the round."""
+        race, probe_seconds = self._race, self._standing.probe_seconds
+        if race is None or probe_seconds is None or race.lanes >= crew.size + _MOST_LATE_LANES:
+            return
+        if (probes := race.remaining) * probe_seconds > _SHORTEST_LATE_RUN:
+            run = self._run(race.rounds[0]._replace(probes=probes), race.lanes, UNLIMITED)
+            race.add_lane(crew, [run], repeat=False)
 
     def _run(self, round_: Round, lane: int, limit: int) -> Run:
         options, standing = self.options, self._standing

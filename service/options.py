@@ -13,6 +13,7 @@ from problems.errors import ProblemError
 from scheduler.ladder import LONGEST_RUN
 
 _DEFAULT_SECONDS = 60.0
+_EPISODE = 20_000  # probes: a shorter run of `auto` would be all barrier
 
 
 def _number(value: Any) -> Any:
@@ -127,7 +128,7 @@ class JobOptions(SearchOptions):
         False, description="The same `seed`, `workers` and `max_probes` give the same point."
     )
     n0: Count | None = Field(
-        None, description="The first run length. By default 10 for each variable."
+        None, description="The first run length: 10 for each variable, for `auto` 20,000 or more."
     )
     rho: Annotated[float, Field(gt=1, le=1000), Numeric] = Field(
         2.0, description="The growth of the run length."
@@ -156,5 +157,6 @@ class JobOptions(SearchOptions):
     def resolved(self, variables: int, pool: int) -> Self:
         # A share of the pool changes with the load, and a deterministic job's lanes must not.
         lanes = self.workers or (max(pool, 1) if self.deterministic else None)
-        update = {"n0": self.n0 or 10 * max(variables, 1), "workers": lanes}
+        usual = max(10 * variables, _EPISODE if self.algorithm == "auto" else 10)
+        update = {"n0": self.n0 or usual, "workers": lanes}
         return super().resolved(variables, pool).model_copy(update=update)

@@ -58,11 +58,26 @@ class Race:
         self._over: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     async def run(self, crew: Crew, lanes: Sequence[Sequence[Run]], repeat: bool) -> None:
-        for lane, runs in enumerate(lanes):
-            errand = crew.send(Errand(runs, self, repeat))
-            errand.done.add_done_callback(functools.partial(self._arrive, lane))
-            self._errands.append(errand)
+        for runs in lanes:
+            self.add_lane(crew, runs, repeat)
         await self._over
+
+    def add_lane(self, crew: Crew, runs: Sequence[Run], repeat: bool) -> None:
+        errand = crew.send(Errand(runs, self, repeat))
+        errand.done.add_done_callback(functools.partial(self._arrive, self.lanes))
+        self._errands.append(errand)
+
+    @property
+    def lanes(self) -> int:
+        return len(self._errands)
+
+    @property
+    def remaining(self) -> int:
+        """The probes that its slowest run has yet to make, unless it is ending or is a batch."""
+        if self.interrupted or self._winner or len(self.rounds) > 1:
+            return 0
+        going = [errand for errand in self._errands if not errand.done.done()]
+        return max((errand.runs[0].probes - errand.probes for errand in going), default=0)
 
     def interrupt(self) -> None:
         self.interrupted = True
@@ -141,7 +156,7 @@ class Race:
             return leg._replace(probes=min(result.probes, winner[1]), end=end, result=bare)
         if not result.halted:
             return leg._replace(end="reached" if result.reached else "exhausted")
-        if errand.preempted and not self.interrupted:
+        if errand.preempted:
             return leg._replace(end="preempted")
         return leg._replace(end="cancelled" if winner else "stopped")
 

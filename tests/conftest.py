@@ -42,12 +42,12 @@ def serve():
 class Threaded(Api):
     """The service in this process, on a pool of threads: real HTTP, and no Ray."""
 
-    def __init__(self, data_dir, workers=2, **settings):
+    def __init__(self, data_dir, workers=2, port=0, **settings):
         from problems import plugins
         from service import server
         from service.config import Config
 
-        self.config = Config(port=0, data_dir=data_dir, workers=workers, **settings)
+        self.config = Config(port=port, data_dir=data_dir, workers=workers, **settings)
         plugins.load(self.config.plugin)
         listener = server.listen(self.config)
         self.connect(server.url_of(listener), self.config.token)

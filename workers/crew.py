@@ -123,6 +123,7 @@ class Crew:
         self.wanted = wanted
         self.members: dict[str, Handle] = {}
         self.on_loss: Callable[[str], None] = lambda message: None
+        self.on_spare: Callable[[], None] = lambda: None  # a worker came, and has nothing to do
         self.crashes = 0  # since an errand last came back
         self._payload = payload
         self._pool = pool
@@ -161,6 +162,8 @@ class Crew:
         self._idle.append(handle)
         self._manned.set()
         self._dispatch()
+        if self._idle:
+            self.on_spare()
 
     def shrink(self, share: int) -> None:
         """Let go of lost workers, and of those beyond `share`: the idle, then the last to start."""

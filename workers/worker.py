@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import fcntl
+import functools
 import logging
 import os
 import queue
@@ -29,6 +30,7 @@ _LONGEST_SILENCE = 0.2  # seconds between reports when there is no news
 _PAUSES = (0.003, 0.04)  # between looks at a run: short while the job is young
 _ABANDONED = 5.0  # seconds without a call, after which a run has lost its service
 _NICENESS = 5
+_warming = threading.Lock()
 
 
 class Worker:
@@ -53,8 +55,8 @@ class Worker:
         if self._modules:
             plugins.load(self._modules)
             plugins.warm_up()
-        with _one_compiler():
-            warm_up()
+        with _warming:
+            _load_kernels()
 
     def begin(self, order: Order) -> Report:
         shift = Shift(order)
@@ -140,6 +142,13 @@ def _pause(shift: Shift) -> float:
     by_age = min(max((time.monotonic() - bench.since) / 10, shortest), longest)
     # Checking a large problem in plain Python must not take the run's processor.
     return min(max(by_age, 5 * bench.check_seconds), 1.0)
+
+
+@functools.cache
+def _load_kernels() -> None:
+    """Once for all the workers in this process."""
+    with _one_compiler():
+        warm_up()
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from problems.limits import Limits
 from service import server
 from service.config import Config, StartError
 
-JOB = {"problem": "g06", "max_probes": 10}
+JOB = {"problem": "g06", "algorithm": "csa", "max_probes": 10}
 
 
 def test_a_bind_beyond_loopback_needs_a_token():

@@ -15,8 +15,10 @@ def test_a_short_job_passes_an_hour_long_one_which_then_gets_its_worker_back(thr
     long = api.submit("g07", **LONG)
     until(lambda: holders(api) == [long["id"]] * 2)
     assert api.solve("g06", **SHORT)["stop_reason"] == "probe_limit"
-    assert api.job(long)["state"] == "running"
     until(lambda: holders(api) == [long["id"]] * 2)
+    api.cancel(long)
+    (round_,) = api.job(long, "rounds")["rounds"]
+    assert [lane["end"] for lane in round_["lanes"]] == ["stopped", "preempted", "stopped"]
 
 
 def test_jobs_beyond_the_pool_wait_in_order_and_a_full_queue_refuses(threaded):
