@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Literal
 
-from problems.document.variables import settled
+from problems.document.variables import MOST_STEPS, settled
 from problems.errors import ProblemError
 from problems.model import Problem, Variable
 
@@ -28,6 +27,7 @@ def derive(problem: Problem, form: Literal["discrete", "mixed"], density: int = 
 
 def _on_grid(variable: Variable, density: int) -> Variable:
     step = min(variable.upper - variable.lower, 1.0) / density
-    if variable.discrete or not 0 < step < math.inf:
+    too_fine = max(variable.lower, -variable.upper) > step * MOST_STEPS
+    if variable.discrete or not step or too_fine:
         return variable
     return settled(replace(variable, step=step))

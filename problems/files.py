@@ -31,7 +31,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BINARY_NL = re.compile(rb"[bzh]\d[ \t\r\n]")
-_TEXT_NL = re.compile(r"\s*g(\d[\d .eE+-]*)?[ \t]*(#.*)?\n")
+_TEXT_NL = re.compile(r"\s*+g(\d[\d .eE+-]*+)?[ \t\r]*+(#.*)?\n")
+_FENCED = re.compile(r"\s*+```\w*+ *+\n(.*)```", re.DOTALL)  # as copied from Markdown
 
 
 def decode_file(
@@ -47,7 +48,11 @@ def decode_file(
     if _BINARY_NL.match(data):
         source = {"nl": base64.b64encode(data).decode(), "encoding": "base64"}
     else:
+        if _TEXT_NL.match(data[:500].decode("latin-1")):  # all but its comments is ASCII
+            data = data.decode(errors="replace").encode()
         text = _text(data)
+        if not text.strip():
+            raise ProblemError("the file is empty", hint="Save the problem in it first.")
         if not (_TEXT_NL.match(text) or (suffix == "nl" and not text.lstrip().startswith("{"))):
             for key, names in (("col", col), ("row", row)):
                 if names:
@@ -108,8 +113,8 @@ def _text(data: bytes, field: str = "") -> str:
 
 
 def _document(text: str, stem: str, suffix: str) -> Any:
-    if not text.strip():
-        raise ProblemError("the file is empty", hint="Save the problem in it first.")
+    if fenced := _FENCED.fullmatch(text.rstrip()):
+        text = "\n" * text.count("\n", 0, fenced.start(1)) + fenced[1]
     if suffix not in ("yaml", "yml") and re.match(r'\s*(//|/\*|[{\["])', text):
         document = _json(text)
     else:

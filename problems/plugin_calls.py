@@ -10,8 +10,7 @@ import re
 import threading
 from array import array
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,21 +22,6 @@ _ENTRY_BYTES = 300  # what remembering a value costs beside its arguments
 
 _log = logging.getLogger("deepen.plugins")
 _log.addHandler(logging.NullHandler())
-_thread = threading.local()
-
-
-@contextmanager
-def interruptible(should_stop: Callable[[], bool]) -> Iterator[None]:
-    """Once `should_stop()`, this thread's machine code gets NaN in place of a call into Python.
-
-    A search looks at its stop word only now and then. With this it gets there at once,
-    however slow the function is.
-    """
-    outer, _thread.should_stop = getattr(_thread, "should_stop", None), should_stop
-    try:
-        yield
-    finally:
-        _thread.should_stop = outer
 
 
 @dataclass(frozen=True)
@@ -66,7 +50,7 @@ class Plugin:
         self._logged = False
         self._lock, self._compiling = threading.Lock(), threading.Lock()
 
-    def value(self, shapes: Shapes, packed: bytes, skip: Callable[[], bool] | None = None) -> float:
+    def value(self, shapes: Shapes, packed: bytes) -> float:
         """The value at arguments that are packed as doubles."""
         key = shapes, packed
         with self._lock:
@@ -74,7 +58,7 @@ class Plugin:
                 self._values.move_to_end(key)
         if known is None:
             numbers = array("d", packed)
-            if not all(map(math.isfinite, numbers)) or (skip and skip()):
+            if not all(map(math.isfinite, numbers)):
                 return math.nan
             known = self._compute(shapes, numbers)
             self._remember(key, known)
@@ -137,8 +121,7 @@ class Plugin:
         @_CALLBACK
         def through_python(pointer: int) -> float:
             try:
-                skip = getattr(_thread, "should_stop", None)
-                return self.value(shapes, ctypes.string_at(pointer, size), skip)
+                return self.value(shapes, ctypes.string_at(pointer, size))
             except BaseException:  # nothing can be raised through machine code
                 return math.nan
 

@@ -14,10 +14,10 @@ from types import ModuleType
 
 from problems.errors import ProblemError
 from problems.language.tokens import canonical
-from problems.plugin_calls import Plugin, Shapes, interruptible
+from problems.plugin_calls import Plugin, Shapes
 
 __all__ = [
-    "Shapes", "address", "call", "check_arity", "exists", "interruptible", "is_native", "load",
+    "Shapes", "address", "call", "check_arity", "exists", "is_native", "load",
     "names", "take_failures", "warm_up",
 ]  # fmt: skip
 

@@ -33,6 +33,7 @@ def load_yaml(text: str) -> Any:
     stack = [_Open(None)]
     anchors: dict[str | None, tuple[Any, int]] = {}
     repeated = 0
+    text = text.replace("\xa0", " ")  # web pages indent with no-break spaces
     try:
         for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
             if getattr(event, "tag", None):

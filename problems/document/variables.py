@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from problems.document.fields import blaming, entries, identifier, is_sequence, kind_of, number
 from problems.errors import ProblemError
+from problems.language.tokens import canonical
 from problems.limits import Limits
 from problems.model import Block, Variable
 from problems.spelling import quoted, suggestion
@@ -21,6 +22,7 @@ _KINDS: dict[str, Kind] = {
     "integer": "integer", "int": "integer",
     "binary": "binary", "bin": "binary", "bool": "binary", "boolean": "binary",
 }  # fmt: skip
+MOST_STEPS = 2.0**52  # from 0: beyond, a float cannot tell neighbours on a grid apart
 _SLACK = 1e-9  # in steps: 0.3 is on the grid of 0.1, though 0.3 / 0.1 is below 3
 
 
@@ -69,6 +71,13 @@ def settled(variable: Variable) -> Variable:
         step = step or 1.0
         lower = float(math.ceil(lower - _SLACK)) if math.isfinite(lower) else lower
     if step:
+        if max(lower, -upper) > step * MOST_STEPS:
+            raise ProblemError(
+                f"{quoted(variable.name)} is too large for a step of {step:g} to change it",
+                hint="Measure it in larger units, or make it continuous.",
+            )
+        # Counted from a stand-in for infinity, such as -1e20, a grid would miss small values.
+        lower = -math.inf if lower < -step * MOST_STEPS else lower
         origin = lower if math.isfinite(lower) else 0.0
         if math.isfinite(steps := (upper - origin) / step + _SLACK):
             last = origin + step * math.floor(steps)
@@ -121,7 +130,7 @@ def _members(block: Block, given: Mapping[str, Any], field: str) -> list[Variabl
 
 
 def _kind(value: object, field: str) -> Kind:
-    word = value.strip().lower() if isinstance(value, str) else ""
+    word = canonical(value).strip().lower() if isinstance(value, str) else ""
     if word not in _KINDS:
         otherwise = "Use continuous, integer or binary; for other sets, give 'step' or 'values'."
         hint = suggestion(word, ("continuous", "integer", "binary"), otherwise)

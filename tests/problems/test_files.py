@@ -34,6 +34,16 @@ def test_the_content_tells_the_form_and_the_encoding(save):
     assert source == {"nl": NL, "col": "größe\n", "name": "Plant"}
 
 
+def test_text_copied_from_a_page_is_read():
+    assert decode_file(f"```json\n{TEXT}\n```\n".encode()) == DOCUMENT
+    assert decode_file(YAML.replace(" ", "\xa0").encode()) == DOCUMENT
+
+
+def test_comments_of_a_nl_file_may_be_in_any_code_page():
+    source = decode_file(NL.replace("v0", "v0 #größe").encode("cp1252"))
+    assert source["nl"].replace(" #gr\ufffd\ufffde", "") == NL
+
+
 def test_yaml_means_what_it_says():
     text = b"a: &base {no: 010, on: 2001-01-01}\nb: {<<: *base, on: 1:30}"
     assert decode_file(text)["b"] == {"no": 10, "on": "1:30"}

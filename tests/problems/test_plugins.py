@@ -93,13 +93,6 @@ def test_plain_python_is_called_only_when_its_arguments_change(calls):
     assert calls == [(1, 2), (5, 5), (1, 3)]
 
 
-def test_a_stopped_run_makes_no_more_calls(calls):
-    with plugins.interruptible(lambda: len(calls) >= 2):
-        values = [from_machine_code("simulate", ((), ()), a, 0) for a in range(4)]
-    assert values[:2] == [0, 1] and all(map(math.isnan, values[2:]))
-    assert from_machine_code("simulate", ((), ()), 3, 0) == 3
-
-
 def test_an_exception_is_a_bad_point_with_one_unchanging_report(calls):
     read = problem("simulate(x[0], x[1])")
     reports = []
