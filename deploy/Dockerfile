@@ -6,13 +6,9 @@ ENV DEEPEN_CACHE_DIR=/var/cache/deepen \
     DEEPEN_DATA_DIR=/data \
     PYTHONUNBUFFERED=1
 
-# Numba knows a cached kernel by the time of its source file, and a layer keeps only whole seconds.
 # Nothing goes into a virtual environment, since KubeRay's login shells would not find it.
 COPY . /src
 RUN pip install --no-cache-dir /src \
-    && find /usr/local/lib/python3.11/site-packages/workers -name '*.py' \
-        -exec touch --no-create --date "@$(date +%s)" {} + \
-    && python -m compileall -q /usr/local/lib/python3.11/site-packages/workers \
     && install --mode 755 /src/deploy/entrypoint.sh /usr/local/bin/deepen-entrypoint \
     && install --mode 755 /src/deploy/health.py /usr/local/bin/deepen-health \
     && useradd --uid 10001 --create-home deepen \

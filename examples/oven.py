@@ -10,9 +10,10 @@ ROOM = 20.0
 SECONDS = 900
 
 
-def temperatures(gain, reset_time):
-    oven = sensor = ROOM
-    accumulated = 0.0
+def simulate(gain, reset_time):
+    """The mean distance from the set point, and the highest temperature."""
+    oven = sensor = highest = ROOM
+    accumulated = distance = 0.0
     for _ in range(SECONDS):
         error = SET_POINT - sensor
         wanted = gain * (error + accumulated / reset_time)
@@ -21,14 +22,16 @@ def temperatures(gain, reset_time):
             accumulated += error
         oven += (300.0 * heater - (oven - ROOM)) / 240.0
         sensor += (oven - sensor) / 25.0
-        yield oven
+        distance += abs(SET_POINT - oven)
+        highest = max(highest, oven)
+    return distance / SECONDS, highest
 
 
 @deepen.function
 def mean_error(gain, reset_time):
-    return sum(abs(SET_POINT - oven) for oven in temperatures(gain, reset_time)) / SECONDS
+    return simulate(gain, reset_time)[0]
 
 
 @deepen.function
 def peak(gain, reset_time):
-    return max(temperatures(gain, reset_time))
+    return simulate(gain, reset_time)[1]

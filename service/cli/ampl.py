@@ -9,11 +9,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from problems.nl import read_header
-
 from deepen.files import File
 from deepen.results import Job
 from problems.errors import ProblemError
+from problems.nl import read_header
 from service.cli import backends, output, report, sol, sources, text
 from service.cli.options import JOB_OPTIONS, Option, integer, switch
 from service.cli.progress import Progress
@@ -48,7 +47,7 @@ def run(words: list[str]) -> int:
         values = [value for _, value in report.variables(job.incumbent)] if job.incumbent else []
     except CommandError as error:
         code, headline, details, values = sol.FAILED, text.plain(error), [], []
-    message = [f"Deepen: {headline}", *details]
+    message = [f"Deepen, {headline}", *details]  # Pyomo would garble a colon
     try:
         Path(f"{stub}.sol").write_text(sol.text(header, code, message, values), encoding="utf-8")
     except OSError as error:

@@ -52,10 +52,10 @@ def announce_if_stale() -> None:
     sources = Path(cache.__file__).parent.rglob("*.py")
     edited = max(source.stat().st_mtime for source in sources)
     if not any(index.stat().st_mtime >= edited for index in cache.cache_root().rglob("*.nbi")):
-        _announce()
+        _announce("The search kernels may have to be compiled")
 
 
-def _announce() -> None:
+def _announce(news: str = "Compiling the search kernels") -> None:
     start = "\r\x1b[K" if sys.stderr.isatty() else ""
-    notice = "Compiling the search kernels. This can take a few minutes, and is done only once."
+    notice = f"{news}. This can take a few minutes, and is done only once."
     print(f"{start}{notice}", file=sys.stderr, flush=True)

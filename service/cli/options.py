@@ -48,7 +48,7 @@ JOB_OPTIONS = {
     "algorithm": Option(str, "NAME", "auto (default), csa, csaga, cga or dlm"),
     "schedule": Option(str, "NAME", "anytime (default), deepening or fixed"),
     "probes": Option(integer, "N", "the length of each run of the fixed schedule"),
-    "n0": Option(integer, "N", "the length of the first run; default 10 for each variable"),
+    "n0": Option(integer, "N", "the length of the first run; default by the problem's size"),
     "rho": Option(number, "FACTOR", "the growth of the run length; default 2"),
     "k": Option(integer, "N", "rounds at each run length; default 3"),
     "population": Option(integer, "N", "points that csaga or cga keeps"),

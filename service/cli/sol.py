@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from problems.nl import Header
-
 from deepen.results import Job
+from problems.nl import Header
 
 TARGET_REACHED = 0
 PROVED_INFEASIBLE = 200

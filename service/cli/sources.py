@@ -51,7 +51,6 @@ def excerpt(source: Source, field: str | None, position: int | None) -> list[str
     if not isinstance(source, File) or not field:
         return []
     from problems.files import decode_text
-
     from service.locate import locate
 
     try:

@@ -17,6 +17,10 @@ function logTicks(low, high, most, base) {
   const exponent = (value) => Math.log2(value) / Math.log2(base);
   const [first, last] = [Math.ceil(exponent(low) - 1e-9), Math.floor(exponent(high) + 1e-9)];
   if (last <= first) return linearTicks(low, high, most);
+  if (base === 10 && 2 * (last - first + 1) <= most) {
+    const decades = Array.from({ length: last - first + 2 }, (_, i) => base ** (first - 1 + i));
+    return decades.flatMap((tick) => [tick, 3 * tick]).filter((tick) => low <= tick && tick <= high);
+  }
   const stride = Math.ceil((last - first + 1) / most);
   const length = Math.floor((last - first) / stride) + 1;
   return Array.from({ length }, (_, i) => base ** (first + i * stride));
@@ -83,6 +87,14 @@ export class Chart {
   /** A level that holds from each point to the next, and from the last to `end`. */
   steps(points, end, kind) {
     this.line(points.flatMap(([x, y], i) => [[x, y], [points[i + 1]?.[0] ?? end, y]]), kind);
+  }
+
+  /** A labelled upright line, through the whole plot. */
+  rule(x, words) {
+    const at = this.x(x);
+    const late = at > this.marks.getAttribute("width") / 2;
+    this.marks.append(svg("line", { class: "rule", x1: at, x2: at, y2: "100%" }));
+    this.text(at + (late ? -6 : 6), 12, late ? "end" : "start", words);
   }
 
   dot(x, y, title, kind = "") {

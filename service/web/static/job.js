@@ -93,7 +93,7 @@ export class JobView {
     byId("job").hidden = false;
     const rounds = this.current ? [...this.rounds, this.current] : this.rounds;
     const now = Math.max(job.progress.elapsed, this.improvements.at(-1)?.elapsed ?? 0);
-    const time = timeAxis(this.improvements, rounds, now, byId("logarithmic").checked);
+    const time = timeAxis(this.improvements, now, byId("logarithmic").checked);
     drawObjective(time, this.improvements, rounds, now);
     drawLanes(time, rounds, now);
     if (this.listed !== this.incumbent) showIncumbent(this.incumbent, job.options.tolerance);

@@ -33,7 +33,7 @@ function drawCurve(curve) {
   plot("effort", "Expected probes against the run length", probes).estimates(efforts, count);
 }
 
-function drawPredictions(rows) {
+function drawPredictions({ predictions: rows, worthwhile_workers: worthwhile }) {
   const workers = axis(rows.map((row) => row.workers), String, { base: 2, pad: 0.03 });
   const plot = (id, label, yAxis) => new Chart(byId(id), label, HEIGHT, workers, yAxis, "workers");
   const column = (name) => rows.filter((row) => row[name]).map((row) => [row.workers, row[name]]);
@@ -43,6 +43,7 @@ function drawPredictions(rows) {
   const time = plot("seconds", "Expected time against the number of workers", span);
   time.line(deepening, "quality");
   time.estimates(column("seconds"), duration);
+  if (worthwhile) time.rule(worthwhile.value, "more stop paying");
 
   const factors = axis([1, 2, ...ends(column("speedup"))], count, { base: 2, pad: 0.05 });
   const gain = plot("speedup", "Speed-up against the number of workers", factors);
@@ -81,6 +82,6 @@ export class ProfileView {
     byId("sizing").hidden = !report.predictions.length;
     update(byId("intervals"), `Predictions, with ${percent(report.confidence)} confidence intervals`);
     drawCurve(report.curve);
-    if (report.predictions.length) drawPredictions(report.predictions);
+    if (report.predictions.length) drawPredictions(report);
   }
 }

@@ -33,6 +33,7 @@ function showHeading(task, view) {
     ["Time", duration(elapsed)],
     ["Probes", count(probes)],
     ["Probes a second", count(elapsed ? probes / elapsed : 0)],
+    ["Seed", String(task.options.seed)],
   ];
   const figure = ([name, value, tone = ""]) =>
     html("div", {}, html("dt", {}, name), html("dd", { class: tone }, value));

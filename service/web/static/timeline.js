@@ -7,10 +7,10 @@ import { count, duration, number } from "./format.js";
 const MOST_LANES = 16;
 const MOST_DOTS = 300;
 
-export function timeAxis(improvements, rounds, now, logarithmic) {
+export function timeAxis(improvements, now, logarithmic) {
   if (!logarithmic) return axis([0, now || 1], duration);
-  const starts = [improvements[0]?.elapsed, rounds[0]?.started, now / 10].filter((t) => t > 0);
-  return axis([Math.max(0.9 * Math.min(1, ...starts), 1e-4), now || 10], duration, { base: 10 });
+  const starts = [improvements[0]?.elapsed, now / 10].filter((t) => t > 0);
+  return axis([Math.max(0.7 * Math.min(1, ...starts), 1e-4), now || 10], duration, { base: 10 });
 }
 
 export function drawObjective(time, improvements, rounds, now) {
@@ -19,7 +19,11 @@ export function drawObjective(time, improvements, rounds, now) {
   // Points that are not feasible can lie anywhere, so they set the scale only while they are alone.
   const values = (feasible.length ? feasible : improvements).map((point) => point.objective);
   const targets = levels.map((round) => round.quality_target);
-  const objective = axis([...values, ...targets], (tick) => number(tick, 9), { pad: 0.06 });
+  // A target far beyond every point would flatten the curve, so the legend alone gives it.
+  const { share } = axis(values);
+  const near = targets.filter((target) => Math.abs(share(target) - 0.5) <= 1.5);
+  const objective = axis([...values, ...near], (tick) => number(tick, 9), { pad: 0.06 });
+  update(byId("quality"), targets.length ? ` (last: ${number(targets.at(-1), 6)})` : []);
   const label = `The objective against time, with ${improvements.length} improvements`;
   const chart = new Chart(byId("objective"), label, 200, time, objective);
   chart.steps(levels.map((round) => [round.started, round.quality_target]), now, "quality");

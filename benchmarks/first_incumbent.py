@@ -1,0 +1,61 @@
+"""From pressing Enter to the first incumbent of `deepen solve`, with the kernels cached."""
+
+from __future__ import annotations
+
+import os
+import pty
+import signal
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+
+from benchmarks import harness
+
+
+def seconds_to_end(command: Sequence[str]) -> float:
+    began = time.perf_counter()
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    return time.perf_counter() - began
+
+
+def seconds_to_incumbent(algorithm: str) -> float:
+    """Until a terminal shows a best value."""
+    screen, terminal = pty.openpty()
+    command = [*harness.DEEPEN, "solve", "g07", "--url", "", "--algorithm", algorithm]
+    began = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal) as process:
+        os.close(terminal)
+        try:
+            shown = b""
+            while b" best " not in shown:
+                if not (more := os.read(screen, 1000)):
+                    raise RuntimeError(f"deepen solve has ended: {shown.decode()}")
+                shown += more
+            return time.perf_counter() - began
+        finally:
+            process.send_signal(signal.SIGKILL)
+            os.close(screen)
+
+
+def main() -> None:
+    repeats = 1 if harness.arguments(__doc__).parse_args().quick else 7
+    seconds_to_end([*harness.DEEPEN, "compile"])
+    measures = {
+        "import numba": lambda: seconds_to_end([sys.executable, "-c", "import numba"]),
+        "deepen --help": lambda: seconds_to_end([*harness.DEEPEN, "--help"]),
+        "deepen -v": lambda: seconds_to_end([*harness.DEEPEN, "-v"]),
+        "first incumbent, auto": lambda: seconds_to_incumbent("auto"),
+        "first incumbent, csa": lambda: seconds_to_incumbent("csa"),
+    }
+    # In turns, so that a change in the machine's load falls on all alike.
+    turns = [[measure() for measure in measures.values()] for _ in range(repeats)]
+    medians = [statistics.median(column) for column in zip(*turns, strict=True)]
+    print(f"{f'Median of {repeats}':24}{'seconds':>8}{'/ import numba':>16}")
+    for name, median in zip(measures, medians, strict=True):
+        print(f"{name:24}{median:8.3f}{median / medians[0]:16.2f}")
+
+
+if __name__ == "__main__":
+    main()

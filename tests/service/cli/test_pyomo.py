@@ -1,0 +1,100 @@
+"""AMPL's solver protocol, as real Pyomo speaks it."""
+
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+pyo = pytest.importorskip("pyomo.environ")
+Ending = pyo.TerminationCondition
+
+
+@pytest.fixture
+def solver(monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    return pyo.SolverFactory("deepen")
+
+
+def crates():
+    model = pyo.ConcreteModel()
+    model.big = pyo.Var(domain=pyo.Integers, bounds=(0, 9))
+    model.small = pyo.Var(domain=pyo.Integers, bounds=(0, 9))
+    model.weight = pyo.Constraint(expr=2 * model.big + model.small <= 11)
+    model.worth = pyo.Objective(expr=3 * model.big + 2 * model.small, sense=pyo.maximize)
+    return model
+
+
+def piecewise(representation):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 4)), pyo.Var(bounds=(-9, 9))
+    shape = {"pw_pts": [0, 1, 2, 3, 4], "f_rule": [3, 1, 4, 0, 2], "pw_constr_type": "EQ"}
+    model.curve = pyo.Piecewise(model.y, model.x, pw_repn=representation, **shape)
+    model.cost = pyo.Objective(expr=model.y)
+    return model
+
+
+def test_an_unchanged_model_is_solved(solver, anywhere):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(-5, 5))
+    model.n = pyo.Var(domain=pyo.Integers, bounds=(0, 6))
+    model.on = pyo.Var(domain=pyo.Binary)
+    model.miss = pyo.Expression(expr=abs(model.x - 1.5) + (model.n - 3.8) ** 2)
+    model.near = pyo.Constraint(expr=model.miss <= 4)
+    bonus = pyo.Expr_if(IF=model.n <= 3, THEN=2, ELSE=0)
+    model.gain = pyo.Objective(expr=bonus + model.on - model.miss, sense=pyo.maximize)
+    assert solver.available()
+    results = solver.solve(model, options={"target": 2.359, "seed": 3, "deterministic": True})
+    assert results.solver.id == 0
+    assert "seed 3" in results.solver.message
+    assert (model.n.value, model.on.value) == (3, 1)
+    assert model.x.value == pytest.approx(1.5, abs=1e-3)
+
+
+def test_a_point_at_a_limit_is_loaded_and_not_called_optimal(solver, remote):
+    model = crates()
+    results = solver.solve(model, options={"max_probes": 30000, "seed": 1})
+    assert results.solver.termination_condition == Ending.maxIterations
+    assert (model.big.value, model.small.value) == (1, 9)
+
+
+def test_no_feasible_point_never_reads_as_solved(solver, remote):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 7))
+    model.reach = pyo.Constraint(expr=pyo.sin(model.x) + pyo.cos(model.x) >= 1.9)
+    model.cost = pyo.Objective(expr=model.x)
+    results = solver.solve(model, options={"max_probes": 9000}, symbolic_solver_labels=True)
+    assert results.solver.termination_condition == Ending.infeasible
+    assert "Constraint reach is violated" in results.solver.message
+
+
+def test_piecewise_with_sos_is_solved_or_refused_by_name(solver, remote):
+    results = solver.solve(piecewise("SOS2"), load_solutions=False, options={"time_limit": 5})
+    assert results.solver.id == 500
+    assert "SOS" in results.solver.message
+
+
+def test_piecewise_with_binaries_is_solved(solver, remote):
+    model = piecewise("INC")
+    assert solver.solve(model, options={"target": 1e-3, "seed": 1}).solver.id == 0
+    assert model.x.value == pytest.approx(3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("inherited", "words", "code", "message"),
+    [
+        ("target 21 seed = 4", [], 0, "seed 4"),  # as AMPL passes them
+        ("seed=4", ["seed=5", "target=21", 'algorithm="csa"', "deterministic"], 0, "seed 5"),
+        ("", ["timelimit=1"], 500, "Did you mean time_limit?"),
+        ("", ["seed=often"], 500, "seed"),
+    ],
+)
+def test_options_come_from_the_variable_and_then_the_words(
+    deepen, monkeypatch, inherited, words, code, message
+):
+    crates().write("my.model.nl")
+    monkeypatch.setenv("deepen_options", inherited)
+    assert deepen("my.model", "-AMPL", *words).status == 0
+    answer = Path("my.model.sol").read_text()
+    assert message in answer
+    assert answer.endswith(f"objno 0 {code}\n")

@@ -1,0 +1,57 @@
+"""The commands that look at a service."""
+
+import socket
+
+
+def test_a_detached_job_is_listed_shown_cancelled_and_resumed(deepen, remote):
+    name = deepen("solve", "g07", "--detach", "--time-limit", 3600).out.strip()
+    remote.http.get(f"/v1/jobs/{name}", params={"wait": 0.3})
+    assert name in deepen("jobs", "--state", "running").out
+    assert "is running" in deepen("show", name).out
+    cancelled = deepen("cancel", name, "--json").json
+    assert cancelled["state"] == "cancelled"
+    assert deepen("jobs", "--state", "running", "--json").json == []
+    resumed = deepen("solve", "g07", "--resume", name, "--max-probes", 10, "--json").json
+    assert resumed["options"]["start"] == cancelled["incumbent"]["x"]
+
+
+def test_show_waits_for_a_profile_too(deepen, remote):
+    words = ("profile", "g08", "--target", 1, "--max-probes", 5000, "--detach")
+    name = deepen(*words).out.strip()
+    status, out, _ = deepen("show", name, "--wait")
+    assert (status, out.splitlines()[0]) == (1, "g08: time to reach 1")
+    assert name in deepen("jobs", "--profiles").out
+
+
+def test_workers_lists_and_scales(deepen, remote):
+    assert deepen("workers").out.startswith("2 workers\n")
+    assert deepen("workers", 1).out.startswith("1 worker\n")
+    assert remote.get("/v1/workers")["count"] == 1
+
+
+def test_an_unknown_id_is_bad_input(deepen, remote):
+    status, _, err = deepen("show", "no/such?job")
+    assert status == 2
+    assert err.startswith("deepen: ")
+
+
+def test_a_missing_token_names_the_flag(deepen, threaded):
+    url = threaded(token="sésame").url
+    status, _, err = deepen("jobs", "--url", url)
+    assert status == 3
+    assert "--token" in err
+    assert deepen("jobs", "--url", url, "--token", "sésame").status == 0
+
+
+def test_a_service_that_is_not_there_is_a_failure(deepen):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        status, _, err = deepen("solve", "g07", "--url", f"127.0.0.1:{deaf.getsockname()[1]}")
+    assert status == 3
+    assert "deepen serve" in err
+
+
+def test_code_is_not_sent_to_a_service(deepen, remote):
+    status, _, err = deepen("solve", "g07", "--plugin", "mine.py")
+    assert status == 2
+    assert "never sent" in err
