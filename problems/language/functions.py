@@ -149,7 +149,10 @@ class Functions:
         if isinstance(values, Filtered):
             self._builder.spend(4 * len(values.members))
             return self._builder.add([self._builder.truth(test) for test, _ in values.members])
-        return len(values.options[0] if isinstance(values, Choice) else self._lists.members(values))
+        if isinstance(values, Choice):
+            self._builder.require(values.position)
+            return len(values.options[0])
+        return len(self._lists.members(values))
 
     def _range(self, *arguments: Value) -> range:
         ends = [whole(argument, "an argument of range") for argument in arguments]
