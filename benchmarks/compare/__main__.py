@@ -129,7 +129,7 @@ def main() -> None:
     try:
         if comparison.missing(ours):  # on its own, since an idle service still takes some time
             with harness.Service(workers=max(2, options.cores)) as service:
-                service.solve("g06", max_probes=50_000)
+                service.solve("g06", time_limit=0.5)
                 for solver in ours:
                     comparison.run([solver], options.cores if solver == "deepen-1" else 1, service)
         attempts.prepare(peers)

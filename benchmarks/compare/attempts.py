@@ -15,6 +15,7 @@ from problems.model import Problem
 from problems.reading import read_start
 
 PEERS = {"scip": "scip", "de": "scipy_de", "slsqp": "slsqp", "pymoo": "pymoo_ga"}  # their modules
+_ENDING = 15.0  # seconds that a cancelled job may take
 _BUILDING = 60.0  # seconds that a peer may take over its model, before its clock starts
 
 
@@ -88,5 +89,8 @@ def run_deepen(
         time.sleep(min(0.1, 0.003 + seconds / 20))
         job = service.job(job)
     if not job["stop_reason"]:
-        job = service.wait(service.cancel(job))
+        try:
+            job = service.wait(service.cancel(job), _ENDING)
+        except TimeoutError:
+            return referee.result("the job did not end when it was cancelled")
     return referee.result(job["error"] or "")

@@ -52,7 +52,7 @@ def find_cases(folder: Path, every: int) -> list[Case]:
 
 
 def _best_values(folder: Path) -> dict[str, float]:
-    known = {}
+    known: dict[str, float] = {}
     for path in filter(Path.exists, (folder / "index.csv", folder / "best.csv")):
         with path.open(encoding="utf-8-sig", newline="") as file:
             known |= {r["name"]: float(r["best"]) for r in csv.DictReader(file) if r.get("best")}

@@ -140,7 +140,8 @@ class _Parser:
         tokens = self._tokens
         following = _LEVELS.get(tokens[self._next]) or self._implied_level()
         while (level := following) >= loosest:
-            parts, operators = [tree], []
+            parts = [tree]
+            operators: list[str] = []
             while following == level:
                 operator = tokens[self._next]
                 if operator not in _LEVELS:
