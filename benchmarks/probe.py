@@ -49,7 +49,7 @@ def _nanoseconds(make: Callable[[int], object], count: int) -> float:
 
 def main() -> None:
     quick = arguments(__doc__).parse_args().quick
-    repeats, count = (3, 100_000) if quick else (15, 500_000)
+    repeats, count = (3, 100_000) if quick else (40, 200_000)
     print(f"{'problem':10}{'bare':>9}", *(f"{name:>16}" for name in ALGORITHMS))
     for name in ("g07", "g01", "g02", "g10"):
         problem = read_problem(name)
@@ -59,7 +59,8 @@ def main() -> None:
         # In turns, so that a change in the machine's speed falls on all alike.
         times = [[_nanoseconds(make, count) for make in makers] for _ in range(repeats)]
         bare, *probes = map(statistics.median, zip(*times, strict=True))
-        cells = (f"{probe:6.0f} ns {probe / bare:4.1f} x" for probe in probes)
+        ratios = np.median([np.divide(turn[1:], turn[0]) for turn in times], axis=0)
+        cells = (f"{cost:6.0f} ns {x:4.1f} x" for cost, x in zip(probes, ratios, strict=True))
         print(f"{name:10}{bare:6.0f} ns", *cells)
 
 

@@ -47,6 +47,7 @@ class Costs:
     run: float = 0.0  # of setting one up
     barrier: float = 0.0  # with one worker
     lane: float = 0.0  # what each further worker adds to a barrier
+    setup: float = 0.0  # before a job's first run
     batched: bool = False  # short rounds travel together, as `scheduler.batches` has it
 
     def of_rounds(self, run_probes: Draws, probes: Draws, failure: Draws) -> Draws:
@@ -104,7 +105,7 @@ def size(
     best = np.where(known, fixed_seconds, np.inf).argmin(axis=-1)
     # Intervals are of the length that is recommended, not of each draw's own luckiest.
     chosen = (slice(None), np.arange(len(WORKERS)), best[0])
-    time = fixed_seconds[chosen]
+    time = costs.setup + fixed_seconds[chosen]
     columns = (
         _estimates(lengths[best]),
         _estimates(fixed_probes[chosen]),
@@ -113,7 +114,7 @@ def size(
     )
     deepening = (
         _deepening(probes, failure, growth, repeats),
-        _deepening(seconds, failure, growth, repeats),
+        costs.setup + _deepening(seconds, failure, growth, repeats),
     )
     finite = ([e if e.value < math.inf else None for e in _estimates(d)] for d in deepening)
     predictions = [Prediction(*row) for row in zip(WORKERS, *columns, *finite, strict=True)]

@@ -56,17 +56,23 @@ def strategies(scale: float) -> Iterator[str]:
 def evaluations(scale: float) -> Iterator[str]:
     cases = list(itertools.product(("discrete", "continuous"), _ANNEALERS))
 
-    def measure(name: str, form: Form, algorithm: Algorithm) -> tuple[Effort, float]:
+    def measure(name: str, form: Form, algorithm: Algorithm, gap: float) -> tuple[Effort, float]:
         theirs = reported.DEEPENING[name][_ANNEALERS.index(algorithm)][1]
-        return _deepen(Lab(name, algorithm, form), SOLVED, 8e6 * scale), theirs
+        return _deepen(
+            Lab(name, algorithm, form), gap, scale * (8e6 if gap == SOLVED else 4e6)
+        ), theirs
 
-    columns = [each(measure, ((name, *case) for name in reported.DEEPENING)) for case in cases]
+    columns, looser = (
+        [each(measure, ((name, *case, gap) for name in reported.DEEPENING)) for case in cases]
+        for gap in (SOLVED, 0.001)
+    )
     rows = [
         (name, *itertools.starmap(_pair, pairs))
         for name, *pairs in zip(reported.DEEPENING, *columns, strict=True)
     ]
     heads = ("Problem", *(f"{algorithm}, {form}" for form, algorithm in cases))
-    yield table("Table 4.3", heads, [*rows, ("Ours / thesis", *map(_ratio, columns))])
+    ratios = ("Ours / thesis", *map(_ratio, columns)), ("The same, to 0.1%", *map(_ratio, looser))
+    yield table("Table 4.3", heads, [*rows, *ratios])
 
 
 def derived(scale: float) -> Iterator[str]:

@@ -45,4 +45,4 @@ class Meter:
             if slope > 0 and intercept > 0:
                 probe, run = slope, intercept
         barrier, lane = (statistics.median(s or [0.0]) for s in (self.barriers, self.lanes))
-        return Costs(probe, run, barrier, lane, batched)
+        return Costs(probe, run, barrier, lane, max(self.setup - barrier, 0.0), batched)

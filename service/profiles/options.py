@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
-from service.options import Count, Numeric, Positive, Real, SearchOptions
+from service.options import Count, JobOptions, Numeric, Positive, Real, SearchOptions
 
 _DEFAULT_SECONDS = 30.0
 
@@ -16,9 +16,7 @@ class ProfileOptions(SearchOptions):
     time_limit: Positive | None = Field(
         None, description="Seconds to measure for. By default 30, or none with `max_probes`."
     )
-    n0: Count | None = Field(
-        None, description="The shortest run length. By default 10 for each variable."
-    )
+    n0: Count | None = Field(None, description="The shortest run length. By default a job's first.")
     rho: Annotated[float, Field(ge=1.25, le=1000), Numeric] = Field(
         2.0, description="The ratio of one measured run length to the one before."
     )
@@ -28,5 +26,8 @@ class ProfileOptions(SearchOptions):
 
     def resolved(self, variables: int, pool: int) -> Self:
         seconds = self.time_limit or (None if self.max_probes else _DEFAULT_SECONDS)
-        update = {"n0": self.n0 or 10 * max(variables, 1), "time_limit": seconds}
+        job = JobOptions.parse({"algorithm": self.algorithm, "n0": self.n0}).resolved(
+            variables, pool
+        )
+        update = {"n0": job.n0, "time_limit": seconds}
         return super().resolved(variables, pool).model_copy(update=update)

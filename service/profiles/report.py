@@ -38,7 +38,7 @@ def report(survey: Survey, meter: Meter, options: ProfileOptions) -> Json | None
             "run": costs.run,
             "barrier": costs.barrier,
             "lane": costs.lane,
-            "setup": meter.setup,
+            "setup": costs.setup,
         },
     }
 

@@ -19,7 +19,7 @@ _POINTS = 40
 _SHARE_OF_RUN = 20  # a short run gives one probe in this many to the sample
 _AT_A_BOUND = 10  # one value in this many: some constraints are violated only near the bounds
 _COST_QUANTILE = 0.2  # a low one, since a search spends its time where the cost is low and flat
-_CONSTRAINT_UNIT = 2.0  # typical changes. Multipliers hardly ever fall, so they start too weak
+_SHALLOW = 0.1  # of its largest violation: the unit of a constraint that is never far from met
 _SMALLEST_UNIT = 1e-100
 
 
@@ -53,8 +53,8 @@ def choose_units(course: Course, sample: Sample) -> None:
     for j in range(len(course.scales)):
         unit = math.exp(sample.logarithms[j] / max(sample.changes[j], 1))
         if 0 < sample.worst[j] < unit:
-            unit = sample.worst[j]
-        course.scales[j] = 1 / max(_CONSTRAINT_UNIT * unit, _SMALLEST_UNIT)
+            unit = _SHALLOW * sample.worst[j]
+        course.scales[j] = 1 / max(unit, _SMALLEST_UNIT)
     for row in range(candidates.size):
         candidates.cost[row] *= course.cost_scale
         for j in range(len(course.scales)):
