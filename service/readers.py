@@ -12,6 +12,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -51,14 +52,22 @@ class Readers:
 
     async def __call__(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The value of a module's function, called in a reader."""
-        reader, bloated = await self._take(), True
+        for _ in range(_MOST + 1):
+            reader, began = await self._take(), time.monotonic()
+            try:
+                return await self._ask(reader, (function, arguments))
+            except EOFError:
+                if time.monotonic() - began > _PATIENCE:  # or else it had died before it was asked
+                    break
+        detail = "The process that was reading the problem has ended, perhaps out of memory"
+        raise Refusal(503, detail, {"Retry-After": "5"})
+
+    async def _ask(self, reader: _Reader, call: tuple[Any, ...]) -> Any:
+        spent = True
         try:
-            value, bloated = await reader.ask((function, arguments))
-        except EOFError:
-            detail = "The process that was reading the problem has ended, perhaps out of memory"
-            raise Refusal(503, detail, {"Retry-After": "5"}) from None
+            value, spent = await reader.ask(call)
         finally:
-            if bloated:
+            if spent:
                 self._drop(reader)
                 self._replenish(_KEPT)
             else:
@@ -68,24 +77,15 @@ class Readers:
         return value
 
     async def _take(self) -> _Reader:
-        waiting = asyncio.ensure_future(self._idle.get()) if self._idle.empty() else None
-        try:
-            while waiting and not (await asyncio.wait([waiting], timeout=_PATIENCE))[0]:
-                if not self._starting:
-                    if self._failure and not self._all:
-                        self._replenish(1)
-                        raise Refusal(503, self._failure, {"Retry-After": "5"})
-                    self._replenish(min(len(self._all) + 1, _MOST))
-        except BaseException:
-            if waiting and not waiting.cancel():
-                self._idle.put_nowait(waiting.result())
-            raise
-        reader = waiting.result() if waiting else self._idle.get_nowait()
-        if reader.process.poll() is None:
-            return reader
-        self._drop(reader)
-        self._replenish(_KEPT)
-        return await self._take()
+        while True:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_PATIENCE):
+                    return await self._idle.get()
+            if not self._starting:
+                hopeless = self._failure and not self._all
+                self._replenish(min(len(self._all) + 1, _MOST))
+                if hopeless:
+                    raise Refusal(503, self._failure, {"Retry-After": "5"})
 
     def _replenish(self, count: int) -> None:
         while not self._closed and len(self._all) < count:
