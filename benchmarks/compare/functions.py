@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.compare.cases import Claim, Rules
+from benchmarks.compare.cases import ROUNDING, Claim, Rules
 from problems.machine import Machine
 from problems.model import Problem
 
@@ -81,7 +81,7 @@ class Functions:
         if better.size:
             excess = np.maximum(self.row_lower - rows[better], rows[better] - self.row_upper)
             allowed = (codes[better] == self.rounded(codes[better])).all(axis=1)
-            better = better[allowed & (excess <= self.rules.tolerance).all(axis=1)]
+            better = better[allowed & (excess <= ROUNDING * self.rules.tolerance).all(axis=1)]
         if better.size:
             winner = better[costs[better].argmin()]
             self.best = float(costs[winner])

@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 import pyscipopt as scip
 from pyscipopt.scip import buildGenExprObj as unexpanded
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import lsqr
 
-from benchmarks.compare.functions import Functions
+from benchmarks.compare.functions import Floats, Functions
 from problems.graph import Node
 from problems.model import Variable
+
+_NEWTON_STEPS = 4
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -63,7 +67,30 @@ class _Relay(scip.Eventhdlr):
     def relay(self) -> None:
         functions, solution = self._functions, self.model.getBestSol()
         codes = np.array([self.model.getSolVal(solution, code) for code in self._codes])
-        self.too_loose = functions.evaluate(functions.rounded(codes))[0][0] < functions.best
+        self.too_loose = not _mended(functions, functions.rounded(codes))
+
+
+def _mended(functions: Functions, codes: Floats) -> bool:
+    """Hand on a point, after the least move that takes it from relative to absolute tolerance."""
+    for _ in range(_NEWTON_STEPS):
+        (cost,), (rows,) = functions.evaluate(codes)
+        if cost >= functions.best:
+            return True
+        free = np.flatnonzero(
+            ~functions.discrete & (codes > functions.lower) & (codes < functions.upper)
+        )
+        room = np.minimum(rows - functions.row_lower, functions.row_upper - rows)
+        tight = room <= functions.rules.tolerance
+        if not (free.size and tight.any()):
+            break
+        steps = 1.5e-8 * np.maximum(1.0, np.abs(codes[free]))
+        moved = np.tile(codes, (free.size, 1))
+        moved[np.arange(free.size), free] += steps
+        slopes = (functions.evaluate(moved)[1] - rows)[:, tight].T / steps
+        wanted = (np.clip(rows, functions.row_lower, functions.row_upper) - rows)[tight]
+        codes[free] += lsqr(csr_array(slopes), wanted, atol=1e-10, btol=1e-10)[0]
+        codes = functions.rounded(codes)
+    return False
 
 
 def solve(functions: Functions) -> None:
@@ -73,7 +100,7 @@ def solve(functions: Functions) -> None:
     model.includeEventhdlr(relay, "relay", "hands on each new best point")
     model.setParam("randomization/randomseedshift", functions.rules.seed)
     functions.start_clock()
-    # Its tolerance is relative for large rows, so an answer that is too loose earns more tries.
+    # Its tolerance is relative for large rows, so an answer beyond mending earns more tries.
     for tightening in (1, 30, 1000):
         model.setParam("numerics/feastol", functions.rules.tolerance / tightening)
         model.optimize()
