@@ -38,7 +38,8 @@ def choose(url: str | None, token: str | None, plugins: Sequence[str] | None = N
         listed = os.environ.get("DEEPEN_PLUGIN", "").split(",")
         return Here(plugins or [name.strip() for name in listed if name.strip()])
     if plugins:
-        raise CommandError("code is never sent to a service: give --plugin to `deepen serve`")
+        mend = "give --plugin to `deepen serve`, or solve here with --url ''"
+        raise CommandError(f"code is never sent to a service: {mend}")
     return Remote(url, token)
 
 
