@@ -10,7 +10,15 @@ from pathlib import Path
 
 import psutil
 
-from workers.node import LOOPBACK, NodePlan, NodeProcess, is_loopback, split_address
+from workers.node import (
+    LOOPBACK,
+    REFUSED,
+    NodePlan,
+    NodeProcess,
+    is_loopback,
+    refusal,
+    split_address,
+)
 from workers.pool import processors
 
 
@@ -96,4 +104,6 @@ def _run(plan: NodePlan, stopping: threading.Event) -> bool:
             pass
     finally:
         node.stop()
+    if node.process.returncode == REFUSED:
+        raise ClusterError(refusal(plan.head))
     return stopping.is_set()

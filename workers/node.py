@@ -28,6 +28,7 @@ import psutil
 from workers import launch
 
 LOOPBACK = "127.0.0.1"
+REFUSED = 77  # the exit status of a node whose token the head did not take
 _OBJECT_STORE_BYTES = 256 * 2**20
 _HEAD_TIMEOUT = 10  # seconds of silence after which the head counts as lost
 _FAREWELL_SECONDS = 1.0
@@ -87,6 +88,13 @@ def _end_session(leader: int) -> None:
         time.sleep(0.02)
 
 
+def refusal(address: str | None) -> str:
+    return (
+        f"The Ray head at {address} refused the token. "
+        "Give the head's own with --ray-token or DEEPEN_RAY_TOKEN"
+    )
+
+
 def split_address(address: str) -> tuple[str, int]:
     host, _, port = address.rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535 or "/" in host:
@@ -125,6 +133,8 @@ class Node:
         try:
             self.ray = self._start()
         except Exception as error:
+            if "InvalidAuthToken" in str(error):
+                self.end(status=REFUSED)
             self.end(f"Ray did not start: {error}")
 
     def _start(self) -> Any:
@@ -172,7 +182,7 @@ class Node:
             pass
         self.end()
 
-    def end(self, reason: str = "") -> NoReturn:
+    def end(self, reason: str = "", status: int = 0) -> NoReturn:
         # A node holds nothing worth a graceful stop, and a frozen process would not heed one.
         self._ending.acquire()
         try:
@@ -184,7 +194,7 @@ class Node:
             if reason:
                 print(reason, file=sys.stderr, flush=True)
         finally:
-            os._exit(1 if reason else 0)
+            os._exit(1 if reason else status)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from workers.channel import ParentEnd
-from workers.node import NodePlan, NodeProcess
+from workers.node import REFUSED, NodePlan, NodeProcess, refusal
 from workers.orders import WorkerLost
 from workers.pool import Handle, Pool, processors
 
@@ -76,12 +76,15 @@ class RayPool(Pool):
                 with contextlib.closing(channel), contextlib.suppress(EOFError):
                     while True:
                         self._hear(*await channel.receive())
-                log.warning("Ray is gone; connecting again")
                 self.trouble = self._absent
                 self._shut(WorkerLost("Ray was lost"))
             finally:
                 await asyncio.to_thread(node.stop)
-            await asyncio.sleep(1)
+            refused = node.process.returncode == REFUSED
+            if refused:
+                self.trouble = refusal(self._plan.head)
+            log.warning("%s; trying again", self.trouble if refused else "Ray is gone")
+            await asyncio.sleep(10 if refused else 1)
 
     def _hear(self, kind: str, name: str = "", *details: Any) -> None:
         handle = self.handles.get(name)

@@ -110,5 +110,6 @@ def _make(bench: Bench, run: Run, control: Control, bar: Rank) -> Result:
     if outcome.best is not None and (outcome.reached or bench.rank(outcome.best) < bar):
         found = bench.verify(outcome.best)
     reached = found is not None and bench.rank(found.point) <= (0.0, run.quality)
-    halted = not reached and outcome.probes >= int(control.stop[0])
+    stop = int(control.stop[0])  # which a search may itself have lowered to the run's limit
+    halted = not reached and stop <= outcome.probes and stop < run.limit
     return Result(outcome.probes, reached, seconds, halted, found, outcome.memory, outcome.warnings)

@@ -65,7 +65,12 @@ def test_a_node_that_joins_is_used_and_one_that_is_cut_off_is_done_without(clust
 def test_a_node_with_another_token_cannot_join(cluster):
     stranger = cluster.node(env={"DEEPEN_RAY_TOKEN": "a guess"})
     assert stranger.process.wait(60) != 0
-    assert "token" in stranger.log() and "is up" not in stranger.log()
+    assert "refused the token" in stranger.log() and "is up" not in stranger.log()
+
+
+def test_a_service_with_another_token_says_why_it_is_not_ready(cluster, serve):
+    stranger = serve("--ray-address", cluster.address, "--ray-token", "a guess", ready=False)
+    until(lambda: "refused the token" in stranger.http.get("/readyz").text)
 
 
 def test_while_the_head_is_away_the_service_is_not_ready_and_then_it_resumes(cluster):
