@@ -26,6 +26,7 @@ _IDLE_ROUNDS = 12  # in a row, in which no run had anything to try
 _PILOT_SECONDS = 0.003
 _SHORTEST_LATE_RUN = 0.5  # seconds
 _MOST_LATE_LANES = 256  # in one round, whose record must not grow without end
+_NO_TIME = "The time ran out before a worker had the problem ready. Raise time_limit"
 _NOWHERE_DEFINED = (
     "No point was found at which the objective and every constraint are defined. "
     "Check the bounds of what goes into a log, a root or a division, or give a start"
@@ -69,9 +70,12 @@ class Job(Task[JobOptions]):
             batch = self.options.algorithm != "auto"
             rounds = next_rounds(self._schedule, self._standing.place, left, batch)
             await self._hold(crew, rounds, lanes)
-        if self._incumbent.found is None and self.probes:
-            self.warn(_NOWHERE_DEFINED)
         return reason
+
+    def end(self, reason: str, error: str | None = None) -> None:
+        if self._incumbent.found is None and reason not in ("cancelled", "error", "infeasible"):
+            self.warn(_NOWHERE_DEFINED if self.probes else _NO_TIME)
+        super().end(reason, error)
 
     def _stop_reason(self) -> str | None:
         place = self._standing.place

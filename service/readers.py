@@ -22,7 +22,6 @@ from service.config import StartError
 from service.errors import Refusal
 from workers.channel import ChildEnd, ParentEnd
 
-_KEPT = 2  # so that one is free for small problems while the other reads a large one
 _MOST = 4
 _PATIENCE = 0.25  # seconds that a request waits for a reader before another is started
 _BLOAT = 200 * 2**20  # bytes of growth after which a reader is replaced
@@ -40,7 +39,6 @@ class Readers:
     async def start(self) -> None:
         """Raises `StartError` if a plug-in cannot be loaded."""
         await self._add(_Reader())
-        self._replenish(_KEPT)
 
     async def close(self) -> None:
         self._closed = True
@@ -64,12 +62,15 @@ class Readers:
 
     async def _ask(self, reader: _Reader, call: tuple[Any, ...]) -> Any:
         spent = True
+        # Once a problem proves large, have a second reader ready for the small ones.
+        spare = asyncio.get_running_loop().call_later(_PATIENCE, self._replenish, 2)
         try:
             value, spent = await reader.ask(call)
         finally:
+            spare.cancel()
             if spent:
                 self._drop(reader)
-                self._replenish(_KEPT)
+                self._replenish(1)
             else:
                 self._idle.put_nowait(reader)
         if isinstance(value, Exception):

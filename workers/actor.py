@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import pickle
 import sys
 from collections.abc import Sequence
@@ -37,6 +36,4 @@ class Actor:
             value = error
         except Exception as error:
             value = RunFailed(f"{type(error).__name__}: {error}")
-        if method == "warm_up":
-            gc.freeze()  # or each full collection would walk numba's heap, in the middle of a job
         return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import fcntl
 import functools
+import gc
 import logging
 import os
 import queue
@@ -149,6 +150,7 @@ def _load_kernels() -> None:
     """Once for all the workers in this process."""
     with _one_compiler():
         warm_up()
+    gc.freeze()  # or each full collection would walk numba's heap, in the middle of a job
 
 
 @contextlib.contextmanager
