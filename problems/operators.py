@@ -217,7 +217,9 @@ OPERATORS: dict[str, Operator] = {
     "sin": _library("sin", within(-1, 1), lambda a, r: (a.call("cos"), -r), True),
     "cos": _library("cos", within(-1, 1), lambda a, r: (-a.call("sin"), -r), True),
     "tan": _library("tan", within(-inf, inf), lambda a, r: (1 + r * r, 2 * r * (1 + r * r)), True),
-    "asin": _library("asin", rising(math.asin, (-1, 1)), lambda a, r: _arc_slopes(a, 1 - a * a, 1, 1)),
+    "asin": _library(
+        "asin", rising(math.asin, (-1, 1)), lambda a, r: _arc_slopes(a, 1 - a * a, 1, 1)
+    ),
     "acos": _library("acos", within(0, pi), lambda a, r: _arc_slopes(a, 1 - a * a, -1, 1)),
     "atan": _library("atan", rising(math.atan), lambda a, r: _rational_slopes(a, 1), True),
     "sinh": _library("sinh", rising(math.sinh), lambda a, r: (a.call("cosh"), r)),

@@ -27,6 +27,10 @@ Ints = NDArray[np.int64]
 Indices = NDArray[np.uint32]  # unsigned, which spares numba's test for a negative index
 Matrix = NDArray[np.float64]  # two dimensions
 
+# Casts for kernels. Numba makes a float of a variable that is signed here and unsigned there.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
+
 F = TypeVar("F", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from ((?:workers|problems)[\w.]*) import ([\w, ]*)", re.MULTILINE)
 _ROOT = Path(__file__).parents[2]

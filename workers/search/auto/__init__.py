@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from problems.reading import read_problem
-from workers.search.auto.episodes import Episodes
+from workers.search.auto import episodes
+from workers.search.auto.bench import Bench
 from workers.search.auto.lane import Lane
 from workers.search.auto.parts import Parts
 from workers.search.auto.portfolio import Auto
@@ -27,8 +28,9 @@ def warm_up() -> None:
     import scipy.sparse.linalg  # noqa: F401  (slow to load, and large models need it)
 
     problem = read_problem(_EXERCISE)
-    episodes = Episodes(Parts(problem, Settings()), Lane(), Run(seed=0, probes=1), Control(2))
-    episodes.anneal()
-    episodes.lane.chain = episodes.found
-    episodes.start()
-    episodes.hop()
+    bench = Bench(Parts(problem, Settings()), Lane(), Run(seed=0, probes=1), Control(2))
+    episodes.anneal(bench)
+    bench.lane.chain = bench.found
+    episodes.start(bench)
+    episodes.hop(bench)
+    bench.brancher.fix(bench.local.lower, bench.local.upper, bench.local.integers, bench.chain.x)

@@ -7,11 +7,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from workers.search.auto.anneal import Climate
+import numpy as np
+
+from workers.search.auto.annealing.anneal import Climate
+from workers.search.auto.discrete.tree import Frontier, History, below
 from workers.search.auto.referee import Candidate
-from workers.search.auto.tree import Frontier, History
 from workers.search.jit import Floats
 
+_MATES = 5
 _PATIENCE = 40  # episodes near the chain's point without a gain, at the least
 
 
@@ -23,8 +26,12 @@ class Lane:
     chain: Candidate | None = None
     record: Candidate | None = None  # the chain's best since it last moved
     fresh: Candidate | None = None
+    mates: list[Candidate] = field(default_factory=list)  # good points of other valleys
     stalled: int = 0
     moves: int = 0
+    probes: int = 0
+    results: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    lead: float = 0.0  # of annealing over the local solver, from -1 to 1
     heard: tuple[float, float] | None = None  # the rank of the last incumbent that it was told of
     episodes: Counter[str] = field(default_factory=Counter)
     work: dict[str, float] = field(
@@ -43,17 +50,28 @@ class Lane:
         return min(kinds, key=lambda kind: self.work.setdefault(kind, level))
 
     def charge(self, kind: str, probes: int, weight: float, gained: bool) -> None:
-        """A kind that has lately improved the job's best point gets up to five times the work."""
+        """A kind that has lately improved the job's best point gets more of the work."""
         self.episodes[kind] += 1
+        self.probes += probes
+        self.credit[kind] = self.credit.get(kind, 0.0) * 0.5 ** (3 * probes / self.probes)
         if gained:
             self.credit = {other: 0.7 * credit for other, credit in self.credit.items()}
-            self.credit[kind] = self.credit.get(kind, 0.0) + 0.3
-        self.work[kind] = self.work.get(kind, 0.0) + probes / weight / (
-            1 + 4 * self.credit.get(kind, 0)
-        )
+            self.credit[kind] += 0.3
+        side = self.lead if kind in ("anneal", "reheat") else -self.lead
+        weight *= (1 + 6 * self.credit[kind]) * 2**side
+        self.work[kind] = self.work.get(kind, 0.0) + probes / weight
+
+    def compare(self, kind: str, found: Candidate | None) -> None:
+        """Set the latest fresh starts by annealing against those by the local solver."""
+        results = self.results.setdefault(kind, [])
+        results[:] = [*results[-7:], found.rank if found else (math.inf, math.inf)]
+        if kind == "anneal" and (others := self.results.get("start")):
+            ours, theirs = (Candidate(*min(ranks), np.zeros(0)) for ranks in (results, others))
+            self.lead += 0.25 * (better(ours, theirs) - better(theirs, ours) - self.lead)
 
     def meet(self, found: Candidate) -> None:
         """A point that did not come from the chain."""
+        self._remember(found)
         if self.record is None or better(found, self.record):
             self.chain = self.record = found
             self.stalled = 0
@@ -75,8 +93,18 @@ class Lane:
         if self.stalled < (_PATIENCE + size) * math.sqrt(1 + self.moves / 4):
             return
         self.moves += 1
+        if self.record:
+            self._remember(self.record)
         self.chain = self.record = (self.fresh if self.moves % 3 else best) or best
         self.stalled, self.fresh = 0, None if self.moves % 3 else self.fresh
+
+    def _remember(self, found: Candidate) -> None:
+        if all(better(found, mate) or better(mate, found) for mate in self.mates):
+            self.mates = sorted([*self.mates, found], key=lambda mate: mate.rank)[:_MATES]
+
+
+def to_beat(point: Candidate | None) -> float:
+    return math.inf if point is None or point.violation else below(point.cost)
 
 
 def better(a: Candidate, b: Candidate) -> bool:

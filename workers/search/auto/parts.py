@@ -6,12 +6,13 @@ from functools import cached_property
 
 from problems.model import Problem
 from problems.presolve.reduce import presolve, standard
-from workers.search.auto.anneal import Annealer
-from workers.search.auto.derivatives import TooDense
-from workers.search.auto.incremental import Incremental
-from workers.search.auto.local import Local
+from workers.search.auto.annealing.anneal import Annealer
 from workers.search.auto.points import Sampler
+from workers.search.auto.polish.derivatives import TooDense
+from workers.search.auto.polish.local import Local
 from workers.search.auto.referee import Referee
+from workers.search.auto.tapes.incremental import Incremental
+from workers.search.auto.tapes.tape import Tape
 from workers.search.contract import Settings
 
 PROBE_EFFORT = 200  # the work that counts as one probe; a unit is about one multiply-and-add
@@ -27,7 +28,10 @@ class Parts:
 
     @cached_property
     def annealer(self) -> Annealer:
-        return Annealer(self.model, self.settings.tolerance, PROBE_EFFORT, self.settings.without)
+        # The walk jumps about in memory, so each of its units takes twice as long.
+        return Annealer(
+            self.model, self.settings.tolerance, PROBE_EFFORT // 2, self.settings.without
+        )
 
     @cached_property
     def local(self) -> Local | None:
@@ -39,7 +43,16 @@ class Parts:
             return None
 
     @cached_property
+    def polishes(self) -> bool:
+        return self.local is not None and len(self.local.integers) < len(self.local.lower)
+
+    @cached_property
+    def branches(self) -> bool:
+        return (
+            self.local is not None and self.local.relaxable and "tree" not in self.settings.without
+        )
+
+    @cached_property
     def links(self) -> Incremental:
-        """Of the smooth form."""
-        assert self.local
-        return Incremental(self.local.tape)
+        """Of the smooth form, where there is one."""
+        return Incremental(self.local.tape if self.local else Tape.of(self.model))

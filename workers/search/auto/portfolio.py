@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import math
 import pickle
+from collections.abc import Callable
 
 import numpy as np
 
 from problems.model import Problem
 from problems.presolve.reduce import positions
-from workers.search.auto.episodes import Episodes
+from workers.search.auto.bench import Bench
+from workers.search.auto.episodes import anneal, branch, hop, reheat, start
 from workers.search.auto.lane import Lane, better
+from workers.search.auto.neighbourhood import neighbourhood
 from workers.search.auto.parts import Parts
 from workers.search.auto.referee import Candidate
 from workers.search.contract import Outcome, Run, Settings
 from workers.search.control import Control
 from workers.search.jit import Floats
 
+_EPISODE_PROBES = 200  # for the Python around each
+_EPISODES: dict[str, Callable[[Bench], None]] = {
+    episode.__name__: episode for episode in (start, anneal, reheat, hop, branch, neighbourhood)
+}
 _FROM_CHAIN = ("hop", "reheat", "neighbourhood")
 
 
@@ -28,51 +35,57 @@ class Auto:
         control.halt(run.limit)
         lane: Lane = pickle.loads(run.memory) if run.memory else Lane()
         with np.errstate(all="ignore"):
-            episodes = Episodes(self._parts, lane, run, control)
-            self._hear_of_incumbent(episodes)
-            self._work(episodes)
+            bench = Bench(self._parts, lane, run, control)
+            self._hear_of_incumbent(bench)
+            self._work(bench)
         best = self._parts.referee.best
-        return Outcome(best, min(control.probes, run.limit), episodes.reached, pickle.dumps(lane))
+        return Outcome(best, min(control.probes, run.limit), bench.reached, pickle.dumps(lane))
 
-    def _work(self, episodes: Episodes) -> None:
-        lane, run, control = episodes.lane, episodes.run, episodes.control
+    def _work(self, bench: Bench) -> None:
+        lane, run, control = bench.lane, bench.run, bench.control
         if not self._parts.model.size:
-            episodes.judge(np.zeros(0))
-            control.probes = max(control.probes, 0 if episodes.reached else run.probes)
+            bench.judge(np.zeros(0))
+            control.probes = max(control.probes, 0 if bench.reached else run.probes)
             return
-        weights = self._weights(episodes)
-        while control.probes < min(run.probes, control.stop[0]) and not episodes.reached:
-            began, episodes.found = control.probes, None
+        weights = self._weights()
+        while control.probes < min(run.probes, control.stop[0]) and not bench.reached:
+            began, bench.found = control.probes, None
             if not lane.episodes and (run.from_start or run.lane == 0):
                 kind = "start"
-                episodes.start(self._first_point(episodes))
+                start(bench, self._first_point())
             else:
-                kind = lane.choose([k for k in weights if lane.chain or k not in _FROM_CHAIN])
-                getattr(episodes, kind)()
-            control.probes += 1
-            self._account(episodes, kind, control.probes - began, weights.get(kind, 1.0))
+                kinds = [k for k in weights if lane.chain or k not in _FROM_CHAIN]
+                # A cooling is worth more the longer it is, so it does not begin late in a run.
+                if began > 0.6 * run.probes:
+                    kinds = [k for k in kinds if k != "anneal"] or kinds
+                kind = lane.choose(kinds)
+                _EPISODES[kind](bench)
+            control.probes += 1 if self._parts.referee.calls else _EPISODE_PROBES
+            self._account(bench, kind, control.probes - began, weights.get(kind, 1.0))
 
-    def _account(self, episodes: Episodes, kind: str, probes: int, weight: float) -> None:
-        lane, found, best = episodes.lane, episodes.found, episodes.best
+    def _account(self, bench: Bench, kind: str, probes: int, weight: float) -> None:
+        lane, found, best = bench.lane, bench.found, bench.best
         gained = found is not None and (best is None or better(found, best))
         lane.charge(kind, probes, weight, gained and found is not None and not found.violation)
         if gained:
-            episodes.best = found
+            bench.best = found
         if kind in _FROM_CHAIN:
-            lane.follow(found, episodes.random.random())
-            lane.move_if_stalled(episodes.best, self._parts.model.size)
+            lane.follow(found, bench.random.random())
+            lane.move_if_stalled(bench.best, self._parts.model.size)
         elif found:
             lane.meet(found)
+        if kind in ("start", "anneal"):
+            lane.compare(kind, found)
 
-    def _weights(self, episodes: Episodes) -> dict[str, float]:
+    def _weights(self) -> dict[str, float]:
         """The kinds of episode that suit the model, and their shares before any has earned more."""
-        local, without = episodes.local, self._parts.settings.without
+        parts, without = self._parts, self._parts.settings.without
         weights = {"anneal": 1.0, "reheat": 1.0}
-        if local and episodes.branches():
+        if parts.branches:
             weights |= {"branch": 1.5, "start": 0.5, "neighbourhood": 2.0}
-            if len(local.integers) < len(local.lower):
+            if parts.polishes:
                 weights["hop"] = 0.3
-        elif local and len(local.integers) < len(local.lower):
+        elif parts.polishes:
             weights = {"start": 1.0, "anneal": 1.0, "hop": 2.0, "reheat": 0.7}
         if "annealing" in without and "start" in weights:
             del weights["anneal"], weights["reheat"]
@@ -80,25 +93,25 @@ class Auto:
             weights = {kind: weight for kind, weight in weights.items() if kind not in _FROM_CHAIN}
         return weights
 
-    def _first_point(self, episodes: Episodes) -> Floats:
+    def _first_point(self) -> Floats:
         parts = self._parts
-        centre, start = parts.sampler.centre(), parts.settings.start
-        if start is None:
+        centre, wished = parts.sampler.centre(), parts.settings.start
+        if wished is None:
             return centre
-        if not any(map(math.isnan, start)):
+        if not any(map(math.isnan, wished)):
             variables = parts.problem.variables
-            whole = [v.nearest(value) for v, value in zip(variables, start, strict=True)]
+            whole = [v.nearest(value) for v, value in zip(variables, wished, strict=True)]
             parts.referee.judge_submitted(np.array(whole))
-        given = np.array(positions(parts.problem, parts.model, start))
+        given = np.array(positions(parts.problem, parts.model, wished))
         return parts.sampler.fit(np.where(np.isnan(given), centre, given))
 
-    def _hear_of_incumbent(self, episodes: Episodes) -> None:
-        parts, lane, point = self._parts, episodes.lane, episodes.run.incumbent
+    def _hear_of_incumbent(self, bench: Bench) -> None:
+        parts, lane, point = self._parts, bench.lane, bench.run.incumbent
         if point is None or "chain" in parts.settings.without:
             return
         x = parts.sampler.fit(np.array(positions(parts.problem, parts.model, point.x.tolist())))
-        episodes.best = Candidate(*point.rank(parts.settings.tolerance), x)
+        bench.best = Candidate(*point.rank(parts.settings.tolerance), x)
         # Every other lane keeps to its own chain, so that not all search one valley.
-        if lane.chain is None or (episodes.run.lane % 2 == 0 and lane.heard != episodes.best.rank):
-            lane.meet(episodes.best)
-        lane.heard = episodes.best.rank
+        if lane.chain is None or (bench.run.lane % 2 == 0 and lane.heard != bench.best.rank):
+            lane.meet(bench.best)
+        lane.heard = bench.best.rank

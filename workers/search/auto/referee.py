@@ -9,7 +9,7 @@ import numpy as np
 
 from problems.model import Problem
 from problems.presolve.model import Model, Row
-from workers.search.auto.tape import Tape, evaluate
+from workers.search.auto.tapes.tape import Tape, evaluate
 from workers.search.contract import Point
 from workers.search.control import Control, publish
 from workers.search.jit import Floats

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from problems.presolve.model import Model
-from workers.search.auto.incremental import Incremental
-from workers.search.auto.kinks import find_kinks
-from workers.search.auto.tape import Tape, evaluate
+from workers.search.auto.annealing.kinks import find_kinks
+from workers.search.auto.tapes.incremental import Incremental
+from workers.search.auto.tapes.tape import Tape, evaluate
 from workers.search.jit import Floats, Indices, Ints, Matrix, Struct
 from workers.search.rng import Random
 

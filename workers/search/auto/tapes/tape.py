@@ -11,7 +11,7 @@ import numpy as np
 from problems import plugins
 from problems.graph import Graph
 from problems.presolve.model import Model, Row
-from workers.search.auto.operate import (
+from workers.search.auto.tapes.operate import (
     CALL,
     CODES,
     LOOKUP,
@@ -23,7 +23,17 @@ from workers.search.auto.operate import (
     operate,
 )
 from workers.search.control import Control, halted
-from workers.search.jit import Floats, Indices, Ints, Struct, inline, kernel, routine
+from workers.search.jit import (
+    Floats,
+    Indices,
+    Ints,
+    Struct,
+    inline,
+    kernel,
+    routine,
+    signed,
+    unsigned,
+)
 
 
 class Tape(Struct):
@@ -116,7 +126,7 @@ def compute(tape: Tape, node: int) -> float:
             total += tape.weight[edge] * values[operand[edge]]
         return total
     if code == CALL:
-        return _call(tape, np.int64(node))
+        return _call(tape, signed(node))
     a = values[operand[first]]
     if code == MUL:
         return a * values[operand[first + 1]]
@@ -157,7 +167,7 @@ def evaluate(tape: Tape, x: Floats) -> float:
     values = tape.values
     for j in range(tape.variables):
         values[j] = x[j]
-    for node in range(np.uint64(tape.operations), np.uint64(len(values))):
+    for node in range(unsigned(tape.operations), unsigned(len(values))):
         values[node] = compute(tape, node)
     worst = 0.0 if math.isfinite(values[tape.objective]) else math.inf
     for row in range(len(tape.rows)):

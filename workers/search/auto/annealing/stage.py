@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from workers.search.auto.incremental import UNDEFINED, as_cost, begin, undo, violation
-from workers.search.auto.moves import make_move
-from workers.search.auto.tape import evaluate
-from workers.search.auto.walker import JUMP, KINDS, MEND, NUDGE_AND_REPAIR, Walker
+from workers.search.auto.annealing.moves import make_move
+from workers.search.auto.annealing.walker import JUMP, KINDS, MEND, NUDGE_AND_REPAIR, Walker
+from workers.search.auto.tapes.incremental import UNDEFINED, as_cost, begin, undo, violation
+from workers.search.auto.tapes.tape import evaluate
 from workers.search.control import halted
-from workers.search.jit import Floats, inline, kernel, routine
+from workers.search.jit import Floats, inline, kernel, routine, signed
 from workers.search.rng import below, metropolis, uniform
 
 _MOVE_EFFORT = 90  # what a probe costs apart from the nodes that it computes
@@ -131,7 +129,7 @@ def _penalty_change(w: Walker) -> float:
 def _commit(w: Walker) -> bool:
     live = w.live
     for row in live.touched[: live.touched_count]:
-        _classify(w, np.int64(row))
+        _classify(w, signed(row))
     for node in live.changed[: live.changed_count]:
         if node < w.tape.variables and not w.is_stale[node]:
             w.is_stale[node], w.stale[w.stale_count] = 1, node

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from problems.presolve.model import Model
 from problems.presolve.pieces import smooth
-from workers.search.auto import interior
-from workers.search.auto.barrier import Barrier
-from workers.search.auto.box import Box, narrow
-from workers.search.auto.operate import FLAT
-from workers.search.auto.tape import Tape, evaluate
+from workers.search.auto.polish import interior
+from workers.search.auto.polish.barrier import Barrier
+from workers.search.auto.polish.box import Box, narrow
+from workers.search.auto.tapes.operate import FLAT
+from workers.search.auto.tapes.tape import Tape, evaluate
 from workers.search.control import Control
 from workers.search.jit import Floats
 
+Show = Callable[[Floats], object]
 CALL_EFFORT = 25_000  # the Python around one solve
 
 
@@ -77,6 +79,7 @@ class Local:
         mu: float,
         accuracy: float = 1e-8,
         cutoff: float = math.inf,
+        show: Show | None = None,
     ) -> Solution:
         """A small `mu` stays near x. A large one begins nearer the centre of the bounds."""
         b, n = self._barrier, len(x)
@@ -84,10 +87,15 @@ class Local:
         b.first_mu, b.accuracy, b.cutoff, b.effort = mu, accuracy, cutoff, 0
         b.most_steps = 200 if accuracy < 1e-7 else 70
         status = interior.descend(b, min(max(mu, 1e-6), 0.02))
+        while status == interior.PAUSED:
+            # With a slow plug-in one solve may outlast the job, so every step is shown.
+            status = interior.resume(b, 1 if self.tape.calls else b.most_steps + 1)
+            if self.tape.calls and show and b.violation <= self.tolerance:
+                show(b.x[: self.own].copy())
         self.spend(CALL_EFFORT)
         return Solution(b.x.copy(), b.cost, b.violation, status)
 
-    def polish(self, x: Floats, mu: float) -> Solution | None:
+    def polish(self, x: Floats, mu: float, show: Show) -> Solution | None:
         """With the integers fixed as they are in x. None if no feasible point has them."""
         lower, upper = self.lower, self.upper
         if len(self.integers):
@@ -96,7 +104,7 @@ class Local:
             lower[self.integers] = upper[self.integers] = whole
             if not self.narrow(lower, upper):
                 return None
-        solution = self.solve(x, lower, upper, mu)
+        solution = self.solve(x, lower, upper, mu, show=show)
         return self._snapped(solution, lower, upper)
 
     def _snapped(self, solution: Solution, lower: Floats, upper: Floats) -> Solution:

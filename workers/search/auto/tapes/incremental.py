@@ -6,9 +6,19 @@ import math
 
 import numpy as np
 
-from workers.search.auto.operate import SUM
-from workers.search.auto.tape import Tape, compute
-from workers.search.jit import Floats, Indices, Ints, Struct, inline, kernel, routine
+from workers.search.auto.tapes.operate import SUM
+from workers.search.auto.tapes.tape import Tape, compute
+from workers.search.jit import (
+    Floats,
+    Indices,
+    Ints,
+    Struct,
+    inline,
+    kernel,
+    routine,
+    signed,
+    unsigned,
+)
 
 UNDEFINED = 1e30  # stands for the cost, or the violation, of what has no value
 _SHORT = 4  # a sum of no more terms is added afresh; a longer one is shifted by their changes
@@ -87,19 +97,19 @@ def _store(live: Incremental, node: int, value: float) -> None:
     for use in range(live.uses[node], live.uses[node + 1]):
         user = live.user[use]
         if live.following[user] == -2:
-            level = np.uint64(live.level[user])
+            level = unsigned(live.level[user])
             live.following[user], live.head[level] = live.head[level], user
             live.shift[user] = live.factor[use] * change
             added += 1
         else:
             live.shift[user] += live.factor[use] * change
     live.waiting += added
-    live.effort += 8 * added + 2 * np.int64(live.uses[node + 1] - live.uses[node])
+    live.effort += 8 * added + 2 * signed(live.uses[node + 1] - live.uses[node])
 
 
 @kernel
 def assign(live: Incremental, variable: int, value: float) -> None:
-    _store(live, np.uint64(variable), value)  # type: ignore[arg-type]
+    _store(live, unsigned(variable), value)
 
 
 @kernel
@@ -109,18 +119,18 @@ def propagate(live: Incremental) -> None:
         level += 1
         following, live.head[level] = live.head[level], -1
         while following >= 0:
-            node = np.uint64(following)
+            node = unsigned(following)
             following, live.following[node] = live.following[node], -2
             live.waiting -= 1
-            terms = np.int64(tape.first[node + np.uint64(1)]) - np.int64(tape.first[node])
+            terms = signed(tape.first[node + unsigned(1)]) - signed(tape.first[node])
             if terms > _SHORT and tape.code[node] == SUM:
                 value = tape.values[node] + live.shift[node]
                 # When a huge term leaves, what it had swallowed must be found again.
                 if abs(live.shift[node]) < 1e5 * (1 + abs(value)):
-                    _store(live, node, value)  # type: ignore[arg-type]
+                    _store(live, node, value)
                     continue
                 live.effort += terms
-            _store(live, node, compute(tape, np.int64(node)))  # type: ignore[arg-type]
+            _store(live, node, compute(tape, signed(node)))
 
 
 @kernel

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from workers.search.auto.incremental import UNDEFINED, put, violation
-from workers.search.auto.operate import SUM
-from workers.search.auto.walker import Walker
-from workers.search.jit import inline, routine
+from workers.search.auto.annealing.walker import Walker
+from workers.search.auto.tapes.incremental import UNDEFINED, put, violation
+from workers.search.auto.tapes.operate import SUM
+from workers.search.jit import inline, routine, signed
 from workers.search.rng import below, uniform
 
 _ANY, _LOOSE, _CHEAP = range(3)  # how the variable that mends a row is chosen
@@ -28,7 +28,7 @@ def repair(w: Walker, most: int) -> None:
         at = below(w.random, count)
         for _ in range(count):
             at = at + 1 if at + 1 < count else 0
-            row = np.int64(live.touched[at])
+            row = signed(live.touched[at])
             node = tape.rows[row]
             now = violation(tape, row, tape.values[node])
             live.effort += 3
@@ -46,7 +46,7 @@ def repair(w: Walker, most: int) -> None:
 def mend(w: Walker, row: int, taste: int) -> bool:
     """Move one variable so that the row holds, or as far that way as it can go."""
     tape = w.tape
-    node = np.int64(tape.rows[row])
+    node = signed(tape.rows[row])
     value = tape.values[node]
     if violation(tape, row, value) >= UNDEFINED:
         return False
@@ -55,13 +55,13 @@ def mend(w: Walker, row: int, taste: int) -> bool:
     if tape.code[node] == SUM:
         term, slope = _choose_term(w, node, goal - value, taste)
     while term >= tape.operations:
-        terms = np.int64(tape.first[term + 1]) - np.int64(tape.first[term])
+        terms = signed(tape.first[term + 1]) - signed(tape.first[term])
         if terms == 0:
             return False
-        edge = np.int64(tape.first[term]) + below(w.random, terms)
+        edge = signed(tape.first[term]) + below(w.random, terms)
         if tape.variables <= tape.operand[edge] < tape.operations:  # a constant
             edge = edge - 1 if edge > tape.first[term] else edge + terms - 1
-        term, slope = np.int64(tape.operand[edge]), 0.0
+        term, slope = signed(tape.operand[edge]), 0.0
     if not 0 <= term < tape.variables or w.live.stamp[term] == w.live.move:
         return False
     return _solve(w, term, row, goal, slope)
@@ -71,13 +71,13 @@ def mend(w: Walker, row: int, taste: int) -> bool:
 def _choose_term(w: Walker, node: int, need: float, taste: int) -> tuple[int, float]:
     """A term that can move the sum the right way, and its weight; or -1."""
     tape, live = w.tape, w.live
-    first = np.int64(tape.first[node])
-    count = np.int64(tape.first[node + 1]) - first
+    first = signed(tape.first[node])
+    count = signed(tape.first[node + 1]) - first
     at, looks = below(w.random, count), 1 if taste == _ANY else 8
     chosen, slope, best = -1, 0.0, math.inf
     for _ in range(min(count, _MOST_SCANNED)):
         at = at + 1 if at + 1 < count else 0
-        term, weight = np.int64(tape.operand[first + at]), tape.weight[first + at]
+        term, weight = signed(tape.operand[first + at]), tape.weight[first + at]
         live.effort += 3
         if tape.variables <= term < tape.operations or weight == 0:
             continue
@@ -95,12 +95,8 @@ def _choose_term(w: Walker, node: int, need: float, taste: int) -> tuple[int, fl
             score = 1.0
         if score < best:
             chosen, slope, best = term, weight, score
-        looks -= 1
-        if taste == _LOOSE:
-            looks += (
-                w.kink_starts[min(term + 1, tape.variables)]
-                > w.kink_starts[min(term, tape.variables)]
-            )
+        # Where variables rest at kinks, the one that does not is worth a longer look.
+        looks -= taste != _LOOSE or len(w.kinks) == 0
         if looks == 0 or (taste == _LOOSE and score == 0):
             break
     return chosen, slope

@@ -10,9 +10,8 @@ import numpy as np
 
 from problems.presolve.model import Model
 from problems.presolve.reduce import condense
-from workers.search.auto.stage import place, survey, walk
-from workers.search.auto.tape import Tape
-from workers.search.auto.walker import (
+from workers.search.auto.annealing.stage import place, survey, walk
+from workers.search.auto.annealing.walker import (
     JUMP_AND_REPAIR,
     MEND,
     NUDGE_AND_REPAIR,
@@ -20,6 +19,7 @@ from workers.search.auto.walker import (
     SWAP,
     Walker,
 )
+from workers.search.auto.tapes.tape import Tape
 from workers.search.control import Control
 from workers.search.jit import Floats
 
@@ -82,10 +82,9 @@ class Annealer:
         w.steps[:] = np.minimum(0.3 * (w.upper - w.lower), 1 + abs(x)) * (1 if heat == 1 else 0.1)
         place(w, x)
         self._prepare(climate, heat)
-        temperatures = np.concatenate([
-            np.geomspace(climate.cold * (climate.hot / climate.cold) ** heat, climate.cold, _STAGES),
-            climate.cold * np.geomspace(0.3, 1e-3, _QUENCH),
-        ])  # fmt: skip
+        first = climate.cold * (climate.hot / climate.cold) ** heat
+        quench = climate.cold * np.geomspace(0.3, 1e-3, _QUENCH)
+        temperatures = np.concatenate([np.geomspace(first, climate.cold, _STAGES), quench])
         began, shown, shown_at = control.probes, math.inf, control.probes
         rates = []
         for stage, temperature in enumerate(temperatures.tolist()):
@@ -114,7 +113,9 @@ class Annealer:
             rises = np.zeros(min(3 * self.size + (5 if w.eager else 30), 3000))
             survey(w, rises)
             rises = rises[np.isfinite(rises) & (rises > 0)]
-            climate.hot = min(max(float(np.median(rises)), 1e-30), 1e20) if len(rises) else 1.0
+            cost = abs(np.nan_to_num(w.tape.values[w.tape.objective]))
+            usual = np.median(rises) if len(rises) else max(cost / self.size, 1.0)
+            climate.hot = min(max(float(usual), 1e-30), 1e20)
             climate.cold = 1e-4 * climate.hot
             climate.scales = np.where(w.scale > 0, np.maximum(w.scale, 1e-9), 1.0)
         w.scale[:] = climate.scales

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from workers.search.auto.box import Box, narrow
-from workers.search.auto.incremental import Incremental, begin, put, undo, violation
-from workers.search.auto.tape import evaluate
+from workers.search.auto.polish.box import Box, narrow
+from workers.search.auto.tapes.incremental import Incremental, begin, put, undo, violation
+from workers.search.auto.tapes.tape import evaluate
 from workers.search.jit import Floats, Ints, kernel
 
 WHOLE = 1e-4  # as near to a whole number as a barrier's solution is asked to come

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from workers.search.auto.derivatives import TooDense
-from workers.search.jit import Floats, Indices, Ints, Struct, inline, kernel
+from workers.search.auto.polish.derivatives import TooDense
+from workers.search.jit import Floats, Indices, Ints, Struct, inline, kernel, signed
 
 _MOST_EFFORT = 400_000_000  # multiplications for one factorisation
 _SMALL = 40  # unknowns; up to here, sorting by degree is a good enough order
@@ -119,7 +119,7 @@ def choose(f: Factor, wanted: Ints) -> None:
         f.start[size] = count
     f.size, f.effort = size, 15 * size
     for k in range(size):
-        length = np.int64(f.filled[k])
+        length = signed(f.filled[k])
         f.column[k + 1] = f.column[k] + length
         f.effort += length * (length + 20) // 3
 
@@ -133,7 +133,7 @@ def factorise(f: Factor, diagonal: Floats, most_negative: int) -> bool:
         f.mark[k], f.filled[k], work[k] = k, f.column[k], 0.0
         top = f.size  # row k of L is gathered at the end of `path`, in an order fit to solve in
         for entry in range(f.start[k], f.start[k + 1]):
-            i, length = np.int64(f.row[entry]), 0
+            i, length = signed(f.row[entry]), 0
             work[i] = f.entries[f.source[entry]]
             while f.mark[i] != k:
                 f.path[length], f.mark[i] = i, k

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from workers.search.auto.incremental import Incremental
-from workers.search.jit import Ints, kernel
+from workers.search.auto.tapes.incremental import Incremental
+from workers.search.jit import Ints, kernel, signed
 from workers.search.rng import Random, below, uniform
 
 
@@ -44,12 +44,12 @@ def _spread(
         if node < tape.variables and wanted[node]:
             found[size] = node
             size += 1
-        uses, edges = np.int64(live.uses[node]), np.int64(tape.first[node])
-        up, down = np.int64(live.uses[node + 1]) - uses, np.int64(tape.first[node + 1]) - edges
+        uses, edges = signed(live.uses[node]), signed(tape.first[node])
+        up, down = signed(live.uses[node + 1]) - uses, signed(tape.first[node + 1]) - edges
         offset = below(random, up + down)
         for i in range(up + down):
             k = (i + offset) % (up + down)
-            other = np.int64(live.user[uses + k] if k < up else tape.operand[edges + k - up])
+            other = signed(live.user[uses + k] if k < up else tape.operand[edges + k - up])
             if not seen[other] and not tape.variables <= other < tape.operations:
                 seen[other], queue[tail] = 1, other
                 tail += 1

@@ -9,20 +9,29 @@ import heapq
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from workers.search.auto import interior
-from workers.search.auto.incremental import Incremental
-from workers.search.auto.local import Local, Solution
-from workers.search.auto.rounding import WHOLE, fix_in_turn, round_freely
+from workers.search.auto.discrete.rounding import WHOLE, fix_in_turn, round_freely
+from workers.search.auto.polish import interior
+from workers.search.auto.polish.local import Local, Solution
+from workers.search.auto.tapes.incremental import Incremental
+from workers.search.contract import UNLIMITED
 from workers.search.jit import Floats, Ints
 
 Branch = tuple[int, float, float]  # a variable and its new bounds
-# Its estimate, a tie-break, its parent's cost, the way to it, and how far the last step rounds.
-Node = tuple[float, int, float, tuple[Branch, ...], float]
 _MOST_NODES = 4000
+_FIRST_MU = 0.01
 _RELAXED = 1e-6  # the accuracy of a relaxation's cost
+
+
+class Node(NamedTuple):
+    estimate: float = -math.inf  # of the best cost beneath it
+    age: int = 0  # nodes visited before it was made
+    bound: float = -math.inf  # its parent's cost
+    way: tuple[Branch, ...] = ()
+    distance: float = 0.0  # by which the last branch moves its variable
 
 
 @dataclass
@@ -30,7 +39,7 @@ class Frontier:
     """The open nodes of one tree."""
 
     start: Floats
-    nodes: list[Node] = field(default_factory=lambda: [(-math.inf, 0, -math.inf, (), 0.0)])
+    nodes: list[Node] = field(default_factory=lambda: [Node()])
     visited: int = 0
 
 
@@ -54,26 +63,33 @@ class History:
 class Brancher:
     """`finish` polishes a point whose integers are whole, and returns its cost if feasible."""
 
-    def __init__(self, local: Local, live: Incremental, finish: Callable[[Floats], float]) -> None:
-        self.local, self._finish = local, finish
-        self._live = live
+    def __init__(
+        self,
+        local: Local,
+        live: Incremental,
+        history: History,
+        random: np.random.Generator,
+        finish: Callable[[Floats], float],
+    ) -> None:
+        self.local, self._live, self._finish = local, live, finish
+        self._history, self._random = history, random
         self._spare = np.zeros(2 * len(local.lower))
 
-    def relax(
-        self, x: Floats, lower: Floats, upper: Floats, cutoff: float, mu: float = 0.01
+    def _relax(
+        self, x: Floats, lower: Floats, upper: Floats, cutoff: float = math.inf
     ) -> Solution | None:
         """Narrows the bounds in place. None if they seem to hold nothing below the cutoff."""
         local = self.local
         if not local.narrow(lower, upper):
             return None
-        found = local.solve(x, lower, upper, mu, _RELAXED, cutoff)
+        found = local.solve(x, lower, upper, _FIRST_MU, _RELAXED, cutoff)
         if found.status in (interior.CUT_OFF, interior.INFEASIBLE, interior.UNDEFINED):
             return None
         if found.status == interior.UNFINISHED:
             return found if found.violation < 1e-2 else None
         return found if found.cost < cutoff else None
 
-    def fractional(self, found: Solution) -> tuple[Floats, Ints]:
+    def _fractional(self, found: Solution) -> tuple[Floats, Ints]:
         """The point with every harmless rounding made, and the integers that are left."""
         x, integers = found.x.copy(), self.local.integers
         self._live.effort = 0
@@ -87,16 +103,14 @@ class Brancher:
         local.spend(4 * local.tape.effort * (local.box.passes - passes) + 3000)
         return holds
 
-    def dive(
-        self, x: Floats, lower: Floats, upper: Floats, cutoff: float, random: np.random.Generator
-    ) -> None:
+    def dive(self, x: Floats, lower: Floats, upper: Floats) -> None:
         """Fix a share of the fractional variables, the most decided first, and relax again."""
-        lower, upper = lower.copy(), upper.copy()
-        found = self.relax(x, lower, upper, cutoff)
+        lower, upper, random = lower.copy(), upper.copy(), self._random
+        found = self._relax(x, lower, upper)
         share, noise = random.choice([0.1, 0.3, 0.5]), random.choice([0.02, 0.15, 0.4])
         upward, setbacks = random.random() < 0.5, 0
         while found and not self._halted():
-            x, open_ = self.fractional(found)
+            x, open_ = self._fractional(found)
             if not len(open_):
                 self._finish(x)
                 return
@@ -112,7 +126,7 @@ class Brancher:
                 if flip:
                     wanted[j] = math.floor(x[j]) + 1 - wanted[j] % 1
                 if self.fix(low, high, order[:size], wanted):
-                    found = self.relax(x, low, high, cutoff)
+                    found = self._relax(x, low, high)
                 if found:
                     lower, upper = low, high
                     break
@@ -121,52 +135,62 @@ class Brancher:
                 return
 
     def search(
-        self,
-        frontier: Frontier,
-        lower: Floats,
-        upper: Floats,
-        cutoff: float,
-        history: History,
-        random: np.random.Generator,
-        until: int,
+        self, frontier: Frontier, lower: Floats, upper: Floats, cutoff: float, until: int
     ) -> None:
-        """Plunge from the most promising node, again and again, until the run's count is `until`."""
-        control, nodes = self.local.control, frontier.nodes
-        while nodes and control.probes < until and not self._halted():
-            node: Node | None = heapq.heappop(nodes)
-            x, low, high = frontier.start, lower.copy(), upper.copy()
-            for j, a, b in node[3] if node else ():
+        """Plunge from one promising node after another, until the run's count is `until`."""
+        while frontier.nodes and not self._halted(until):
+            node, low, high = heapq.heappop(frontier.nodes), lower.copy(), upper.copy()
+            cutoff = self._plunge(frontier, node, low, high, cutoff, until)
+            if cutoff == math.inf and frontier.nodes and self._random.random() < 0.9:
+                _deepest_first(frontier.nodes)
+
+    def _plunge(
+        self, frontier: Frontier, node: Node, low: Floats, high: Floats, cutoff: float, until: int
+    ) -> float:
+        """Returns the cutoff, which is lower if a better point was found."""
+        x, steps = frontier.start, node.way
+        while node.bound < cutoff:
+            if self._halted(until):
+                heapq.heappush(frontier.nodes, node._replace(estimate=-math.inf))
+                break
+            for j, a, b in steps:
                 low[j], high[j] = max(low[j], a), min(high[j], b)
-            while node and node[2] < cutoff:
-                if control.probes >= until or self._halted():
-                    heapq.heappush(nodes, (-math.inf, *node[1:]))
-                    return
-                _, _, before, way, distance = node
-                frontier.visited += 1
-                found = self.relax(x, low, high, cutoff)
-                if way and (found or cutoff < math.inf):
-                    history.record(way[-1][0], distance, (found.cost if found else cutoff) - before)
-                if not found:
-                    if cutoff == math.inf and nodes and random.random() < 0.9:
-                        _deepest_first(nodes)
+            frontier.visited += 1
+            found = self._relax(x, low, high, cutoff)
+            if node.way and (found or cutoff < math.inf):
+                rise = (found.cost if found else cutoff) - node.bound
+                self._history.record(node.way[-1][0], node.distance, rise)
+            if not found:
+                break
+            if not node.way:
+                frontier.start = found.x
+            x, open_ = self._fractional(found)
+            if not len(open_):
+                cost = self._finish(x)
+                cutoff = min(cutoff, below(cost))
+                x, open_ = found.x, self._barely_whole(found, low, high)
+                if cost <= found.cost + 1e-4 * max(abs(found.cost), 1e-3) or not len(open_):
                     break
-                if not way:
-                    frontier.start = found.x
-                x, open_ = self.fractional(found)
-                if not len(open_):
-                    cost = self._finish(x)
-                    cutoff = min(cutoff, below(cost))
-                    open_ = (
-                        self._barely_whole(found, low, high) if cost > above(found.cost) else open_
-                    )
-                    x = found.x
-                    if not len(open_):
-                        break
-                node, other = _children(frontier, found, x, open_, way, history, random)
-                if len(nodes) < _MOST_NODES:
-                    heapq.heappush(nodes, other)
-                j, a, b = node[3][-1]
-                low[j], high[j] = max(low[j], a), min(high[j], b)
+            node, other = self._children(found, x, open_, node.way, frontier.visited)
+            if len(frontier.nodes) < _MOST_NODES:
+                heapq.heappush(frontier.nodes, other)
+            steps = node.way[-1:]
+        return cutoff
+
+    def _children(
+        self, found: Solution, x: Floats, open_: Ints, way: tuple[Branch, ...], age: int
+    ) -> tuple[Node, Node]:
+        """Branch where both sides are likely to cost most. The child to go on with comes first."""
+        fractions, random = x[open_] % 1, self._random
+        down, up = self._history.estimates(open_, fractions)
+        at = int(np.argmax(down * up * (1 + 0.3 * random.random(len(open_)))))
+        j, fraction = int(open_[at]), float(fractions[at])
+        floor = math.floor(x[j])
+        bound = found.cost - (0 if found.status == interior.SETTLED else 0.01 * abs(found.cost))
+        rest = found.cost + 0.2 * float(np.minimum(down, up).sum())
+        lower = Node(rest + down[at], age, bound, (*way, (j, -math.inf, floor)), -fraction)
+        upper = Node(rest + up[at], age, bound, (*way, (j, floor + 1, math.inf)), 1 - fraction)
+        return (upper, lower) if fraction > random.uniform(0.2, 0.6) else (lower, upper)
 
     def _barely_whole(self, found: Solution, lower: Floats, upper: Floats) -> Ints:
         """A tiny fraction of a binary with a huge coefficient can be what made a point cheap."""
@@ -174,8 +198,9 @@ class Brancher:
         off = abs(found.x[free] - np.rint(found.x[free]))
         return free[(off == off.max()) & (off > 1e-9)] if len(free) else free
 
-    def _halted(self) -> bool:
-        return bool(self.local.control.probes >= self.local.control.stop[0])
+    def _halted(self, until: int = UNLIMITED) -> bool:
+        control = self.local.control
+        return bool(control.probes >= min(until, control.stop[0]))
 
 
 def below(cost: float) -> float:
@@ -183,34 +208,8 @@ def below(cost: float) -> float:
     return cost - 1e-5 * max(abs(cost), 1e-3) if cost < math.inf else cost
 
 
-def above(cost: float) -> float:
-    return cost + 1e-4 * max(abs(cost), 1e-3)
-
-
 def _deepest_first(nodes: list[Node]) -> None:
     """Until a first point is found, backtrack rather than begin again near the root."""
-    at = max(range(len(nodes)), key=lambda i: nodes[i][1])
-    nodes[at] = (-math.inf, *nodes[at][1:])
+    at = max(range(len(nodes)), key=lambda i: nodes[i].age)
+    nodes[at] = nodes[at]._replace(estimate=-math.inf)
     heapq.heapify(nodes)
-
-
-def _children(
-    frontier: Frontier,
-    found: Solution,
-    x: Floats,
-    open_: Ints,
-    way: tuple[Branch, ...],
-    history: History,
-    random: np.random.Generator,
-) -> tuple[Node, Node]:
-    """Branch where both sides are likely to cost most. The child to go on with comes first."""
-    fractions = x[open_] % 1
-    down, up = history.estimates(open_, fractions)
-    at = int(np.argmax(down * up * (1 + 0.3 * random.random(len(open_)))))
-    j, fraction = int(open_[at]), float(fractions[at])
-    floor = math.floor(x[j])
-    bound = found.cost if found.status == interior.SETTLED else found.cost - 0.01 * abs(found.cost)
-    rest = found.cost + 0.2 * float(np.minimum(down, up).sum())
-    lower = (rest + down[at], frontier.visited, bound, (*way, (j, -math.inf, floor)), -fraction)
-    upper = (rest + up[at], frontier.visited, bound, (*way, (j, floor + 1, math.inf)), 1 - fraction)
-    return (upper, lower) if fraction > random.uniform(0.2, 0.6) else (lower, upper)

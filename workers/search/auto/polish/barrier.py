@@ -12,12 +12,13 @@ import math
 
 import numpy as np
 
-from workers.search.auto.box import Box
-from workers.search.auto.derivatives import Derivatives
-from workers.search.auto.factor import Factor
-from workers.search.auto.tape import Tape, evaluate
+from workers.search.auto.polish.box import Box
+from workers.search.auto.polish.derivatives import Derivatives
+from workers.search.auto.polish.factor import Factor
+from workers.search.auto.tapes.tape import Tape, evaluate
 from workers.search.jit import Floats, Indices, Ints, Struct, inline, routine
 
+TO_BOUNDARY = 0.995  # of the way to a bound that one step may go
 _TETHER = 0.01  # times mu: a weak pull that keeps the barrier from pushing a variable to infinity
 
 
@@ -60,6 +61,9 @@ class Barrier(Struct):
     mu: float
     cost_unit: float
     damping: float  # added to the Hessian, in units
+    idle: int  # steps in a row that went nowhere
+    stuck: int  # steps in a row at the highest price, with the violation no less than `least`
+    least: float
     # Settings of one solve:
     first_mu: float  # in `cost_unit`
     accuracy: float  # of the cost, relative

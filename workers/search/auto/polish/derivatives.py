@@ -7,13 +7,21 @@ product of two operands' gradients. Plug-in calls are differenced; all else is e
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from workers.search.auto.operate import CALL, CODES, FLAT, MUL, SELECT, SUM, slopes
-from workers.search.auto.tape import Tape, call_again
-from workers.search.jit import Floats, Indices, Ints, Struct, inline, kernel, routine
+from workers.search.auto.tapes.operate import CALL, CODES, FLAT, MUL, SELECT, SUM, slopes
+from workers.search.auto.tapes.tape import Tape, call_again
+from workers.search.jit import (
+    Floats,
+    Indices,
+    Ints,
+    Struct,
+    inline,
+    kernel,
+    routine,
+    signed,
+    unsigned,
+)
 
 _MOST_PRODUCTS = 4_000_000  # for the gradients, and again for the Hessian
 _STRAIGHT = [CODES[name] for name in ("sum", "select", "abs", "min", "max", "mod", "fmod")]
@@ -65,7 +73,7 @@ class Derivatives(Struct):
         unique, slots = np.unique(keys[~diagonal], return_inverse=True)
         keys[diagonal] //= n + 1
         keys[~diagonal] = n + slots
-        self.slot = keys
+        self.slot = keys.astype(np.uint32)
         self.pairs = unique // n, unique % n
         # One array, so that a matrix can name any of its entries by one number.
         self.entries = np.zeros(len(self.variable) + n + len(unique))
@@ -73,7 +81,7 @@ class Derivatives(Struct):
         self.gradient[:n] = 1.0
         self.curved = np.arange(tape.operations, count)[curved[tape.operations :] == 0]
         differentiate(self)
-        self.curved = np.flatnonzero(curved)
+        self.curved = np.flatnonzero(curved).astype(np.uint32)
         self.effort = 14 * len(self.curved) + 2 * (len(self.into) + len(keys) + len(self.bend))
 
     def _find_bends(self) -> Ints:
@@ -102,7 +110,7 @@ class Derivatives(Struct):
         order = np.argsort(left, kind="stable")
         order = order[counts[order] > 0]
         self.left, self.right, self.bend = left[order], right[order], np.zeros(len(order))
-        self.bends = np.searchsorted(left[order], first)
+        self.bends = np.searchsorted(left[order], first).astype(np.uint32)
         self.products = np.concatenate([[0], np.cumsum(counts[order])])
         keys = np.empty(self.products[-1], np.int64)
         _name_products(self, keys)
@@ -146,9 +154,9 @@ def _name_products(d: Derivatives, keys: Ints) -> None:
     for bend in range(len(d.bend)):
         a, b = d.tape.operand[d.left[bend]], d.tape.operand[d.right[bend]]
         for s in range(d.start[a], d.start[a + 1]):
-            end = s + 1 if d.left[bend] == d.right[bend] else np.int64(d.start[b + 1])
-            for t in range(np.int64(d.start[b]), np.int64(end)):
-                i, j = np.int64(d.variable[s]), np.int64(d.variable[t])
+            end = s + 1 if d.left[bend] == d.right[bend] else signed(d.start[b + 1])
+            for t in range(signed(d.start[b]), signed(end)):
+                i, j = signed(d.variable[s]), signed(d.variable[t])
                 keys[at] = min(i, j) * n + max(i, j)
                 at += 1
 
@@ -172,15 +180,15 @@ def differentiate(d: Derivatives) -> None:
             if d.bends[node] < d.bends[node + 1]:
                 d.bend[d.bends[node]] = 1.0
         elif code != SUM:
-            _partials(d, np.int64(node))
+            _partials(d, signed(node))
         for entry in range(d.start[node], d.start[node + 1]):
             gradient[entry] = 0.0
-        step = np.uint64(d.program[node])
+        step = unsigned(d.program[node])
         for edge in range(first, last):
             operand, partial = tape.operand[edge], d.partial[edge]
             for source in range(d.start[operand], d.start[operand + 1]):
                 gradient[d.into[step]] += partial * gradient[source]
-                step += np.uint64(1)
+                step += unsigned(1)
 
 
 @routine
@@ -248,12 +256,12 @@ def curvature(d: Derivatives) -> None:
             d.adjoint[tape.operand[edge]] += adjoint * d.partial[edge]
         for bend in range(d.bends[node], d.bends[node + 1]):
             a, b = tape.operand[d.left[bend]], tape.operand[d.right[bend]]
-            at = np.uint64(d.products[bend])
+            at = unsigned(d.products[bend])
             square = d.left[bend] == d.right[bend]
             for s in range(d.start[a], d.start[a + 1]):
                 factor = adjoint * d.bend[bend] * gradient[s]
-                end = np.uint64(s + 1) if square else np.uint64(d.start[b + 1])
-                for t in range(np.uint64(d.start[b]), end):
+                end = unsigned(s + 1) if square else unsigned(d.start[b + 1])
+                for t in range(unsigned(d.start[b]), end):
                     twice = not square and d.variable[s] == d.variable[t]
                     hessian[d.slot[at]] += factor * gradient[t] * (2.0 if twice else 1.0)
-                    at += np.uint64(1)
+                    at += unsigned(1)

@@ -8,9 +8,9 @@ import numpy as np
 
 from problems.presolve.bounds import enclosures
 from problems.presolve.model import Model
-from workers.search.auto.operate import CALL, DIV, MUL, RISING, SQUARE, SUM, operate
-from workers.search.auto.tape import Tape, compute
-from workers.search.jit import Floats, Ints, Struct, inline, kernel, routine
+from workers.search.auto.tapes.operate import CALL, DIV, MUL, RISING, SQUARE, SUM, operate
+from workers.search.auto.tapes.tape import Tape, compute
+from workers.search.jit import Floats, Ints, Struct, inline, kernel, routine, signed
 
 _HUGE = 1e11  # a term beyond this counts as infinite, since it would swallow the others
 _PASSES = 12
@@ -52,7 +52,7 @@ def narrow(box: Box, lower: Floats, upper: Floats) -> bool:
     for _ in range(_PASSES):
         enclose(box)
         for row in range(len(tape.rows)):
-            node = np.int64(tape.rows[row])
+            node = signed(tape.rows[row])
             slack = box.tolerance + 1e-13 * min(abs(tape.lower[row]), abs(tape.upper[row]))
             if box.low[node] > tape.upper[row] + slack or box.high[node] < tape.lower[row] - slack:
                 return False
@@ -151,10 +151,10 @@ def _descend(box: Box, node: int) -> None:
     low, high = lows[node], highs[node]
     if code == SQUARE:
         root = math.sqrt(max(high, 0.0))
-        _require(box, np.int64(tape.operand[first]), -root, root)
+        _require(box, signed(tape.operand[first]), -root, root)
     elif code == MUL:
         for side in range(2):
-            own, other = np.int64(tape.operand[first + side]), tape.operand[first + 1 - side]
+            own, other = signed(tape.operand[first + side]), tape.operand[first + 1 - side]
             if lows[other] > 0 or highs[other] < 0:
                 a, b = _product(low, high, 1 / highs[other], 1 / lows[other])
                 _require(box, own, a, b)
@@ -176,7 +176,7 @@ def _descend(box: Box, node: int) -> None:
             if weight != 0 and (top < b or bottom > a):
                 top, bottom = top / weight, bottom / weight
                 a, b = (bottom, top) if weight > 0 else (top, bottom)
-                _require(box, np.int64(tape.operand[edge]), a, b)
+                _require(box, signed(tape.operand[edge]), a, b)
 
 
 @inline

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from workers.search.auto.incremental import assign, propagate
-from workers.search.auto.repair import mend, repair
-from workers.search.auto.walker import (
+from workers.search.auto.annealing.repair import mend, repair
+from workers.search.auto.annealing.walker import (
     JUMP,
     JUMP_AND_REPAIR,
     MEND,
@@ -16,7 +15,8 @@ from workers.search.auto.walker import (
     SWAP,
     Walker,
 )
-from workers.search.jit import inline, routine
+from workers.search.auto.tapes.incremental import assign, propagate
+from workers.search.jit import inline, routine, signed
 from workers.search.rng import below, between, uniform
 
 _WIDE = 1e4  # a range beyond this says little about where the good values are
@@ -43,7 +43,7 @@ def make_move(w: Walker, kind: int, j: int) -> None:
             j = j + 1 if near else below(random, w.tape.variables)
         mends = True
     elif w.violated_count:
-        mend(w, np.int64(w.violated[below(random, w.violated_count)]), below(random, 3))
+        mend(w, signed(w.violated[below(random, w.violated_count)]), below(random, 3))
     propagate(live)
     if mends and w.allowed[MEND]:
         repair(w, 3 if uniform(random) < 0.6 else 8 if uniform(random) < 0.8 else 30)
@@ -65,9 +65,9 @@ def _jumped(w: Walker, j: int) -> float:
     random, x, low, high = w.random, w.tape.values[j], w.lower[j], w.upper[j]
     if w.integer[j] and high - low <= 1:
         return low + high - x
-    kinks, draw = np.int64(w.kink_starts[j + 1]) - np.int64(w.kink_starts[j]), uniform(random)
+    kinks, draw = signed(w.kink_starts[j + 1]) - signed(w.kink_starts[j]), uniform(random)
     if kinks and draw > 0.35:
-        value = w.kinks[w.kink_starts[j] + below(random, kinks)]
+        value = float(w.kinks[w.kink_starts[j] + below(random, kinks)])
     elif draw < 0.15:
         value = low if x >= high or (x > low and uniform(random) < 0.5) else high
         value = value if abs(value) < 1e10 else 0.0
@@ -83,7 +83,7 @@ def _swap(w: Walker, j: int) -> None:
     """Exchange values with a peer; at times the next two do too, as the coordinates of points."""
     values, k = w.tape.values, j
     for _ in range(6):
-        k = np.int64(w.peers[w.first_peer[j] + below(w.random, np.int64(w.peer_count[j]))])
+        k = signed(w.peers[w.first_peer[j] + below(w.random, signed(w.peer_count[j]))])
         if values[k] != values[j]:
             break
     both = abs(j - k) > 1 and max(j, k) + 1 < w.tape.variables and uniform(w.random) < 0.25

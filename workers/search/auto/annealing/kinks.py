@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from workers.search.auto.incremental import Incremental, begin, put, undo
-from workers.search.auto.operate import CODES
-from workers.search.auto.tape import Tape
+from workers.search.auto.tapes.incremental import Incremental, begin, put, undo
+from workers.search.auto.tapes.operate import CODES
+from workers.search.auto.tapes.tape import Tape
 from workers.search.jit import Floats, Ints, inline, kernel
 
 _ABS, _LT, _LE, _MIN, _MAX = (CODES[name] for name in ("abs", "lt", "le", "min", "max"))

@@ -1,0 +1,84 @@
+"""What each part of `auto` contributes: problems solved on one lane, with one part left out.
+
+The budget is in probes, so the counts do not depend on the machine's speed or load.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from benchmarks.compare.cases import SOLVED, Case, find_cases, gap
+from benchmarks.harness import arguments
+from problems.check import check
+from problems.model import Problem
+from problems.reading import read_problem
+from scheduler.ladder import Ladder
+from scheduler.schedules import Anytime, Place
+from workers.search.contract import Point, Run, Settings
+from workers.search.control import Control
+from workers.search.solver import Solver
+
+PARTS = ("nothing", "presolve", "polish", "tree", "annealing", "moves", "chain", "crossover")
+_TOLERANCE = Settings().tolerance
+
+
+def _solves(problem: Problem, best: float, part: str, budget: int, seed: int) -> tuple[bool, bool]:
+    """Whether it is solved, and whether feasible. The best value only ends the loop, out here."""
+    solver = Solver(problem, Settings(without=frozenset({part})))
+    schedule, place = Anytime(Ladder(20_000)), Place()
+    point: Point | None = None
+    memory, cost = None, math.inf
+    while budget > 0 and gap(cost, best) > SOLVED:
+        _, probes, quality = schedule.plan(place)
+        run = Run(
+            1000 * seed + place.rounds, probes, quality, budget, incumbent=point, memory=memory
+        )
+        outcome = solver.run(run, Control(len(problem.variables)))
+        budget, memory = budget - outcome.probes, outcome.memory
+        if outcome.best and (not point or outcome.best.rank(_TOLERANCE) < point.rank(_TOLERANCE)):
+            point = outcome.best
+            verdict = check(problem, point.x.tolist())
+            if verdict.max_violation <= _TOLERANCE:
+                cost = problem.sense * verdict.objective
+        place = schedule.advance(place, cost)
+    return gap(cost, best) <= SOLVED, cost < math.inf
+
+
+def _score(case: Case, parts: list[str], budget: int, seed: int) -> Counter[tuple[str, str]]:
+    assert case.best is not None
+    problem, score = read_problem(case.source()), Counter[tuple[str, str]]()
+    for part in parts:
+        solved, feasible = _solves(problem, problem.sense * case.best, part, budget, seed)
+        score.update(
+            {(part, case.path.parent.name): int(solved), (part, "feasible"): int(feasible)}
+        )
+    return score
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("folder", type=Path, help="problems, and an index.csv of best values")
+    parser.add_argument("--probes", type=int, default=2_000_000)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--processes", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    cases = [
+        c for c in find_cases(options.folder, 50 if options.quick else 1) if c.best is not None
+    ]
+    score = partial(_score, parts=options.parts, budget=options.probes, seed=options.seed)
+    with ProcessPoolExecutor(options.processes) as pool:
+        total = sum(pool.map(score, cases), Counter[tuple[str, str]]())
+    sizes = Counter(case.path.parent.name for case in cases) + Counter(feasible=len(cases))
+    print("| Left out |", " | ".join(f"{name} ({size})" for name, size in sizes.items()), "|")
+    print("|---" * (1 + len(sizes)) + "|")
+    for part in options.parts:
+        print(f"| {part} |", " | ".join(str(total[part, name]) for name in sizes), "|")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Constrained simulated annealing with moves that keep structure."""

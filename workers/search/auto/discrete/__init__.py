@@ -1,0 +1,1 @@
+"""Rounding and branching on the continuous relaxation."""

@@ -1,0 +1,1 @@
+"""A sparse interior-point solver for the continuous variables."""

@@ -1,0 +1,1 @@
+"""A model laid out in arrays, and evaluated whole or in part."""
