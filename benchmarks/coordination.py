@@ -6,6 +6,7 @@ It includes pickling each order and answer, and saving to disk. It leaves out Ra
 from __future__ import annotations
 
 import asyncio
+import logging
 import pickle
 import tempfile
 import time
@@ -57,6 +58,7 @@ async def round_seconds(workers: int, rounds: int, folder: Path) -> float:
 
 def main() -> None:
     rounds = 20 if arguments(__doc__).parse_args().quick else 500
+    logging.getLogger("deepen").setLevel(logging.ERROR)  # simulated runs find no point
     for workers in (2, 16, 64, 256):
         with tempfile.TemporaryDirectory() as folder:
             seconds = asyncio.run(round_seconds(workers, rounds, Path(folder)))
