@@ -105,6 +105,11 @@ def rehearse(plan: plans.Plan, network: Network, folder: Path) -> None:
         assert ended.returncode == 0, ended.stderr
         return json.loads(ended.stdout)
 
+    def ask_for_one_more() -> None:
+        """Only a service that is given no count follows the cluster's processors."""
+        if "--workers" in (words := plan.service.command):
+            deepen("workers", str(int(words[words.index("--workers") + 1]) + 1))
+
     def await_nodes(*hosts: str) -> None:
         def warm() -> set[str]:
             return {
@@ -128,8 +133,7 @@ def rehearse(plan: plans.Plan, network: Network, folder: Path) -> None:
         assert deepen("solve", "g07", "--target", "24.4")["stop_reason"] == "target"
     with step("a new host joins a running job"):
         job = deepen("solve", "g07", "--detach", "--time-limit", "3600")["id"]
-        if "--workers" in plan.service.command:
-            deepen("workers", str(deepen("workers")["count"] + 1))
+        ask_for_one_more()
         network.start("worker2", plan.worker)
         await_nodes("worker1", "worker2")
         until(lambda: all(w["job"] == job for w in deepen("workers")["workers"]))
@@ -141,6 +145,7 @@ def rehearse(plan: plans.Plan, network: Network, folder: Path) -> None:
         network.start(plan.head_name, plan.head)
         network.start("service", plan.service)
         await_health("service", plan.service)
+        ask_for_one_more()
         before = deepen("show", job)["progress"]["probes"]
         await_nodes("worker1", "worker2")
         until(lambda: deepen("show", job)["progress"]["probes"] > before)

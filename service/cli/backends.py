@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, Protocol
 
 from deepen.errors import DeepenError
 from deepen.files import File
 from deepen.results import Description, Job, Profile
 from problems.errors import ProblemError
-from service.cli import kernels, sources
+from service.cli import kernels, output, sources
 from service.cli.sources import Source
 from service.cli.status import CommandError, Exit
 
@@ -83,10 +83,11 @@ class Here:
         from service.submission import Files
 
         try:
-            if isinstance(source, File):
-                yield Files(source.content, source.name, source.col, source.row)
-            else:
-                yield source
+            with output.diverted() if self._plugins else nullcontext():
+                if isinstance(source, File):
+                    yield Files(source.content, source.name, source.col, source.row)
+                else:
+                    yield source
         except ProblemError as error:
             excerpt = sources.excerpt(source, error.field, error.position)
             raise CommandError(str(error), Exit.BAD_INPUT, excerpt) from None

@@ -2,14 +2,33 @@
 
 from __future__ import annotations
 
+import ctypes
 import json
-from collections.abc import Iterable
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from deepen.results import Answer, Job, Profile
 from service.cli.report import job_lines
 from service.cli.sizing import profile_lines
 from service.cli.status import Exit
+
+
+@contextmanager
+def diverted() -> Iterator[None]:
+    """What a plug-in prints, also from C or a child process, must not get into the result."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def print_json(answer: Answer | list[Any]) -> None:

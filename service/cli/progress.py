@@ -37,7 +37,7 @@ class Progress:
         news = _news(task)
         elapsed, probes = task.progress.elapsed, task.progress.probes
         rate = text.count(probes / elapsed if elapsed else 0)
-        line = f"{elapsed:6.1f} s  {news or 'starting'}  {rate} probes/s"
+        line = f"{elapsed:6.1f} s  {news or task.state}  {rate} probes/s"
         if self._terminal:
             self._write(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K")
         elif news and self._due(news):

@@ -30,6 +30,15 @@ HOPELESS = {
     "minimize": "x",
     "constraints": [{"name": "reach", "expr": "sin(x) + cos(x) >= 1.9"}],
 }
+NOISY = """import ctypes, os, deepen
+
+@deepen.function(native=False)
+def noisy(x):
+    print("from Python")
+    ctypes.CDLL(None).puts(b"from C")
+    os.system("echo from a child")
+    return x
+"""
 
 
 def test_the_report_names_variables_and_tight_constraints(deepen, anywhere, saved):
@@ -111,6 +120,15 @@ def test_a_name_cannot_command_the_terminal(deepen, anywhere, saved):
     out = deepen("solve", saved(named), "--target", 21).out
     assert "\\x1b[2J重量" in out
     assert "\x1b" not in out
+
+
+def test_what_a_plugin_prints_stays_out_of_the_json(saved):
+    Path("noisy.py").write_text(NOISY)
+    problem = saved({"variables": [{"name": "x", "values": [1, 2]}], "minimize": "noisy(x)"})
+    command = [*DEEPEN, "solve", problem, "--plugin", "noisy.py", "--target", "1", "--json"]
+    ended = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert json.loads(ended.stdout)["incumbent"]["x"] == {"x": 1}
+    assert all(f"from {place}" in ended.stderr for place in ("Python", "C", "a child"))
 
 
 def test_profile_prints_a_row_for_each_number_of_workers(deepen, anywhere):
