@@ -121,7 +121,7 @@ def _progress(name: str, rate: float | None, budgets: list[int]) -> tuple[str, .
     label = "anytime"
     if rate:
         n, m = len(problem.variables), len(problem.constraints)
-        trials = 10 * (n + m) * (20 * n + m)  # N_T of section 2.3.2
+        trials = 10 * (n + m) * (20 * n + m)  # N_T of Figure 2.1
         length = round(trials * math.log(_COOLING_RANGE, rate))  # (4.7)
         schedule, label = Fixed(length), f"alpha {rate}: N = {count(length)}"
     costs = (

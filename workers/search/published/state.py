@@ -138,8 +138,8 @@ def probe(course: Course, x: Floats, multipliers: Floats) -> float:
         course.cost = math.inf
         return math.inf
     cost = functions.sense * values[0]
-    # With no level to reach yet (Q is infinite), (5.2) would leave no objective to descend.
-    relaxed = _larger(cost, course.quality) if course.quality < math.inf else cost
+    # (5.2). With no level to reach yet (Q is infinite), only feasibility counts.
+    relaxed = _larger(cost, course.quality) if course.quality < math.inf else 0.0
     course.cost = relaxed * course.cost_scale
     _keep_if_best(course, x, cost, worst)
     return course.cost + penalty
