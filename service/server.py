@@ -6,6 +6,7 @@ import asyncio
 import contextlib
 import gc
 import logging
+import os
 import signal
 import socket
 from collections.abc import AsyncIterator, Iterator
@@ -18,7 +19,7 @@ from service.errors import StoreError
 from service.kinds import KINDS
 from service.readers import Readers
 from service.store import Store
-from workers.cluster import ClusterError, find_token
+from workers.cluster import ClusterError, require_token
 from workers.node import is_loopback, split_address
 from workers.pool import Pool
 from workers.ray_pool import RayPool
@@ -59,7 +60,8 @@ def _pool(config: Config) -> Pool:
     if config.ray_address:
         try:
             split_address(config.ray_address)
-            token = find_token(config.ray_token)
+            is_open = os.environ.get("RAY_AUTH_MODE") == "disabled" and not config.ray_token
+            token = None if is_open else require_token(config.ray_token)
         except (ValueError, ClusterError) as error:
             raise StartError(str(error)) from None
     return RayPool(config.workers, config.plugin, config.ray_address, token, config.worker_timeout)

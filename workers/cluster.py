@@ -42,7 +42,7 @@ def find_token(given: str | None) -> str | None:
 def head(host: str = LOOPBACK, port: int = 6379, cpus: int = 0, token: str | None = None) -> None:
     """Run a head until SIGINT or SIGTERM."""
     try:
-        plan = NodePlan(cpus, _require_token(token), host=_own_address(host), port=port)
+        plan = NodePlan(cpus, require_token(token), host=_own_address(host), port=port)
         socket.create_server((plan.host or LOOPBACK, port)).close()
     except OSError as error:
         raise ClusterError(f"Cannot listen on {host}:{port}: {error.strerror}") from None
@@ -59,7 +59,7 @@ def worker(
         own = _own_address(host) if host else None
     except (ValueError, OSError) as error:
         raise ClusterError(str(error)) from None
-    plan = NodePlan(processors() if cpus is None else cpus, _require_token(token), address, own)
+    plan = NodePlan(processors() if cpus is None else cpus, require_token(token), address, own)
     stopping = _stop_signal()
     while not stopping.is_set():
         print(f"Joining the Ray head at {address}", flush=True)
@@ -67,7 +67,7 @@ def worker(
         stopping.wait(1)
 
 
-def _require_token(given: str | None) -> str:
+def require_token(given: str | None) -> str:
     if token := find_token(given):
         return token
     raise ClusterError(

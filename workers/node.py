@@ -30,7 +30,8 @@ from workers import launch
 LOOPBACK = "127.0.0.1"
 REFUSED = 77  # the exit status of a node whose token the head did not take
 _OBJECT_STORE_BYTES = 256 * 2**20
-_HEAD_TIMEOUT = 10  # seconds of silence after which the head counts as lost
+_HEAD_TIMEOUT = 2  # seconds
+_HEAD_TRIES = 8  # before a silent head counts as lost
 _FAREWELL_SECONDS = 1.0
 
 
@@ -120,6 +121,15 @@ def _await_head(address: str) -> tuple[str, str]:
             time.sleep(0.5)
 
 
+def _refuses(address: str) -> bool:
+    """Tells a head that has died from one that may only be slow."""
+    try:
+        socket.create_connection(split_address(address), 0.5).close()
+    except OSError as error:
+        return isinstance(error, ConnectionRefusedError)
+    return False
+
+
 class Node:
     """The child's side: starts Ray as its parent planned."""
 
@@ -169,13 +179,18 @@ class Node:
 
         if dead := [name for name, _ in self.ray.dead_processes()]:
             self.end(f"Ray's {dead[0]} has died")
-        try:
-            identity = NodeID.from_hex(self.ray.node_id)
-            (alive,) = self.ray.get_gcs_client().check_alive([identity], timeout=_HEAD_TIMEOUT)
-        except Exception as error:
-            self.end(f"The Ray head is lost: {error}")
-        if not alive:
-            self.end("The Ray head has given this node up")
+        identity = NodeID.from_hex(self.ray.node_id)
+        for _ in range(_HEAD_TRIES):
+            try:
+                (alive,) = self.ray.get_gcs_client().check_alive([identity], timeout=_HEAD_TIMEOUT)
+            except Exception:
+                if _refuses(self.ray.gcs_address):
+                    break
+            else:
+                if alive:
+                    return
+                self.end("The Ray head has given this node up")
+        self.end("The Ray head is lost")
 
     def _follow_parent(self) -> None:
         while os.read(sys.stdin.fileno(), 1):

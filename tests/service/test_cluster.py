@@ -108,9 +108,14 @@ def test_workers_beyond_the_clusters_processors_are_demand_for_the_autoscaler(cl
     cluster.goes_on_with(1)
 
 
-@pytest.mark.parametrize("words", [["head"], ["worker", "--address", "127.0.0.1:1"]])
+@pytest.mark.parametrize(
+    "words",
+    [["head"], ["worker", "--address", "127.0.0.1:1"], ["serve", "--ray-address", "127.0.0.1:1"]],
+)
 def test_a_node_without_a_token_does_not_start(words):
-    command = Command(*words, env={"RAY_AUTH_TOKEN": "", "RAY_AUTH_MODE": ""})
+    command = Command(
+        *words, env={"RAY_AUTH_TOKEN": "", "RAY_AUTH_TOKEN_PATH": "", "RAY_AUTH_MODE": ""}
+    )
     command.launch()
     with contextlib.closing(command):
         assert command.process.wait(60) != 0 and "--ray-token" in command.log()

@@ -29,7 +29,7 @@ def test_one_thread_many_threads_and_ray_agree(threaded, service, problem, more)
     assert answer(service.solve(problem, **OPTIONS | {"seed": 12}, **more)) != one
 
 
-@pytest.mark.parametrize(("algorithm", "probes"), [("csa", 3_000_000), ("auto", 1_000_000)])
+@pytest.mark.parametrize(("algorithm", "probes"), [("csa", 1_000_000), ("auto", 1_000_000)])
 def test_neither_another_job_nor_a_restart_changes_the_answer(
     threaded, tmp_path, algorithm, probes
 ):

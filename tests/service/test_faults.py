@@ -43,6 +43,8 @@ def started(home):
 def victim(started):
     if started.process.poll() is not None:
         started.start()
+    for job in started.get("/v1/jobs", state="running")["jobs"]:
+        started.cancel(job)
     started.until(lambda: len(started.workers("idle")) == 2)
     return started
 
@@ -148,19 +150,25 @@ def test_after_sigkill_every_job_is_there_and_goes_on_from_its_place(victim):
     assert victim.cancel(jobs[1])["state"] == "cancelled"
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
-def test_a_signal_leaves_no_process_and_no_folder_behind(victim, stop):
+def test_sigterm_ends_open_streams_and_leaves_no_process_and_no_folder(victim):
     job = victim.submit("g07", **LONG)
     family = victim.family()
     (driver,) = (p.cmdline() for p in family if alive(p) and "workers.driver" in p.cmdline())
     with victim.http.stream("GET", f"/v1/jobs/{job['id']}/events") as events:
         lines = events.iter_lines()
         next(lines)
-        victim.process.send_signal(stop)
+        victim.process.terminate()
         assert "event: end" not in list(lines)
     assert victim.process.wait(30) == 0
     until(lambda: not any(map(alive, family)), 10)
     assert not os.path.exists(driver[-2]) and "Traceback" not in victim.log()
-    victim.start(ready=False)
-    assert victim.job(job)["state"] == "running"
-    victim.cancel(job)
+
+
+def test_ctrl_c_while_ray_is_starting_leaves_no_process(serve):
+    starting = serve(ready=False)
+    until(lambda: len(starting.family()) > 4)
+    family = starting.family()
+    starting.process.send_signal(signal.SIGINT)
+    assert starting.process.wait(30) == 0
+    until(lambda: not any(map(alive, family)), 10)
+    assert "Traceback" not in starting.log()
