@@ -16,11 +16,13 @@ function linearTicks(low, high, most) {
 function logTicks(low, high, most, base) {
   const exponent = (value) => Math.log2(value) / Math.log2(base);
   const [first, last] = [Math.ceil(exponent(low) - 1e-9), Math.floor(exponent(high) + 1e-9)];
-  if (last <= first) return linearTicks(low, high, most);
-  if (base === 10 && 2 * (last - first + 1) <= most) {
-    const decades = Array.from({ length: last - first + 2 }, (_, i) => base ** (first - 1 + i));
-    return decades.flatMap((tick) => [tick, 3 * tick]).filter((tick) => low <= tick && tick <= high);
+  const powers = Array.from({ length: last - first + 2 }, (_, i) => base ** (first - 1 + i));
+  for (const factors of base === 10 ? [[1, 2, 5], [1, 3]] : []) {
+    const ticks = powers.flatMap((power) => factors.map((factor) => factor * power));
+    const inside = ticks.filter((tick) => low <= tick && tick <= high);
+    if (inside.length >= 2 && inside.length <= most) return inside;
   }
+  if (last <= first) return linearTicks(low, high, most);
   const stride = Math.ceil((last - first + 1) / most);
   const length = Math.floor((last - first) / stride) + 1;
   return Array.from({ length }, (_, i) => base ** (first + i * stride));

@@ -43,7 +43,7 @@ function drawPredictions({ predictions: rows, worthwhile_workers: worthwhile }) 
   const time = plot("seconds", "Expected time against the number of workers", span);
   time.line(deepening, "quality");
   time.estimates(column("seconds"), duration);
-  if (worthwhile) time.rule(worthwhile.value, "more stop paying");
+  if (worthwhile) time.rule(worthwhile.value, "more workers stop paying");
 
   const factors = axis([1, 2, ...ends(column("speedup"))], count, { base: 2, pad: 0.05 });
   const gain = plot("speedup", "Speed-up against the number of workers", factors);

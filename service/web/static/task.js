@@ -33,7 +33,8 @@ function showHeading(task, view) {
     ["Time", duration(elapsed)],
     ["Probes", count(probes)],
     ["Probes a second", count(elapsed ? probes / elapsed : 0)],
-    ["Seed", String(task.options.seed)],
+    // A larger seed has been rounded by now. The download has it exactly.
+    ...(Number.isSafeInteger(task.options.seed) ? [["Seed", String(task.options.seed)]] : []),
   ];
   const figure = ([name, value, tone = ""]) =>
     html("div", {}, html("dt", {}, name), html("dd", { class: tone }, value));
