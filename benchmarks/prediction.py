@@ -6,29 +6,31 @@ import statistics
 
 from benchmarks.harness import Api, Json, Service, arguments
 
-# Each takes CSA tens of milliseconds, so that a few dozen jobs give a steady mean.
+# Each takes CSA about ten milliseconds, so that there is time for dozens of jobs.
 TARGETS = {
     "g01": -14.999,
     "g02": 0.76,
-    "g03": 0.999,
+    "g03": 0.99,
     "g05": 5130.0,
     "g06": -6961.5,
-    "g07": 24.4,
+    "g07": 24.55,
     "g08": 0.0958,
-    "g09": 680.7,
+    "g09": 680.9,
     "g10": 7100.0,
     "rastrigin": 162.7,
 }
-JOBS = {1: 60, 2: 50, 4: 30, 16: 12, 64: 5}  # by lanes: with more, the times scatter less
+JOBS = {1: 80, 2: 80, 4: 60, 16: 40, 64: 20}  # by lanes: with more, the times scatter less
 _WORKERS = 2
-_PROFILE_SECONDS = 4.0
+_PROFILE_PROBES = 40_000_000
 _CLOSE = 0.25
 
 
-def _profile(api: Api, search: Json) -> Json:
-    body = {**search, "time_limit": _PROFILE_SECONDS, "seed": 10**6}
+def _profile(api: Api, search: Json, probes: int) -> Json:
+    body = {**search, "max_probes": probes, "seed": 10**6}
     profile = api.http.post("/v1/profiles", json=body).raise_for_status().json()
-    return api.get(f"/v1/profiles/{profile['id']}", wait=60)["report"]
+    while not profile["stop_reason"]:
+        profile = api.get(f"/v1/profiles/{profile['id']}", wait=60)
+    return profile["report"]
 
 
 def _ratio(api: Api, search: Json, prediction: Json, jobs: int) -> float:
@@ -50,12 +52,13 @@ def _ratio(api: Api, search: Json, prediction: Json, jobs: int) -> float:
 
 
 def compare(api: Api, quick: bool) -> None:
-    targets = {"g09": TARGETS["g09"]} if quick else TARGETS
+    targets = {"g07": TARGETS["g07"]} if quick else TARGETS
     close = dict.fromkeys(JOBS, 0)
     print(f"{'real / predicted':16}", *(f"{f'n = {lanes}':>7}" for lanes in JOBS))
     for name, target in targets.items():
         search = {"problem": name, "target": target, "algorithm": "csa"}
-        predictions = {row["workers"]: row for row in _profile(api, search)["predictions"]}
+        report = _profile(api, search, _PROFILE_PROBES // (5 if quick else 1))
+        predictions = {row["workers"]: row for row in report["predictions"]}
         if not predictions:
             print(f"{name:16} too few successes")
             continue

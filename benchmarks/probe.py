@@ -30,8 +30,8 @@ def _evaluate(address: int, points: Matrix, work: Floats, count: int) -> None:
 
 def _bare(problem: Problem) -> Callable[[int], object]:
     machine = Machine(problem)
-    bounds = np.array([(variable.lower, variable.upper) for variable in problem.variables])
-    points = np.random.default_rng(0).uniform(*bounds.T, (_POINTS, len(bounds)))
+    lower, upper = np.array([(v.lower, v.upper) for v in problem.variables]).T
+    points = np.random.default_rng(0).uniform(lower, upper, (_POINTS, len(lower)))
     work = np.empty(machine.work_size)
     return lambda count: _evaluate(machine.address, points, work, count)
 

@@ -26,6 +26,7 @@ _Z = 1.959964  # the normal quantile of CONFIDENCE
 _DRAWS = 200  # of the bootstrap
 _GROUPS = 40  # that a length's successes are gathered into, which bounds the work
 _CANDIDATE_SUCCESSES = ENOUGH_SUCCESSES // 2  # for a length to be recommended
+_CAUTION = 0.95  # the quantile of its time that a length is judged by
 _PRIOR = 0.5  # Jeffreys': a success and a failure of this weight, so no interval is empty
 
 # Arrays have an axis for the draws, one for the workers and, at first, one for the lengths.
@@ -103,6 +104,9 @@ def size(
     with np.errstate(divide="ignore"):
         fixed_probes, fixed_seconds = probes / (1 - failure), seconds / (1 - failure)
     best = np.where(known, fixed_seconds, np.inf).argmin(axis=-1)
+    # The least of several noisy times is too low on average. A cautious time favours what is sure.
+    cautious = np.quantile(fixed_seconds[1:], _CAUTION, axis=0, method="nearest")
+    best[0] = np.where(known, cautious, np.inf).argmin(axis=-1)
     # Intervals are of the length that is recommended, not of each draw's own luckiest.
     chosen = (slice(None), np.arange(len(WORKERS)), best[0])
     time = costs.setup + fixed_seconds[chosen]

@@ -15,7 +15,7 @@ _RUN_COST = 500  # probes that a run is charged besides its own, for being set u
 _BATCH_GROWTH = 0.5  # a batch adds at most this share to a length's runs
 _OVERSHOOT = 3  # lengths go on to this many times the least cost of a success
 _NEARLY_SURE = 0.9  # or to one that succeeds this often
-_BARREN_SHARE = 0.1  # of the effort, for a length far below any that has succeeded
+_SIDE_SHARE = 0.1  # of the effort, for a length that is unlikely to be the best for any pool
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Tally:
 
 @dataclass
 class Survey:
-    """Spreads equal effort over the lengths of the ladder (3.10), up to the last that matters."""
+    """Spreads effort over the lengths of the ladder (3.10), up to the last that matters."""
 
     first: int
     growth: float = 2
@@ -60,11 +60,11 @@ class Survey:
         choices = [tally for tally in choices if tally.run_probes <= min(longest, LONGEST_RUN)]
         if not choices:
             return None
-        barren = self._barren_below()
+        shortest, longest = self._promising()
 
         def effort(tally: Tally) -> float:
             spent = tally.probes + (tally.runs + lanes) * _RUN_COST + lanes * tally.run_probes
-            return spent / _BARREN_SHARE if tally.run_probes < barren else spent
+            return spent if shortest <= tally.run_probes <= longest else spent / _SIDE_SHARE
 
         tally = min(choices, key=effort)
         wanted = min(_BATCH_GROWTH * tally.runs, MOST_RUNS - tally.runs) / lanes
@@ -93,5 +93,9 @@ class Survey:
             len(tally.hits) >= _NEARLY_SURE * tally.runs for tally in proven
         )
 
-    def _barren_below(self) -> float:
-        return next((tally.run_probes / 4 for tally in self.tallies if tally.hits), 0)
+    def _promising(self) -> tuple[float, float]:
+        """From below the first length that succeeds to just beyond the best for one worker."""
+        shortest = next((tally.run_probes / 2 for tally in self.tallies if tally.hits), 0)
+        fair = [tally for tally in self.tallies if len(tally.hits) >= ENOUGH_SUCCESSES / 2]
+        best = min(fair, key=lambda tally: tally.probes / len(tally.hits), default=None)
+        return shortest, max(self.growth, 2) * best.run_probes + 1 if best else math.inf
