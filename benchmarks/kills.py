@@ -12,7 +12,7 @@ import time
 
 import httpx
 
-from benchmarks.harness import Json, Service, alive, arguments, until
+from benchmarks.harness import Json, Service, alive, arguments
 
 
 class Witness:
@@ -91,7 +91,10 @@ def main() -> None:
             time.sleep(max(killed + 3 - time.monotonic(), 0))
             orphans += sum(map(alive, family))
             witness.review(set(witness.seen))
-        until(lambda: witness.review(witness.open) or not witness.open)
+        for name in witness.open:
+            service.job({"id": name}, wait=60)
+        witness.review(witness.open)
+        witness.losses.update(f"job {name} has not ended" for name in witness.open)
     print(f"{kills} kills, half of them of the service, during {len(witness.seen)} jobs")
     print(f"lost: {len(witness.losses)}; orphaned processes: {orphans}", *witness.losses, sep="\n")
     sys.exit(bool(witness.losses or orphans))

@@ -34,7 +34,8 @@ def memory(service: Service) -> dict[str, float]:
 
 def main() -> None:
     total = 100 if arguments(__doc__).parse_args().quick else 1000
-    fifth, jobs, sizes = total // 5, [], []
+    fifth, sizes = total // 5, []
+    jobs: list[Json] = []
     with Service() as service, ThreadPoolExecutor(CLIENTS) as clients:
         began = time.perf_counter()
         for first in range(0, total, fifth):

@@ -81,6 +81,7 @@ class Coordinator:
             task.changed.set()
 
     async def submit(self, kind: Kind, submission: Submission, key: str | None = None) -> Json:
+        key = key or None  # an empty one, as from a shell variable that is not set, is no key
         digest = submission.digest() if key else None
         if (earlier := self._earlier(kind, key, digest)) is None:
             self._require_room()

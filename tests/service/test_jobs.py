@@ -192,6 +192,12 @@ def test_a_repeated_request_under_a_key_is_the_same_job_also_after_a_restart(thr
     assert len(api.get("/v1/jobs")["jobs"]) == 2
 
 
+def test_an_empty_key_is_no_key(api):
+    request = {"json": {"problem": "g06", "max_probes": 10}, "headers": {"Idempotency-Key": ""}}
+    first, second = (api.http.post("/v1/jobs", **request).json()["id"] for _ in range(2))
+    assert first != second
+
+
 def test_retention_removes_only_what_has_ended(threaded):
     api = threaded(retention=0.05)
     running = api.submit("g07", **LONG)
