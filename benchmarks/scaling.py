@@ -28,7 +28,7 @@ def chain_problem(size: int) -> dict[str, Any]:
         "variables": [{"name": "x", "size": size, "lower": -2, "upper": 2}],
         "minimize": f"sum((x[i] - x[i+1] - 0.3)**2 + sin(5*x[i]) for i in range({size - 1}))",
         "constraints": [
-            {"expr": "x[i]**2 + x[i]*x[i+1] <= 1", "for": f"i in range({size - 1})"},
+            f"[x[i]**2 + x[i]*x[i+1] <= 1 for i in range({size - 1})]",
             f"sum(x) >= {size / 10}",
         ],
     }

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Mapping
 
-from problems import catalogue
+from problems import catalogue, collector
 from problems.document import read_document
 from problems.document.fields import is_sequence, kind_of, number, path
 from problems.errors import ProblemError
@@ -16,6 +15,7 @@ from problems.nl import read_nl
 from problems.spelling import quoted, suggestion
 
 
+@collector.paused()
 def read_problem(source: object, limits: Limits = DEFAULT_LIMITS) -> Problem:
     """Read a document, a catalogue name, or `{"nl": ..., "col": ..., "row": ...}`."""
     if isinstance(source, str):
@@ -25,16 +25,10 @@ def read_problem(source: object, limits: Limits = DEFAULT_LIMITS) -> Problem:
             f"expected a problem, found {kind_of(source)}",
             hint='Give a document, the name of a catalogue problem, or {"nl": TEXT}.',
         )
-    # A graph holds no cycles, but each pass of the collector would walk all of it again.
-    if collecting := gc.isenabled():
-        gc.disable()
     try:
         return (read_nl if "nl" in source else read_document)(source, limits)
     except RecursionError:
         raise limits.exceeded("nesting", "the problem is nested too deeply") from None
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def read_start(problem: Problem, start: object) -> list[float | None]:

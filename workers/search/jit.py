@@ -37,7 +37,7 @@ _ROOT = Path(__file__).parents[2]
 
 
 @functools.cache
-def _fingerprint(path: Path) -> str:
+def fingerprint(path: Path) -> str:
     """A digest of a source file and of all that it imports from this project."""
     text = path.read_text(encoding="utf-8")
     digest = hashlib.sha256(text.encode())
@@ -45,7 +45,7 @@ def _fingerprint(path: Path) -> str:
         for name in (module, *(f"{module}.{member.strip()}" for member in names.split(","))):
             source = _ROOT / f"{name.replace('.', '/')}.py"
             if source.is_file():
-                digest.update(_fingerprint(source).encode())
+                digest.update(fingerprint(source).encode())
     return digest.hexdigest()[:16]
 
 
@@ -54,7 +54,7 @@ def _compile(function: F, **options: Any) -> F:
     # A folder for each fingerprint covers both.
     config: Any = numba.config
     previous = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_root() / _fingerprint(Path(function.__code__.co_filename)))
+    config.CACHE_DIR = str(cache_root() / fingerprint(Path(function.__code__.co_filename)))
     try:
         # Without the runtime (`_nrt`) nothing counts references, and allocating does not compile.
         options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)

@@ -142,3 +142,11 @@ def test_an_endless_run_shows_its_point_and_can_be_halted():
 def test_a_model_too_dense_to_polish_is_annealed():
     dense = problem([var("x", 0, 1, size=3000)], "(sum(x) - 10)**2")
     assert search(dense, 1_500_000).cost < 1
+
+
+def test_the_memory_of_another_version_is_ignored():
+    solver = Solver(FIXED_CHARGE, Settings())
+    fresh = solver.run(Run(1, 50_000), control(FIXED_CHARGE))
+    stale = solver.run(Run(1, 50_000, memory=b"?" + fresh.memory[1:]), control(FIXED_CHARGE))
+    kept = solver.run(Run(1, 50_000, memory=fresh.memory), control(FIXED_CHARGE))
+    assert stale.probes == fresh.probes != kept.probes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 
+from problems import collector
 from problems.model import Problem
 from problems.presolve.reduce import presolve, standard
 from workers.search.auto.annealing.anneal import Annealer
@@ -19,6 +20,7 @@ PROBE_EFFORT = 200  # the work that counts as one probe; a unit is about one mul
 
 
 class Parts:
+    @collector.paused()
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         plain = "presolve" in settings.without
@@ -27,6 +29,7 @@ class Parts:
         self.sampler = Sampler(self.model)
 
     @cached_property
+    @collector.paused()
     def annealer(self) -> Annealer:
         # The walk jumps about in memory, so each of its units takes twice as long.
         return Annealer(
@@ -34,6 +37,7 @@ class Parts:
         )
 
     @cached_property
+    @collector.paused()
     def local(self) -> Local | None:
         if "polish" in self.settings.without or not self.model.size:
             return None

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-import pickle
 from collections.abc import Callable
 
 import numpy as np
 
 from problems.model import Problem
 from problems.presolve.reduce import positions
+from workers.search.auto import memory
 from workers.search.auto.bench import Bench
 from workers.search.auto.episodes import anneal, branch, hop, reheat, start
-from workers.search.auto.lane import Lane, better
+from workers.search.auto.lane import better
 from workers.search.auto.neighbourhood import neighbourhood
 from workers.search.auto.parts import Parts
 from workers.search.auto.referee import Candidate
@@ -33,13 +33,13 @@ class Auto:
 
     def run(self, run: Run, control: Control) -> Outcome:
         control.halt(run.limit)
-        lane: Lane = pickle.loads(run.memory) if run.memory else Lane()
+        lane = memory.load(run.memory)
         with np.errstate(all="ignore"):
             bench = Bench(self._parts, lane, run, control)
             self._hear_of_incumbent(bench)
             self._work(bench)
         best = self._parts.referee.best
-        return Outcome(best, min(control.probes, run.limit), bench.reached, pickle.dumps(lane))
+        return Outcome(best, min(control.probes, run.limit), bench.reached, memory.dump(lane))
 
     def _work(self, bench: Bench) -> None:
         lane, run, control = bench.lane, bench.run, bench.control

@@ -19,6 +19,7 @@ from workers.search.auto.tapes.incremental import assign, propagate
 from workers.search.jit import inline, routine, signed
 from workers.search.rng import below, between, uniform
 
+_NEAR = 256
 _WIDE = 1e4  # a range beyond this says little about where the good values are
 
 
@@ -40,7 +41,7 @@ def make_move(w: Walker, kind: int, j: int) -> None:
                 live, j, _nudged(w, j, w.steps[0, j]) if uniform(random) < 0.5 else _jumped(w, j)
             )
             near = j + 1 < w.tape.variables and uniform(random) < 0.3
-            j = j + 1 if near else below(random, w.tape.variables)
+            j = j + 1 if near else _partner(w, j, w.tape.variables)
         mends = True
     elif w.violated_count:
         mend(w, signed(w.violated[below(random, w.violated_count)]), below(random, 3))
@@ -79,17 +80,28 @@ def _jumped(w: Walker, j: int) -> float:
 
 
 @inline
+def _partner(w: Walker, own: int, count: int) -> int:
+    """A place below `count`. Among very many, mostly one near `own`, which is in the cache."""
+    if count > 2 * _NEAR and uniform(w.random) < 0.9:
+        return (own + count - _NEAR + below(w.random, 2 * _NEAR)) % count
+    return below(w.random, count)
+
+
+@inline
 def _swap(w: Walker, j: int) -> None:
     """Exchange values with a peer; at times the next two do too, as the coordinates of points."""
     values, k = w.tape.values, j
     for _ in range(6):
-        k = signed(w.peers[w.first_peer[j] + below(w.random, signed(w.peer_count[j]))])
+        first = signed(w.first_peer[j])
+        k = signed(
+            w.peers[first + _partner(w, signed(w.own_place[j]) - first, signed(w.peer_count[j]))]
+        )
         if values[k] != values[j]:
             break
     both = abs(j - k) > 1 and max(j, k) + 1 < w.tape.variables and uniform(w.random) < 0.25
     for offset in range(1 + both):
         a, b = j + offset, k + offset
         if w.integer[a] == w.integer[b]:
-            first, second = values[a], values[b]
-            assign(w.live, a, min(max(second, w.lower[a]), w.upper[a]))
-            assign(w.live, b, min(max(first, w.lower[b]), w.upper[b]))
+            one, other = values[a], values[b]
+            assign(w.live, a, min(max(other, w.lower[a]), w.upper[a]))
+            assign(w.live, b, min(max(one, w.lower[b]), w.upper[b]))

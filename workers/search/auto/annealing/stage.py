@@ -62,7 +62,7 @@ def walk(w: Walker, until: int) -> None:
             kind += 1
         if kind == MEND and w.violated_count == 0:
             kind = JUMP
-        j = below(w.random, tape.variables)
+        j = w.turn = w.turn + 1 if w.turn + 1 < tape.variables else 0
         before, live.effort = as_cost(tape.values[tape.objective]), _MOVE_EFFORT
         begin(live)
         make_move(w, kind, j)

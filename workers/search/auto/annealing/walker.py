@@ -29,6 +29,7 @@ class Walker(Struct):
     cost: Floats  # its coefficient, where it is a term of the cost
     steps: Matrix  # without and with repair
     peers: Indices  # the variables, sorted so that those that may swap values are together
+    own_place: Indices  # in `peers`
     first_peer: Indices
     peer_count: Indices
     kink_starts: Indices
@@ -56,6 +57,7 @@ class Walker(Struct):
     eager: bool  # end it at each new best point
     uphill: int  # large moves that raised the cost alone
     climbed: int  # those of them that were accepted
+    turn: int  # the variable last probed: taking them in order keeps a large model in the cache
     due: int  # probes until the multipliers move
     probe_effort: int
 
@@ -72,7 +74,7 @@ class Walker(Struct):
             if term < n:
                 cost[term] = weight
         group = _groups(lower, upper, np.array(model.integer, bool))
-        sizes = np.bincount(group)
+        sizes, peers = np.bincount(group), np.argsort(group, kind="stable")
         super().__init__(
             tape=tape,
             live=live,
@@ -83,7 +85,8 @@ class Walker(Struct):
             integer=model.integer,
             cost=cost,
             steps=np.zeros((2, n)),
-            peers=np.argsort(group, kind="stable"),
+            peers=peers,
+            own_place=np.argsort(peers),
             first_peer=(np.cumsum(sizes) - sizes)[group],
             peer_count=sizes[group],
             kink_starts=kink_starts,
