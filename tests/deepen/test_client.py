@@ -40,7 +40,7 @@ def test_a_file_goes_by_path_or_as_bytes(client, tmp_path):
 
 
 def test_improvements_come_once_in_order_and_end_with_the_incumbent(client):
-    job = client.submit("g07", time_limit=0.4, algorithm="csa")
+    job = client.submit("g07", max_probes=300_000, algorithm="csa")
     points = list(client.improvements(job))
     assert [point.number for point in points] == list(range(1, len(points) + 1))
     assert points[-1].objective == client.job(job).incumbent.objective

@@ -2,10 +2,12 @@
 
 import socket
 
+from benchmarks.harness import until
+
 
 def test_a_detached_job_is_listed_shown_cancelled_and_resumed(deepen, remote):
     name = deepen("solve", "g07", "--detach", "--time-limit", 3600).out.strip()
-    remote.http.get(f"/v1/jobs/{name}", params={"wait": 0.3})
+    until(lambda: remote.job({"id": name})["incumbent"])
     assert name in deepen("jobs", "--state", "running").out
     assert "is running" in deepen("show", name).out
     cancelled = deepen("cancel", name, "--json").json
