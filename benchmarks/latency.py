@@ -54,6 +54,9 @@ def poll(service: Service, job: Json) -> float:
 
 
 def show(name: str, seconds: list[float], aim: str = "") -> None:
+    if not seconds:
+        print(f"{name:36} did not happen")
+        return
     median, tail = (1000 * percentile(seconds, share) for share in (0.5, 0.99))
     print(f"{name:36} median {median:6.1f} ms  p99 {tail:6.1f} ms  n={len(seconds):<5} {aim}")
 
