@@ -72,7 +72,7 @@ def main() -> None:
             times = [first_incumbent(service, algorithm) for _ in range(repeats)]
             show(f"POST to first incumbent, g07, {algorithm}", times, "aim: 50 ms")
         show("barrier between rounds", list(barriers(service, 1 + repeats / 10)))
-        cancels = [t for seed in range(repeats // 2 + 1) for t in sibling_cancels(service, seed)]
+        cancels = [t for seed in range(repeats) for t in sibling_cancels(service, seed)]
         show("sibling cancel", cancels, "aim: 20 ms at the median")
         long = service.submit("g02", algorithm="csa", n0=10**10, time_limit=3600)
         until(lambda: service.job(long)["incumbent"])
