@@ -55,10 +55,18 @@ class Costs:
         """The mean seconds of a round, from its mean probes and its chance of failing."""
         planned = self.run + self.probe * run_probes
         together = np.clip(BATCH_SECONDS // planned, 1, BATCH_ROUNDS) if self.batched else 1
-        barriers = self.barrier + self.lane * (np.array(WORKERS, float)[:, None] - 1)
         # A batch ends at its first success, and pays for a whole barrier all the same.
         made = _tries(failure, together)
-        return self.run + self.probe * probes + barriers / made
+        return self.run + self.probe * probes + self._barriers[:, None] / made
+
+    @property
+    def of_job(self) -> Draws:
+        """Once: the set-up, a first round that travels alone, and cancelling the siblings."""
+        return self.setup + self._barriers * (int(self.batched) + (np.array(WORKERS) > 1))
+
+    @property
+    def _barriers(self) -> Draws:
+        return self.barrier + self.lane * (np.array(WORKERS, float) - 1)
 
 
 @dataclass(frozen=True)
@@ -109,7 +117,7 @@ def size(
     best[0] = np.where(known, cautious, np.inf).argmin(axis=-1)
     # Intervals are of the length that is recommended, not of each draw's own luckiest.
     chosen = (slice(None), np.arange(len(WORKERS)), best[0])
-    time = costs.setup + fixed_seconds[chosen]
+    time = costs.of_job + fixed_seconds[chosen]
     columns = (
         _estimates(lengths[best]),
         _estimates(fixed_probes[chosen]),
@@ -118,7 +126,7 @@ def size(
     )
     deepening = (
         _deepening(probes, failure, growth, repeats),
-        costs.setup + _deepening(seconds, failure, growth, repeats),
+        costs.of_job + _deepening(seconds, failure, growth, repeats),
     )
     finite = ([e if e.value < math.inf else None for e in _estimates(d)] for d in deepening)
     predictions = [Prediction(*row) for row in zip(WORKERS, *columns, *finite, strict=True)]

@@ -23,9 +23,11 @@ class Meter:
     # The sums of a least-squares fit of seconds to probes and runs.
     moments: list[list[float]] = field(default_factory=lambda: [[0.0] * 3] * 3)
 
-    def add_barrier(self, seconds: float, own_seconds: float) -> None:
-        self.barriers = [*self.barriers, max(seconds, 0.0)][-_KEPT_BARRIERS:]
-        self.lanes = [*self.lanes, min(own_seconds, self.barriers[-1])][-_KEPT_BARRIERS:]
+    def add_barrier(self, lanes: int, seconds: float, own_seconds: float) -> None:
+        """The coordinator works on one lane at a time. The rest of a barrier passes for all."""
+        lane = max(min(own_seconds, seconds), 0.0) / lanes
+        self.barriers = [*self.barriers, max(seconds - (lanes - 1) * lane, 0.0)][-_KEPT_BARRIERS:]
+        self.lanes = [*self.lanes, lane][-_KEPT_BARRIERS:]
 
     def add_runs(self, probes: int, runs: int, seconds: float) -> None:
         row = np.array([probes, runs, max(seconds, _LEAST_SECONDS)], float)
@@ -44,5 +46,6 @@ class Meter:
             intercept = (run_time * probes - probe_time * both) / determinant
             if slope > 0 and intercept > 0:
                 probe, run = slope, intercept
-        barrier, lane = (statistics.median(s or [0.0]) for s in (self.barriers, self.lanes))
+        barrier = statistics.fmean(self.barriers or [0.0])
+        lane = statistics.median(self.lanes or [0.0])  # other tasks' work gets into some samples
         return Costs(probe, run, barrier, lane, max(self.setup - barrier, 0.0), batched)

@@ -42,8 +42,7 @@ class Profile(Task[ProfileOptions]):
     async def work(self, crew: Crew) -> str:
         await crew.wait()
         # Each worker compiles the problem on its first errand, which must not be timed as a run.
-        setups = await asyncio.gather(*(_idle_errand(crew) for _ in range(crew.size)))
-        self._meter.setup = min(setups)
+        self._meter.setup = await _idle_round(crew, crew.size)
         await self._time_barriers(crew)
         due = 0.0
         try:
@@ -59,9 +58,9 @@ class Profile(Task[ProfileOptions]):
     async def _time_barriers(self, crew: Crew) -> None:
         began = self.elapsed
         for _ in range(_BARRIERS):
-            own = time.thread_time()
-            seconds = await _idle_errand(crew)
-            self._meter.add_barrier(seconds, time.thread_time() - own)
+            own, lanes = time.thread_time(), max(crew.size, 1)
+            seconds = await _idle_round(crew, lanes)
+            self._meter.add_barrier(lanes, seconds, time.thread_time() - own)
             if self.elapsed - began > _BATCH_SECONDS:
                 return
 
@@ -131,8 +130,8 @@ def _histogram(hits: list[int]) -> list[tuple[int, int]]:
     return list(collections.Counter(probes >> cut << cut for probes, cut in cuts).items())
 
 
-async def _idle_errand(crew: Crew) -> float:
-    """The seconds that an errand takes besides its run."""
+async def _idle_round(crew: Crew, lanes: int) -> float:
+    """The seconds that a round takes besides its runs."""
     began = time.perf_counter()
-    (result,) = await crew.run([Run(0, 1, limit=1)])
-    return time.perf_counter() - began - result.seconds
+    errands = await asyncio.gather(*(crew.run([Run(0, 1, limit=1)]) for _ in range(lanes)))
+    return time.perf_counter() - began - max(result.seconds for (result,) in errands)

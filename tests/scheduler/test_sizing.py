@@ -98,7 +98,7 @@ def test_batches_share_their_barrier():
         for batched in (False, True)
     )
     assert alone == pytest.approx(0.1, rel=1e-3)
-    assert shared == pytest.approx(1e-3 / (1 - 0.99**32), rel=1e-2)
+    assert shared == pytest.approx(1e-3 + 1e-3 / (1 - 0.99**32), rel=1e-2)
 
 
 def test_too_few_successes_predict_nothing():

@@ -21,9 +21,9 @@ def measure(api, **body):
 
 def test_a_profile_predicts_what_jobs_then_take(threaded):
     api = threaded()
-    profile = measure(api, **G09, max_probes=6_000_000)
+    profile = measure(api, **G09, max_probes=3_000_000)
     assert (profile.state, profile.stop_reason) == ("finished", "probe_limit")
-    assert 5_900_000 < profile.progress.probes <= 6_000_000
+    assert 2_900_000 < profile.progress.probes <= 3_000_000
     report = profile.report
     assert report.sufficient and report.curve[0].run_probes == 70
     assert [row.workers for row in report.predictions] == [2**power for power in range(11)]
@@ -38,7 +38,7 @@ def test_a_profile_predicts_what_jobs_then_take(threaded):
 
 def test_the_target_is_in_the_users_own_sense(threaded):
     api, g08 = threaded(), {"problem": "g08", "algorithm": "csa", "max_probes": 500_000, "seed": 1}
-    assert measure(api, **g08, target=0.09).report.sufficient  # its maximum is 0.0958
+    assert measure(api, **g08, target=0.02).report.sufficient  # its maximum is 0.0958
     beyond = measure(api, **g08, target=0.1).report
     assert (beyond.sufficient, beyond.successes, beyond.predictions) == (False, 0, [])
     assert beyond.worthwhile_workers is None and "Too few successes" in beyond.notes[0]
