@@ -3,7 +3,9 @@ BIN := .venv/bin
 
 .PHONY: install serve test lint
 
+# Compiling takes a minute or two at first, and after a change to a kernel.
 install: .venv/.installed
+	$(BIN)/deepen compile
 
 .venv/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -16,7 +18,7 @@ serve: install
 test: install
 	$(BIN)/python -m pytest -q
 
-lint: install
+lint: .venv/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

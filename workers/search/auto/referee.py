@@ -39,7 +39,7 @@ class Referee:
         self._sense, self._tolerance = problem.sense, tolerance
         self.effort = self._tape.effort + self._postsolve.effort
         self.calls = self._tape.calls
-        self.begin(Control(0))
+        self.begin(Control(len(problem.variables)))
 
     def begin(self, control: Control) -> None:
         self._tape.control = self._postsolve.control = self._control = control
