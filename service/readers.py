@@ -7,7 +7,6 @@ import contextlib
 import gc
 import os
 import queue
-import resource
 import socket
 import subprocess
 import sys
@@ -16,6 +15,8 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 from typing import Any
+
+import psutil
 
 from problems.errors import ProblemError
 from service.config import StartError
@@ -148,9 +149,8 @@ class _Reader:
         threading.Thread(target=self.process.wait, daemon=True).start()
 
 
-def _peak_bytes() -> int:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else 1024 * peak
+def _resident_bytes() -> int:
+    return int(psutil.Process().memory_info().rss)
 
 
 def _follow(channel: ChildEnd, inbox: queue.SimpleQueue[Any]) -> None:
@@ -185,7 +185,7 @@ def main() -> None:
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_follow, args=(channel, inbox), daemon=True).start()
     channel.send(_load(inbox.get()))
-    limit = _peak_bytes() + _BLOAT
+    limit = _resident_bytes() + _BLOAT
     while True:
         function, arguments = inbox.get()
         try:
@@ -196,7 +196,7 @@ def main() -> None:
             value = ProblemError("the problem does not fit in the service's memory")
         except Exception:
             value = RuntimeError(traceback.format_exc())
-        channel.send((value, _peak_bytes() > limit))
+        channel.send((value, _resident_bytes() > limit))
         del value, arguments
 
 

@@ -38,7 +38,7 @@ def test_a_reader_outlives_a_fault_but_not_its_own_growth():
         with pytest.raises(RuntimeError, match="ZeroDivisionError"):
             await read(divmod, 1, 0)
         assert await read(os.getpid) == first != os.getpid()
-        await read(eval, "len(b'x' * 300_000_000)")
+        await read(exec, "import os; os.ballast = b'x' * 300_000_000")
         assert await read(os.getpid) != first
 
     with_readers(scenario)
