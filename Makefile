@@ -5,6 +5,7 @@ BIN := .venv/bin
 
 # Compiling takes a minute or two at first, and after a change to a kernel.
 install: .venv/.installed
+	$(BIN)/python -m compileall -q deepen problems scheduler service workers
 	$(BIN)/deepen compile
 
 .venv/.installed: pyproject.toml

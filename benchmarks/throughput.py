@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import statistics
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.harness import Service, arguments
 from problems.reading import read_problem
@@ -25,6 +26,12 @@ def bare(seconds: float) -> float:
     return probes / (time.perf_counter() - began)
 
 
+def bare_pair(seconds: float) -> float:
+    """Two kernels side by side, which is the most that this machine gives two actors."""
+    with ThreadPoolExecutor(2) as pool:
+        return sum(pool.map(bare, [seconds] * 2))
+
+
 def served(service: Service, lanes: int, seconds: float) -> float:
     options = {"algorithm": "csa", "schedule": "fixed", "probes": PROBES, "workers": lanes}
     progress = service.solve(PROBLEM, time_limit=seconds, **options)["progress"]
@@ -44,14 +51,20 @@ def main() -> None:
     seconds, repeats = (1, 1) if arguments(__doc__).parse_args().quick else (5, 5)
     with Service() as service:
         trials = [
-            (bare(seconds), served(service, 1, seconds), served(service, 2, seconds))
+            (
+                bare(seconds),
+                served(service, 1, seconds),
+                bare_pair(seconds),
+                served(service, 2, seconds),
+            )
             for _ in range(repeats)
         ]
         share = overhead(service, 2 * seconds)
-    kernel, one, two = (statistics.median(rates) for rates in zip(*trials, strict=True))
+    kernel, one, pair, two = (statistics.median(rates) for rates in zip(*trials, strict=True))
     print(f"bare kernel  {kernel:12,.0f} probes/s")
     print(f"one actor    {one:12,.0f} probes/s  {one / kernel:.0%} of the kernel's (aim: 90%)")
     print(f"two actors   {two:12,.0f} probes/s  {two / 2 / kernel:.0%} each (aim: 90%)")
+    print(f"two kernels  {pair:12,.0f} probes/s  of which two actors make {two / pair:.0%}")
     print(f"two against one: {two / one:.2f} (aim: 1.8)")
     print(f"the service and Ray, during a default job: {share:.1%} of one processor")
 

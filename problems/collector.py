@@ -1,7 +1,4 @@
-"""Python's cycle collector, kept out of work that builds a large graph.
-
-Such work makes no cycles, but the collector would walk all of it many times over.
-"""
+"""Python's cycle collector, kept out of work that makes many lasting objects."""
 
 from __future__ import annotations
 
@@ -12,7 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def paused() -> Iterator[None]:
-    """Of threads that overlap, the one that found the collector running starts it again."""
+    """For building a graph, which has no cycles. Of threads that overlap, the first resumes it."""
     running = gc.isenabled()
     gc.disable()
     try:
@@ -20,3 +17,14 @@ def paused() -> Iterator[None]:
     finally:
         if running:
             gc.enable()
+
+
+@contextmanager
+def sparse() -> Iterator[None]:
+    """For loading libraries, which makes few cycles, though compiling makes too many to ignore."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from problems import collector
 from problems import plugins as plugin_functions
 from service import submission
 from service.config import Config
@@ -50,7 +51,8 @@ def check(problem: Any, plugins: Sequence[str] = ()) -> Json:
 async def _carry_out(
     kind: Kind, problem: Any, options: Json, plugins: Sequence[str], watch: Watcher | None
 ) -> Json:
-    from workers.thread_pool import ThreadPool
+    with collector.sparse():
+        from workers.thread_pool import ThreadPool
 
     plugin_functions.load(plugins)
     pool = ThreadPool(processors(), plugins)
@@ -60,6 +62,7 @@ async def _carry_out(
         with _on_interrupt(signal.default_int_handler):  # reading does not yield to the loop
             task = coordinator.live[(await coordinator.submit(kind, sent))["id"]]
         pool.count = min(pool.count, task.options.workers or pool.count)
+        pool.only = task.options.algorithm
         coordinator.start(resume=False)
         try:
             await _follow(coordinator, kind, task.id, watch)
@@ -89,7 +92,7 @@ async def _follow(coordinator: Coordinator, kind: Kind, name: str, watch: Watche
                 task.end("error", pool.trouble)
             elif interrupted.is_set():
                 await coordinator.cancel(kind, name)
-            await coordinator.wait(kind, name, _REFRESH)
+            await coordinator.wait(kind, name, _REFRESH if task.elapsed > _REFRESH else 0.02)
 
 
 @contextlib.contextmanager

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from workers.pool import Handle, Pool
+from workers.search.contract import Algorithm
 from workers.worker import Worker
 
 
@@ -17,9 +18,10 @@ class ThreadPool(Pool):
     def __init__(self, count: int, plugins: Sequence[str] = ()) -> None:
         super().__init__(count)
         self._plugins = plugins
+        self.only: Algorithm | None = None  # the one algorithm that it will run, if that is known
 
     def _make(self, name: str) -> Handle:
-        return _Thread(name, Worker(self._plugins))
+        return _Thread(name, Worker(self._plugins, self.only))
 
 
 class _Thread(Handle):

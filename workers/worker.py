@@ -18,10 +18,11 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 
-from problems import plugins
+from problems import collector, plugins
 from problems.errors import Infeasible
 from workers.orders import Order, Rank, Report, RunFailed, Stop
 from workers.search.cache import cache_root
+from workers.search.contract import Algorithm
 from workers.search.solver import warm_up
 from workers.shift import Bench, Shift
 
@@ -37,8 +38,9 @@ _warming = threading.Lock()
 class Worker:
     """`warm_up`, `begin` and `watch` block, and are called one at a time. The rest never block."""
 
-    def __init__(self, modules: Sequence[str] = ()) -> None:
-        self._modules = modules
+    def __init__(self, modules: Sequence[str] = (), only: Algorithm | None = None) -> None:
+        """With `only`, it starts sooner, by loading the kernels of that algorithm alone."""
+        self._modules, self._only = modules, only
         self._benches: dict[str, Bench] = {}
         self._chores: queue.SimpleQueue[Shift | str | None] = queue.SimpleQueue()
         self._lock = threading.Lock()
@@ -57,7 +59,7 @@ class Worker:
             plugins.load(self._modules)
             plugins.warm_up()
         with _warming:
-            _load_kernels()
+            _load_kernels(self._only)
 
     def begin(self, order: Order) -> Report:
         shift = Shift(order)
@@ -146,10 +148,10 @@ def _pause(shift: Shift) -> float:
 
 
 @functools.cache
-def _load_kernels() -> None:
+def _load_kernels(only: Algorithm | None) -> None:
     """Once for all the workers in this process."""
-    with _one_compiler():
-        warm_up()
+    with _one_compiler(), collector.sparse():
+        warm_up(only)
     gc.freeze()  # or each full collection would walk numba's heap, in the middle of a job
 
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from problems import plugins
 from problems.model import Problem
-from workers.search.contract import Outcome, Run, Settings
+from workers.search.contract import Algorithm, Outcome, Run, Settings
 from workers.search.control import Control
 
 
@@ -38,9 +38,15 @@ class Solver:
         return dataclasses.replace(outcome, warnings=(*outcome.warnings, *plugins.take_failures()))
 
 
-def warm_up() -> None:
-    """Load every kernel, compiling those that the cache lacks, so that no job waits for numba."""
-    from workers.search import auto, published
+def warm_up(only: Algorithm | None = None) -> None:
+    """Load kernels, compiling those that the cache lacks, so that no job waits for numba."""
+    if only in (None, "auto"):
+        from workers.search import auto
 
-    auto.warm_up()
-    published.warm_up()
+        auto.warm_up()
+    if only != "auto":
+        from workers.search import published
+
+        published.warm_up()
+    if only is None:
+        import scipy.sparse.linalg  # noqa: F401  (slow to load, and `auto` needs it for large models)

@@ -25,8 +25,6 @@ _EXERCISE = {
 
 
 def warm_up() -> None:
-    import scipy.sparse.linalg  # noqa: F401  (slow to load, and large models need it)
-
     problem = read_problem(_EXERCISE)
     bench = Bench(Parts(problem, Settings()), Lane(), Run(seed=0, probes=1), Control(2))
     episodes.anneal(bench)
