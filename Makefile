@@ -17,7 +17,7 @@ serve: install
 	$(BIN)/deepen serve
 
 test: install
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses 3 --dist loadfile
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

@@ -45,7 +45,7 @@ def _choose_free(bench: Bench, x: Floats, count: int) -> Ints:
         starts = random.integers(len(integers), size=(random.integers(1, 4), 1))
         return integers[np.unique((starts + np.arange(-(-count // len(starts)))) % len(integers))]
     keys = random.random(len(integers))
-    if (mate := bench.mate(0.35)) is not None:  # where two good points differ
+    if (mate := bench.mate(0.15)) is not None:  # where two good points differ
         keys /= 0.02 + abs(x - bench.local.extend(mate))[integers]
     elif kind < 0.9 and bench.lane.relaxation is not None:  # where the relaxation disagrees
         keys /= 0.02 + abs(x - bench.lane.relaxation)[integers]

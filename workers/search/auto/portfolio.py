@@ -84,7 +84,7 @@ class Auto:
         if parts.branches:
             weights |= {"branch": 1.5, "start": 0.5, "neighbourhood": 2.0}
             if parts.polishes:
-                weights["hop"] = 0.3
+                weights |= {"anneal": 0.5, "reheat": 0.5, "hop": 0.2}
         elif parts.polishes:
             weights = {"start": 1.0, "anneal": 1.0, "hop": 2.0, "reheat": 0.7}
         if "annealing" in without and "start" in weights:
