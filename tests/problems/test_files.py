@@ -54,7 +54,7 @@ def test_yaml_means_what_it_says():
     [
         (b" \n", "empty"),
         (TEXT.encode("cp1252"), "line 4.*Save the file as UTF-8"),
-        (gzip.compress(TEXT.encode())[:-9], "damaged"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "damaged"),
         (b"PK\x03\x04", "zip archive"),
         (b'{"a": 1,\n}', "line 2, column 1.*Remove the comma"),
         (b"{'a': 1}", "double quotes"),
