@@ -113,7 +113,8 @@ class Job(Task[JobOptions]):
         while 32 * probes < planned and self._seconds_left < math.inf:
             (result,) = await crew.run([Run(0, probes, limit=probes)])
             self._standing.time(result.probes, result.seconds)
-            if result.seconds > _PILOT_SECONDS:
+            fits = result.seconds * planned / probes < 0.1 * self._seconds_left
+            if fits or result.seconds > _PILOT_SECONDS:
                 return
             probes *= 8
 

@@ -10,6 +10,21 @@ import pytest
 from benchmarks.harness import COLD_START, Api, Service, until
 
 
+SLOWEST = (
+    "test_faults",
+    "test_cluster",
+    "test_install",
+    "test_launch",
+    "test_pools",
+    "test_manual",
+)
+
+
+def pytest_collection_modifyitems(items):
+    """Files run side by side, so the slow ones begin first."""
+    items.sort(key=lambda item: item.path.stem not in SLOWEST)
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = Path(__file__).parents[2] / "shared"

@@ -86,7 +86,7 @@ def test_every_way_in_gives_the_clean_result(deepen, threaded, encoding):
     [
         ('{"variables": [{"name": "größe"}]}'.encode("cp1252"), "UTF-8"),
         (b"", "empty"),
-        (gzip.compress(JSON.encode())[:-9], "gzip"),
+        (gzip.compress(JSON.encode(), mtime=0)[:-9], "gzip"),
         (b'{"minimize": "x",}', "comma"),
         (b"PK\x03\x04", "spreadsheet"),
     ],

@@ -43,8 +43,10 @@ class Sampler:
         """Redraw a few variables or a related group, jiggle them all, or swap two runs of them."""
         x, n, kind = x.copy(), len(x), random.random()
         if kind < 0.3:
-            chosen = random.integers(n, size=1 + int(max(n / 3, 2) ** random.random()))
-            x[chosen] = self.draw(random)[chosen]
+            chosen = random.integers(n, size=int(max(n / 3, 3) ** random.random()))
+            # Half of the time they borrow the values of others, which are known to be good ones.
+            borrowed = x[random.integers(n, size=n)] if kind < 0.15 else self.draw(random)
+            x[chosen] = borrowed[chosen]
         elif kind < 0.5:
             x[related] = self.draw(random)[related]
         elif kind < 0.6:

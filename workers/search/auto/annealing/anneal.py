@@ -76,7 +76,8 @@ class Annealer:
         """
         w, n = self.walker, self.size
         w.tape.control = self._expand.control = control
-        w.random.state, w.best_cost, w.due, w.turn = seed, math.inf, 0, seed % n
+        w.random.state, w.best_cost, w.due = seed, math.inf, 0
+        w.turn, w.passes = seed % n, 0
         w.gain[:] = w.spent[:] = 0
         x = np.clip(start[self._sources], w.lower, w.upper)
         w.steps[:] = np.minimum(0.3 * (w.upper - w.lower), 1 + abs(x)) * (1 if heat == 1 else 0.1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from workers.search.auto.annealing.order import nearby
 from workers.search.auto.annealing.repair import mend, repair
 from workers.search.auto.annealing.walker import (
     JUMP,
@@ -19,7 +20,6 @@ from workers.search.auto.tapes.incremental import assign, propagate
 from workers.search.jit import inline, routine, signed
 from workers.search.rng import below, between, uniform
 
-_NEAR = 256
 _WIDE = 1e4  # a range beyond this says little about where the good values are
 
 
@@ -41,7 +41,7 @@ def make_move(w: Walker, kind: int, j: int) -> None:
                 live, j, _nudged(w, j, w.steps[0, j]) if uniform(random) < 0.5 else _jumped(w, j)
             )
             near = j + 1 < w.tape.variables and uniform(random) < 0.3
-            j = j + 1 if near else _partner(w, j, w.tape.variables)
+            j = j + 1 if near else nearby(w, j, w.tape.variables)
         mends = True
     elif w.violated_count:
         mend(w, signed(w.violated[below(random, w.violated_count)]), below(random, 3))
@@ -80,21 +80,13 @@ def _jumped(w: Walker, j: int) -> float:
 
 
 @inline
-def _partner(w: Walker, own: int, count: int) -> int:
-    """A place below `count`. Among very many, mostly one near `own`, which is in the cache."""
-    if count > 2 * _NEAR and uniform(w.random) < 0.9:
-        return (own + count - _NEAR + below(w.random, 2 * _NEAR)) % count
-    return below(w.random, count)
-
-
-@inline
 def _swap(w: Walker, j: int) -> None:
     """Exchange values with a peer; at times the next two do too, as the coordinates of points."""
     values, k = w.tape.values, j
     for _ in range(6):
         first = signed(w.first_peer[j])
         k = signed(
-            w.peers[first + _partner(w, signed(w.own_place[j]) - first, signed(w.peer_count[j]))]
+            w.peers[first + nearby(w, signed(w.own_place[j]) - first, signed(w.peer_count[j]))]
         )
         if values[k] != values[j]:
             break

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from workers.search.auto.annealing.order import nearby
 from workers.search.auto.annealing.walker import Walker
 from workers.search.auto.tapes.incremental import UNDEFINED, put, violation
 from workers.search.auto.tapes.operate import SUM
@@ -73,7 +74,8 @@ def _choose_term(w: Walker, node: int, need: float, taste: int) -> tuple[int, fl
     tape, live = w.tape, w.live
     first = signed(tape.first[node])
     count = signed(tape.first[node + 1]) - first
-    at, looks = below(w.random, count), 1 if taste == _ANY else 8
+    at = nearby(w, w.turn * count // tape.variables, count)
+    looks = 1 if taste == _ANY else 8
     chosen, slope, best = -1, 0.0, math.inf
     for _ in range(min(count, _MOST_SCANNED)):
         at = at + 1 if at + 1 < count else 0

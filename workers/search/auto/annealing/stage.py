@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from workers.search.auto.annealing.moves import make_move
+from workers.search.auto.annealing.order import next_variable
 from workers.search.auto.annealing.walker import JUMP, KINDS, MEND, NUDGE_AND_REPAIR, Walker
 from workers.search.auto.tapes.incremental import UNDEFINED, as_cost, begin, undo, violation
 from workers.search.auto.tapes.tape import evaluate
@@ -62,7 +63,7 @@ def walk(w: Walker, until: int) -> None:
             kind += 1
         if kind == MEND and w.violated_count == 0:
             kind = JUMP
-        j = w.turn = w.turn + 1 if w.turn + 1 < tape.variables else 0
+        j = next_variable(w)
         before, live.effort = as_cost(tape.values[tape.objective]), _MOVE_EFFORT
         begin(live)
         make_move(w, kind, j)

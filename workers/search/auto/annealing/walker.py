@@ -57,7 +57,8 @@ class Walker(Struct):
     eager: bool  # end it at each new best point
     uphill: int  # large moves that raised the cost alone
     climbed: int  # those of them that were accepted
-    turn: int  # the variable last probed: taking them in order keeps a large model in the cache
+    turn: int  # the variable last probed
+    passes: int  # over its block
     due: int  # probes until the multipliers move
     probe_effort: int
 
