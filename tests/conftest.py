@@ -9,7 +9,6 @@ import pytest
 
 from benchmarks.harness import COLD_START, Api, Service, until
 
-
 SLOWEST = (
     "test_faults",
     "test_cluster",
