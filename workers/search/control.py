@@ -34,6 +34,10 @@ class Control(Struct):
         """End the run now, or once it has made `at` probes."""
         self.stop[0] = min(self.stop[0], at)
 
+    def due(self, until: int = UNLIMITED) -> bool:
+        """Whether the run is halted, or has made `until` probes. Kernels ask `halted`."""
+        return self.probes >= min(until, int(self.stop[0]))
+
     def peek(self) -> Point | None:
         """The run's best point so far."""
         while version := self.version:

@@ -30,7 +30,7 @@ def neighbourhood(bench: Bench) -> None:
         30 + lane.episodes["neighbourhood"] // 4,
         control.probes + max(bench.run.probes, 500_000),
     )
-    while frontier.nodes and frontier.visited < most and control.probes < min(end, control.stop[0]):
+    while frontier.nodes and frontier.visited < most and not control.due(end):
         cutoff = min(cutoff, to_beat(bench.found))
         brancher.search(frontier, lower, upper, cutoff, control.probes + _SLICE)
     lane.freedom = min(max(lane.freedom * (0.8 if frontier.nodes else 1.08), 3), len(integers))

@@ -48,7 +48,7 @@ class Auto:
             control.probes = max(control.probes, 0 if bench.reached else run.probes)
             return
         weights = self._weights()
-        while control.probes < min(run.probes, control.stop[0]) and not bench.reached:
+        while not control.due(run.probes) and not bench.reached:
             began, bench.found = control.probes, None
             if not lane.episodes and (run.from_start or run.lane == 0):
                 kind = "start"

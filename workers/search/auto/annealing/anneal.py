@@ -93,7 +93,7 @@ class Annealer:
             end = began + probes * (stage + 1) // len(temperatures)
             while control.probes < end:
                 walk(w, min(end, control.probes + _LONGEST_STAGE))
-                stop = control.probes >= control.stop[0]
+                stop = control.due()
                 if w.best_cost < shown and (w.eager or control.probes > shown_at + _LONGEST_STAGE):
                     shown, shown_at = w.best_cost, control.probes
                     stop |= show(self._expand.row_values(w.best))

@@ -17,7 +17,6 @@ from workers.search.auto.discrete.rounding import WHOLE, fix_in_turn, round_free
 from workers.search.auto.polish import interior
 from workers.search.auto.polish.local import Local, Solution
 from workers.search.auto.tapes.incremental import Incremental
-from workers.search.contract import UNLIMITED
 from workers.search.jit import Floats, Ints
 
 Branch = tuple[int, float, float]  # a variable and its new bounds
@@ -109,7 +108,7 @@ class Brancher:
         found = self._relax(x, lower, upper)
         share, noise = random.choice([0.1, 0.3, 0.5]), random.choice([0.02, 0.15, 0.4])
         upward, setbacks = random.random() < 0.5, 0
-        while found and not self._halted():
+        while found and not self.local.control.due():
             x, open_ = self._fractional(found)
             if not len(open_):
                 self._finish(x)
@@ -138,7 +137,7 @@ class Brancher:
         self, frontier: Frontier, lower: Floats, upper: Floats, cutoff: float, until: int
     ) -> None:
         """Plunge from one promising node after another, until the run's count is `until`."""
-        while frontier.nodes and not self._halted(until):
+        while frontier.nodes and not self.local.control.due(until):
             node, low, high = heapq.heappop(frontier.nodes), lower.copy(), upper.copy()
             cutoff = self._plunge(frontier, node, low, high, cutoff, until)
             if cutoff == math.inf and frontier.nodes and self._random.random() < 0.9:
@@ -150,7 +149,7 @@ class Brancher:
         """Returns the cutoff, which is lower if a better point was found."""
         x, steps = frontier.start, node.way
         while node.bound < cutoff:
-            if self._halted(until):
+            if self.local.control.due(until):
                 heapq.heappush(frontier.nodes, node._replace(estimate=-math.inf))
                 break
             for j, a, b in steps:
@@ -197,10 +196,6 @@ class Brancher:
         free = self.local.integers[lower[self.local.integers] < upper[self.local.integers]]
         off = abs(found.x[free] - np.rint(found.x[free]))
         return free[(off == off.max()) & (off > 1e-9)] if len(free) else free
-
-    def _halted(self, until: int = UNLIMITED) -> bool:
-        control = self.local.control
-        return bool(control.probes >= min(until, control.stop[0]))
 
 
 def below(cost: float) -> float:
