@@ -1,40 +1,35 @@
-"""Which kind of search each lane favours. Workers differ in kind, as in CP-SAT."""
+"""Which kinds of search each lane is given to. Workers differ in kind, as in CP-SAT."""
 
 from __future__ import annotations
 
-import heapq
-import math
 from collections.abc import Mapping
 
-GENERALISTS = 2  # the first lanes favour nothing, so that a small job misses no kind
-_TRUST = 3.0  # the kinds that have paid get this much of the lanes for each part that goes by share
-_KEPT = 0.85  # of each kind's credit, at every gain
-_MOST_GAIN = 0.01  # relative: the first gains are large whichever kind makes them
+GENERALISTS = 2  # the first lanes do every kind, so that a small job misses none
+_TRUST = 4.0  # the kinds that have paid get up to this many lanes for each that goes by share
+_SLIVER = 0.1  # of a lane, for which it is not worth beginning an episode
 
 
-def credited(paid: Mapping[str, float], kind: str, before: float, after: float) -> dict[str, float]:
-    """The record of what has paid, after `kind` has lowered the best feasible cost.
+def explores(lane: int, large: bool) -> bool:
+    """Once it has stalled and moved to another basin, such a lane stays there whatever the others
+    find, so that not all search one. A large model leaves time for fewer of those."""
+    every = 4 if large else 2
+    return lane % every == every - 1
 
-    A gain counts by its square root, so that neither one leap nor many crumbs decide.
+
+def role(
+    lane: int, lanes: int, shares: Mapping[str, float], paid: Mapping[str, float]
+) -> dict[str, float]:
+    """The parts of a specialist's time, by kind.
+
+    The kinds lie along a line in the order of `shares`, each as long as its votes, and every
+    specialist has an equal piece. So each works out its own, and few change when the votes do.
     """
-    gain = (before - after) / max(abs(before), abs(after)) if before < math.inf else _MOST_GAIN
-    record = {name: _KEPT * credit for name, credit in paid.items()}
-    record[kind] = record.get(kind, 0.0) + math.sqrt(min(gain, _MOST_GAIN))
-    return record
-
-
-def role(lane: int, shares: Mapping[str, float], paid: Mapping[str, float]) -> str | None:
-    """Lanes are dealt to the kinds by highest averages, so that each lane can work out its own."""
-    if lane < GENERALISTS or not shares:
-        return None
-    credit = sum(paid.get(kind, 0.0) for kind in shares) or math.inf
-    votes = {
-        kind: share / sum(shares.values()) + _TRUST * paid.get(kind, 0.0) / credit
-        for kind, share in shares.items()
-    }
-    line = [(-vote, kind, 1) for kind, vote in votes.items()]
-    heapq.heapify(line)
-    for _ in range(lane - GENERALISTS):
-        _, kind, divisor = line[0]
-        heapq.heapreplace(line, (-votes[kind] / (divisor + 2), kind, divisor + 2))
-    return line[0][1]
+    total = sum(shares.values())
+    votes = {kind: share / total + _TRUST * paid.get(kind, 0.0) for kind, share in shares.items()}
+    number, count = lane - GENERALISTS, max(lanes, lane + 1) - GENERALISTS
+    scale, end, parts = count / sum(votes.values()), 0.0, {}
+    for kind, vote in votes.items():
+        begin, end = end, end + vote * scale
+        parts[kind] = min(end, number + 1) - max(begin, number)
+    least = min(_SLIVER, max(parts.values()))
+    return {kind: part for kind, part in parts.items() if part >= least}

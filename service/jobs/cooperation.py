@@ -8,11 +8,12 @@ import functools
 import math
 import time
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Protocol
 
 from scheduler.roster import Roster, Turn
 from scheduler.schedules import Round
-from service.jobs.bulletin import Heard
+from service.jobs.bulletin import Heard, is_behind
 from service.jobs.round import LaneResult, RoundObserver
 from workers.pool.allocation import Allocation, Assignment
 from workers.runtime.messages import Rank, Report, Result
@@ -34,6 +35,9 @@ class Host(RoundObserver, Protocol):
 
     def news_for(self, heard: Heard) -> News | None: ...
 
+    def note_work(self, work: Mapping[str, int], counted: Mapping[str, int]) -> None:
+        """A run's probes by kind, and those that were noted before."""
+
     def run_for(self, turn: Turn, lanes: int) -> Run: ...
 
     def count(self, outcome: LaneResult) -> None:
@@ -47,6 +51,7 @@ class _Lane:
     turn: Turn
     assignment: Assignment
     worker: str | None = None  # that last reported
+    work: Mapping[str, int] = dataclasses.field(default_factory=dict)  # as it reported
 
 
 class Cooperation:
@@ -109,7 +114,8 @@ class Cooperation:
         if lane.worker not in (None, assignment.worker):  # a lost run is being repeated
             self._heard[number] = Heard(assignment.runs[0].incumbent)
             self._announce()
-        lane.worker = assignment.worker
+        self._host.note_work(progress.work, lane.work)
+        lane.worker, lane.work = assignment.worker, progress.work
         if progress.found:
             self._host.show(progress.found)
             if progress.found.point.rank(self._tolerance) == self._host.bar():
@@ -135,6 +141,7 @@ class Cooperation:
             if (
                 lane
                 and lane.assignment.placed
+                and is_behind(self._heard[number], self._host.bar(), self._tolerance)
                 and (news := self._host.news_for(self._heard[number]))
             ):
                 lane.assignment.post(news)
@@ -181,13 +188,14 @@ class Cooperation:
             if result.halted:
                 end = "preempted" if assignment.preempted else self._halt or "stopped"
             self._homes[lane] = assignment.worker
+            self._host.note_work(result.work, self._running[lane].work)
             outcome = self._so_far(lane)._replace(probes=result.probes, seconds=result.seconds)
             self._end(outcome._replace(end=end, result=result))
             if won:
                 self.interrupt("cancelled")
             self._close_rounds()
             self._launch()
-            if result.found or result.others:
+            if result.found:
                 self._announce()
         except Exception as error:
             self._over.set_exception(error)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import functools
-import math
 from typing import Any
 
 import numpy as np
 
 from scheduler.elite import Elite
-from scheduler.roles import credited
+from scheduler.returns import Returns, relative_gain
 from service.intake.names import VariableNames, most_violated
 from service.storage.store import Entry, Json, Store
 from workers.runtime.messages import Found, Rank
@@ -30,7 +29,7 @@ class Incumbent:
         if self.score and (arrays := stored_arrays(store, entry.number)):
             cost, violation = sense * self.score["objective"], self.score["max_violation"]
             self.found = Found(Point(arrays[0], cost, violation), arrays[1])
-        self.paid: dict[str, float] = {}  # see `scheduler.roles`
+        self.returns = Returns()
         self._saved = self.found
         self._named: dict[str, Any] | None = None
         self._due: list[Json] = []
@@ -51,8 +50,8 @@ class Incumbent:
             return
         self.found = found
         if point.violation <= self._tolerance:
-            before = rank[1] if rank and not rank[0] else math.inf
-            self.paid = credited(self.paid, found.kind, before, point.cost)
+            if rank and not rank[0]:  # what finds a first point is seldom what improves on it
+                self.returns.record(found.kind, 0, relative_gain(rank[1], point.cost))
             self.note(found)
         self.score = {
             "number": self.score["number"] + 1 if self.score else 1,

@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import math
 import time
+from collections.abc import Mapping
 from typing import ClassVar
 
 from problems.errors import Infeasible
@@ -256,7 +257,10 @@ class Job(Task[JobOptions]):
         if self.options.algorithm != "auto":
             return None
         incumbent = self._incumbent
-        return news_for(heard, incumbent.found, incumbent.elite, incumbent.paid)
+        return news_for(heard, incumbent.found, incumbent.elite, incumbent.returns)
+
+    def note_work(self, work: Mapping[str, int], counted: Mapping[str, int]) -> None:
+        self._incumbent.returns.add_work(work, counted)
 
     def run_for(self, turn: Turn, lanes: int) -> Run:
         limit = int(min(turn.limit, UNLIMITED))

@@ -1,30 +1,60 @@
 """The pure parts of sharing: the lanes' roles, and the pool of good points."""
 
 import collections
-import math
 
 import numpy as np
+import pytest
 
 from scheduler.elite import SIZE, Elite
-from scheduler.roles import credited, role
+from scheduler.returns import Returns, relative_gain
+from scheduler.roles import GENERALISTS, role
 
 SHARES = {"lns": 2.0, "anneal": 1.0, "branch": 1.0}
 
 
-def dealt(paid, lanes=42):
-    return collections.Counter(role(lane, SHARES, paid) for lane in range(lanes))
+def dealt(paid, specialists=40):
+    lanes, time = GENERALISTS + specialists, collections.Counter()
+    for lane in range(GENERALISTS, lanes):
+        time.update(role(lane, lanes, SHARES, paid))
+    return time
 
 
 def test_lanes_follow_the_shares_and_then_what_has_paid():
-    assert dealt({}) == {None: 2, "lns": 20, "anneal": 10, "branch": 10}
-    after = dealt(credited({}, "branch", 10.0, 9.0))
-    assert after["branch"] > 30 and after["anneal"] and after["lns"]
+    assert dealt({}) == pytest.approx({"lns": 20, "anneal": 10, "branch": 10})
+    after = dealt({"branch": 0.9})
+    assert after["branch"] > 30 and after["anneal"] > 1 and after["lns"] > 1
 
 
-def test_recent_and_large_gains_count_most():
-    paid = credited({}, "old", math.inf, 100.0)
-    paid = credited(credited(paid, "crumb", 100.0, 99.9999), "new", 99.9999, 50.0)
-    assert paid["crumb"] < paid["old"] < paid["new"]
+def test_one_specialist_does_every_kind_and_each_of_many_does_few():
+    assert dealt({}, 1) == pytest.approx({"lns": 0.5, "anneal": 0.25, "branch": 0.25})
+    assert all(1 <= len(role(lane, 16, SHARES, {})) <= 2 for lane in range(2, 16))
+
+
+def test_a_small_change_of_the_votes_moves_few_lanes():
+    before, after = (
+        [role(lane, 42, SHARES, {"anneal": part}).keys() for lane in range(2, 42)]
+        for part in (0.1, 0.12)
+    )
+    assert 0 < sum(a != b for a, b in zip(before, after, strict=True)) <= 4
+
+
+def test_a_kind_is_paid_by_its_gains_for_its_work():
+    returns = Returns()
+    returns.add_work({"dear": 9000, "cheap": 500, "crumb": 500, "barren": 100}, {})
+    for kind, after in (("dear", 90.0), ("cheap", 90.0), ("crumb", 99.9999)):
+        returns.record(kind, 0, relative_gain(100.0, after))
+    paid = returns.paid()
+    assert paid["crumb"] < paid["dear"] < paid["cheap"] / 3
+    assert "barren" not in paid and sum(paid.values()) < 1
+
+
+def test_work_is_counted_once_and_work_without_a_gain_lowers_the_trust():
+    returns = Returns()
+    returns.add_work({"lns": 100}, {})
+    returns.record("lns", 0, 0.01)
+    before = returns.paid()["lns"]
+    returns.add_work({"lns": 400}, {"lns": 100})
+    assert returns.all_probes == 400 and returns.paid()["lns"] < before / 2
 
 
 def test_the_pool_holds_the_best_of_each_basin():

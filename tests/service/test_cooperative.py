@@ -102,13 +102,31 @@ async def test_a_gain_reaches_the_other_lane_once_in_mid_run(folder):
 
 
 @play
-async def test_good_points_of_other_basins_are_shared_and_so_is_what_has_paid(folder):
+async def test_good_points_of_other_basins_are_shared(folder):
     async with playing(folder) as (job, finder, other):
         await finder.finish(found=found(4, "reheat"), others=(found(6), found(6.001), found(8)))
         await asyncio.sleep(0.05)
         assert (other.news, other.others) == ([4], [6, 8])
-        assert list(finder.runs[-1].news.paid) == ["reheat"]
         assert job.summary()["incumbent"]["kind"] == "reheat"
+
+
+@play
+async def test_a_lane_hears_what_each_kind_has_gained_for_its_work(folder):
+    async with playing(folder) as (_, finder, _):
+        await finder.say(Report(found=found(9, "start"), work={"start": 10}))
+        await finder.say(Report(found=found(8, "lns"), work={"start": 10, "lns": 900}))
+        await finder.finish(found=found(7, "flip"), work={"start": 10, "lns": 900, "flip": 10})
+        paid = finder.runs[-1].news.paid
+        assert paid.keys() == {"lns", "flip"} and paid["flip"] > 3 * paid["lns"]
+
+
+@play
+async def test_a_crumb_waits_for_the_next_run(folder):
+    async with playing(folder) as (_, finder, other):
+        for cost in (7, 7 - 1e-9):
+            await finder.say(Report(found=found(cost)))
+        await other.finish()
+        assert (other.news, other.runs[-1].incumbent.cost) == ([7], 7 - 1e-9)
 
 
 @play

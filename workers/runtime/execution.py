@@ -159,4 +159,5 @@ def _make(loaded: LoadedProblem, run: Run, control: Control, link: Link, bar: Ra
         others,
         outcome.proof,
         outcome.settled,
+        work=link.work(outcome.probes),
     )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,7 @@ class Result:
     settled: bool = False  # by that proof, so that the other lanes need not go on
     calls: tuple[Call, ...] = ()  # what an errand has chosen, or made
     dear: bool = False  # the plug-ins are, as measured
+    work: Mapping[str, int] = field(default_factory=dict)  # its probes, by kind of episode
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,7 @@ class Report:
     probes: int = 0
     found: Found | None = None
     activity: str = ""  # the kind of search in progress
+    work: Mapping[str, int] = field(default_factory=dict)  # `probes`, by kind of episode
 
 
 class WorkerLost(Exception):

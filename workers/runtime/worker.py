@@ -92,7 +92,8 @@ class Worker:
             found = execution.progress(bar) if execution.request.watched else None
             if found or time.monotonic() - self._heard >= execution.request.silence:
                 self._heard = time.monotonic()
-                return Report(None, execution.probes, found, execution.activity)
+                probes = execution.probes
+                return Report(None, probes, found, execution.activity, execution.link.work(probes))
         self._execution = None
         if execution.error:
             raise execution.error

@@ -43,7 +43,7 @@ class News:
 
     best: Point | None = None
     others: tuple[Point, ...] = ()  # good points that differ from it, and from each other
-    paid: Mapping[str, float] = field(default_factory=dict)  # see `scheduler.roles`
+    paid: Mapping[str, float] = field(default_factory=dict)  # see `Returns.paid`
 
 
 @dataclass(frozen=True)

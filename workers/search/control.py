@@ -22,7 +22,7 @@ class Control(Struct):
     The run's thread writes `probes` and publishes. Any thread may call `halt` and `peek`.
     """
 
-    stop: Ints  # one word: the run ends once it has made this many probes
+    stop: Ints  # work ends at the first count of probes. The second is the run's own end
     probes: int  # made so far
     version: int  # of the best point: 0 before the first, odd while one is being written
     x: Floats
@@ -30,11 +30,22 @@ class Control(Struct):
     violation: float
 
     def __init__(self, variables: int) -> None:
-        super().__init__(stop=[UNLIMITED], x=np.zeros(variables), cost=math.inf, violation=math.inf)
+        super().__init__(
+            stop=[UNLIMITED] * 2, x=np.zeros(variables), cost=math.inf, violation=math.inf
+        )
 
     def halt(self, at: int = 0) -> None:
         """End the run now, or once it has made `at` probes."""
+        self.stop[1] = min(self.stop[1], at)
         self.stop[0] = min(self.stop[0], at)
+
+    def break_off(self) -> None:
+        """End the work in progress, but not the run."""
+        self.stop[0] = 0
+
+    def resume(self) -> None:
+        while self.stop[0] != self.stop[1]:  # a halt may come between the read and the write
+            self.stop[0] = self.stop[1]
 
     def due(self, until: int = UNLIMITED) -> bool:
         """Whether the run is halted, or has made `until` probes. Kernels ask `halted`."""

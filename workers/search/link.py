@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Iterator
+import contextlib
+import threading
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
 
 from workers.search.contract import News
 
-_UNREAD = 4  # during a long episode, older news is dropped
+_UNREAD = 4  # bulletins, of which a long episode keeps the good points
 
 
 class Link:
@@ -16,11 +18,38 @@ class Link:
     def __init__(self, activity: str = "") -> None:
         self.activity = activity  # the kind of episode in progress
         self.source = activity  # the kind that found the run's best point
+        self.done: Counter[str] = Counter()  # the probes of the run's finished episodes, by kind
         self._news: deque[News] = deque(maxlen=_UNREAD)
+        self._listener: Callable[[News], None] | None = None
+        self._lock = threading.Lock()
+
+    def work(self, probes: int) -> dict[str, int]:
+        """The run's probes so far, by kind."""
+        work, kind = dict(self.done), self.activity
+        work[kind] = work.get(kind, 0) + max(probes - sum(work.values()), 0)
+        return work
 
     def post(self, news: News) -> None:
-        self._news.append(news)
+        with self._lock:
+            if self._news and not news.best:
+                news = News(self._news[-1].best, news.others, news.paid)
+            self._news.append(news)
+            if self._listener:
+                self._listener(news)
 
-    def news(self) -> Iterator[News]:
-        while self._news:
-            yield self._news.popleft()
+    def news(self) -> News | None:
+        """All that is unread, as one: only the latest best point is worth the time."""
+        with self._lock:
+            unread = [self._news.popleft() for _ in range(len(self._news))]
+        others = tuple(point for news in unread for point in news.others)
+        return News(unread[-1].best, others, unread[-1].paid) if unread else None
+
+    @contextlib.contextmanager
+    def listening(self, listener: Callable[[News], None]) -> Iterator[None]:
+        """It is called on the thread that posts, and never after the block has ended."""
+        self._listener = listener
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._listener = None

@@ -39,7 +39,7 @@ class Solver:
     def run(self, run: Run, control: Control, link: Link | None = None) -> Outcome:
         """Make one run, publishing each better point through `control`, which must be fresh."""
         try:
-            with interruptible(lambda: control.stop[0] == 0):
+            with interruptible(lambda: control.stop[1] == 0):
                 outcome = self._search.run(run, control, link or Link())
         except Interrupted:  # while a part of the search was being set up
             outcome = Outcome(control.peek(), control.probes, reached=False)

@@ -8,6 +8,7 @@ import pytest
 from problems.errors import Infeasible
 from problems.evaluation.check import check
 from problems.formats.reading import read_problem
+from tests.workers.search.commitment import ALL_ON, PROBLEM, UNITS
 from workers.search.auto import memory
 from workers.search.auto.context import RunContext
 from workers.search.auto.heuristics import table
@@ -21,27 +22,6 @@ from workers.search.control import Control
 from workers.search.interior_point import local, subproblem
 from workers.search.link import Link
 from workers.search.solver import Solver
-
-UNITS = 300
-
-
-def commitment():
-    """Generators that cost something to have on, and serve demands in groups of five."""
-    return read_problem({
-        "variables": [
-            {"name": "p", "lower": 0, "upper": 10, "size": UNITS},
-            {"name": "on", "type": "binary", "size": UNITS},
-        ],
-        "minimize": f"sum((8 + 5*sin(i*i))*on[i] + (2 + cos(i))*p[i]**2/9 for i in range({UNITS}))",
-        "constraints": [
-            f"all(p[i] <= 10*on[i] for i in range({UNITS}))",
-            f"all(sum(p[5*g:5*g + 5]) >= 14 + 6*sin(g) for g in range({UNITS // 5}))",
-        ],
-    })  # fmt: skip
-
-
-PROBLEM = commitment()
-ALL_ON = np.concatenate([np.full(UNITS, 5.0), np.ones(UNITS)])
 
 
 def context_at(x):
@@ -143,7 +123,7 @@ def test_odd_models_that_are_treated_as_large_give_only_true_points(seed, monkey
         points = np.random.default_rng(0).uniform(-3, 4, (50, 6))
         assert all(check(problem, problem.variables.nearest(x)).max_violation > 0 for x in points)
         return
-    outcome = solver.run(Run(seed, 400_000, lane=seed % 2), Control(6))
+    outcome = solver.run(Run(seed, 400_000, lane=seed % 5, lanes=5), Control(6))
     assert outcome.probes >= 400_000
     if outcome.best:
         verdict = check(problem, outcome.best.x)
@@ -175,9 +155,10 @@ def test_a_resident_lane_goes_on_without_its_bytes_and_hands_them_back_at_interv
 def test_work_goes_to_the_kind_that_gains_most_and_not_most_often():
     lane = Lane()
     for turn in range(40):
-        lane.charge("crumbs", 1000, 1.0, 1e-7)
-        lane.charge("loaves", 1000, 1.0, 0.0 if turn % 4 else 1e-3)
-        lane.charge("nothing", 1000, 1.0, 0.0)
+        gains = {"crumbs": 1e-7, "loaves": 0.0 if turn % 4 else 1e-3, "nothing": 0.0}
+        for kind, gain in gains.items():
+            lane.count(kind, 1000, gain)
+            lane.charge(kind, 1000, 1.0)
     assert lane.work["loaves"] < 0.5 * lane.work["crumbs"] < 0.5 * lane.work["nothing"]
 
 

@@ -103,3 +103,39 @@ def test_alldiff_is_a_permutation_where_it_can_be_and_else_a_row(upper, permutat
     problem = read_problem(document)
     assert len(problem.variables.permutations) == permutations
     assert check(problem, [1, 1, 2, 3, 4]).max_violation > 0 and solved(problem, 200_000) == best
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("cost", [cost for kind, cost in PATTERNS if kind is Tour])
+def test_a_graft_keeps_a_tour_whole_and_shortens_it(cost, seed):
+    problem, random = problem_of(cost, n=30, seed=seed), np.random.default_rng(seed)
+    ((_, tour),) = Workspace(problem, Settings()).orderings
+    order = random.permutation(30)
+    costs = [check(problem, order).objective]
+    for turn in range(20):
+        order = tour.graft(order, random.permutation(30), turn, Control(30))
+        assert sorted(order) == list(range(30))
+        costs.append(check(problem, order).objective)
+    assert (np.diff(costs) <= 1e-9).all() and costs[-1] < 0.6 * costs[0]
+
+
+def test_a_graft_adds_up_gains_in_two_parts_of_a_tour():
+    problem = problem_of(f"sum(sin(pi * abs(p[i] - p[i-1]) / n) {EACH})", n=30)
+    ((_, tour),) = Workspace(problem, Settings()).orderings
+    one, other = np.arange(30), np.arange(30)
+    one[3:8], other[20:26] = one[7:2:-1].copy(), other[25:19:-1].copy()
+    assert tour.graft(one, other, 1, Control(30)).tolist() == list(range(30))
+
+
+def test_terms_of_several_structures_in_any_order_give_the_true_cost():
+    single = f"sum(v[i] * p[i]**2 + abs(p[i] - i) {EACH})"
+    problem = problem_of(f"{single} + sum(d[i][j] * d[p[j]][p[i]] {PAIRS} if i != j)", n=9)
+    ((pairs, _),) = Workspace(problem, Settings()).orderings
+    orders = [np.random.default_rng(seed).permutation(9) for seed in range(6)]
+    true = np.array([check(problem, order).objective for order in orders])
+    tabled = np.array([
+        (pairs.flow * pairs.distance[np.ix_(order, order)]).sum() + pairs.own[range(9), order].sum()
+        for order in orders
+    ])  # fmt: skip
+    ratios = (tabled - tabled[0])[1:] / (true - true[0])[1:]
+    assert ratios == pytest.approx(ratios[0]) and ratios[0] > 0

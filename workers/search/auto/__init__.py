@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -54,14 +54,19 @@ def _context(document: Mapping[str, object]) -> RunContext:
     )
 
 
+def _twice(heuristic: Callable[[RunContext], None], document: Mapping[str, object]) -> None:
+    """The second episode has a point to combine its own with."""
+    context = _context(document)
+    for _ in range(2):
+        heuristic(context)
+        context.best = context.found
+
+
 def _exercise() -> None:
     for cost in ("abs(p[i] - p[i-1])", "i * abs(p[i] - p[0])"):
         variables = [{"name": "p", "type": "permutation", "size": 4}]
-        reorder(_context({"variables": variables, "minimize": f"sum({cost} for i in range(4))"}))
-    context = _context(_FLIPS)
-    for _ in range(2):
-        flip(context)
-        context.best = context.found
+        _twice(reorder, {"variables": variables, "minimize": f"sum({cost} for i in range(4))"})
+    _twice(flip, _FLIPS)
     context = _context(_EXERCISE)
     anneal(context)
     context.lane.chain = context.found

@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.jit.kernels import Floats, Ints
 from scheduler.roles import GENERALISTS
-from workers.search.auto.lane import Lane
+from workers.search.auto.lane import Lane, to_beat
 from workers.search.auto.postsolver import Candidate
 from workers.search.auto.workspace import PROBE_EFFORT, Workspace
 from workers.search.branch_and_bound.dive import Dive
@@ -22,7 +22,9 @@ from workers.search.link import Link
 from workers.search.tape.related import related
 
 PYTHON_EFFORT = 40_000  # around a check, or the choice of a point
-_HASTES = (1, 2, 3, 5, 8)
+_HASTES = (1, 1, 2, 1, 3)
+_LONGEST, _BRIEF = 0.4, 200_000  # of a specialist's work so far, for one episode; and probes
+_DIVE_SLICE = 100_000  # probes, after which a specialist looks whether it is still to dive
 _CLOSE, _LAST_MU = 1e-3, 1e-7  # an unfinished polish within that violation gets one more try
 
 
@@ -36,7 +38,7 @@ class RunContext:
         self.random = np.random.default_rng(run.seed)
         self.found: Candidate | None = None
         self.best: Candidate | None = None  # the job's, as far as this run knows
-        self.role: str | None = None  # the kind of episode that the lane favours
+        self.specialised = False  # in this episode
         self.link = link or Link()
         workspace.begin(control, self.link, run.quality)
 
@@ -46,8 +48,21 @@ class RunContext:
         return best is not None and best.rank(tolerance) <= (0, self.run.quality)
 
     @property
+    def feasible(self) -> bool:
+        return self.best is not None and not self.best.violation
+
+    @property
     def left(self) -> int:
         return self.run.probes - self.control.probes
+
+    def room(self, least: float = 0.0) -> float:
+        """The probes that an episode may take: what the run has left, or else `least`.
+
+        A specialist goes by its age instead, since the others' gains soon outdate its own.
+        """
+        if self.specialised:
+            return max(_LONGEST * self.lane.probes, _BRIEF)
+        return max(self.left, least)
 
     @property
     def haste(self) -> int:
@@ -81,7 +96,9 @@ class RunContext:
     def dive(self, dive: Dive) -> None:
         """One that is not over when the run is stays with the lane."""
         began = self.control.probes
-        if not dive.go_on(self.relaxation, self.random, self.run.probes):
+        until = min(self.run.probes, began + _DIVE_SLICE) if self.specialised else self.run.probes
+        cutoff = to_beat(self.best) if self.specialised else math.inf
+        if not dive.go_on(self.relaxation, self.random, until, cutoff):
             self.lane.dive = dive
         elif self.lane.dive is dive:
             self.lane.dive = None

@@ -12,7 +12,7 @@ def cooling_length(context: RunContext, kind: str, growth: float) -> float:
     size = context.workspace.annealer.size
     least = 20 * size if context.workspace.postsolver.calls else 4000 + 150 * size
     wanted = 2 * least * growth ** min(context.age(kind), 300)
-    return max(least, min(wanted * context.random.uniform(0.3, 1), context.haste * context.left))
+    return max(least, min(wanted * context.random.uniform(0.3, 1), context.room()))
 
 
 def cool(context: RunContext, x: Floats, heat: float, probes: float) -> None:

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from problems.jit.kernels import Floats
+from scheduler.returns import Returns
 from workers.search.annealing.anneal import Temperatures
 from workers.search.auto.postsolver import Candidate
-from workers.search.auto.returns import Returns
 from workers.search.branch_and_bound.dive import Dive
 from workers.search.branch_and_bound.tree import Frontier, PseudoCosts, cutoff_below
 
@@ -33,12 +33,14 @@ class Lane:
     elite: list[Candidate] = field(default_factory=list)  # good points of other valleys
     stalled: int = 0
     moves: int = 0
-    probes: int = 0
+    starts: int = 0  # that it has seen to their end
+    gainer: str = "start"  # the kind that found its record
+    gained_at: int = 0  # its probes when the job last gained
     results: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
     lead: float = 0.0  # of annealing over the local solver, from -1 to 1
     heard: Candidate | None = None  # the last incumbent that it was told of
     shown: set[float] = field(default_factory=set)  # the costs of its points that the job knows
-    paid: dict[str, float] = field(default_factory=dict)  # see `scheduler.roles`
+    paid: dict[str, float] = field(default_factory=dict)  # the job's: see `Returns.paid`
     episodes: Counter[str] = field(default_factory=Counter)
     work: dict[str, float] = field(default_factory=dict)  # probes over weight, by kind
     returns: Returns = field(default_factory=Returns)
@@ -50,6 +52,20 @@ class Lane:
     freedom: dict[str, float] = field(default_factory=dict)  # integers, by kind of neighbourhood
     ways: dict[str, list[float]] = field(default_factory=dict)  # of choosing one: gains, tries
 
+    @property
+    def probes(self) -> int:
+        return self.returns.all_probes
+
+    def lately_paid(self) -> dict[str, float]:
+        """What has paid is forgotten while the job gains nothing."""
+        kept = ((self.gained_at + 1) / (self.probes + 1)) ** 2
+        return {kind: kept * part for kind, part in self.paid.items()}
+
+    def choose_among(self, parts: Mapping[str, float]) -> str:
+        """The kind of a role that has lately had least of its part."""
+        done = self.returns.probes
+        return min(parts, key=lambda kind: (done.get(kind, 0.0) + 1) / parts[kind])
+
     def choose(self, entry_fees: Mapping[str, float]) -> str:
         """The kind that is furthest behind its share. The first of equals.
 
@@ -60,11 +76,13 @@ class Lane:
             entry_fees, key=lambda kind: self.work.setdefault(kind, level + entry_fees[kind])
         )
 
-    def charge(self, kind: str, probes: int, weight: float, gain: float) -> None:
-        """A kind that has lately improved the job's best point gets more of the work."""
+    def count(self, kind: str, probes: int, gain: float) -> None:
         self.episodes[kind] += 1
-        self.probes += probes
-        self.returns.record(kind, probes, gain, self.probes)
+        self.returns.record(kind, probes, gain)
+        self.gained_at = self.probes if gain else self.gained_at
+
+    def charge(self, kind: str, probes: int, weight: float) -> None:
+        """A kind that has lately improved the job's best point gets more of the work."""
         side = self.lead if kind in ("anneal", "reheat") else -self.lead
         weight *= self.returns.bonus(kind) * 2**side
         self.work[kind] = self.work.get(kind, 0.0) + probes / weight
@@ -111,8 +129,12 @@ class Lane:
             self.elite = sorted([*self.elite, found], key=lambda other: other.rank)[:_ELITE_SIZE]
 
 
+def feasible_cost(point: Candidate | None) -> float:
+    return math.inf if point is None or point.violation else point.cost
+
+
 def to_beat(point: Candidate | None) -> float:
-    return math.inf if point is None or point.violation else cutoff_below(point.cost)
+    return cutoff_below(feasible_cost(point))
 
 
 def better(a: Candidate, b: Candidate) -> bool:

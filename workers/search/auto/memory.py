@@ -17,6 +17,7 @@ from workers.search.auto.lane import Lane
 from workers.search.contract import Run
 
 _CHECKPOINT_PROBES = 5_000_000  # about a second of learning, which a lost worker may take with it
+_PACKAGES = ("workers", "scheduler", "numpy", "collections")
 _DATA = frozenset({
     "Lane", "Candidate", "Temperatures", "Frontier", "PseudoCosts", "Node", "Counter",
     "Dive", "Returns", "Solution", "Status",
@@ -26,7 +27,7 @@ _DATA = frozenset({
 
 class _DataOnly(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
-        if name not in _DATA or module.split(".")[0] not in ("workers", "numpy", "collections"):
+        if name not in _DATA or module.split(".")[0] not in _PACKAGES:
             raise pickle.UnpicklingError(f"{module}.{name} is no part of a lane")
         return super().find_class(module, name)
 

@@ -6,16 +6,22 @@ import numpy as np
 
 from problems.jit.kernels import Floats
 from workers.search.auto.context import RunContext
+from workers.search.auto.heuristics.reorder import cross
 
 _MU = 1e-4  # near to both points
 
 
 def merge(context: RunContext, base: Floats, own: Floats, other: Floats) -> None:
-    """The other lane's point, with the integers that this lane has changed since `base`."""
-    changed = context.workspace.sampler.integer & (own != base)
-    if (changed & (other != own)).any() and (
-        context.workspace.sampler.integer & ~changed & (other != own)
-    ).any():
-        x = np.where(changed, own, other)
-        context.judge(x)
-        context.settle(x, _MU)
+    """The other lane's point, with what this lane has gained since `base`."""
+    workspace = context.workspace
+    if workspace.flips:
+        context.judge(workspace.flips.graft(other, own, context.control))
+    elif workspace.orderings:
+        cross(context, other, own)
+    elif workspace.branches:
+        changed = workspace.sampler.integer & (own != base)
+        differs = workspace.sampler.integer & (other != own)
+        if (differs & changed).any() and (differs & ~changed).any():
+            x = np.where(changed, own, other)
+            context.judge(x)
+            context.settle(x, _MU)

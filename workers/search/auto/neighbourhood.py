@@ -74,7 +74,7 @@ def _disputed(context: RunContext, x: Floats, count: int) -> Ints:
     """Mostly where the relaxation differs (RINS; Danna, Rothberg and Le Pape 2005), or, where
     there are many lanes, another good point."""
     local, rival = context.local, context.lane.relaxation
-    if context.role and context.random.random() < 0.5 and (other := context.rival()):
+    if context.specialised and context.random.random() < 0.5 and (other := context.rival()):
         rival = local.extend(other.x)
     keys = context.random.random(len(local.integers))
     if rival is not None and context.random.random() < 0.75:

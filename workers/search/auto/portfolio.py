@@ -9,15 +9,15 @@ import numpy as np
 from problems.jit.kernels import Floats
 from problems.model import Problem
 from problems.presolve.model import Model
-from scheduler.roles import role
+from scheduler.returns import relative_gain
 from workers.search.auto import memory
 from workers.search.auto.context import RunContext
 from workers.search.auto.heuristics.start import start
 from workers.search.auto.heuristics.table import Heuristic, suitable
-from workers.search.auto.lane import better
+from workers.search.auto.lane import better, feasible_cost
 from workers.search.auto.proving import Proving
-from workers.search.auto.returns import relative_gain
 from workers.search.auto.sharing import hear, offers
+from workers.search.auto.turns import is_diver, is_specialist, next_kind, role_of
 from workers.search.auto.workspace import Workspace
 from workers.search.contract import News, Outcome, Run, Settings
 from workers.search.control import Control
@@ -25,12 +25,7 @@ from workers.search.link import Link
 
 _EPISODE_PROBES = 200  # for the Python around each
 _COVERED = 30  # variables: the most that add to the patience of a chain with neighbourhoods
-_LATE = 0.6  # of a run
-_DIVE_PRIORITY = 12_000_000  # probes, after which an open dive waits for its turn like any kind
-# On a large model one episode may take a tenth of the job. Once it has a point, a kind that begins
-# afresh waits as if it had done this share of the work, and one that has never gained gets less.
-_ENTRY_FEE, _BARREN = 0.15, 0.4
-_FAVOUR = 10.0  # times its share, for the kind that is a lane's role
+_BARREN = 0.4  # of its share, for a kind that has never gained on a large model
 
 
 class Auto:
@@ -42,6 +37,7 @@ class Auto:
     def run(self, run: Run, control: Control, link: Link) -> Outcome:
         control.halt(run.limit)
         lane = self._keeper.take(run)
+        link.done.clear()
         with np.errstate(all="ignore"):
             context = RunContext(self._workspace, lane, run, control, link)
             hear(context, dataclasses.replace(run.news or News(), best=run.incumbent))
@@ -63,7 +59,7 @@ class Auto:
         if proving:
             proving.begin()
         while not control.due(run.probes) and not context.reached:
-            for news in context.link.news():
+            if news := context.link.news():
                 hear(context, news)
             began, context.found = control.probes, None
             kind = self._episode(context, heuristics)
@@ -83,29 +79,29 @@ class Auto:
 
     def _episode(self, context: RunContext, heuristics: dict[str, Heuristic]) -> str:
         """Make the next one, and return its kind."""
-        lane, run = context.lane, context.run
-        feasible = context.best is not None and not context.best.violation
-        context.link.activity = "start"
-        if lane.dive and not (feasible and lane.dive.probes > _DIVE_PRIORITY):
-            context.dive(lane.dive)
-            return "start"
+        lane, link = context.lane, context.link
+        link.activity, context.specialised = "start", is_specialist(context)
         if not lane.episodes and (kind := self._open(context, heuristics)):
             return kind
-        thrifty = self._workspace.large and feasible
-        fees = {
-            name: _ENTRY_FEE * lane.probes / h.share if thrifty and not h.from_chain else 0.0
-            for name, h in heuristics.items()
-            if (lane.chain or not h.from_chain) and context.haste * lane.probes >= h.after
-            if not (thrifty and h.once and run.lane)
-        }
-        # A cooling is worth more the longer it is, so it does not begin late in a run.
-        if context.control.probes > _LATE * run.probes and len(fees) > 1:
-            fees.pop("anneal", None)
-        context.role = role(run.lane, {name: heuristics[name].share for name in fees}, lane.paid)
-        if context.role:
-            fees[context.role] = -1.0
-        kind = context.link.activity = lane.choose(fees)
-        heuristics[kind].run(context)
+        kind = link.activity = next_kind(context, heuristics)
+        run = heuristics[kind].run if kind in heuristics else start  # an open dive
+        if not context.specialised or context.feasible:
+            run(context)
+            return kind
+
+        def reconsider(news: News) -> None:
+            """The job's first point may leave this lane something better to do."""
+            found = news.best and news.best.violation <= self._workspace.settings.tolerance
+            if (
+                found
+                and not is_diver(context, heuristics)
+                and kind not in role_of(context, heuristics, True, news.paid)
+            ):
+                context.control.break_off()
+
+        with link.listening(reconsider):
+            run(context)
+        context.control.resume()
         return kind
 
     def _open(self, context: RunContext, heuristics: dict[str, Heuristic]) -> str | None:
@@ -130,13 +126,19 @@ class Auto:
         lane, found, best = context.lane, context.found, context.best
         weight = heuristic.share if heuristic else 1.0
         gained = found is not None and (best is None or better(found, best))
-        gain = relative_gain(found, best) if found and gained else 0.0
+        gain = 0.0
+        if found and gained and not found.violation:
+            gain = relative_gain(feasible_cost(best), found.cost)
         if self._workspace.large and best and not best.violation and not gain:
             weight *= 1.0 if lane.returns.gains.get(kind) or kind == "lns" else _BARREN
-        weight *= _FAVOUR if kind == context.role else 1.0
-        lane.charge(kind, probes, weight, gain)
+        lane.count(kind, probes, gain)
+        context.link.done[kind] += probes
+        if not context.specialised:
+            lane.charge(kind, probes, weight)
         if gained:
             context.best = found
+        if found and lane.record and better(found, lane.record):
+            lane.gainer = kind
         if heuristic and heuristic.from_chain:
             lane.follow(found, context.random.random())
             size = self._workspace.model.size
@@ -146,6 +148,7 @@ class Auto:
             )
         elif found:
             lane.meet(found)
+        lane.starts += kind == "start" and not lane.dive
         if kind in ("start", "anneal"):
             lane.compare(kind, found)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from scheduler.roles import explores
 from workers.search.auto.context import RunContext
 from workers.search.auto.lane import better
 from workers.search.auto.merge import merge
@@ -25,15 +26,10 @@ def hear(context: RunContext, news: News) -> None:
         lane.remember(other)
         lane.shown.add(other.cost)
     if news.best:
-        context.link.activity = "merge"
+        began = context.control.probes
+        context.link.activity = lane.gainer  # which has earned what a merge makes of its gain
         _hear_best(context, _candidate(context, news.best))
-
-
-def keeps_apart(context: RunContext) -> bool:
-    """Some lanes keep to their own chain, so that not all search one basin. A large model leaves
-    time for fewer of those."""
-    every = 4 if context.workspace.large else 2
-    return context.run.lane % every == every - 1
+        context.link.done[lane.gainer] += context.control.probes - began
 
 
 def _candidate(context: RunContext, point: Point) -> Candidate:
@@ -45,13 +41,16 @@ def _candidate(context: RunContext, point: Point) -> Candidate:
 
 def _hear_best(context: RunContext, heard: Candidate) -> None:
     workspace, lane = context.workspace, context.lane
+    if not heard.violation and lane.record and lane.record.violation:
+        lane.freedom.clear()  # neighbourhoods that sought a first point have grown too large
     context.found, context.best = None, min(context.best or heard, heard, key=lambda c: c.rank)
     before, lane.heard = lane.heard, heard
     lane.shown.add(heard.cost)
     if before and before.rank == heard.rank and lane.chain:
         return
-    follows = not keeps_apart(context)
-    if follows and workspace.branches and before and lane.record and better(lane.record, before):
+    lane.gained_at = lane.probes
+    follows = not (explores(context.run.lane, workspace.large) and lane.moves)
+    if follows and before and lane.record and better(lane.record, before):
         merge(context, before.x, lane.record.x, heard.x)
         context.best = min(context.best, context.found or context.best, key=lambda c: c.rank)
     if lane.chain is None or follows:

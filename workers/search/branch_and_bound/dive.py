@@ -10,6 +10,7 @@ import numpy as np
 from problems.jit.kernels import Floats, Ints
 from workers.search.branch_and_bound.relaxation import Relaxation
 from workers.search.interior_point.descent import Solution
+from workers.search.interior_point.status import Status
 
 _MOST_SETBACKS = 12
 _ROOT_PATIENCE = 2  # on a large model, where all that follows hangs on the first solve
@@ -38,8 +39,10 @@ class Dive:
         share, noise = random.choice([0.1, 0.3, 0.5]), random.choice([0.02, 0.15, 0.4])
         return cls(x, lower.copy(), upper.copy(), float(share), float(noise), random.random() < 0.5)
 
-    def go_on(self, relaxation: Relaxation, random: np.random.Generator, until: int) -> bool:
-        """Until the run's count is `until`. True once the dive is over."""
+    def go_on(
+        self, relaxation: Relaxation, random: np.random.Generator, until: int, cutoff: float
+    ) -> bool:
+        """Until the run's count is `until`. True once the dive is over, or past the cutoff."""
         control, large = relaxation.local.control, relaxation.local.large
         if self.found is None:
             patience = _ROOT_PATIENCE if large else 1
@@ -48,6 +51,8 @@ class Dive:
                 return not control.due()
             self.found, self.root = found, found.x
         while not control.due(until) and self.setbacks <= _MOST_SETBACKS:
+            if self.found.status == Status.CONVERGED and self.found.cost > cutoff:
+                return True
             x, open_ = relaxation.fractional(self.found)
             if not len(open_):
                 relaxation.finish(x)

@@ -85,9 +85,10 @@ def solve(
         highs.setSolution(start)
     solutions: list[Floats] = []
     looks = iter(range(int(effort / (_CHECK + _CHECK_BY_ENTRY * entries)) + 3))
+    left = threading.Event()
 
     def look(event: Any) -> None:
-        if control.due() or (repeatable and next(looks, None) is None):
+        if left.is_set() or control.due() or (repeatable and next(looks, None) is None):
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(look)
@@ -104,6 +105,7 @@ def solve(
     thread.start()
     while thread.is_alive():
         if control.due():
+            left.set()
             return Result([], False, _CALL)
         thread.join(_POLL)
     info, size = highs.getInfo(), len(program.kept) + len(program.row_lower)

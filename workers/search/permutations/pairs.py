@@ -6,7 +6,7 @@ formula of coordinates and a mixture of both are all found.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from problems.expressions.codes import CALL, CONST, LOOKUP, SELECT, SUM
 from problems.expressions.graph import Flags, Places
 from problems.expressions.nodes import above
 from problems.interrupts import checkpoint
-from problems.jit.kernels import Floats, Matrix
+from problems.jit.kernels import Floats, Ints, Matrix
 from problems.presolve.model import Model
 from workers.search.tape.elementwise import operate_each
 
@@ -45,10 +45,17 @@ def pairs_of(model: Model, members: Places, tolerance: float) -> Pairs | None:
         return None
 
 
+def same(a: Matrix, b: Matrix) -> bool:
+    """But for rounding."""
+    return np.array_equal(a, b) or np.allclose(a, b, 1e-12, 0)
+
+
 class _Finder:
     def __init__(self, model: Model, members: Places) -> None:
         self._model, self._graph, self._members = model, model.graph, members
         self._place = dict(zip(members.tolist(), range(len(members)), strict=True))
+        self._places = np.full(len(self._graph), -1)  # the same, for many nodes at once
+        self._places[members] = np.arange(len(members))
         self._values = model.lower[members[0]] + np.arange(len(members))
         self._tables: dict[tuple[object, ...], Floats] = {}
         self._supports: dict[int, frozenset[int]] = {}
@@ -60,27 +67,57 @@ class _Finder:
         involved = above(graph, marked)
         flows: dict[tuple[object, ...], Matrix] = {}
         own = np.zeros((n, n))
-        waiting = [(self._model.objective, 1.0)]
-        while waiting:
-            node, weight = waiting.pop()
-            if not involved[node]:
-                continue
-            if graph.code[node] == SUM:
-                waiting += ((term, weight * w) for term, w in zip(*self._edges(node), strict=True))
-                continue
-            places, structure = self._term(node)
-            if len(places) == 1:
-                own[places[0]] += weight * self._table(structure)[:, 0]
-                continue
-            if structure not in flows:
+        terms, weights = self._terms(involved)
+        while len(terms):
+            structure = self._term(int(terms[0]))[1]
+            places = np.full((2, len(terms)), -1)
+            alike = self._matching(structure, terms, np.arange(len(terms)), places)
+            first, second = places[:, alike]
+            if second[0] < 0:
+                np.add.at(own, first, weights[alike, None] * self._table(structure)[:, 0])
+            else:
                 if len(flows) == _MOST_STRUCTURES:
                     raise _Other
-                flows[structure] = np.zeros((n, n))
-            flows[structure][places] += weight
+                ordered = first < second
+                alike, flows[structure] = alike[ordered], np.zeros((n, n))
+                np.add.at(flows[structure], (first[ordered], second[ordered]), weights[alike])
+            terms, weights = np.delete(terms, alike), np.delete(weights, alike)
         flow, distance = self._united(flows)
         if not np.isfinite(own).all():
             raise _Other
         return Pairs(self._members, flow, distance, own, *self._barred(involved, tolerance))
+
+    def _terms(self, involved: Flags) -> tuple[Ints, Floats]:
+        """Those of the cost that depend on a member, with their weights."""
+        graph, found = self._graph, []
+        waiting = [(np.array([self._model.objective]), np.ones(1))]
+        while waiting:
+            nodes, weights = waiting.pop()
+            sums = graph.code[nodes] == SUM
+            found.append((nodes[involved[nodes] & ~sums], weights[involved[nodes] & ~sums]))
+            for k in np.flatnonzero(involved[nodes] & sums):
+                edges = slice(graph.first[nodes[k]], graph.first[nodes[k] + 1])
+                waiting.append((graph.operand[edges], weights[k] * graph.weight[edges]))
+        terms, factors = zip(*found, strict=True)
+        return np.concatenate(terms), np.concatenate(factors)
+
+    def _matching(self, structure: tuple[Any, ...], nodes: Ints, among: Ints, places: Ints) -> Ints:
+        """Those of `among` whose nodes have the structure. Their members go into `places`."""
+        graph = self._graph
+        if len(structure) == 1:
+            own, known = self._places[nodes], places[int(structure[0] == "second")]
+            fits = (own >= 0) & ((known[among] < 0) | (known[among] == own))
+            known[among[fits]] = own[fits]
+            return among[fits]
+        code, datum, weights, *parts = structure
+        first, data = graph.first[nodes].astype(np.int64), graph.datum[nodes]
+        fits = (graph.code[nodes] == code) & (graph.first[nodes + 1] - first == len(parts))
+        fits &= np.isnan(data) if np.isnan(datum) else data == datum
+        for k, part in enumerate(parts):
+            fits[fits] = graph.weight[first[fits] + k] == weights[k]
+            matching = self._matching(part, graph.operand[first[fits] + k], among[fits], places)
+            fits[fits] = np.isin(among[fits], matching, kind="table")
+        return among[fits]
 
     def _united(self, flows: dict[tuple[object, ...], Matrix]) -> tuple[Matrix, Matrix]:
         """All the tables must be the first, or its transpose."""
@@ -88,9 +125,9 @@ class _Finder:
         tables = [np.where(np.eye(n, dtype=bool), 0.0, self._table(key)) for key in flows]
         total, distance = np.zeros((n, n)), tables[0] if tables else np.zeros((n, n))
         for flow, table in zip(flows.values(), tables, strict=True):
-            if np.allclose(table, distance, 1e-12, 0) and np.isfinite(table).all():
+            if same(table, distance) and np.isfinite(table).all():
                 total += flow
-            elif np.allclose(table.T, distance, 1e-12, 0) and np.isfinite(table).all():
+            elif same(table.T, distance) and np.isfinite(table).all():
                 total += flow.T
             else:
                 raise _Other
@@ -150,7 +187,7 @@ class _Finder:
             self._tables[structure] = self._computed(structure)
         return self._tables[structure]
 
-    def _computed(self, structure: tuple) -> Floats:  # type: ignore[type-arg]
+    def _computed(self, structure: tuple[Any, ...]) -> Floats:
         if len(structure) == 1:
             return self._values[:, None] if structure[0] == "first" else self._values[None, :]
         code, datum, weights, *parts = structure

@@ -11,13 +11,13 @@ from problems.jit.kernels import Floats, Ints, Matrix, inline, kernel, routine
 from problems.jit.rng import Random, below, metropolis, uniform
 from problems.jit.structs import Struct
 from workers.search.control import Control, halted
-from workers.search.permutations.pairs import Pairs
+from workers.search.permutations.crossing import Crossing
+from workers.search.permutations.pairs import Pairs, same
 
 _NEIGHBOURS = 10
 _TRIES, _TRY_EFFORT = 20, 30  # tries for each stop in a sweep
 _HOT, _COLD = 0.45, 0.04  # in the mean excess of a stop's near neighbours over its nearest
 _QUENCH = 4  # sweeps that take no rise
-_ROUNDING = 1e-12
 
 
 class Tour(Struct):
@@ -40,24 +40,40 @@ class Tour(Struct):
     def __init__(self, distance: Matrix, is_open: bool, probe_effort: int) -> None:
         n, self.is_open = len(distance), is_open
         others = np.where(np.eye(n, dtype=bool), np.inf, distance)
-        near = np.argsort(others, axis=1, kind="stable")[:, : min(_NEIGHBOURS, n - 1)]
+        width = min(_NEIGHBOURS, n - 1)
+        near = np.sort(np.argpartition(others, width - 1, axis=1)[:, :width], axis=1)
         lengths = np.take_along_axis(others, near, axis=1)
+        near = np.take_along_axis(near, np.argsort(lengths, axis=1, kind="stable"), axis=1)
+        lengths.sort(axis=1)
         excess = (lengths - lengths[:, :1]).mean(axis=1)
         self.sweep_probes = _TRIES * _TRY_EFFORT * n / probe_effort
         super().__init__(
-            distance=distance, symmetric=np.allclose(distance, distance.T, _ROUNDING, 0),
-            near=near.ravel(), width=near.shape[1], random=Random(), probe_effort=probe_effort,
+            distance=distance, symmetric=same(distance, distance.T),
+            near=near.ravel(), width=width, random=Random(), probe_effort=probe_effort,
             unit=np.median(excess) or excess.mean() or distance.std(),
         )  # fmt: skip
+        self._crossing = Crossing(self.distance, self.symmetric, self.near, width)
 
     def cool(self, start: Ints, sweeps: int, heat: float, seed: int, control: Control) -> Ints:
         """The best order of one cooling. `heat` scales its first temperature."""
-        stops = np.append(start, len(start)) if self.is_open else start
+        stops = self._stops(start)
         self.stop, self.best, self.place = stops.copy(), stops.copy(), np.argsort(stops)
         self.random.state, self.cost, self.best_cost = seed, 0.0, np.inf
         ladder = self.unit * np.geomspace(max(heat * _HOT, _COLD), _COLD, sweeps)
         _sweep(self, np.append(ladder, np.zeros(_QUENCH)), control)
-        return np.roll(self.best, -1 - self.best.argmax())[:-1] if self.is_open else self.best
+        return self._order(self.best)
+
+    def graft(self, order: Ints, donor: Ints, seed: int, control: Control) -> Ints:
+        """The order, with those of the donor's edges that shorten it."""
+        stops = self._crossing.graft(self._stops(order), self._stops(donor), seed)
+        control.probes += self._crossing.effort // self.probe_effort
+        return self._order(stops)
+
+    def _stops(self, order: Ints) -> Ints:
+        return np.append(order, len(order)) if self.is_open else order
+
+    def _order(self, stops: Ints) -> Ints:
+        return np.roll(stops, -1 - stops.argmax())[:-1] if self.is_open else stops
 
 
 def tour_of(pairs: Pairs, probe_effort: int) -> Tour | None:

@@ -14,7 +14,7 @@ def flip(context: RunContext) -> None:
     workspace, lane, random = context.workspace, context.lane, context.random
     assert workspace.flips
     wanted = _FIRST_SWEEPS * _GROWTH ** min(context.age("flip"), 200) * random.uniform(0.3, 1)
-    room = context.haste * context.left / (_PROBES_BY_VARIABLE * workspace.model.size)
+    room = context.room() / (_PROBES_BY_VARIABLE * workspace.model.size)
     sweeps = int(min(wanted, max(room, _FIRST_SWEEPS)))
     if lane.chain and random.random() < _WARM:
         x, heat = lane.chain.x, random.uniform(0.3, 0.7)

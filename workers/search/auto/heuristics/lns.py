@@ -23,9 +23,8 @@ def lns(context: RunContext) -> None:
     near = Neighbourhood(context, "lns", x)
     lower, upper = near.lower, near.upper
     cutoff = to_beat(context.chain)
-    if len(near.free) and random.random() < _FORCED * (
-        lane.stalled > _STALLED or not context.local.large
-    ):
+    stalled = lane.stalled * (context.run.lanes if context.specialised else 1) > _STALLED
+    if len(near.free) and random.random() < _FORCED * (stalled or not context.local.large):
         near.force_change(x)
         cutoff += _ALLOWANCE * abs(cutoff)
     if not context.local.narrow(lower, upper):
@@ -38,7 +37,7 @@ def lns(context: RunContext) -> None:
     brancher = Brancher(relaxation, context.pseudo_costs.of(part.sources, len(part.lower)), random)
     frontier = Frontier(part.inside(x))
     most = _FIRST_NODES + context.age("lns") // 4
-    end = control.probes + max(context.left, _LEAST_PROBES)
+    end = control.probes + int(context.room(_LEAST_PROBES))
     while frontier.nodes and frontier.visited < most and not control.due(end):
         cutoff = min(cutoff, to_beat(context.found))
         brancher.search(frontier, part.lower, part.upper, cutoff, control.probes + _SLICE)

@@ -21,10 +21,12 @@ def outer(context: RunContext) -> None:
     probes = max(
         context.left,
         min(_FIRST_PROBES * 2 ** min(lane.episodes["outer"], 30), _SHARE * lane.probes),
-        _FIRST_PROBES * context.haste * (context.haste > 1),
+        _FIRST_PROBES * context.specialised,
     )
     task = Task.IMPROVE if known else Task.FIND
-    for nonconvex in (Nonconvex.ENVELOPE, Nonconvex.OMITTED):
+    ways = (Nonconvex.ENVELOPE, Nonconvex.OMITTED)
+    # Until there is a point, neighbouring lanes try the two side by side.
+    for nonconvex in ways[::-1] if context.run.lane % 2 and not known else ways:
         bounds = local.lower.copy(), local.upper.copy()
         result = solve_linearised(context, points, bounds, nonconvex, task, probes)
         # The linear rows alone are quickly met, and that may be all that a first point needs.

@@ -19,18 +19,45 @@ def reorder(context: RunContext) -> None:
     workspace, random, chain = context.workspace, context.random, context.lane.chain
     pairs, annealer = workspace.orderings[random.integers(len(workspace.orderings))]
     wanted = _FIRST_SWEEPS * _GROWTH ** min(context.age("reorder"), 200) * random.uniform(0.2, 1)
-    room = context.haste * context.left / annealer.sweep_probes
+    room = context.room() / annealer.sweep_probes
     sweeps = int(min(wanted, max(room, _FIRST_SWEEPS)))
     x = (chain.x if chain else workspace.sampler.draw(random)).copy()
-    lowest = workspace.model.lower[pairs.members]
-    order, heat = (x[pairs.members] - lowest).astype(np.int64), random.uniform(0.3, 0.7)
+    order, heat = _order(context, x, pairs), random.uniform(0.3, 0.7)
     if not chain or random.random() > _WARM:
         order, heat = random.permutation(order), random.uniform(0.7, 1.5)
     order = annealer.cool(order, sweeps, heat, context.seed(), context.control)
-    if isinstance(annealer, Tour) and not annealer.is_open:
-        order = _turned(order, pairs, annealer.symmetric)
-    x[pairs.members] = lowest + order
-    _finish(context, x)
+    if isinstance(annealer, Tour):
+        for rival in filter(None, (context.rival(), context.best)):
+            donor = _order(context, rival.x, pairs)
+            grafted = annealer.graft(order, donor, context.seed(), context.control)
+            if rival is context.best:
+                cross(context, rival.x, _placed(context, x, order, pairs, annealer))
+            order = grafted
+    _finish(context, _placed(context, x, order, pairs, annealer))
+
+
+def cross(context: RunContext, x: Floats, donor: Floats) -> None:
+    """Judge x with those edges of the donor's tours that shorten its own."""
+    given = x
+    for pairs, tour in context.workspace.orderings:
+        if isinstance(tour, Tour):
+            orders = _order(context, x, pairs), _order(context, donor, pairs)
+            order = tour.graft(*orders, context.seed(), context.control)
+            x = _placed(context, x, order, pairs, tour)
+    if x is not given:
+        context.judge(x)
+
+
+def _order(context: RunContext, x: Floats, pairs: Pairs) -> Ints:
+    return (x - context.workspace.model.lower)[pairs.members].astype(np.int64)
+
+
+def _placed(context: RunContext, x: Floats, order: Ints, pairs: Pairs, form: object) -> Floats:
+    if isinstance(form, Tour) and not form.is_open:
+        order = _turned(order, pairs, form.symmetric)
+    x = x.copy()
+    x[pairs.members] = context.workspace.model.lower[pairs.members] + order
+    return x
 
 
 def _turned(order: Ints, pairs: Pairs, reversible: bool) -> Ints:

@@ -28,7 +28,8 @@ class Heuristic(NamedTuple):
     applies: Callable[[Workspace], bool]
     share: float  # of the work, until it has earned more
     from_chain: bool = False  # it begins at the lane's chain, and so waits for there to be one
-    after: float = 0  # probes of the lane
+    after: float = 0  # probes of a lane that does every kind
+    delay: float = 0  # probes of any lane
     once: bool = False  # lanes would repeat each other, so on a large model it is left to the first
 
     @property
@@ -120,7 +121,7 @@ def suitable(workspace: Workspace) -> dict[str, Heuristic]:
     chosen = {h.name: h for h in _TABLE if h.name not in barred and h.applies(workspace)}
     if (delay := workspace.relaxation_delay) and "outer" in chosen:
         for name in {"start", "branch"} & set(chosen):
-            chosen[name] = chosen[name]._replace(after=delay)
+            chosen[name] = chosen[name]._replace(delay=delay)
     if "annealing" in without and "start" in chosen and not delay:
         del chosen["anneal"], chosen["reheat"]
     return {name: h for name, h in chosen.items() if not (h.from_chain and "chain" in without)}

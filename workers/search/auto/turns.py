@@ -1,0 +1,78 @@
+"""Which kind of episode a lane makes next."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from scheduler.roles import GENERALISTS, role
+from workers.search.auto.context import RunContext
+from workers.search.auto.heuristics.table import Heuristic
+from workers.search.auto.lane import better
+
+_LATE = 0.6  # of a run
+_DIVE_PRIORITY = 12_000_000  # probes, after which an open dive waits for its turn like any kind
+# On a large model one episode may take a tenth of the job. Once it has a point, a kind that begins
+# afresh waits as if it had done this share of the work.
+_ENTRY_FEE = 0.15
+_DIVERS = 0.3  # of the specialists
+_RESTLESS = 40  # episodes without a gain, after which a specialist does every kind
+
+
+def next_kind(context: RunContext, heuristics: Mapping[str, Heuristic]) -> str:
+    lane = context.lane
+    if lane.dive and not context.feasible:
+        return "start"
+    if context.specialised and is_diver(context, heuristics):
+        return "start"
+    if context.specialised:
+        paid = lane.lately_paid()
+        return lane.choose_among(role_of(context, heuristics, context.feasible, paid))
+    if lane.dive and lane.dive.probes <= _DIVE_PRIORITY:
+        return "start"
+    thrifty = context.workspace.large and context.feasible
+    fees = {
+        name: _ENTRY_FEE * lane.probes / h.share if thrifty and not h.from_chain else 0.0
+        for name, h in heuristics.items()
+        if (lane.chain or not h.from_chain) and context.haste * lane.probes >= max(h.after, h.delay)
+        if not (thrifty and h.once and context.run.lane)
+    }
+    # A cooling is worth more the longer it is, so it does not begin late in a run.
+    if context.control.probes > _LATE * context.run.probes and len(fees) > 1:
+        fees.pop("anneal", None)
+    return lane.choose(fees)
+
+
+def is_specialist(context: RunContext) -> bool:
+    """Not while it is stalled, or alone in a basin: it then has no other lane to rely on."""
+    lane, run = context.lane, context.run
+    alone = context.best and lane.record and lane.moves and better(context.best, lane.record)
+    return run.lane >= GENERALISTS and lane.stalled < _RESTLESS and not alone
+
+
+def is_diver(context: RunContext, heuristics: Mapping[str, Heuristic]) -> bool:
+    """Some specialists see one dive through on a large model, whatever has paid meanwhile: its
+    worth shows only at its end."""
+    lane, run, workspace = context.lane, context.run, context.workspace
+    chosen = run.lane - GENERALISTS + 0.5 < _DIVERS * (run.lanes - GENERALISTS)
+    possible = workspace.large and "start" in heuristics and not heuristics["start"].delay
+    return chosen and possible and not lane.starts
+
+
+def role_of(
+    context: RunContext,
+    heuristics: Mapping[str, Heuristic],
+    feasible: bool,
+    paid: Mapping[str, float],
+) -> dict[str, float]:
+    """A specialist's parts. Dives come first, so that the same lanes keep to them."""
+    lane, run, large = context.lane, context.run, context.workspace.large
+    shares = {
+        name: h.share
+        for name, h in sorted(heuristics.items(), key=lambda item: item[0] != "start")
+        if (feasible or (lane.chain and lane.episodes) or not h.from_chain)
+        and lane.probes >= h.delay
+        if not (large and feasible and h.once and name not in paid)
+    }
+    # Lanes would repeat each other in those kinds, so one is all that they can earn.
+    paid = {n: min(paid.get(n, 0.0), 1 / run.lanes if heuristics[n].once else 1.0) for n in shares}
+    return role(run.lane, run.lanes, shares, paid)
