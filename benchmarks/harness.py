@@ -21,6 +21,7 @@ Json = dict[str, Any]
 T = TypeVar("T")
 
 DEEPEN = (sys.executable, "-P", "-m", "service.cli")
+_LOG_SHOWN = 3000  # characters
 COLD_START = 900.0  # seconds: the kernels may have to be compiled
 
 
@@ -187,6 +188,13 @@ class Service(Command, Api):
         self.connect(listening[1], token or self.env.get("DEEPEN_TOKEN"))
         if ready:
             self.until(self.ready)
+
+    def wait(self, job: Json, seconds: float = 100.0) -> Json:
+        try:
+            return super().wait(job, seconds)
+        except TimeoutError as error:
+            error.add_note(f"{self.workers()}\n{self.log()[-_LOG_SHOWN:]}")
+            raise
 
     def kill(self) -> None:
         super().kill()
