@@ -27,7 +27,8 @@ def gain(run: Run, seconds: float) -> Point | None:
     """At times, a point that is better than all before it."""
     if random.random() >= GAINS_A_SECOND * seconds / run.lanes:
         return None
-    return Point(np.full(100, -time.time()), -time.time(), 0.0)
+    cost = -(time.time() % 86_400)  # or a gain would be too small a part of it to be passed on
+    return Point(np.full(100, cost), cost, 0.0)
 
 
 @deepen.function(native=False)

@@ -146,8 +146,9 @@ def main() -> None:
             for key, ratio in measured.items():
                 ratios[key].append(ratio)
             print(f"{name}: {_line(measured) or 'left out, for want of a point'}", flush=True)
-    means = {key: statistics.geometric_mean(values) for key, values in ratios.items()}
-    print(f"geometric mean: {_line(means)}")
+    # With few seeds a geometric mean would flatter: one lucky job makes a ratio of any size.
+    means = {key: statistics.harmonic_mean(values) for key, values in ratios.items()}
+    print(f"harmonic mean: {_line(means)}")
     if args.plot and means:
         plot(means, args.plot)
 

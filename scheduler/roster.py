@@ -6,6 +6,7 @@ round opens the next. One that has fallen behind, or is new, joins the newest.
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,6 +26,7 @@ class Roster:
         self._schedule, self._state = schedule, state
         self._open: dict[Round, set[int]] = {}  # oldest first, with the lanes that are on each
         self._made_newest: set[int] = set()
+        self._free: list[int] = []  # in order: the lanes that it knows and that are not running
         self.running: dict[int, Turn] = {}
 
     @property
@@ -39,7 +41,9 @@ class Roster:
         if probes < math.inf:
             probes -= sum(turn.limit for turn in self.running.values())
         count = int(min(lanes - len(self.running), probes))
-        free = [lane for lane in range(lanes) if lane not in self.running][: max(count, 0)]
+        self._free += range(len(self._free) + len(self.running), lanes)
+        free = self._free[: max(count, 0)]
+        del self._free[: len(free)]
         return [
             self._begin(lane, probes // count if probes < math.inf else probes) for lane in free
         ]
@@ -57,6 +61,7 @@ class Roster:
 
     def finish(self, lane: int) -> None:
         self._open[self.running.pop(lane).round].remove(lane)
+        bisect.insort(self._free, lane)
 
     def close(self) -> Iterator[Round]:
         """The rounds that no lane is on any more, in order, up to the first that one is."""
