@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import UserProvidedCacheLocator
 from numpy.typing import NDArray
 
 from problems.jit.cache import cache_root, fingerprint
@@ -25,20 +26,37 @@ signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 F = TypeVar("F", bound=Callable[..., Any])
+# Numba's own places serve where the cache cannot be written.
+_LOCATORS = f"{__name__}.ByFingerprint,InTreeCacheLocator,UserWideCacheLocator"
+
+
+class ByFingerprint(UserProvidedCacheLocator):
+    """Files a kernel by what its sources say, wherever they lie.
+
+    Numba would miss a change to a kernel that it calls, and compile again for each copy of Deepen.
+    """
+
+    def get_cache_path(self) -> str:
+        return str(cache_root() / f"numba-{numba.__version__}" / self.get_source_stamp())
+
+    def get_source_stamp(self) -> str:
+        return fingerprint(Path(self._py_file))
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> Any:
+        return super(UserProvidedCacheLocator, cls).from_function(py_func, py_file)
 
 
 def _compile(function: F, **options: Any) -> F:
-    # Numba notices a change to a kernel's own file, but not to a kernel that it calls.
-    # A folder for each fingerprint covers both.
     config: Any = numba.config
-    previous = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_root() / fingerprint(Path(function.__code__.co_filename)))
+    previous = config.CACHE_LOCATOR_CLASSES
+    config.CACHE_LOCATOR_CLASSES = _LOCATORS
     try:
         # Without the runtime (`_nrt`) nothing counts references, and allocating does not compile.
         options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
         return cast(F, numba.njit(**options)(function))
     finally:
-        config.CACHE_DIR = previous
+        config.CACHE_LOCATOR_CLASSES = previous
 
 
 def kernel(function: F) -> F:

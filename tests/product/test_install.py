@@ -12,11 +12,9 @@ from pathlib import Path
 
 import httpx
 import pytest
-from numba.core.caching import UserProvidedCacheLocator
 
 from benchmarks.harness import COLD_START, until
 from problems.jit import cache
-from workers.search import solver
 
 ROOT = Path(__file__).parents[2]
 OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation")
@@ -57,18 +55,6 @@ def as_git_url(source):
     return f"git+{source.as_uri()}"
 
 
-def share_kernels(packages, folder):
-    """Numba files a kernel under its source's folder. Links spare minutes of compiling."""
-    solver.warm_up()
-    name_of = UserProvidedCacheLocator.get_suitable_cache_subpath
-    folder.mkdir()
-    for source in (*ROOT.glob("workers/**/__init__.py"), *ROOT.glob("problems/**/__init__.py")):
-        for kept in cache.cache_root().glob(f"*/{name_of(str(source))}"):
-            link = folder / kept.parent.name / name_of(str(packages / source.relative_to(ROOT)))
-            link.parent.mkdir(exist_ok=True)
-            link.symlink_to(kept)
-
-
 @pytest.fixture(params=[as_wheel, as_git_url])
 def installed(request, tmp_path):
     """The command, and the settings to run it with. Only the libraries come from this Python."""
@@ -84,13 +70,12 @@ def installed(request, tmp_path):
     pip = (home / "bin" / "python", "-m", "pip", "install", "--ignore-installed", *OFFLINE)
     run(*pip, request.param(source), cwd=tmp_path, env=env)
     shutil.rmtree(source)
-    share_kernels(packages, tmp_path / "kernels")
     own.mkdir()
     for name in ("problems", "service", "workers", "scheduler"):
         (own / f"{name}.py").write_text("raise SystemExit('this file belongs to the user')")
     (own / "mine.py").write_text(PLUGIN)
     (own / "mine.yaml").write_text(PROBLEM)
-    env[cache.VARIABLE] = str(tmp_path / "kernels")
+    env[cache.VARIABLE] = str(cache.cache_root())
     where = run(pip[0], "-c", "import deepen; print(deepen.__file__)", cwd=own, env=env)
     assert where.startswith(str(packages))
     return home / "bin" / "deepen", {"cwd": own, "env": env}
