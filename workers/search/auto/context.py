@@ -56,13 +56,13 @@ class RunContext:
         return self.run.probes - self.control.probes
 
     def room(self, least: float = 0.0) -> float:
-        """The probes that an episode may take: what the run has left, or else `least`.
+        """The probes for an episode that can have any length. A generalist's ends with its run."""
+        return self.longest if self.specialised else max(self.left, least)
 
-        A specialist goes by its age instead, since the others' gains soon outdate its own.
-        """
-        if self.specialised:
-            return max(_LONGEST * self.lane.probes, _BRIEF)
-        return max(self.left, least)
+    @property
+    def longest(self) -> float:
+        """Of an episode, in probes. The others' gains would outdate a specialist's longer one."""
+        return max(_LONGEST * self.lane.probes, _BRIEF) if self.specialised else math.inf
 
     @property
     def haste(self) -> int:

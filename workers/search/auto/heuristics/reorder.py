@@ -21,18 +21,18 @@ def reorder(context: RunContext) -> None:
     wanted = _FIRST_SWEEPS * _GROWTH ** min(context.age("reorder"), 200) * random.uniform(0.2, 1)
     room = context.room() / annealer.sweep_probes
     sweeps = int(min(wanted, max(room, _FIRST_SWEEPS)))
-    x = (chain.x if chain else workspace.sampler.draw(random)).copy()
+    x = chain.x if chain else workspace.sampler.draw(random)
     order, heat = _order(context, x, pairs), random.uniform(0.3, 0.7)
     if not chain or random.random() > _WARM:
         order, heat = random.permutation(order), random.uniform(0.7, 1.5)
     order = annealer.cool(order, sweeps, heat, context.seed(), context.control)
     if isinstance(annealer, Tour):
-        for rival in filter(None, (context.rival(), context.best)):
-            donor = _order(context, rival.x, pairs)
-            grafted = annealer.graft(order, donor, context.seed(), context.control)
-            if rival is context.best:
-                cross(context, rival.x, _placed(context, x, order, pairs, annealer))
-            order = grafted
+        rival, best = context.rival(), context.best
+        if rival:
+            order = _grafted(context, annealer, pairs, order, rival.x)
+        if best:
+            cross(context, best.x, _placed(context, x, order, pairs, annealer))
+            order = _grafted(context, annealer, pairs, order, best.x)
     _finish(context, _placed(context, x, order, pairs, annealer))
 
 
@@ -41,11 +41,14 @@ def cross(context: RunContext, x: Floats, donor: Floats) -> None:
     given = x
     for pairs, tour in context.workspace.orderings:
         if isinstance(tour, Tour):
-            orders = _order(context, x, pairs), _order(context, donor, pairs)
-            order = tour.graft(*orders, context.seed(), context.control)
+            order = _grafted(context, tour, pairs, _order(context, x, pairs), donor)
             x = _placed(context, x, order, pairs, tour)
     if x is not given:
         context.judge(x)
+
+
+def _grafted(context: RunContext, tour: Tour, pairs: Pairs, order: Ints, donor: Floats) -> Ints:
+    return tour.graft(order, _order(context, donor, pairs), context.seed(), context.control)
 
 
 def _order(context: RunContext, x: Floats, pairs: Pairs) -> Ints:

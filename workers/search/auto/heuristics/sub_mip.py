@@ -19,8 +19,7 @@ def sub_mip(context: RunContext) -> None:
     lane.freedom.setdefault(kind, max(3 * lane.freedom.get("lns", 0.0), 0.1 * len(local.integers)))
     near = Neighbourhood(context, kind, x)
     points = [x] if lane.relaxation is None else [x, lane.relaxation]
-    probes: float = _FIRST_PROBES + _MORE_PROBES * context.age("sub_mip")
-    probes = min(probes, context.room(probes))
+    probes = min(_FIRST_PROBES + _MORE_PROBES * context.age("sub_mip"), context.longest)
     task = Task.FIND if context.chain.violation else Task.IMPROVE_NEARBY
     result = solve_linearised(context, points, (near.lower, near.upper), nonconvex, task, probes)
     near.close(result.finished, _PACE)
