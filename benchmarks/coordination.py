@@ -1,7 +1,7 @@
 """What a cooperative job costs the service: with 64 Ray actors, and with 1,024 simulated workers.
 
 Runs sleep for as long as they would search, and the job gains twice a second. A client polls it
-50 times a second, which is included.
+50 times a second from its start, which is included.
 """
 
 from __future__ import annotations
@@ -28,8 +28,6 @@ from service.jobs.coordinator import read_here
 from workers.pool.base import Handle, Pool
 from workers.runtime.messages import Found, Report, Result
 
-_SETTLING = 3.0  # seconds of a job's start, whose runs are very short
-
 
 class Simulated(Handle):
     """It costs the pickling of each call and answer, and none of Ray's work."""
@@ -40,13 +38,13 @@ class Simulated(Handle):
         value: Any = ("simulated", 0)
         if method == "begin":
             self._request, (self._run,) = arguments[0], arguments[0].runs
-            self._left = self._run.probes / sleeping.PROBES_A_SECOND
+            self._left = self._seconds = self._run.probes / sleeping.PROBES_A_SECOND
         if method in ("begin", "watch"):
             wait = min(self._left, self._request.silence)
             self._left -= wait
             point = sleeping.gain(self._run, wait)
             found = Found(point, np.zeros(0)) if point else None
-            ended = [Result(self._run.probes, False, wait, found=found)]
+            ended = [Result(self._run.probes, False, self._seconds, found=found)]
             value = Report(found=found) if self._left else Report(ended)
         if ticket is not None:
             loop.call_later(wait, self.answer, ticket, pickle.loads(pickle.dumps(value)))
@@ -73,15 +71,15 @@ def measure(label: str, api: Api, processes: list[psutil.Process], seconds: floa
         return sum(sum(process.cpu_times()[:2]) for process in processes)
 
     job = api.submit(sleeping.PROBLEM, time_limit=3600)
-    time.sleep(_SETTLING)
     before, began, polls = used(), time.perf_counter(), []
     while (now := time.perf_counter()) < began + seconds:
         view = api.job(job)
         polls.append(time.perf_counter() - now)
         time.sleep(0.02)
     share = (used() - before) / (time.perf_counter() - began)
+    gains = view["incumbent"]["number"] if view["incumbent"] else 0
     print(
-        f"{label}: {view['progress']['lanes']} lanes, {view['incumbent']['number']} gains, "
+        f"{label}: {view['progress']['lanes']} lanes, {gains} gains, "
         f"{share:.0%} of a core, polls at p99 {1000 * percentile(polls, 0.99):.1f} ms"
     )
 
@@ -94,7 +92,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder, contextlib.suppress(KeyboardInterrupt):
             asyncio.run(serve_simulated(args.serve, Path(folder)))
         return
-    real, simulated, seconds = (3, 16, 2) if args.quick else (64, 1024, 15)
+    real, simulated, seconds = (3, 16, 3) if args.quick else (64, 1024, 20)
     flags = ("--plugin", sleeping.__name__, "--worker-timeout", 300)
     with Service(*flags, workers=real, env={"PYTHONPATH": str(Path(__file__).parents[1])}) as ray:
         service, *children = ray.family()

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 import deepen
+from problems.evaluation.check import check
+from problems.formats.reading import read_problem
 from workers.runtime import execution, worker
 from workers.search.contract import Outcome, Point, Run
 from workers.search.control import Control, publish
@@ -52,5 +54,10 @@ class Sleeper:
         return Outcome(control.peek(), control.probes, reached=False)
 
 
+def warm_up(only: Any = None) -> None:
+    """Only the check of a point, or a worker's first gain would come too late to be one."""
+    check(read_problem(PROBLEM), np.zeros(100))
+
+
 execution.Solver = Sleeper  # type: ignore[assignment,misc]
-worker.warm_up = lambda only=None: None  # type: ignore[assignment]
+worker.warm_up = warm_up

@@ -30,6 +30,12 @@ class Ladder:
             return LONGEST_RUN
         return round(self.first * self.growth**depth)
 
+    def step_for(self, probes: float, step: int) -> int:
+        """The first from `step` on whose run has at least so many probes."""
+        if self.length(step) >= (probes := min(probes, LONGEST_RUN)):
+            return step
+        return self.repeats * math.ceil(math.log(probes / self.first, self.growth))
+
 
 def first_run(variables: int) -> int:
     """N0 for `auto`, whose episodes take longer on a larger model. A run that is shorter than

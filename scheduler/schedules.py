@@ -46,6 +46,10 @@ class Schedule(ABC):
             state.rounds + 1, state.step + 1, fruitless, best, state.level, state.stride
         )
 
+    def climb(self, state: ScheduleState, probes: float) -> ScheduleState:
+        """The state from which runs have at least so many probes, if their length is free."""
+        return state
+
     def solved(self, state: ScheduleState) -> bool:
         return state.best < math.inf and state.best <= self.target
 
@@ -73,6 +77,9 @@ class Deepening(Schedule):
 
     def plan(self, state: ScheduleState) -> Round:
         return Round(state.rounds + 1, self.ladder.length(state.step), self.target)
+
+    def climb(self, state: ScheduleState, probes: float) -> ScheduleState:
+        return state._replace(step=self.ladder.step_for(probes, state.step))
 
     def stalled(self, state: ScheduleState) -> bool:
         """Figure 4.5, line 6, which is asked each time that N has grown."""

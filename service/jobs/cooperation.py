@@ -11,13 +11,14 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Protocol
 
-from scheduler.roster import Roster, Turn
+from scheduler.roster import Roster, Turn, shortest_run
 from scheduler.schedules import Round
-from service.jobs.bulletin import Heard, is_behind
+from service.jobs.bulletin import Bulletin
+from service.jobs.pace import Pace
 from service.jobs.round import LaneResult, RoundObserver
 from workers.pool.allocation import Allocation, Assignment
 from workers.runtime.messages import Rank, Report, Result
-from workers.search.contract import News, Run
+from workers.search.contract import Run
 
 # Seconds between two bulletins: about 1% of a worker's time, and a tenth of the coordinator's.
 _NEWS_BY_VARIABLE, _NEWS_BY_LANE, _LONGEST_BY_LANES = 2e-6, 0.006, 0.9
@@ -30,13 +31,11 @@ class Host(RoundObserver, Protocol):
     @property
     def probes_left(self) -> float: ...
 
+    def probes_in(self, seconds: float) -> float:
+        """Of one lane; 0 while its speed is unknown."""
+
     def wanted_lanes(self, workers: int) -> int:
         """0 once it is to end."""
-
-    def news_for(self, heard: Heard) -> News | None: ...
-
-    def note_work(self, work: Mapping[str, int], counted: Mapping[str, int]) -> None:
-        """A run's probes by kind, and those that were noted before."""
 
     def run_for(self, turn: Turn, lanes: int) -> Run: ...
 
@@ -56,18 +55,18 @@ class _Lane:
 
 class Cooperation:
     def __init__(
-        self, roster: Roster, host: Host, allocation: Allocation, tolerance: float, repeat: bool
+        self, roster: Roster, host: Host, allocation: Allocation, bulletin: Bulletin, repeat: bool
     ) -> None:
         """With `repeat`, a run whose worker goes to another job is made again."""
         self.fit = host.fit
         self._roster, self._host, self._allocation = roster, host, allocation
-        self._tolerance, self._repeat = tolerance, repeat
+        self._bulletin, self._repeat = bulletin, repeat
         self._running: dict[int, _Lane] = {}
         self._homes: dict[int, str | None] = {}  # the worker that has each lane's state
-        self._heard: defaultdict[int, Heard] = defaultdict(Heard)  # by lane
-        self._bulletin: asyncio.TimerHandle | None = None  # that is due
+        self._due: asyncio.TimerHandle | None = None  # the next broadcast
         self._quiet_until = 0.0
         self._ended: defaultdict[Round, list[LaneResult]] = defaultdict(list)
+        self._pace = Pace(self._launch)
         self._began = time.monotonic()
         self._halt: str | None = None  # how the runs end that are halted
         self._over: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -80,8 +79,8 @@ class Cooperation:
             await self._over
         finally:
             self._halt = self._halt or "stopped"
-            if self._bulletin:
-                self._bulletin.cancel()
+            if self._due:
+                self._due.cancel()
             for lane in list(self._running):  # they have not obeyed a stop in time
                 self._end(self._so_far(lane))
             self._close_rounds()
@@ -112,24 +111,23 @@ class Cooperation:
         number = assignment.runs[0].lane
         lane = self._running[number]
         if lane.worker not in (None, assignment.worker):  # a lost run is being repeated
-            self._heard[number] = Heard(assignment.runs[0].incumbent)
+            self._bulletin.begin_again(number, assignment.runs[0].incumbent)
             self._announce()
-        self._host.note_work(progress.work, lane.work)
+        self._bulletin.note_work(progress.work, lane.work)
         lane.worker, lane.work = assignment.worker, progress.work
         if progress.found:
             self._host.show(progress.found)
-            if progress.found.point.rank(self._tolerance) == self._host.bar():
-                self._heard[number].best = progress.found.point
+            self._bulletin.note_point(number, progress.found.point)
             self._announce()
         return self._host.bar()
 
     def _announce(self) -> None:
-        if not self._bulletin:
+        if not self._due:
             loop = asyncio.get_running_loop()
-            self._bulletin = loop.call_at(max(self._quiet_until, loop.time()), self._broadcast)
+            self._due = loop.call_at(max(self._quiet_until, loop.time()), self._broadcast)
 
     def _broadcast(self) -> None:
-        self._bulletin = None
+        self._due = None
         self._tell(list(self._running))
 
     def _tell(self, lanes: list[int]) -> None:
@@ -141,8 +139,8 @@ class Cooperation:
             if (
                 lane
                 and lane.assignment.placed
-                and is_behind(self._heard[number], self._host.bar(), self._tolerance)
-                and (news := self._host.news_for(self._heard[number]))
+                and self._bulletin.is_behind(number)
+                and (news := self._bulletin.news_for(number))
             ):
                 lane.assignment.post(news)
                 size = sum(len(point.x) for point in (news.best, *news.others) if point)
@@ -155,12 +153,15 @@ class Cooperation:
             return
         workers = self._allocation.size
         lanes = 0 if self._halt else self._host.wanted_lanes(workers)
-        for turn in self._roster.start(lanes, self._host.probes_left):
+        self._roster.skip_runs_below(self._host.probes_in(shortest_run(workers)))
+        turns = self._roster.start(lanes, self._host.probes_left)
+        while self._pace.allows() and (turn := next(turns, None)):
+            self._pace.spend()
             # Lanes that take turns on a worker must carry their state with them.
             run = dataclasses.replace(
                 self._host.run_for(turn, lanes),
                 resident=lanes <= workers,
-                news=self._host.news_for(self._heard[turn.lane]),
+                news=self._bulletin.news_for(turn.lane),
             )
             if (bar := self._host.bar()) is None or bar[0] > 0:
                 # A run's result comes sooner than its progress report, so a first point ends it.
@@ -171,7 +172,7 @@ class Cooperation:
             self._allocation.send(assignment)
         if not lanes:
             self.interrupt()
-        if not self._running:
+        if not self._running and (not lanes or self._pace.allows()):
             self._over.set_result(None)
 
     def _arrive(self, lane: int, done: asyncio.Future[list[Result]]) -> None:
@@ -188,7 +189,7 @@ class Cooperation:
             if result.halted:
                 end = "preempted" if assignment.preempted else self._halt or "stopped"
             self._homes[lane] = assignment.worker
-            self._host.note_work(result.work, self._running[lane].work)
+            self._bulletin.note_work(result.work, self._running[lane].work)
             outcome = self._so_far(lane)._replace(probes=result.probes, seconds=result.seconds)
             self._end(outcome._replace(end=end, result=result))
             if won:

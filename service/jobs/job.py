@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import asyncio
 import collections
 import dataclasses
 import functools
 import math
 import time
-from collections.abc import Mapping
 from typing import ClassVar
 
 from problems.errors import Infeasible
@@ -21,8 +19,8 @@ from scheduler.stall import Stall
 from service.intake.calls import external_names
 from service.intake.names import row_names
 from service.intake.options import JobOptions
-from service.jobs import proofs
-from service.jobs.bulletin import Heard, news_for
+from service.jobs import pilots, proofs
+from service.jobs.bulletin import Bulletin
 from service.jobs.calls.campaign import Campaign
 from service.jobs.calls.desk import Desk
 from service.jobs.checkpoint import JobCheckpoint
@@ -33,10 +31,9 @@ from service.jobs.task import Task
 from service.storage.store import KEPT_ROUNDS, Entry, Json, Store
 from workers.pool.allocation import Allocation
 from workers.runtime.messages import Found, Rank, Result
-from workers.search.contract import UNLIMITED, News, Run
+from workers.search.contract import UNLIMITED, Run
 
 _IDLE_ROUNDS = 12  # in a row, in which no run had anything to try
-_PILOT_SECONDS = 0.003
 _SHORTEST_LATE_RUN = 0.5  # seconds
 _MOST_LATE_LANES = 256  # in one round, whose record must not grow without end
 _LIMITS = ("time_limit", "probe_limit", "call_limit", "stalled")
@@ -184,7 +181,8 @@ class Job(Task[JobOptions]):
             self._stalled |= self._schedule.stalled(checkpoint.state)
         elif options.stop_on_stall:
             self._stall.note(self._incumbent.rank or (math.inf, math.inf), self.probes)
-            self._stalled |= self._stall.holds(self.probes, checkpoint.state.rounds // options.k)
+            depth = max(checkpoint.state.rounds, checkpoint.state.step) // options.k
+            self._stalled |= self._stall.holds(self.probes, depth)
 
     @property
     def probes_left(self) -> float:
@@ -206,19 +204,9 @@ class Job(Task[JobOptions]):
         if self._checkpoint.probe_seconds or self.options.algorithm == "auto":
             return
         planned = min(self._schedule.plan(self._checkpoint.state).probes, self.probes_left)
-        probes = 2 * max(self.variables, 1)
-        while 32 * probes < planned and self._seconds_left < math.inf:
-            # On every worker, so that they compile the problem side by side.
-            pilots = (
-                allocation.run([Run(0, probes, limit=probes)])
-                for _ in range(max(allocation.size, 1))
-            )
-            (result,), *_ = await asyncio.gather(*pilots)
-            self._checkpoint.time(result.probes, result.seconds)
-            fits = result.seconds * planned / probes < 0.1 * self._seconds_left
-            if fits or result.seconds > _PILOT_SECONDS:
-                return
-            probes *= 8
+        await pilots.time_runs(
+            allocation, self._checkpoint, self.variables, planned, lambda: self._seconds_left
+        )
 
     async def _run_rounds(self, allocation: Allocation, rounds: list[Round], lanes: int) -> None:
         options = self.options
@@ -241,7 +229,8 @@ class Job(Task[JobOptions]):
     async def _cooperate(self, allocation: Allocation) -> None:
         roster, options = Roster(self._schedule, self._checkpoint.state), self.options
         repeat = options.workers is not None
-        self._parallel = Cooperation(roster, self, allocation, options.tolerance, repeat)
+        bulletin = Bulletin(self._incumbent, options.tolerance, options.algorithm == "auto")
+        self._parallel = Cooperation(roster, self, allocation, bulletin, repeat)
         try:
             await self._parallel.run()
         finally:
@@ -250,17 +239,11 @@ class Job(Task[JobOptions]):
     def _lanes(self, workers: int) -> int:
         return self.options.workers or max(workers, 1)
 
+    def probes_in(self, seconds: float) -> float:
+        return seconds / (self._checkpoint.probe_seconds or math.inf)
+
     def wanted_lanes(self, workers: int) -> int:
         return 0 if self.reason_to_stop() else self._lanes(workers)
-
-    def news_for(self, heard: Heard) -> News | None:
-        if self.options.algorithm != "auto":
-            return None
-        incumbent = self._incumbent
-        return news_for(heard, incumbent.found, incumbent.elite, incumbent.returns)
-
-    def note_work(self, work: Mapping[str, int], counted: Mapping[str, int]) -> None:
-        self._incumbent.returns.add_work(work, counted)
 
     def run_for(self, turn: Turn, lanes: int) -> Run:
         limit = int(min(turn.limit, UNLIMITED))
@@ -276,6 +259,8 @@ class Job(Task[JobOptions]):
             self.save()
 
     def close_round(self, round_: Round, outcomes: list[LaneResult], began: float) -> None:
+        if isinstance(self._parallel, Cooperation):  # which may have skipped short runs
+            self._checkpoint.state = self._schedule.climb(self._checkpoint.state, round_.probes)
         self._checkpoint.advance(self._schedule, round_, outcomes, self.options.tolerance)
         self._rounds.append(self._round_record(round_, outcomes, began))
         self._note_stall()

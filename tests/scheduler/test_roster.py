@@ -6,8 +6,8 @@ import random
 import pytest
 
 from scheduler.ladder import Ladder
-from scheduler.roster import Roster
-from scheduler.schedules import Deepening, ScheduleState
+from scheduler.roster import Roster, shortest_run
+from scheduler.schedules import Deepening, Fixed, ScheduleState
 
 SCHEDULE = Deepening(Ladder(10, 2, 1), target=5)
 
@@ -35,6 +35,27 @@ def test_a_free_lane_goes_on_and_a_slow_or_new_one_joins_the_newest_round():
 def test_it_goes_on_from_a_stored_state_towards_the_users_target():
     (turn,) = Roster(SCHEDULE, ScheduleState(rounds=4, step=4)).start(1)
     assert turn.round == (5, 160, 5)
+
+
+def test_short_runs_are_skipped_in_later_rounds_and_the_ladder_goes_on_from_there():
+    r, lengths = roster(), []
+    for shortest in (0, 100, 100, 0):
+        r.skip_runs_below(shortest)
+        (turn,) = r.start(1)
+        r.finish(0)
+        lengths.append((turn.round.number, turn.round.probes))
+    assert lengths == [(1, 10), (2, 160), (3, 320), (4, 640)]
+
+
+def test_a_length_that_the_user_has_fixed_is_kept():
+    r = Roster(Fixed(10), ScheduleState())
+    r.skip_runs_below(100)
+    assert places(r.start(1)) == [(0, 1, 10)]
+
+
+def test_few_workers_skip_nothing_and_many_end_at_most_200_runs_a_second():
+    assert shortest_run(16) == 0
+    assert all(workers / shortest_run(workers) < 200 for workers in range(32, 1025))
 
 
 @pytest.mark.parametrize("seed", range(20))

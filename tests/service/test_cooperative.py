@@ -58,11 +58,11 @@ class PlayedPool(Pool):
 
 
 @contextlib.asynccontextmanager
-async def playing(folder, **options):
-    """The job, and the workers of its lanes 0 and 1."""
-    pool = PlayedPool(2)
+async def playing(folder, count=2, **options):
+    """The job, and the workers of its lanes in order."""
+    pool = PlayedPool(count)
     async with coordinating(Config(data_dir=folder), pool, read_here) as coordinator:
-        while len(pool.warm) < 2:
+        while len(pool.warm) < count:
             await asyncio.sleep(0.01)
         view = await coordinator.submit(Job, Submission(problem=LINE, options=options))
         while not all(handle.runs for handle in pool.warm):
@@ -90,6 +90,20 @@ async def test_a_lane_deepens_on_its_own_worker_while_another_is_slow(folder):
         assert ends == [[None, "exhausted"], ["exhausted"], ["exhausted"], [None]]
         await slow.finish()
         assert slow.runs[-1].probes == 80 and len(job.open_rounds()) == 1
+
+
+@play
+async def test_many_workers_all_get_a_run_and_soon_a_long_one(folder):
+    async with playing(folder, 100, n0=10, k=1) as (job, first, *others):
+        assert [worker.runs[0].lane for worker in others] == list(range(1, 100))
+        await first.finish(probes=10, seconds=0.01)
+        assert first.runs[-1].probes == 1280  # the first length above 84 x 15 ms
+        for _ in range(2):
+            ends = (worker.finish(probes=10, seconds=0.01) for worker in (first, *others))
+            await asyncio.gather(*ends)
+            while any(worker.job is None for worker in (first, *others)):
+                await asyncio.sleep(0.01)
+        assert job.snapshot()["place"]["step"] > 7  # or a restart would begin with short ones
 
 
 @play
