@@ -1,7 +1,9 @@
-"""A process that ends while one of its threads is inside LLVM."""
+"""A process that ends while one of its threads is inside LLVM or HiGHS."""
 
 import subprocess
 import sys
+
+import pytest
 
 BUSY = """
 import threading, time
@@ -21,6 +23,34 @@ inside.wait()
 print("answer")
 """
 
+# A market split, which HiGHS does not finish. The slow object holds the interpreter's end open.
+SOLVING = """
+import sys, threading, time
+import numpy as np
+from workers.pool import leaving
+from workers.search.control import Control
+from workers.search.linear import highs
+from workers.search.linear.program import Program
+
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.5)
+
+weights = np.random.default_rng(1).integers(1, 100, size=(6, 50))
+sides, zeros, ones = weights.sum(axis=1) // 2.0, np.zeros(50), np.ones(50)
+program = Program(
+    np.arange(50), zeros, zeros, 0.0, zeros, ones, ones, sides, sides,
+    np.arange(0, 301, 50), np.tile(np.arange(50), 6), weights.ravel() * 1.0, zeros,
+)
+arguments = program, {seconds} * 1e9, highs.Task.FIND, 1, Control(0), False
+threading.Thread(target=highs.solve, args=arguments, daemon=True).start()
+while not any(thread.name == "highs" for thread in threading.enumerate()):
+    time.sleep(0.01)
+time.sleep(0.1)
+sys.slow = Slow()
+print("answer")
+"""
+
 
 def run(script):
     return subprocess.run(
@@ -36,3 +66,11 @@ def test_a_program_waits_for_the_call_in_progress():
 def test_the_command_leaves_at_once_with_its_status_and_output():
     ended = run(BUSY.format(seconds=1000) + "leaving.ends_with(3)")
     assert (ended.returncode, ended.stdout) == (3, "answer\n")
+
+
+@pytest.mark.parametrize(
+    ("seconds", "last", "status"), [(0.5, "", 0), (1000, "leaving.ends_with(3)", 3)]
+)
+def test_highs_at_work_does_not_abort_a_process(seconds, last, status):
+    ended = run(SOLVING.format(seconds=seconds) + last)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (status, "answer\n", "")

@@ -13,7 +13,7 @@ import numpy as np
 
 from problems.jit.kernels import Floats
 from workers.search.control import Control
-from workers.search.linear import load
+from workers.search.linear import gate, load
 from workers.search.linear.program import Program
 
 # Effort, in units of about a nanosecond, as fitted to programs of 400 to 100,000 rows and columns.
@@ -98,7 +98,7 @@ def solve(
     seconds: list[float] = []
 
     def work() -> None:
-        highs.run()
+        gate.run(highs)
         seconds.append(time.thread_time())
 
     thread = threading.Thread(target=work, name="highs")

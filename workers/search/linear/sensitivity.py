@@ -15,6 +15,7 @@ from problems.expressions.codes import CALL, CODES, CONST, LOOKUP, SELECT, SUM
 from problems.expressions.nodes import Nodes, nodes_of
 from problems.jit.kernels import Floats, kernel, signed
 from problems.model import Problem
+from workers.search.linear import gate
 from workers.search.linear.program import Draft, Program
 from workers.search.tape.operate import slopes
 
@@ -101,7 +102,7 @@ def _solve(program: Program) -> tuple[float, Floats] | None:
         len(program.row_lower), program.row_lower, program.row_upper, len(program.column),
         program.start[:-1].astype(np.int32), program.column.astype(np.int32), program.coefficient,
     )  # fmt: skip
-    highs.run()
+    gate.run(highs)
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     return highs.getInfo().objective_function_value, np.array(highs.getSolution().row_dual)

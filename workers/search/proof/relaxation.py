@@ -15,6 +15,7 @@ import numpy as np
 from problems.expressions.codes import CONST, SUM
 from problems.jit.kernels import Floats, Ints
 from problems.presolve.model import Model
+from workers.search.linear import gate
 from workers.search.linear.program import Draft, Program
 from workers.search.proof.cuts import Cuts, relax
 from workers.search.proof.region import Region
@@ -97,7 +98,7 @@ class Relaxation:
         highs.changeColCost(goal, sign)
         self._goal, step = goal, _STEP_EFFORT + _STEP_BY_SIZE * size
         highs.setOptionValue("simplex_iteration_limit", int(min(_LONGEST_SOLVE / step, 20 * size)))
-        highs.run()
+        gate.run(highs)
         steps = highs.getInfo().simplex_iteration_count  # getInfoValue is arbitrary after a failure
         self.effort += _SOLVE_EFFORT + _EFFORT_BY_SIZE * size + max(steps, 0) * step
         cost = np.zeros(len(lower))
