@@ -12,10 +12,12 @@ from problems.errors import Infeasible
 from problems.evaluation.check import check
 from problems.formats.reading import read_problem
 from problems.presolve.reduce import presolve
+from workers.search.contract import Run, Settings
 from workers.search.control import Control
 from workers.search.linear import highs
 from workers.search.proof.conflict import refutation
 from workers.search.proof.prover import Prover
+from workers.search.solver import Solver
 
 LATTICE = np.array(list(itertools.product(range(-2, 3), repeat=4)), float)
 
@@ -47,6 +49,29 @@ def test_no_bound_passes_a_feasible_point(random_problems, whole, data):
     verdicts = (check(problem, point) for point in points)
     best = min((v.objective for v in verdicts if v.max_violation == 0), default=np.inf)
     assert bound_of(problem, 60) <= best + 1e-7 * (1 + abs(best))
+
+
+@pytest.mark.parametrize("hair", [1e-13, 1e-9, 5e-7])
+def test_rows_that_agree_only_within_the_tolerance_do_not_make_a_poor_point_optimal(hair):
+    random = np.random.default_rng(1)
+    weights, planted = random.integers(100, size=(5, 40)), random.integers(2, size=40)
+    misses = [
+        "abs(" + " + ".join(f"{w}*b[{j}]" for j, w in enumerate(row)) + f" - {row @ planted})"
+        for row in weights
+    ]
+    document = {
+        "variables": [
+            {"name": "b", "type": "binary", "size": 40},
+            {"name": "x", "size": 3, "lower": 0, "upper": 1},
+        ],
+        "minimize": " + ".join(misses),
+        "constraints": ["x[0] + x[1] == 1", "x[1] + x[2] == 1", f"x[0] - x[2] == {hair}"],
+    }
+    problem = read_problem(document)
+    assert check(problem, [*planted, 0.5, 0.5, 0.5]).objective == 0
+    outcome = Solver(problem, Settings(gap=1e-5)).run(Run(1, 1_000_000), Control(43))
+    assert outcome.best.violation <= 1e-6 and outcome.best.cost > 0
+    assert outcome.proof.bound <= 0 and not outcome.settled
 
 
 def random_rows(seed):

@@ -44,7 +44,11 @@ class Proving:
 
     @property
     def _bound(self) -> float:
-        return max(self._floor, self._prover.bound if self._prover else -math.inf)
+        """Until it has a witness, a prover serves only to show that no point is feasible."""
+        prover = self._prover
+        return max(
+            self._floor, prover.bound if prover and prover.witness is not None else -math.inf
+        )
 
     def _room(self, cost: float) -> float:
         return (self._workspace.settings.gap or 0.0) * max(abs(cost), _SMALLEST_COST)
@@ -79,8 +83,9 @@ class Proving:
         wait = _FIRST_WAIT + _WAIT_BY_NODE * len(workspace.model.graph)
         if run.lane != min(1, run.lanes - 1) or context.lane.probes < wait:
             return
-        if self._prover is None:
-            self._prover = Prover(workspace.model)
+        witness = _best_feasible(context)
+        if self._prover is None or (self._prover.witness is None and witness is not None):
+            self._prover = Prover(workspace.model, witness)
         prover = self._prover
         prover.offer = lambda x: self._polish(context, x)
         prover.solve_program = lambda program, effort: highs.solve(
@@ -114,8 +119,7 @@ class Proving:
         cost = self._workspace.units.of_cost(self._workspace.postsolver.least)
         if cost < math.inf:
             self._prover.cutoff = cost - 0.9 * self._room(cost) / (1 + self._room(1.0))
-            good = (p for p in (context.found, context.best) if p and not p.violation)
-            self._prover.best = next((p.x for p in sorted(good, key=lambda p: p.rank)), None)
+            self._prover.best = _best_feasible(context)
 
     def _polish(self, context: RunContext, x: Floats) -> None:
         if not self._workspace.postsolver.calls and np.isfinite(x).all():
@@ -130,3 +134,8 @@ class Proving:
         problem, effort = self._workspace.problem, 10 * self._prover.effort + 1e8
         if proof := refutation(problem, self._workspace.settings.tolerance, effort):
             raise proof
+
+
+def _best_feasible(context: RunContext) -> Floats | None:
+    good = (p for p in (context.found, context.best) if p and not p.violation)
+    return next((p.x for p in sorted(good, key=lambda p: p.rank)), None)

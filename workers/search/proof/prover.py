@@ -20,6 +20,7 @@ from workers.search.linear.program import Program
 from workers.search.proof.region import Region, contract
 from workers.search.proof.relaxation import Relaxation, Solved
 from workers.search.proof.squares import with_squares
+from workers.search.proof.widening import admitting
 
 # In nodes of the graph: the most for any linear program, for a tree, and for narrowing by LP.
 _LARGEST, _LARGEST_TREE, _LARGEST_NARROWED = 200_000, 4000, 1500
@@ -43,10 +44,12 @@ class Prover:
     """No point costs less than `bound`. It looks only for points that cost less than `cutoff`.
 
     `offer` is given promising points, and may lower the cutoff. `solve_program` is given a
-    mixed-integer program and the effort that it may take.
+    mixed-integer program and the effort that it may take. Without a `witness`, a point that is
+    feasible within the tolerance, the bound says nothing of such points.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, witness: Floats | None = None) -> None:
+        self.witness = witness
         self.cutoff = inf
         self.best: Floats | None = None  # a good point, for tangents
         self._points: list[Floats] = []  # of the mixed-integer programs
@@ -76,7 +79,8 @@ class Prover:
     def _work(self) -> Iterator[None]:
         if len(self._model.graph) > _LARGEST:
             return
-        model = self._model = with_squares(self._model)
+        model = with_squares(self._model)
+        model = self._model = model if self.witness is None else admitting(model, self.witness)
         self._spent += 1e6 + 1000 * len(model.graph)
         region = self._region = Region(model)
         self._relaxation, self._integers = Relaxation(model, region), np.flatnonzero(model.integer)
