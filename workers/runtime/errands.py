@@ -25,6 +25,8 @@ from workers.search.surrogate.trials import Trial
 # ten times the calls. Beyond so many inputs or outputs it takes longer, and saves less.
 _DEAR, _MOST_INPUTS, _MOST_OUTPUTS = 0.004, 60, 200
 _SURELY_DEAR = 5.0  # a first call may be slow for its imports, but not so slow
+# A busy machine may hold up any call for some milliseconds, so close cases need more points.
+_CLEARLY_DEAR, _MOST_TIMED = 0.05, 6
 _FRUITLESS = 2  # new beginnings in a row that gain nothing: a stall
 
 
@@ -87,7 +89,7 @@ class Errands:
         return Result(0, False, 0.0, calls=(_answered(call, outputs, error, answer.seconds),))
 
     def _measure(self, most: int) -> Result:
-        """On the first two points of the search, whose calls are then not wasted."""
+        """On the first few points of the search, whose calls are then not wasted."""
         graph, made = self._problem.graph, list[Call]()
         if not 0 < np.count_nonzero(graph.code == CALL) <= _MOST_OUTPUTS:
             return Result(0, False, 0.0)
@@ -98,7 +100,8 @@ class Errands:
             seconds = [sum(c.seconds or 0.0 for c in made if c.point == point) for point in done]
             if not calls or min(seconds, default=_DEAR) < _DEAR:
                 break
-            if len(seconds) > 1 or sum(seconds) > _SURELY_DEAR:
+            clear = len(seconds) > 1 and min(seconds) >= _CLEARLY_DEAR
+            if clear or len(seconds) >= _MOST_TIMED or sum(seconds) > _SURELY_DEAR:
                 return Result(0, False, 0.0, calls=tuple(made), dear=True)
             made += map(_timed, calls[: most - len(made)])
         return Result(0, False, 0.0, calls=tuple(made), dear=len(made) >= most)

@@ -20,6 +20,13 @@ def bowl(a, pause):
     if a < 0:
         raise RuntimeError(f"diverged at {a}")
     return (a - 1) ** 2
+
+@deepen.function(native=False)
+def held_up(a):
+    calls.append(a)
+    if len(calls) <= 3:
+        time.sleep(0.006)
+    return a
 """
 VARIABLES = [{"name": "x", "size": 2, "lower": -2, "upper": 2}]
 
@@ -41,6 +48,11 @@ def test_a_function_that_raises_is_reported_once_and_the_job_goes_on(running, al
     (warning,) = [warning for warning in job["warnings"] if "bowl" in warning]
     assert "RuntimeError: diverged" in warning
     assert job["incumbent"]["x"]["x"] == pytest.approx([1, 0], abs=0.2)
+
+
+def test_a_cheap_function_whose_first_calls_are_held_up_is_not_taken_for_dear(running):
+    job = running[0].solve({"variables": VARIABLES, "minimize": "held_up(x[0])"}, max_probes=50)
+    assert job["progress"]["calls"] is None and job["progress"]["probes"] == 50
 
 
 @pytest.mark.parametrize("algorithm", ["csa", "auto"])
