@@ -259,6 +259,19 @@ OPERATORS: dict[str, Operator] = {
     "acosh": _library("acosh", within(0, inf), lambda a, r: _arc_slopes(a, a * a - 1, 1, -1)),
     "atanh": _library("atanh", rising("atanh", (-1, 1)), lambda a, r: _rational_slopes(a, -1)),
     "erf": _library("erf", rising("erf"), _erf_slopes, True),
+    "erfc": _library(
+        "erfc", lambda a: rising("erfc")(a)[::-1],
+        lambda a, r: tuple(-slope for slope in _erf_slopes(a, r)), True,
+    ),
+    "expm1": _library(
+        "expm1", rising("expm1"), lambda a, r: (a.call("exp"),) * 2, overflow=lambda a: inf,
+        rising=True,
+    ),
+    "log1p": Operator(
+        1, math.log1p, lambda a: a.pick(">", -1.0, a.call("log1p"), nan),
+        rising("log1p", (-1.0, inf)), lambda a, r: (1 / (1 + a), -1 / ((1 + a) * (1 + a))),
+        rising=True,
+    ),
     "floor": _rounding(math.floor, "floor"),
     "ceil": _rounding(math.ceil, "ceil"),
     "round": _rounding(round, "rint"),  # half to even
