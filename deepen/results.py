@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Any, Literal, cast
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr
+from pydantic import BaseModel, ConfigDict, PrivateAttr, model_validator
 
 from deepen import summary
 from deepen.history import History, plot
+
+Status = Literal["optimal", "locally_optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
 
 class Answer(BaseModel):
@@ -100,15 +103,39 @@ class Task(Answer):
         return self.state not in ("queued", "running")
 
 
-class Job(Task):
+class _Verdict(Answer):
+    """A class of its own, so that the status is a job's first field."""
+
+    status: Status  # what is known of the answer at this moment
+
+
+def status_without_gap(job: Mapping[str, Any]) -> Status:
+    """Return the status of a job that an earlier release, which had no such field, has given."""
+    reason, best = job.get("stop_reason"), job.get("incumbent")
+    if reason in ("infeasible", "unbounded"):
+        return cast(Status, reason)
+    if not (best and dict(best).get("feasible")):
+        return "unknown"
+    proved = reason == "target" and job.get("options", {}).get("target") is None
+    return "optimal" if proved else "feasible"
+
+
+class Job(Task, _Verdict):
     progress: JobProgress
     incumbent: Incumbent | None
     bound: float | None = None  # proven: no point has a better objective
+    gap: float | None = None  # from the feasible objective to the bound, as a share of the larger
     conflict: list[str] | None = None  # constraints that cannot hold together
     functions: dict[str, dict[str, Any]] = {}  # that the problem calls
     _calls: History = PrivateAttr(default_factory=History)
     _history: History = PrivateAttr(default_factory=History)
     _solutions: History = PrivateAttr(default_factory=History)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_status(cls, job: Any) -> Any:
+        old = isinstance(job, Mapping) and "status" not in job
+        return {"status": status_without_gap(job), **job} if old else job
 
     @property
     def feasible(self) -> bool:
@@ -124,14 +151,6 @@ class Job(Task):
     def objective(self) -> float | None:
         """The incumbent's objective, whether or not it is `feasible`; None without one."""
         return None if self.incumbent is None else self.incumbent.objective
-
-    @property
-    def gap(self) -> float | None:
-        """Between the feasible objective and the bound, as a share of the larger one's size."""
-        if self.bound is None or self.incumbent is None or not self.feasible:
-            return None
-        ends = self.bound, self.incumbent.objective
-        return abs(ends[0] - ends[1]) / (max(map(abs, ends)) or 1.0)
 
     def solutions(self) -> list[Solution]:
         """The best feasible points that differ from each other, best first."""
@@ -160,7 +179,7 @@ class Job(Task):
         return "\n".join(summary.brief(self))
 
     def __repr__(self) -> str:
-        return f"<Job {self.id}, {self.state}. {summary.verdict(self)}>"
+        return f"<Job {summary.verdict(self)}. Its id is {self.id}, and it is {self.state}>"
 
 
 class Description(Answer):

@@ -53,21 +53,26 @@ def html(job: Job) -> str:
 
 
 def verdict(job: Job) -> str:
-    name, best = text.plain(job.name), job.incumbent
-    if job.stop_reason in ("infeasible", "unbounded"):
-        return f"{name}: {'unbounded' if job.feasible else 'no feasible point exists'}"
+    """Return one line, which begins with the job's status."""
+    lead, best = f"{job.status}: {text.plain(job.name)}", job.incumbent
+    if job.status == "infeasible":
+        return f"{lead}, no feasible point exists"
+    if job.status == "unbounded":
+        return f"{lead}, the objective improves without limit"
     if best is None:
-        return f"{name}: no feasible point found{'' if job.done else ' yet'}"
+        return f"{lead}, no feasible point found{'' if job.done else ' yet'}"
     objective = f"objective {text.number(best.objective)}"
     if best.feasible:
-        return f"{name}: feasible, {objective}, found after {text.duration(best.elapsed)}"
-    return f"{name}: no feasible point found; least violation {best.max_violation:.3g}, {objective}"
+        return f"{lead}, {objective}, found after {text.duration(best.elapsed)}"
+    return f"{lead}, no feasible point found; least violation {best.max_violation:.3g}, {objective}"
 
 
 def effort(task: Task) -> str:
     ending = _REASONS.get(task.stop_reason or "", f"is {task.state}")
     if task.stop_reason == "target" and task.options.get("target") is None:
         ending = "met its proven bound"
+    if getattr(task, "status", None) == "locally_optimal":
+        ending = "converged to a local optimum"
     calls = getattr(task.progress, "calls", None)
     work = (
         f"{text.count(task.progress.probes)} probes"

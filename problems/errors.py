@@ -26,12 +26,19 @@ class ProblemError(ValueError):
 class Infeasible(Exception):
     """A proof that no point is feasible. `conflict` numbers constraints that cannot hold together.
 
-    If it is `least`, the proof needs each of them.
+    If it is `least`, the proof needs each of them. Unless they conflict `alone`, the proof also
+    uses that the objective and every definition must be defined.
     """
 
-    def __init__(self, reason: str, conflict: list[int] | None = None, least: bool = True) -> None:
-        super().__init__(reason, conflict, least)
-        self.reason, self.conflict, self.least = reason, conflict, least
+    def __init__(
+        self,
+        reason: str,
+        conflict: list[int] | None = None,
+        least: bool = True,
+        alone: bool = True,
+    ) -> None:
+        super().__init__(reason, conflict, least, alone)
+        self.reason, self.conflict, self.least, self.alone = reason, conflict, least, alone
 
     def __str__(self) -> str:
         return self.reason

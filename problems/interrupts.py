@@ -23,7 +23,12 @@ def interruptible(stopped: Callable[[], bool]) -> Iterator[None]:
         _stopped.reset(token)
 
 
+def is_stopped() -> bool:
+    """Whether `checkpoint` would raise."""
+    return _stopped.get()()
+
+
 def checkpoint() -> None:
     """Call it only where nothing that outlives the exception is half made."""
-    if _stopped.get()():
+    if is_stopped():
         raise Interrupted

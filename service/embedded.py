@@ -93,7 +93,7 @@ class _Session:
 
             plugins.load(self._modules)
             pool = ThreadPool(processors(), self._modules)
-            pool.only = "auto" if options.get("algorithm") in (None, "auto") else None
+            pool.only = "auto" if options.get("algorithm") in (None, "auto", "local") else None
             self._coordinator = Coordinator(Config.for_one_user(), Store(), pool, read_here, [Job])
             self._coordinator.start(resume=False)
         return self._coordinator

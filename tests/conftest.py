@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.harness import COLD_START, Api, Service, until
+from service.jobs.claims import FALSE_BOUNDS_VARIABLE
 
 SLOWEST = (
     "test_faults",
@@ -25,6 +26,24 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session")
+def false_bounds(tmp_path_factory):
+    """The file in which every service and engine of this session notes a bound that was false."""
+    path = tmp_path_factory.mktemp("proofs") / "false-bounds.txt"
+    path.touch()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(FALSE_BOUNDS_VARIABLE, str(path))
+        yield path
+
+
+@pytest.fixture(autouse=True)
+def no_false_bound(false_bounds):
+    yield
+    noted = false_bounds.read_text()
+    false_bounds.write_text("")
+    assert not noted
+
+
+@pytest.fixture(scope="session")
 def shared():
     folder = Path(__file__).parents[2] / "shared"
     if not (folder / "corpus").is_dir():
@@ -33,7 +52,7 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def service():
+def service(false_bounds):
     """One `deepen serve` with two Ray workers, for tests that leave it as they found it."""
     with Service() as running:
         yield running

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from problems.expressions.intervals import Interval, greater, lesser, rising
+from problems.expressions.intervals import Interval, greater, lesser, stepping
 
 if TYPE_CHECKING:
     from problems.expressions.emit import Real
@@ -21,7 +21,7 @@ def value(number: float, decimals: float) -> float:
 
 
 def interval(number: Interval, decimals: Interval) -> Interval:
-    fixed = rising(lambda end: code(end, decimals[0]))(number)
+    fixed = stepping(lambda end: code(end, decimals[0]))(number)
     wide = lesser(2 * number[0], 0.0), greater(2 * number[1], 0.0)  # 5.1 may become 0, or 10
     low, high = (decimals[0].pick("==", decimals[1], fixed[end], wide[end]) for end in (0, 1))
     return low, high

@@ -6,18 +6,22 @@ An operator of one operand ignores `b`.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from math import inf
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from problems.expressions import rounding
 from problems.expressions.codes import CODES
 from problems.expressions.emit import DOUBLE, Real
-from problems.expressions.intervals import EVERYTHING
+from problems.expressions.intervals import EVERYTHING, Interval, clipped
 from problems.expressions.operators import OPERATORS, Operator
 from problems.jit.kernels import routine
+
+Pair = tuple[float, float]
 
 
 def switch(
@@ -55,20 +59,25 @@ def operate(code: int, a: float, b: float) -> float:
 _PAIR = types.UniTuple(types.float64, 2)
 
 
-def _intervals(builder: ir.IRBuilder, pairs: Any) -> list[tuple[Real, ...]]:
-    return [tuple(Real(builder, end) for end in cgutils.unpack_tuple(builder, p)) for p in pairs]
+def _intervals(builder: ir.IRBuilder, pairs: Any) -> list[Interval]:
+    ends = (cgutils.unpack_tuple(builder, pair) for pair in pairs)
+    return [(Real(builder, low), Real(builder, high)) for low, high in ends]
 
 
 @intrinsic
-def image(typing: Any, code: Any, a: Any, b: Any) -> Any:
-    """The interval of an operator's result, from those of its operands."""
-
+def _image(typing: Any, code: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         operands = _intervals(builder, args[1:])
         ends = switch(builder, args[0], 2, lambda op: op.interval(*operands[: op.arity]))
         return context.make_tuple(builder, signature.return_type, ends)
 
     return _PAIR(types.int64, _PAIR, _PAIR), generate
+
+
+@routine
+def image(code: int, a: Pair, b: Pair) -> Pair:
+    """Return the interval of an operator's result, from those of its operands."""
+    return _image(code, a, b)  # type: ignore[call-arg]
 
 
 @intrinsic
@@ -79,10 +88,54 @@ def preimage(typing: Any, code: Any, result: Any, a: Any, b: Any) -> Any:
         known = _intervals(builder, args[1:])
 
         def case(operator: Operator) -> tuple[Any, ...]:
-            found = operator.inverse(*known[: 1 + operator.arity]) if operator.inverse else ()
-            a, b, *_ = (*found, EVERYTHING, EVERYTHING)
+            if not operator.inverse:
+                return (*operator.domain, *EVERYTHING)
+            a, b, *_ = (*operator.inverse(*known[: 1 + operator.arity]), EVERYTHING)
+            if operator.domain != EVERYTHING:
+                a = clipped(cast(Interval, a), operator.domain)
             return (*a, *b)
 
         return context.make_tuple(builder, signature.return_type, switch(builder, args[0], 4, case))
 
     return types.UniTuple(types.float64, 4)(types.int64, _PAIR, _PAIR, _PAIR), generate
+
+
+@intrinsic
+def _curvature(typing: Any, code: Any, a: Any, b: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b = _intervals(builder, args[1:])
+
+        def case(operator: Operator) -> tuple[Any, ...]:
+            if not operator.curvature:
+                return 0.0, 0.0, inf
+            if operator.arity == 2:
+                return (*operator.curvature(a, b), inf)
+            bend = operator.greatest_bend(a) if operator.greatest_bend else inf
+            return operator.curvature(a), 0.0, bend
+
+        return context.make_tuple(builder, signature.return_type, switch(builder, args[0], 3, case))
+
+    return types.UniTuple(types.float64, 3)(types.int64, _PAIR, _PAIR), generate
+
+
+@routine
+def curvature(code: int, a: Pair, b: Pair) -> tuple[float, float, float]:
+    """Return an operator's curvature in `a` and in `b`, and its greatest bend: see `Operator`."""
+    return _curvature(code, a, b)  # type: ignore[call-arg]
+
+
+def _for_kernels(function: Callable[[Real, Real], Real]) -> Callable[[float, float], float]:
+    def typed(typing: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return function(*(Real(builder, arg) for arg in args)).value
+
+        return types.float64(types.float64, types.float64), generate
+
+    return cast(Callable[[float, float], float], intrinsic(typed))
+
+
+add_down, add_up = _for_kernels(rounding.add_down), _for_kernels(rounding.add_up)
+multiply_down = _for_kernels(rounding.multiply_down)
+multiply_up = _for_kernels(rounding.multiply_up)
+divide_down, divide_up = _for_kernels(rounding.divide_down), _for_kernels(rounding.divide_up)
+sum_error, product_error = _for_kernels(rounding.sum_error), _for_kernels(rounding.product_error)

@@ -1,22 +1,41 @@
 """Interval arithmetic, as machine code: enclosures of a function's values wherever it is defined.
 
-An end may come out as NaN, which says nothing.
+Ends are rounded outwards, so an enclosure holds both the exact value and the value that floating
+point gives. An end may come out as NaN, which says nothing.
 """
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from math import inf
+from math import inf, pi
 from typing import TYPE_CHECKING
+
+from problems.expressions.rounding import (
+    LIBRARY_ERROR,
+    UNDERFLOW,
+    above,
+    absolute,
+    add_down,
+    add_up,
+    below,
+    divide_down,
+    divide_up,
+    multiply_down,
+    multiply_up,
+)
 
 if TYPE_CHECKING:
     from problems.expressions.emit import Real
 
 Interval = tuple["Real", "Real"]
 Ends = tuple["Real | float", "Real | float"]  # of a result, which may be known beforehand
+Enclosure = Callable[[Interval], Interval]
 EVERYTHING = (-inf, inf)
-_POWER_ROUNDING = 1e-12  # exp(log) rounds differently from pow
+NOT_NEGATIVE = (0.0, inf)
+PI_ABOVE = pi * (1 + LIBRARY_ERROR)
+# Less than pi. Within so short an interval, a sine, cosine or tangent passes zero at most once.
+SHORT_ARC = 3.0
 
 
 def lesser(a: Real, b: Real | float) -> Real:
@@ -27,8 +46,8 @@ def greater(a: Real, b: Real | float) -> Real:
     return a.pick(">", b, a, b)
 
 
-def _test(a: Real, test: str, b: Real | float) -> Real:
-    """1 or 0, so that a product is `and`, and a sum is `or`."""
+def holds(a: Real, test: str, b: Real | float) -> Real:
+    """Return 1 or 0, so that a product means `and`, and a sum means `or`."""
     return a.pick(test, b, 1.0, 0.0)
 
 
@@ -36,101 +55,286 @@ def _where(condition: Real, yes: Ends, no: Ends) -> Interval:
     return condition.pick("!=", 0.0, yes[0], no[0]), condition.pick("!=", 0.0, yes[1], no[1])
 
 
+def clipped(a: Interval, ends: tuple[float, float]) -> Interval:
+    low, high = (end.pick("<", ends[0], ends[0], end.pick(">", ends[1], ends[1], end)) for end in a)
+    return low, high
+
+
+def negated(a: Interval) -> Interval:
+    return -a[1], -a[0]
+
+
+def stepping(function: str | Callable[[Real], Real]) -> Enclosure:
+    """Return the enclosure of a non-decreasing function that is computed without error."""
+    if isinstance(function, str):
+        return lambda a: (a[0].call(function), a[1].call(function))
+    return lambda a: (function(a[0]), function(a[1]))
+
+
 def rising(
-    function: str | Callable[[Real], Real], domain: tuple[float, float] = EVERYTHING
-) -> Callable[[Interval], Interval]:
-    """The enclosure of a non-decreasing function, which may be one of the C library's."""
+    name: str, domain: tuple[float, float] = EVERYTHING, values: tuple[float, float] = EVERYTHING
+) -> Enclosure:
+    """Return the enclosure of an increasing function of the C library, which has these values."""
 
-    def at(x: Real) -> Real:
-        x = lesser(greater(x, domain[0]), domain[1])
-        return x.call(function) if isinstance(function, str) else function(x)
+    def enclosure(a: Interval) -> Interval:
+        low, high = stepping(name)(clipped(a, domain))
+        return clipped((below(low), above(high)), values)
 
-    return lambda a: (at(a[0]), at(a[1]))
-
-
-def within(low: float, high: float) -> Callable[..., Ends]:
-    return lambda *operands: (low, high)
+    return enclosure
 
 
-def scale(a: Interval, factor: float) -> Interval:
-    """By a positive factor."""
-    return a[0] * factor, a[1] * factor
+def falling(name: str, domain: tuple[float, float], values: tuple[float, float]) -> Enclosure:
+    return lambda a: rising(name, domain, values)((a[1], a[0]))
+
+
+def positive(enclosure: Enclosure) -> Enclosure:
+    """For a function that is above zero everywhere, although floating point may give zero."""
+
+    def raised(a: Interval) -> Interval:
+        low, high = enclosure(a)
+        return low, high.pick("<", UNDERFLOW, UNDERFLOW, high)
+
+    return raised
+
+
+def shifted(a: Interval, down: float, up: float) -> Interval:
+    return add_down(a[0], a[0].constant(down)), add_up(a[1], a[1].constant(up))
 
 
 def magnitude(a: Interval) -> Interval:
     return greater(greater(a[0], -a[1]), 0.0), greater(-a[0], a[1])
 
 
-def _product(x: Real, y: Real) -> Real:
-    return x.pick("==", 0.0, 0.0, y.pick("==", 0.0, 0.0, x * y))
-
-
 def multiply(a: Interval, b: Interval) -> Interval:
-    corners = [_product(x, y) for x in a for y in b]
-    return functools.reduce(lesser, corners), functools.reduce(greater, corners)
+    corners = [(x, y) for x in a for y in b]
+    return (
+        functools.reduce(lesser, [multiply_down(x, y) for x, y in corners]),
+        functools.reduce(greater, [multiply_up(x, y) for x, y in corners]),
+    )
 
 
 def square(a: Interval) -> Interval:
     low, high = magnitude(a)
-    return low * low, high * high
+    return multiply_down(low, low), multiply_up(high, high)
+
+
+def cube(a: Interval) -> Interval:
+    def lowest(x: Real) -> Real:
+        return multiply_down(x.pick("<", 0.0, multiply_up(x, x), multiply_down(x, x)), x)
+
+    return lowest(a[0]), -lowest(-a[1])
 
 
 def divide(a: Interval, b: Interval) -> Interval:
-    positive = _test(b[0], ">=", 0.0) * _test(b[1], ">", 0.0)
-    negative = _test(b[1], "<=", 0.0) * _test(b[0], "<", 0.0)
-    reciprocal = b[1].pick("==", 0.0, -inf, 1 / b[1]), b[0].pick("==", 0.0, inf, 1 / b[0])
-    # Where it can, it divides, so that an end rounds as the value there does.
-    corners = [
-        (y * inverse).pick(">", 0.0, x / y, _product(x, inverse))
-        for x in a
-        for y, inverse in zip(b[::-1], reciprocal, strict=True)
-    ]
-    ends = functools.reduce(lesser, corners), functools.reduce(greater, corners)
-    return _where(positive + negative, ends, EVERYTHING)
+    negative = holds(b[1], "<=", 0.0)
+    a, b = _where(negative, negated(a), a), _where(negative, negated(b), b)
+    least, most = absolute(b[0]), b[1]  # a zero must have no sign, to give the right infinity
+    ends = (
+        divide_down(a[0], a[0].pick("<", 0.0, least, most)),
+        divide_up(a[1], a[1].pick(">", 0.0, least, most)),
+    )
+    return _where(holds(b[0], ">=", 0.0) * holds(most, ">", 0.0), ends, EVERYTHING)
 
 
-exponential = rising("exp")
-logarithm = rising("log", (0.0, inf))
-root = rising("llvm.sqrt.f64", (0.0, inf))
+def floor_divide(a: Interval, b: Interval) -> Interval:
+    low, high = divide(a, b)
+    return below(low).call("llvm.floor.f64"), above(high).call("llvm.floor.f64")
+
+
+exponential = positive(rising("exp", values=NOT_NEGATIVE))
+logarithm = rising("log", NOT_NEGATIVE)
+
+
+def root(a: Interval) -> Interval:
+    a = clipped(a, NOT_NEGATIVE)
+    low, high = stepping("llvm.sqrt.f64")(a)
+    return (
+        multiply_up(low, low).pick("<=", a[0], low, below(low)),
+        multiply_down(high, high).pick(">=", a[1], high, above(high)),
+    )
+
+
+def _power_of_size(size: Interval, exponent: Interval) -> Interval:
+    """For a base that is not negative, whose power is extreme at a corner of the two intervals."""
+    corners = [absolute(x).call("pow", y) for x in size for y in exponent]
+    high = above(functools.reduce(greater, corners))
+    return below(functools.reduce(lesser, corners)), greater(high, UNDERFLOW)
+
+
+def parity(exponent: Interval) -> Real:
+    """Return 0 for an even exponent, 1 for an odd one, 2 if it varies, and else a fraction."""
+    rest = absolute(exponent[0].call("fmod", 2.0))
+    return exponent[0].pick("==", exponent[1], rest, 2.0)
 
 
 def power(base: Interval, exponent: Interval) -> Interval:
-    parity = exponent[0].call("fmod", 2.0).call("llvm.fabs.f64")
-    negative = _test(base[0], "<", 0.0)
-    either_sign = negative * (_test(exponent[0], "!=", exponent[1]) + _test(parity, "==", 1.0))
-    size = _where(negative * _test(parity, "==", 0.0), magnitude(base), base)
-    low, high = exponential(multiply(logarithm(size), exponent))
-    widened = low * (1 - _POWER_ROUNDING), high * (1 + _POWER_ROUNDING)
-    return _where(either_sign, EVERYTHING, widened)
+    kind, sizes = parity(exponent), magnitude(base)
+    signed_base = holds(base[0], "<", 0.0) * holds(kind, "==", kind.call("llvm.floor.f64"))
+    low, high = _power_of_size(_where(signed_base, sizes, clipped(base, NOT_NEGATIVE)), exponent)
+    # An odd power rises on both sides of zero if it is positive.
+    at_ends = [end.call("pow", exponent[0]) for end in base]
+    across = below(at_ends[0]) - UNDERFLOW, above(at_ends[1]) + UNDERFLOW
+    odd = _where(holds(exponent[0], ">", 0.0), across, EVERYTHING)
+    odd = _where(holds(base[1], "<", 0.0), (-high, -low), odd)
+    odd = _where(holds(base[1], "==", 0.0) * holds(exponent[0], ">", 0.0), (-high, 0.0), odd)
+    either_sign = _where(holds(kind, "==", 1.0), odd, (-high, high))
+    return _where(signed_base * holds(kind, "!=", 0.0), either_sign, (low, high))
 
 
 def hypotenuse(a: Interval, b: Interval) -> Interval:
     a, b = magnitude(a), magnitude(b)
-    return a[0].call("hypot", b[0]), a[1].call("hypot", b[1])
+    return below(a[0].call("hypot", b[0])), above(a[1].call("hypot", b[1]))
 
 
-def remainder(a: Interval, b: Interval) -> Interval:
-    largest = magnitude(b)[1]
-    return -largest, largest
+def log_of_sum(a: Interval, b: Interval) -> Interval:
+    """Enclose log(exp(a) + exp(b)), which is the larger operand plus a small correction."""
+    larger = greater(a[0], b[0]), greater(a[1], b[1])
+    behind = add_down(lesser(a[0], b[0]), -larger[0]), add_up(lesser(a[1], b[1]), -larger[1])
+    low, high = rising("log1p")(exponential(behind))
+    return add_down(larger[0], low), add_up(larger[1], high)
+
+
+def hyperbolic_cosine(a: Interval) -> Interval:
+    return rising("cosh", values=(1.0, inf))(magnitude(a))
+
+
+def wave(name: str, slope: Callable[[Real], Real]) -> Enclosure:
+    """Return the enclosure of the sine or the cosine.
+
+    Each half of an interval that is shorter than a period has at most one crest or trough, and
+    the sign of the slope changes there.
+    """
+
+    def enclosure(a: Interval) -> Interval:
+        places = a[0], 0.5 * a[0] + 0.5 * a[1], a[1]
+        values, slopes = [x.call(name) for x in places], [slope(x) for x in places]
+        low, high = functools.reduce(lesser, values), functools.reduce(greater, values)
+        for before, after in zip(slopes, slopes[1:], strict=False):
+            low = before.pick("<", 0.0, after.pick(">=", 0.0, -1.0, low), low)
+            high = before.pick(">", 0.0, after.pick("<=", 0.0, 1.0, high), high)
+        short = holds(places[1] - a[0], "<", SHORT_ARC) * holds(a[1] - places[1], "<", SHORT_ARC)
+        return _where(short, clipped((below(low), above(high)), (-1.0, 1.0)), (-1.0, 1.0))
+
+    return enclosure
+
+
+def tangent(a: Interval) -> Interval:
+    no_pole = holds(a[1] - a[0], "<", SHORT_ARC) * holds(
+        a[0].call("cos") * a[1].call("cos"), ">", 0.0
+    )
+    return _where(no_pole, rising("tan")(a), EVERYTHING)
+
+
+def angle(y: Interval, x: Interval) -> Interval:
+    """Enclose `atan2`. It is extreme at a corner, unless the box meets the cut along negative x."""
+    corners = [b.call("atan2", a) for b in y for a in x]
+    ends = below(functools.reduce(lesser, corners)), above(functools.reduce(greater, corners))
+    on_cut = _holds_zero(y) * holds(x[0], "<=", 0.0)
+    return _where(on_cut, (-PI_ABOVE, PI_ABOVE), (ends[0] - UNDERFLOW, ends[1] + UNDERFLOW))
+
+
+def remainder(
+    function: Callable[[Real, Real], Real], signed_as_divisor: bool
+) -> Callable[[Interval, Interval], Interval]:
+    """Return the enclosure of a remainder, which has the sign of its divisor or of its dividend."""
+
+    def enclosure(a: Interval, b: Interval) -> Interval:
+        largest, sign = magnitude(b)[1], b if signed_as_divisor else a
+        anywhere = sign[0].pick("<", 0.0, -largest, 0.0), sign[1].pick(">", 0.0, largest, 0.0)
+        # Over less than half a period, a remainder that wraps round ends lower than it began.
+        first, last = function(a[0], b[0]), function(a[1], b[0])
+        short = holds(b[0], "==", b[1]) * holds(a[1] - a[0], "<", 0.5 * largest)
+        return _where(short * holds(first, "<=", last), (first, last), anywhere)
+
+    return enclosure
+
+
+def less(a: Interval, b: Interval) -> Interval:
+    return holds(a[1], "<", b[0]), holds(a[0], "<", b[1])
+
+
+def at_most(a: Interval, b: Interval) -> Interval:
+    return holds(a[1], "<=", b[0]), holds(a[0], "<=", b[1])
+
+
+def equal(a: Interval, b: Interval) -> Interval:
+    (surely, possibly), (surely_reversed, possibly_reversed) = at_most(a, b), at_most(b, a)
+    return surely * surely_reversed, possibly * possibly_reversed
+
+
+def unequal(a: Interval, b: Interval) -> Interval:
+    low, high = equal(a, b)
+    return 1.0 - high, 1.0 - low
+
+
+def index(position: Interval, length: Interval) -> Interval:
+    last = add_up(length[1], length[1].constant(-1.0))
+    from_start = position[0], lesser(position[1], last)
+    return _where(holds(position[0], ">=", 0.0), from_start, (0.0, last))
+
+
+# The functions below go from a result back to its operands.
 
 
 def _holds_zero(a: Interval) -> Real:
-    return _test(a[0], "<=", 0.0) * _test(a[1], ">=", 0.0)
+    return holds(a[0], "<=", 0.0) * holds(a[1], ">=", 0.0)
 
 
 def factor(product: Interval, other: Interval) -> Interval:
-    """Where one factor of a product lies, given the other."""
+    """Return where one factor of a product lies, given the other."""
     return _where(_holds_zero(product) * _holds_zero(other), EVERYTHING, divide(product, other))
 
 
 def signed(size: Interval, a: Interval) -> Interval:
-    """Where a member of `a` lies whose magnitude is in `size`."""
+    """Return where a member of `a` lies whose magnitude is in `size`."""
     return a[0].pick(">", -size[0], size[0], -size[1]), a[1].pick("<", size[0], -size[0], size[1])
 
 
 def base_of(result: Interval, base: Interval, exponent: Interval) -> Interval:
-    """Where the base of a power lies."""
-    fixed = exponent[0].pick("==", exponent[1], exponent[0], 0.0)
-    either_sign = _test(base[0], "<", 0.0) * _test(fixed.call("fmod", 1.0), "==", 0.0)
-    roots = power((greater(result[0], 0.0), greater(result[1], 0.0)), (1 / fixed, 1 / fixed))
-    return _where(_test(fixed, "==", 0.0) + either_sign, EVERYTHING, roots)
+    """Return where the base of a power lies. Nothing is known if the exponent varies."""
+    kind, one = parity(exponent), exponent[0].constant(1.0)
+    odd = holds(kind, "==", 1.0)
+    sizes = _where(odd, magnitude(result), clipped(result, NOT_NEGATIVE))
+    roots = _power_of_size(sizes, (divide_down(one, exponent[0]), divide_up(one, exponent[0])))
+    with_sign = _where(holds(result[1], "<=", 0.0), negated(roots), signed(roots, base))
+    with_sign = _where(holds(result[0], ">=", 0.0), roots, with_sign)
+    ends = _where(odd, with_sign, _where(holds(kind, "==", 0.0), signed(roots, base), roots))
+    return _where(holds(kind, "==", 2.0) + holds(exponent[0], "==", 0.0), EVERYTHING, ends)
+
+
+def antilogarithm(base: float) -> Enclosure:
+    def enclosure(a: Interval) -> Interval:
+        fixed = a[0].constant(base)
+        return below(fixed.call("pow", a[0])), greater(above(fixed.call("pow", a[1])), UNDERFLOW)
+
+    return enclosure
+
+
+def extreme_operands(result: Interval, a: Interval, b: Interval) -> tuple[Interval, Interval]:
+    """Return where the operands of a maximum lie. If one is too low, the other is the result."""
+    return (
+        (b[1].pick("<", result[0], result[0], -inf), result[1]),
+        (a[1].pick("<", result[0], result[0], -inf), result[1]),
+    )
+
+
+def least_operands(result: Interval, a: Interval, b: Interval) -> tuple[Interval, Interval]:
+    first, second = extreme_operands(negated(result), negated(a), negated(b))
+    return negated(first), negated(second)
+
+
+def ordered_operands(truth: Interval, a: Interval, b: Interval) -> tuple[Interval, Interval]:
+    """Return where the sides of `a < b` or `a <= b` lie, once its truth is known."""
+    true, false = holds(truth[0], ">", 0.0), holds(truth[1], "<", 1.0)
+    return (
+        _where(true, (-inf, b[1]), _where(false, (b[0], inf), EVERYTHING)),
+        _where(true, (a[0], inf), _where(false, (-inf, a[1]), EVERYTHING)),
+    )
+
+
+def equal_operands(are_equal: Real, a: Interval, b: Interval) -> tuple[Interval, Interval]:
+    return _where(are_equal, b, EVERYTHING), _where(are_equal, a, EVERYTHING)
+
+
+def position_of(result: Interval, position: Interval, length: Interval) -> tuple[Interval]:
+    return (_where(holds(position[0], ">=", 0.0), result, (-length[1], result[1])),)

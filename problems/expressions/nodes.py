@@ -6,9 +6,22 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from problems.expressions.codes import CONST, PARTIAL
+from problems.expressions.codes import (
+    ALWAYS_WHOLE,
+    CONST,
+    DIV,
+    JUMPING,
+    KEEPS_WHOLE,
+    LOOKUP,
+    MUL,
+    PARTIAL,
+    RESTRICTED,
+    SELECT,
+    SUM,
+    VAR,
+)
 from problems.expressions.graph import Flags, Graph, Places
-from problems.jit.kernels import Bytes, Floats, Int32s, kernel
+from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel
 from problems.jit.structs import Struct
 
 
@@ -54,7 +67,83 @@ def above(graph: Graph, marked: Flags) -> Flags:
 
 def fallible(graph: Graph) -> Flags:
     """For each node, whether it may be undefined somewhere."""
-    return above(graph, PARTIAL[graph.code] | ((graph.code == CONST) & ~np.isfinite(graph.datum)))
+    marks = np.zeros(len(graph), np.uint8)
+    _mark_failing(nodes_of(graph), marks)
+    return above(graph, marks.view(bool))
+
+
+@inline
+def may_fail(graph: Nodes, node: int) -> bool:
+    """Whether a node may be undefined although its operands are defined."""
+    if graph.code[node] == DIV:
+        divisor = graph.operand[graph.first[node] + 1]
+        return bool(graph.code[divisor] != CONST or graph.datum[divisor] == 0)
+    return bool(PARTIAL[graph.code[node]] or not np.isfinite(graph.datum[node]))
+
+
+@kernel
+def _mark_failing(graph: Nodes, marks: Bytes) -> None:
+    for node in range(len(marks)):
+        marks[node] = may_fail(graph, node)
+
+
+def nonlinear(graph: Graph) -> Flags:
+    """For each node, whether it is neither a sum nor a product or quotient with a constant."""
+    marks = (graph.code != SUM) & (graph.code < CONST)
+    nodes = np.flatnonzero((graph.code == MUL) | (graph.code == DIV))
+    first, second = (graph.argument(nodes, place) for place in range(2))
+    constant = (graph.code == CONST) & np.isfinite(graph.datum) & (graph.datum != 0)
+    marks[nodes] = ~(constant[second] | (constant[first] & (graph.code[nodes] == MUL)))
+    return marks
+
+
+def under_steps(graph: Graph, discrete: Flags, ignored: Places | None = None) -> Flags:
+    """For each node, whether its last bit can decide a jump, or whether something is defined.
+
+    Such a node means what floating point makes of it, in the order that it was written:
+    `floor(49 / 49)` is 1, but `floor(49 * (1 / 49))` is 0. The same holds at the edge of a domain
+    for a function of discrete variables, since no other value of theirs lies close by.
+    `discrete` has a flag for each variable. The `ignored` nodes do not count as steps.
+    """
+    steps = JUMPING[graph.code] | (graph.code == SELECT)
+    if ignored is not None:
+        steps[ignored] = False
+    marks = np.zeros(len(graph), np.uint8)
+    if steps.any():
+        edges = np.repeat(steps & (graph.code != SELECT), np.diff(graph.first))
+        edges[graph.first[:-1][steps & (graph.code == SELECT)]] = True
+        marks[graph.operand[edges]] = 1
+    if discrete.any() and (restricted := RESTRICTED[graph.code]).any():
+        continuous = graph.code == VAR
+        continuous[continuous] = ~discrete[graph.datum[continuous].astype(int)]
+        edges = np.repeat(restricted, np.diff(graph.first))
+        edges[graph.first[:-1][graph.code == DIV]] = False  # any numerator will do
+        operands = graph.operand[edges]
+        marks[operands[~above(graph, continuous)[operands]]] = 1
+    if marks.any():
+        _spread(nodes_of(graph), marks, False)
+    return marks.view(bool)
+
+
+def whole_tables(graph: Graph) -> Flags:
+    """For each table, whether all its entries are integers."""
+    return np.logical_and.reduceat(graph.entries % 1 == 0, graph.table_first[:-1])
+
+
+@inline
+def gives_integer(graph: Nodes, node: int, whole: Bytes, whole_table: Bytes) -> bool:
+    """Whether a node that is no variable is sure to be an integer, given that of its operands."""
+    code, first = graph.code[node], graph.first[node]
+    if code == CONST:
+        return bool(np.floor(graph.datum[node]) == graph.datum[node])
+    if code == LOOKUP:
+        return bool(whole_table[int(graph.datum[node])])
+    if not (KEEPS_WHOLE[code] or code == SELECT):
+        return bool(ALWAYS_WHOLE[code])
+    for edge in range(first + (code == SELECT), graph.first[node + 1]):
+        if not whole[graph.operand[edge]] or np.floor(graph.weight[edge]) != graph.weight[edge]:
+            return False
+    return True
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Every operator of one or two operands: its value, machine code, derivatives and interval.
+"""Every operator of one or two operands: its value, machine code, derivatives, interval, convexity.
 
 NaN means undefined. It spreads through every operator, and stands wherever Python would raise,
 but for overflow: that gives an infinity, as in NumPy, which a later operator may make finite again.
@@ -11,27 +11,58 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, nan, pi
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from problems.expressions import decimals, intervals
-from problems.expressions.intervals import Ends, greater, lesser, rising, within
+from problems.expressions import curvature, decimals, intervals
+from problems.expressions.intervals import (
+    EVERYTHING,
+    NOT_NEGATIVE,
+    PI_ABOVE,
+    Ends,
+    Interval,
+    falling,
+    greater,
+    holds,
+    lesser,
+    rising,
+    stepping,
+)
+from problems.expressions.rounding import absolute
 
 if TYPE_CHECKING:
     from problems.expressions.emit import Real
 
+_UNIT = (-1.0, 1.0)
+
 
 @dataclass(frozen=True)
 class Operator:
+    """All that is known of one operator. Every function here but `value` writes machine code.
+
+    Proofs rest on `interval`, `inverse`, `domain`, `curvature`, `greatest_bend` and `whole`, so
+    those must hold without exception. They do not rest on `slopes`.
+    """
+
     arity: int
     value: Callable[..., float]  # plain Python; may raise
     code: Callable[..., Real]
-    interval: Callable[..., Ends]  # machine code too, like all that follow
+    # The interval of the result, from the intervals of the operands.
+    interval: Callable[..., Ends]
     # From (a, result): (f', f''). From (a, b, result): (fa, fb, faa, fab, fbb).
     # At a kink, those of the active piece. None for a step function.
     slopes: Callable[..., tuple[Real | float, ...]] | None = None
     total: bool = False  # defined, short of overflow, for all operands
     # From the intervals of the result and of the operands: where each operand must then lie.
     inverse: Callable[..., tuple[Ends, ...]] | None = None
+    domain: tuple[float, float] = EVERYTHING  # it is undefined if its operand lies outside
+    # Whether it is convex, as in the module `curvature`. With two operands, it gives one answer
+    # for each while the other is fixed.
+    curvature: Callable[..., Any] | None = None
+    # From the operand's interval: a number that the size of the second derivative never exceeds.
+    greatest_bend: Callable[[Interval], Real | float] | None = None
+    # Whether its result is an integer always, or whenever its operands are integers.
+    whole: Literal["always", "kept"] | None = None
+    jumps: bool = False  # it has a slope, and yet is not continuous
     rising: bool = False  # never falls when an operand grows
     overflow: Callable[..., float] = lambda *operands: operands[0]  # where `value` raises that
 
@@ -49,42 +80,70 @@ class Operator:
 
 def _library(
     name: str,
-    interval: Callable[..., Ends],
     slopes: Callable[..., tuple[Real | float, ...]],
-    total: bool = False,
+    interval: Callable[..., Ends] | None = None,
+    domain: tuple[float, float] = EVERYTHING,
+    poles: bool = False,
     **more: Any,
 ) -> Operator:
-    """A function that `math` and the C library both have under this name."""
+    """A function that `math` and the C library both have under this name.
+
+    It is taken to be increasing unless it has an `interval`. With `poles`, it is undefined at the
+    finite ends of its domain, where the C library gives an infinity.
+    """
 
     def code(a: Real) -> Real:
-        if name.startswith("log"):
-            return a.pick(">", 0.0, a.call(name), nan)
-        return a.call(name).finite() if name == "atanh" else a.call(name)
+        value = a.call(name)
+        if poles and domain[1] < inf:
+            value = a.pick("<", domain[1], value, nan)
+        return a.pick(">", domain[0], value, nan) if poles else value
 
-    return Operator(1, getattr(math, name), code, interval, slopes, total, **more)
+    enclosure = interval or rising(name, domain)
+    return Operator(1, getattr(math, name), code, enclosure, slopes, domain=domain, **more)
 
 
-def _logarithm(name: str, base: float) -> Operator:
+def _logarithm(name: str, base: float, inverse: intervals.Enclosure) -> Operator:
     unit = 1 / math.log(base)
-    interval = rising(name, (0.0, inf))
     return _library(
-        name,
-        interval,
-        lambda a, r: (unit / a, -unit / (a * a)),
-        inverse=lambda r, a: (intervals.exponential(intervals.scale(r, 1 / unit)),),
-        rising=True,
-    )
+        name, lambda a, r: (unit / a, -unit / (a * a)), domain=NOT_NEGATIVE, poles=True,
+        inverse=lambda r, a: (inverse(r),), curvature=curvature.concave, rising=True,
+    )  # fmt: skip
 
 
-def _rounding(value: Callable[[float], int], intrinsic: str) -> Operator:
+def _wave(name: str, slope: Callable[[Real], Real]) -> Operator:
+    return _library(
+        name, lambda a, r: (slope(a), -r), intervals.wave(name, slope), total=True,
+        curvature=curvature.wave(name), greatest_bend=lambda a: 1.0,
+    )  # fmt: skip
+
+
+def _sigmoid(name: str, slopes: Callable[..., Any], limit: float, **more: Any) -> Operator:
+    """An increasing function whose slope is greatest at zero, and whose size is at most `limit`."""
+    return _library(
+        name, slopes, rising(name, values=(-limit, limit)), total=True,
+        curvature=curvature.concave_above_zero, greatest_bend=lambda a: 1.0, **more,
+    )  # fmt: skip
+
+
+def _rounding(value: Callable[[float], int], intrinsic: str, down: float, up: float) -> Operator:
+    """The operand lies between the result plus `down` and the result plus `up`."""
     name = f"llvm.{intrinsic}.f64"
-    return Operator(1, value, lambda a: a.call(name), rising(name), total=True)
-
-
-def _comparison(value: Callable[[float, float], bool], test: str) -> Operator:
     return Operator(
-        2, value, lambda a, b: a.pick(test, b, 1.0, 0.0).needing(a, b), within(0, 1), total=True
-    )
+        1, value, lambda a: a.call(name), stepping(name), total=True, whole="always",
+        inverse=lambda r, a: (intervals.shifted(r, down, up),),
+    )  # fmt: skip
+
+
+def _comparison(
+    value: Callable[[float, float], bool],
+    test: str,
+    interval: Callable[..., Ends],
+    inverse: Callable[..., tuple[Ends, ...]],
+) -> Operator:
+    return Operator(
+        2, value, lambda a, b: a.pick(test, b, 1.0, 0.0).needing(a, b), interval, total=True,
+        inverse=inverse, whole="always",
+    )  # fmt: skip
 
 
 def _extreme(value: Callable[[float, float], float], test: str) -> Operator:
@@ -96,9 +155,18 @@ def _extreme(value: Callable[[float, float], float], test: str) -> Operator:
         lambda a, b: (end(a[0], b[0]), end(a[1], b[1])),
         lambda a, b, r: (a.pick(test, b, 1.0, 0.0), a.pick(test, b, 0.0, 1.0), 0.0, 0.0, 0.0),
         total=True,
-        inverse=lambda r, a, b: ((r[0], inf) if value is min else (-inf, r[1]),) * 2,
+        inverse=intervals.least_operands if value is min else intervals.extreme_operands,
+        curvature=lambda a, b: (-1.0 if value is min else 1.0,) * 2,
+        whole="kept",
         rising=True,
     )
+
+
+def _remainder(value: Callable[[float, float], float], code: Callable[..., Real]) -> Operator:
+    return Operator(
+        2, value, code, intervals.remainder(code, signed_as_divisor=value is operator.mod),
+        lambda a, b, r: (1, (r - a) / b, 0, 0, 0), whole="kept", jumps=True,
+    )  # fmt: skip
 
 
 def _sqrt(a: Real) -> Real:
@@ -139,7 +207,11 @@ def _power_slopes(a: Real, b: Real, r: Real) -> tuple[Real, ...]:
 
 
 def _hypot(a: Real, b: Real) -> Real:
-    return _sqrt(a * a + b * b)
+    """Faster than the C library's. Where a square would overflow or vanish, it scales both."""
+    size, step = greater(absolute(a), absolute(b)), 2.0**600
+    scale = size.pick(">", 1e150, 1 / step, size.pick("<", 1e-150, step, 1.0))
+    a, b = a * scale, b * scale
+    return _sqrt(a * a + b * b) * size.pick(">", 1e150, step, size.pick("<", 1e-150, 1 / step, 1.0))
 
 
 def _hypot_slopes(a: Real, b: Real, r: Real) -> tuple[Real, ...]:
@@ -152,6 +224,20 @@ def _atan2_slopes(a: Real, b: Real, r: Real) -> tuple[Real, ...]:
     inverse = 1 / (a * a + b * b)
     u, v = a * inverse, b * inverse
     return v, -u, -2 * u * v, u * u - v * v, 2 * u * v
+
+
+def _log_of_sum_value(a: float, b: float) -> float:
+    """Return log(exp(a) + exp(b)), in a way that cannot overflow."""
+    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+
+
+def _log_of_sum(a: Real, b: Real) -> Real:
+    return greater(a, b) + (-absolute(a - b)).call("exp").call("log1p")
+
+
+def _log_of_sum_slopes(a: Real, b: Real, r: Real) -> tuple[Real, ...]:
+    first, second = 1 / (1 + (b - a).call("exp")), 1 / (1 + (a - b).call("exp"))
+    return first, second, first * second, -first * second, first * second
 
 
 def _modulo(a: Real, b: Real) -> Real:
@@ -179,109 +265,143 @@ def _sign_code(a: Real) -> Real:
 
 OPERATORS: dict[str, Operator] = {
     "mul": Operator(
-        2, operator.mul, operator.mul, intervals.multiply, lambda a, b, r: (b, a, 0, 1, 0), True,
-        lambda r, a, b: (intervals.factor(r, b), intervals.factor(r, a)),
+        2, operator.mul, operator.mul, intervals.multiply, lambda a, b, r: (b, a, 0, 1, 0),
+        total=True, whole="kept",
+        inverse=lambda r, a, b: (intervals.factor(r, b), intervals.factor(r, a)),
     ),
     "square": Operator(
-        1, lambda a: a * a, lambda a: a * a, intervals.square,
-        lambda a, r: (2 * a, 2), True, lambda r, a: (intervals.signed(intervals.root(r), a),),
+        1, lambda a: a * a, lambda a: a * a, intervals.square, lambda a, r: (2 * a, 2),
+        total=True, whole="kept", curvature=curvature.convex,
+        inverse=lambda r, a: (intervals.signed(intervals.root(r), a),),
     ),
     "cube": Operator(
-        1, lambda a: a * a * a, lambda a: a * a * a, rising(lambda a: a * a * a),
-        lambda a, r: (3 * a * a, 6 * a), True, lambda r, a: (rising("cbrt")(r),), rising=True,
+        1, lambda a: a * a * a, lambda a: a * a * a, intervals.cube,
+        lambda a, r: (3 * a * a, 6 * a), total=True, whole="kept", rising=True,
+        inverse=lambda r, a: (rising("cbrt")(r),), curvature=curvature.convex_above_zero,
+        greatest_bend=lambda a: 6 * intervals.magnitude(a)[1],
     ),
     "div": Operator(
         2, operator.truediv, lambda a, b: b.pick("!=", 0.0, a / b, nan), intervals.divide,
         lambda a, b, r: (1 / b, -r / b, 0, -1 / (b * b), 2 * r / (b * b)),
         inverse=lambda r, a, b: (intervals.multiply(r, b), intervals.factor(a, r)),
+        curvature=curvature.of_quotient,
     ),
     "pow": Operator(
         2, math.pow, _power, intervals.power, _power_slopes,
         overflow=lambda a, b: -inf if a < 0 and b % 2 == 1 else inf,
-        inverse=lambda r, a, b: (intervals.base_of(r, a, b), b),
+        inverse=lambda r, a, b: (intervals.base_of(r, a, b),), curvature=curvature.of_power,
     ),
-    "mod": Operator(
-        2, operator.mod, _modulo, intervals.remainder, lambda a, b, r: (1, (r - a) / b, 0, 0, 0)
-    ),
-    "fmod": Operator(
-        2, math.fmod, lambda a, b: a.call("fmod", b), intervals.remainder,
-        lambda a, b, r: (1, (r - a) / b, 0, 0, 0),
-    ),
+    "mod": _remainder(operator.mod, _modulo),
+    "fmod": _remainder(math.fmod, lambda a, b: a.call("fmod", b)),
     "floordiv": Operator(
         2, operator.floordiv,
-        lambda a, b: ((a - _modulo(a, b)) / b).call("llvm.rint.f64").finite(), within(-inf, inf),
+        lambda a, b: ((a - _modulo(a, b)) / b).call("llvm.rint.f64").finite(),
+        intervals.floor_divide, whole="always",
     ),
     "min": _extreme(min, "<="),
     "max": _extreme(max, ">="),
     "abs": Operator(
-        1, abs, lambda a: a.call("llvm.fabs.f64"), intervals.magnitude,
-        lambda a, r: (a.pick("<", 0.0, -1.0, 1.0), 0), True, lambda r, a: (intervals.signed(r, a),),
+        1, abs, absolute, intervals.magnitude, lambda a, r: (a.pick("<", 0.0, -1.0, 1.0), 0),
+        total=True, whole="kept", inverse=lambda r, a: (intervals.signed(r, a),),
+        curvature=curvature.convex,
     ),
     "hypot": Operator(
-        2, math.hypot, _hypot, intervals.hypotenuse,
-        _hypot_slopes, True, lambda r, a, b: ((-r[1], r[1]),) * 2,
+        2, math.hypot, _hypot, intervals.hypotenuse, _hypot_slopes, total=True,
+        inverse=lambda r, a, b: ((-r[1], r[1]),) * 2, curvature=lambda a, b: (1.0, 1.0),
     ),
     "atan2": Operator(
-        2, math.atan2, lambda a, b: a.call("atan2", b), within(-pi, pi), _atan2_slopes, True
+        2, math.atan2, lambda a, b: a.call("atan2", b), intervals.angle, _atan2_slopes, total=True,
+        jumps=True,
     ),
     "sqrt": Operator(
         1, math.sqrt, _sqrt, intervals.root,
         lambda a, r: (0.5 / (r + 1e-12), -0.25 / ((r + 1e-12) * (a + 1e-24))),
-        inverse=lambda r, a: (intervals.square(r),), rising=True,
+        inverse=lambda r, a: (intervals.square(r),), domain=NOT_NEGATIVE,
+        curvature=curvature.concave, rising=True,
     ),
     "exp": _library(
-        "exp", intervals.exponential, lambda a, r: (r, r), overflow=lambda a: inf,
-        inverse=lambda r, a: (intervals.logarithm(r),), rising=True,
-    ),
-    "log": _logarithm("log", math.e),
-    "log2": _logarithm("log2", 2),
-    "log10": _logarithm("log10", 10),
-    "sin": _library("sin", within(-1, 1), lambda a, r: (a.call("cos"), -r), True),
-    "cos": _library("cos", within(-1, 1), lambda a, r: (-a.call("sin"), -r), True),
-    "tan": _library("tan", within(-inf, inf), lambda a, r: (1 + r * r, 2 * r * (1 + r * r)), True),
-    "asin": _library(
-        "asin", rising("asin", (-1, 1)), lambda a, r: _arc_slopes(a, 1 - a * a, 1, 1)
-    ),
-    "acos": _library("acos", within(0, pi), lambda a, r: _arc_slopes(a, 1 - a * a, -1, 1)),
-    "atan": _library("atan", rising("atan"), lambda a, r: _rational_slopes(a, 1), True),
-    "sinh": _library(
-        "sinh", rising("sinh"), lambda a, r: (a.call("cosh"), r), overflow=lambda a: a * inf
-    ),
-    "cosh": _library(
-        "cosh", within(1, inf), lambda a, r: (a.call("sinh"), r), overflow=lambda a: inf
-    ),
-    "tanh": _library(
-        "tanh", rising("tanh"), lambda a, r: (1 - r * r, -2 * r * (1 - r * r)), True
-    ),
-    "asinh": _library(
-        "asinh", rising("asinh"), lambda a, r: _arc_slopes(a, a * a + 1, 1, -1), True
-    ),
-    "acosh": _library("acosh", within(0, inf), lambda a, r: _arc_slopes(a, a * a - 1, 1, -1)),
-    "atanh": _library("atanh", rising("atanh", (-1, 1)), lambda a, r: _rational_slopes(a, -1)),
-    "erf": _library("erf", rising("erf"), _erf_slopes, True),
-    "erfc": _library(
-        "erfc", lambda a: rising("erfc")(a)[::-1],
-        lambda a, r: tuple(-slope for slope in _erf_slopes(a, r)), True,
+        "exp", lambda a, r: (r, r), intervals.exponential, overflow=lambda a: inf,
+        inverse=lambda r, a: (intervals.logarithm(r),), curvature=curvature.convex, rising=True,
     ),
     "expm1": _library(
-        "expm1", rising("expm1"), lambda a, r: (a.call("exp"),) * 2, overflow=lambda a: inf,
+        "expm1", lambda a, r: (a.call("exp"),) * 2, rising("expm1", values=(-1.0, inf)),
+        overflow=lambda a: inf, inverse=lambda r, a: (rising("log1p", (-1.0, inf))(r),),
+        curvature=curvature.convex, rising=True,
+    ),
+    "log": _logarithm("log", math.e, intervals.exponential),
+    "log2": _logarithm("log2", 2, intervals.antilogarithm(2)),
+    "log10": _logarithm("log10", 10, intervals.antilogarithm(10)),
+    "log1p": _library(
+        "log1p", lambda a, r: (1 / (1 + a), -1 / ((1 + a) * (1 + a))), domain=(-1.0, inf),
+        poles=True, inverse=lambda r, a: (rising("expm1")(r),), curvature=curvature.concave,
         rising=True,
     ),
-    "log1p": Operator(
-        1, math.log1p, lambda a: a.pick(">", -1.0, a.call("log1p"), nan),
-        rising("log1p", (-1.0, inf)), lambda a, r: (1 / (1 + a), -1 / ((1 + a) * (1 + a))),
+    "logaddexp": Operator(
+        2, _log_of_sum_value, _log_of_sum, intervals.log_of_sum, _log_of_sum_slopes, total=True,
+        inverse=lambda r, a, b: ((-inf, r[1]),) * 2, curvature=lambda a, b: (1.0, 1.0),
         rising=True,
     ),
-    "floor": _rounding(math.floor, "floor"),
-    "ceil": _rounding(math.ceil, "ceil"),
-    "round": _rounding(round, "rint"),  # half to even
-    "trunc": _rounding(math.trunc, "trunc"),
-    "sign": Operator(1, _sign, _sign_code, rising(_sign_code), total=True),
-    "lt": _comparison(operator.lt, "<"),
-    "le": _comparison(operator.le, "<="),
-    "eq": _comparison(operator.eq, "=="),
-    "ne": _comparison(operator.ne, "!="),
+    "sin": _wave("sin", lambda a: a.call("cos")),
+    "cos": _wave("cos", lambda a: -a.call("sin")),
+    "tan": _library(
+        "tan", lambda a, r: (1 + r * r, 2 * r * (1 + r * r)), intervals.tangent, total=True,
+        curvature=curvature.of_tangent,
+    ),
+    "asin": _library(
+        "asin", lambda a, r: _arc_slopes(a, 1 - a * a, 1, 1), domain=_UNIT,
+        curvature=curvature.convex_above_zero,
+    ),
+    "acos": _library(
+        "acos", lambda a, r: _arc_slopes(a, 1 - a * a, -1, 1),
+        falling("acos", _UNIT, NOT_NEGATIVE), domain=_UNIT, curvature=curvature.concave_above_zero,
+    ),
+    "atan": _sigmoid("atan", lambda a, r: _rational_slopes(a, 1), PI_ABOVE / 2),
+    "sinh": _library(
+        "sinh", lambda a, r: (a.call("cosh"), r), overflow=lambda a: a * inf,
+        inverse=lambda r, a: (rising("asinh")(r),), curvature=curvature.convex_above_zero,
+    ),
+    "cosh": _library(
+        "cosh", lambda a, r: (a.call("sinh"), r), intervals.hyperbolic_cosine,
+        overflow=lambda a: inf, curvature=curvature.convex,
+        inverse=lambda r, a: (intervals.signed(rising("acosh", (1.0, inf))(r), a),),
+    ),
+    "tanh": _sigmoid("tanh", lambda a, r: (1 - r * r, -2 * r * (1 - r * r)), 1.0),
+    "asinh": _sigmoid("asinh", lambda a, r: _arc_slopes(a, a * a + 1, 1, -1), inf),
+    "acosh": _library(
+        "acosh", lambda a, r: _arc_slopes(a, a * a - 1, 1, -1), domain=(1.0, inf),
+        curvature=curvature.concave,
+    ),
+    "atanh": _library(
+        "atanh", lambda a, r: _rational_slopes(a, -1), domain=_UNIT, poles=True,
+        curvature=curvature.convex_above_zero,
+    ),
+    "erf": _sigmoid("erf", _erf_slopes, 1.0),
+    "erfc": _library(
+        "erfc", lambda a, r: tuple(-slope for slope in _erf_slopes(a, r)),
+        intervals.positive(falling("erfc", EVERYTHING, (0.0, 2.0))), total=True,
+        curvature=curvature.convex_above_zero, greatest_bend=lambda a: 1.0,
+    ),
+    "floor": _rounding(math.floor, "floor", 0.0, 1.0),
+    "ceil": _rounding(math.ceil, "ceil", -1.0, 0.0),
+    "round": _rounding(round, "rint", -0.5, 0.5),  # half to even
+    "trunc": _rounding(math.trunc, "trunc", -1.0, 1.0),
+    "sign": Operator(
+        1, _sign, _sign_code, stepping(_sign_code), total=True, whole="always",
+        inverse=lambda r, a: ((r[0].pick(">=", 0.0, 0.0, -inf), r[1].pick("<=", 0.0, 0.0, inf)),),
+    ),
+    "lt": _comparison(operator.lt, "<", intervals.less, intervals.ordered_operands),
+    "le": _comparison(operator.le, "<=", intervals.at_most, intervals.ordered_operands),
+    "eq": _comparison(
+        operator.eq, "==", intervals.equal,
+        lambda r, a, b: intervals.equal_operands(holds(r[0], ">", 0.0), a, b),
+    ),
+    "ne": _comparison(
+        operator.ne, "!=", intervals.unequal,
+        lambda r, a, b: intervals.equal_operands(holds(r[1], "<", 1.0), a, b),
+    ),
     # A position in a list of that length, as in Python: whole, and from the end if negative.
-    "index": Operator(2, _index, _index_code, lambda a, b: (0.0, b[1] - 1)),
+    "index": Operator(
+        2, _index, _index_code, intervals.index, inverse=intervals.position_of, whole="always"
+    ),
     "round_to": Operator(2, decimals.value, decimals.code, decimals.interval, total=True),
 }  # fmt: skip

@@ -12,46 +12,93 @@ from problems.expressions.codes import SUM
 from problems.expressions.graph import Flags, Floats
 from problems.interrupts import checkpoint
 from problems.presolve.model import Model, Rows
-from problems.presolve.propagation import Narrowing, Spans, enclose, narrow
+from problems.presolve.propagation import NodeIntervals, propagate
 
 _NODE_VISITS = 600_000  # after two passes, no more are begun beyond this
 _MOST_PASSES = 10
 _ROUNDING = 1e-12  # the share of a side by which a row that is dropped may miss it
 _LARGEST_SIDE = 1e3  # for that share, so that the miss stays far below any usual tolerance
+_CROSSING = 1e-9  # presolve's arithmetic is rounded, so an interval's ends may cross by this share
+# A first bound beyond so many of a variable's units says nothing, and would spoil the scaling.
+_HUGE = 1e10
+_GAIN = 1e-3  # the least share of a variable's range that is worth a new bound
+_OUTWARD_ROUNDING = 2e-14  # the share by which rounding outwards may have moved a bound
+_VANISHING = 1e-90  # of a variable's unit: a bound that differs from zero only through underflow
 
 
 class Conflict(Exception):
-    """No point within the bounds satisfies a row."""
-
-    def __init__(self, origin: int) -> None:
-        self.origin = origin  # as in `Rows`
+    """No point within the bounds satisfies the rows, if they are taken exactly."""
 
 
 def enclosures(model: Model) -> tuple[Floats, Floats]:
     """For each node, the ends of an interval that holds its value wherever it is defined."""
-    spans = Spans(model.graph, model.lower, model.upper)
-    enclose(spans)
-    return spans.low, spans.high
+    intervals = enclosed(model)
+    return intervals.low, intervals.high
+
+
+def enclosed(model: Model) -> NodeIntervals:
+    """Return what the variables' bounds show of each node, without the help of the rows."""
+    intervals = NodeIntervals(model, with_rows=False)
+    propagate(intervals, 1)
+    return intervals
 
 
 def fallible(model: Model) -> Flags:
     return nodes.fallible(model.graph)
 
 
-def tighten(model: Model, slack: float = 0.0) -> Model:
-    """The model with the bounds that its rows imply, if each may be missed by `slack`."""
-    rows, spans = model.rows, Spans(model.graph, model.lower, model.upper)
-    narrowing = Narrowing(spans, model.integer.astype(np.uint8), _units(model))
-    roots, lower, upper = rows.node.astype(np.int32), rows.lower - slack, rows.upper + slack
-    for _ in range(min(_MOST_PASSES, max(2, _NODE_VISITS // (1 + len(model.graph))))):
-        checkpoint()
-        enclose(spans)
-        if (row := narrow(narrowing, roots, lower, upper)) >= 0:
-            raise Conflict(int(rows.origin[row]))
-        if not narrowing.progress:
-            break
-    lower, upper = spans.low[: model.size] + 0.0, spans.high[: model.size] + 0.0
-    return dataclasses.replace(model, lower=lower, upper=upper)
+def narrowed(intervals: NodeIntervals) -> NodeIntervals:
+    """Propagate for as many passes as the size of the model allows, and return the intervals."""
+    checkpoint()
+    propagate(intervals, min(_MOST_PASSES, max(2, _NODE_VISITS // (1 + len(intervals.low)))))
+    return intervals
+
+
+def tighten(model: Model) -> Model:
+    """Return the model with the bounds that its rows imply, where those are of use to a search."""
+    intervals = NodeIntervals(model)
+    intervals.leniency = _CROSSING
+    if narrowed(intervals).empty:
+        raise Conflict
+    units, alone = _units(model), _alone_in_a_row(model)
+    with np.errstate(all="ignore"):
+        low = _tidied(intervals.low[: model.size], model.lower, units)
+        high = _tidied(intervals.high[: model.size], model.upper, units)
+        meet = (high - low <= _OUTWARD_ROUNDING * abs(low)) & np.isfinite(low)
+        low[meet] = high[meet] = np.clip(low, model.lower, model.upper)[meet]
+        size = np.maximum(units, np.minimum(abs(low), abs(high)))
+        gain = np.where(alone | meet, 0.0, _GAIN * np.minimum(model.upper - model.lower, size))
+        lower = np.where(
+            (low > model.lower + gain) & _is_moderate(low, model.lower, units), low, model.lower
+        )
+        upper = np.where(
+            (high < model.upper - gain) & _is_moderate(high, model.upper, units), high, model.upper
+        )
+    return dataclasses.replace(model, lower=lower + 0.0, upper=upper + 0.0)
+
+
+def _is_moderate(new: Floats, old: Floats, units: Floats) -> Flags:
+    return abs(new) < np.maximum(_HUGE * units, np.where(np.isfinite(old), abs(old), 0.0))
+
+
+def _tidied(new: Floats, old: Floats, units: Floats) -> Floats:
+    """Undo the outward rounding of bounds that are short decimals: `10*x >= 1` gives 0.1."""
+    tidy, moved = new.copy(), np.flatnonzero(new != old)
+    ends = new[moved]
+    scale = 10.0 ** np.clip(10 - np.floor(np.log10(abs(ends))), 0, 22)
+    short = np.rint(ends * scale) / scale
+    close = abs(short - ends) <= _OUTWARD_ROUNDING * abs(ends)
+    tidy[moved] = np.where(close, short, np.where(abs(ends) < _VANISHING * units[moved], 0.0, ends))
+    return tidy
+
+
+def _alone_in_a_row(model: Model) -> Flags:
+    """For each variable, whether a row has no other, so that a bound can take that row's place."""
+    graph, roots = model.graph, model.rows.node
+    lone = roots[graph.first[roots + 1] - graph.first[roots] == 1]
+    alone = np.zeros(len(graph), bool)
+    alone[roots] = alone[graph.argument(lone, 0)] = True
+    return alone[: model.size]
 
 
 def _units(model: Model) -> Floats:
@@ -75,8 +122,10 @@ def _units(model: Model) -> Floats:
 def drop_redundant(model: Model) -> Model:
     """The model without the rows, and the sides of rows, that its bounds imply."""
     rows, (lows, highs) = model.rows, enclosures(model)
-    below = lows[rows.node] < rows.lower - _ROUNDING * np.minimum(abs(rows.lower), _LARGEST_SIDE)
-    beyond = highs[rows.node] > rows.upper + _ROUNDING * np.minimum(abs(rows.upper), _LARGEST_SIDE)
+    low, high = lows[rows.node], highs[rows.node]
+    least = np.minimum(high - low, 1.0)  # stands for the size of a side that is zero
+    below = low < rows.lower - _ROUNDING * np.clip(abs(rows.lower), least, _LARGEST_SIDE)
+    beyond = high > rows.upper + _ROUNDING * np.clip(abs(rows.upper), least, _LARGEST_SIDE)
     needed = below | beyond
     equality = needed & (rows.lower == rows.upper)
     lower = np.where(below | equality, rows.lower, -inf)

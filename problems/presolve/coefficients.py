@@ -6,9 +6,10 @@ import dataclasses
 
 import numpy as np
 
+from problems.expressions.codes import SUM
 from problems.expressions.extension import Extension
 from problems.expressions.graph import Terms
-from problems.presolve.bounds import enclosures
+from problems.presolve.bounds import enclosed
 from problems.presolve.model import Model, Rows
 from problems.presolve.rewrite import rewrite
 
@@ -27,11 +28,13 @@ def tighten_coefficients(model: Model) -> Model:
         return model
     sign = np.where(np.isfinite(rows.upper[chosen]), 1.0, -1.0)
     side = np.minimum(rows.upper[chosen], -rows.lower[chosen])
-    (lows, highs), terms = enclosures(model), model.graph.terms(rows.node[chosen])
+    intervals, terms = enclosed(model), model.graph.terms(rows.node[chosen])
+    lows, highs = intervals.low, intervals.high
     owner, weight = terms.owner, terms.weight * sign[terms.owner]
     worst = np.where(weight > 0, highs[terms.node], np.where(weight < 0, lows[terms.node], 0.0))
     integer = np.zeros(len(model.graph), bool)
     integer[: model.size] = model.integer
+    integer |= (intervals.whole > 0) & (model.graph.code == SUM)  # such as the 1 - y of M*(1 - y)
     with np.errstate(all="ignore"):
         # The side goes first against the largest terms, which it tends to cancel exactly.
         most = weight * worst

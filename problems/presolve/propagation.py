@@ -1,6 +1,7 @@
-"""Intervals of nodes: from the variables up, and from the rows down again.
+"""An interval for each node of a model, narrowed from the variables up and from the rows down.
 
-The way down is HC4 (Benhamou, Goualard, Granvilliers and Puget 1999), one row at a time.
+This is HC4 (Benhamou, Goualard, Granvilliers and Puget 1999). Ends are rounded outwards, so no
+feasible point is lost. Presolve and the prover both use it.
 """
 
 from __future__ import annotations
@@ -9,181 +10,277 @@ from math import inf
 
 import numpy as np
 
-from problems.expressions.codes import CALL, CONST, LOOKUP, SELECT, SUM, VAR
-from problems.expressions.dispatch import image, preimage
-from problems.expressions.graph import Graph
-from problems.expressions.nodes import Nodes, nodes_of
-from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, routine, signed
+from problems.expressions.codes import CALL, CONST, JUMPING, LOOKUP, SELECT, SUM, VAR
+from problems.expressions.dispatch import (
+    Pair,
+    add_down,
+    add_up,
+    divide_down,
+    divide_up,
+    image,
+    multiply_down,
+    multiply_up,
+    operate,
+    preimage,
+)
+from problems.expressions.nodes import Nodes, gives_integer, nodes_of, under_steps, whole_tables
+from problems.expressions.rounding import EPSILON, LIBRARY_ERROR, UNDERFLOW
+from problems.jit.kernels import Bytes, Floats, inline, kernel, routine, signed
 from problems.jit.structs import Struct
+from problems.presolve.model import Model
 
-# A first bound beyond so many of a variable's units says nothing, and would spoil the scaling.
-_HUGE = 1e10
-_ROUNDING = 1e-9  # the share by which the ends of an interval may cross without a conflict
-_WHOLE = 1e-6  # a bound this near an integer counts as that integer
-_GAIN = 1e-3  # the least share of a variable's range that is worth a new bound
-_EFFORT = 30  # edges that a pass may follow, for each of the graph: rows share nodes
+_GAIN = 0.01  # another pass is made if some interval has shrunk by this share
+_LONGEST_SCAN = 2000  # entries of a table. For a longer range, the whole table's ends are taken
+# An end that passes an integer by no more than this still admits it, as rounded data may mean to.
+_NEAR_INTEGER = 1e-6
+_FINEST_STRIDE = 1e-6  # of a weight: a common divisor below this excludes nothing of use
 
 
-class Spans(Struct):
-    """For each node, an interval that holds its value wherever it is defined.
+class NodeIntervals(Struct):
+    """A node's interval holds its value at every feasible point at which it is defined.
 
-    Variable j is node j.
+    Variable j is node j. A value is the exact one, except under a step, where it is the one that
+    floating point gives.
     """
 
     graph: Nodes
     low: Floats
     high: Floats
+    whole: Bytes  # whether the node is always an integer
+    under_step: Bytes
+    root: Bytes  # whether it is the cost, a row or a variable
+    needed: Bytes  # whether it must be defined, unlike a branch that may not be taken
     table_low: Floats
     table_high: Floats
-
-    def __init__(self, graph: Graph, lower: Floats, upper: Floats) -> None:
-        low, high, starts = np.empty(len(graph)), np.empty(len(graph)), graph.table_first[:-1]
-        low[: len(lower)], high[: len(upper)] = lower, upper
-        super().__init__(
-            graph=nodes_of(graph),
-            low=low,
-            high=high,
-            table_low=np.minimum.reduceat(graph.entries, starts),
-            table_high=np.maximum.reduceat(graph.entries, starts),
-        )
-
-
-@kernel
-def enclose(spans: Spans) -> None:
-    graph, lows, highs = spans.graph, spans.low, spans.high
-    for node in range(len(lows)):
-        code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
-        if code == VAR:
-            continue
-        low, high = -inf, inf
-        if code == CONST:
-            low = high = graph.datum[node]
-        elif code == SUM:
-            low = high = 0.0
-            for edge in range(first, last):
-                least, most = _term(spans, edge)
-                low, high = low + least, high + most
-        elif code == LOOKUP:
-            table = int(graph.datum[node])
-            low, high = spans.table_low[table], spans.table_high[table]
-        elif code != CALL:
-            a, b = graph.operand[first + (code == SELECT)], graph.operand[last - 1]
-            if code == SELECT:
-                low, high = min(lows[a], lows[b]), max(highs[a], highs[b])
-            else:
-                low, high = image(code, (lows[a], highs[a]), (lows[b], highs[b]))  # type: ignore[call-arg]
-        low, high = low if low < inf else -inf, high if high > -inf else inf  # also for NaN
-        lows[node], highs[node] = (low, high) if low <= high else (-inf, inf)
-
-
-@inline
-def _term(spans: Spans, edge: int) -> tuple[float, float]:
-    term, weight = spans.graph.operand[edge], spans.graph.weight[edge]
-    if weight == 0:
-        return 0.0, 0.0
-    a, b = weight * spans.low[term], weight * spans.high[term]
-    return (a, b) if weight > 0 else (b, a)
-
-
-class Narrowing(Struct):
-    spans: Spans
-    integer: Bytes
-    unit: Floats  # of each variable: how large its values may well be
-    progress: bool  # whether the last pass moved a variable's bound
-    effort: int  # left in this pass
-    # A stack of nodes, each with the interval that it must keep to:
-    waiting: Int32s
-    waiting_low: Floats
-    waiting_high: Floats
-    depth: int
-    # For each term of a sum, the least and the most that the later ones add up to:
+    table_whole: Bytes
+    # Ends that cross by no more than this share meet in one number. A proof leaves it at zero.
+    leniency: float
+    empty: bool  # no point is feasible
+    culprit: int  # the node at which that showed
+    shrunk: bool  # whether the pass in progress has gained enough for another
+    # For each term of the sum in hand, the least and the most that the later ones add up to:
     later_low: Floats
     later_high: Floats
 
-    def __init__(self, spans: Spans, integer: Bytes, unit: Floats) -> None:
-        room = len(spans.graph.operand) + 1
-        super().__init__(spans=spans, integer=integer, unit=unit, waiting=np.empty(room, np.int32))
-        for name in ("waiting_low", "waiting_high", "later_low", "later_high"):
-            setattr(self, name, np.empty(room))
+    def __init__(self, model: Model, with_rows: bool = True) -> None:
+        graph, rows, starts = model.graph, model.rows, model.graph.table_first[:-1]
+        low, high = np.full(len(graph), -inf), np.full(len(graph), inf)
+        whole, root = np.zeros((2, len(graph)), np.uint8)
+        low[: model.size], high[: model.size] = model.lower, model.upper
+        whole[: model.size] = model.integer
+        if with_rows:
+            np.maximum.at(low, rows.node, rows.lower)
+            np.minimum.at(high, rows.node, rows.upper)
+            root[: model.size] = root[model.roots] = 1
+        later = np.empty((2, np.diff(graph.first).max(initial=0) if with_rows else 0))
+        super().__init__(
+            graph=nodes_of(graph), low=low, high=high, whole=whole, root=root, needed=root.copy(),
+            under_step=under_steps(graph, model.integer),
+            table_low=np.minimum.reduceat(graph.entries, starts),
+            table_high=np.maximum.reduceat(graph.entries, starts), table_whole=whole_tables(graph),
+            later_low=later[0], later_high=later[1],
+        )  # fmt: skip
 
 
 @kernel
-def narrow(n: Narrowing, rows: Int32s, lower: Floats, upper: Floats) -> int:
-    """One pass over the rows. Returns the first that cannot hold, or -1."""
-    graph, lows, highs = n.spans.graph, n.spans.low, n.spans.high
-    n.progress, n.depth, n.effort = False, 0, _EFFORT * len(n.waiting) + 100_000
-    for row in range(len(rows)):
-        root = signed(rows[row])
-        lone = graph.first[root + 1] - graph.first[root] == 1
-        alone = graph.operand[graph.first[root]] if lone else root
-        _require(n, root, lower[row], upper[row])
-        while n.depth:
-            n.depth -= 1
-            node = signed(n.waiting[n.depth])
-            low, high = n.waiting_low[n.depth], n.waiting_high[n.depth]
-            is_variable = node < len(n.integer)
-            if is_variable and n.integer[node]:
-                low, high = np.ceil(low - _WHOLE), np.floor(high + _WHOLE)
-            low, high = max(lows[node], low), min(highs[node], high)
-            if low > high:
-                unit = n.unit[node] if is_variable else 1.0
-                if low - high > _ROUNDING * max(unit, min(abs(low), abs(high))):
-                    return row
-                low = high = highs[node] if low > highs[node] else max(lows[node], high)
-            if is_variable:
-                _bound(n, node, low, high, node == alone)
-            elif n.effort > 0:
-                lows[node], highs[node] = low, high
-                _pass_on(n, node)
-    return -1
+def propagate(r: NodeIntervals, passes: int) -> int:
+    """Narrow the intervals in at most so many passes, and return how many were made."""
+    r.empty = False
+    for node in range(len(r.low)):
+        r.needed[node] = r.root[node]
+    for done in range(passes):
+        r.shrunk = done == 0
+        for node in range(len(r.low)):
+            low, high = _enclosure(r, node)
+            _cut(r, node, low, high)
+            if r.root[node] and r.graph.code[node] == SUM and not r.empty:
+                _pass_to_terms(r, node)  # at once, so that a chain of rows takes one pass
+        for node in range(len(r.low) - 1, -1, -1):
+            if r.needed[node] and not r.empty:
+                _pass_down(r, node)
+        if r.empty or not r.shrunk:
+            return done + 1
+    return passes
+
+
+@inline
+def is_rounded(r: NodeIntervals, node: int) -> bool:
+    """Whether the node's value includes the error of its floating-point operation."""
+    return bool(r.under_step[node] and not r.whole[node])
+
+
+@inline
+def _refute(r: NodeIntervals, node: int) -> None:
+    if r.needed[node] and not r.empty:
+        r.empty, r.culprit = True, node
 
 
 @routine
-def _require(n: Narrowing, node: int, low: float, high: float) -> None:
-    low, high = low if low < inf else -inf, high if high > -inf else inf  # also for NaN
-    if (low > n.spans.low[node] or high < n.spans.high[node]) and n.depth < len(n.waiting):
-        n.waiting[n.depth], n.waiting_low[n.depth], n.waiting_high[n.depth] = node, low, high
-        n.depth += 1
+def _cut(r: NodeIntervals, node: int, low: float, high: float) -> None:
+    """Intersect a node's interval with this one. An end that is NaN says nothing."""
+    old_low, old_high = r.low[node], r.high[node]
+    low = low if old_low < low < inf else old_low
+    high = high if -inf < high < old_high else old_high
+    if r.whole[node]:
+        low, high = np.ceil(low - _NEAR_INTEGER), np.floor(high + _NEAR_INTEGER)
+    if low > high:
+        if low - high > r.leniency * max(1.0, min(abs(low), abs(high))) or r.whole[node]:
+            _refute(r, node)
+            return
+        low = high = old_high if low > old_high else max(old_low, high)
+    r.low[node], r.high[node] = low, high
+    step = _GAIN * (high - low if high - low < inf else min(abs(low), abs(high)))
+    r.shrunk |= low > old_low + step or high < old_high - step
 
 
 @inline
-def _bound(n: Narrowing, j: int, low: float, high: float, alone: bool) -> None:
-    """Take bounds that gain much, or that let a row on this variable alone be dropped."""
-    lower, upper = n.spans.low[j], n.spans.high[j]
-    gain = 0.0 if alone else _GAIN * min(upper - lower, max(n.unit[j], min(abs(low), abs(high))))
-    huge = _HUGE * n.unit[j]
-    if low > lower + gain and abs(low) < max(huge, abs(lower) if lower > -inf else 0.0):
-        n.spans.low[j], n.progress = low, True
-    if high < upper - gain and abs(high) < max(huge, abs(upper) if upper < inf else 0.0):
-        n.spans.high[j], n.progress = high, True
+def _widened(low: float, high: float, share: float) -> Pair:
+    if not share:
+        return low, high
+    return low - share * abs(low) - UNDERFLOW, high + share * abs(high) + UNDERFLOW
+
+
+@routine
+def _term(r: NodeIntervals, edge: int, share: float) -> Pair:
+    node, weight = r.graph.operand[edge], r.graph.weight[edge]
+    low, high = (r.low[node], r.high[node]) if weight > 0 else (r.high[node], r.low[node])
+    if abs(weight) == 1:
+        return _widened(weight * low, weight * high, share)
+    return _widened(multiply_down(weight, low), multiply_up(weight, high), share)
 
 
 @inline
-def _pass_on(n: Narrowing, node: int) -> None:
-    graph, lows, highs = n.spans.graph, n.spans.low, n.spans.high
+def _enclosure(r: NodeIntervals, node: int) -> Pair:
+    graph = r.graph
     code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
-    n.effort -= last - first
+    if code in (VAR, CALL):
+        return -inf, inf
+    r.whole[node] = gives_integer(graph, node, r.whole, r.table_whole)
+    if code == CONST:
+        return graph.datum[node], graph.datum[node]
     if code == SUM:
-        # Taking a term out of the total again would fail on huge ones, so both sides are added up.
-        least = most = 0.0
-        for edge in range(last - 1, first - 1, -1):
-            n.later_low[edge - first], n.later_high[edge - first] = least, most
-            low, high = _term(n.spans, edge)
-            least, most = least + low, most + high
-        least = most = 0.0
-        for edge in range(first, last):
-            weight = graph.weight[edge]
-            if weight != 0:
-                a = (lows[node] - (most + n.later_high[edge - first])) / weight
-                b = (highs[node] - (least + n.later_low[edge - first])) / weight
-                a, b = (a, b) if weight > 0 else (b, a)
-                _require(n, signed(graph.operand[edge]), a, b)
-            low, high = _term(n.spans, edge)
-            least, most = least + low, most + high
-    elif CALL < code < CONST:
-        left, right = signed(graph.operand[first]), signed(graph.operand[last - 1])
-        ends: tuple[float, ...] = preimage(  # type: ignore[call-arg]
-            code, (lows[node], highs[node]), (lows[left], highs[left]), (lows[right], highs[right])
-        )
-        _require(n, left, ends[0], ends[1])
-        _require(n, right, ends[2], ends[3])
+        return _enclose_sum(r, node)
+    left, right = graph.operand[first], graph.operand[last - 1]
+    a, b = (r.low[left], r.high[left]), (r.low[right], r.high[right])
+    if code == SELECT:
+        yes = r.low[graph.operand[first + 1]], r.high[graph.operand[first + 1]]
+        if a[0] > 0 or a[1] < 0:
+            return yes
+        return b if a[0] == a[1] else (min(yes[0], b[0]), max(yes[1], b[1]))
+    if code == LOOKUP:
+        return _enclose_entries(r, int(graph.datum[node]), a[0], a[1])
+    if a[0] == a[1] and b[0] == b[1]:
+        value = operate(code, a[0], b[0])
+        if value != value:
+            _refute(r, node)
+        elif abs(value) < inf and (JUMPING[code] or is_rounded(r, node)):
+            return value, value
+    return image(code, a, b)
+
+
+@inline
+def _enclose_sum(r: NodeIntervals, node: int) -> Pair:
+    graph, low, high, value, fixed = r.graph, 0.0, 0.0, 0.0, is_rounded(r, node)
+    for edge in range(graph.first[node], graph.first[node + 1]):
+        least, most = _term(r, edge, 0.0)
+        low, high = add_down(low, least), add_up(high, most)
+        if fixed:
+            term = graph.operand[edge]
+            value, fixed = value + graph.weight[edge] * r.low[term], r.low[term] == r.high[term]
+    return (value, value) if fixed and abs(value) < inf else (low, high)
+
+
+@inline
+def _enclose_entries(r: NodeIntervals, table: int, low: float, high: float) -> Pair:
+    start = r.graph.table_first[table]
+    length = r.graph.table_first[table + 1] - start
+    first, last = int(min(max(low, 0.0), length)), int(max(min(high, length - 1.0), -1.0))
+    if last - first > _LONGEST_SCAN or last - first == length - 1:
+        return r.table_low[table], r.table_high[table]
+    least, most = inf, -inf
+    for entry in r.graph.entries[start + first : start + last + 1]:
+        least, most = min(least, entry), max(most, entry)
+    return least, most
+
+
+@inline
+def _pass_down(r: NodeIntervals, node: int) -> None:
+    """Narrow a node's operands to the values that can give one in its own interval."""
+    graph, low, high = r.graph, r.low[node], r.high[node]
+    code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
+    if first == last:
+        return
+    left, right = signed(graph.operand[first]), signed(graph.operand[last - 1])
+    if code == SELECT:
+        r.needed[left] = 1
+        if r.low[left] > 0 or r.high[left] < 0 or r.low[left] == r.high[left]:
+            taken = right if r.low[left] == r.high[left] == 0 else signed(graph.operand[first + 1])
+            r.needed[taken] = 1
+            _cut(r, taken, low, high)
+        return
+    for edge in range(first, last):
+        r.needed[graph.operand[edge]] = 1
+    if code == SUM:
+        _pass_to_terms(r, node)
+    elif code > CALL:
+        result = _widened(low, high, LIBRARY_ERROR * is_rounded(r, node))
+        a, b = (r.low[left], r.high[left]), (r.low[right], r.high[right])
+        ends: tuple[float, ...] = preimage(code, result, a, b)  # type: ignore[call-arg]
+        _cut(r, left, ends[0], ends[1])
+        _cut(r, right, ends[2], ends[3])
+
+
+@routine
+def _pass_to_terms(r: NodeIntervals, node: int) -> None:
+    """Taking a term out of the total would fail on huge ones, so the others are added up."""
+    graph = r.graph
+    first, last = signed(graph.first[node]), signed(graph.first[node + 1])
+    share = (last - first + 2) * EPSILON * is_rounded(r, node)
+    low, high = _widened(r.low[node], r.high[node], share)
+    least = most = 0.0
+    for edge in range(last - 1, first - 1, -1):
+        r.later_low[edge - first], r.later_high[edge - first] = least, most
+        a, b = _term(r, edge, share)
+        least, most = add_down(least, a), add_up(most, b)
+    if low <= least and most <= high:
+        return
+    if not share and _falls_between_steps(r, node):
+        _refute(r, node)
+    least = most = 0.0
+    for edge in range(first, last):
+        term, weight = signed(graph.operand[edge]), graph.weight[edge]
+        near = add_down(low, -add_up(most, r.later_high[edge - first]))
+        far = add_up(high, -add_down(least, r.later_low[edge - first]))
+        a, b = _term(r, edge, share)
+        if weight and (near > a or far < b):
+            near, far = _widened(near, far, share)
+            near, far = (near, far) if weight > 0 else (far, near)
+            _cut(r, term, divide_down(near, weight), divide_up(far, weight))
+            a, b = _term(r, edge, share)
+        least, most = add_down(least, a), add_up(most, b)
+
+
+@inline
+def _falls_between_steps(r: NodeIntervals, node: int) -> bool:
+    """Whether a sum's interval holds no multiple of the common divisor of its integer terms.
+
+    That shows that `6*a + 10*b` is never 15, however wide the ranges of a and b are.
+    """
+    graph, low, high, stride = r.graph, r.low[node], r.high[node], 0.0
+    for edge in range(graph.first[node], graph.first[node + 1]):
+        term, size = graph.operand[edge], abs(graph.weight[edge])
+        if r.whole[term] and r.low[term] < r.high[term]:
+            finest = _FINEST_STRIDE * size
+            while size:  # Euclid's algorithm, which is exact on floats
+                stride, size = size, np.fmod(stride, size)
+                if stride < finest:
+                    return False
+        else:
+            least, most = _term(r, edge, 0.0)
+            low, high = add_down(low, -most), add_up(high, -least)
+        if high - low >= (stride or inf):
+            return False
+    if not stride:
+        return False
+    low, high = divide_down(low, stride) - _NEAR_INTEGER, divide_up(high, stride) + _NEAR_INTEGER
+    return bool(np.ceil(low) > np.floor(high))

@@ -9,30 +9,32 @@ from math import inf
 
 import numpy as np
 
-from problems.errors import Infeasible
 from problems.expressions.extension import Extension
 from problems.expressions.graph import Flags, Floats, Places
+from problems.expressions.nodes import under_steps
 from problems.model import Problem, Variables
 from problems.presolve.bounds import Conflict, drop_redundant, tighten
 from problems.presolve.coefficients import tighten_coefficients
 from problems.presolve.eliminate import Elimination
 from problems.presolve.model import Definitions, Model, Rows
 from problems.presolve.rewrite import rewrite
+from problems.presolve.submitted import bound_by_intervals, widened
 
 _ROUNDS = 3
 
 
-def standard(problem: Problem, tracked: Places | None = None) -> Model:
+def standard(problem: Problem, tracked: Places | None = None, exact: bool = False) -> Model:
     """The problem as a model: a stepped or listed variable becomes its position, an integer.
 
-    The `tracked` nodes follow the variables in its `outputs`.
+    The `tracked` nodes follow the variables in its `outputs`. A proof needs the `exact` model, in
+    which no weight or constant has been rounded.
     """
     variables, extension = problem.variables, Extension(problem.graph)
     listed, counted = np.flatnonzero(variables.listing >= 0), np.flatnonzero(_counted(variables))
     grid = extension.constants(variables.origin[counted]), extension.variables(counted)
     formulas = [
         extension.lookups(variables.lists, variables.listing[listed], extension.variables(listed)),
-        extension.sum(grid, (1.0, variables.step[counted])),
+        _within_bounds(problem, extension, extension.sum(grid, (1.0, variables.step[counted]))),
     ]
     cost = problem.objective
     if problem.maximize:
@@ -42,7 +44,23 @@ def standard(problem: Problem, tracked: Places | None = None) -> Model:
     rows = Rows.submitted(problem)
     outputs = own if tracked is None else np.append(own, tracked)
     model = Model(extension.graph(), lower, upper, variables.discrete, cost, rows, outputs, own)
-    return rewrite(model, np.concatenate([listed, counted]), np.concatenate(formulas))
+    return rewrite(model, np.concatenate([listed, counted]), np.concatenate(formulas), exact)
+
+
+def _within_bounds(problem: Problem, extension: Extension, grid_values: Places) -> Places:
+    """A grid's last point may pass the upper bound by rounding, as 3 * 0.1 passes 0.3.
+
+    The variable then takes the bound itself. The difference matters only under a step.
+    """
+    variables, counted = problem.variables, _counted(problem.variables)
+    if not counted.any():
+        return grid_values
+    last = variables.origin + variables.step * variables.steps(variables.upper)
+    stepped = under_steps(problem.graph, variables.discrete)[: len(variables)]
+    passes = (stepped & (last > variables.upper))[counted]
+    bounds = extension.constants(variables.upper[counted][passes])
+    grid_values[passes] = extension.apply("min", grid_values[passes], bounds)
+    return grid_values
 
 
 def positions(problem: Problem, model: Model, x: Sequence[float] | Floats) -> Floats:
@@ -68,16 +86,9 @@ def presolve(problem: Problem, tolerance: float) -> Model:
         with contextlib.suppress(Conflict):
             if not problem.variables.permutations:
                 return _shrink(standard(problem))
-        first = standard(problem)
         # Presolve takes rows as exact. A proof must allow each the tolerance, as submitted.
-        try:
-            tighten(first, tolerance)
-        except Conflict as proof:
-            name = problem.constraints.names[proof.origin]
-            raise Infeasible(
-                f"constraint {name} cannot hold within the bounds and the other constraints"
-            ) from None
-        return first
+        bound_by_intervals(widened(problem, tolerance))
+        return standard(problem)
 
 
 def _shrink(model: Model) -> Model:

@@ -6,19 +6,21 @@ import dataclasses
 
 import numpy as np
 
-from problems.expressions.codes import FLAT, VAR
+from problems.expressions.codes import VAR
 from problems.expressions.extension import Extension
-from problems.expressions.graph import Flags, Graph, Places
-from problems.expressions.nodes import above, beneath
+from problems.expressions.graph import Floats, Graph, Places
+from problems.expressions.nodes import under_steps
+from problems.expressions.rounding import sum_error
 from problems.interrupts import checkpoint
-from problems.presolve.flatten import flatten
+from problems.presolve.flatten import Rules, flatten
 from problems.presolve.model import Model, Rows
 
 
-def rewrite(model: Model, replaced: Places, replacements: Places) -> Model:
+def rewrite(model: Model, replaced: Places, replacements: Places, exact: bool = False) -> Model:
     """Each replaced node gives way to another of the same graph. There must be no cycle.
 
-    A variable leaves the model if no node of it remains.
+    A variable leaves the model if no node of it remains. With `exact`, no weight or constant
+    is rounded, and a side is rounded only outwards.
     """
     checkpoint()
     old, count = model.graph, len(model.rows)
@@ -27,10 +29,14 @@ def rewrite(model: Model, replaced: Places, replacements: Places) -> Model:
     stays = np.zeros(model.size, bool)
     stays[old.datum[(old.code == VAR) & (replacement < 0)].astype(int)] = True
     kept, roots = np.flatnonzero(stays), np.concatenate([model.roots, model.outputs])
-    exact = _on_steps(model, replacement)
-    graph, nodes, offsets = flatten(old, replacement, kept, roots, range(1, 1 + count), exact)
+    rules = Rules(model.integer, under_steps(old, model.integer, ignored=replaced), exact)
+    graph, nodes, offsets = flatten(old, replacement, kept, roots, range(1, 1 + count), rules)
     rows, offsets = model.rows, offsets[1 : 1 + count]
-    rows = Rows(nodes[1 : 1 + count], rows.lower - offsets, rows.upper - offsets, rows.origin)
+    if exact:
+        lower, upper = _add_down(rows.lower, -offsets), -_add_down(-rows.upper, offsets)
+    else:
+        lower, upper = rows.lower - offsets, rows.upper - offsets
+    rows = Rows(nodes[1 : 1 + count], lower, upper, rows.origin)
     graph, rows = _merged(graph, rows)
     checkpoint()
     return Model(
@@ -39,18 +45,9 @@ def rewrite(model: Model, replaced: Places, replacements: Places) -> Model:
     )  # fmt: skip
 
 
-def _on_steps(model: Model, replacement: Places) -> Flags:
-    """Functions of integers alone that lie under a step, and so may land on its very edge.
-
-    There the last bit counts: 49 / 49 is 1, but 49 * (1 / 49) is less.
-    """
-    graph = model.graph
-    steps = np.flatnonzero(FLAT[graph.code] & (replacement < 0))
-    continuous = np.zeros(len(graph), bool)
-    if not len(steps):
-        return continuous
-    continuous[: model.size] = ~model.integer
-    return beneath(graph, steps) & ~above(graph, continuous)
+def _add_down(a: Floats, b: Floats) -> Floats:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where(sum_error(a, b) >= 0, a + b, np.nextafter(a + b, -np.inf))
 
 
 def _merged(graph: Graph, rows: Rows) -> tuple[Graph, Rows]:

@@ -48,7 +48,7 @@ JOB_OPTIONS = {
     "deterministic": Option(switch, "", "the same seed, workers and probes give the same point"),
     "tolerance": Option(number, "VALUE", "the largest violation that is feasible; default 1e-6"),
     "name": Option(str, "TEXT", "a label; default the problem's name"),
-    "algorithm": Option(str, "NAME", "auto (default), csa, csaga, cga or dlm"),
+    "algorithm": Option(str, "NAME", "auto (default), local, csa, csaga, cga or dlm"),
     "schedule": Option(str, "NAME", "cooperative, anytime, deepening or fixed"),
     "probes": Option(integer, "N", "the length of each run of the fixed schedule"),
     "n0": Option(integer, "N", "the length of the first run; default by the problem's size"),

@@ -25,7 +25,7 @@ def jobs(arguments: Namespace) -> int:
     if arguments.json:
         output.print_json(tasks)
     else:
-        heads = ("id", "created", "state", "time", "result", "name")
+        heads = ("id", "status", "created", "state", "time", "result", "name")
         output.print_lines(text.table([heads, *map(_row, tasks)]))
     return Exit.OK
 
@@ -81,10 +81,11 @@ def _print(client: Client, task: Job | Profile, as_json: bool, everything: bool 
 
 
 def _row(task: Job | Profile) -> tuple[str, ...]:
-    result = "-"
+    result, status = "-", task.status if isinstance(task, Job) else "-"
     if isinstance(task, Profile):
         result = f"target {text.number(task.options['target'])}"
     elif task.incumbent:
         result = text.number(task.incumbent.objective) if task.feasible else "not feasible"
     created = datetime.fromisoformat(task.created).astimezone().strftime("%Y-%m-%d %H:%M:%S")
-    return task.id, created, task.state, text.duration(task.progress.elapsed), result, task.name
+    spent = text.duration(task.progress.elapsed)
+    return task.id, status, created, task.state, spent, result, task.name

@@ -24,19 +24,26 @@ _WITH_A_POINT = {
 
 
 def result(job: Job) -> tuple[int, str]:
-    """The code and the headline. Only a point that meets the bound or a target is "solved"."""
+    """Return the code, and a headline that begins with the job's status.
+
+    A point is "solved" if it meets the bound or a target, or if a local solve converged to it.
+    """
     if job.stop_reason == "infeasible":
-        return PROVED_INFEASIBLE, "proved infeasible"
+        return PROVED_INFEASIBLE, "infeasible, proved infeasible"
     if job.stop_reason == "unbounded":
         return UNBOUNDED, "unbounded"
     if job.stop_reason not in _WITH_A_POINT:
         return FAILED, "failed"
     code, ending = _WITH_A_POINT[job.stop_reason]
-    if code == TARGET_REACHED and job.options["target"] is None:
+    if job.status == "locally_optimal":
+        code, ending = TARGET_REACHED, "solved locally"
+    elif code == TARGET_REACHED and job.options["target"] is None:
         ending = "proved optimal within the gap"
     if job.incumbent and job.incumbent.feasible:
-        return code, f"{ending}, feasible solution, objective {job.incumbent.objective:.12g}"
-    return NONE_FOUND, f"{ending}, no feasible point found, which does not prove that none exists"
+        objective = f"objective {job.incumbent.objective:.12g}"
+        return code, f"{job.status}, {ending}, feasible solution, {objective}"
+    doubt = "no feasible point found, which does not prove that none exists"
+    return NONE_FOUND, f"{job.status}, {ending}, {doubt}"
 
 
 def duals(header: Header, job: Job) -> list[float]:

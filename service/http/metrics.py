@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from service.jobs.coordinator import Coordinator
+from service.jobs.job import Job
 from service.jobs.task import AnyTask
 from service.kinds import KINDS
 from workers.pool.base import ACTIVITIES
@@ -20,7 +21,7 @@ class Metrics(Collector):
     def __init__(self, coordinator: Coordinator) -> None:
         self._coordinator = coordinator
         self._registry = registry = prometheus.CollectorRegistry()
-        self._probes = 0  # of what has ended
+        self._probes = self._false_bounds = 0  # of what has ended
         self._ended = prometheus.Counter(
             "deepen_jobs_ended", "Jobs and profiles ended", ["kind", "reason"], registry=registry
         )
@@ -45,6 +46,7 @@ class Metrics(Collector):
         self._ended.labels(task.kind, task.stop_reason).inc()
         self._seconds.observe(task.elapsed)
         self._probes += task.probes
+        self._false_bounds += _had_false_bound(task)
 
     def collect(self) -> Iterator[Metric]:
         coordinator, pool = self._coordinator, self._coordinator.pool
@@ -62,3 +64,9 @@ class Metrics(Collector):
         yield CounterMetricFamily("deepen_workers_lost", "Workers replaced", pool.losses)
         probes = self._probes + sum(task.probes for task in coordinator.live.values())
         yield CounterMetricFamily("deepen_probes", "Probes of completed runs", probes)
+        false = self._false_bounds + sum(map(_had_false_bound, coordinator.live.values()))
+        yield CounterMetricFamily("deepen_false_bounds", "Bounds that a checked point beat", false)
+
+
+def _had_false_bound(task: AnyTask) -> bool:
+    return isinstance(task, Job) and task.bound_was_false

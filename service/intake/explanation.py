@@ -48,7 +48,7 @@ def explain(
     with np.errstate(all="ignore"):
         sides = workings.sides(nodes, own[rows.node], rows.lower, rows.upper)
         if with_duals and len(rows) and len(problem.graph) <= _MOST_NODES:
-            from workers.search.linear.sensitivity import duals
+            from workers.search.sensitivity.duals import duals
 
             found = duals(problem, own)
         prices = sides.sign * (math.nan if found is None else found) + 0.0

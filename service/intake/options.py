@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from problems.errors import ProblemError
 from problems.spelling import suggestion
 from scheduler.ladder import LONGEST_RUN, first_run
+from workers.search.contract import PUBLISHED, Algorithm
 
 _DEFAULT_SECONDS = 60.0
 
@@ -67,8 +68,9 @@ class SearchOptions(Strict):
     name: Annotated[str, Field(max_length=200)] | None = Field(
         None, description="A label; by default the problem's name."
     )
-    algorithm: Annotated[Literal["auto", "csa", "csaga", "cga", "dlm"], Word] = Field(
-        "auto", description="`auto`, or one of the algorithms as published."
+    algorithm: Annotated[Algorithm, Word] = Field(
+        "auto",
+        description="`auto`, `local` for one local solve, or one of the published algorithms.",
     )
     time_limit: Positive | None = Field(
         None, description="Seconds from the start. By default 60, or none with another limit."
@@ -116,9 +118,9 @@ class SearchOptions(Strict):
         return self.time_limit is None and self.max_probes is None
 
     @property
-    def batched(self) -> bool:
-        """Whether short rounds may travel together. Those of `auto` build on each other."""
-        return self.algorithm != "auto"
+    def published(self) -> bool:
+        """Whether the algorithm is one of Chen's, whose runs do not build on each other."""
+        return self.algorithm in PUBLISHED
 
 
 class JobOptions(SearchOptions):
@@ -192,6 +194,7 @@ class JobOptions(SearchOptions):
     def resolved(self, variables: int, pool: int) -> Self:
         # A share of the pool changes with the load, and a deterministic job's lanes must not.
         lanes = self.workers or (max(pool, 1) if self.deterministic else None)
+        lanes = 1 if self.algorithm == "local" else lanes
         usual = first_run(variables) if self.algorithm == "auto" else max(10 * variables, 10)
         schedule = self.schedule or ("cooperative" if self.algorithm == "auto" else "anytime")
         update = {"n0": self.n0 or usual, "workers": lanes, "schedule": schedule}

@@ -225,6 +225,8 @@ def _require_within_limits(options: SearchOptions, config: Config) -> None:
 def _payload(problem: Problem, options: SearchOptions) -> tuple[bytes, list[str]]:
     if options.derived:
         problem = derive(problem, options.derived)
+    if options.algorithm == "local":
+        _require_continuous(problem)
     start, warnings = start_point(problem, options.start or {})
     settings = Settings(
         algorithm=options.algorithm,
@@ -238,7 +240,7 @@ def _payload(problem: Problem, options: SearchOptions) -> tuple[bytes, list[str]
         multiplier_insertion=options.multiplier_insertion,
     )
     model, proof = None, ""
-    if options.algorithm == "auto":
+    if not options.published:
         from problems.presolve.reduce import presolve  # the service's own process loads no numba
 
         try:
@@ -247,6 +249,14 @@ def _payload(problem: Problem, options: SearchOptions) -> tuple[bytes, list[str]
             proof = str(error)
     payload = Payload(problem.unnamed(), settings, model, proof)
     return pickle.dumps(payload, pickle.HIGHEST_PROTOCOL), warnings
+
+
+def _require_continuous(problem: Problem) -> None:
+    variables = problem.variables
+    if (discrete := variables.discrete & (variables.lower < variables.upper)).any():
+        name = variables.names[int(discrete.argmax())]
+        reason = f"'local' takes only continuous variables, and {name} is an integer or discrete"
+        raise ProblemError(reason, "algorithm", hint="Use the default algorithm, 'auto'")
 
 
 def _plain(value: Any) -> Any:

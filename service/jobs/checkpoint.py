@@ -10,10 +10,11 @@ import numpy as np
 
 from deepen import __version__
 from scheduler.schedules import Round, Schedule, ScheduleState
+from service.jobs.claims import Claims
 from service.jobs.round import LaneResult
 from service.storage.store import Json
 from workers.runtime.messages import Found
-from workers.search.contract import Point, Proof
+from workers.search.contract import Point
 
 
 @dataclass
@@ -24,7 +25,7 @@ class JobCheckpoint:
     idle: int = 0  # rounds in a row in which no run had anything to try
     timed_probes: float = 0.0
     timed_seconds: float = 0.0
-    proof: Proof = field(default_factory=Proof)
+    claims: Claims = field(default_factory=Claims)
 
     @property
     def probe_seconds(self) -> float | None:
@@ -62,7 +63,7 @@ class JobCheckpoint:
             "place": self.state._asdict(),  # stored: this key and its fields keep their names
             "idle": self.idle,
             "timed": [self.timed_probes, self.timed_seconds],
-            "proof": [self.proof.bound, self.proof.enough],
+            **self.claims.dump(),
         }
         if exact:
             saved["release"] = __version__
@@ -82,7 +83,7 @@ class JobCheckpoint:
     @classmethod
     def load(cls, saved: Json) -> JobCheckpoint:
         checkpoint = cls(ScheduleState(**saved["place"]), None, {}, saved["idle"], *saved["timed"])
-        checkpoint.proof = Proof(*saved.get("proof", ()))
+        checkpoint.claims = Claims.load(saved)
         if saved.get("release") == __version__:  # only the release that wrote them can read them
             for lane, memory in saved["memories"].items():
                 checkpoint.memories[int(lane)] = base64.b64decode(memory)

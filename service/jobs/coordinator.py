@@ -175,7 +175,7 @@ class Coordinator:
         summaries = [
             task.summary()
             if (task := self.live.get(entry.summary["id"]))
-            else kind.added | entry.summary
+            else kind.completed(entry.summary)
             for entry in entries[:limit]
         ]
         return summaries, entries[limit - 1].number if len(entries) > limit else None

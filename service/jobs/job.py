@@ -7,8 +7,9 @@ import dataclasses
 import functools
 import math
 import time
-from typing import ClassVar
+from typing import cast
 
+from deepen.results import Status
 from problems.errors import Infeasible
 from scheduler.batches import Allowance, next_rounds
 from scheduler.ladder import Ladder
@@ -19,11 +20,12 @@ from scheduler.stall import Stall
 from service.intake.calls import external_names
 from service.intake.names import row_names
 from service.intake.options import JobOptions
-from service.jobs import pilots, proofs
+from service.jobs import pilots, reasons
 from service.jobs.bulletin import Bulletin
 from service.jobs.calls.campaign import Campaign
 from service.jobs.calls.desk import Desk
 from service.jobs.checkpoint import JobCheckpoint
+from service.jobs.claims import Claims, with_status
 from service.jobs.cooperation import Cooperation
 from service.jobs.incumbent import Incumbent, stored_incumbent
 from service.jobs.round import LaneResult, ParallelRound, in_user_sense, round_record
@@ -37,6 +39,7 @@ _IDLE_ROUNDS = 12  # in a row, in which no run had anything to try
 _SHORTEST_LATE_RUN = 0.5  # seconds
 _MOST_LATE_LANES = 256  # in one round, whose record must not grow without end
 _LIMITS = ("time_limit", "probe_limit", "call_limit", "stalled")
+_ADDED: Json = {"bound": None, "conflict": None, "functions": {}}  # since the first release
 _NO_TIME = "The time ran out before a worker had the problem ready. Raise time_limit"
 _NO_CALL = "No call was answered. A client must claim the calls of the problem's functions"
 _NOT_REPEATABLE = (
@@ -51,8 +54,8 @@ _NOWHERE_DEFINED = (
 
 def _schedule(options: JobOptions, sense: float, variables: int) -> Schedule:
     target = -math.inf if options.target is None else sense * options.target
-    if options.probes is not None:
-        return Fixed(options.probes, target)
+    if options.probes is not None or options.algorithm == "local":
+        return Fixed(options.probes or 1, target)  # a local solve takes the probes that it needs
     assert options.n0
     # `cooperative` has the rounds of `deepening`. It differs in when they start.
     ladder = Ladder(options.n0, options.rho, options.k, most=10**8 * max(variables, 1))
@@ -63,7 +66,6 @@ class Job(Task[JobOptions]):
     kind = "job"
     Options = JobOptions
     stop_reasons = (*Task.stop_reasons, "target", "stalled", "unbounded", "call_limit")
-    added: ClassVar[Json] = {"bound": None, "conflict": None, "functions": {}}
 
     def __init__(self, store: Store, entry: Entry, options: JobOptions, variables: int) -> None:
         super().__init__(store, entry, options, variables)
@@ -71,6 +73,7 @@ class Job(Task[JobOptions]):
         self._incumbent = Incumbent(store, entry, self.sense, options.tolerance)
         self._checkpoint = JobCheckpoint()
         self._stalled, self._stall = False, Stall()
+        self._converged = False  # the algorithm `local` has
         self._conflict: list[str] | None = None
         self._parallel: ParallelRound | Cooperation | None = None
         self._latest: Json = {"round": 0, "run_probes": None, "quality_target": None, "lanes": 0}
@@ -115,7 +118,9 @@ class Job(Task[JobOptions]):
                 continue
             lanes = int(min(self._lanes(allocation.size), self.probes_left))
             left = self._allowance(lanes, allocation.size)
-            rounds = next_rounds(self._schedule, self._checkpoint.state, left, self.options.batched)
+            rounds = next_rounds(
+                self._schedule, self._checkpoint.state, left, self.options.published
+            )
             await self._run_rounds(allocation, rounds, lanes)
         return reason
 
@@ -124,48 +129,74 @@ class Job(Task[JobOptions]):
             self.warn(_NOWHERE_DEFINED if self.probes else _NO_CALL if self._external else _NO_TIME)
         elif self.options.deterministic and reason == "time_limit":
             self.warn(_NOT_REPEATABLE)
+        claims = self._claims
         if reason == "unbounded":
-            error = proofs.why_unbounded(self._incumbent.names.of(self._checkpoint.proof.runaways))
-        elif self._misses_target and self._checkpoint.proof.bound > self._schedule.target:
+            error = reasons.why_unbounded(self._incumbent.names.of(claims.runaways))
+        elif self._misses_target and claims.bound > self._schedule.target:
             self.warn("The target lies beyond the proven bound, so no point can reach it")
         elif reason in _LIMITS and (worst := self._incumbent.most_violated()):
-            self.warn(proofs.why_empty(worst))
+            self.warn(reasons.why_empty(worst))
+        elif reason in _LIMITS and claims.bound == -math.inf and self._incumbent.is_extreme():
+            self.warn(reasons.MAY_BE_UNBOUNDED)
+        if strains := claims.assessment.strains:
+            names = row_names(self.store.layout(self.number), [strain.row for strain in strains])
+            self.warn(reasons.why_strained(strains, names, self.options.tolerance))
         self.desk.dismiss()
         super().end(reason, error)
 
     def fail(self, error: Exception) -> None:
         if not isinstance(error, Infeasible) or error.conflict is None:
             return super().fail(error)
-        self._conflict = row_names(self.store.layout(self.number), error.conflict)
-        if not error.least:
-            self.warn(proofs.NOT_LEAST)
-        return self.end("infeasible", proofs.why_infeasible(error, self._conflict))
+        names = row_names(self.store.layout(self.number), error.conflict)
+        self._conflict = names if error.alone else []
+        if self._conflict and not error.least:
+            self.warn(reasons.NOT_LEAST)
+        return self.end("infeasible", reasons.why_infeasible(error, names))
 
     @property
-    def _cost(self) -> float:
-        """Of the best feasible point."""
-        rank = self._incumbent.rank
-        return rank[1] if rank and not rank[0] else math.inf
+    def _claims(self) -> Claims:
+        return self._checkpoint.claims
+
+    @property
+    def bound_was_false(self) -> bool:
+        return self._claims.refuted
+
+    def _check_bound(self) -> None:
+        """Hold the bound against the best point, after a change of either."""
+        claims, found = self._claims, self._incumbent.found
+        if found and self._incumbent.cost < claims.cost:
+            claims.cost, claims.assessment = self._incumbent.cost, found.assessment
+        if (false := claims.drop_if_false(self.id)) is not None:
+            self.warn(reasons.why_refuted(self.sense * false, self.sense * claims.cost))
 
     @property
     def _misses_target(self) -> bool:
-        return math.inf > self._cost > self._schedule.target > -math.inf
+        return math.inf > self._claims.cost > self._schedule.target > -math.inf
 
     @property
     def _bound(self) -> float | None:
-        if self._conflict is not None:
-            return None
-        return proofs.shown_bound(self._checkpoint.proof, self._cost, self.sense)
+        bound = None if self.stop_reason == "infeasible" else self._claims.shown_bound()
+        return None if bound is None else self.sense * bound + 0.0
+
+    @property
+    def _status(self) -> Status:
+        if self.stop_reason in ("infeasible", "unbounded"):
+            return cast(Status, self.stop_reason)
+        if self._claims.cost == math.inf:
+            return "unknown"
+        if self._claims.is_optimal(self.options.gap):
+            return "optimal"
+        return "locally_optimal" if self._converged else "feasible"
 
     def reason_to_stop(self) -> str | None:
-        state, proof = self._checkpoint.state, self._checkpoint.proof
-        at_target = self._counts_calls and self._cost <= self._schedule.target
+        state, claims = self._checkpoint.state, self._claims
+        at_target = self._counts_calls and self._claims.cost <= self._schedule.target
         if at_target or self._schedule.solved(state):
             return "target"
-        if proofs.is_met(proof, self._cost, self._schedule.target):
+        if claims.end_job(self.options.gap, self._schedule.target):
             # With a target of the user's, `target` says that it was reached.
             return "stalled" if self._misses_target else "target"
-        if proof.runaways:
+        if claims.runaways:
             return "unbounded"
         if self.stopping or not self.time_left:
             return self.stopping or "time_limit"
@@ -177,7 +208,7 @@ class Job(Task[JobOptions]):
         """A stall holds, though rounds that were already open have yet to close."""
         checkpoint, options = self._checkpoint, self.options
         self._stalled |= checkpoint.idle >= _IDLE_ROUNDS
-        if options.stop_on_stall and options.algorithm != "auto":
+        if options.stop_on_stall and options.published:
             self._stalled |= self._schedule.stalled(checkpoint.state)
         elif options.stop_on_stall:
             self._stall.note(self._incumbent.rank or (math.inf, math.inf), self.probes)
@@ -201,7 +232,7 @@ class Job(Task[JobOptions]):
 
     async def _measure_speed(self, allocation: Allocation) -> None:
         """Time a few throw-away runs, if the very first run may be too long for the time left."""
-        if self._checkpoint.probe_seconds or self.options.algorithm == "auto":
+        if self._checkpoint.probe_seconds or not self.options.published:
             return
         planned = min(self._schedule.plan(self._checkpoint.state).probes, self.probes_left)
         await pilots.time_runs(
@@ -286,7 +317,7 @@ class Job(Task[JobOptions]):
     def _run(self, round_: Round, lane: int, lanes: int, limit: int) -> Run:
         options, checkpoint = self.options, self._checkpoint
         assert options.seed is not None
-        auto = options.algorithm == "auto"
+        auto = not options.published
         # `auto` goes on from the incumbent. The others have only the start to come back to.
         again = not auto and options.start is not None and (round_.number - 1) % options.k == 0
         return Run(
@@ -299,6 +330,7 @@ class Job(Task[JobOptions]):
             from_start=lane == 0 and (round_.number == 1 or again),
             incumbent=checkpoint.best.point if checkpoint.best else None,
             memory=checkpoint.memories.get(lane),
+            proves=not self._claims.refuted,
         )
 
     def _settle(self, parallel: ParallelRound) -> None:
@@ -331,7 +363,10 @@ class Job(Task[JobOptions]):
             for warning in result.warnings:
                 self.warn(warning)
             if result.proof:
-                self._checkpoint.proof = proofs.joined(self._checkpoint.proof, result.proof)
+                self._claims.take(result.proof)
+                self._check_bound()
+            if self.options.algorithm == "local" and not result.halted:
+                self._stalled, self._converged = True, result.converged
             self._keep(result.found)
             for other in result.others:
                 self._keep(other)
@@ -342,6 +377,7 @@ class Job(Task[JobOptions]):
             self._incumbent.offer(found, self.elapsed, self.probes)
             if self.options.deterministic:
                 self._incumbent.prefer(found)
+            self._check_bound()
 
     def _note(self, round_: Round, lanes: int) -> None:
         self._latest = {
@@ -353,6 +389,7 @@ class Job(Task[JobOptions]):
 
     def show(self, found: Found) -> None:
         self._incumbent.offer(found, self.elapsed, self._live_probes)
+        self._check_bound()
         if self._incumbent.due:
             self.save()
 
@@ -380,14 +417,23 @@ class Job(Task[JobOptions]):
     def describe(self) -> Json:
         calls = self.desk.made if self._counts_calls else None
         progress = {"probes": self._live_probes, "calls": calls, **self._latest}
-        proved = {"bound": self._bound, "conflict": self._conflict}
-        return {"progress": progress, "incumbent": self._incumbent.score, **proved}
+        proved = {"bound": self._bound, "gap": self._claims.shown_gap(), "conflict": self._conflict}
+        return {
+            "status": self._status,
+            "progress": progress,
+            "incumbent": self._incumbent.score,
+            **proved,
+        }
 
     def view(self) -> Json:
         view = super().view()
         if view["incumbent"]:
             view["incumbent"] = {**view["incumbent"], "x": self._incumbent.x}
         return view
+
+    @classmethod
+    def completed(cls, summary: Json) -> Json:
+        return with_status({**summary, **{k: summary.get(k, v) for k, v in _ADDED.items()}})
 
     @classmethod
     def recall(cls, store: Store, entry: Entry) -> Json:
@@ -398,6 +444,7 @@ class Job(Task[JobOptions]):
 
     def restore(self, saved: Json) -> None:
         self._checkpoint = JobCheckpoint.load(saved)
+        self._claims.cost = self._incumbent.cost
         self._note_stall()
         if not self.options.deterministic:
             self._checkpoint.best = self._incumbent.found

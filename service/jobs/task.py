@@ -32,7 +32,6 @@ class Task(ABC, Generic[OptionsT]):
 
     kind: ClassVar[str]
     Options: ClassVar[type[SearchOptions]]
-    added: ClassVar[Json] = {}  # fields of the answer that an earlier release did not store
     stop_reasons: ClassVar[tuple[str, ...]] = (
         "time_limit", "probe_limit", "cancelled", "infeasible", "error",
     )  # fmt: skip
@@ -119,14 +118,20 @@ class Task(ABC, Generic[OptionsT]):
         return {**summary, "options": {**summary["options"], "start": self.options.start}}
 
     @classmethod
+    def completed(cls, summary: Json) -> Json:
+        """Return a stored summary with the fields that an earlier release did not store."""
+        return summary
+
+    @classmethod
     def recall(cls, store: Store, entry: Entry) -> Json:
         """The `view` of one that has ended."""
-        return {**cls.added, **entry.summary, "options": store.options(entry.number)}
+        return {**cls.completed(entry.summary), "options": store.options(entry.number)}
 
     def _compose(self) -> Json:
         own = self.describe()
         progress = {"elapsed": self.elapsed, "probes": self.probes, **own.get("progress", {})}
         return {
+            **{key: own[key] for key in own.keys() & {"status"}},  # so that it comes first
             **self._saved,
             "state": self.state,
             "stop_reason": self.stop_reason,

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from problems.errors import ProblemError
 from service.intake.options import Count, JobOptions, Numeric, Positive, Real, SearchOptions
 
 _DEFAULT_SECONDS = 30.0
@@ -23,6 +24,13 @@ class ProfileOptions(SearchOptions):
     k: Annotated[int, Field(ge=1, le=10**6), Numeric] = Field(
         3, description="The rounds at each run length, for the prediction of deepening."
     )
+
+    @model_validator(mode="after")
+    def _has_runs(self) -> Self:
+        if self.algorithm == "local":
+            reason = "'local' makes one solve on one worker, so there is nothing to profile"
+            raise ProblemError(reason, "algorithm", hint="Leave it out")
+        return self
 
     def resolved(self, variables: int, pool: int) -> Self:
         seconds = self.time_limit or (None if self.max_probes else _DEFAULT_SECONDS)

@@ -87,7 +87,7 @@ class Profile(Task[ProfileOptions]):
         schedule = Fixed(int(length), self.sense * options.target)
         self._rehearsals += 1
         rehearsal = Rehearsal(schedule, options.tolerance, self._rehearsals)
-        laps = await rehearsal.hold(allocation, lanes, costs.probe, options.batched)
+        laps = await rehearsal.hold(allocation, lanes, costs.probe, options.published)
         if allocation.size == size:  # or a lane may have waited for a worker
             self._meter.add_laps(lanes, laps)
 

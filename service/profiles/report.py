@@ -16,7 +16,7 @@ _RUNS_PER_WORKER = 3  # at its length, for a prediction not to rest on the very 
 
 def report(survey: Survey, meter: Meter, options: ProfileOptions) -> Json | None:
     """None until a run has ended."""
-    if (costs := meter.costs(options.batched)) is None:
+    if (costs := meter.costs(options.published)) is None:
         return None
     tallies = survey.tallies
     sizing = size(tallies, costs, options.rho, options.k)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 import time
 from collections.abc import Sequence
 
@@ -14,6 +13,7 @@ from problems import plugins
 from problems.expressions.codes import CALL
 from problems.interrupts import Interrupted, interruptible
 from problems.model import Problem
+from problems.presolve.submitted import bound_by_ranges
 from workers.runtime.messages import Found, Result
 from workers.search.calls import Call, Make, Plan
 from workers.search.contract import Point, Proof, Run, Settings
@@ -40,6 +40,10 @@ class Errands:
     def _planner(self) -> Planner:
         return Planner(self._problem, self._settings)
 
+    @functools.cached_property
+    def _proof(self) -> Proof:
+        return Proof(bound_by_ranges(self._problem))
+
     def run(self, run: Run, control: Control) -> Result:
         try:
             with interruptible(lambda: control.stop[0] == 0):
@@ -60,11 +64,9 @@ class Errands:
         fresh = [trial for name, trial in good.items() if name not in self._shown]
         others = [self._found(t) for t in fresh if t.verdict.max_violation <= tolerance]
         self._shown.update(good)
-        room = (self._settings.gap or 0.0) * abs(planner.bound)
-        enough = planner.bound + room if self._settings.gap and room < math.inf else -math.inf
         return Result(
             0, False, 0.0, found=best and self._found(best), memory=planner.memory,
-            others=tuple(others), proof=Proof(planner.bound, enough),
+            others=tuple(others), proof=self._proof,
             settled=planner.fruitless >= _FRUITLESS, calls=tuple(calls),
         )  # fmt: skip
 

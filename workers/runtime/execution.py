@@ -12,11 +12,12 @@ import time
 import numpy as np
 
 from problems.errors import Infeasible
-from problems.evaluation.check import check
+from problems.evaluation.check import judged, node_values
 from workers.runtime.errands import Errands
 from workers.runtime.messages import Found, Payload, Rank, Result, RunRequest, Stop
+from workers.search.assessing import assess
 from workers.search.calls import Make
-from workers.search.contract import Point, Run
+from workers.search.contract import Assessment, Point, Run
 from workers.search.control import Control
 from workers.search.link import Link
 from workers.search.proof.conflict import refutation
@@ -59,12 +60,15 @@ class LoadedProblem:
         if last is not None and np.array_equal(last.point.x, point.x):
             return last
         began = time.thread_time()
-        verdict = check(self.problem, point.x)
+        values = node_values(self.problem.graph, point.x)
+        verdict, assessment = judged(self.problem, point.x, values), Assessment()
+        if verdict.max_violation <= self.tolerance:
+            assessment = assess(self.problem, values, self._settings.start)
         self.check_seconds = time.thread_time() - began
         if math.isnan(verdict.objective):
             return None
         checked = Point(point.x, self.problem.sense * verdict.objective, verdict.max_violation)
-        found = self._checked = Found(checked, verdict.values, kind or self.algorithm)
+        found = self._checked = Found(checked, verdict.values, kind or self.algorithm, assessment)
         return found
 
 
@@ -159,5 +163,6 @@ def _make(loaded: LoadedProblem, run: Run, control: Control, link: Link, bar: Ra
         others,
         outcome.proof,
         outcome.settled,
+        outcome.converged,
         work=link.work(outcome.probes),
     )

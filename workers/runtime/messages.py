@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from problems.model import Problem
 from problems.presolve.model import Model
 from workers.search.calls import Call
-from workers.search.contract import Point, Proof, Run, Settings
+from workers.search.contract import Assessment, Point, Proof, Run, Settings
 
 Rank = tuple[float, float]  # see `Point.rank`
 
@@ -53,6 +53,7 @@ class Found:
     point: Point
     values: NDArray[np.float64]  # of the constraints
     kind: str = ""  # of the search that found it
+    assessment: Assessment = Assessment()  # if it is feasible
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Result:
     others: tuple[Found, ...] = ()  # feasible points of other basins
     proof: Proof | None = None
     settled: bool = False  # by that proof, so that the other lanes need not go on
+    converged: bool = False  # the algorithm `local` has, at the point that it hands in
     calls: tuple[Call, ...] = ()  # what an errand has chosen, or made
     dear: bool = False  # the plug-ins are, as measured
     work: Mapping[str, int] = field(default_factory=dict)  # its probes, by kind of episode

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,10 @@ from workers.search.calls import Errand
 from workers.search.point import UNLIMITED as UNLIMITED
 from workers.search.point import Point as Point
 
-Algorithm = Literal["auto", "csa", "csaga", "cga", "dlm"]
+LARGEST_SCALE = 1e-3  # the gap of a cost above this is always a share of that cost or its bound
+
+Algorithm = Literal["auto", "local", "csa", "csaga", "cga", "dlm"]
+PUBLISHED = ("csa", "csaga", "cga", "dlm")  # the searches of Chen (2001), which use no presolve
 Insertion = Literal["annealing", "deterministic"]
 
 
@@ -63,14 +66,32 @@ class Run:
     # a copy back only now and then.
     resident: bool = False
     news: News | None = None  # beside the incumbent
+    proves: bool = True  # false once the job's bound has been found to be wrong
     errand: Errand | None = None  # in place of probes, for a job that counts its calls
 
 
 @dataclass(frozen=True)
 class Proof:
     bound: float = -math.inf  # no point costs less
-    enough: float = -math.inf  # a point of this cost is within the job's gap of the bound
     runaways: tuple[int, ...] = ()  # variables along which the cost falls without limit
+
+
+class Strain(NamedTuple):
+    """A row that a feasible point misses by a large share of that row's own size."""
+
+    row: int
+    miss: float
+    size: float
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What the sizes of a problem's values say of a feasible point."""
+
+    scale: float = 0.0  # near zero, the gap is a share of this; at most LARGEST_SCALE
+    allowance: float = math.inf  # by which rounding and the tolerance let it beat a true bound
+    volatile: bool = False  # a tiny move changes its cost greatly, as beside a pole
+    strains: tuple[Strain, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -83,3 +104,4 @@ class Outcome:
     others: tuple[Point, ...] = ()  # good points of other basins, which the lane has not yet shown
     proof: Proof | None = None
     settled: bool = False  # by that proof
+    converged: bool = False  # the algorithm `local` has, at `best`

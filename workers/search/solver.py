@@ -9,7 +9,7 @@ from problems import plugins, warming
 from problems.interrupts import Interrupted, interruptible
 from problems.model import Problem
 from problems.presolve.model import Model
-from workers.search.contract import Algorithm, Outcome, Run, Settings
+from workers.search.contract import PUBLISHED, Algorithm, Outcome, Run, Settings
 from workers.search.control import Control
 from workers.search.link import Link
 
@@ -31,6 +31,10 @@ class Solver:
             from workers.search.auto import Auto
 
             self._search = Auto(problem, settings, model)
+        elif settings.algorithm == "local":
+            from workers.search.local import LocalSolve
+
+            self._search = LocalSolve(problem, settings, model)
         else:
             from workers.search.published import Published
 
@@ -48,14 +52,14 @@ class Solver:
 
 def warm_up(only: Algorithm | None = None) -> None:
     """Load kernels, compiling those that the cache lacks, so that no job waits for numba."""
-    warming.load_kernels(presolve=only in (None, "auto"))
-    if only in (None, "auto"):
+    warming.load_kernels(presolve=only not in PUBLISHED)
+    if only not in PUBLISHED:
         from workers.search import auto
         from workers.search.surrogate import surface
 
         auto.warm_up()
         surface.warm_up()
-    if only != "auto":
+    if only is None or only in PUBLISHED:
         from workers.search import published
 
         published.warm_up()

@@ -20,7 +20,7 @@ OF_ONE = (
     "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf",
     "erfc", "expm1", "log1p",
 )  # fmt: skip
-OF_TWO = ("atan2", "pow", "mod", "fmod")
+OF_TWO = ("atan2", "pow", "mod", "fmod", "logaddexp")
 _ALIASES = {
     "ln": "log", "fabs": "abs", "absolute": "abs", "sgn": "sign", "int": "trunc", "power": "pow",
     "minimum": "min", "maximum": "max", "product": "prod", "fsum": "sum", "ceiling": "ceil",

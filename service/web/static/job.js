@@ -10,6 +10,14 @@ import { drawLanes, drawObjective, timeAxis } from "./timeline.js";
 
 const MOST_ROWS = 500;
 const MOST_ROUNDS = 1000;
+const STATUSES = {
+  optimal: ["optimal", "good"],
+  locally_optimal: ["locally optimal", "good"],
+  feasible: ["feasible", "good"],
+  infeasible: ["infeasible", "bad"],
+  unbounded: ["unbounded", "bad"],
+  unknown: ["unknown", "warn"],
+};
 const TIGHT = 1e-6; // of the bound's size: the slack under which a constraint counts as tight
 const STANDINGS = ["violated", "tight", "slack"];
 const TONES = { violated: "bad", tight: "warn", slack: "muted" };
@@ -90,11 +98,9 @@ function targetFigures(job) {
   return [["Target", `${number(target)}, missed${gap ? ` by ${number(gap, 3)}` : ""}`, "warn"]];
 }
 
-function boundFigures({ bound, incumbent: best }) {
+function boundFigures({ bound, gap }) {
   if (bound === null) return [];
-  const size = best && (Math.max(Math.abs(bound), Math.abs(best.objective)) || 1);
-  const gap = best?.feasible ? [["Gap", percent(Math.abs(best.objective - bound) / size)]] : [];
-  return [["Proven bound", number(bound)], ...gap];
+  return [["Proven bound", number(bound)], ...(gap === null ? [] : [["Gap", percent(gap)]])];
 }
 
 export class JobView {
@@ -127,12 +133,12 @@ export class JobView {
 
   figures(job) {
     const { incumbent: best, sense } = job;
-    if (!best) return [["Objective", "no point"], ...boundFigures(job), ...targetFigures(job)];
+    const status = ["Status", ...STATUSES[job.status]];
+    if (!best) return [status, ["Objective", "no point"], ...boundFigures(job), ...targetFigures(job)];
     return [
+      status,
       [`Objective (${sense})`, number(best.objective)],
-      best.feasible
-        ? ["Point", "feasible", "good"]
-        : ["Point", `not feasible, by ${number(best.max_violation, 3)}`, "bad"],
+      ...(best.feasible ? [] : [["Point", `not feasible, by ${number(best.max_violation, 3)}`, "bad"]]),
       ...boundFigures(job),
       ["Found after", duration(best.elapsed)],
       ...targetFigures(job),

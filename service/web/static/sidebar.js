@@ -24,7 +24,8 @@ async function list(kind) {
 function item(kind, task) {
   const href = `#/${kind}/${task.id}`;
   const best = task.incumbent;
-  const result = best ? (best.feasible ? number(best.objective, 8) : "not feasible") : "";
+  const hasPoint = best?.feasible && task.status !== "unbounded";
+  const result = [task.status?.replace("_", " "), hasPoint && number(best.objective, 8)].filter(Boolean).join(" ");
   const link = html(
     "a",
     { href, "aria-current": href === location.hash ? "page" : "false" },

@@ -25,7 +25,8 @@ function showRemarks(remarks) {
 function showHeading(task, view) {
   const { elapsed, probes, calls } = task.progress;
   const proved = task.stop_reason === "target" && task.options.target === null;
-  const ending = proved ? "met its proven bound" : ENDINGS[task.stop_reason];
+  const converged = task.status === "locally_optimal";
+  const ending = proved ? "met its proven bound" : converged ? "converged" : ENDINGS[task.stop_reason];
   document.title = `${task.name} · Deepen`;
   update(byId("name"), task.name);
   update(byId("state"), ending ? `${task.state}: ${ending}` : task.state);

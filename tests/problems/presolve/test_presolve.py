@@ -204,7 +204,8 @@ def test_a_quotient_under_a_step_is_not_made_a_product():
     problem = read_problem(
         {"variables": variables, "minimize": "n", "constraints": "floor(n/49) >= 1"}
     )
-    assert judged(presolve(problem, 1e-6), [49])[0] == 0
+    model = presolve(problem, 1e-6)
+    assert judged(model, positions(problem, model, [49])) == (0, 49, [49])
 
 
 @pytest.mark.parametrize(

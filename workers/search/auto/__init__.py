@@ -8,6 +8,7 @@ import numpy as np
 
 from problems.evaluation.check import node_values
 from problems.formats.reading import read_problem
+from workers.search.assessing import assess
 from workers.search.auto.context import RunContext
 from workers.search.auto.heuristics.anneal import anneal
 from workers.search.auto.heuristics.basin_hop import basin_hop
@@ -21,8 +22,8 @@ from workers.search.auto.workspace import Workspace
 from workers.search.contract import Run, Settings
 from workers.search.control import Control
 from workers.search.interior_point.descent import CENTRAL, Aim, log
-from workers.search.linear.sensitivity import duals
 from workers.search.proof.prover import Prover
+from workers.search.sensitivity.duals import duals
 
 __all__ = ["Auto", "warm_up"]
 
@@ -35,6 +36,7 @@ _EXERCISE = {
     "minimize": "abs(x - 1) + (k - 2.5)**2",
     "constraints": ["x * k + x >= 3"],
 }
+_CONVEX = {"variables": [{"name": "x"}], "minimize": "x**2 - 2*x"}
 _FLIPS = {"variables": [{"name": "b", "type": "binary", "size": 2}], "minimize": "b[0] * b[1]"}
 
 
@@ -74,10 +76,14 @@ def _exercise() -> None:
     basin_hop(context)
     context.settle(context.chain.x, CENTRAL)
     outer(context)
-    prover = Prover(context.workspace.model)
-    prover.step()
     problem = context.workspace.problem
-    duals(problem, node_values(problem.graph, np.ones(len(problem.variables))))
+    values = node_values(problem.graph, np.ones(len(problem.variables)))
+    duals(problem, values)
+    assess(problem, values)
+    prover = Prover(read_problem(_CONVEX))
+    prover.best = np.ones(1)
+    for _ in range(2):
+        prover.step()
     local, x = context.local, context.local.extend(context.chain.x)
     context.relaxation.fractional(local.solve(x, local.lower, local.upper, 0.01, Aim()))
     context.relaxation.fix(local.lower, local.upper, local.integers, x)

@@ -16,6 +16,7 @@ from workers.search.branch_and_bound.relaxation import Relaxation
 from workers.search.branch_and_bound.tree import PseudoCosts
 from workers.search.contract import Run
 from workers.search.control import Control
+from workers.search.interior_point.descent import Aim
 from workers.search.interior_point.local import Local
 from workers.search.interior_point.status import Status
 from workers.search.link import Link
@@ -26,6 +27,7 @@ _HASTES = (1, 1, 2, 1, 3)
 _LONGEST, _BRIEF = 0.4, 200_000  # of a specialist's work so far, for one episode; and probes
 _DIVE_SLICE = 100_000  # probes, after which a specialist looks whether it is still to dive
 _CLOSE, _LAST_MU = 1e-3, 1e-7  # an unfinished polish within that violation gets one more try
+_FINEST, _FINEST_GAIN = Aim(accuracy=1e-18, steps=80), 1e-15  # of a refinement
 
 
 class RunContext:
@@ -141,6 +143,18 @@ class RunContext:
         """Make the best of a point of the model, without changing its integers."""
         if self.workspace.polishes and np.isfinite(x).all():
             self.polish(self.local.extend(x), mu)
+
+    def refine(self, x: Floats) -> None:
+        """Polish a point of the model that is all but optimal, to the last digits."""
+        if not self.workspace.polishes:
+            return
+        postsolver, point = self.workspace.postsolver, self.local.extend(x)
+        usual, postsolver.noise = postsolver.noise, _FINEST_GAIN
+        try:
+            if solution := self.local.polish(point, _LAST_MU, self.judge, _FINEST):
+                self.judge(solution.x[: self.local.own])
+        finally:
+            postsolver.noise = usual
 
     def related(self, among: Ints, count: int) -> Ints:
         links = self.workspace.links

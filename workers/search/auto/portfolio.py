@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -36,6 +38,8 @@ class Auto:
 
     def run(self, run: Run, control: Control, link: Link) -> Outcome:
         control.halt(run.limit)
+        if not run.proves:
+            self._proving = None
         lane = self._keeper.take(run)
         link.done.clear()
         with np.errstate(all="ignore"):
@@ -53,11 +57,15 @@ class Auto:
         run, control = context.run, context.control
         if not self._workspace.model.size:
             context.judge(np.zeros(0))
+            if self._proving:
+                self._proving.finish(context)
             control.probes = max(control.probes, 0 if context.reached else run.probes)
             return
-        heuristics, proving = suitable(self._workspace), self._proving
-        if proving:
-            proving.begin()
+        if proving := self._proving:
+            self._prove(context, proving.begin)
+            if proving.settled(context) or control.due(run.probes) or context.reached:
+                return
+        heuristics = suitable(self._workspace)
         while not control.due(run.probes) and not context.reached:
             if news := context.link.news():
                 hear(context, news)
@@ -66,13 +74,15 @@ class Auto:
             control.probes += 1 if self._workspace.postsolver.calls else _EPISODE_PROBES
             self._account(context, kind, control.probes - began, heuristics.get(kind))
             if proving:
-                self._prove(context, proving, control.probes - began)
+                self._prove(
+                    context, functools.partial(proving.follow, probes=control.probes - began)
+                )
                 if proving.settled(context):
                     return
 
-    def _prove(self, context: RunContext, proving: Proving, probes: int) -> None:
+    def _prove(self, context: RunContext, turn: Callable[[RunContext], None]) -> None:
         context.found = None
-        proving.follow(context, probes)
+        turn(context)
         if (found := context.found) and (context.best is None or better(found, context.best)):
             context.best = found
             context.lane.meet(found)
@@ -154,10 +164,7 @@ class Auto:
 
     def _first_point(self) -> Floats:
         workspace = self._workspace
-        centre, wished = workspace.sampler.centre(), workspace.settings.start
-        if wished is None:
-            return centre
-        if not np.isnan(wished).any():
+        wished = workspace.settings.start
+        if wished is not None and not np.isnan(wished).any():
             workspace.postsolver.judge_submitted(workspace.problem.variables.nearest(wished))
-        given = workspace.position(wished)
-        return workspace.sampler.fit(np.where(np.isnan(given), centre, given))
+        return workspace.start_point()

@@ -41,13 +41,14 @@ class Postsolver:
         self._definitions, self._units = model.definitions, units
         self._lower, self._upper = problem.variables.lower, problem.variables.upper
         self._sense, self._tolerance = problem.sense, tolerance
+        self.noise = _ROUNDING  # a relative gain below this does not replace the best point
         self.effort = self._tape.effort + self._postsolve.effort
         self.calls = self._tape.calls
         self.begin(Control(len(problem.variables)), Link())
 
     def begin(self, control: Control, link: Link, quality: float = -math.inf) -> None:
         self._link, self._quality = link, quality
-        self._leader: Point | None = None  # the best feasible point of the run, or of the job
+        self.leader: Point | None = None  # the best feasible point of the run, or of the job
         self._tape.control = self._postsolve.control = self._control = control
         self.best: Point | None = None
 
@@ -78,19 +79,19 @@ class Postsolver:
     @property
     def least(self) -> float:
         """The cost of the best feasible point that is known."""
-        return self._leader.cost if self._leader else math.inf
+        return self.leader.cost if self.leader else math.inf
 
     def hear(self, point: Point) -> None:
         if point.violation <= self._tolerance and point.cost < self.least:
-            self._leader = point
+            self.leader = point
 
     def _gains(self, point: Point) -> bool:
         """Not if it beats the best only by rounding, or by leaning on the tolerance."""
-        leader, cost = self._leader, self._units.of_cost(point.cost)
+        leader, cost = self.leader, self._units.of_cost(point.cost)
         if leader is None or point.cost > leader.cost or point.cost <= self._quality < leader.cost:
             return True
         leans = point.violation > 2 * leader.violation + _CLEAN * self._tolerance
-        noise = _LEANING * max(abs(cost), 1e-3) if leans else _ROUNDING * abs(cost)
+        noise = _LEANING * max(abs(cost), 1e-3) if leans else self.noise * abs(cost)
         return point.cost == leader.cost or self._units.of_cost(leader.cost) - cost > noise
 
     def _absorb_rounding(self, x: Floats) -> float:

@@ -1,141 +1,248 @@
-"""What a lane proves beside its search: a bound, or that no point is feasible, or none is best."""
+"""What a lane proves beside its search: a bound, or that no point is feasible, or none is best.
+
+Costs here are those of the problem as submitted, and not those of the search's model.
+"""
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
-import numpy as np
-
+from problems.evaluation.check import node_values
+from problems.expressions.nodes import above, nonlinear
+from problems.interrupts import Interrupted
 from problems.jit.kernels import Floats
-from problems.presolve.bounds import enclosures
+from problems.presolve.submitted import bound_by_ranges, widened
+from workers.search import gap
+from workers.search.assessing import assess
 from workers.search.auto.context import RunContext
 from workers.search.auto.runaway import runaways
 from workers.search.auto.workspace import PROBE_EFFORT, Workspace
-from workers.search.contract import Proof
-from workers.search.linear import highs
+from workers.search.contract import LARGEST_SCALE, Point, Proof
 from workers.search.proof.conflict import refutation
-from workers.search.proof.prover import Prover
+from workers.search.proof.form import slack_for
+from workers.search.proof.linear import LinearProof, is_linear_program
+from workers.search.proof.prover import LARGEST, Prover
+from workers.search.proof.unbounded import runaways_along
 
-_SMALLEST_COST = 1e-3  # in the model's unit: a cost nearer to zero is held to an absolute gap
 _FIRST_WAIT, _WAIT_BY_NODE = 150_000, 300  # probes of search before the first step
 # Of the lane's work: at first and on a large model, and once the search has stopped gaining while
-# the gap closes.
+# the gap closes. The short proof of a convex model gets that last share too.
 _SHARE, _LARGE_SHARE, _CLOSING_SHARE = 0.1, 0.03, 0.85
 _CLOSING = 0.9  # the gap must fall to this share of itself each time that the proof's work doubles
+# A linear program gets these probes before the search begins: about half a second. After that it
+# gets so many for each probe of the search, in a job of one lane and in a job of more.
+_LINEAR_OPENING, _LINEAR_RATIO_ALONE, _LINEAR_RATIO = 2_500_000, 3, 9
+_LEAST_TURN = 1000  # probes: with fewer left, HiGHS is not started
 
 
 class Proving:
     """It stays on its worker. For a repeatable job it begins again with each run."""
 
     def __init__(self, workspace: Workspace) -> None:
-        self._workspace, model = workspace, workspace.model
-        self._floor = float(enclosures(model)[0][model.objective])
+        self._workspace, self._problem = workspace, workspace.problem
+        self._gap, self._tolerance = workspace.settings.gap or 0.0, workspace.settings.tolerance
         self._runaways: tuple[int, ...] = ()
+        self._assessed: tuple[Point, float] | None = None
         self._restart()
 
     def _restart(self) -> None:
+        self._bound = -math.inf
         self._prover: Prover | None = None
-        self._probes = self._searched = self._gained_at = 0.0
-        self._cost, self._closing, self._mark = math.inf, True, (0.0, math.inf)
+        self._witnessed = False  # whether the prover's rows admit a feasible point
+        self._linear: LinearProof | None = None
+        self._probes = self._searched = self._gained_at = self._linear_probes = 0.0
+        self._cost = self._refined = math.inf
+        self._closing, self._mark = True, (0.0, math.inf)
 
-    def begin(self) -> None:
-        if self._workspace.settings.repeatable:
-            self._restart()
+    @cached_property
+    def _floor(self) -> float:
+        return bound_by_ranges(self._problem)
 
-    @property
-    def _bound(self) -> float:
-        """Until it has a witness, a prover serves only to show that no point is feasible."""
-        prover = self._prover
-        return max(
-            self._floor, prover.bound if prover and prover.witness is not None else -math.inf
-        )
+    @cached_property
+    def _is_linear(self) -> bool:
+        return is_linear_program(self._problem)
 
-    def _room(self, cost: float) -> float:
-        return (self._workspace.settings.gap or 0.0) * max(abs(cost), _SMALLEST_COST)
+    @cached_property
+    def _may_be_convex(self) -> bool:
+        """A quick test, which spares most other models the making of a prover at the start."""
+        model = self._workspace.model
+        if model.integer.any() or model.graph.calls or len(model.graph) > LARGEST:
+            return False
+        equalities = model.rows.node[model.rows.lower == model.rows.upper]
+        return not above(model.graph, nonlinear(model.graph))[equalities].any()
 
     def proof(self) -> Proof:
-        units, bound = self._workspace.units, self._bound
-        if not math.isfinite(bound):
-            return Proof(runaways=self._runaways)
-        submitted = (
-            units.offset + units.cost * cost for cost in (bound, bound + self._room(bound))
-        )
-        least, enough = submitted
-        return Proof(least, enough if self._room(bound) else -math.inf, self._runaways)
+        return Proof(max(self._bound, self._floor), self._runaways)
+
+    def _scale(self) -> float:
+        """Return the best point's `Assessment.scale`, or 0 where that cannot matter."""
+        leader = self._workspace.postsolver.leader
+        if leader is None or abs(leader.cost) > 2 * LARGEST_SCALE or self._problem.graph.calls:
+            return 0.0
+        if self._assessed is None or self._assessed[0] is not leader:
+            values = node_values(self._problem.graph, leader.x)
+            found = assess(self._problem, values, self._workspace.settings.start)
+            self._assessed = leader, found.scale
+        return self._assessed[1]
 
     def settled(self, context: RunContext) -> bool:
-        """Whether the job has its answer. A target that may yet be reached keeps it going."""
-        proof, quality = self.proof(), context.run.quality
-        cost = self._workspace.postsolver.least
-        return bool(proof.runaways) or (cost <= proof.enough and not proof.bound <= quality < cost)
+        """Whether the job has its answer."""
+        bound, cost = self.proof().bound, self._workspace.postsolver.least
+        ends = gap.ends_job(self._gap, bound, cost, self._scale(), context.run.quality)
+        return ends or bool(self._runaways)
+
+    def begin(self, context: RunContext) -> None:
+        """Open a run. A linear program has its turn with HiGHS now. May raise `Infeasible`."""
+        run, repeatable = context.run, self._workspace.settings.repeatable
+        if repeatable:
+            self._restart()
+        if not _proves(context) or not self._is_linear:
+            return
+        if repeatable:
+            probes = run.probes / 2 + _LINEAR_OPENING * (not context.lane.episodes)
+        else:
+            ratio = _LINEAR_RATIO if run.lanes > 1 else _LINEAR_RATIO_ALONE
+            owed = _LINEAR_OPENING + ratio * self._searched - self._linear_probes
+            probes = min(owed, max(run.probes, _LINEAR_OPENING))
+        if (probes := min(probes, run.limit / 2)) >= _LEAST_TURN:
+            self._follow_linear(context, int(probes))
+
+    def _follow_linear(self, context: RunContext, probes: int) -> None:
+        control, postsolver = context.control, self._workspace.postsolver
+        linear = self._linear = self._linear or LinearProof(
+            self._problem, self._tolerance, self._gap
+        )
+        context.link.activity = "highs"
+        while not (linear.over or control.due(probes) or context.reached or self.settled(context)):
+            effort = (probes - control.probes) * PROBE_EFFORT
+            spent, x = linear.advance(effort, control.due, self._workspace.settings.repeatable)
+            control.probes += int(spent) // PROBE_EFFORT + 1
+            self._bound = max(self._bound, linear.bound)
+            if x is not None:
+                violation, _ = postsolver.judge_submitted(x)
+                if not self.settled(context):
+                    self._offer(context, x, polish=violation > 0)
+        self._linear_probes += control.probes
+        context.link.done["highs"] += control.probes
+        if linear.seems_infeasible and postsolver.leader is None:
+            linear.seems_infeasible = False
+            self._refute(1e9 + 20 * self._linear_probes * PROBE_EFFORT)
 
     def follow(self, context: RunContext, probes: int) -> None:
-        """After an episode of so many probes. May raise `Infeasible`."""
-        workspace, run, control = self._workspace, context.run, context.control
+        """Take the proof's turn after an episode of so many probes. May raise `Infeasible`."""
+        workspace, leader = self._workspace, self._workspace.postsolver.leader
         self._searched += probes
-        if (cost := workspace.units.of_cost(workspace.postsolver.least)) < self._cost:
+        if leader and leader.cost < self._cost:
+            gained = leader.cost < gap.cutoff_for(10 * self._gap, self._cost, self._scale())
             self._gained_at = (
-                self._searched if cost < self._cost - 10 * self._room(cost) else self._gained_at
+                self._searched if gained or self._cost == math.inf else self._gained_at
             )
-            self._cost = cost
-            if self._bound == -math.inf and context.best:
-                self._runaways = runaways(context, context.best)
-        wait = _FIRST_WAIT + _WAIT_BY_NODE * len(workspace.model.graph)
-        if run.lane != min(1, run.lanes - 1) or context.lane.probes < wait:
-            return
-        witness = _best_feasible(context)
-        if self._prover is None or (self._prover.witness is None and witness is not None):
-            self._prover = Prover(workspace.model, witness)
-        prover = self._prover
-        prover.offer = lambda x: self._polish(context, x)
-        prover.solve_program = lambda program, effort: highs.solve(
-            program, effort, highs.Task.PROVE, 0, control, workspace.settings.repeatable
-        )
-        while not (prover.over or control.due() or self.settled(context)) and self._is_due():
-            context.link.activity, began, spent = "proof", control.probes, prover.effort
-            self._aim(context)
-            prover.step()
-            control.probes += (
-                1 if workspace.postsolver.calls else int(prover.effort - spent) // PROBE_EFFORT + 1
-            )
-            self._probes += max(control.probes - began, (prover.effort - spent) / PROBE_EFFORT)
-            self._note_gap()
-            if prover.bound == math.inf:
-                self._refute()
+            self._cost = leader.cost
+            if self.proof().bound == -math.inf and context.best:
+                self._runaways = self._runaways or runaways(context, context.best)
+        if leader and self._linear and self._linear.ray is not None:
+            ray, self._linear.ray = self._linear.ray, None
+            self._runaways = runaways_along(self._problem, self._tolerance, leader.x, ray)
+        if _proves(context) and not (self._linear and not self._linear.over):
+            wait = _FIRST_WAIT + _WAIT_BY_NODE * len(workspace.model.graph)
+            try:
+                self._take_steps(context, context.lane.probes >= wait)
+            except Interrupted:
+                self._prover = None
+                raise
+        if gap.is_within(self._gap, self.proof().bound, workspace.postsolver.least, LARGEST_SCALE):
+            self._refine(context)
 
-    def _is_due(self) -> bool:
-        quiet = self._searched > 2 * self._gained_at
-        share = _LARGE_SHARE if self._workspace.large else _SHARE
-        share = _CLOSING_SHARE if quiet and self._closing and share == _SHARE else share
-        return self._probes <= share * (self._probes + self._searched)
+    def finish(self, context: RunContext) -> None:
+        """Presolve has left nothing to search, so the proof need not wait."""
+        if _proves(context):
+            self.begin(context)
+            self._searched += context.run.probes + _LINEAR_OPENING
+            self._take_steps(context, waited=True)
+
+    def _take_steps(self, context: RunContext, waited: bool) -> None:
+        workspace, control = self._workspace, context.control
+        leader = workspace.postsolver.leader
+        early = leader is not None and not context.reached and self._may_be_convex
+        if not (waited or early):
+            return
+        if self._prover is None or (leader and not self._witnessed):
+            slack = slack_for(self._problem, self._tolerance, leader.x if leader else None)
+            self._prover = Prover(widened(self._problem, slack), workspace.settings.repeatable)
+            self._witnessed = leader is not None
+        prover = self._prover
+        prover.offer = lambda x: self._offer(context, x)
+        while not (prover.over or control.due() or self.settled(context)):
+            opening = early and not prover.effort
+            if not (opening or self._is_due(prover.convex)) or not (
+                waited or opening or prover.convex
+            ):
+                break
+            began, spent = control.probes, prover.effort
+            if prover.convex or (waited and not workspace.large):
+                self._refine(context)
+            context.link.activity = "proof"
+            self._aim()
+            prover.step()
+            work = (prover.effort - spent) / PROBE_EFFORT
+            control.probes += 1 if workspace.postsolver.calls else int(work) + 1
+            self._probes += max(control.probes - began, work)
+            if self._witnessed:
+                self._bound = max(self._bound, prover.bound)
+            elif prover.bound == math.inf:
+                self._refute(10 * prover.effort + 1e8)
+            self._note_gap()
+
+    def _is_due(self, convex: bool) -> bool:
+        closing = self._searched > 2 * self._gained_at and self._closing
+        share = _LARGE_SHARE if self._workspace.large else _CLOSING_SHARE if closing else _SHARE
+        share = _CLOSING_SHARE if convex else share
+        return self._probes <= share * (self._probes + self._searched) + _FIRST_WAIT * convex
 
     def _note_gap(self) -> None:
         if self._probes > 2 * self._mark[0] + _FIRST_WAIT:
-            gap = self._cost - self._bound
-            self._closing, self._mark = gap < _CLOSING * self._mark[1], (self._probes, gap)
+            distance = self._cost - self.proof().bound
+            self._closing, self._mark = (
+                distance < _CLOSING * self._mark[1],
+                (self._probes, distance),
+            )
 
-    def _aim(self, context: RunContext) -> None:
-        assert self._prover
-        cost = self._workspace.units.of_cost(self._workspace.postsolver.least)
-        if cost < math.inf:
-            self._prover.cutoff = cost - 0.9 * self._room(cost) / (1 + self._room(1.0))
-            self._prover.best = _best_feasible(context)
+    def _aim(self) -> None:
+        prover, leader = self._prover, self._workspace.postsolver.leader
+        if prover and leader:
+            cutoff = gap.cutoff_for(self._gap, leader.cost, self._scale())
+            prover.cutoff, prover.best = min(prover.cutoff, cutoff), leader.x
+            prover.accuracy = 0.1 * (leader.cost - cutoff)
 
-    def _polish(self, context: RunContext, x: Floats) -> None:
-        if not self._workspace.postsolver.calls and np.isfinite(x).all():
-            x = self._workspace.sampler.fit(x)
-            context.settle(x, 1e-4)
+    def _refine(self, context: RunContext) -> None:
+        """Polish the best point as far as floating point allows, once.
+
+        A cost near zero, a small part of a large cost, and the duals all need more digits than the
+        search asks of its local solves.
+        """
+        workspace, leader = self._workspace, self._workspace.postsolver.leader
+        if leader and leader.cost < self._refined and not workspace.postsolver.calls:
+            if not (self._is_linear and self._linear and self.settled(context)):
+                context.refine(workspace.sampler.fit(workspace.position(leader.x)))
+            self._refined = workspace.postsolver.least
+
+    def _offer(self, context: RunContext, x: Floats, polish: bool = True) -> None:
+        workspace = self._workspace
+        if not workspace.postsolver.calls:
+            workspace.postsolver.judge_submitted(x)
+            x = workspace.sampler.fit(workspace.position(x))
+            if polish:
+                context.settle(x, 1e-4)
             context.judge(x)
-            self._aim(context)
+            self._aim()
 
-    def _refute(self) -> None:
-        """The model's rows are exact. The submitted ones must be shown to fail by the tolerance."""
-        assert self._prover
-        problem, effort = self._workspace.problem, 10 * self._prover.effort + 1e8
-        if proof := refutation(problem, self._workspace.settings.tolerance, effort):
+    def _refute(self, effort: float) -> None:
+        """The rows admit no point if taken exactly. They must also fail by the tolerance."""
+        if proof := refutation(self._problem, self._tolerance, effort):
             raise proof
 
 
-def _best_feasible(context: RunContext) -> Floats | None:
-    good = (p for p in (context.found, context.best) if p and not p.violation)
-    return next((p.x for p in sorted(good, key=lambda p: p.rank)), None)
+def _proves(context: RunContext) -> bool:
+    """One lane of a job does: the second, if there is one."""
+    return context.run.lane == min(1, context.run.lanes - 1)

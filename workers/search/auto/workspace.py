@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import cast
+
+import numpy as np
 
 from problems import collector
 from problems.jit.kernels import Floats
@@ -54,12 +57,20 @@ class Workspace:
         """A point of the problem as one of the model. NaN stays NaN."""
         return positions(self.problem, self.model, submitted) / self.units.variables
 
+    def start_point(self) -> Floats:
+        """Return the user's start as a point of the model, with the centre where none is given."""
+        centre, wished = self.sampler.centre(), self.settings.start
+        if wished is None:
+            return centre
+        given = self.position(wished)
+        return self.sampler.fit(np.where(np.isnan(given), centre, given))
+
     def begin(self, control: Control, link: Link, quality: float) -> None:
         """Count the work of a new run, and obey its stop."""
         self._control = control
         self.postsolver.begin(control, link, quality)
-        if self.local:
-            self.local.begin(control)
+        if vars(self).get("local"):  # one that is made later takes the control then
+            cast(Local, self.local).begin(control)
 
     @cached_property
     @collector.paused()

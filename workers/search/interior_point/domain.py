@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from problems.expressions.codes import CODES, CONST, POW
+from problems.expressions.codes import CONST, DOMAINS, POW
 from problems.expressions.extension import Extension
 from problems.jit.kernels import Floats
 from problems.presolve.model import Model, Rows
@@ -15,11 +15,6 @@ from workers.search.interior_point.descent import Aim, Descent
 from workers.search.tape.build import box_of, tape_of
 from workers.search.tape.tape import Tape, evaluate
 
-_DOMAINS = {
-    **dict.fromkeys(("sqrt", "log", "log2", "log10", "pow"), (0.0, inf)),
-    **dict.fromkeys(("asin", "acos", "atanh"), (-1.0, 1.0)),
-    "acosh": (1.0, inf),
-}
 _MOST_NESTED = 3  # an argument that is itself undefined has to wait for the next solve
 _MU, _AIM = 0.1, Aim(accuracy=1e-2, steps=50)
 
@@ -30,8 +25,8 @@ class Domain:
     def __init__(self, model: Model, tape: Tape, tolerance: float, probe_effort: int) -> None:
         self._model, self._tape = model, tape
         self._tolerance, self._probe_effort = tolerance, probe_effort
-        graph, ends = model.graph, np.full((len(CODES), 2), (-inf, inf))
-        ends[[CODES[name] for name in _DOMAINS]] = list(_DOMAINS.values())
+        graph, ends = model.graph, DOMAINS.copy()
+        ends[POW, 0] = 0.0  # unless its exponent is an integer
         places = np.flatnonzero(ends[graph.code[tape.sources], 0] > -inf)
         nodes = tape.sources[places]
         last = graph.operand[graph.first[nodes + 1] - 1]

@@ -91,7 +91,7 @@ class Local:
                 return self._descent.solve(inside, lower, upper, min(mu, 1e-4), aim, show)
         return found
 
-    def polish(self, x: Floats, mu: float, show: Show) -> Solution | None:
+    def polish(self, x: Floats, mu: float, show: Show, aim: Aim | None = None) -> Solution | None:
         """With the integers fixed as they are in x. None if no feasible point has them."""
         lower, upper = self.lower, self.upper
         if len(self.integers):
@@ -101,7 +101,7 @@ class Local:
             if not self.narrow(lower, upper):
                 return None
         solution = self.solve(
-            x, lower, upper, mu, self._final, lambda point: show(point[: self.own])
+            x, lower, upper, mu, aim or self._final, lambda point: show(point[: self.own])
         )
         return self._snapped(solution, lower, upper)
 

@@ -8,6 +8,7 @@ import highspy
 
 _gate = threading.Lock()
 _inside: set[threading.Event] = set()
+_closing = threading.Event()
 
 
 def run(highs: highspy.Highs) -> None:
@@ -23,5 +24,11 @@ def run(highs: highspy.Highs) -> None:
 
 def close() -> list[threading.Event]:
     """No run begins any more. Returns the end of each that has begun."""
+    _closing.set()
     _gate.acquire()
     return list(_inside)
+
+
+def is_closing() -> bool:
+    """Whether the process is ending, so that a run which is paused must end too."""
+    return _closing.is_set() or not threading.main_thread().is_alive()

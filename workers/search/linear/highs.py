@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import threading
 import time
+from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -23,8 +23,6 @@ _CHECK, _CHECK_BY_ENTRY = 1e6, 1000  # between two of its looks for an interrupt
 _POLL = 0.02  # seconds
 # Proofs of optimality pay for symmetry, the analytic centre and strong branching; points do not.
 _OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
     "mip_rel_gap": 1e-5,
     "mip_abs_gap": 0.0,
     "mip_allow_restart": False,
@@ -32,25 +30,45 @@ _OPTIONS = {
     "mip_find_analytic_centre": False,
     "mip_pscost_minreliable": 0,
 }
-_PROVING = {"mip_rel_gap": 1e-6, "mip_pscost_minreliable": 4, "mip_feasibility_tolerance": 1e-7}
-_MARGIN = 1e-7  # relative, for HiGHS's tolerances
 _OWN_NEIGHBOURHOODS = ("rins", "rens", "root_reduced_cost")
 _FINISHED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
-_STOPPED = (highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt)
 
 
 class Task(Enum):
     FIND = auto()  # a point, where none is known
     IMPROVE = auto()  # on the program's own point
     IMPROVE_NEARBY = auto()  # the same in a neighbourhood, where smaller ones would waste time
-    PROVE = auto()  # a bound
 
 
 class Result(NamedTuple):
     solutions: list[Floats]  # each better than the one before
     finished: bool  # there is no better one
     effort: float
-    bound: float = -math.inf  # on the program's cost
+
+
+def configured(options: Mapping[str, Any]) -> highspy.Highs:
+    """Return a silent HiGHS that keeps to one thread, and has these options."""
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def loaded(program: Program, options: Mapping[str, Any]) -> highspy.Highs:
+    highs = configured(options)
+    highs.passModel(
+        len(program.kept), len(program.row_lower), len(program.column),
+        int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), program.offset,
+        program.cost, program.lower, program.upper, program.row_lower, program.row_upper,
+        program.start.astype(np.int32), program.column.astype(np.int32), program.coefficient,
+        program.integer.astype(np.int32),
+    )  # fmt: skip
+    return highs
+
+
+def effort_between_looks(entries: int) -> float:
+    """Return the usual work between two of HiGHS's looks for an interrupt."""
+    return _CHECK + _CHECK_BY_ENTRY * entries
 
 
 def solve(
@@ -61,30 +79,20 @@ def solve(
 
     Those looks can be seconds apart. So it runs on a thread, which a stop leaves to end alone.
     """
-    highs, entries = highspy.Highs(), len(program.column)
+    entries = len(program.column)
     options = _OPTIONS | {"random_seed": seed % 2**31}
-    if task == Task.PROVE:
-        options |= _PROVING
     if task == Task.IMPROVE_NEARBY:
         options |= {f"mip_heuristic_run_{name}": False for name in _OWN_NEIGHBOURHOODS}
     if not repeatable:  # its limit is one of the wall clock
         options["time_limit"] = load.stretch() * effort / _SECOND
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    highs.passModel(
-        len(program.kept), len(program.row_lower), entries,
-        int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), program.offset,
-        program.cost, program.lower, program.upper, program.row_lower, program.row_upper,
-        program.start.astype(np.int32), program.column.astype(np.int32), program.coefficient,
-        program.integer.astype(np.int32),
-    )  # fmt: skip
-    if task not in (Task.FIND, Task.PROVE):
+    highs = loaded(program, options)
+    if task != Task.FIND:
         # As a cutoff too: the MIP solver ignores the option `objective_bound`.
         start = highspy.HighsSolution()
         start.col_value = program.near.tolist()
         highs.setSolution(start)
     solutions: list[Floats] = []
-    looks = iter(range(int(effort / (_CHECK + _CHECK_BY_ENTRY * entries)) + 3))
+    looks = iter(range(int(effort / effort_between_looks(entries)) + 3))
     left = threading.Event()
 
     def look(event: Any) -> None:
@@ -92,6 +100,9 @@ def solve(
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(look)
+    highs.cbSimplexInterrupt.subscribe(
+        lambda event: event.interrupt(left.is_set() or control.due())
+    )
     highs.cbMipImprovingSolution.subscribe(
         lambda event: solutions.append(program.whole(event.data_out.mip_solution))
     )
@@ -113,10 +124,4 @@ def solve(
         solutions.append(program.whole(np.array(highs.getSolution().col_value)))
     steps = max(info.simplex_iteration_count, 0) * (_ITERATION + _ITERATION_BY_SIZE * size)
     spent = _ENTRY * entries + steps if repeatable else _SECOND * sum(seconds)
-    status = highs.getModelStatus()
-    if status == highspy.HighsModelStatus.kInfeasible:
-        return Result(solutions, True, _CALL + spent, math.inf)
-    bound = info.objective_function_value if status in _FINISHED else -math.inf
-    if program.integer.any() and status in (*_FINISHED, *_STOPPED):
-        bound = info.mip_dual_bound if abs(info.mip_dual_bound) < math.inf else -math.inf
-    return Result(solutions, status in _FINISHED, _CALL + spent, bound - _MARGIN * abs(bound))
+    return Result(solutions, highs.getModelStatus() in _FINISHED, _CALL + spent)

@@ -1,245 +1,133 @@
-"""A part of the search space, as an interval for each node, and its contraction.
-
-Ends are rounded outwards, so no point of the region is lost (Benhamou and others 1999).
-"""
+"""One region of the search space at a time, and what can be proved of the cost within it."""
 
 from __future__ import annotations
 
-import math
-from math import inf, pi
+from collections.abc import Generator
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
-from problems.expressions.codes import CALL, CODES, CONST, LOOKUP, MUL, SELECT, SUM, VAR, among
-from problems.expressions.dispatch import image, operate, preimage
-from problems.expressions.nodes import Nodes, nodes_of
-from problems.jit.kernels import Bytes, Floats, kernel, routine, signed
-from problems.jit.structs import Struct
-from problems.presolve.model import Model
+from problems.jit.kernels import Bytes, Floats
+from problems.presolve.propagation import NodeIntervals, propagate
+from workers.search.proof.cuts import ACROSS
+from workers.search.proof.form import ProofForm
+from workers.search.proof.relaxation import Relaxation
+from workers.search.proof.simplex import Solved
 
-_OUTWARDS = 1e-14  # relative: many times the error of one operation
-_PASSES, _GAIN = 12, 0.01  # they go on while some interval shrinks by this share
-_LONGEST_SCAN = 2000  # entries of a table
-_LT, _LE, _EQ, _NE = (CODES[name] for name in ("lt", "le", "eq", "ne"))
-_SIN, _COS, _TAN, _ACOS, _COSH = (CODES[name] for name in ("sin", "cos", "tan", "acos", "cosh"))
-_INDEX, _MIN, _MAX, _POW = (CODES[name] for name in ("index", "min", "max", "pow"))
-_WHOLE = among("lt", "le", "eq", "ne", "floor", "ceil", "round", "trunc", "sign", "index")
-_KEEPS_WHOLE = among("sum", "mul", "square", "cube", "abs", "min", "max")
+_PASSES = 12  # of propagation
+_LEAST_GAIN = 0.02  # of the gap, for a round of cuts to be followed by another
 
 
-class Region(Struct):
-    """A node's interval holds its value at each point of the region where it is defined."""
+class Part(NamedTuple):
+    """An interval for each node. No point in it costs less than `bound`."""
 
-    graph: Nodes
+    bound: float
+    age: int  # breaks ties, in favour of the newest
     low: Floats
     high: Floats
-    whole: Bytes
-    root: Bytes
-    needed: Bytes  # it must be defined, unlike a branch that may not be taken
-    empty: bool
-    shrunk: bool
-    later_low: Floats  # for each term of a sum, what the later ones add up to
-    later_high: Floats
-
-    def __init__(self, model: Model) -> None:
-        count, rows = len(model.graph), model.rows
-        low, high = np.full(count, -inf), np.full(count, inf)
-        whole, root = np.zeros((2, count), np.uint8)
-        low[: model.size], high[: model.size] = model.lower, model.upper
-        np.maximum.at(low, rows.node, rows.lower)
-        np.minimum.at(high, rows.node, rows.upper)
-        whole[: model.size], root[: model.size], root[model.roots] = model.integer, 1, 1
-        later = np.empty((2, np.diff(model.graph.first).max(initial=0)))
-        super().__init__(
-            graph=nodes_of(model.graph), low=low, high=high, whole=whole, root=root,
-            needed=root.copy(), later_low=later[0], later_high=later[1],
-        )  # fmt: skip
+    at: Floats  # a point of its relaxation, or of its parent's
 
 
-@kernel
-def contract(r: Region) -> int:
-    """Returns the passes that it made. Afterwards `empty` says that the region holds no point."""
-    r.empty = False
-    for node in range(len(r.low)):
-        r.needed[node] = r.root[node]
-    for done in range(_PASSES):
-        r.shrunk = done == 0
-        for node in range(len(r.low)):
-            low, high = _enclosure(r, node)
-            _cut(r, node, low, high)
-        for node in range(len(r.low) - 1, -1, -1):
-            if r.needed[node] and not r.empty:
-                _pass_down(r, node)
-        if r.empty or not r.shrunk:
-            return done + 1
-    return _PASSES
+class Region:
+    """Only points that cost less than `cutoff` count. It may be lowered at any time."""
 
+    def __init__(self, form: ProofForm) -> None:
+        self.form, self.intervals = form, NodeIntervals(form.model)
+        self.cutoff = inf
+        self.accuracy = 0.0  # a loss of the bound that is not worth any work to avoid
+        self._relaxation: Relaxation | None = None
+        self._spent = 0.0
 
-@routine
-def _cut(r: Region, node: int, low: float, high: float) -> None:
-    low, high = low if low < inf else -inf, high if high > -inf else inf  # also for NaN
-    if r.whole[node]:
-        low, high = np.ceil(low - 1e-9), np.floor(high + 1e-9)
-    old_low, old_high = r.low[node], r.high[node]
-    low, high = max(low, old_low), min(high, old_high)
-    if low > high:
-        r.empty |= r.needed[node] != 0
-        return
-    r.low[node], r.high[node] = low, high
-    step = _GAIN * min(old_high - old_low, 1 + min(abs(low), abs(high)))
-    r.shrunk |= low > old_low + step or high < old_high - step
+    @property
+    def effort(self) -> float:
+        return self._spent + (self._relaxation.effort if self._relaxation else 0.0)
 
+    @property
+    def relaxation(self) -> Relaxation:
+        assert self._relaxation
+        return self._relaxation
 
-@routine
-def _outwards(low: float, high: float) -> tuple[float, float]:
-    return low - _OUTWARDS * abs(low), high + _OUTWARDS * abs(high)
+    def relax(self, near: Floats | None, sides: Bytes | None = None) -> None:
+        """Make a relaxation, for the present region and those within it."""
+        self._spent = self.effort + 200 * len(self.form.model.graph.operand)
+        self._relaxation = Relaxation(self.form, self.intervals, near, sides)
 
+    @property
+    def least_cost(self) -> float:
+        """By the intervals alone."""
+        return float(self.intervals.low[self.form.model.objective])
 
-@routine
-def _cut_near(r: Region, node: int, low: float, high: float) -> None:
-    low, high = _outwards(low, high)
-    _cut(r, node, low, high)
+    def part(self, bound: float, at: Floats, age: int = 0) -> Part:
+        return Part(bound, age, self.intervals.low.copy(), self.intervals.high.copy(), at)
 
+    def enter(self, part: Part) -> bool:
+        """Make this the region, and contract it."""
+        self.intervals.low[:], self.intervals.high[:] = part.low, part.high
+        return self.contract()
 
-@routine
-def _term(r: Region, edge: int) -> tuple[float, float]:
-    node, weight = r.graph.operand[edge], r.graph.weight[edge]
-    a, b = _outwards(r.low[node], r.high[node]) if weight else (0.0, 0.0)
-    return (weight * a, weight * b) if weight > 0 else (weight * b, weight * a)
+    def contract(self) -> bool:
+        """Narrow the intervals. Returns False if no point of the region counts."""
+        r, goal = self.intervals, self.form.model.objective
+        r.high[goal] = min(r.high[goal], self.cutoff)
+        if (r.low > r.high).any():
+            return False
+        self._spent += 30_000 + 100 * propagate(r, _PASSES) * (len(r.low) + len(r.graph.operand))
+        return not r.empty and r.low[goal] < self.cutoff and self._keep_permutations()
 
+    def _keep_permutations(self) -> bool:
+        """No range may have to hold more of a permutation's members than it has values."""
+        low, high = self.intervals.low, self.intervals.high
+        for members in self.form.problem.variables.permutations:
+            ends = low[members], high[members]
+            inside = (ends[0] >= ends[0][:, None]) & (ends[1] <= ends[1][:, None])
+            if (inside.sum(axis=1) > ends[1] - ends[0] + 1).any():
+                return False
+        return True
 
-@routine
-def _enclosure(r: Region, node: int) -> tuple[float, float]:
-    graph = r.graph
-    code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
-    if code in (VAR, CALL):
-        return r.low[node], r.high[node]
-    if code == CONST:
-        r.whole[node] = graph.datum[node] % 1 == 0
-        return graph.datum[node], graph.datum[node]
-    whole = _KEEPS_WHOLE[code]
-    for edge in range(first, last):
-        whole &= r.whole[graph.operand[edge]] != 0 and graph.weight[edge] % 1 == 0
-    r.whole[node] = whole or _WHOLE[code]
-    if code == SUM:
-        low = high = 0.0
-        for edge in range(first, last):
-            least, most = _term(r, edge)
-            low, high = low + least, high + most
-        return low, high
-    left, right = graph.operand[first], graph.operand[last - 1]
-    a, b = (r.low[left], r.high[left]), (r.low[right], r.high[right])
-    if code == SELECT:
-        yes = r.low[graph.operand[first + 1]], r.high[graph.operand[first + 1]]
-        if a[0] > 0 or a[1] < 0:
-            return yes
-        return b if a[0] == a[1] else (min(yes[0], b[0]), max(yes[1], b[1]))
-    if code == LOOKUP:
-        return _entries(graph, int(graph.datum[node]), a[0], a[1])
-    if a[0] == a[1] and b[0] == b[1]:
-        value = operate(code, a[0], b[0])
-        return value, value
-    if code in (_LT, _LE, _EQ, _NE):
-        below, above = 1.0 * (a[1] < b[0]), 1.0 * (a[0] > b[1])
-        if code in (_EQ, _NE):
-            return (0.0, 1 - below - above) if code == _EQ else (below + above, 1.0)
-        return (below, 1.0 * (a[0] < b[1])) if code == _LT else (1.0 * (a[1] <= b[0]), 1 - above)
-    if code == _INDEX and a[0] >= 0:
-        return a[0], min(a[1], b[1] - 1)
-    if code in (_SIN, _COS):
-        return _wave(code, a[0], a[1])
-    if code == _COSH:
-        return _outwards(math.cosh(max(a[0], -a[1], 0.0)), math.cosh(max(-a[0], a[1])))
-    if code == _ACOS:
-        return _outwards(math.acos(min(a[1], 1.0)), math.acos(max(a[0], -1.0)))
-    if code == _TAN and a[1] - a[0] < 3 and math.tan(a[0]) <= math.tan(a[1]):
-        return _outwards(math.tan(a[0]), math.tan(a[1]))
-    ends: tuple[float, float] = image(code, a, b)  # type: ignore[call-arg]
-    return _outwards(ends[0], ends[1])
+    def bound(self, at: Floats, rounds: int, best: Floats | None = None) -> Solved:
+        """Return the relaxation's bound, after rounds of cuts for as long as they raise it."""
+        steps = self.bound_in_steps(at, rounds, best)
+        while True:
+            try:
+                next(steps)
+            except StopIteration as end:
+                return end.value  # type: ignore[no-any-return]
 
+    def bound_in_steps(
+        self, at: Floats, rounds: int, best: Floats | None = None, manner: int = ACROSS
+    ) -> Generator[None, None, Solved]:
+        """As `bound`, with a pause after each solve. Tangents are taken at `at` and at `best`."""
+        relaxation, bound = self.relaxation, self.least_cost
+        relaxation.rebuild(at, manner)
+        if best is not None:
+            relaxation.add_cuts(best, manner)
+        found = relaxation.least_cost(self.cutoff, self.accuracy)
+        for _ in range(rounds):
+            if found.x is None or found.bound >= self.cutoff:
+                break
+            yield
+            if not found.unfinished and not relaxation.add_cuts(found.x):
+                break
+            before, found = found, relaxation.least_cost(self.cutoff, self.accuracy)
+            bound = max(bound, before.bound)
+            if found.x is None and found.bound < inf:
+                found = before
+                break
+            gap = min(self.cutoff - before.bound, abs(before.bound))
+            if found.bound - before.bound < _LEAST_GAIN * gap and not before.unfinished:
+                break
+        self._narrow_by_reduced_costs(found)
+        return found._replace(bound=max(bound, found.bound))
 
-@routine
-def _entries(graph: Nodes, table: int, low: float, high: float) -> tuple[float, float]:
-    start, length = (
-        graph.table_first[table],
-        graph.table_first[table + 1] - graph.table_first[table],
-    )
-    least, most = inf, -inf
-    first, last = int(min(max(low, 0.0), length)), int(max(min(high, length - 1.0), -1.0))
-    if last - first > _LONGEST_SCAN:
-        return -inf, inf
-    for entry in graph.entries[start + first : start + last + 1]:
-        least, most = min(least, entry), max(most, entry)
-    return least, most
-
-
-@routine
-def _wave(code: int, low: float, high: float) -> tuple[float, float]:
-    if not high - low < 2 * pi or abs(low) > 1e6:
-        return -1.0, 1.0
-    a, b = operate(code, low, low), operate(code, high, high)
-    crest = (pi / 2 if code == _SIN else 0.0) - low + 1e-9
-    least = -1.0 if (crest + pi) % (2 * pi) <= high - low + 2e-9 else min(a, b)
-    most = 1.0 if crest % (2 * pi) <= high - low + 2e-9 else max(a, b)
-    return least - _OUTWARDS, most + _OUTWARDS
-
-
-@routine
-def _pass_down(r: Region, node: int) -> None:
-    graph, low, high = r.graph, r.low[node], r.high[node]
-    code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
-    if first == last:
-        return
-    left, right = signed(graph.operand[first]), signed(graph.operand[last - 1])
-    if code == SELECT:
-        r.needed[left] = 1
-        if r.low[left] > 0 or r.high[left] < 0 or r.low[left] == r.high[left]:
-            taken = right if r.low[left] == r.high[left] == 0 else signed(graph.operand[first + 1])
-            r.needed[taken] = 1
-            _cut(r, taken, low, high)
-        return
-    for edge in range(first, last):
-        r.needed[graph.operand[edge]] = 1
-    a, b = (r.low[left], r.high[left]), (r.low[right], r.high[right])
-    if code == SUM:
-        _pass_to_terms(r, node)
-    elif code in (_LT, _LE) and low == high:
-        lesser, greater = (left, right) if low else (right, left)
-        _cut(r, lesser, -inf, r.high[greater])
-        _cut(r, greater, r.low[lesser], inf)
-    elif code == _INDEX and a[0] >= 0:
-        _cut(r, left, low, high)
-    elif code > CALL:
-        ends: tuple[float, ...] = preimage(code, _outwards(low, high), a, b)  # type: ignore[call-arg]
-        _cut_near(r, left, ends[0], ends[1])
-        _cut_near(r, right, ends[2], ends[3])
-        if code == _POW and b[0] == b[1] and b[0] % 1:
-            _cut(r, left, 0.0, inf)
-        for own, other in ((left, b), (right, a)):
-            if (code == _MIN and other[0] > high) or (code == _MAX and other[1] < low):
-                _cut(r, own, low, high)
-            elif code == MUL and other[0] == other[1] == 0 and not low <= 0 <= high:
-                r.empty = True
-
-
-@routine
-def _pass_to_terms(r: Region, node: int) -> None:
-    graph = r.graph
-    first, last = signed(graph.first[node]), signed(graph.first[node + 1])
-    low, high = _outwards(r.low[node], r.high[node])
-    least = most = 0.0
-    for edge in range(last - 1, first - 1, -1):
-        r.later_low[edge - first], r.later_high[edge - first] = least, most
-        a, b = _term(r, edge)
-        least, most = least + a, most + b
-    least = most = 0.0
-    for edge in range(first, last):
-        term, weight = signed(graph.operand[edge]), graph.weight[edge]
-        near = (low - (most + r.later_high[edge - first])) / weight
-        far = (high - (least + r.later_low[edge - first])) / weight
-        if weight > 0:
-            _cut_near(r, term, near, far)
-        elif weight < 0:
-            _cut_near(r, term, far, near)
-        a, b = _term(r, edge)
-        least, most = least + a, most + b
+    def _narrow_by_reduced_costs(self, found: Solved) -> None:
+        """A column can move only so far from its end before the cost passes the cutoff."""
+        if found.rise is None or found.fall is None or not -inf < found.bound < self.cutoff < inf:
+            return
+        low, high = self.intervals.low, self.intervals.high
+        room, columns = (1 + 1e-9) * (self.cutoff - found.bound), ~self.relaxation.bare
+        rising, falling = columns & (found.rise > 0), columns & (found.fall > 0)
+        highest = np.nextafter(low + room / found.rise, inf)
+        lowest = np.nextafter(high - room / found.fall, -inf)
+        np.fmin(high, highest, out=high, where=rising)
+        np.fmax(low, lowest, out=low, where=falling)

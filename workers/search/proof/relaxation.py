@@ -1,156 +1,171 @@
-"""The linear relaxation of a region, with a column for each node.
-
-A bound is worked out again from the LP solver's multipliers, so that it does not rest on that
-solver's tolerances (Neumaier and Shcherbina 2004).
-"""
+"""The linear relaxation of a region, with a column for each node that is an operand."""
 
 from __future__ import annotations
 
 from math import inf
-from typing import NamedTuple
+from typing import Any
 
-import highspy
 import numpy as np
 
-from problems.expressions.codes import CONST, SUM
-from problems.jit.kernels import Floats, Ints
-from problems.presolve.model import Model
-from workers.search.linear import gate
-from workers.search.linear.program import Draft, Program
-from workers.search.proof.cuts import Cuts, relax
-from workers.search.proof.region import Region
+from problems.expressions.codes import CALL, DIV, SUM
+from problems.expressions.graph import Places
+from problems.expressions.nodes import fallible, nonlinear
+from problems.expressions.rounding import EPSILON, UNDERFLOW
+from problems.jit.kernels import Bytes, Floats
+from problems.presolve.propagation import NodeIntervals
+from problems.presolve.scaling import power_of_two
+from workers.search.proof.certificate import LinearRows
+from workers.search.proof.cuts import AT_POINT, FROM_ABOVE, FROM_BELOW, Cuts, relax
+from workers.search.proof.form import ProofForm
+from workers.search.proof.simplex import Simplex, Solved
 
-_OPTIONS: dict[str, bool | float | str] = {
-    "output_flag": False, "threads": 1, "presolve": "off", "small_matrix_value": 1e-12,
-    "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9,
-}  # fmt: skip
-_SOLVE_EFFORT, _EFFORT_BY_SIZE, _STEP_EFFORT, _STEP_BY_SIZE = 250_000, 600, 2000, 15
-_LONGEST_SOLVE = 3e8  # of effort: a solve cannot be stopped
-_CANCELLED = 1e-11  # of its terms: a reduced cost that is only rounding error
-_VAST = 1e15  # a bound that the LP solver is not given
-
-
-class Rows(NamedTuple):
-    row: Ints
-    column: Ints
-    weight: Floats
-    lower: Floats
-    upper: Floats
-
-    def __add__(self, other: Rows) -> Rows:  # type: ignore[override]
-        shifted = other._replace(row=other.row + len(self.lower))
-        return Rows._make(map(np.concatenate, zip(self, shifted, strict=True)))
-
-
-class Solved(NamedTuple):
-    bound: float  # infinite for an empty region
-    x: Floats | None = None
-    reduced: Floats | None = None  # what each column adds to the bound, for a unit from its end
+_SMALL, _LARGE = 1e-3, 1e4  # a column whose values lie beyond these gets a unit of its own
+_EXTREME_UNIT = 2.0**100
 
 
 class Relaxation:
-    def __init__(self, model: Model, region: Region) -> None:
-        graph, self._region = model.graph, region
-        sums = np.flatnonzero(graph.code == SUM)
-        owner, terms, weights = graph.terms(sums)
-        row, zeros = np.append(owner, np.arange(len(sums))), np.zeros(len(sums))
-        entries = row, np.append(terms, sums), np.append(weights, zeros - 1)
-        self.rows = self._sums = Rows(*entries, zeros, zeros)
-        self.nonlinear = int(np.count_nonzero((graph.code > SUM) & (graph.code < CONST)))
-        self.cuts, self.effort = Cuts(region, self.nonlinear), 0.0
-        self._columns = np.arange(len(graph), dtype=np.int32)
-        self._highs: highspy.Highs | None = None
-        self._passed = 0  # rows that the solver has
-        self._goal = 0
+    """The region is the one that `intervals` describes at the time of each call.
 
-    def rebuild(self, at: Floats) -> None:
-        """For the region as it now is, with tangents at and around this point."""
-        self.rows = self._sums + self._cut(at, separating=False)
-        if self._highs and self._passed > (kept := len(self._sums.lower)):
-            self._highs.deleteRows(
-                self._passed - kept, np.arange(kept, self._passed, dtype=np.int32)
-            )
-            self._passed = kept
+    When this is made, that must be the widest one that it will ever be. `sides` says from which
+    sides each node gets rows; by default from both. `near` is a good point, which sets the units.
+    """
 
-    def separate(self, at: Floats, violated: bool = True) -> int:
+    def __init__(
+        self,
+        form: ProofForm,
+        intervals: NodeIntervals,
+        near: Floats | None = None,
+        sides: Bytes | None = None,
+        **options: Any,
+    ) -> None:
+        model, graph, self._intervals = form.model, form.model.graph, intervals
+        used = form.relaxed if sides is None else sides > 0
+        linear = ~nonlinear(graph)  # flattening has left no product with a constant
+        self.units = _units(intervals, near)
+        curved = used & ~linear & (graph.code != CALL)
+        sides = np.full(len(graph), FROM_BELOW | FROM_ABOVE) if sides is None else sides
+        self.cuts = Cuts(np.where(curved, sides, 0).astype(np.uint8), self.units, form.perspectives)
+        # A sum that is no operand needs no column: it is a row, or the cost.
+        self.bare = graph.code == SUM
+        self.bare[graph.operand] = False
+        self.bare[[node for perspective in form.perspectives for node in perspective[:3]]] = False
+        self.cost, self._goal = np.zeros(len(graph)), model.objective
+        self._set_cost(form)
+        defined = used & linear & (np.diff(graph.first) > 0)
+        defined[self._goal] &= ~self.bare[self._goal] | (self._goal in model.rows.node)
+        # The row of a sum in a branch holds only where that branch is sure to be defined.
+        doubtful = defined & (intervals.needed == 0)
+        doubtful &= fallible(graph) if doubtful.any() else False
+        self._doubtful = np.flatnonzero(doubtful)
+        self._doubtful_rows = self._linear_rows(form, self._doubtful)
+        self._lasting = self.rows = self._linear_rows(form, np.flatnonzero(defined & ~doubtful))
+        self._limited = False
+        self.simplex, self._spent = Simplex(self.units, **options), 0.0
+        self.simplex.add(self.rows)
+
+    def _set_cost(self, form: ProofForm) -> None:
+        self.cost[self._goal] = 1.0
+        if self.bare[self._goal]:
+            _, terms, weights = form.model.graph.terms(np.array([self._goal]))
+            if len(np.unique(terms)) == len(terms):  # adding up two weights would round them
+                self.cost[self._goal], self.cost[terms] = 0.0, weights
+            else:
+                self.bare[self._goal] = False
+
+    def _linear_rows(self, form: ProofForm, nodes: Places) -> LinearRows:
+        """A sum less its own column is zero, and so is a dividend less its divisor times that."""
+        graph, rows, r = form.model.graph, form.model.rows, self._intervals
+        quotient, bare = graph.code[nodes] == DIV, self.bare[nodes]
+        owner, terms, weights = graph.terms(nodes)
+        own = np.full(len(nodes), -1.0)
+        own[quotient] = -graph.datum[graph.argument(nodes[quotient], 1)]
+        terms[quotient[owner]] = graph.argument(nodes[quotient], 0)
+        error = np.zeros(len(nodes))
+        if (rounded := (r.under_step[nodes] > 0) & (r.whole[nodes] == 0)).any():
+            sizes = np.where(weights == 0, 0.0, abs(weights) * np.maximum(-r.low, r.high)[terms])
+            worst = (np.bincount(owner) + 2) * EPSILON * np.bincount(owner, sizes) + UNDERFLOW
+            error[rounded] = worst[rounded]
+        lower, upper = np.full((2, len(graph)), [[-inf], [inf]])
+        lower[rows.node], upper[rows.node] = rows.lower, rows.upper
+        whole = r.whole > 0
+        lower[whole], upper[whole] = np.ceil(lower[whole]), np.floor(upper[whole])
+        tied = np.flatnonzero(~bare)
+        row, weight = np.append(owner, tied), np.append(weights, own[tied])
+        order = np.argsort(row, kind="stable")
+        order = order[weight[order] != 0]
+        return LinearRows(
+            row[order].astype(np.int64),
+            np.append(terms, nodes[tied])[order].astype(np.int64),
+            weight[order],
+            np.where(bare, lower[nodes], -error),
+            np.where(bare, upper[nodes], error),
+        )
+
+    @property
+    def effort(self) -> float:
+        return self._spent + self.simplex.effort
+
+    def rebuild(self, at: Floats, manner: int) -> None:
+        """Replace the rows by those for the region as it now is, with tangents near this point."""
+        self.rows = self._lasting
+        self.simplex.keep(len(self.rows.lower))
+        self._limited = False
+        if len(self._doubtful):
+            self._add(self._doubtful_rows.selected(self._intervals.needed[self._doubtful] > 0))
+        self.add_cuts(at, manner)
+
+    def add_cuts(self, at: Floats, manner: int = AT_POINT) -> int:
         """Add rows at this point, and return how many."""
-        self.rows += self._cut(at, violated)
-        return self.cuts.count
-
-    def _cut(self, at: Floats, separating: bool) -> Rows:
+        self.measure(at, manner)
         cuts = self.cuts
-        cuts.at[:], cuts.separating = at, separating
-        relax(cuts, self._region)
-        self.effort += 30_000 + 40 * len(at) + 100 * cuts.count
         used = np.flatnonzero(cuts.weight[: 3 * cuts.count])
-        levels = cuts.level[: cuts.count].copy()
-        return Rows(
-            used // 3, cuts.column[used].astype(int), cuts.weight[used], levels, levels + inf
-        )
+        levels, columns = cuts.level[: cuts.count].copy(), cuts.column[used].astype(np.int64)
+        self._add(LinearRows(used // 3, columns, cuts.weight[used], levels, levels + inf))
+        return cuts.count
 
-    def solve(self, goal: int, sign: float = 1.0) -> Solved:
-        """The least of this node, times the sign."""
-        highs, region, size = self._synchronised(), self._region, len(self._columns) + self._passed
-        lower = np.where(region.low > -_VAST, np.minimum(region.low, _VAST), -inf)
-        upper = np.where(region.high < _VAST, np.maximum(region.high, -_VAST), inf)
-        highs.changeColsBounds(len(lower), self._columns, lower, upper)
-        highs.changeColCost(self._goal, 0.0)
-        highs.changeColCost(goal, sign)
-        self._goal, step = goal, _STEP_EFFORT + _STEP_BY_SIZE * size
-        highs.setOptionValue("simplex_iteration_limit", int(min(_LONGEST_SOLVE / step, 20 * size)))
-        gate.run(highs)
-        steps = highs.getInfo().simplex_iteration_count  # getInfoValue is arbitrary after a failure
-        self.effort += _SOLVE_EFFORT + _EFFORT_BY_SIZE * size + max(steps, 0) * step
-        cost = np.zeros(len(lower))
-        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            _, found, ray = highs.getDualRay()  # type: ignore[attr-defined]
-            refuted = found and self._least(cost, np.asarray(ray))[0] > 0
-            return Solved(inf if refuted else -inf)
-        solution, cost[goal] = highs.getSolution(), sign
-        x = np.array(solution.col_value) if solution.value_valid else None
-        if not solution.dual_valid:
-            return Solved(-inf, x)
-        bound, reduced = self._least(cost, np.array(solution.row_dual))
-        return Solved(bound, x, reduced)
+    def measure(self, at: Floats, manner: int = AT_POINT) -> None:
+        """Fill `cuts` for this point, which also says by how much each node misses its function."""
+        self.cuts.at[:], self.cuts.manner = at, manner
+        relax(self.cuts, self._intervals)
+        self._spent += 20_000 + 40 * len(at) + 300 * self.cuts.count
 
-    def _least(self, cost: Floats, y: Floats) -> tuple[float, Floats]:
-        """A bound on the cost over the region, for any multipliers of the rows."""
-        rows, region = self.rows, self._region
-        y = np.where(rows.upper < inf, y, np.maximum(y, 0.0))
-        terms = rows.weight * y[rows.row]
-        reduced = cost - np.bincount(rows.column, terms, len(cost))
-        size = np.bincount(rows.column, abs(terms), len(cost))
-        ends = np.where(reduced > 0, region.low, region.high)
-        cancelled = abs(reduced) <= _CANCELLED * size + 1e-14 * abs(y).max(initial=0.0)
-        reduced[cancelled & (abs(ends) > 1e6)] = 0.0
-        parts = np.append(y * rows.lower, reduced * np.where(reduced == 0, 0.0, ends))
-        bound = float(parts.sum() - 1e-14 * abs(parts).sum())
-        return (bound if bound == bound else -inf), reduced
+    def _add(self, rows: LinearRows) -> None:
+        if len(rows.lower):
+            self.rows = self.rows.followed_by(rows)
+            self.simplex.add(rows)
 
-    def _synchronised(self) -> highspy.Highs:
-        if self._highs is None:
-            self._highs = highspy.Highs()
-            for name, value in _OPTIONS.items():
-                self._highs.setOptionValue(name, value)
-            self._highs.addVars(len(self._columns), *np.zeros((2, len(self._columns))))
-        rows, count = self.rows, len(self.rows.lower) - self._passed
-        new, width = rows.row >= self._passed, len(self._columns)
-        keys, at = np.unique(
-            (rows.row[new] - self._passed) * width + rows.column[new], return_inverse=True
-        )
-        weights = np.clip(np.bincount(at, rows.weight[new], len(keys)), -1e14, 1e14).astype(float)
-        starts = np.searchsorted(keys, width * np.arange(count)).astype(np.int32)
-        lower, upper = rows.lower[self._passed :], rows.upper[self._passed :]
-        self._highs.addRows(
-            count, lower, upper, len(keys), starts, (keys % width).astype(np.int32), weights
-        )
-        self._passed += count
-        return self._highs
+    def limit_cost(self, cutoff: float) -> None:
+        """Keep the cost below the cutoff until the next rebuild, if no column's bound does."""
+        if self.bare[self._goal] and cutoff < inf and not self._limited:
+            columns, self._limited = np.flatnonzero(self.cost), True
+            sides = np.array([-inf]), np.array([cutoff])
+            self._add(LinearRows(np.zeros(len(columns), int), columns, self.cost[columns], *sides))
 
-    def program(self, goal: int, integer: Ints) -> Program:
-        """With these columns whole."""
-        region, cost = self._region, np.zeros(len(self._columns))
-        cost[goal] = 1.0
-        draft = Draft(region.low.copy(), region.high.copy(), np.isin(self._columns, integer), cost)
-        draft.sparse_rows(*self.rows)
-        return draft.program(cost)
+    def ends(self) -> tuple[Floats, Floats]:
+        """Return the bounds of the columns. A node without a column is fixed at zero."""
+        r = self._intervals
+        return np.where(self.bare, 0.0, r.low), np.where(self.bare, 0.0, r.high)
+
+    def least_cost(self, cutoff: float, accuracy: float) -> Solved:
+        """Return a bound on the cost. See `Simplex.conclude` for the arguments."""
+        self.simplex.pose(self.cost, *self.ends())
+        self.simplex.run()
+        return self.simplex.conclude(cutoff, accuracy)
+
+    def least_value(self, node: int, sign: float) -> float:
+        """Return a bound on a node's value times the sign."""
+        cost, r = np.zeros(len(self.cost)), self._intervals
+        cost[node] = sign
+        self.simplex.pose(cost, *self.ends())
+        self.simplex.run()
+        far_end = r.high[node] if sign > 0 else -r.low[node]
+        return self.simplex.conclude(far_end, 1e-4 * self.units[node]).bound
+
+
+def _units(intervals: NodeIntervals, near: Floats | None) -> Floats:
+    """Return 1 for each node whose values are moderate, and else a power of two of their size."""
+    low, high = intervals.low, intervals.high
+    most = np.maximum(-low, high)
+    usual = abs(np.clip(0.0 if near is None else near, low, high))
+    units = np.where((most < _SMALL) & (most > 0), most, np.where(usual > _LARGE, usual, 1.0))
+    return power_of_two(np.clip(units, 1 / _EXTREME_UNIT, _EXTREME_UNIT))

@@ -1,83 +1,116 @@
-"""Writes a convex or concave quadratic form as a sum of squares, which shows what it is."""
+"""Writes a convex or concave quadratic form as a sum of squares, which shows what it is.
+
+The squares come from eigenvectors, so they match the form only up to rounding. The difference is
+kept: it is an unknown small multiple of the sum of the squares of the form's variables.
+"""
 
 from __future__ import annotations
 
-import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from problems.expressions.codes import CONST, MUL, SQUARE, SUM
-from problems.expressions.extension import Extension
 from problems.expressions.graph import Graph, Places, Terms
+from problems.expressions.rounding import EPSILON
 from problems.jit.kernels import Floats, Matrix
-from problems.presolve.model import Model
-from problems.presolve.rewrite import rewrite
+from problems.presolve.scaling import power_of_two
+from workers.search.proof.additions import Additions
 
-_MOST_TERMS, _MOST_SUMS = 400, 300  # different ones in the factors of one form; forms
-_ZERO = 1e-13  # of the largest eigenvalue, which is the error of computing the others
+_MOST_ATOMS, _MOST_ENTRIES = 1000, 2e7  # of one form: its variables, and those times its products
+_MOST_FORMS = 300
+_ZERO = 1e-13  # of the largest eigenvalue: a smaller one has no reliable sign
 
 
-def with_squares(model: Model) -> Model:
-    graph, extension = model.graph, Extension(model.graph)
+class _Form(NamedTuple):
+    atoms: Places  # the nodes that it is a quadratic function of
+    matrix: Matrix  # symmetric
+    error: Matrix  # no entry of the exact matrix is further away than this
+
+
+def write_as_squares(additions: Additions) -> None:
+    """Replace the quadratic part of each sum by squares, where it is convex or concave."""
+    graph = additions.model.graph
     owner = np.repeat(np.arange(len(graph)), np.diff(graph.first))
     sums = np.unique(owner[(graph.code[owner] == SUM) & (graph.code[graph.operand] == MUL)])
-    replaced, replacements = [], []
-    for node in sums[-_MOST_SUMS:]:
+    if not len(sums):
+        return
+    for node in sums[additions.usable[sums]][-_MOST_FORMS:].tolist():
         _, terms, weights = graph.terms(np.array([node]))
-        quadratic = np.isin(graph.code[terms], (MUL, SQUARE))
-        if quadratic.sum() > 1 and (form := _form(graph, terms[quadratic], weights[quadratic])):
-            made = _as_squares(graph, extension, *form)
-            if made is not None:
-                parts = (
-                    np.append(terms[~quadratic], made[0]),
-                    np.append(weights[~quadratic], made[1]),
-                )
-                replaced.append(node)
-                replacements.append(
-                    extension.sums(Terms(np.zeros(len(parts[0]), int), *parts), 1)[0]
-                )
-    if not replaced:
-        return model
-    extended = dataclasses.replace(model, graph=extension.graph())
-    return rewrite(extended, np.array(replaced), np.array(replacements))
+        quadratic = np.isin(graph.code[terms], (MUL, SQUARE)) & additions.usable[terms]
+        if quadratic.sum() < 2:
+            continue
+        factors = graph.first[terms[quadratic]], graph.first[terms[quadratic] + 1] - 1
+        exact = not additions.rounded[graph.operand[np.concatenate(factors)]].any()
+        # A product of two sums may be part of a form in those sums, or in their terms.
+        for expand in (False, True) if exact else (False,):
+            form = _form(graph, terms[quadratic], weights[quadratic], expand)
+            if form and (squares := _as_squares(additions, form)):
+                others = zip(terms[~quadratic].tolist(), weights[~quadratic].tolist(), strict=True)
+                additions.replace(node, additions.sum([*others, *squares]))
+                break
 
 
-def _form(graph: Graph, products: Places, weights: Floats) -> tuple[Places, Matrix] | None:
-    """The nodes that the factors are sums of, and the symmetric matrix over those."""
-    sides = [
-        graph.terms(graph.operand[e])
-        for e in (graph.first[products], graph.first[products + 1] - 1)
-    ]
-    atoms = np.unique(np.append(sides[0].node, sides[1].node))
-    if len(atoms) > _MOST_TERMS or len(atoms) * len(products) > 2e7:
-        return None
-    left, right = np.zeros((2, len(products), len(atoms)))
-    for factors, (owner, nodes, weight) in zip((left, right), sides, strict=True):
-        np.add.at(factors, (owner, np.searchsorted(atoms, nodes)), weight)
-    matrix = left.T @ (weights[:, None] * right)
-    return (atoms, (matrix + matrix.T) / 2) if np.isfinite(matrix).all() else None
-
-
-def _as_squares(
-    graph: Graph, extension: Extension, atoms: Places, matrix: Matrix
-) -> tuple[Places, Floats] | None:
-    """Terms and weights with the same sum. None if the form is indefinite."""
-    known = graph.code[atoms] == CONST
-    values, free = graph.datum[atoms[known]], atoms[~known]
-    inner = matrix[np.ix_(~known, ~known)]
-    units = np.sqrt(abs(np.diag(inner)))  # so that the test does not depend on the variables' units
-    if not len(free) or inner[units == 0].any():
-        return None
-    units[units == 0] = 1.0
-    roots, vectors = np.linalg.eigh(inner / np.outer(units, units))
-    kept = abs(roots) > _ZERO * abs(roots).max()
-    if len(set(np.sign(roots[kept]))) != 1:
-        return None
-    forms = (vectors[:, kept] * units[:, None]).T
-    owner, column = np.nonzero(forms)
-    squares = extension.apply(
-        "square", extension.sums(Terms(owner, free[column], forms[owner, column]), len(forms))
+def _form(graph: Graph, products: Places, weights: Floats, expand: bool) -> _Form | None:
+    factors = (
+        graph.operand[edge] for edge in (graph.first[products], graph.first[products + 1] - 1)
     )
-    constant = extension.constants(np.array([values @ matrix[np.ix_(known, known)] @ values]))
-    linear = 2 * matrix[np.ix_(~known, known)] @ values
-    return np.concatenate([squares, free, constant]), np.concatenate([roots[kept], linear, [1.0]])
+    each = np.arange(len(products))
+    sides = [graph.terms(f) if expand else Terms(each, f, np.ones(len(f))) for f in factors]
+    atoms = np.unique(np.append(sides[0].node, sides[1].node))
+    if len(atoms) > _MOST_ATOMS or len(atoms) * len(products) > _MOST_ENTRIES:
+        return None
+    left, right, left_size, right_size = np.zeros((4, len(products), len(atoms)))
+    for matrix, size, side in zip((left, right), (left_size, right_size), sides, strict=True):
+        places = side.owner, np.searchsorted(atoms, side.node)
+        np.add.at(matrix, places, side.weight)
+        np.add.at(size, places, abs(side.weight))
+    matrix, size = (
+        left.T @ (weights[:, None] * right),
+        left_size.T @ (abs(weights)[:, None] * right_size),
+    )
+    terms = np.count_nonzero(left_size, axis=0).max() + np.count_nonzero(right_size, axis=0).max()
+    error = (terms + 8) * EPSILON * (size + size.T) / 2
+    return _Form(atoms, (matrix + matrix.T) / 2, error) if np.isfinite(error).all() else None
+
+
+def _as_squares(additions: Additions, form: _Form) -> list[tuple[int, float]] | None:
+    """Return nodes and weights with the same sum as the form, or None if it is indefinite."""
+    known = additions.model.graph.code[form.atoms] == CONST
+    diagonal = np.diag(form.matrix)
+    sign = 1.0 if diagonal[~known].sum() > 0 else -1.0
+    if known.all() or not (sign * diagonal[~known] > 0).all():
+        return None
+    # Each variable gets a unit, so that the test does not depend on the ones that it was given in.
+    units = power_of_two(np.sqrt(abs(diagonal)))
+    units[known] = power_of_two(1 + abs(form.matrix[known][:, ~known] / units[~known]).max(axis=1))
+    matrix, error = (m / np.outer(units, units) for m in (sign * form.matrix, form.error))
+    inner = np.ix_(~known, ~known)
+    roots, vectors = np.linalg.eigh(matrix[inner])
+    if roots[0] < -_ZERO * roots[-1]:
+        return None
+    kept = roots > _ZERO * roots[-1]
+    roots, vectors = roots[kept], vectors[:, kept]
+    # By Gershgorin's theorem, what the squares miss is at most `spread` times the sum of squares.
+    size = (abs(vectors) * roots) @ abs(vectors).T
+    error[inner] += abs(matrix[inner] - (vectors * roots) @ vectors.T)
+    error[inner] += (len(roots) + 4) * EPSILON * size
+    spread = 2 * float(error.sum(axis=1).max())
+    # A definite form can spare that much, so that what is left over is never negative.
+    spare = 2 * spread if kept.all() and roots[0] > 8 * spread else 0.0
+    atoms, free = form.atoms.tolist(), form.atoms[~known].tolist()
+    parts = []
+    for root, vector in zip(roots - spare, vectors.T * units[~known], strict=True):
+        direction = additions.sum(zip(free, vector.tolist(), strict=True))
+        parts.append((additions.apply("square", direction), sign * float(root)))
+    for place in np.flatnonzero(known):
+        weights = np.where(known, 1.0, 2.0) * form.matrix[place]
+        linear = additions.sum(zip(atoms, weights.tolist(), strict=True))
+        parts.append((additions.apply("mul", atoms[place], linear), 1.0))
+    for chosen, centre in ((~known, spare), (known, 0.0)):
+        if chosen.any():
+            sizes = zip(form.atoms[chosen].tolist(), (units[chosen] ** 2).tolist(), strict=True)
+            total = additions.sum((additions.apply("square", atom), size) for atom, size in sizes)
+            share = additions.unknown_factor(centre - 1.5 * spread, centre + 1.5 * spread)
+            parts.append((additions.apply("mul", share, total), sign))
+    return parts

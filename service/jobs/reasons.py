@@ -1,33 +1,24 @@
-"""What the lanes of a job have proved, and how a user is told of it."""
+"""The sentences in which a job says why it ended, and what to doubt about its answer."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 from problems.errors import Infeasible
-from workers.search.contract import Proof
+from workers.search.contract import Strain
 
 _NAMED = 8  # in one sentence
 NOT_LEAST = "The conflict is proved, but not that it needs each of its members"
-
-
-def joined(known: Proof, new: Proof) -> Proof:
-    bound, enough = max(known.bound, new.bound), max(known.enough, new.enough)
-    return Proof(bound, enough, known.runaways or new.runaways)
-
-
-def is_met(proof: Proof, cost: float, target: float) -> bool:
-    """Whether this cost ends the job. A target that may yet be reached keeps it going."""
-    return cost <= proof.enough and not proof.bound <= target < cost
-
-
-def shown_bound(proof: Proof, cost: float, sense: float) -> float | None:
-    """A point may pass the bound by what the tolerance allows it."""
-    return sense * min(proof.bound, cost) + 0.0 if math.isfinite(proof.bound) else None
+MAY_BE_UNBOUNDED = (
+    "The model may be unbounded: no bound was proved, and the best point is very far out or beside "
+    "a pole of the objective. Look for a bound or a constraint that is missing"
+)
 
 
 def why_infeasible(proof: Infeasible, names: Sequence[str]) -> str:
+    if names and not proof.alone:
+        verb = "holds" if len(names) == 1 else "hold"
+        return f"the objective or a definition is undefined wherever {_listed(names)} {verb}"
     if len(names) > 1:
         return f"{_listed(names)} cannot hold together within the variables' bounds"
     if names:
@@ -48,6 +39,25 @@ def why_empty(violations: Sequence[tuple[str, float]]) -> str:
     return (
         "No feasible point was found, though one may exist. "
         f"The best point violates {_listed(worst)} most"
+    )
+
+
+def why_refuted(bound: float, objective: float) -> str:
+    return (
+        f"The bound {bound:.10g} was false: a checked point has the objective {objective:.10g}. "
+        "The bound has been dropped, and this job gets no other. The point itself is sound. "
+        "This is a fault in Deepen, so please report it"
+    )
+
+
+def why_strained(strains: Sequence[Strain], names: Sequence[str], tolerance: float) -> str:
+    rows = [
+        f"{name} by {strain.miss:.3g}, which is {strain.miss / strain.size:.0%} of its size"
+        for name, strain in zip(names, strains, strict=True)
+    ]
+    return (
+        f"The point counts as feasible only because the tolerance is {tolerance:g}: it misses "
+        f"{'; '.join(rows)}. Write such a constraint in larger units, or lower the tolerance"
     )
 
 

@@ -1,0 +1,85 @@
+"""What a job may say of its answer: its status, its bound, and the gap to that bound."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import os
+from dataclasses import dataclass
+
+from deepen.results import status_without_gap
+from service.storage.store import Json
+from workers.search import gap
+from workers.search.contract import LARGEST_SCALE, Assessment, Proof
+
+log = logging.getLogger("deepen.job")
+
+# Names a file that gets a line for each bound that proves false. The tests fail on such a line.
+FALSE_BOUNDS_VARIABLE = "DEEPEN_FALSE_BOUNDS_FILE"
+_USELESS = 1e6  # times the objective's size, or times 1: a bound that lies further off says nothing
+
+
+@dataclass
+class Claims:
+    """All values are costs. `cost` is that of the best feasible point, or infinite."""
+
+    bound: float = -math.inf
+    runaways: tuple[int, ...] = ()
+    refuted: bool = False  # a point has beaten the bound, so no further bound is believed
+    cost: float = math.inf
+    assessment: Assessment = Assessment()  # of that point
+
+    def take(self, proof: Proof) -> None:
+        self.bound = self.bound if self.refuted else max(self.bound, proof.bound)
+        self.runaways = self.runaways or proof.runaways
+
+    def drop_if_false(self, job: str) -> float | None:
+        """Drop a bound that the point beats by more than can be explained, and return it."""
+        if not self.cost < self.bound - self.assessment.allowance:
+            return None
+        false, self.bound, self.refuted = self.bound, -math.inf, True
+        line = f"job={job} had the false bound {false!r} on its cost, which {self.cost!r} beats"
+        log.error("%s", line)
+        if path := os.environ.get(FALSE_BOUNDS_VARIABLE):
+            with contextlib.suppress(OSError), open(path, "a", encoding="utf-8") as file:
+                print(line, file=file)
+        return false
+
+    def end_job(self, wanted_gap: float, target: float) -> bool:
+        return gap.ends_job(wanted_gap, self.bound, self.cost, self.assessment.scale, target)
+
+    def is_optimal(self, wanted_gap: float) -> bool:
+        return gap.is_within(wanted_gap, self.bound, self.cost, self.assessment.scale)
+
+    def shown_bound(self) -> float | None:
+        """A point may pass the bound by what rounding and the tolerance allow it."""
+        useless = self.bound < self.cost - _USELESS * max(abs(self.cost), 1.0)
+        return None if useless or self.bound == -math.inf else min(self.bound, self.cost)
+
+    def shown_gap(self) -> float | None:
+        if self.shown_bound() is None or self.cost == math.inf:
+            return None
+        return gap.relative_gap(self.bound, self.cost, self.assessment.scale)
+
+    def dump(self) -> Json:
+        return {"proof": [self.bound], "refuted": self.refuted, "scale": self.assessment.scale}
+
+    @classmethod
+    def load(cls, saved: Json) -> Claims:
+        """An earlier release stored a second number beside the bound, or no proof at all."""
+        bound, *_ = saved.get("proof", [-math.inf])
+        assessment = Assessment(saved.get("scale", 0.0))
+        return cls(bound, refuted=saved.get("refuted", False), assessment=assessment)
+
+
+def with_status(summary: Json) -> Json:
+    """Return an ended job's answer with the status and gap that earlier releases did not store."""
+    if "status" in summary:
+        return summary
+    status, best, found = status_without_gap(summary), summary["incumbent"], None
+    if summary["bound"] is not None and best and best["feasible"]:
+        sense = -1.0 if summary["sense"] == "maximize" else 1.0
+        scale = LARGEST_SCALE if status == "optimal" else 0.0
+        found = gap.relative_gap(sense * summary["bound"], sense * best["objective"], scale)
+    return {"status": status, **summary, "gap": found}

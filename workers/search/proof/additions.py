@@ -1,0 +1,97 @@
+"""Nodes, variables and rows that are added to a model so that a proof can see its convexity."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from problems.expressions.draft import Draft
+from problems.expressions.graph import Node
+from problems.presolve.bounds import narrowed
+from problems.presolve.model import Model, Rows
+from problems.presolve.propagation import NodeIntervals
+from problems.presolve.rewrite import rewrite
+
+
+class Additions:
+    """Every feasible point of the model must extend to one of the result, at the same cost.
+
+    Nothing is folded or rounded. The model's `outputs` are kept, and `marked` nodes follow them.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.marked: list[int] = []
+        self.unknown_factors: list[int] = []  # the variables that stand for rounding errors
+        self._bounds: list[tuple[float, float]] = []
+        self._rows: list[tuple[int, float, float]] = []
+        self._replaced: dict[int, int] = {}
+
+    @cached_property
+    def intervals(self) -> NodeIntervals:
+        return narrowed(NodeIntervals(self.model))
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        """For each node, whether it is defined at every feasible point, and has its exact value."""
+        return (self.intervals.needed > 0) & ~self.rounded
+
+    @cached_property
+    def rounded(self) -> np.ndarray:
+        inner = np.diff(self.model.graph.first) > 0
+        return inner & (self.intervals.under_step > 0) & (self.intervals.whole == 0)
+
+    @cached_property
+    def _draft(self) -> Draft:
+        return Draft.of(self.model.graph)
+
+    def __getitem__(self, node: int) -> Node:
+        """A node whose value is rounded does not show its operator, which is not all of it."""
+        is_rounded = node < len(self.rounded) and self.rounded[node]
+        return Node("rounded") if is_rounded else self._draft.nodes[node]
+
+    def constant(self, value: float) -> int:
+        return self._draft.constant(value)
+
+    def apply(self, operator: str, *operands: int) -> int:
+        return self._draft.add(Node(operator, operands))
+
+    def sum(self, terms: Iterable[tuple[int, float]]) -> int:
+        nodes, weights = zip(*terms, strict=True)
+        return self._draft.add(Node("sum", nodes, tuple(map(float, weights))))
+
+    def variable(self, lower: float = -inf, upper: float = inf) -> int:
+        self._bounds.append((lower, upper))
+        return self._draft.variable(self.model.size + len(self._bounds) - 1)
+
+    def unknown_factor(self, lower: float, upper: float) -> int:
+        self.unknown_factors.append(self.model.size + len(self._bounds))
+        return self.variable(lower, upper)
+
+    def require(self, node: int, lower: float, upper: float) -> None:
+        self._rows.append((node, lower, upper))
+
+    def replace(self, node: int, equal: int) -> None:
+        self._replaced[node] = equal
+
+    def result(self) -> Model:
+        model, count = self.model, len(self._bounds)
+        if not (self._rows or self._replaced or self.marked):
+            return model
+        lower, upper = np.reshape(self._bounds, (count, 2)).T
+        extended = dataclasses.replace(
+            model,
+            graph=self._draft.graph(),
+            lower=np.append(model.lower, lower),
+            upper=np.append(model.upper, upper),
+            integer=np.append(model.integer, np.zeros(count, bool)),
+            rows=model.rows + Rows.of(*np.reshape(self._rows, (len(self._rows), 3)).T),
+            outputs=np.append(model.outputs, np.array(self.marked, int)),
+            sources=np.append(model.sources, np.full(count, -1)),
+        )
+        replaced, equals = np.array(list(self._replaced.items()), int).reshape(-1, 2).T
+        return rewrite(extended, replaced, equals, exact=True)

@@ -1,0 +1,96 @@
+"""The check of a linear program's multipliers (Neumaier and Shcherbina 2004).
+
+For any multipliers y, `cost.x = y.(A x) + (cost - y A).x`, and each of those terms has a least
+value within the rows' sides and the columns' bounds. Their sum, rounded downwards, is a bound that
+does not rest on the solver which found y. With no cost, a bound above zero shows that the program
+has no point: y is then a Farkas ray.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.expressions.dispatch import add_down, add_up, multiply_down, multiply_up
+from problems.jit.kernels import Floats, Ints, kernel
+
+
+class LinearRows(NamedTuple):
+    """Entries in the order of their rows, and the two sides of each row."""
+
+    row: Ints
+    column: Ints
+    weight: Floats
+    lower: Floats
+    upper: Floats
+
+    def followed_by(self, other: LinearRows) -> LinearRows:
+        shifted = other._replace(row=other.row + len(self.lower))
+        return LinearRows._make(map(np.concatenate, zip(self, shifted, strict=True)))
+
+    def first(self, count: int) -> LinearRows:
+        end = np.searchsorted(self.row, count)
+        entries = self.row[:end], self.column[:end], self.weight[:end]
+        return LinearRows(*entries, self.lower[:count], self.upper[:count])
+
+    def selected(self, kept: np.ndarray) -> LinearRows:
+        entries, numbers = kept[self.row], np.cumsum(kept) - 1
+        row, column, weight = numbers[self.row[entries]], self.column[entries], self.weight[entries]
+        return LinearRows(row, column, weight, self.lower[kept], self.upper[kept])
+
+
+class Multipliers(NamedTuple):
+    """Enclosures of the rows' multipliers, and of the reduced costs that follow from them."""
+
+    row_low: Floats
+    row_high: Floats
+    reduced_low: Floats
+    reduced_high: Floats
+
+    @classmethod
+    def of(cls, rows: LinearRows, cost: Floats, y: Floats) -> Multipliers:
+        """A multiplier that presses on a missing side is taken as zero."""
+        y, low, high = y.copy(), cost.copy(), cost.copy()
+        _reduce(*rows, y, low, high)
+        return cls(y, y, low, high)
+
+    def bound(self, rows: LinearRows, low: Floats, high: Floats) -> float:
+        """Return a value that the cost is not below, within these bounds of the columns."""
+        of_rows = _least(self.row_low, self.row_high, rows.lower, rows.upper, 0.0)
+        bound = _least(self.reduced_low, self.reduced_high, low, high, of_rows)
+        return bound if bound == bound else -inf
+
+
+@kernel
+def _reduce(
+    row: Ints,
+    column: Ints,
+    weight: Floats,
+    lower: Floats,
+    upper: Floats,
+    y: Floats,
+    low: Floats,
+    high: Floats,
+) -> None:
+    for i in range(len(y)):
+        if not (0 < y[i] < inf and lower[i] > -inf) and not (-inf < y[i] < 0 and upper[i] < inf):
+            y[i] = 0.0
+    for entry in range(len(row)):
+        j, multiplier = column[entry], y[row[entry]]
+        if multiplier:
+            low[j] = add_down(low[j], multiply_down(-multiplier, weight[entry]))
+            high[j] = add_up(high[j], multiply_up(-multiplier, weight[entry]))
+
+
+@kernel
+def _least(first_low: Floats, first_high: Floats, low: Floats, high: Floats, total: float) -> float:
+    """Add to the total the least product of each pair of intervals."""
+    for i in range(len(low)):
+        if first_low[i] or first_high[i]:
+            least = inf
+            for first in (first_low[i], first_high[i]):
+                least = min(least, multiply_down(first, low[i]), multiply_down(first, high[i]))
+            total = add_down(total, least if first_low[i] <= first_high[i] else -inf)
+    return total

@@ -1,0 +1,247 @@
+"""Convex functions that are written with several operators, none of which shows the convexity.
+
+A norm is the concave root of a convex sum, and a log-sum-exp is a concave logarithm of one. Each
+such function gets rows that hold at every point and whose operators are convex one by one. They are
+the extended formulations of conic programming (Lubin, Yamangil, Bent and Vielma 2018).
+
+Most are perspectives: `value = scale * f(argument / scale)` with `scale >= 0`. Any tangent of f,
+multiplied by the scale, is then a linear row in those three nodes.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.expressions.codes import CODES, DIV, MUL, SELECT, among
+from workers.search.proof.additions import Additions
+
+_LOGARITHMS = ("log", "log2", "log10")
+Weighted = list[tuple[int, float]]
+
+
+class Perspective(NamedTuple):
+    value: int
+    argument: int
+    scale: int
+    code: int  # of the function f
+    reach: float  # the size of `argument / scale` never exceeds this
+
+
+class Composites:
+    """Finds the composite functions of a model, and adds their rows."""
+
+    def __init__(self, additions: Additions) -> None:
+        self._add = additions
+        self.perspectives: list[Perspective] = []
+        self.curvatures: dict[int, int] = {}  # of each composite's top node: 1 if convex, else -1
+        graph = additions.model.graph
+        logarithmic = among(*_LOGARITHMS)[graph.code].any()
+        candidates = among("log", "log1p", "logaddexp", "sqrt", "pow", "hypot", "div")[graph.code]
+        candidates |= logarithmic & ((graph.code == MUL) | (graph.code == SELECT))
+        divisors = graph.argument(np.flatnonzero(graph.code == DIV), 1)
+        candidates[graph.code == DIV] = graph.code[divisors] != CODES["const"]
+        if candidates.any():
+            candidates &= additions.usable
+        for node in np.flatnonzero(candidates).tolist():
+            if curvature := self._recognise(node):
+                self.curvatures[node] = curvature
+
+    def _recognise(self, node: int) -> int:
+        """Add the rows of the function at this node, and return its curvature; 0 if it is none."""
+        operator, operands, _ = self._add[node]
+        if operator in ("log", "log1p"):
+            return self._logarithm(node, operands[0], 1.0 * (operator == "log1p"))
+        if operator == "logaddexp" and all(_value(self._add, a) is None for a in operands):
+            return self._log_sum_exp(node, [(a, 1.0) for a in operands], 0.0, 1)
+        if operator == "hypot":
+            return self._squares_over(node, [(a, 1.0) for a in operands], node)
+        if operator == "sqrt" or (operator == "pow" and _value(self._add, operands[1]) == 0.5):
+            return self._root(node, operands[0])
+        if operator == "div" and self._is_not_negative(operands[1]):
+            return self._squares_over(node, self._squares(operands[0]), operands[1])
+        if operator == "select":
+            return self._guarded_entropy(node, *operands)
+        if operator == "mul":
+            return self._entropy(node, *operands) or self._entropy(node, *operands[::-1])
+        return 0
+
+    def _is_not_negative(self, node: int) -> bool:
+        return bool(self._add.intervals.low[node] >= 0)
+
+    def _logarithm(self, node: int, operand: int, constant: float) -> int:
+        """Recognise `log(sum(exp(a)))`, and the logarithm of a softmax, which is its opposite."""
+        add = self._add
+        operator, parts, _ = add[operand]
+        if operator == "div" and not constant and add[parts[0]].op == "exp":
+            node, sign = add.sum([(add[parts[0]].args[0], 1.0), (node, -1.0)]), -1
+            operand = parts[1]
+        else:
+            sign = 1
+        exponents: Weighted = []
+        constants = [constant]
+        for term, weight in _terms(add, operand):
+            if (value := _value(add, term)) is not None and value == 1 and weight > 0:
+                constants.append(weight)
+            elif add[term].op == "exp" and weight > 0:
+                exponents.append((add[term].args[0], weight))
+            else:
+                return 0
+        return self._log_sum_exp(node, exponents, max(constants), sign) if exponents else 0
+
+    def _log_sum_exp(self, total: int, exponents: Weighted, constant: float, sign: int) -> int:
+        """If `total` is the logarithm of a sum of exponentials, their shares add up to 1."""
+        add = self._add
+        shares = [(add.sum([(a, 1.0), (total, -1.0)]), weight) for a, weight in exponents]
+        shares += [(add.sum([(total, -1.0)]), constant)] if constant else []
+        add.require(add.sum((add.apply("exp", a), weight) for a, weight in shares), -inf, 1.0)
+        return sign
+
+    def _root(self, node: int, operand: int) -> int:
+        operator, factors, _ = self._add[operand]
+        if operator == "mul" and all(map(self._is_not_negative, factors)):  # a geometric mean
+            self.perspectives.append(Perspective(node, factors[0], factors[1], CODES["sqrt"], inf))
+            return -1
+        return self._squares_over(node, self._squares(operand), node)
+
+    def _squares(self, node: int) -> Weighted:
+        """Return what is squared in a sum, with weights. Its other terms must not be negative."""
+        add, squared = self._add, []
+        for term, weight in _terms(add, node):
+            if weight < 0 or not self._is_not_negative(term):
+                return []
+            if add[term].op == "square":
+                squared.append((add[term].args[0], weight))
+            elif _value(add, term) == 1:
+                squared.append((term, weight))
+        return squared if any(_value(add, base) is None for base, _ in squared) else []
+
+    def _squares_over(self, node: int, squared: Weighted, divisor: int) -> int:
+        """The node is at least a sum of squares over the divisor. A norm is its own divisor."""
+        add, parts = self._add, [(node, 1.0)]
+        for base, weight in squared:
+            if weight > 0:
+                part, reach = add.variable(0.0), 1.01 * weight**-0.5 if divisor == node else inf
+                self.perspectives.append(Perspective(part, base, divisor, CODES["square"], reach))
+                parts.append((part, -weight))
+        if parts[1:]:
+            add.require(add.sum(parts), 0.0, inf)
+        return int(len(parts) > 1)
+
+    def _guarded_entropy(self, node: int, condition: int, if_zero: int, otherwise: int) -> int:
+        """Recognise `0 if x == 0 else x * log(x)`, and the like."""
+        add = self._add
+        operator, sides, _ = add[condition]
+        if operator != "eq" or _value(add, sides[1]) != 0 or _value(add, if_zero) != 0:
+            return 0
+        operator, factors, _ = add[otherwise]
+        if operator != "mul" or sides[0] not in factors or not self._is_not_negative(sides[0]):
+            return 0
+        return self._entropy(node, sides[0], factors[factors[0] == sides[0]])
+
+    def _entropy(self, node: int, x: int, factor: int) -> int:
+        """Recognise `x * (w*log(x) - w*log(y) + c)` in its usual spellings, where y may be 1."""
+        add = self._add
+        logarithms = [(term, w) for term, w in _terms(add, factor) if add[term].op in _LOGARITHMS]
+        constants = [(term, w) for term, w in _terms(add, factor) if _value(add, term) == 1]
+        names = {add[term].op for term, _ in logarithms}
+        if len(names) != 1 or len(logarithms) + len(constants) < len(_terms(add, factor)):
+            return 0
+        powers: Weighted = []
+        for term, weight in logarithms:
+            operator, parts, _ = add[argument := add[term].args[0]]
+            quotient = operator == "div" and all(map(self._is_not_negative, parts))
+            powers += (
+                [(parts[0], weight), (parts[1], -weight)] if quotient else [(argument, weight)]
+            )
+        powers.sort(key=lambda power: not self._multiple_or_shift(power[0], x))
+        (own, weight), others = powers[0], powers[1:]
+        relation = self._multiple_or_shift(own, x)
+        if not relation or not weight or [w for _, w in others] not in ([], [-weight]):
+            return 0
+        (multiple, shift), name = relation, names.pop()
+        if shift < 0 or (others and (shift or not self._is_not_negative(others[0][0]))):
+            return 0
+        reference = others[0][0] if others else add.constant(1.0)
+        if multiple != 1:
+            reference = add.apply("div", reference, add.constant(multiple))
+        entropy = add.variable()  # x * log(reference / x), where x includes its shift
+        self.perspectives.append(
+            Perspective(entropy, reference, own if shift else x, CODES[name], inf)
+        )
+        if shift:
+            entropy = add.sum([(entropy, 1.0), (add.apply(name, own), shift)])
+        excess = add.sum([(node, 1.0), (entropy, weight), *((x, -w) for _, w in constants)])
+        add.require(excess, *((0.0, inf) if weight > 0 else (-inf, 0.0)))
+        return 1 if weight > 0 else -1
+
+    def _multiple_or_shift(self, node: int, x: int) -> tuple[float, float] | None:
+        """Return (c, 0) if the node is c*x with c above 0, and (1, c) if it is x + c."""
+        if node == x:
+            return 1.0, 0.0
+        own, terms = _terms(self._add, x), _terms(self._add, node)
+        if len(terms) == 1 and terms[0][0] == x and terms[0][1] > 0:
+            return terms[0][1], 0.0
+        if terms[:-1] == own and _value(self._add, terms[-1][0]) == 1:
+            return 1.0, terms[-1][1]
+        return None
+
+
+def write_logistic_terms(add: Additions) -> None:
+    """Write `log(1 + exp(a))`, and the logarithms of a sigmoid and of 1 less it, as `logaddexp`."""
+    graph = add.model.graph
+    if not (graph.code == CODES["exp"]).any():
+        return
+    for node in np.flatnonzero(among("log", "log1p")[graph.code] & add.usable).tolist():
+        terms = _terms(add, add[node].args[0])
+        terms += [(add.constant(1.0), 1.0)] * (add[node].op == "log1p")
+        rest, has_one = _without_one(add, terms)
+        if len(rest) != 1:
+            continue
+        ((term, weight),) = rest
+        if has_one and weight == 1 and add[term].op == "exp":
+            add.replace(node, _softplus(add, add[term].args[0], 1.0))
+        elif weight == (-1 if has_one else 1) and (sigmoid := _sigmoid(add, term)):
+            argument, sign = sigmoid
+            add.replace(node, add.sum([(_softplus(add, argument, -sign * weight), -1.0)]))
+
+
+def _sigmoid(add: Additions, node: int) -> tuple[int, float] | None:
+    """Return a and s if the node is 1 / (1 + exp(-s*a))."""
+    operator, parts, _ = add[node]
+    if operator != "div":
+        return None
+    rest, has_one = _without_one(add, _terms(add, parts[1]))
+    if not has_one or len(rest) != 1 or rest[0][1] != 1 or add[rest[0][0]].op != "exp":
+        return None
+    argument = add[rest[0][0]].args[0]
+    return (
+        (argument, 1.0)
+        if parts[0] == rest[0][0]
+        else (argument, -1.0)
+        if _value(add, parts[0]) == 1
+        else None
+    )
+
+
+def _softplus(add: Additions, argument: int, sign: float) -> int:
+    return add.apply("logaddexp", add.constant(0.0), add.sum([(argument, sign)]))
+
+
+def _without_one(add: Additions, terms: Weighted) -> tuple[Weighted, bool]:
+    """Return the terms without one that is the number 1, and whether there was such a term."""
+    for place, (term, weight) in enumerate(terms):
+        if weight == 1 == _value(add, term):
+            return terms[:place] + terms[place + 1 :], True
+    return terms, False
+
+
+def _terms(add: Additions, node: int) -> Weighted:
+    operator, operands, weights = add[node]
+    return list(zip(operands, weights, strict=True)) if operator == "sum" else [(node, 1.0)]
+
+
+def _value(add: Additions, node: int) -> float | None:
+    return add[node].data if add[node].op == "const" else None

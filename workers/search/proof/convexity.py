@@ -1,0 +1,107 @@
+"""Whether a model is convex by the composition rules (Grant, Boyd and Ye 2006).
+
+The cost and the rows push each node down, or up, or both ways. The model is convex if every node is
+convex where it is pushed down, and concave where it is pushed up. The answer only chooses how the
+proof is attempted: the proof itself is checked like any other.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from problems.expressions.codes import CALL, CODES, CONST, DIV, MUL, RISING, SUM
+from problems.expressions.dispatch import curvature, operate
+from problems.jit.kernels import Bytes, Int8s, inline, kernel, signed
+from problems.presolve.propagation import NodeIntervals
+from workers.search.proof.cuts import FROM_ABOVE, FROM_BELOW
+from workers.search.proof.form import ProofForm
+from workers.search.tape.operate import slopes
+
+_BOTH = FROM_BELOW | FROM_ABOVE
+_MIN, _MAX, _SQUARE = CODES["min"], CODES["max"], CODES["square"]
+_FAR = 1e6  # stands for an infinite end, where a slope is wanted
+_NOT_CONVEX, _UNUSED = 2, 3  # beside the curvatures 1 and -1 of composite functions
+
+
+def convex_sides(form: ProofForm, intervals: NodeIntervals) -> Bytes | None:
+    """Return the side from which each node needs rows, or None if the model is not convex."""
+    model, rows = form.model, form.model.rows
+    if (model.integer & (model.lower < model.upper)).any():
+        return None
+    sides, kinds = np.zeros(len(model.graph), np.uint8), np.where(form.relaxed, 0, _UNUSED)
+    sides[rows.node] = FROM_BELOW * (rows.upper < inf) + FROM_ABOVE * (rows.lower > -inf)
+    sides[model.objective] |= FROM_BELOW
+    for value, argument, scale, code, _ in form.perspectives:
+        if code != _SQUARE or intervals.high[argument] <= 0:
+            sides[argument] |= FROM_ABOVE
+        else:
+            sides[argument] |= FROM_BELOW if intervals.low[argument] >= 0 else _BOTH
+        sides[scale] |= FROM_ABOVE if code == _SQUARE or value in form.composites else _BOTH
+    kinds[list(form.composites)] = list(form.composites.values())
+    own = np.zeros(len(sides), np.uint8)
+    own[model.objective] = FROM_BELOW
+    submitted = rows[rows.origin >= 0]
+    own[submitted.node] |= sides[submitted.node]
+    if not _push(intervals, sides, own, kinds.astype(np.int8)):
+        return None
+    return np.where(kinds == 0, sides, 0).astype(np.uint8)
+
+
+@kernel
+def _push(r: NodeIntervals, sides: Bytes, own: Bytes, kinds: Int8s) -> bool:
+    """Pass the pushes down. `own` has those that do not come through a composite's added rows."""
+    graph = r.graph
+    for node in range(len(sides) - 1, -1, -1):
+        code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
+        if not sides[node] or first == last or kinds[node] == _UNUSED:
+            continue
+        if kinds[node]:
+            if own[node] & (FROM_ABOVE if kinds[node] > 0 else FROM_BELOW):
+                return False
+            continue
+        a, b = signed(graph.operand[first]), signed(graph.operand[last - 1])
+        bent, trend = (0.0, 1.0) if code == SUM else _shape(r, code, a, b)
+        wrong = FROM_ABOVE if bent > 0 else FROM_BELOW if bent < 0 else 0
+        if bent == _NOT_CONVEX or sides[node] & wrong:
+            return False
+        for edge in range(first, last):
+            if graph.weight[edge] != 0:
+                direction = trend * graph.weight[edge]
+                sides[graph.operand[edge]] |= _passed(signed(sides[node]), direction)
+                own[graph.operand[edge]] |= _passed(signed(own[node]), direction)
+    return True
+
+
+@inline
+def _passed(side: int, direction: float) -> int:
+    if side == 0 or direction > 0:
+        return side
+    return _BOTH - side if direction < 0 and side != _BOTH else _BOTH
+
+
+@inline
+def _shape(r: NodeIntervals, code: int, a: int, b: int) -> tuple[float, float]:
+    """Return an operator's curvature, which is 0 if it is linear, and the sign of its slope."""
+    fixed_a, fixed_b = r.low[a] == r.high[a], r.low[b] == r.high[b]
+    if fixed_a and fixed_b:
+        return 0.0, 1.0
+    if not CALL < code < CONST:
+        return float(_NOT_CONVEX), 0.0
+    if code in (_MIN, _MAX):
+        return 1.0 if code == _MAX else -1.0, 1.0
+    if (code == MUL and fixed_a) or (code in (MUL, DIV) and fixed_b):
+        return 0.0, r.low[a] if fixed_a else r.low[b]
+    shape = curvature(code, (r.low[a], r.high[a]), (r.low[b], r.high[b]))
+    bent = shape[1] if fixed_a else shape[0]
+    if not bent or not (a == b or fixed_a or fixed_b):
+        return float(_NOT_CONVEX), 0.0
+    if RISING[code]:
+        return bent, 1.0
+    x, rises, falls = b if fixed_a else a, True, True
+    for end in (max(r.low[x], -_FAR), min(r.high[x], _FAR)):
+        left, right = (r.low[a], end) if fixed_a else (end, r.low[b])
+        slope = slopes(code, left, right, operate(code, left, right))[1 if fixed_a else 0]
+        rises, falls = rises and not slope < 0, falls and not slope > 0
+    return bent, 1.0 if rises else -1.0 if falls else 0.0

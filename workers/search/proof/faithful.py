@@ -1,0 +1,177 @@
+"""A mixed-integer program whose numbers all lie in the range that HiGHS treats faithfully.
+
+The bound of such a program has no certificate that we could check, so it rests on HiGHS. Outside
+this range, HiGHS drops small entries and loses points to its tolerances. Whatever lies outside is
+relaxed here first, so the program still admits every point.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from problems.expressions.graph import Flags
+from problems.expressions.rounding import EPSILON
+from problems.jit.kernels import Floats
+from problems.presolve.scaling import power_of_two
+from workers.search.linear.highs import loaded
+from workers.search.linear.program import Draft, Program
+from workers.search.linear.session import Session
+from workers.search.proof.certificate import LinearRows
+from workers.search.proof.relaxation import Relaxation
+
+_LARGEST_ENTRY, _WIDEST_RATIO = 1e6, 1e6  # in one row
+_SMALLEST_ENTRY = 1e-6
+_LARGEST_END = 1e8  # of a side or a bound
+_SMALLEST_COST, _USUAL_COST, _LARGEST_COST = 1e-3, 1e3, 1e8
+_NARROWEST = 1e-4  # range of a column that is not fixed. HiGHS would fix a narrower one
+_TOLERANCE = 1e-7  # of HiGHS. Its bound is lowered by twice that, both as a share and absolutely
+_OPTIONS: dict[str, Any] = {"mip_abs_gap": 0.0, "mip_feasibility_tolerance": _TOLERANCE}
+_Status = highspy.HighsModelStatus
+
+
+class Faithful(NamedTuple):
+    program: Program
+    units: Floats  # of each node's column
+    cost_scale: float
+
+    @classmethod
+    def of(cls, relaxation: Relaxation, integer: Flags, whole: Flags) -> Faithful | None:
+        """`integer` marks the columns to branch on, and `whole` all that are integers anyway.
+
+        Returns None if the cost cannot be brought into the range.
+        """
+        units, rows = np.where(whole, 1.0, relaxation.units), relaxation.rows
+        low, high = (end / units for end in relaxation.ends())
+        rows = rows._replace(weight=rows.weight * units[rows.column])
+        rows = _absorbed(rows, (low == high)[rows.column], low, high)
+        rows = _in_range(_with_small_big_m(rows, whole, low, high), low, high)
+        cost = relaxation.cost * units
+        sizes = abs(cost[(cost != 0) & (low < high)]) if cost[low < high].any() else np.ones(1)
+        scale = max(_USUAL_COST / sizes.max(), 20 * _SMALLEST_COST / sizes.min())
+        scale = float(power_of_two(min(scale, _LARGEST_COST / sizes.max())))
+        cost *= scale
+        gone = (cost != 0) & ((abs(cost) < _SMALLEST_COST) | (low == high))
+        least = cost[gone] * np.where(cost > 0, low, high)[gone]
+        offset = least.sum() - (len(least) + 1) * EPSILON * abs(least).sum()
+        if not np.isfinite(offset):
+            return None
+        cost[gone], open_ = 0.0, low < high
+        narrow = open_ & (high - low < _NARROWEST)
+        low = np.where(open_ & (abs(low) > _LARGEST_END), -inf, low - _NARROWEST * narrow)
+        high = np.where(open_ & (abs(high) > _LARGEST_END), inf, high + _NARROWEST * narrow)
+        draft = Draft(low, high, integer, cost)
+        draft.sparse_rows(*rows)
+        program = draft.program(cost)._replace(offset=float(offset))
+        return cls(program, units, scale) if program.integer.any() else None
+
+
+class MixedIntegerRun:
+    """HiGHS's search for the optimum of a faithful program."""
+
+    def __init__(self, faithful: Faithful, gap: float, presolve: bool, **options: Any) -> None:
+        self._faithful = faithful
+        self._options = _OPTIONS | {"mip_rel_gap": gap, **options}
+        self._start(presolve)
+
+    def _start(self, presolve: bool) -> None:
+        self._presolve = presolve
+        options = self._options | {"presolve": "choose" if presolve else "off"}
+        self.session = Session(loaded(self._faithful.program, options))
+
+    def confirm(self) -> None:
+        """HiGHS's presolve can be wrong to find no point, so that answer is sought without it."""
+        if self._presolve and self._status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+            self._start(presolve=False)
+
+    @property
+    def _status(self) -> highspy.HighsModelStatus | None:
+        return self.session.highs.getModelStatus() if self.session.ended else None
+
+    @property
+    def bound(self) -> float:
+        bound, status = self.session.bound, self._status
+        if status == _Status.kInfeasible:
+            return -inf if self._presolve else inf
+        if status == _Status.kOptimal:
+            bound = self.session.highs.getInfo().mip_dual_bound
+        elif status not in (None, _Status.kInterrupt):
+            return -inf
+        if not abs(bound) < inf:
+            return -inf
+        return (bound - 2 * _TOLERANCE * (1 + abs(bound))) / self._faithful.cost_scale
+
+    def take_points(self) -> list[Floats]:
+        """Return a value for each node, for each solution since the last call."""
+        program, solutions = self._faithful.program, self.session.take_solutions()
+        if self._status == _Status.kOptimal:  # presolve alone may have found it
+            solutions[-1:] = [np.array(self.session.highs.getSolution().col_value)]
+        return [program.whole(x) * self._faithful.units for x in solutions]
+
+
+def _term_ends(rows: LinearRows, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    at_low, at_high = rows.weight * low[rows.column], rows.weight * high[rows.column]
+    return np.fmin(at_low, at_high), np.fmax(at_low, at_high)
+
+
+def _totals(rows: LinearRows, terms: Floats) -> tuple[Floats, Floats]:
+    """Return the sum of each row's terms, and a bound on the rounding error of using it."""
+    count = len(rows.lower)
+    roundings = np.bincount(rows.row, terms != 0, count) + 3
+    sizes = np.bincount(rows.row, abs(terms), count)
+    return np.bincount(rows.row, terms, count).astype(float), roundings * EPSILON * sizes
+
+
+def _absorbed(rows: LinearRows, gone: Flags, low: Floats, high: Floats) -> LinearRows:
+    """Return the rows without these entries, and with sides that allow for their whole range."""
+    if not gone.any():
+        return rows
+    least, most = (_totals(rows, np.where(gone, end, 0.0)) for end in _term_ends(rows, low, high))
+    lower, upper = rows.lower - most[0], rows.upper - least[0]
+    # HiGHS's tolerance covers a small rounding error, and an equality should stay one.
+    lower -= np.where(most[1] > 0.01 * _TOLERANCE, most[1], 0.0)
+    upper += np.where(least[1] > 0.01 * _TOLERANCE, least[1], 0.0)
+    sides = np.where(np.isnan(lower), -inf, lower), np.where(np.isnan(upper), inf, upper)
+    return LinearRows(rows.row[~gone], rows.column[~gone], rows.weight[~gone], *sides)
+
+
+def _with_small_big_m(rows: LinearRows, whole: Flags, low: Floats, high: Floats) -> LinearRows:
+    """Cut each big M to what the bounds allow (Savelsbergh 1994), with room for rounding."""
+    sign = np.where(rows.upper == inf, 1.0, -1.0)
+    side = np.where(rows.upper == inf, rows.lower, np.where(rows.lower == -inf, -rows.upper, -inf))
+    turned = rows._replace(weight=rows.weight * sign[rows.row])
+    least = _term_ends(turned, low, high)[0]
+    total, error = _totals(rows, least)
+    error += 4 * EPSILON * abs(side)
+    deficit = (side - total + error)[rows.row]  # by how much the row can be missed at most
+    cut = whole[rows.column] & (deficit > 0) & (2 * deficit < abs(rows.weight))
+    if not cut.any():
+        return rows
+    weight = np.where(cut, np.sign(turned.weight) * deficit, turned.weight)
+    change = _totals(rows, np.where(cut, least * (weight / turned.weight - 1), 0.0))[0]
+    changed, side = np.bincount(rows.row, cut, len(side)) > 0, side + change - error
+    lower = np.where(changed & (sign > 0), side, rows.lower)
+    upper = np.where(changed & (sign < 0), -side, rows.upper)
+    return LinearRows(rows.row, rows.column, weight * sign[rows.row], lower, upper)
+
+
+def _in_range(rows: LinearRows, low: Floats, high: Floats) -> LinearRows:
+    largest = np.zeros(len(rows.lower))
+    np.maximum.at(largest, rows.row, abs(rows.weight))
+    ends = abs(np.array([rows.lower, rows.upper]))
+    scale = np.clip(largest, 1.0, _LARGEST_ENTRY) / np.where(largest > 0, largest, 1.0)
+    scale = np.minimum(
+        scale, _LARGEST_END / np.where(np.isfinite(ends), ends, inf).min(axis=0).clip(1, 1e300)
+    )
+    scale = power_of_two(scale)
+    rows = LinearRows(
+        rows.row, rows.column, rows.weight * scale[rows.row], rows.lower * scale, rows.upper * scale
+    )
+    smallest = np.maximum(largest * scale / _WIDEST_RATIO, _SMALLEST_ENTRY)
+    rows = _absorbed(rows, abs(rows.weight) < smallest[rows.row], low, high)
+    lower = np.where(abs(rows.lower) <= _LARGEST_END, rows.lower, -inf)
+    upper = np.where(abs(rows.upper) <= _LARGEST_END, rows.upper, inf)
+    return rows._replace(lower=lower, upper=upper).selected((lower > -inf) | (upper < inf))

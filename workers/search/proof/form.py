@@ -1,0 +1,108 @@
+"""The model that a proof works on.
+
+It is made from the problem as submitted by exact steps alone. Presolve for the search rounds its
+weights and sides, so no proof uses that.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.evaluation.check import node_values
+from problems.expressions.codes import CALL, MUL
+from problems.expressions.graph import Flags, Places
+from problems.expressions.nodes import above, beneath
+from problems.jit.kernels import Floats
+from problems.model import Problem
+from problems.presolve.model import Model
+from problems.presolve.reduce import positions, standard
+from workers.search.proof.additions import Additions
+from workers.search.proof.composites import Composites, Perspective, write_logistic_terms
+from workers.search.proof.squares import write_as_squares
+
+
+class ProofForm(NamedTuple):
+    """The model's first variables stand for those of the problem, which its outputs give."""
+
+    problem: Problem
+    model: Model
+    relaxed: Flags  # for each node, whether linear rows are to follow it, or its interval will do
+    perspectives: list[Perspective]
+    composites: dict[int, int]  # the curvature of each node that tops a composite function
+
+    def submitted(self, x: Floats) -> Floats:
+        """Return the point of the problem that is nearest to these values of the nodes."""
+        model, size = self.model, len(self.problem.variables)
+        x = x[: model.size]
+        if (model.outputs != np.arange(size)).any():
+            x = np.clip(np.where(model.integer, np.rint(x), x), model.lower, model.upper)
+            x = node_values(model.graph, x, _no_call)[model.outputs]
+        return self.problem.variables.nearest(x[:size])
+
+    def direction(self, change: Floats) -> Floats:
+        """Return a change of the nodes as one of the problem's variables, which are not listed."""
+        steps = self.problem.variables.step
+        return change[: len(steps)] * np.where(steps != 0, steps, 1.0)
+
+    def values_at(self, submitted: Floats) -> Floats:
+        """Return each node's value at a point of the problem, and 0 where that is not known."""
+        x, size = np.zeros(self.model.size), len(submitted)
+        x[:size] = positions(self.problem, self.model, submitted)[:size]
+        return np.nan_to_num(node_values(self.model.graph, x, _no_call))
+
+
+def _no_call(*call: object) -> float:
+    return np.nan
+
+
+def slack_for(problem: Problem, tolerance: float, witness: Floats | None = None) -> Floats:
+    """Return by how much a proof of a bound lets each row be missed.
+
+    A row of discrete variables alone gets the whole tolerance, which costs the bound nothing. Any
+    other gets what the `witness`, a feasible point, misses it by. Rows with rounded data may
+    contradict each other by a hair, and taken exactly they would prove any bound at all.
+    """
+    graph, rows = problem.graph, problem.constraints
+    continuous = graph.code == CALL
+    continuous[: len(problem.variables)] = ~problem.variables.discrete
+    slack = np.where(above(graph, continuous)[rows.node], 0.0, tolerance)
+    if witness is None:
+        return slack
+    values = node_values(graph, witness, _no_call)[rows.node]
+    misses = np.maximum(rows.lower - values, values - rows.upper)
+    return np.maximum(slack, np.where(np.isnan(misses), tolerance, misses))
+
+
+def proof_form(problem: Problem) -> ProofForm:
+    rewritten = Additions(standard(problem, exact=True))
+    write_as_squares(rewritten)
+    write_logistic_terms(rewritten)
+    extended = Additions(rewritten.result())
+    found = Composites(extended)
+    extended.marked = [*found.curvatures, *(n for p in found.perspectives for n in p[:3])]
+    model, size = extended.result(), len(problem.variables)
+    tops, triples = np.split(model.outputs[size:], [len(found.curvatures)])
+    perspectives = [
+        Perspective._make((*nodes, old.code, old.reach))
+        for nodes, old in zip(triples.reshape(-1, 3).tolist(), found.perspectives, strict=True)
+    ]
+    model = dataclasses.replace(model, outputs=model.outputs[:size])
+    relaxed = _without_rounding_terms(model, triples, rewritten.unknown_factors)
+    composites = dict(zip(tops.tolist(), found.curvatures.values(), strict=True))
+    return ProofForm(problem, model, relaxed, perspectives, composites)
+
+
+def _without_rounding_terms(model: Model, more_roots: Places, factors: list[int]) -> Flags:
+    """Return the nodes in use, less the tiny products of these factors and what only they use."""
+    graph = model.graph
+    products = np.flatnonzero(graph.code == MUL)
+    sides = graph.argument(products, 0), graph.argument(products, 1)
+    tiny = np.isin(sides[0], factors) | np.isin(sides[1], factors)
+    operand, first = graph.operand.copy(), graph.first[products[tiny]]
+    operand[first] = operand[first + 1] = 0
+    used = beneath(dataclasses.replace(graph, operand=operand), np.append(model.roots, more_roots))
+    used[products[tiny]] = False
+    return used

@@ -1,0 +1,109 @@
+"""The short way for a linear or mixed-integer linear program, which goes straight to HiGHS."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+import highspy
+import numpy as np
+
+from problems.expressions.codes import CONST
+from problems.expressions.nodes import nonlinear
+from problems.jit.kernels import Floats
+from problems.model import Problem
+from problems.presolve.submitted import widened
+from workers.search.linear.session import Session
+from workers.search.proof.faithful import Faithful, MixedIntegerRun
+from workers.search.proof.form import proof_form, slack_for
+from workers.search.proof.region import Region
+from workers.search.proof.relaxation import Relaxation
+
+_OPTIONS: dict[str, Any] = {"presolve": "choose", "primal_feasibility_tolerance": 1e-8}
+_ACCURACY = 0.01  # of the job's gap: what the check of the multipliers may lose without more work
+
+
+def is_linear_program(problem: Problem) -> bool:
+    variables = problem.variables
+    return not (variables.lists or variables.permutations or nonlinear(problem.graph).any())
+
+
+class LinearProof:
+    """HiGHS solves the program in turns, and `bound` follows what it has proved."""
+
+    def __init__(self, problem: Problem, tolerance: float, gap: float) -> None:
+        self.bound, self.over = -inf, False
+        self.seems_infeasible = False
+        self.ray: Floats | None = None  # along which the cost seems to fall for ever
+        self._gap, self._run = gap, None
+        self._form = form = proof_form(
+            widened(problem, slack_for(problem, tolerance), rounding=False)
+        )
+        self._region = region = Region(form)
+        given = region.intervals.low.copy(), region.intervals.high.copy()
+        if not region.contract():
+            self.over = self.seems_infeasible = True
+            return
+        self._relaxation = relaxation = Relaxation(form, region.intervals, **_OPTIONS)
+        # HiGHS gets the bounds as they were given. Derived ones would only slow it down.
+        constant = form.model.graph.code == CONST
+        ends = zip(given, relaxation.ends(), strict=True)
+        self._given = [np.where(relaxation.bare | constant, new, old) for old, new in ends]
+        integer = np.append(form.model.integer, np.zeros(len(constant) - form.model.size, bool))
+        whole = region.intervals.whole > 0
+        if faithful := integer.any() and Faithful.of(relaxation, integer, whole):
+            self._run = MixedIntegerRun(faithful, 0.5 * gap, presolve=True)
+        else:
+            self._begin_without_integers()
+
+    def _begin_without_integers(self) -> None:
+        simplex, self._run = self._relaxation.simplex, None
+        simplex.pose(self._relaxation.cost, *self._given)
+        simplex.assume(*self._relaxation.ends())
+        self._session = Session(simplex.highs)
+
+    def advance(
+        self, effort: float, stopped: Callable[[], bool], repeatable: bool
+    ) -> tuple[float, Floats | None]:
+        """Work for about this effort. Returns the effort that it took, and a new point if any."""
+        session = self._run.session if self._run else self._session
+        spent = session.advance(effort, stopped, repeatable)
+        if self._run:
+            points = self._run.take_points()
+            self._follow(self._run)
+        else:
+            points = self._conclude() if session.ended else []
+        return spent, self._form.submitted(points[-1]) if points else None
+
+    def _follow(self, run: MixedIntegerRun) -> None:
+        run.confirm()
+        self._take(run.bound)
+        if run.session.ended and run.bound == -inf:
+            self._begin_without_integers()  # which may show that the program is unbounded
+        else:
+            self.over = run.session.ended
+
+    def _conclude(self) -> list[Floats]:
+        simplex, self.over = self._relaxation.simplex, True
+        optimal = simplex.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        self.seems_infeasible = (
+            simplex.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+        )
+        if not optimal:
+            if (ray := simplex.ray()) is not None:
+                self.ray = self._form.direction(ray)
+            return []
+        accuracy = _ACCURACY * self._gap * abs(simplex.value)
+        found = simplex.conclude(inf, accuracy)
+        self._take(found.bound)
+        return [] if found.x is None else [found.x]
+
+    def _take(self, bound: float) -> None:
+        """An infinite bound is none yet: the rows may still hold within the tolerance."""
+        if bound == inf:
+            self.seems_infeasible = True
+            return
+        if self._region.intervals.whole[self._form.model.objective] and abs(bound) < inf:
+            bound = float(np.ceil(bound))
+        self.bound = max(self.bound, bound)

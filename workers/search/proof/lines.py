@@ -1,0 +1,114 @@
+"""Straight lines that stay on one side of a function of one variable.
+
+A line's slope is only a guess. Its height is then worked out from enclosures of the function's
+values and from its convexity, with outward rounding, so it holds whatever the slope is.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from problems.expressions.codes import CODES, POW
+from problems.expressions.dispatch import (
+    Pair,
+    add_down,
+    add_up,
+    divide_up,
+    image,
+    multiply_down,
+    multiply_up,
+    operate,
+)
+from problems.jit.kernels import inline, routine
+from problems.jit.structs import Struct
+from workers.search.tape.operate import slopes
+
+_SQRT = CODES["sqrt"]
+# A tangent is checked at points this share of its place away, and then further and further out.
+_FIRST_REACH, _REACH_GROWTH, _MOST_REACHES = 2e-7, 6.0, 48
+
+
+class Curve(Struct):
+    """An operator as a function of one operand, on an interval, times a sign."""
+
+    code: int
+    second: bool  # whether the operand that varies is the second
+    fixed: float  # the value of the other operand
+    low: float
+    high: float
+    sign: float
+
+
+@routine
+def value_and_slope(f: Curve, x: float) -> Pair:
+    """Return estimates of both."""
+    a, b = (f.fixed, x) if f.second else (x, f.fixed)
+    value = operate(f.code, a, b)
+    slope = slopes(f.code, a, b, value)[1 if f.second else 0]
+    if f.code == _SQRT or (f.code == POW and not f.second and x == 0):
+        # The local solver's slopes are tamed near 0.
+        slope = 0.5 / value if f.code == _SQRT else f.fixed * operate(f.code, x, f.fixed - 1)
+    return f.sign * value, f.sign * slope
+
+
+@routine
+def _height(f: Curve, slope: float, x: float) -> Pair:
+    """Return an enclosure of the function at x, less the slope times x."""
+    here, other = (x, x), (f.fixed, f.fixed)
+    low, high = image(f.code, other, here) if f.second else image(f.code, here, other)
+    low, high = (low, high) if f.sign > 0 else (-high, -low)
+    return add_down(low, multiply_down(-slope, x)), add_up(high, multiply_up(-slope, x))
+
+
+@routine
+def below_convex(f: Curve, slope: float, place: float) -> float:
+    """Return a level with `f(x) >= level + slope*x` on the whole interval. It may be -inf.
+
+    The function must be convex, and its slope near `place` should be the given one.
+    Beyond two points, a convex function lies above the line through them. So its heights at three
+    points bound it everywhere.
+    """
+    reach = _FIRST_REACH * (abs(place) if place else min(f.high - f.low, 1.0))
+    for _ in range(_MOST_REACHES):
+        middle = min(max(place, f.low + reach), f.high - reach)
+        if not f.high - f.low > 2 * reach:
+            middle = 0.5 * f.low + 0.5 * f.high
+        left, right = max(middle - reach, f.low), min(middle + reach, f.high)
+        first, centre = _height(f, slope, left), _height(f, slope, middle)
+        last = _height(f, slope, right)
+        closed_left = left == f.low or first[0] >= centre[1]
+        closed_right = right == f.high or last[0] >= centre[1]
+        if closed_left and closed_right and left < middle < right:
+            before, after = add_up(middle, -left), add_up(right, -middle)
+            rise = max(
+                _carried(first[1], centre[0], after, add_down(middle, -left)),
+                _carried(last[1], centre[0], before, add_down(right, -middle)),
+            )
+            return add_down(centre[0], -rise) if first[1] + last[1] < inf else -inf
+        reach *= _REACH_GROWTH
+    return -inf
+
+
+@inline
+def _carried(outer: float, centre: float, onwards: float, back: float) -> float:
+    """Return how far a line through an outer point and the centre falls beyond the centre."""
+    return divide_up(multiply_up(max(add_up(outer, -centre), 0.0), onwards), back)
+
+
+@inline
+def below_at_integers(f: Curve, slope: float, place: float) -> float:
+    """As `below_convex`, but for integers alone, with the slope from `place` to the next one."""
+    first, second = _height(f, slope, place), _height(f, slope, place + 1)
+    closed_left = place <= f.low or _height(f, slope, place - 1)[0] >= first[1]
+    closed_right = place + 1 >= f.high or _height(f, slope, place + 2)[0] >= second[1]
+    known = first[0] + second[0] > -inf
+    return min(first[0], second[0]) if closed_left and closed_right and known else -inf
+
+
+@inline
+def below_ends(f: Curve, slope: float) -> float:
+    """Return a level that holds at both ends of the interval, and so for a concave function."""
+    first, last = _height(f, slope, f.low)[0], _height(f, slope, f.high)[0]
+    return min(first, last) if np.isfinite(first + last) else -inf

@@ -1,0 +1,272 @@
+"""A linear program that HiGHS solves, and whose bound our own code then proves."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from problems.interrupts import is_stopped
+from problems.jit.kernels import Floats, Int32s, Ints, kernel
+from problems.presolve.scaling import power_of_two
+from workers.search.linear import gate
+from workers.search.linear.highs import configured
+from workers.search.proof.certificate import LinearRows, Multipliers
+from workers.search.proof.refinement import NEGLECTED, Refinement
+
+_OPTIONS: dict[str, Any] = {
+    "presolve": "off", "small_matrix_value": 1e-12, "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}  # fmt: skip
+_SOLVE_EFFORT, _EFFORT_BY_SIZE, _STEP_EFFORT, _STEP_BY_SIZE = 200_000, 600, 2000, 15
+_LONGEST_SOLVE = 3e8  # of effort. A longer one is left unfinished, and can be taken up again
+_MOST_LOOKS = 2000  # for an interrupt, in one solve. After that HiGHS is going round in circles
+_VAST = 1e15  # a bound that HiGHS is not given
+_SMALLEST_ROW, _LARGEST_ROW = 1e-2, 1e4  # a row's largest entry is scaled to lie between these
+_LARGEST_COST = 1e9  # HiGHS fails on larger ones. Smaller ones are scaled up to 1 at least
+_THIN = 1e-11  # of its sides: a row's range that HiGHS is given as an equality
+_ROUNDING = 1e-7  # of its terms: a basic column's reduced cost that is only an error
+_NUDGE, _MOST_NUDGES = 3e-8, 3  # a change of the costs that HiGHS does not overlook
+_Status = highspy.HighsModelStatus
+
+
+class Solved(NamedTuple):
+    bound: float  # proved. It is infinite for a program that has no point
+    x: Floats | None = None
+    # What each column adds to the bound at least, for each unit from its lower or upper end:
+    rise: Floats | None = None
+    fall: Floats | None = None
+    unfinished: bool = False
+
+
+class Simplex:
+    """Rows and columns are scaled by powers of two, which is exact."""
+
+    def __init__(self, units: Floats, **options: Any) -> None:
+        self.highs, self.effort = configured(_OPTIONS | options), 0.0
+        self.highs.addVars(len(units), *np.zeros((2, len(units))))
+        self._units, self._columns = units, np.arange(len(units), dtype=np.int32)
+        self._rows = LinearRows(np.zeros(0, int), np.zeros(0, int), *np.zeros((3, 0)))
+        self._seen = np.zeros(len(units), np.int64)
+        self._cost, self._cost_scale = np.zeros(len(units)), 1.0
+        self._low = self._high = self._cost
+        self._watched = False
+        self._looks = looks = [0]
+
+        def look(event: Any) -> None:
+            looks[0] += 1
+            event.interrupt(looks[0] > _MOST_LOOKS or is_stopped())
+
+        self._look = look
+
+    @property
+    def row_count(self) -> int:
+        return len(self._rows.lower)
+
+    def add(self, rows: LinearRows) -> None:
+        if not (count := len(rows.lower)):
+            return
+        weight, scale = rows.weight * self._units[rows.column], np.empty(count)
+        starts, columns, merged = (
+            np.empty(count, np.int32),
+            np.empty(len(weight), np.int32),
+            weight.copy(),
+        )
+        size = _pack(rows.row, rows.column, weight, scale, self._seen, starts, columns, merged)
+        lower, upper = _outwards(rows.lower * scale, rows.upper * scale)
+        self._rows = self._rows.followed_by(LinearRows(rows.row, rows.column, weight, lower, upper))
+        if (thin := upper - lower < _THIN * np.maximum(abs(lower), scale)).any():
+            lower[thin] = upper[thin] = 0.5 * lower[thin] + 0.5 * upper[thin]
+        self.highs.addRows(count, *_moderate(lower, upper), size, starts, columns, merged)
+
+    def keep(self, count: int) -> None:
+        """Remove all rows but the first so many."""
+        if (surplus := self.row_count - count) > 0:
+            self.highs.deleteRows(surplus, np.arange(count, self.row_count, dtype=np.int32))
+            self._rows = self._rows.first(count)
+
+    def pose(self, cost: Floats, low: Floats, high: Floats) -> None:
+        """Set the cost and the columns' bounds."""
+        self.assume(low, high)
+        self.highs.changeColsBounds(len(low), self._columns, *_moderate(self._low, self._high))
+        cost = cost * self._units
+        largest = abs(cost).max() or 1.0
+        self._cost_scale = float(power_of_two(min(max(largest, 1.0), _LARGEST_COST) / largest))
+        self._set_cost(cost * self._cost_scale)
+
+    def assume(self, low: Floats, high: Floats) -> None:
+        """Set bounds that the proof may use, although HiGHS is not told of them."""
+        self._low, self._high = _outwards(low / self._units, high / self._units)
+
+    def _set_cost(self, cost: Floats) -> None:
+        if len(changed := np.flatnonzero(cost != self._cost).astype(np.int32)):
+            self.highs.changeColsCost(len(changed), changed, cost[changed])
+        self._cost = cost
+
+    def run(self) -> None:
+        if not self._watched:
+            self.highs.cbSimplexInterrupt.subscribe(self._look)
+            self._watched = True
+        size = len(self._columns) + self.row_count
+        step, self._looks[0] = _STEP_EFFORT + _STEP_BY_SIZE * size + len(self._rows.row), 0
+        limit = int(min(max(_LONGEST_SOLVE / step, 1000), 20 * size))
+        self.highs.setOptionValue("simplex_iteration_limit", limit)
+        gate.run(self.highs)
+        steps = self.highs.getInfo().simplex_iteration_count  # negative after a failure
+        self.effort += _SOLVE_EFFORT + _EFFORT_BY_SIZE * size + max(steps, 0) * step
+
+    @property
+    def value(self) -> float:
+        """The least cost, as HiGHS has it."""
+        return self.highs.getObjectiveValue() / self._cost_scale
+
+    def conclude(self, cutoff: float, accuracy: float) -> Solved:
+        """Return what can be proved from the last run.
+
+        The proof is refined if it falls short of HiGHS's value by more than `accuracy`, and by
+        more than a hundredth of the way from that value to `cutoff`.
+        """
+        highs, status = self.highs, self.highs.getModelStatus()
+        if status == _Status.kInfeasible:
+            return Solved(inf if self._is_refuted() else -inf)
+        solution = highs.getSolution()
+        x = np.array(solution.col_value) * self._units if solution.value_valid else None
+        unfinished = status in (_Status.kIterationLimit, _Status.kInterrupt)
+        if not solution.dual_valid:
+            return Solved(-inf, x, unfinished=unfinished)
+        y = np.array(solution.row_dual)
+        found = Multipliers.of(self._rows, self._cost, y)
+        bound = found.bound(self._rows, self._low, self._high)
+        if status == _Status.kOptimal:
+            value = self.value * self._cost_scale
+            distance = cutoff * self._cost_scale - value
+            allowed = max(accuracy * self._cost_scale, 0.01 * distance * (distance < inf))
+            if not value - bound <= allowed:
+                refined = self._refined(y, value - allowed)
+                found, bound = refined if refined[1] > bound else (found, bound)
+        scale = self._units * self._cost_scale
+        rise, fall = found.reduced_low / scale, -found.reduced_high / scale
+        return Solved(bound / self._cost_scale, x, rise, fall, unfinished)
+
+    def ray(self) -> Floats | None:
+        """Return a direction in which HiGHS finds that the cost falls for ever, unchecked."""
+        if self.highs.getModelStatus() not in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+            return None
+        _, found, ray = self.highs.getPrimalRay()  # type: ignore[attr-defined]
+        return np.asarray(ray) * self._units if found else None
+
+    def _is_refuted(self) -> bool:
+        _, found, ray = self.highs.getDualRay()  # type: ignore[attr-defined]
+        if not found:
+            return False
+        nothing, y = np.zeros(len(self._cost)), np.asarray(ray)
+        bound = Multipliers.of(self._rows, nothing, y).bound(self._rows, self._low, self._high)
+        return bound > 0 or self._settled(nothing, y, nothing)[1] > 0
+
+    def _refined(self, y: Floats, enough: float) -> tuple[Multipliers, float]:
+        """HiGHS overlooks a tiny reduced cost of the wrong sign, which an infinite bound does not.
+
+        The costs are then nudged so that the sign has to come out right (Jansson 2004).
+        """
+        cost, rows = self._cost, self._rows
+        targets, pushes, lifts = np.zeros(len(cost)), np.zeros(len(cost)), np.zeros(len(y))
+        best = found, _ = self._settled(cost, y, targets)
+        for _ in range(_MOST_NUDGES):
+            if best[1] >= enough:
+                break
+            rising = (found.reduced_low < 0) & (self._high >= _VAST)
+            falling = (found.reduced_high > 0) & (self._low <= -_VAST)
+            free = (self._low <= -_VAST) & (self._high >= _VAST)
+            wrong_rows = 1.0 * ((found.row_low < 0) & (rows.upper == inf))
+            wrong_rows -= (found.row_high > 0) & (rows.lower == -inf)
+            if not (rising.any() or falling.any() or wrong_rows.any()):
+                break
+            pushes += _NUDGE * (1.0 * rising - falling)  # which takes a free column into the basis
+            targets, lifts = np.where(free, 0.0, pushes), lifts + _NUDGE * wrong_rows
+            lifted = np.bincount(rows.column, rows.weight * lifts[rows.row], len(cost))
+            self._set_cost(cost - pushes - lifted)
+            self.run()
+            if self.highs.getModelStatus() != _Status.kOptimal:
+                break
+            y = np.array(self.highs.getSolution().row_dual) + lifts
+            found, bound = self._settled(cost, y, targets)
+            best = (found, bound) if bound > best[1] else best
+        self._set_cost(cost)
+        return best
+
+    def _settled(self, cost: Floats, y: Floats, targets: Floats) -> tuple[Multipliers, float]:
+        """Return the multipliers of the present basis, refined, and the bound that they give."""
+        rows, (status, basic) = self._rows, self.highs.getBasicVariables()  # type: ignore[attr-defined]
+        rough = Multipliers.of(rows, cost, y)
+        if status != highspy.HighsStatus.kOk or not len(rows.row):
+            return rough, -inf
+        places = np.flatnonzero(basic >= 0)
+        if not cost.any():  # a Farkas ray has one basic column whose reduced cost is not zero
+            sizes = np.bincount(rows.column, abs(rows.weight * y[rows.row]), len(cost))
+            noise = _ROUNDING * np.maximum(sizes, abs(y).max())
+            places = places[(abs(rough.reduced_low) <= noise)[basic[places]]]
+        columns, fixed_rows = basic[places], -1 - basic[basic < 0]
+
+        def correct(errors: Floats) -> Floats:
+            right = np.zeros(len(basic))
+            right[places] = errors
+            step = np.array(self.highs.getBasisTransposeSolve(right)[1])  # type: ignore[attr-defined]
+            step[fixed_rows] = 0.0
+            return step
+
+        refinement = Refinement(rows, cost, np.nan_to_num(y, posinf=0.0, neginf=0.0))
+        reach = max(abs(self._low).max(), abs(self._high).max(), 1.0)
+        refinement.settle(columns, targets[columns], reach, correct)
+        self.effort += refinement.effort
+        found = refinement.multipliers()
+        bound = found.bound(rows, self._low, self._high)
+        return found, float(np.nextafter(bound - NEGLECTED, -inf))
+
+
+def _outwards(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Undo an overflow of a scaled end towards the inside."""
+    return np.minimum(low, 1e300), np.maximum(high, -1e300)
+
+
+def _moderate(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    return (
+        np.where(low > -_VAST, np.minimum(low, _VAST), -inf),
+        np.where(high < _VAST, np.maximum(high, -_VAST), inf),
+    )
+
+
+@kernel
+def _pack(
+    row: Ints,
+    column: Ints,
+    weight: Floats,
+    scale: Floats,
+    seen: Ints,
+    starts: Int32s,
+    columns: Int32s,
+    merged: Floats,
+) -> int:
+    """Scale each row's weights in place, and copy them with each column once, as HiGHS wants.
+
+    Returns the number of entries in the copy.
+    """
+    size = end = 0
+    for i in range(len(scale)):
+        start, largest, starts[i], scale[i] = end, 0.0, size, 1.0
+        while end < len(row) and row[end] == i:
+            largest, end = max(largest, abs(weight[end])), end + 1
+        while 0 < largest * scale[i] < _SMALLEST_ROW:
+            scale[i] *= 2
+        while _LARGEST_ROW < largest * scale[i] < inf:
+            scale[i] /= 2
+        for entry in range(start, end):
+            weight[entry] *= scale[i]
+            j, place = column[entry], seen[column[entry]]
+            if starts[i] <= place < size and columns[place] == j:
+                merged[place] += weight[entry]
+            else:
+                columns[size], merged[size], seen[j] = j, weight[entry], size
+                size += 1
+    return size

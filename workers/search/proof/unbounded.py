@@ -1,0 +1,79 @@
+"""Tells a problem whose feasible points improve without limit, by following them far out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf
+
+import numpy as np
+
+from problems.evaluation.check import node_values
+from problems.expressions.graph import Flags
+from problems.expressions.nodes import above, nonlinear
+from problems.interrupts import checkpoint
+from problems.jit.kernels import Floats
+from problems.model import Problem
+from workers.search.assessing import changes
+
+_STEP = 1024.0  # the factor from one point to the next. A power of two adds no rounding error
+_END, _FAR_ENOUGH = (
+    1e300,
+    1e100,
+)  # the path ends at the first size; values may overflow at the second
+_VAST = 1e150  # a cost beyond this is about to overflow
+_ROUNDING = 1e-13  # of a linear row's terms: what floating point cannot resolve so far out
+_NOISE = 1e-12  # of a ray's largest entry
+_STEADY, _STEADY_OVERALL = 0.9, 0.99  # of the fall before, and of the first: the least next fall
+
+
+def falls_for_ever(problem: Problem, tolerance: float, path: Callable[[float], Floats]) -> bool:
+    """Whether `path(1)`, `path(1024)` and so on are feasible, and the cost keeps falling.
+
+    Each point must pass the ordinary check. Only a linear row may be missed by the rounding of its
+    own terms, which shows that it does not change along the path.
+    """
+    graph, rows = problem.graph, problem.constraints
+    linear = ~above(graph, nonlinear(graph))[rows.node]
+    costs, factor, size = list[float](), 1.0, 0.0
+    while size < _END / _STEP and factor < _END:
+        checkpoint()
+        x = path(factor)
+        values = node_values(graph, x)
+        if not np.isfinite(x).all() or np.isnan(values[[*rows.node, *problem.required]]).any():
+            return size > _FAR_ENOUGH and _falls_steadily(costs)
+        if not _holds(problem, values, tolerance, linear):
+            return False
+        costs.append(problem.sense * values[problem.objective])
+        if len(costs) > 1 and not _falls_steadily(costs[-3:], overall=False):
+            return False
+        factor, size = _STEP * factor, abs(x).max()
+    return size > _FAR_ENOUGH and _falls_steadily(costs)
+
+
+def _holds(problem: Problem, values: Floats, tolerance: float, linear: Flags) -> bool:
+    rows, x = problem.constraints, values[: len(problem.variables)]
+    room = tolerance + linear * changes(problem.graph, values, _ROUNDING * abs(x), 0.0)[rows.node]
+    own = values[rows.node]
+    return bool(((own >= rows.lower - room) & (own <= rows.upper + room)).all())
+
+
+def _falls_steadily(costs: list[float], overall: bool = True) -> bool:
+    """Once the cost has overflowed downwards, it must not come back."""
+    while len(costs) > 1 and not costs[-1] > -inf and not costs[-2] > -_VAST:
+        costs = costs[:-1]
+    if len(costs) == 1 or costs[-1] == -inf:
+        return not costs[-1] > -_VAST
+    falls = -np.diff(costs)
+    least = _STEADY_OVERALL if overall else _STEADY
+    return bool(falls[0] > 0 and falls[-1] >= least * falls[0])
+
+
+def runaways_along(problem: Problem, tolerance: float, x: Floats, ray: Floats) -> tuple[int, ...]:
+    """Return the variables that move along a ray from the feasible point x, if it is endless."""
+    variables, largest = problem.variables, abs(ray).max()
+    ray = np.where(abs(ray) > _NOISE * largest, ray / largest, 0.0) * max(abs(x).max(), 1.0)
+
+    def path(factor: float) -> Floats:
+        return np.clip(x + (factor - 1) * ray, variables.lower, variables.upper)
+
+    return tuple(np.flatnonzero(ray).tolist()) if falls_for_ever(problem, tolerance, path) else ()

@@ -1,0 +1,1 @@
+"""The duals of a point, and whether it is a local optimum at all."""

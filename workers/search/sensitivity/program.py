@@ -1,0 +1,232 @@
+"""The linear program of a problem's expansion, whose multipliers are the duals.
+
+It has a column for the change of each node, in units of how far that node can move. It needs no
+guess at which constraints bind (Fletcher and Sainz de la Maza 1989). A kink is written with the
+absolute value of the change that crosses it, which is a further column (Griewank 2013). Kinks that
+are crossed together share that column, so the two ramps at a corner of a cost curve add up.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from problems.expressions.codes import CODES, CONST, MUL, SELECT, SQUARE, SUM
+from problems.expressions.graph import Flags, Places
+from problems.expressions.nodes import beneath
+from problems.jit.kernels import Floats
+from problems.model import Problem
+from workers.search.linear import gate
+from workers.search.linear.highs import loaded
+from workers.search.linear.program import Draft
+from workers.search.sensitivity.expansion import (
+    EDGE,
+    KINK,
+    NEAR,
+    NORM,
+    SMOOTH,
+    STEEP,
+    SWITCH,
+    Expansion,
+    pass_costs_down,
+)
+
+_OPTIONS = {"small_matrix_value": 1e-12, "dual_feasibility_tolerance": 1e-9}
+_ABS, _MIN, _HYPOT, _LT, _LE = (CODES[name] for name in ("abs", "min", "hypot", "lt", "le"))
+# Between which offsets from its value a rounding's operand stays on the same step.
+_STEPS = {CODES["floor"]: (0.0, 1.0), CODES["ceil"]: (-1.0, 0.0), CODES["round"]: (-0.5, 0.5)}
+Terms = list[tuple[int, float]]  # columns, and their weights in the nodes' own units
+
+
+class Solution(NamedTuple):
+    duals: Floats  # of the rows that bind
+    steps: Floats  # the change of each column
+    residual: Floats  # of each column: its cost less what the multipliers account for
+    balanced: Floats  # of each column: the sum of the sizes of those terms
+
+
+class LocalProgram:
+    """The columns are the nodes, and then the `crossings`."""
+
+    def __init__(
+        self, problem: Problem, e: Expansion, binding: Places, live: Flags, hold_steps: bool
+    ) -> None:
+        self._problem, self._e, self._binding = problem, e, binding
+        self.crossings: list[Terms] = []  # each further column is the absolute value of such a sum
+        self.sides: dict[
+            int, float
+        ] = {}  # of a crossing that is taken from one side alone: 1 or -1
+        self.norms: list[
+            tuple[int, Terms]
+        ] = []  # each node, and the changes that it is the norm of
+        self.extra: list[tuple[Terms, float, float]] = []  # rows, with their two sides
+        self._by_base: dict[int, int] = {}
+        for node in np.flatnonzero(live & np.isin(e.kind, (KINK, SWITCH))).tolist():
+            self.extra.append(([(node, -1.0), *self._kink(node)], 0.0, 0.0))
+        for node in np.flatnonzero(live & (e.kind == NORM)).tolist():
+            self._add_norm(node)
+        for node in np.flatnonzero(live & (e.kind == STEEP)).tolist():
+            self.extra.append(([(self._operands(node)[0], 1.0)], 0.0, inf))
+        if hold_steps:
+            self._hold_steps(live)
+        sizes = [
+            sum(abs(weight) * e.size[node] for node, weight in terms) for terms in self.crossings
+        ]
+        self.size = np.append(e.size, sizes)
+        cost = np.zeros(len(e.size))
+        cost[problem.objective] = problem.sense
+        pass_costs_down(e, cost)
+        self.cost = np.where(self.size > 0, np.append(cost, np.zeros(len(sizes))), 0.0) * self.size
+
+    def _operands(self, node: int) -> list[int]:
+        graph = self._problem.graph
+        return graph.operand[graph.first[node] : graph.first[node + 1]].tolist()  # type: ignore[no-any-return]
+
+    def _kink(self, node: int) -> Terms:
+        """Return the node's change: the mean of its two pieces, and a multiple of a crossing."""
+        e, code, operands = self._e, self._problem.graph.code[node], self._operands(node)
+        if code == _ABS:
+            return self._absolute([(operands[0], 1.0)], 1.0)
+        if code != SELECT:
+            a, b = operands
+            return [
+                (a, 0.5),
+                (b, 0.5),
+                *self._absolute([(a, 1.0), (b, -1.0)], -0.5 if code == _MIN else 0.5),
+            ]
+        (left, right), (yes, no) = self._operands(operands[0]), operands[1:]
+        test, jump = (
+            e.gain[a] * (e.size[a] > 0) - e.gain[b] * (e.size[b] > 0)
+            for a, b in ((left, right), (yes, no))
+        )
+        base = int(e.base[left if e.size[left] else right])
+        return [(yes, 0.5), (no, 0.5), *self._absolute([(base, 1.0)], -0.5 * np.sign(test) * jump)]
+
+    def _absolute(self, terms: Terms, weight: float) -> Terms:
+        e, number = self._e, len(self.crossings)
+        terms = [(node, own) for node, own in terms if e.size[node]]
+        if len(bases := {int(e.base[node]) for node, _ in terms}) == 1:
+            weight *= abs(sum(own * e.gain[node] for node, own in terms))
+            terms = [(bases.pop(), 1.0)]
+            number = self._by_base.setdefault(terms[0][0], number)
+        if number == len(self.crossings):
+            self.crossings.append(terms)
+        return [(len(e.size) + number, weight)]
+
+    def _add_norm(self, node: int) -> None:
+        graph, operands = self._problem.graph, self._operands(node)
+        members, waiting = list[tuple[int, float]](), [(operands[0], 1.0)]
+        if graph.code[node] == _HYPOT:
+            members, waiting = [(operand, 1.0) for operand in operands], []
+        while waiting:
+            part, weight = waiting.pop()
+            code, inner = graph.code[part], self._operands(part)
+            if code == SUM:
+                weights = graph.weight[graph.first[part] : graph.first[part + 1]]
+                waiting += zip(inner, (weight * weights).tolist(), strict=True)
+            elif weight >= 0 and (code == SQUARE or (code == MUL and inner[0] == inner[1])):
+                members.append((inner[0], weight**0.5))
+            elif code != CONST and self._e.varies[part]:
+                members, waiting = [], []  # it is no norm, and all that is known is that it rises
+        self.norms.append((node, members))
+        self.extra.append(([(node, 1.0)], 0.0, inf))
+        for member, weight in members:
+            self.extra += [([(node, 1.0), (member, sign * weight)], 0.0, inf) for sign in (1, -1)]
+
+    def _hold_steps(self, live: Flags) -> None:
+        """A point at the edge of a step stays on its side, just as an integer is held still."""
+        graph, e = self._problem.graph, self._e
+        edges = live & (e.kind == EDGE)
+        edges[graph.argument(np.flatnonzero(e.kind == SWITCH), 0)] = False
+        for node in np.flatnonzero(edges).tolist():
+            (a, b), true = self._operands(node), bool(e.values[node])
+            if graph.code[node] in (_LT, _LE):
+                self.extra.append(([(a, 1.0), (b, -1.0)], *((-inf, 0.0) if true else (0.0, inf))))
+            elif e.values[a] == e.values[b]:
+                self.extra.append(([(a, 1.0), (b, -1.0)], 0.0, 0.0))
+        for node in np.flatnonzero(live & np.isin(graph.code, list(_STEPS))).tolist():
+            (operand,) = self._operands(node)
+            ends = np.add(_STEPS[graph.code[node]], e.values[node] - e.values[operand])
+            if (near := abs(ends) < NEAR * e.size[operand]).any():
+                self.extra.append(([(operand, 1.0)], 0 if near[0] else -inf, 0 if near[1] else inf))
+
+    def solve(self, scale: Floats, seconds: float) -> Solution | None:
+        """`scale` multiplies each column's cost. It must be the same throughout each part."""
+        e, size, problem = self._e, self.size, self._problem
+        variables, count = problem.variables, len(problem.variables)
+        x, unit = e.values[:count], np.where(size > 0, size, 1.0)
+        lower, upper = np.where(size > 0, -inf, 0.0), np.where(size > 0, inf, 0.0)
+        lower[:count] = np.clip((variables.lower - x) / unit[:count], -1, 0) * (size[:count] > 0)
+        upper[:count] = np.clip((variables.upper - x) / unit[:count], 0, 1) * (size[:count] > 0)
+        # Only a concave kink or norm reaches this limit, and it keeps the program bounded.
+        loose = [*range(len(e.size), len(size)), *(node for node, _ in self.norms)]
+        upper[loose] = np.minimum(upper[loose], 10.0)
+        row, column, weight, sides = self._rows(unit)
+        used = np.bincount(column, minlength=len(size)) > 0
+        lower[~used] = upper[~used] = 0.0
+        y, steps = np.zeros(len(sides[0])), np.zeros(len(size))
+        if len(row):
+            draft = Draft(lower, upper, np.zeros(len(size), bool), self.cost * scale)
+            draft.sparse_rows(row, column, weight, *sides)
+            program = draft.program(steps)
+            highs = loaded(program, _OPTIONS | {"time_limit": seconds})
+            gate.run(highs)
+            if len(program.row_lower):
+                if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                    return None
+                solution = highs.getSolution()
+                kept = np.bincount(row, (lower < upper)[column], len(y)) > 0
+                y[kept], steps = solution.row_dual, program.whole(np.array(solution.col_value))
+        terms = weight * y[row] / scale[column]
+        residual = self.cost - np.bincount(column, terms, len(size))
+        balanced = abs(self.cost) + np.bincount(column, abs(terms), len(size))
+        nodes = problem.constraints.node[self._binding]
+        return Solution(y[: len(nodes)] / (scale * unit)[nodes], steps * unit, residual, balanced)
+
+    def _rows(self, unit: Floats) -> tuple[Places, Places, Floats, tuple[Floats, Floats]]:
+        """Return the entries and sides of the binding rows, the extra ones, and each node's."""
+        e, graph, rows = self._e, self._problem.graph, self._problem.constraints
+        nodes, extra = rows.node[self._binding], list(self.extra)
+        below, above = (
+            (side[self._binding] - e.values[nodes]) / unit[nodes]
+            for side in (rows.lower, rows.upper)
+        )
+        shift = np.clip(0.0, below, above)  # a row that is missed by a little binds where it is
+        for number, terms in enumerate(self.crossings):
+            for sign in (self.sides[number],) if number in self.sides else (1.0, -1.0):
+                turned = [(node, -sign * weight) for node, weight in terms]
+                extra.append(
+                    (
+                        [(len(e.size) + number, 1.0), *turned],
+                        0.0,
+                        0.0 if number in self.sides else inf,
+                    )
+                )
+        listed = np.array([(i, *term) for i, row in enumerate(extra) for term in row[0]]).reshape(
+            -1, 3
+        )
+        owner, column = listed[:, :2].T.astype(int)
+        weight, largest = listed[:, 2] * self.size[column], np.full(len(extra), 1e-300)
+        np.maximum.at(largest, owner, abs(weight))
+        tied = beneath(graph, np.append(nodes, column[column < len(graph)]))
+        tied &= (e.size > 0) & np.isin(e.kind, (SMOOTH, STEEP)) & (np.diff(graph.first) > 0)
+        parent = np.repeat(np.arange(len(graph)), np.diff(graph.first))
+        edges, smooth = np.flatnonzero(tied[parent]), np.flatnonzero(tied)
+        parent, operand = parent[edges], graph.operand[edges]
+        place = len(nodes) + len(extra) + np.cumsum(tied) - 1
+        entries = (
+            (np.arange(len(nodes)), nodes, 1.0 * (e.size[nodes] > 0)),
+            (len(nodes) + owner, column, weight / largest[owner]),
+            (place[parent], operand, e.slope[edges] * e.size[operand] / unit[parent]),
+            (place[smooth], smooth, np.full(len(smooth), -1.0)),
+        )
+        row, column, weight = map(np.concatenate, zip(*entries, strict=True))
+        ends, zeros = np.array([row[1:] for row in extra]).reshape(-1, 2).T, np.zeros(len(smooth))
+        sides = (
+            np.concatenate([below - shift, ends[0], zeros]),
+            np.concatenate([above - shift, ends[1], zeros]),
+        )
+        return row[weight != 0], column[weight != 0], weight[weight != 0], sides
