@@ -22,6 +22,7 @@ T = TypeVar("T")
 
 DEEPEN = (sys.executable, "-P", "-m", "service.cli")
 _LOG_SHOWN = 3000  # characters
+_INHERITED = ("DEEPEN_CACHE_DIR", "DEEPEN_FALSE_BOUNDS_FILE")  # of the settings, by a command
 COLD_START = 900.0  # seconds: the kernels may have to be compiled
 
 
@@ -109,7 +110,7 @@ class Command:
         kept = {
             name: value
             for name, value in os.environ.items()
-            if not name.startswith("DEEPEN_") or name == "DEEPEN_CACHE_DIR"
+            if not name.startswith("DEEPEN_") or name in _INHERITED
         }
         self.env, self._cwd = {**kept, **(env or {})}, cwd
 

@@ -140,9 +140,10 @@ def _add_up(e: Expansion, node: int) -> None:
         e.size[node] += _times(1.0 if kind in (KINK, SWITCH) else slope, e.size[operand])
         e.curve[node] += _times(slope, e.curve[operand]) + 0.5 * e.bend[edge] * e.size[operand]
         if slope and e.size[operand]:
-            base = e.base[operand] if base in (-1, e.base[operand]) else node
+            own = signed(e.base[operand])
+            base = own if base < 0 or base == own else node
             gain += slope * e.gain[operand]
-    if kind in (SMOOTH, STEEP) and base not in (-1, node):
+    if kind in (SMOOTH, STEEP) and 0 <= base < node:
         e.base[node], e.gain[node] = base, gain
 
 
