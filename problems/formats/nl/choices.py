@@ -66,16 +66,51 @@ def _implied_bounds(builder: Builder) -> Floats:
     return np.array([model.lower, model.upper])
 
 
-def complementary_sides(builder: Builder, variables: Places) -> tuple[Floats, Floats]:
-    """A body can be positive only at its variable's lower bound, and negative only at the upper."""
-    lower, upper = builder.variables.lower[variables], builder.variables.upper[variables]
-    return np.where(upper < math.inf, -math.inf, 0.0), np.where(lower > -math.inf, math.inf, 0.0)
+class Complements(NamedTuple):
+    """Rows that may be positive only where their variable is at `lower`, and negative at `upper`.
+
+    An infinite bound is never reached, so the row cannot have that sign.
+    """
+
+    rows: Places
+    variables: Places
+    lower: Floats
+    upper: Floats
+    kinds: Places
+
+    @classmethod
+    def of(
+        cls, rows: Places, variables: Places, kinds: Places, lower: Floats, upper: Floats
+    ) -> Complements:
+        """Return them from the lines `5 k i`, and the bounds of all variables as written.
+
+        The bits of k say which bounds take part: 1 for the lower, and 2 for the upper. Any other
+        bound of the variable only limits it.
+        """
+        lower = np.where(kinds & 1, lower[variables], -math.inf)
+        upper = np.where(kinds & 2, upper[variables], math.inf)
+        return cls(rows, variables, lower, upper, kinds)
+
+    def sides(self) -> tuple[Floats, Floats]:
+        """Return the least and the greatest value that each row may have."""
+        least = np.where(self.upper < math.inf, -math.inf, 0.0)
+        return least, np.where(self.lower > -math.inf, math.inf, 0.0)
 
 
-def add_complement(builder: Builder, name: str, body: Term, variable: int) -> None:
-    declared = builder.variables[variable]
-    for side, bound, sign in (("lower", declared.lower, 1), ("upper", declared.upper, -1)):
-        if math.isfinite(bound):
-            slack = builder.add((Term(variable), bound), (sign, -sign))
-            both = builder.apply("min", slack, builder.multiply(sign, body))
-            Rows(builder).between(f"{name}.{side}", -math.inf, both, 0)
+def add_complements(
+    builder: Builder, complements: Complements, names: Sequence[str], nodes: Places
+) -> None:
+    """Add a row for each finite bound: the variable is there, or its row lacks that sign."""
+    for row, variable, lower, upper, kind in zip(*(c.tolist() for c in complements), strict=True):
+        body = Term(int(nodes[row]))
+        if kind == 0 and body.node < len(builder.variables):
+            builder.warn(
+                f"{names[row]} complements no bound, so it is read as an equality. Pyomo writes "
+                "this for complements(inequality(lower, a, upper), b), and loses `upper`: "
+                "if that is your model, exchange the two arguments."
+            )
+        for side, bound, sign in (("lower", lower, 1), ("upper", upper, -1)):
+            if math.isfinite(bound):
+                slack = builder.add((Term(variable), bound), (sign, -sign))
+                both = builder.apply("min", slack, builder.multiply(sign, body))
+                Rows(builder).between(f"{names[row]}.{side}", -math.inf, both, 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from problems.formats.nl.header import CUT_SHORT, Header, unsupported
 from problems.formats.nl.opcodes import STRING_OPERATORS
 from problems.formats.nl.scanner import Fault, Scanner, scan
 from problems.spelling import quoted
+
+_NAN = re.compile(rb"(?i)[-+]?nan(\(\w*\))?")  # Microsoft's C library writes -nan(ind)
+_HINTS = "xds"  # primal starts, dual starts and suffixes, in which NaN stands for a missing value
 
 
 class Items:
@@ -27,6 +31,9 @@ class Items:
         self.value = scanner.value[: scanner.count]
         if scanner.spilled:
             self._convert(scanner.spill[: scanner.spilled].tobytes().split())
+        for item in np.flatnonzero(np.isnan(self.value) & ~self.are(_HINTS))[:1]:
+            hint = "A value may be missing from the model's data: fill it in."
+            raise self.error(item, "expected a number, found NaN", hint)
 
     def are(self, letters: str) -> Flags:
         flags = self.kind == ord(letters[0])
@@ -41,9 +48,9 @@ class Items:
         start = int(self.value[item])
         return self._data[start : start + int(self.index[item])].decode(errors="replace")
 
-    def error(self, item: int, reason: str) -> ProblemError:
+    def error(self, item: int, reason: str, hint: str = CUT_SHORT) -> ProblemError:
         """Only an error needs an item's place in the file, so the file is scanned again for it."""
-        return self._placed(self._scan(int(item)).fault_at, reason)
+        return self._placed(self._scan(int(item)).fault_at, reason, hint)
 
     def _scan(self, room: int) -> Scanner:
         header, data = self._header, np.frombuffer(self._data, np.uint8)
@@ -61,9 +68,10 @@ class Items:
         """The numbers that the scanner cannot convert exactly."""
         waiting = np.flatnonzero(np.isnan(self.value))
         numbers = self.value[waiting] = np.fromiter(map(_number, fields), float, len(fields))
-        for place in np.flatnonzero(np.isnan(numbers))[:1]:
-            found = quoted(fields[place].decode(errors="replace"))
-            raise self.error(waiting[place], f"expected a number, found {found}")
+        for place in np.flatnonzero(np.isnan(numbers)):
+            if not _NAN.fullmatch(fields[place]):
+                found = quoted(fields[place].decode(errors="replace"))
+                raise self.error(waiting[place], f"expected a number, found {found}")
 
     def _placed(self, at: int, reason: str, hint: str = CUT_SHORT) -> ProblemError:
         line = self._data.count(b"\n", 0, min(at, len(self._data) - 1)) + 1
@@ -89,7 +97,6 @@ class Items:
             Fault.BOUND: f"expected a bound, found {letter}",
             Fault.REPEATED: "the segment of bounds is repeated",
             Fault.MISSING: "a number is missing",
-            Fault.NAN: "expected a number, found NaN",
         }
         return self._placed(at, reasons.get(fault, "the file ends in the middle of an item"))
 

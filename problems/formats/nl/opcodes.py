@@ -12,6 +12,7 @@ Rule = Callable[[Builder, Sequence[Scalar]], Scalar]
 
 LISTED = 0  # in place of an arity: the number of operands stands in the file
 PIECEWISE = 64
+_LARGEST_EXPONENT = 709.0
 STRING_OPERATORS = {61: "numberof on strings", 65: "an if with string values"}
 
 
@@ -62,9 +63,9 @@ def _all_different(builder: Builder, operands: Sequence[Scalar]) -> Scalar:
 
 
 def _logistic(builder: Builder, operands: Sequence[Scalar]) -> Scalar:
-    # Through tanh, which cannot overflow.
-    half = builder.apply("tanh", builder.multiply(0.5, operands[0]))
-    return builder.add((0.5, builder.multiply(0.5, half)))
+    # The form with tanh would lose every digit below -37. Beyond this limit, exp would overflow.
+    exponent = builder.apply("min", builder.negate(operands[0]), _LARGEST_EXPONENT)
+    return builder.apply("div", 1.0, builder.add((1.0, builder.apply("exp", exponent))))
 
 
 def _signed_power(builder: Builder, operands: Sequence[Scalar]) -> Scalar:

@@ -54,11 +54,10 @@ def read_nl(source: Mapping[str, Any], limits: Limits) -> Problem:
         builder, nodes = segments.build(variables, limits)
         for warning in warnings:
             builder.warn(warning)
-        (lower, upper), (pairs, partners) = segments.intervals("r"), segments.complements()
-        lower[pairs], upper[pairs] = choices.complementary_sides(builder, partners)
+        (lower, upper), complements = segments.intervals("r"), segments.complements()
+        lower[complements.rows], upper[complements.rows] = complements.sides()
         _constrain(builder, names, nodes[:-1], lower, upper)
-        for row, partner in zip(pairs.tolist(), partners.tolist(), strict=True):
-            choices.add_complement(builder, names[row], Term(int(nodes[row])), partner)
+        choices.add_complements(builder, complements, names, nodes)
         if segments.sets:
             choices.add_sets(builder, segments.sets, header.variables)
         for place, declared in empty.items():

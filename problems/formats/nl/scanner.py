@@ -29,7 +29,7 @@ class Fault(enum.IntEnum):
     SEGMENT, EXPRESSION, BOUND = 1, 2, 3  # `detail` is the letter that was found, or -1
     OPERATOR = 4  # `detail` is its code
     INTEGER = 5  # `detail` is where the field begins
-    OPERANDS, REPEATED, MISSING, NAN, CUT, FULL = 6, 7, 8, 9, 10, 11
+    OPERANDS, REPEATED, MISSING, CUT, FULL = 6, 7, 8, 9, 10
 
 
 _ARITY = np.array([OPCODES[code][0] if code in OPCODES else -1 for code in range(max(OPCODES) + 1)])
@@ -52,7 +52,7 @@ class Scanner(Struct):
     constraints: int
     kind: Bytes
     index: Int32s
-    value: Floats  # NaN for a number that is in `spill`
+    value: Floats  # in a text file, NaN stands for a number that is in `spill`
     count: int
     spill: Bytes  # fields, with a space after each
     spilled: int
@@ -250,10 +250,7 @@ def _integer(s: Scanner) -> int:
 def _real(s: Scanner) -> float:
     """Exact where the digits and the power of ten are (Clinger 1990). Others are left to Python."""
     if s.binary:
-        value = float(np.int64(_bytes(s, signed(8))).view(np.float64))
-        if value != value:
-            _fail(s, Fault.NAN, 0)
-        return value
+        return float(np.int64(_bytes(s, signed(8))).view(np.float64))
     start = _field(s)
     data, end = s.data, s.at
     if start == end:

@@ -13,7 +13,7 @@ from problems.errors import ProblemError
 from problems.expressions.graph import Floats, Places, spans
 from problems.expressions.terms import Builder, Scalar, Term
 from problems.formats.nl.assembly import NUMBER, RARE, Bodies, assemble
-from problems.formats.nl.choices import OrderedSet
+from problems.formats.nl.choices import Complements, OrderedSet
 from problems.formats.nl.header import CUT_SHORT, Header
 from problems.formats.nl.items import Items
 from problems.formats.nl.opcodes import OPCODES
@@ -49,19 +49,25 @@ class Segments:
         lower, upper = self._items.value[items], self._items.value[items + 1]
         return lower, np.where(self._items.index[items] == _EQUAL_SIDES, lower, upper)
 
-    def complements(self) -> tuple[Places, Places]:
-        """The constraints that complement a variable, and those variables."""
+    def complements(self) -> Complements:
         items = self._items.find("r")[1::2]
         rows = np.flatnonzero(self._items.index[items] == COMPLEMENTS)
         variables = self._items.value[items[rows]].astype(int) - 1
         for item in items[rows][(variables < 0) | (variables >= self.header.variables)][:1]:
             raise self._items.error(item, "a constraint complements a variable that does not exist")
-        return rows, variables
+        kinds = self._items.value[items[rows] - 1].astype(int)
+        for item in items[rows][(kinds < 0) | (kinds > 3)][:1]:
+            raise self._items.error(item, "the kind of a complementarity must be from 0 to 3")
+        lower, upper = self.intervals("b")
+        binaries = slice(self.header.binaries.start, self.header.binaries.stop)
+        lower[binaries], upper[binaries] = lower[binaries].clip(0), upper[binaries].clip(None, 1)
+        return Complements.of(rows, variables, kinds, lower, upper)
 
     def starts(self) -> Floats:
+        """Return each variable's start, or NaN. A start that is not finite counts as missing."""
         starts, pairs = np.full(self.header.variables, math.nan), self._items.find("x")
         starts[self._items.index[pairs]] = self._items.value[pairs]
-        return starts
+        return np.where(np.isfinite(starts), starts, math.nan)
 
     def build(self, variables: Variables, limits: Limits) -> tuple[Builder, Places]:
         """With the node of each constraint, then of each logical one, and last the objective's."""
@@ -144,13 +150,17 @@ class Segments:
                 places = items.index[pairs]
                 for pair in pairs[(places < 0) | (places >= len(values))][:1]:
                     raise items.error(pair, f"variable {items.index[pair]} is not defined")
+                for pair in pairs[np.isnan(items.value[pairs])][:1]:
+                    hint = "An ordered set needs a number and a weight for each of its members."
+                    raise items.error(pair, f"a value of the suffix {name} is NaN", hint)
                 values[places] = items.value[pairs]
         return values
 
     def _read_sets(self) -> Iterator[OrderedSet]:
         for numbering, ordering in _SET_SUFFIXES if self._items.are("S").any() else ():
             numbers = self._suffix(numbering)
-            members = np.flatnonzero(numbers)
+            if not (members := np.flatnonzero(numbers)).size:
+                continue
             members = members[np.lexsort((self._suffix(ordering)[members], numbers[members]))]
             for own in np.split(members, np.flatnonzero(np.diff(numbers[members])) + 1):
                 width = 1 if numbering == "sosno" and numbers[own[:1]].sum() > 0 else 2
@@ -160,7 +170,7 @@ class Segments:
     def _check_pairs(self) -> None:
         items = self._items
         wrong = items.are("jgx") & ((items.index < 0) | (items.index >= self.header.variables))
-        for item in np.flatnonzero(wrong | (items.are("jgxp") & np.isinf(items.value)))[:1]:
+        for item in np.flatnonzero(wrong | (items.are("jgp") & np.isinf(items.value)))[:1]:
             pair = f"'{items.index[item]} {items.value[item]:g}'"
             raise items.error(item, f"{pair} is not a variable and a number")
 

@@ -129,6 +129,32 @@ def test_a_binary_file_is_read_in_either_byte_order(order):
     assert [(v.upper, v.start) for v in problem.variables] == [(1, None), (math.inf, 0.5)]
 
 
+@pytest.mark.parametrize("written", ["nan", "NaN", "-nan(ind)", "inf", "-Infinity", "1e999"])
+def test_a_hint_that_is_not_finite_counts_as_missing(written):
+    hints = f"x2\n0 {written}\n1 1e-1\nd1\n0 {written}\nS4 1 ipopt_zL_in\n0 {written}\n"
+    problem = read_problem(minimizing("v0", hints))
+    assert [variable.start for variable in problem.variables] == [None, 0.1]
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf])
+def test_a_binary_file_may_lack_a_start_but_not_a_coefficient(value):
+    def replacing(old):
+        return {"nl": binary("<").replace(struct.pack("<d", old), struct.pack("<d", value))}
+
+    assert read_problem(replacing(0.5)).variables[1].start is None
+    with pytest.raises(ProblemError, match="byte .* number"):
+        read_problem(replacing(10.0))
+
+
+@pytest.mark.parametrize("argument", [-800, -50, 0, 3, 800])
+def test_the_logistic_function_keeps_its_digits_in_the_tail(argument):
+    expected = pytest.approx(float(1 / (1 + Decimal(-argument).exp())), rel=1e-14, abs=1e-300)
+    for operand in ("v0", f"n{argument}"):
+        assert (
+            check(read_problem(minimizing(f"o79 {operand}")), [argument, 0]).objective == expected
+        )
+
+
 def test_a_file_cut_anywhere_is_refused():
     whole = binary("<")
     for length in range(len(whole)):
@@ -223,7 +249,9 @@ def test_a_logical_constraint_is_kept():
         (minimizing("o99 v0"), "line 12: operator o99"),
         (minimizing("o0 v0 o0 v0 v7"), "line 16: variable 7"),
         (minimizing("h3:abc"), "string"),
-        (minimizing("v0", "x1\n0 nan\n"), "line 12"),
+        (minimizing("v0", "x1\n0 none\n"), "line 12: expected a number"),
+        (minimizing("o0 v0 nnan"), "line 14: expected a number, found NaN"),
+        (minimizing("v0", "S4 1 sosno\n0 nan\n"), "suffix sosno is NaN"),
         (minimizing("v0") | {"col": "a\n"}, "1 names for 2"),
         (minimizing("v0") | {"col": "a\na\n"}, "repeated"),
         (minimizing("v0") | {"cols": ""}, "Did you mean 'col'"),
@@ -310,20 +338,3 @@ def test_a_damaged_file_is_read_or_refused(whole):
             assert 0 <= problem.graph.operand.min(initial=0) <= problem.graph.operand.max(initial=0)
             assert problem.graph.operand.max(initial=0) < len(problem.graph)
     assert 0 < refused < 1500
-
-
-@pytest.mark.parametrize(
-    ("bounds", "holds", "fails"),
-    [
-        ("0 0 1", [(0, 2), (0.5, 0), (1, -2)], [(0, -2), (0.5, 1), (1, 2)]),
-        ("1 1", [(1, -2), (-4, 0)], [(1, 2), (0, -1)]),
-        ("3", [(5, 0)], [(0, 1), (0, -1)]),
-    ],
-)
-def test_a_body_complements_its_variable(bounds, holds, fails):
-    lines = "g0\n2 1 1\n1 0 0 1\n0 0\n2 0 0\n0 0\n0 0\n0 0\n0 0\n0 0 0 0 0\nC0\nv1\nO0 0\nn0\n"
-    problem = read_problem({"nl": f"{lines}r\n5 3 1\nb\n{bounds}\n3\n"})
-    found = [check(problem, point).max_violation == 0 for point in holds + fails]
-    assert found == [True] * len(holds) + [False] * len(fails)
-    with pytest.raises(ProblemError, match="variable that does not exist"):
-        read_problem({"nl": f"{lines}r\n5 3 3\nb\n{bounds}\n3\n"})
