@@ -6,13 +6,15 @@ import base64
 import codecs
 import gzip
 import io
+import itertools
 import json
 import re
 import zlib
 from pathlib import PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from problems.errors import ProblemError
+from problems.formats.split_numbers import split_numbers_in_json
 from problems.limits import DEFAULT_LIMITS, Limits
 from problems.spelling import quoted
 
@@ -33,6 +35,12 @@ _MARKS = (
 _BINARY_NL = re.compile(rb"[bzh]\d[ \t\r\n]")
 _TEXT_NL = re.compile(r"\s*+g(\d[\d .eE+-]*+)?[ \t\r]*+(#.*)?\n")
 _FENCED = re.compile(r"\s*+```\w*+ *+\n(.*)```", re.DOTALL)  # as copied from Markdown
+_MOST_WARNINGS = 10  # a slip that is made on every line need not be named on every line
+
+
+class Decoded(NamedTuple):
+    source: Any  # for `read_problem`; `json.dumps` can write it
+    warnings: list[str]  # one for each place where the file may not say what its author meant
 
 
 def decode_file(
@@ -42,7 +50,18 @@ def decode_file(
     row: bytes | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Any:
-    """A JSON, YAML or .nl file as a source for `read_problem`, which `json.dumps` can write."""
+    """Return the source alone. A file that a user has sent needs `decode_with_warnings`."""
+    return decode_with_warnings(data, filename, col, row, limits).source
+
+
+def decode_with_warnings(
+    data: bytes,
+    filename: str = "",
+    col: bytes | None = None,
+    row: bytes | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+) -> Decoded:
+    """Decode a JSON, YAML or .nl file, and look for slips of the pen that leave it valid."""
     data = _unzipped(data, limits)
     stem, suffix = _split(filename)
     if _BINARY_NL.match(data):
@@ -57,12 +76,13 @@ def decode_file(
             for key, names in (("col", col), ("row", row)):
                 if names:
                     raise ProblemError("a file of names goes only with a .nl file", key)
-            return _named(_document(text, suffix), stem)
+            document, warnings = _document(text, suffix)
+            return Decoded(_named(document, stem), warnings)
         source = {"nl": text}
     for key, names in (("col", col), ("row", row)):
         if names:
             source[key] = _text(_unzipped(names, limits), key)
-    return _named(source, stem)
+    return Decoded(_named(source, stem), [])
 
 
 def decode_json(data: bytes, limits: Limits = DEFAULT_LIMITS) -> Any:
@@ -121,21 +141,25 @@ def _named(source: dict[str, Any], stem: str) -> dict[str, Any]:
     return source if named or not stem else source | {"name": stem}
 
 
-def _document(text: str, suffix: str) -> dict[str, Any]:
+def _document(text: str, suffix: str) -> Decoded:
     if fenced := _FENCED.fullmatch(text.rstrip()):
         text = "\n" * text.count("\n", 0, fenced.start(1)) + fenced[1]
     if suffix not in ("yaml", "yml") and re.match(r'\s*(//|/\*|[{\["])', text):
         document = _json(text)
+        warnings = split_numbers_in_json(text)
     else:
-        from problems.formats.yaml_subset import load_yaml  # only YAML files pay for the import
+        from problems.formats.yaml_slips import slips  # only YAML files pay for the imports
+        from problems.formats.yaml_subset import load_yaml
 
-        document = load_yaml(text)
+        text = text.replace("\xa0", " ")  # web pages indent with no-break spaces
+        loaded = load_yaml(text)
+        document, warnings = loaded.document, slips(text, loaded)
     if not isinstance(document, dict):
         raise ProblemError(
             "the file holds no problem",
             hint="Give a JSON or YAML object with 'variables' and 'minimize', or a .nl file.",
         )
-    return document
+    return Decoded(document, list(itertools.islice(warnings, _MOST_WARNINGS)))
 
 
 def _json(text: str) -> Any:

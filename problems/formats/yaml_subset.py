@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -17,6 +17,25 @@ _MOST_REPEATED = 2_000_000  # values and characters that aliases may add
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,300}")
 _REAL = re.compile(r"[-+]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][-+]?[0-9]++)?")
+_SYNTAX_HINT = "Indent with spaces, and quote an expression that has ': ' or starts with [ or *."
+
+Route = tuple[str | int, ...]  # the keys and list positions that lead to a value
+
+
+class Passage(NamedTuple):
+    """A value of the document that is text, and where it stands in the file."""
+
+    route: Route
+    value: str
+    style: str  # the quote, | or > that opens it; empty for plain text
+    start: int  # offsets into the file's text
+    end: int
+
+
+class Loaded(NamedTuple):
+    document: Any
+    passages: list[Passage]
+    uneven_lists: list[int]  # the line of each list of dashes that stands beside a single value
 
 
 @dataclass
@@ -24,16 +43,38 @@ class _Open:
     """A list or mapping whose end has not come. A mapping's keys and values alternate."""
 
     anchor: str | None
+    route: Route = ()
+    is_mapping: bool = False
     items: list[Any] = field(default_factory=list)
     size: int = 1
+    inner_list: int = 0  # the line of its first member that is a list of dashes
+
+    @property
+    def awaits_key(self) -> bool:
+        return self.is_mapping and len(self.items) % 2 == 0
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether this list holds both a list of dashes and a single value."""
+        if self.is_mapping or not self.inner_list:
+            return False
+        return not all(isinstance(item, list) for item in self.items)
+
+    def route_of_next(self) -> Route:
+        has_key = self.is_mapping and not self.awaits_key and isinstance(self.items[-1], str)
+        return (*self.route, self.items[-1] if has_key else len(self.items))
 
 
-def load_yaml(text: str) -> Any:
-    """Built from the parser's events, so that neither depth nor aliases can grow unchecked."""
+def load_yaml(text: str) -> Loaded:
+    """Return the one document in `text`, and the passages of text in it.
+
+    It is built from the parser's events, so that neither depth nor aliases can grow unchecked.
+    """
     stack = [_Open(None)]
+    passages: list[Passage] = []
+    uneven_lists: list[int] = []
     anchors: dict[str | None, tuple[Any, int]] = {}
     repeated = 0
-    text = text.replace("\xa0", " ")  # web pages indent with no-break spaces
     try:
         for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
             if getattr(event, "tag", None):
@@ -41,7 +82,10 @@ def load_yaml(text: str) -> Any:
             if isinstance(event, yaml.CollectionStartEvent):
                 if len(stack) > _DEEPEST:
                     raise _error(event, "the YAML is nested too deeply", "Check the brackets.")
-                stack.append(_Open(event.anchor))
+                if isinstance(event, yaml.SequenceStartEvent) and not event.flow_style:
+                    stack[-1].inner_list = stack[-1].inner_list or _line(event)
+                route = stack[-1].route_of_next() if len(stack) > 1 else ()
+                stack.append(_Open(event.anchor, route, isinstance(event, yaml.MappingStartEvent)))
                 continue
             if isinstance(event, yaml.AliasEvent):
                 if event.anchor not in anchors:
@@ -51,10 +95,14 @@ def load_yaml(text: str) -> Any:
                     raise _error(event, "aliases repeat too much", "Use parameters instead.")
             elif isinstance(event, yaml.ScalarEvent):
                 value, size = anchors[event.anchor] = _scalar(event), 1 + len(event.value)
+                if isinstance(value, str) and not stack[-1].awaits_key:
+                    passages.append(_passage(event, stack[-1].route_of_next()))
             elif isinstance(event, yaml.CollectionEndEvent):
                 done = stack.pop()
-                is_mapping = isinstance(event, yaml.MappingEndEvent)
-                value, size = _mapping(done.items, event) if is_mapping else done.items, done.size
+                value = _mapping(done.items, event) if done.is_mapping else done.items
+                size = done.size
+                if done.is_uneven:
+                    uneven_lists.append(done.inner_list)
                 anchors[done.anchor] = value, size
             else:
                 continue
@@ -63,7 +111,7 @@ def load_yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
-        hint = "Indent with spaces, and quote an expression that has ': ' or starts with [ or *."
+        hint = _syntax_hint(error, text)
         raise ProblemError(f"{place}not valid YAML ({error.problem})", hint=hint) from None
     except (yaml.YAMLError, ValueError) as error:
         if isinstance(error, ProblemError):
@@ -73,7 +121,33 @@ def load_yaml(text: str) -> Any:
     documents = [document for document in stack[0].items if document is not None]
     if len(documents) > 1:
         raise ProblemError("the file holds several YAML documents", hint="Keep one.")
-    return documents[0] if documents else None
+    return Loaded(documents[0] if documents else None, passages, uneven_lists)
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
+def _passage(event: Any, route: Route) -> Passage:
+    start, end = event.start_mark.index, event.end_mark.index
+    return Passage(route, event.value, event.style or "", start, end)
+
+
+def _syntax_hint(error: yaml.MarkedYAMLError, text: str) -> str:
+    """Return the likely mend for text that the YAML parser has rejected."""
+    if "flow" in (error.context or ""):
+        return (
+            "Close each [ and {, put a comma between the members, "
+            "and quote an expression in them that has a comma or a square bracket."
+        )
+    if error.problem_mark:
+        *above, here = text[: error.problem_mark.index + 1].split("\n")
+        if above and "#" in above[-1] and here.strip() in ("+", "-", "*", "/"):
+            return (
+                "A comment ends plain text. Write | before an expression that has comments "
+                "between its lines. If this line starts a new entry, align it with the others."
+            )
+    return _SYNTAX_HINT
 
 
 def _scalar(event: yaml.ScalarEvent) -> Any:
@@ -105,5 +179,4 @@ def _mapping(items: list[Any], end: yaml.Event) -> dict[str, Any]:
 
 
 def _error(event: yaml.Event, reason: str, hint: str) -> ProblemError:
-    line = f"line {event.start_mark.line + 1}: " if event.start_mark else ""
-    return ProblemError(line + reason, hint=hint)
+    return ProblemError(f"line {_line(event)}: {reason}", hint=hint)

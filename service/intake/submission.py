@@ -17,7 +17,7 @@ from problems import catalogue
 from problems.derived import derive
 from problems.describe import describe
 from problems.errors import Infeasible, ProblemError
-from problems.formats.files import decode_file, decode_json, decode_text
+from problems.formats.files import decode_json, decode_text, decode_with_warnings
 from problems.formats.reading import read_problem
 from problems.model import Problem
 from service.config import Config
@@ -82,10 +82,10 @@ class PlacedError(ProblemError):
 
 
 def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -> Prepared:
-    source, given = _unpack(submission, config)
+    source, given, slips = _unpack(submission, config)
     options = kind.parse(given)
     _require_within_limits(options, config)
-    with _located(submission):
+    with _located(submission), _explained_by(slips):
         if isinstance(source, str):
             source = catalogue.document(source)
         problem = read_problem(source, config.limits)
@@ -103,7 +103,7 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
         options.name or problem.name,
         problem.maximize,
         len(problem.variables),
-        [*problem.warnings, *warnings],
+        [*slips, *problem.warnings, *warnings],
         options,
         layout,
         stored,
@@ -150,10 +150,10 @@ def source_of(sent: Submission | bytes, config: Config) -> Any:
 
 
 def check(submission: Submission, config: Config) -> dict[str, Any]:
-    source, given = _unpack(submission, config, bare=True)
+    source, given, slips = _unpack(submission, config, bare=True)
     if given:
         _require_within_limits(JobOptions.parse(given), config)
-    with _located(submission):
+    with _located(submission), _explained_by(slips):
         problem = read_problem(source, config.limits)
     start_point(problem, given.get("start") or {})
     found = describe(problem)
@@ -161,19 +161,24 @@ def check(submission: Submission, config: Config) -> dict[str, Any]:
 
     bound, conflict = shown_by_bounds(problem, JobOptions.parse(given).tolerance)
     names = None if conflict is None else [problem.constraints.names[row] for row in conflict]
-    shown = {"bound": bound, "conflict": names}
+    shown = {"bound": bound, "conflict": names, "warnings": [*slips, *problem.warnings]}
     return {"discrete": found["variables"] - found["continuous"], **found, **shown}
 
 
-def _unpack(submission: Submission, config: Config, bare: bool = False) -> tuple[Any, Any]:
-    """The problem and the options. With `bare`, a body may be the problem itself."""
+def _unpack(
+    submission: Submission, config: Config, bare: bool = False
+) -> tuple[Any, Any, list[str]]:
+    """Return the problem, the options, and warnings of slips in the problem's file.
+
+    With `bare`, a body may be the problem itself.
+    """
     if submission.body is not None:
         body = decode_json(submission.body, config.limits)
         is_document = isinstance(body, dict) and not _DOCUMENT_KEYS.isdisjoint(body)
         if isinstance(body, dict) and "problem" in body:
-            return body.pop("problem"), body
+            return body.pop("problem"), body, []
         if bare and (is_document or isinstance(body, str)):
-            return body, {}
+            return body, {}, []
         hint = 'Send {"problem": ...}, with any options beside it'
         if is_document:
             hint = 'This looks like the problem itself: send {"problem": THIS}, or upload the file'
@@ -186,11 +191,24 @@ def _unpack(submission: Submission, config: Config, bare: bool = False) -> tuple
             raise ProblemError(error.reason, "options", hint=error.hint) from None
     if not isinstance(options, dict):
         raise ProblemError("must be a JSON object", "options", hint='Write {"time_limit": 10}')
+    slips: list[str] = []
     if isinstance(source, Files):
-        source = decode_file(source.content, source.name, source.col, source.row, config.limits)
+        source, slips = decode_with_warnings(*source, config.limits)
         if "problem" in source and _DOCUMENT_KEYS.isdisjoint(source):  # a saved request
-            return source.pop("problem"), source | options
-    return source, options
+            return source.pop("problem"), source | options, slips
+    return source, options, slips
+
+
+@contextlib.contextmanager
+def _explained_by(slips: list[str]) -> Iterator[None]:
+    """Add the first slip in a file to a refusal of its problem, whose cause it often is."""
+    try:
+        yield
+    except ProblemError as error:
+        if not slips:
+            raise
+        hint = f"{error.hint} The cause may be on {slips[0]}".lstrip()
+        raise type(error)(error.reason, error.field, error.position, hint) from None
 
 
 @contextlib.contextmanager

@@ -1,0 +1,82 @@
+"""Finds numbers that were written with a comma where a comma separates members, as in [1,000, 5].
+
+Spacing is the evidence. Someone who puts a space after some commas of a list, and none after a
+comma between digits, may have meant those digits as one number.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+_LONGEST_JSON = 1_000_000  # characters: a program wrote a longer file, and scanning it takes time
+_JSON_PROSE = re.compile(r'(?i)"(?:name|description|nl|col|row)"\s*+:\s*+"(?:[^"\\]++|\\.)*+"')
+_NUMBER = r"[0-9][0-9.]*+(?:[eE][-+]?[0-9]++)?"
+_PARTS = re.compile(
+    r"(?P<opening>[\[({])|(?P<closing>[\])}])"
+    rf"|(?<![\w.])(?P<digits>{_NUMBER}(?:,{_NUMBER})++)"
+    r"|(?P<wrapped>,[ \t]*+\n)|(?P<spaced>,[ \t])"
+)
+_ONE_NUMBER = re.compile(
+    r"(?:[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"  # 1,234,567.5
+    r"|[1-9]\d?(?:,\d\d)+,\d{3}(?:\.\d*)?"  # 12,34,567, as in India
+    r"|(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+),\d+"  # 0,5 and 1.234,5
+    r")(?:[eE][-+]?\d+)?"
+)
+# A member such as the 000 of 1,000 or the 05 of 0,05, unless the member before it is padded too.
+_PADDED = re.compile(r"(?:^|,)(?:0|[1-9][\d.]*+),0\d")
+
+
+@dataclass
+class _Brackets:
+    """What has been seen directly inside one pair of brackets."""
+
+    digits: list[re.Match[str]] = field(default_factory=list)  # numbers joined by bare commas
+    spaced: bool = False  # a comma has a space after it
+    wrapped: bool = False  # a comma ends its line
+
+    def suspect(self) -> re.Match[str] | None:
+        """Return the first digits that may have been meant as one number."""
+        # Compact lists are often wrapped, so a line break alone is weaker evidence than a space.
+        in_pairs = self.wrapped and all(found[0].count(",") == 1 for found in self.digits)
+        for found in self.digits:
+            stands_out = (self.spaced or in_pairs) and _ONE_NUMBER.fullmatch(found[0])
+            if stands_out or _PADDED.search(found[0]):
+                return found
+        return None
+
+
+def split_numbers(text: str) -> Iterator[str]:
+    """Yield a warning for each such list. The caller has blanked out comments and prose."""
+    if not re.search(r"\d,\d", text):
+        return
+    stack: list[_Brackets] = []
+    for found in _PARTS.finditer(text):
+        if found.lastgroup == "opening":
+            stack.append(_Brackets())
+        elif not stack:
+            continue
+        elif found.lastgroup == "digits":
+            stack[-1].digits.append(found)
+        elif found.lastgroup == "spaced":
+            stack[-1].spaced = True
+        elif found.lastgroup == "wrapped":
+            stack[-1].wrapped = True
+        elif suspect := stack.pop().suspect():
+            line = text.count("\n", 0, suspect.start()) + 1
+            yield (
+                f"line {line}: the comma in '{suspect[0][:40]}' separates two values. "
+                "Write a number with a decimal point and nothing between its thousands, "
+                "or put a space after the comma if two values are meant."
+            )
+
+
+def split_numbers_in_json(text: str) -> Iterator[str]:
+    if len(text) <= _LONGEST_JSON:
+        yield from split_numbers(_JSON_PROSE.sub(lambda prose: blanked(prose[0]), text))
+
+
+def blanked(text: str) -> str:
+    """Return the line breaks alone, so that the lines after this text keep their numbers."""
+    return "\n" * text.count("\n")
