@@ -31,6 +31,9 @@ from workers.search.surrogate.trials import Trial, Trials
 _NEAR_RADIUS = 0.06  # the first, beside the best point
 _ACCURACY = 1e-6  # relative, of the best region's cost
 _CATCHING_UP = 0.03  # of its distance from the best cost: what a step of another must promise
+# After a bad point, the next step is this share of the last. Its sign tries the other side, in case
+# the good point lies at an edge. Four such steps for each input reach below 1% of the first.
+_RETREAT, _MOST_RETRIES = -0.3, 4
 _DRAWS = 40  # in vain, after which no point is left to try
 
 
@@ -41,6 +44,7 @@ class _State:
     forms: list[Floats]
     region: Region | None = None
     designed: int = 0
+    retried: int = 0  # bad points that a shorter step has followed
     ends: list[bytes] = field(default_factory=list)  # of earlier regions
     fruitless: int = 0  # regions in a row that found nothing better
     record: tuple[float, float] = (math.inf, math.inf)
@@ -50,7 +54,8 @@ class Planner:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         with np.errstate(all="ignore"):
             frame = self._frame = Frame(problem, settings.start)
-        self._tolerance, self.trials = settings.tolerance, Trials(frame, self._complete)
+        self._tolerance = settings.tolerance
+        self.trials = Trials(frame, self._complete, self.rank)
         self._whole = Box(frame.low, frame.high)
         self._state = _State([])
         self.inputs = len(frame.inputs)
@@ -119,11 +124,12 @@ class Planner:
         while state.designed <= len(frame.inputs) and len(self._good) <= len(frame.inputs):
             state.designed += 1
             yield placer.designed(state.designed - 2), plain
+        yield from self._shorter_steps(placer)
         if state.region is None and self._good:
             scales = Scales.of(frame, min(self._good, key=self.rank), self._good)
             merits = {name: scales.merit(t, LEAST_PRICE) for name, t in done.items() if not t.bad}
             state.region = Region(min(merits, key=merits.__getitem__))
-        for _ in range(_DRAWS):
+        for _ in range(_DRAWS if len(frame.inputs) else 0):  # fixed inputs have only one point
             region = state.region
             centre = done.get(region.centre) if region else None
             if region and centre and not centre.bad:
@@ -147,6 +153,17 @@ class Planner:
                 if near:  # its integers stay as they are
                     state.region.radius, state.region.missed_leaps = _NEAR_RADIUS, sys.maxsize
             yield x, plain
+
+    def _shorter_steps(self, placer: Placer) -> Offers:
+        """While the good points are too few to show a slope, try nearer than each bad one."""
+        state, inputs = self._state, len(self._frame.inputs)
+        bad = [trial for trial in self.trials.done.values() if trial.bad]
+        for failed in bad[state.retried : _MOST_RETRIES * inputs]:
+            if not 0 < len(good := self._good) <= inputs:
+                return
+            state.retried += 1
+            best = min(good, key=self.rank)
+            yield placer.nearest(best.u + _RETREAT * (failed.u - best.u), best.x), Step(0, 0, False)
 
     def _complete(self, trial: Trial) -> Floats | None:
         """The variables that no call depends on can be set again for nothing."""

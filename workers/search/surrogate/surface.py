@@ -23,6 +23,7 @@ from workers.search.surrogate.likelihood import (
 
 _QUIET = -4.5  # a form with less noise is made to pass through the centre exactly
 _LARGEST_EXPONENT = 50.0
+_SAFE_BITS = 300  # an output from 2**-300 to 2**300 can be squared, with room to spare
 
 
 class Coordinates(NamedTuple):
@@ -68,7 +69,9 @@ class Surface:
     ) -> None:
         """`both` has the plain and the logged points. `form` is improved in place."""
         self.inputs, self._form = inputs, form
-        fit = self._fit = Fit(both[0][1][:, inputs], both[1][1][:, inputs], y, centre, form)
+        self._unit = _unit_of(y)
+        plain, logged = both[0][1][:, inputs], both[1][1][:, inputs]
+        fit = self._fit = Fit(plain, logged, y / self._unit, centre, form)
         improve(fit, random)
         if not fit.factor[-1, -1] > 0:
             form[:] = usual_form(len(inputs))
@@ -106,7 +109,7 @@ class Surface:
         substitute(self._fit.factor, both[:-1], False)
         deviation = math.sqrt(self._fit.variance * max(both[-1] - both[:-1] @ both[:-1], 0.0))
         value, side = self._output(mean), -math.copysign(1.0, self._fit.knee)
-        return value, abs(self._output(mean + side * deviation) - value)
+        return self._unit * value, self._unit * abs(self._output(mean + side * deviation) - value)
 
     def expand(self, u: Floats) -> Expansion:
         whole = self._coordinates(u)
@@ -132,8 +135,15 @@ class Surface:
         gradient[weights[0] == OFF] = 0.0
         straight = (weights == OFF).any(axis=0)
         hessian[straight] = hessian[:, straight] = 0.0
-        value, fit = self._level + self._covariances(at) @ alpha, self._fit
-        return Expansion(self._coordinates, whole, value, gradient, hessian, fit.edge, fit.knee)
+        value, fit, unit = self._level + self._covariances(at) @ alpha, self._fit, self._unit
+        terms = unit * value, unit * gradient, unit * hessian
+        return Expansion(self._coordinates, whole, *terms, unit * fit.edge, unit * fit.knee)
+
+
+def _unit_of(y: Floats) -> float:
+    """Return the power of two in which to fit these values, so that their squares are floats."""
+    exponent = math.frexp(abs(y).max())[1] - 1
+    return math.ldexp(1.0, exponent) if abs(exponent) > _SAFE_BITS else 1.0
 
 
 def warm_up() -> None:

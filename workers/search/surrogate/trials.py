@@ -15,6 +15,7 @@ from problems.expressions.graph import Shapes
 from problems.jit.kernels import Floats
 from workers.search.calls import Call, packed, unpacked
 from workers.search.surrogate.frame import Frame
+from workers.search.surrogate.penalties import LEAST_PENALTY, penalties_among, tamed
 
 
 class Trial(NamedTuple):
@@ -25,18 +26,24 @@ class Trial(NamedTuple):
     outputs: Floats
     cost: float
     rows: Floats  # the values of the model's
+    penalised: bool = False  # a penalty makes it worse than some other point
 
     @property
     def bad(self) -> bool:
-        return math.isnan(self.verdict.objective)
+        return self.penalised or math.isnan(self.verdict.objective)
 
 
 class Trials:
     """It only remembers what any worker could work out again from the calls."""
 
-    def __init__(self, frame: Frame, complete: Callable[[Trial], Floats | None]) -> None:
-        """`complete` may give a better point that needs the same calls."""
-        self._frame, self._complete = frame, complete
+    def __init__(
+        self,
+        frame: Frame,
+        complete: Callable[[Trial], Floats | None],
+        rank: Callable[[Trial], tuple[float, float]],
+    ) -> None:
+        """`complete` may give a better point that needs the same calls. A low `rank` is good."""
+        self._frame, self._complete, self._rank = frame, complete, rank
         self._ledger: dict[tuple[str, Shapes, bytes], Call] = {}
         self._points: dict[tuple[str, Shapes, bytes], bytes] = {}
         self._known: dict[bytes, Trial] = {}
@@ -60,6 +67,33 @@ class Trials:
                     continue
                 self._known[point] = self._completed(point, values)
             self.done[point] = self._known[point]
+        self._set_penalties_aside()
+
+    def _set_penalties_aside(self) -> None:
+        """Avoid each point that a penalty harms. Where one only meets a constraint, shrink it."""
+        good = {point: trial for point, trial in self.done.items() if not trial.bad}
+        outputs = np.array([trial.outputs for trial in good.values()])
+        penalties = np.zeros(outputs.shape, bool)
+        for output in np.flatnonzero((abs(outputs) >= LEAST_PENALTY).any(axis=0)):
+            penalties[:, output] = penalties_among(outputs[:, output])
+            outputs[:, output] = tamed(outputs[:, output], penalties[:, output])
+        if not penalties.any():
+            return
+        model, best = self._frame.model, min(map(self._rank, good.values()))
+        for (point, trial), own, affected in zip(good.items(), outputs, penalties, strict=True):
+            if not affected.any():
+                continue
+            values = self._frame.values(trial.x, own)
+            cost, rows = float(values[model.objective]), values[model.rows.node]
+            moved = rows != trial.rows
+            broken = (trial.rows < model.rows.lower) | (trial.rows > model.rows.upper)
+            if trial.cost > cost or (moved & broken).any():
+                self.done[point] = trial._replace(penalised=self._rank(trial) > best)
+            elif trial.cost == cost:
+                # A row that the penalty meets must stay met.
+                within = np.clip(rows, model.rows.lower, model.rows.upper)
+                if (within == rows)[moved].all():
+                    self.done[point] = trial._replace(outputs=own, rows=rows)
 
     def ask(self, submitted: Floats) -> list[Call]:
         """The calls that this point needs and nobody has asked for. They then count as pending."""
