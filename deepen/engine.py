@@ -8,34 +8,42 @@ from __future__ import annotations
 import contextlib
 import os
 import queue
-import socket
-import subprocess
-import sys
 import threading
 from collections.abc import Iterator
-from multiprocessing.connection import Connection
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-_START = "import sys; sys.path.insert(0, sys.argv[1]); from service.embedded import main; main()"
-_idle: dict[tuple[object, ...], list[Engine]] = {}
+from deepen.children import start_child
+from deepen.freshness import Stamp, has_changed
+
+_idle: dict[int, list[Engine]] = {}  # by process id: a forked child must not use its parent's
+
+
+class Setting(NamedTuple):
+    """The plug-ins of an engine, and what decides which files their names stand for."""
+
+    plugins: tuple[str, ...] = ()
+    files: tuple[str | None, ...] = ()
+    folder: str = ""
+    environment: tuple[tuple[str, str], ...] = ()
+
+    @classmethod
+    def now(cls, plugins: tuple[str, ...]) -> Setting:
+        if not plugins:
+            return cls()
+        paths = [os.path.expanduser(name + end) for name in plugins for end in ("", ".py")]
+        files = tuple(os.path.realpath(path) if os.path.isfile(path) else None for path in paths)
+        return cls(plugins, files, os.path.realpath("."), tuple(sorted(os.environ.items())))
 
 
 class Engine:
     """`service.embedded` has the messages."""
 
-    def __init__(self, plugins: tuple[str, ...]) -> None:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            root = str(Path(__file__).parents[1])
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, root, str(theirs.fileno()), *plugins],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,  # Ctrl-C is for the caller
-                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-            )
-        self._connection = Connection(ours.detach())
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self._process, self._connection = start_child(
+            "service.embedded", setting.plugins, {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+        )
+        self._read_files: dict[str, Stamp] = {}
         self._sending = threading.Lock()
         self.inbox: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self.calls: queue.SimpleQueue[Any] = queue.SimpleQueue()  # that it has claimed
@@ -43,9 +51,10 @@ class Engine:
         # On a thread, where Ctrl-C cannot cut a message in two.
         threading.Thread(target=self._listen, daemon=True).start()
 
-    @property
-    def alive(self) -> bool:
-        return self._process.poll() is None
+    def suits(self, setting: Setting) -> bool:
+        """Whether it would solve as a new engine with this setting would."""
+        is_alive = self._process.poll() is None
+        return is_alive and self.setting == setting and not has_changed(self._read_files)
 
     def send(self, *message: Any) -> None:
         with self._sending, contextlib.suppress(OSError):  # `_listen` reports its end
@@ -53,11 +62,15 @@ class Engine:
 
     def kill(self) -> None:
         self._process.kill()
+        self._process.wait()
 
     def _listen(self) -> None:
         with contextlib.suppress(EOFError, OSError):
             while True:
                 message = self._connection.recv()
+                if message[0] == "files":
+                    self._read_files = message[1]
+                    continue
                 (self.calls if message[0] == "call" else self.inbox).put(message)
                 if message[0] in ("ended", "refused"):
                     self.calls.put(("over",))
@@ -66,11 +79,9 @@ class Engine:
 
 @contextlib.contextmanager
 def borrowed(plugins: tuple[str, ...]) -> Iterator[Engine]:
-    """One that is left in the middle of a job is ended."""
-    idle, engine = _idle.setdefault((os.getpid(), plugins), []), None
-    with contextlib.suppress(IndexError):
-        engine = idle.pop()
-    engine = engine if engine and engine.alive else Engine(plugins)
+    """Lend an engine that has these plug-ins as they are now. One that is left busy is ended."""
+    setting, idle = Setting.now(plugins), _idle.setdefault(os.getpid(), [])
+    engine = _take_suitable(idle, setting) or Engine(setting)
     try:
         yield engine
     finally:
@@ -78,3 +89,19 @@ def borrowed(plugins: tuple[str, ...]) -> Iterator[Engine]:
             engine.kill()
         else:
             idle.append(engine)
+
+
+def _take_suitable(idle: list[Engine], setting: Setting) -> Engine | None:
+    """Take an engine out of `idle`, and end those whose plug-ins are other or older ones."""
+    found = None
+    for engine in [own for own in idle if bool(own.setting.plugins) == bool(setting.plugins)]:
+        suits = engine.suits(setting)
+        if suits and found:
+            continue
+        with contextlib.suppress(ValueError):  # another thread has taken it
+            idle.remove(engine)
+            if suits:
+                found = engine
+            else:
+                engine.kill()
+    return found

@@ -5,6 +5,7 @@ The caller sends                   It is sent
 ("cancel",)                        ("ended", view, history, solutions, calls)
 ("claim",)                         ("call", record), one for each claim
 ("answer", number, answer)         ("refused", *error), or ("notice", text)
+                                   ("files", stamps) before each end, if it has plug-ins
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from deepen.files import File
+from deepen.freshness import ReadFiles
 from problems import collector, plugins
 from problems.errors import ProblemError
 from problems.jit.announcing import COMPILING, announced
@@ -44,10 +46,17 @@ class _Session:
         self._cancelled = False
         self._job: Job | None = None
         self._claims: set[asyncio.Task[None]] = set()
+        self._read_files: ReadFiles | None = None
 
     def send(self, *message: Any) -> None:
         with self._sending, contextlib.suppress(OSError):
             self._connection.send(message)
+
+    def _conclude(self, *message: Any) -> None:
+        """Send a solve's last message, after what the caller needs to notice an edited plug-in."""
+        if self._read_files:
+            self.send("files", self._read_files.stamps())
+        self.send(*message)
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
@@ -57,9 +66,9 @@ class _Session:
             try:
                 await self._solve(*order)
             except ProblemError as error:
-                self.send("refused", str(error), 422, error.field, error.position, error.hint)
+                self._conclude("refused", str(error), 422, error.field, error.position, error.hint)
             except StartError as error:
-                self.send("refused", str(error))
+                self._conclude("refused", str(error))
 
     def _listen(self, loop: asyncio.AbstractEventLoop) -> None:
         try:
@@ -75,7 +84,12 @@ class _Session:
         if kind == "solve":
             self._orders.put_nowait(tuple(details))
         elif kind == "answer" and self._job:
-            self._job.desk.answer(*details)
+            try:
+                self._job.desk.answer(*details)
+            except (
+                ProblemError
+            ) as error:  # nobody else would answer, so the job would wait for ever
+                self._job.desk.answer(details[0], {"error": str(error)})
         elif kind == "claim" and self._job:
             claim = asyncio.create_task(self._claim(self._job))
             self._claims.add(claim)
@@ -91,6 +105,9 @@ class _Session:
             with collector.sparse():
                 from workers.pool.threads import ThreadPool
 
+            if self._modules and not self._read_files:
+                self._read_files = ReadFiles()
+                sys.dont_write_bytecode = True  # see `plugins.load`; a function may import later
             plugins.load(self._modules)
             pool = ThreadPool(processors(), self._modules)
             pool.only = "auto" if options.get("algorithm") in (None, "auto") else None
@@ -100,6 +117,7 @@ class _Session:
 
     async def _solve(self, problem: Any, options: Json) -> None:
         coordinator = self._started(options)
+        plugins.forget_values()
         problem = Files(*problem) if isinstance(problem, File) else problem
         sent = Submission(problem=problem, options=options)
         name = (await coordinator.submit(Job, sent))["id"]
@@ -122,14 +140,14 @@ class _Session:
         history = coordinator.store.improvements(task.number, 0, sys.maxsize)
         solutions = stored_solutions(coordinator.store, coordinator.entry(Job, name))
         self._job, view = None, await local.answer(coordinator, Job, name, sent)
-        self.send("ended", view, history, solutions, coordinator.store.calls(task.number))
+        self._conclude("ended", view, history, solutions, coordinator.store.calls(task.number))
         if pool.count > processors():
             pool.scale(processors())
         await coordinator.delete(Job, name)
 
 
-def main() -> None:
-    session = _Session(Connection(int(sys.argv[2])), sys.argv[3:])
+def main(descriptor: int, *modules: str) -> None:
+    session = _Session(Connection(descriptor), list(modules))
     with contextlib.ExitStack() as stack:
         with collector.sparse():  # this loads numba
             stack.enter_context(announced(lambda: session.send("notice", COMPILING)))

@@ -7,7 +7,6 @@ import math
 import os
 import pickle
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -15,17 +14,13 @@ import time
 import weakref
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
 
+from deepen.children import start_child
 from deepen.errors import DeepenError
 
-_START = (
-    "import sys; sys.path.insert(0, sys.argv[1]); "
-    "from deepen.simulators.process import main; main(int(sys.argv[2]))"
-)
 _LOOK = 0.05  # seconds between looks at whether the call is still wanted
 _IN_OWN_PROCESS = "With workers=1 and no call_timeout it is called in this process"
 
@@ -89,16 +84,7 @@ class Process:
     def start(self, unwanted: Callable[[], bool]) -> None:
         if self._end:
             return
-        ours, theirs = socket.socketpair()
-        with theirs:
-            root, number = str(Path(__file__).parents[2]), theirs.fileno()
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, root, str(number)],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[number],
-                start_new_session=True,
-            )
-        self._connection = Connection(ours.detach())
+        self._process, self._connection = start_child(__name__)
         self._end = weakref.finalize(self, _end, self._process, self._connection, os.getpid())
         try:
             self._connection.send((sys.path, self._function))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import importlib.util
 import inspect
 import sys
 import threading
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 
@@ -18,8 +19,8 @@ from problems.plugins.calls import Plugin
 from problems.spelling import canonical
 
 __all__ = [
-    "Shapes", "address", "attempt", "call", "check_arity", "exists", "is_native", "load",
-    "load_and_attempt", "names", "outputs", "sources", "split", "take_failures", "warm_up",
+    "Shapes", "address", "attempt", "call", "check_arity", "exists", "forget_values", "is_native",
+    "load", "load_and_attempt", "names", "outputs", "sources", "split", "take_failures", "warm_up",
 ]  # fmt: skip
 
 _plugins: dict[str, Plugin] = {}
@@ -31,7 +32,7 @@ _loading = threading.RLock()
 def load(modules: Iterable[str]) -> list[str]:
     """Import modules, by name or path, and give the names of the functions that they mark."""
     loaded: dict[str, None] = {}
-    with _loading:
+    with _loading, _writing_no_bytecode():
         for source in modules:
             marked = [
                 member
@@ -127,9 +128,28 @@ def warm_up() -> None:
         plugin.entry(((),) * sum(p.default is p.empty for p in parameters))
 
 
+def forget_values() -> None:
+    """Drop the remembered values, since a program that a function runs may have changed."""
+    for plugin in list(_plugins.values()):
+        plugin.forget_values()
+
+
 def take_failures() -> list[str]:
     """A message for each function that has raised in this process since this was last asked."""
     return [message for plugin in list(_plugins.values()) if (message := plugin.take_failure())]
+
+
+@contextlib.contextmanager
+def _writing_no_bytecode() -> Iterator[None]:
+    """Python trusts bytecode whose source has the same length and the same time, to a second.
+
+    So it would miss an edit such as 1.5 for 2.5, if a program makes that edit quickly.
+    """
+    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = before
 
 
 def _named(name: str) -> Plugin:
@@ -171,6 +191,7 @@ def _import_file(path: Path) -> ModuleType:
         if spec is None or spec.loader is None:
             raise ImportError("its name must end in .py")
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
+        # From the source, since bytecode that another program has left may be stale.
+        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
         _files[path] = module
     return _files[path]

@@ -70,6 +70,11 @@ class Plugin:
             self._failure, self._has_failed.value = known[1], 1
         return known[0]
 
+    def forget_values(self) -> None:
+        with self._lock:
+            self._values.clear()
+            self._bytes = 0
+
     def take_failure(self) -> str:
         failure, self._failure, self._has_failed.value = self._failure, "", 0
         return failure
@@ -107,7 +112,7 @@ class Plugin:
                     arguments.append(round(numbers[start]) if whole else numbers[start])
                 start += math.prod(shape)
             given = self._function(*arguments)
-            results = [float(given)] if self.outputs is None else list(map(float, given))
+            results = [_real(given)] if self.outputs is None else list(map(_real, given))
             if len(results) != len(self._bad):
                 raise ValueError("its result is not as long as its `outputs` says")
         except (Exception, SystemExit) as error:
@@ -153,3 +158,14 @@ class Plugin:
                 _log.info("%s runs as plain Python: %.500s", self.name, error)
         address = ctypes.cast(through_python, ctypes.c_void_p).value
         return Entry(address or 0, False, (through_python,))
+
+
+def _real(value: Any) -> float:
+    """Return a result as a float. `float` alone would drop a NumPy number's imaginary part."""
+    if type(value) is float:
+        return value
+    if getattr(value, "mask", None) is not None and getattr(value.mask, "ndim", None) == 0:
+        value = math.nan if value.mask else value.data
+    if getattr(value, "imag", 0):
+        raise ValueError("its result is complex; return its .real if that is what you mean")
+    return float(getattr(value, "real", value))

@@ -160,3 +160,30 @@ def test_marking_a_function_and_importing_the_readers_load_no_compiler():
     """
     output = subprocess.check_output([sys.executable, "-c", textwrap.dedent(code)], text=True)
     assert output.strip() == "[]"
+
+
+ODD_RESULTS = """
+import numpy as np
+import deepen
+
+@deepen.function
+def compiled(a):
+    return np.sqrt(a + 0j)
+
+@deepen.function(outputs=2)
+def pair(a):
+    return np.emath.sqrt(np.array([a, 1]))
+
+@deepen.function(native=False)
+def hidden(a):
+    return np.ma.array(2.0, mask=a < 0)
+"""
+
+
+@pytest.mark.parametrize("name", ["compiled", "pair", "hidden"])
+def test_a_complex_or_masked_result_is_undefined(tmp_path, name):
+    (path := tmp_path / "odd.py").write_text(ODD_RESULTS)
+    plugins.load([str(path)])
+    assert from_machine_code(name, ((),), 4) == 2
+    assert math.isnan(from_machine_code(name, ((),), -4))
+    assert ["complex" in text for text in plugins.take_failures()] == [True] * (name != "hidden")
