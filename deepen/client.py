@@ -87,17 +87,22 @@ class Client:
         return self._seen(Job.model_validate(self._send("/v1/jobs", problem, options, headers)))
 
     def solve(self, problem: Problem, **options: Any) -> Job:
-        """`submit`, then `wait`. Ctrl-C cancels the job, which keeps its incumbent."""
+        """Submit a problem, and return the ended job with its constraints and definitions.
+
+        Ctrl-C cancels the job, which keeps its incumbent.
+        """
         job = self.submit(problem, **options)
         try:
             if isinstance(problem, Modelled) and job.functions.keys() & getattr(
                 problem, "functions", ()
             ):
-                return self.evaluate(job, problem, job.options["workers"] or 1)
-            return self.wait(job)
+                job = self.evaluate(job, problem, job.options["workers"] or 1)
+            else:
+                job = self.wait(job)
         except KeyboardInterrupt:
             self.cancel(job)
             raise
+        return self.explained(job)
 
     def job(self, job: Job | str) -> Job:
         """The job as it is now."""
@@ -242,8 +247,14 @@ class Client:
         return map(Profile.model_validate, self._pages("profiles", state))
 
     def explained(self, job: Job) -> Job:
-        """The job, with all that `incumbent` tells of its point."""
-        return job.model_copy(update={"incumbent": self.incumbent(job)}) if job.incumbent else job
+        """Return the job with all that `incumbent` tells of its point. It outlasts a restart."""
+        patience = Patience(self._timeout)
+        while job.incumbent:
+            try:
+                return job.model_copy(update={"incumbent": self.incumbent(job)})
+            except DeepenError as error:
+                patience.bear(error)
+        return job
 
     def _records(self, identifier: str, route: str, key: str) -> list[dict[str, Any]]:
         """On a connection of its own, since a job may outlast its client."""

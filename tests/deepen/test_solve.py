@@ -96,3 +96,16 @@ def test_an_example_runs_in_a_jupyter_kernel(tmp_path):
     assert any("probes/s" in data.get("text/plain", "") for data in shown)
     assert any("feasible, objective" in data.get("text/html", "") for data in shown)
     assert any("image/png" in data for data in shown)
+
+
+def test_a_client_gives_the_constraints_and_definitions_that_solve_does(threaded):
+    m = deepen.Model()
+    x = m.continuous("x", lower=0)
+    m.add(x <= 2, name="room")
+    m.maximize(m.define("gain", 3 * x))
+    with deepen.Client(threaded().url) as client:
+        for job in (deepen.solve(m), client.solve(m)):
+            (row,) = job.incumbent.constraints
+            assert (row.name, row.right, row.dual) == ("room", 2, pytest.approx(3))
+            assert job.incumbent.definitions == {"gain": pytest.approx(6)}
+            assert job.solutions()[0].x == job.x
