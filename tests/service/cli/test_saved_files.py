@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+import deepen as library
+
 DOCUMENT = {
     "variables": [
         {"name": "größe", "type": "Integer", "lower": "0", "upper": "9"},
@@ -97,3 +99,28 @@ def test_a_file_that_cannot_be_read_is_refused_with_its_cause(deepen, anywhere, 
     status, _, err = deepen("solve", "p.json")
     assert status == 2
     assert cause in err
+
+
+SLIPPED = "variables: [{name: x, lower: 0}]\nminimize: x\nconstraints:\n  - x >= 1\n   - x >= -4\n"
+
+
+def test_a_slip_in_yaml_is_told_by_every_way_in(deepen, threaded):
+    running, path, words = threaded(), Path("p.yaml"), "line 5: '- x >= -4' is read as a part"
+    path.write_text(SLIPPED)
+    for where in ((), ("--url", running.url)):
+        for command in ("solve", "check"):
+            ended = deepen(command, path, *where)
+            assert words in ended.out + ended.err
+    with library.Client(running.url) as client:
+        for way in (library.solve, client.solve, client.check):
+            with pytest.warns(library.DeepenWarning, match=words):
+                assert words in way(path).warnings[0]
+    for route in ("jobs", "problems/check"):  # as the page's editor sends its text
+        sent = running.http.post(f"/v1/{route}/upload", files={"file": ("problem", SLIPPED)})
+        assert words in sent.json()["warnings"][0]
+
+
+def test_a_refusal_names_the_slip_that_may_have_caused_it(deepen, anywhere):
+    Path("p.yaml").write_text("minimize: x\nvariables: [{name: x, upper: 2,500}]\n")
+    status, _, err = deepen("solve", "p.yaml")
+    assert status == 2 and "The cause may be on line 2: the comma in '2,500'" in err
