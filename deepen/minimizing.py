@@ -3,29 +3,28 @@
 from __future__ import annotations
 
 import contextlib
-import inspect
+import dataclasses
 import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from deepen import summary
-from deepen.errors import DeepenError
+from deepen.errors import DeepenError, warn
 from deepen.modelling.model import Model
 from deepen.simulators.evaluators import Record, answer_of
 from deepen.simulators.journal import Journal
 from deepen.simulators.process import Process, attempt
 from deepen.simulators.request import Simulators, records_of
 from deepen.simulators.scipy_forms import Condition, Floats, Joined, read_bounds, read_constraints
+from deepen.simulators.scipy_options import read_options
+from deepen.simulators.scipy_results import Callback, result_of, result_without_job
 from deepen.solving import carry_out, stall_unless_limited
 
 if TYPE_CHECKING:
     from deepen.results import Job
 
 _NAME = "fun"  # in its stored calls
-_SYNONYMS = {"maxfev": "max_calls", "maxfun": "max_calls", "maxiter": "max_calls", "rng": "seed"}
-_UNUSED = ("hess", "hessp", "tol", "method")  # which SciPy passes to any method
 _MOST_FIRST_CALLS = 100  # that fail, before one shows how many values the constraints have
 
 
@@ -49,32 +48,22 @@ def minimize(
     be. `options` are those of a job, such as `max_calls`, `workers`, `call_timeout` and `seed`.
     `calls_file` keeps every call, and those already in it count towards `max_calls`.
     """
-    options = {**(options.pop("options", None) or {}), **options}
-    options = {_SYNONYMS.get(key, key): v for key, v in options.items() if key not in _UNUSED}
-    progress, with_gradient = (
-        options.pop("disp", options.pop("progress", None)),
-        options.pop("jac", 0) is True,
-    )
-    conditions = read_constraints(constraints)
-    hidden = [own for own in conditions if callable(own.body)]
-    joined = Joined(fun, args if isinstance(args, tuple) else (args,), hidden, with_gradient)
-    space = _Space(*read_bounds(bounds, x0), integrality)
+    read = read_options(options)
+    for warning in read.warnings:
+        warn(warning)
+    options, limit, own = read.job, read.job.get("max_calls"), read.arguments
+    calls_file = own.get("calls_file", calls_file)
+    space = _Space(*read_bounds(bounds, x0), own.get("integrality", integrality))
+    conditions = read_constraints(constraints, len(space.start))
+    joined = Joined(fun, args if isinstance(args, tuple) else (args,), conditions, read.gradient)
     journal = None if calls_file is None else Journal(calls_file)
-    paid = journal.records if journal else []
-    given, linear = (
-        records_of(options.get("calls") or []),
-        [c for c in conditions if not callable(c.body)],
-    )
+    paid, given = journal.records if journal else [], records_of(options.get("calls") or [])
     stall_unless_limited(options)
-    limit = options.get("max_calls")
-    if limit is not None and (not isinstance(limit, int | float | np.integer) or limit < 1):
-        raise ValueError(f"max_calls must be a number from 1 up, not {limit!r}")
-    sizes = next((record["sizes"] for record in paid if "sizes" in record), None) if hidden else [1]
+    known_sizes = (record["sizes"] for record in paid if "sizes" in record)
+    sizes = next(known_sizes, None) if joined.nonlinear else [1]
     if sizes is None:
-        points = space.points(options, linear)
-        for record in _first_calls(
-            joined, points, paid + given, (limit or np.inf) - len(paid), options
-        ):
+        points, most = space.points(options, joined.linear), (limit or np.inf) - len(paid)
+        for record in _first_calls(joined, points, paid + given, most, options):
             paid, sizes = [*paid, record], record.get("sizes")
             if journal:
                 journal.add(record)
@@ -82,23 +71,26 @@ def minimize(
                 given.append(record)
     if sizes is None:
         error = paid[-1]["error"] if paid else "there was no point to try"
-        return _result(
-            x=space.start,
-            fun=np.nan,
-            success=False,
-            status=1,
-            nfev=len(paid),
-            maxcv=np.inf,
-            message=f"Every call failed. The last: {error}",
-        )
-    model = space.model(linear, joined, sizes)
-    options |= {"calls": given, "max_calls": limit and max(int(limit) - len(paid), 0)}
-    watch = callback and (lambda job: _tell(callback, space, job, len(paid)))
-    simulators = Simulators(model, None, calls_file)
-    job = carry_out(model, options, simulators, url, token, watch, progress, interruptible=False)
+        return result_without_job(space.start, len(paid), f"Every call failed. The last: {error}")
+    model = space.model(joined.linear, dataclasses.replace(joined, sizes=sizes))
+    options |= {"calls": given, "max_calls": limit and max(limit - len(paid), 0)}
+    watcher = Callback(callback, lambda job: result_of(job, space.vector(job), len(paid)))
+    job = carry_out(
+        model,
+        options,
+        Simulators(model, None, calls_file),
+        url=own.get("url", url),
+        token=own.get("token", token),
+        callback=watcher.tell,
+        progress=read.progress,
+        interruptible=False,
+    )
     if job.state == "failed":
         raise DeepenError(job.error or "the job failed")
-    return _result_of(space, job, len(paid))
+    result = watcher.final_result(job)
+    if read.return_all:
+        result["allvecs"] = [space.start, *watcher.points]
+    return result
 
 
 class _Space:
@@ -115,7 +107,7 @@ class _Space:
         self.upper = np.where(self.whole, np.floor(upper), upper)
         for place in np.flatnonzero(self.lower > self.upper)[:1]:
             raise ValueError(f"there is no integer within the bounds of x[{place}]")
-        bounded = np.isfinite(upper - lower)
+        bounded = np.isfinite(lower) & np.isfinite(upper)
         middle = np.where(bounded, lower, 0) / 2 + np.where(bounded, upper, 0) / 2
         self.start = self._fit(middle if start is None else start)
 
@@ -131,8 +123,8 @@ class _Space:
         low = np.where(self.lower > -np.inf, self.lower, self.start - reach)
         high = np.where(self.upper < np.inf, self.upper, self.start + reach)
         for turn in range(_MOST_FIRST_CALLS):
-            x = self._fit(random.uniform(low, high)) if turn else self.start
-            if not all(np.all((c.lower <= c.body @ x) & (c.body @ x <= c.upper)) for c in linear):
+            x = self._fit(2 * random.uniform(low / 2, high / 2)) if turn else self.start
+            if not all(_holds(own, x) for own in linear):
                 nearest = carry_out(
                     self.model(linear, x),
                     {"max_probes": 50_000, "seed": 1},
@@ -143,9 +135,7 @@ class _Space:
                 x = self.vector(nearest) if nearest.feasible else x
             yield x
 
-    def model(
-        self, linear: Sequence[Condition], goal: Joined | Floats, sizes: Sequence[int] = ()
-    ) -> Model:
+    def model(self, linear: Sequence[Condition], goal: Joined | Floats) -> Model:
         """To minimise the function, or the distance to a point."""
         model = Model(getattr(getattr(goal, "objective", None), "__name__", "minimize"))
         columns = zip(self.whole, self.lower, self.upper, self.start, strict=True)
@@ -161,11 +151,11 @@ class _Space:
             model.minimize(((x - goal) ** 2).sum())
             return model
         outputs, ends = (
-            model.call(goal, x, outputs=sum(sizes), name=_NAME),
-            np.cumsum(sizes).tolist(),
+            model.call(goal, x, outputs=sum(goal.sizes), name=_NAME),
+            np.cumsum(goal.sizes).tolist(),
         )
         model.minimize(outputs[0])
-        for place, own in enumerate(goal.conditions):
+        for place, own in enumerate(goal.nonlinear):
             _constrain(model, f"nonlinear[{place}]", outputs[ends[place] : ends[place + 1]], own)
         return model
 
@@ -173,13 +163,14 @@ class _Space:
         return np.array(list(job.x.values()), float) if job.x else self.start
 
 
+def _holds(linear: Condition, x: Floats) -> bool:
+    values = linear.body @ x
+    lower, upper = linear.sides(len(values), "a LinearConstraint")
+    return bool(np.all((lower <= values) & (values <= upper)))
+
+
 def _constrain(model: Model, name: str, body: Any, condition: Condition) -> None:
-    try:
-        lower, upper = (
-            np.broadcast_to(np.array(side, float), body.shape) for side in condition[1:3]
-        )
-    except ValueError:
-        raise ValueError(f"the bounds of {name} do not fit its {body.size} values") from None
+    lower, upper = condition.sides(body.size, name)
     equal = lower == upper
     for suffix, chosen, compare, side in (
         ("", equal, np.equal, lower),
@@ -215,49 +206,3 @@ def _first_calls(
             tried, most = [*tried, [x]], most - 1
             if most <= 0:
                 return
-
-
-def _tell(callback: Callable[..., Any], space: _Space, job: Job, earlier: int) -> bool:
-    """Whether the callback ends the solve."""
-    try:
-        modern = "intermediate_result" in inspect.signature(callback).parameters
-    except ValueError:
-        modern = False
-    try:
-        if modern:
-            return callback(intermediate_result=_result_of(space, job, earlier)) is True
-        return callback(space.vector(job)) is True
-    except StopIteration:
-        return True
-
-
-def _result_of(space: _Space, job: Job, earlier: int) -> Any:
-    best, calls = job.incumbent, earlier + (job.progress.calls or 0)
-    return _result(
-        x=space.vector(job),
-        fun=best.objective if best else np.nan,
-        success=job.feasible,
-        status=0 if job.feasible else 1,
-        message=" ".join([summary.effort(job), *summary.remarks(job)]),
-        nfev=calls,
-        nit=calls,
-        maxcv=best.max_violation if best else np.inf,
-        job=job,
-    )
-
-
-class _Result(dict[str, Any]):
-    """In place of SciPy's, where that is not installed."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in self:
-            raise AttributeError(name)
-        return self[name]
-
-
-def _result(**fields: Any) -> Any:
-    try:
-        from scipy.optimize import OptimizeResult
-    except ImportError:
-        return _Result(fields)
-    return OptimizeResult(fields)

@@ -98,6 +98,7 @@ def _see_through(
     from deepen.progress import Progress
 
     told, begun, cancelled = None, False, False
+    dismissed = False  # the callback has ended the job, and is not called again
     evaluators: Evaluators | None = None
     with Progress.for_python(progress) as shown, contextlib.ExitStack() as stack:
         while True:
@@ -109,12 +110,13 @@ def _see_through(
                     shown(job)
                     if (
                         callback
+                        and not dismissed
                         and job.incumbent
                         and (job.incumbent.elapsed, job.objective) != told
                     ):
                         told = job.incumbent.elapsed, job.objective
                         if callback(job) is True:
-                            cancelled = True
+                            cancelled = dismissed = True
                             search.cancel()
                     if job.done:
                         return job

@@ -6,7 +6,7 @@ import contextlib
 import functools
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Protocol
 
 from deepen.errors import DeepenError
@@ -14,6 +14,8 @@ from deepen.simulators.process import Abandoned, Outcome, Process, attempt
 
 Record = dict[str, Any]
 Functions = Mapping[str, Callable[..., Any]]
+
+LARGEST = math.nextafter(1e308, 0)  # that a job takes as an output
 
 
 class Source(Protocol):
@@ -102,18 +104,34 @@ def evaluate(
     if len(values) != counts[name]:
         reason = f"{name} gave {len(values)} numbers, and is declared with outputs={counts[name]}"
         raise DeepenError(reason)
-    return values
+    return as_outputs(values)
 
 
-def numbers_in(result: Any, name: str) -> list[float | None]:
-    """Flat, with None for what is not finite."""
+def numbers_in(result: Any, name: str) -> list[float]:
+    """Return a function's result as a flat list, in which a masked value is NaN.
+
+    A complex value raises `ValueError`, which makes a bad point and a warning.
+    """
     import numpy as np
 
     try:
         parts = result if isinstance(result, tuple | list) else [result]
         if any(part is None or isinstance(part, str) for part in parts):
             raise TypeError
-        values = [value for part in parts for value in np.asarray(part, float).ravel().tolist()]
+        arrays: list[Any] = [np.ma.filled(np.ma.asarray(part, complex), math.nan) for part in parts]
     except (TypeError, ValueError):
         raise DeepenError(f"{name} must return numbers, not {result!r:.100}") from None
-    return [value if math.isfinite(value) else None for value in values]
+    values = [value for array in arrays for value in np.ravel(array).tolist()]
+    for value in values:
+        # NumPy converts None, among other values, to NaN in both parts.
+        if value.imag and not math.isnan(value.real):
+            raise ValueError(
+                f"{name} gave the complex value {value:.6g}. "
+                "Return its .real if that is what you mean"
+            )
+    return [value.real for value in values]
+
+
+def as_outputs(values: Iterable[float]) -> list[float | None]:
+    """Return values as a job takes them: None for one that is not finite."""
+    return [min(max(v, -LARGEST), LARGEST) if math.isfinite(v) else None for v in values]

@@ -1,0 +1,95 @@
+"""Gives a job's points to a caller as SciPy would: in an `OptimizeResult`, and to a callback."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from deepen import summary
+from deepen.simulators.scipy_forms import Floats
+
+if TYPE_CHECKING:
+    from deepen.results import Job
+
+_STOPPED_BY_CALLBACK = 99  # SciPy's status
+
+
+def result_of(job: Job, x: Floats, earlier_calls: int) -> Any:
+    best, calls = job.incumbent, earlier_calls + (job.progress.calls or 0)
+    result = result_without_job(x, calls, " ".join([summary.effort(job), *summary.remarks(job)]))
+    result.update(job=job, success=job.feasible, status=0 if job.feasible else 1)
+    if best:
+        result.update(fun=best.objective, maxcv=best.max_violation)
+    return result
+
+
+def result_without_job(x: Floats, calls: int, message: str) -> Any:
+    """Return the result of a solve that has found no point."""
+    fields = {
+        "x": x, "fun": math.nan, "success": False, "status": 1, "message": message, "nfev": calls,
+        "nit": calls, "njev": 0, "nhev": 0, "maxcv": math.inf, "job": None,
+    }  # fmt: skip
+    try:
+        from scipy.optimize import OptimizeResult
+    except ImportError:
+        return _Result(fields)
+    return OptimizeResult(fields)
+
+
+class _Result(dict[str, Any]):
+    """Stands in for SciPy's `OptimizeResult`, where SciPy is not installed."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
+class Callback:
+    """Passes each better point to the user's callback, if there is one, and keeps the points."""
+
+    def __init__(self, function: Callable[..., Any] | None, result: Callable[[Job], Any]) -> None:
+        self._function, self._result = function, result
+        self._stop_message = ""
+        self.points: list[Floats] = []
+
+    def tell(self, job: Job) -> bool:
+        """Return whether the callback ends the solve."""
+        result = self._result(job)
+        self.points.append(result.x.copy())
+        try:
+            if self._function is not None and _call(self._function, result):
+                self._stop_message = "`callback` returned True."
+        except StopIteration:
+            self._stop_message = "`callback` raised `StopIteration`."
+        return bool(self._stop_message)
+
+    def final_result(self, job: Job) -> Any:
+        result = self._result(job)
+        if self._stop_message:
+            result.update(success=False, status=_STOPPED_BY_CALLBACK, message=self._stop_message)
+        return result
+
+
+def _call(function: Callable[..., Any], result: Any) -> bool:
+    """Call a callback in the form that it takes. Return whether it asks to stop."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # some built-in functions have none
+        return function(result.x) is True
+    by_name = "intermediate_result" in signature.parameters
+    if by_name and _binds(signature, intermediate_result=result):
+        return function(intermediate_result=result) is True
+    if _binds(signature, result.x):
+        return function(result.x) is True
+    return bool(function(result.x.copy(), result))  # the form of trust-constr
+
+
+def _binds(signature: inspect.Signature, *arguments: Any, **keywords: Any) -> bool:
+    try:
+        signature.bind(*arguments, **keywords)
+    except TypeError:
+        return False
+    return True
