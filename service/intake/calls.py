@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -111,4 +112,4 @@ def read_calls(given: Sequence[Any], problem: Problem, functions: Json) -> list[
 
 
 def _is_number(value: Any) -> bool:
-    return type(value) in (int, float) and abs(value) < 1e308
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max

@@ -53,6 +53,7 @@ class ChildEnd:
 
     def __init__(self, descriptor: int) -> None:
         self._connection = socket.socket(fileno=descriptor)
+        self._connection.setblocking(True)  # whatever default timeout a plug-in has set
         self._connection.set_inheritable(False)
         self._lock = threading.Lock()
 

@@ -12,7 +12,6 @@ import numpy as np
 from problems.interrupts import checkpoint
 from problems.jit.kernels import Floats
 from problems.model import Problem
-from problems.presolve.bounds import enclosures
 from workers.search.calls import Call, Plan, packed, unpacked
 from workers.search.contract import Settings
 from workers.search.surrogate.frame import Frame
@@ -59,7 +58,6 @@ class Planner:
         self._whole = Box(frame.low, frame.high)
         self._state = _State([])
         self.inputs = len(frame.inputs)
-        self.bound = float(enclosures(frame.model)[0][frame.model.objective])
 
     @property
     def fruitless(self) -> int:
