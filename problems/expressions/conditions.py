@@ -19,6 +19,7 @@ class Rows:
         self.subject = ""  # the constraint that a warning is about
         self._builder = builder
         self._distances: dict[tuple[int, bool], Scalar] = {}
+        self._choices: dict[int, bool] = {}  # the answers of `is_condition`, by node
 
     def between(self, name: str, lower: float, body: Scalar, upper: float) -> None:
         builder = self._builder
@@ -66,7 +67,22 @@ class Rows:
         )
         return 0
 
-    def is_logical(self, value: Scalar) -> bool:
+    def is_condition(self, value: Scalar, depth: int = 0) -> bool:
+        """Whether it is a truth value, or a choice among truth values, as `where` can make."""
+        if not isinstance(value, Term) or self._is_logical(value):
+            return self._is_logical(value)
+        node = self._builder.node(value)
+        if node not in self._choices:
+            op, args, data = self._builder.graph.nodes[node]
+            branches = [self._value(arg) for arg in args[1:]] if op == "select" else []
+            self._choices[node] = (op == "const" and data in (0, 1)) or (
+                depth < _DEEPEST
+                and any(isinstance(branch, Term) for branch in branches)
+                and all(self.is_condition(branch, depth + 1) for branch in branches)
+            )
+        return self._choices[node]
+
+    def _is_logical(self, value: Scalar) -> bool:
         """Whether it is a truth value, or comes from `and` or `or`."""
         if not isinstance(value, Term):
             return value in (0, 1)
@@ -107,7 +123,7 @@ class Rows:
         if op not in COMPARISONS:
             return None
         left, right = (self._value(arg) for arg in args)
-        if op in ("eq", "ne") and right == 0 and self.is_logical(left):
+        if op in ("eq", "ne") and right == 0 and self._is_logical(left):
             return self._distance(left, wanted == (op == "ne"), depth)
         if not wanted:
             op, left, right = _OPPOSITES[op], right, left

@@ -54,6 +54,16 @@ def balanced(join: Callable[[T, T], T], items: Sequence[T]) -> T:
     return join(balanced(join, items[:half]), balanced(join, items[half:]))
 
 
+def without_branches(graph: Graph) -> Graph:
+    """Return the graph with each select tied to its condition alone.
+
+    There, a node is undefined wherever a node beneath it is.
+    """
+    operand, selects = graph.operand.copy(), graph.first[:-1][graph.code == SELECT]
+    operand[selects + 1] = operand[selects + 2] = operand[selects]
+    return replace(graph, operand=operand)
+
+
 class Builder:
     """Builds one problem's graph within the limits, rounding in the order that Python would."""
 
@@ -68,9 +78,10 @@ class Builder:
         self.warnings: dict[str, None] = {}
         self.strict = True  # an undefined constant outside any branch is an error
         self.overflowed = False  # some constant has
+        self.takes_infinity = False  # a reader that sets this must call `remove_infinities`
+        self.required: list[int] = []  # nodes that must be defined, though nothing may use them
         self._work = 0
         self._guards: list[Term] = []  # conditions of the branches that are being read
-        self._required: list[int] = []
         self._partial: list[bool] = []
         self._whole: list[bool] = []
 
@@ -88,7 +99,7 @@ class Builder:
 
     def node(self, value: Scalar) -> int:
         if not isinstance(value, Term):
-            return self.graph.constant(self._finite(value))
+            return self.graph.constant(self._admitted(value))
         if value.weight == 1:
             return value.node
         return self.graph.add(Node("sum", (value.node,), (value.weight,)))
@@ -102,7 +113,9 @@ class Builder:
                 nodes.append(value.node)
                 weights.append(sign * value.weight)
             elif not nodes:
-                total = self._checked(total + sign * self._finite(value), "the sum")
+                infinite = math.inf in (abs(total), abs(self._admitted(value)))
+                total += sign * value
+                total = total if infinite and total == total else self._checked(total, "the sum")
             elif value:
                 nodes.append(self.node(sign * value))
                 weights.append(1.0)
@@ -130,8 +143,13 @@ class Builder:
             (first, sign), (second, other_sign) = self._signed(left), self._signed(right)
             operands = (first, second) if first <= second else (second, first)
             return Term(self.graph.add(Node("mul", operands)), sign * other_sign)
-        if not math.isfinite(left):
-            return self._finite(left)
+        if math.isinf(left):
+            raise ProblemError(
+                "a variable cannot be multiplied by an infinite number",
+                hint="To lift a limit under a condition, write 'inf if condition else limit'.",
+            )
+        if left != left:
+            return left
         if right.weight in (1.0, -1.0) or left in (1, -1):
             return Term(right.node, left * right.weight)
         return Term(self.node(right), float(left))
@@ -157,7 +175,7 @@ class Builder:
             self.overflowed = True
             return Term(self.graph.add(Node(op, tuple(map(self.node, numbers)))))
         if math.isinf(result):
-            return self._finite(result)
+            return self._admitted(result)
         return int(result) if op in ALWAYS_WHOLE else result
 
     def reduce(self, op: str, values: Sequence[Scalar]) -> Scalar:
@@ -209,7 +227,7 @@ class Builder:
     def require(self, value: Scalar) -> None:
         """Make a bad point of any at which `value` is undefined, though nothing may use it."""
         if self.is_partial(value):
-            self._required.append(self.node(self.guarded(value)))
+            self.required.append(self.node(self.guarded(value)))
 
     def is_partial(self, value: Scalar) -> bool:
         """Whether there may be a point at which it is undefined."""
@@ -263,14 +281,12 @@ class Builder:
 
     def _not_implied(self, graph: Graph, outputs: Places) -> list[int]:
         """The required nodes that can be undefined while every output is defined."""
-        if not self._required:
+        if not self.required:
             return []
         from problems.expressions.nodes import beneath
 
-        spreading, required = replace(graph, operand=graph.operand.copy()), self._required
-        selects = graph.first[:-1][graph.code == SELECT]
-        spreading.operand[selects + 1] = spreading.operand[selects + 2] = graph.operand[selects]
-        wanted = set(np.compress(~beneath(spreading, outputs)[required], required).tolist())
+        implied = beneath(without_branches(graph), outputs)
+        wanted = set(np.compress(~implied[self.required], self.required).tolist())
         spreads, kept = set[int](), []
         for place in reversed(range(min(wanted, default=0), max(wanted, default=-1) + 1)):
             if place in wanted and place not in spreads:
@@ -284,7 +300,7 @@ class Builder:
     def _gives_whole(self, node: Node) -> bool:
         op, args, data = node
         if op == "const":
-            return bool(data % 1 == 0)
+            return bool(data % 1 == 0) or math.isinf(data)
         if op == "var":
             variable = self.variables[data]
             grid = variable.values or (variable.origin, variable.step)
@@ -297,8 +313,8 @@ class Builder:
             return whole and all(weight % 1 == 0 for weight in data)
         return op in ALWAYS_WHOLE or (whole and (op == "select" or op in _KEEPS_WHOLE))
 
-    def _finite(self, number: float) -> float:
-        if abs(number) == math.inf:
+    def _admitted(self, number: float) -> float:
+        if abs(number) == math.inf and not self.takes_infinity:
             raise ProblemError(
                 "an infinite number cannot be computed with",
                 hint="Use it only as a bound or as a side of a constraint.",

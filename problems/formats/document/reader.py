@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from problems.errors import ProblemError
+from problems.expressions.infinities import remove_infinities
 from problems.expressions.terms import Builder, Term
 from problems.formats.document import fields
 from problems.formats.document.fields import blaming, kind_of
 from problems.formats.document.overflow import refuse_overflow
+from problems.formats.document.undefined import definitions_that_forbid_points
 from problems.formats.document.variables import read_variables
 from problems.formats.language.array import Array
 from problems.formats.language.constraints import ConstraintReader
@@ -68,6 +70,8 @@ def read_document(
         workings.definitions = {name: evaluator.names[canonical(name)] for name in names}
         workings.graph = builder.graph.graph()
     name = fields.label(given.get("name", "problem"), "name")
+    objective = remove_infinities(builder, objective, senses[0])
+    reader.warn_of_definitions(builder.node(objective))
     problem = builder.finish(name, list(blocks.values()), objective, senses[0] == "maximize")
     if builder.overflowed:
         refuse_overflow(problem, senses[0])
@@ -98,6 +102,8 @@ def _terms(block: Block) -> Value:
 class _Reader:
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
+        builder.takes_infinity = True
+        self._required: dict[str, slice] = {}  # each definition's part of `builder.required`
         self.evaluator = Evaluator(builder, {})
         self._declared: dict[str, str] = {}
         self.evaluator.declared = self._declared
@@ -132,8 +138,12 @@ class _Reader:
             raise ProblemError(f"a table has at most {_DEEPEST_TABLE} dimensions", field)
         self.builder.spend(len(value) + 20)
         value = value.tolist() if hasattr(value, "tolist") else value
-        if set(map(type, value)) == {float} and math.isfinite(sum(value)):
+        kinds = set(map(type, value))
+        if kinds == {float} and math.isfinite(sum(value)):
             return list(value)
+        if kinds == {bool}:
+            self.evaluator.arrays.note_truths(truths := list(map(int, value)))
+            return truths
         return [
             member
             if type(member) in (float, int) and abs(member) < 1e308
@@ -181,7 +191,26 @@ class _Reader:
         with blaming(self._declared[name]):
             value = self.evaluator.names[name] = self._value(definition)
             if self._declared[name].startswith("definitions"):
+                first = len(self.builder.required)
                 self.evaluator.lists.require(value)
+                if first < (last := len(self.builder.required)):
+                    self._required[self._declared[name]] = slice(first, last)
+
+    def warn_of_definitions(self, objective: int) -> None:
+        """Name each definition that forbids points by being undefined there."""
+        if not self._required:
+            return
+        builder = self.builder
+        outputs = np.append(builder.constraints.joined().node, objective)
+        nodes = {field: np.array(builder.required[part]) for field, part in self._required.items()}
+        graph = builder.graph.graph()
+        for field in definitions_that_forbid_points(graph, builder.variables, outputs, nodes):
+            builder.warn(
+                f"{field} may be undefined at some points, as after a division by zero. Those "
+                "points are rejected, though the objective and the constraints do not need it "
+                "there. To allow them, guard it, as in where(n > 0, 1/n, 0), or compute it after "
+                "the solve."
+            )
 
     def _value(self, definition: _Definition) -> Value:
         if isinstance(definition, list):

@@ -12,7 +12,7 @@ import numpy as np
 from problems.errors import ProblemError
 from problems.expressions.graph import Places, Terms
 from problems.expressions.terms import Builder, Term
-from problems.formats.language.array import MOST_AXES, Array, Shape, Sparse
+from problems.formats.language.array import MOST_AXES, Array, Shape, Sparse, as_truths
 from problems.formats.language.columns import Column, Columns, Irregular, Weighted, is_numbers
 from problems.formats.language.lists import Lists, Value, is_list
 
@@ -23,6 +23,7 @@ class Arithmetic:
     def __init__(self, builder: Builder, lists: Lists, columns: Columns) -> None:
         self.builder, self._lists, self._columns = builder, lists, columns
         self._converted: dict[int, tuple[object, Array]] = {}  # by id, with what has that id
+        self._truth_lists: dict[int, object] = {}  # likewise
 
     def spend(self, shape: Shape) -> None:
         """Before anything of this shape is made."""
@@ -46,8 +47,14 @@ class Arithmetic:
         if not is_list(value):
             return Array(_numbers(value))
         if id(value) not in self._converted:
-            self._converted[id(value)] = value, self._of_list(self._lists.members(value))
+            array = self._of_list(self._lists.members(value))
+            truths = id(value) in self._truth_lists
+            self._converted[id(value)] = value, as_truths(array) if truths else array
         return self._converted[id(value)][1]
+
+    def note_truths(self, values: list[Value]) -> None:
+        """Remember that this list was written as truth values, in case it becomes an array."""
+        self._truth_lists[id(values)] = values
 
     def _of_list(self, members: Sequence[Value]) -> Array:
         self.spend((len(members),))
@@ -65,10 +72,12 @@ class Arithmetic:
         return self.joined(rows, np.stack)
 
     def joined(self, parts: Sequence[Array], how: Callable[[list[Any]], Any]) -> Array:
+        truths = all(part.truths for part in parts)
         if all(part.nodes is None for part in parts):
-            return Array(how([part.numbers for part in parts]))
+            return Array(how([part.numbers for part in parts]), None, truths)
         parts = [self._as_terms(part) for part in parts]
-        return Array(how([part.numbers for part in parts]), how([part.nodes for part in parts]))
+        numbers, nodes = [part.numbers for part in parts], [part.nodes for part in parts]
+        return Array(how(numbers), how(nodes), truths)
 
     def _as_terms(self, array: Array) -> Array:
         if array.nodes is not None:
@@ -155,6 +164,11 @@ class Arithmetic:
                 hint="The last length of the left must be the first of the right. "
                 "* multiplies member by member.",
             )
+        if all(isinstance(side, Array) and side.truths for side in (a, b)):
+            self.builder.warn(
+                "A product of two arrays of truth values counts the pairs that are both true, "
+                "where NumPy only tells whether there is one. Write (1*a) @ b to count."
+            )
         if max(len(a.shape), len(b.shape)) <= 2 and not (_varies(a) and _varies(b)):
             shape = (*a.shape[:-1], *b.shape[1:])
             if _varies(a) or (isinstance(b, Sparse) and not isinstance(a, Sparse)):
@@ -238,5 +252,5 @@ def _defined() -> Iterator[None]:
     except Irregular:
         raise ProblemError(
             "a member of this array is undefined or too large, whatever the variables are",
-            hint="Check the numbers here. An infinite one can only be a side of a constraint.",
+            hint="Check the numbers here. A variable cannot be multiplied by an infinite one.",
         ) from None

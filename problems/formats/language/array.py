@@ -22,6 +22,7 @@ class Array:
 
     numbers: NDArray[Any]
     nodes: Places | None = None
+    truths: bool = False  # it was written as truth values, which NumPy sets apart from 1 and 0
 
     @property
     def shape(self) -> Shape:
@@ -34,7 +35,7 @@ class Array:
     def rearranged(self, how: Callable[[Any], Any]) -> Array:
         """`how` moves members about, as NumPy's `transpose` or an index does."""
         nodes = None if self.nodes is None else np.asarray(how(self.nodes))
-        return Array(np.asarray(how(self.numbers)), nodes)
+        return Array(np.asarray(how(self.numbers)), nodes, self.truths)
 
     def reshaped(self, *shape: int) -> Array:
         return self.rearranged(lambda members: members.reshape(shape))
@@ -55,7 +56,7 @@ class Array:
         if len(self.shape) == 1:
             return self.scalars()
         nodes = [None] * len(self.numbers) if self.nodes is None else self.nodes
-        return list(map(Array, self.numbers, nodes))
+        return list(map(Array, self.numbers, nodes, [self.truths] * len(nodes)))
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -77,3 +78,8 @@ class Sparse:
 
 
 SHAPED = (Array, Sparse)
+
+
+def as_truths(value: Any) -> Any:
+    """Return an array of ones and zeros marked as truth values, and anything else as it is."""
+    return Array(value.numbers, value.nodes, True) if isinstance(value, Array) else value

@@ -14,11 +14,12 @@ from problems.errors import ProblemError
 from problems.expressions.codes import among
 from problems.expressions.terms import COMPARISONS, balanced
 from problems.formats.language.arithmetic import Arithmetic, finite
-from problems.formats.language.array import SHAPED, Array, Sparse
+from problems.formats.language.array import SHAPED, Array, Sparse, as_truths
 from problems.formats.language.functions import OF_ONE, OF_TWO
 from problems.formats.language.lists import Value, is_list, scalar, whole
 
 _COMPARES = among(*COMPARISONS)
+_MOST_DECIMALS = 22  # for which a power of ten is an exact float
 _REDUCING = ("sum", "prod", "min", "max", "all", "any")
 KEYWORDS = dict.fromkeys((*_REDUCING, "mean", "cumsum", "roll", "concatenate"), ("axis",)) | {
     "norm": ("axis", "ord"),
@@ -50,7 +51,7 @@ class ArrayFunctions:
             **{op: functools.partial(self._reduce, op) for op in _REDUCING},
             "log": self._log,
             "round": self._round,
-            "dot": arithmetic.matmul,
+            "dot": self._dot,
         }
 
     def takes(self, name: str, arguments: Sequence[Value]) -> bool:
@@ -91,7 +92,24 @@ class ArrayFunctions:
         return self._do.apply("div", logarithm, self._do.apply("log", base))
 
     def _round(self, x: Value, digits: Value = 0) -> Value:
-        return self._do.apply("round", x) if digits == 0 else self._do.apply("round_to", x, digits)
+        """NumPy scales, rounds and scales back, so 0.15 gives 0.2 where Python gives 0.1."""
+        if digits == 0:
+            return self._do.apply("round", x)
+        if not isinstance(digits, int) or abs(digits) > _MOST_DECIMALS:
+            return self._do.apply("round_to", x, digits)
+        there, back = ("mul", "div") if digits > 0 else ("div", "mul")
+        scale = 10.0 ** abs(digits)
+        return self._do.apply(back, self._do.apply("round", self._do.apply(there, x, scale)), scale)
+
+    def _dot(self, a: Value, b: Value) -> Value:
+        """Unlike @, it multiplies each row of `a` by every matrix of a stack `b`."""
+        if isinstance(b, Sparse) or len((stack := self._array(b)).shape) < 3:
+            return self._do.matmul(a, b)
+        rows = self._array(a)
+        if len(rows.shape) < 2:
+            return self._do.matmul(rows, stack)
+        apart = rows.reshaped(*rows.shape[:-1], *[1] * (len(stack.shape) - 1), rows.shape[-1])
+        return self._do.matmul(apart, stack).rearranged(lambda members: members[..., 0, :])
 
     def _last(self, x: Value, axis: Value) -> Array:
         """With this axis last. Without one, flattened."""
@@ -121,7 +139,8 @@ class ArrayFunctions:
             else:
                 pairs = self._do.apply("mul" if op == "prod" else op, a, b)
             array = self._do.joined([pairs, odd], functools.partial(np.concatenate, axis=-1))
-        return array.rearranged(lambda members: members[..., 0]).value()
+        result = array.rearranged(lambda members: members[..., 0]).value()
+        return as_truths(result) if op in ("all", "any") else result
 
     def _truths(self, array: Array) -> Array:
         """1 or 0. Comparisons stay as they are, so that a row can say how far each is missed."""
@@ -152,9 +171,15 @@ class ArrayFunctions:
         return self._do.apply("pow", self._do.total(self._do.apply("pow", sizes, order)), 1 / order)
 
     def _diff(self, x: Value, n: Value = 1, *, axis: Value = -1) -> Value:
+        if axis is None or whole(n, "the order of diff") < 0:
+            raise ProblemError("diff takes one axis, and an order from 0 up")
         array = self._last(x, axis)
-        for _ in range(min(whole(n, "the order of diff"), array.shape[-1])):
-            array = self._do.add([_cut(array, 1, None), _cut(array, 0, -1)], [1, -1])
+        for _ in range(min(int(n), array.shape[-1])):
+            pair = _cut(array, 1, None), _cut(array, 0, -1)
+            if array.truths:  # as in NumPy, it tells where neighbours differ
+                array = as_truths(self._do.apply("ne", *pair))
+            else:
+                array = self._do.add(pair, [1, -1])
         return array.rearranged(lambda members: np.moveaxis(members, -1, int(axis)))
 
     def _cumsum(self, x: Value, *, axis: Value = None) -> Value:
@@ -224,6 +249,22 @@ class ArrayFunctions:
         self._do.spend((array.size, array.size // 2))
         first, second = (_picked(array, places) for places in np.triu_indices(array.size, 1))
         return self._do.total(self._do.apply("eq", first, second)).value()
+
+
+def unlike_numpy(name: str, arguments: Sequence[Value]) -> str:
+    """Return a warning if a call with the prefix `np.` has Python's meaning and not NumPy's."""
+    kinds = [type(argument) for argument in arguments]
+    if name in ("min", "max") and kinds == [Array, int]:
+        return (
+            f"np.{name}(x, {arguments[1]}) compares each member with {arguments[1]}. "
+            f"Write {name}imum for that, or axis={arguments[1]} to work along an axis."
+        )
+    if name == "sum" and kinds == [list] and any(isinstance(a, SHAPED) for a in arguments[0]):
+        return (
+            "np.sum of a list of arrays adds them member by member, as Python's sum does. "
+            "For the total of all members, write sum(array([a, b]))."
+        )
+    return ""
 
 
 def _picked(array: Array, places: Any) -> Array:

@@ -33,6 +33,7 @@ _UFUNCS: dict[str, Any] = {
     "min": np.minimum, "max": np.maximum, "abs": np.abs, "sqrt": np.sqrt,
 }  # fmt: skip
 _KEEP_INTEGERS = frozenset({"mul", "mod", "min", "max", "pow"})
+_NO_LIMIT = {"min": np.inf, "max": -np.inf}
 
 
 class Irregular(Exception):
@@ -158,7 +159,7 @@ class Columns:
     def weighted(self, value: Column) -> Weighted:
         if isinstance(value, Weighted):
             return value
-        insist(is_numbers(value) and np.isfinite(value).all())
+        insist(is_numbers(value) and not np.isnan(value).any())
         if (value == value[0]).all():
             nodes = np.full(len(value), self._builder.graph.constant(value[0]), np.int32)
         else:
@@ -186,7 +187,9 @@ class Columns:
         if all(map(is_numbers, values)):
             whole = all(value.dtype.kind == "i" for value in values)
             terms = (sign * value for value, sign in zip(values, signs, strict=True))
-            return functools.reduce(lambda a, b: _checked(np.add(a, b, dtype=float), whole), terms)
+            return functools.reduce(
+                lambda a, b: _checked(np.add(a, b, dtype=float), whole, a, b), terms
+            )
         nodes, weights = zip(*map(self.weighted, values), strict=True)
         weights = tuple(sign * weight for weight, sign in zip(weights, signs, strict=True))
         return self._made(self._nodes.sum(nodes, weights))
@@ -226,12 +229,24 @@ class Columns:
             else:
                 result = list(map(OPERATORS[op].apply, *(value.tolist() for value in values)))
             result = np.asarray(result, float)
-            return _checked(result, op in ALWAYS_WHOLE or (whole and not (result % 1).any()))
+            whole = op in ALWAYS_WHOLE or (whole and not (result % 1).any())
+            return _checked(result, whole, *values)
+        if op in _NO_LIMIT:
+            for value, limit in (values, values[::-1]):
+                if is_numbers(limit) and (free := limit == _NO_LIMIT[op]).any():
+                    return self._limited(op, self.weighted(value), limit, free)
         exponent = values[-1]
         fixed = op == "pow" and is_numbers(exponent) and (exponent == exponent[0]).all()
         if fixed and (steps := SMALL_POWERS.get(exponent[0])) is not None:
             return functools.reduce(lambda base, step: self.apply(step, base), steps, values[0])
         return self._made(self._nodes.apply(op, *map(self.nodes, values)))
+
+    def _limited(self, op: str, value: Weighted, limit: Floats, free: Any) -> Column:
+        """Return the min or max of the two, with no new node where the limit is infinite."""
+        if free.all():
+            return value
+        limited = self.apply(op, take(value, ~free), limit[~free])
+        return self.merged(free, take(value, free), limited)
 
     def merged(self, chosen: Any, yes: Column, no: Column) -> Column:
         """`yes` has the values of the chosen turns, and `no` those of the others."""
@@ -246,6 +261,9 @@ class Columns:
         return Weighted(*map(merge, self.weighted(yes), self.weighted(no)))
 
 
-def _checked(numbers: Any, whole: bool) -> Column:
-    insist((abs(numbers) < (_EXACT if whole else np.inf)).all())
-    return numbers.astype(np.int64) if whole else numbers
+def _checked(numbers: Any, whole: bool, *operands: Any) -> Column:
+    """A result may be infinite only where one of its operands is. Elsewhere that is an overflow."""
+    if (small := abs(numbers) < (_EXACT if whole else np.inf)).all():
+        return numbers.astype(np.int64) if whole else numbers
+    insist((small | (np.isinf(numbers) & np.isinf(operands).any(axis=0))).all())
+    return numbers

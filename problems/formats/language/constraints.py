@@ -59,7 +59,7 @@ class ConstraintReader:
             for member, (condition,) in self._array_rows.members(
                 name, [self._evaluator.value(tree)]
             ):
-                if not (logical or self._rows.is_logical(scalar(condition))):
+                if not (logical or self._rows.is_condition(scalar(condition))):
                     raise ProblemError(
                         "a constraint must compare something",
                         hint="Add <=, >= or ==, as in 'x + y <= 0'.",
@@ -132,6 +132,7 @@ class ConstraintReader:
         for place, op in enumerate(ops):
             written = sides[place : place + 2]
             if self._workings:
-                self._workings.compare(self._builder.constraints.count, tree.data[place], *written)
+                row, in_branch = self._builder.constraints.count, self._builder.in_branch
+                self._workings.compare(row, tree.data[place], *written, in_branch=in_branch)
             left, right = written[:: -1 if exchanged[place] else 1]
             self._rows.compare(f"{name}.{place + 1}" if len(ops) > 1 else name, op, left, right)

@@ -12,8 +12,8 @@ from problems import plugins
 from problems.errors import ProblemError
 from problems.expressions.terms import NODE_WORK, Builder, Scalar, Term, balanced
 from problems.formats.language.arithmetic import Arithmetic
-from problems.formats.language.array import SHAPED, Array, Sparse
-from problems.formats.language.array_functions import KEYWORDS, ArrayFunctions
+from problems.formats.language.array import SHAPED, Array, Sparse, as_truths
+from problems.formats.language.array_functions import KEYWORDS, ArrayFunctions, unlike_numpy
 from problems.formats.language.batch import Batch
 from problems.formats.language.functions import CONSTANTS, Functions, standard_name
 from problems.formats.language.lists import SCALARS, Filtered, Lists, Value, is_list, scalar, whole
@@ -31,6 +31,7 @@ from problems.spelling import quoted, suggestion
 _UNBOUND = object()
 _SHAPED, _PLAIN_SUBSCRIPTS = frozenset(SHAPED), frozenset((*SCALARS, slice))
 _NEW_AXIS = ("None", "newaxis")
+_TRUTHS = ("True", "true", "False", "false")
 
 
 class Evaluator:
@@ -65,7 +66,7 @@ class Evaluator:
             "if": self._conditional,
             "call": self._call,
             "index": self._index,
-            "list": lambda tree: [self.value(part) for part in tree.parts],
+            "list": self._list,
             "loop": self._comprehension,
         }
 
@@ -159,6 +160,12 @@ class Evaluator:
         self.builder.spend(len(members))
         for part, member in zip(target.parts, members, strict=True):
             self._bind(part, member)
+
+    def _list(self, tree: Syntax) -> Value:
+        members = [self.value(part) for part in tree.parts]
+        if members and all(part.kind == "name" and part.data in _TRUTHS for part in tree.parts):
+            self.arrays.note_truths(members)
+        return members
 
     def _comprehension(self, tree: Syntax) -> Value:
         source = self.kept_whole(tree.data[0].source)
@@ -272,7 +279,7 @@ class Evaluator:
                 raise ProblemError("'in' takes one number on its left", hint="Write a loop.")
             op, exchanged = COMPARISONS[symbol]
             truths.append(self.arrays.apply(op, *sides[place : place + 2][:: 1 - 2 * exchanged]))
-        return balanced(lambda a, b: self.arrays.where(a, b, a), truths)
+        return as_truths(balanced(lambda a, b: self.arrays.where(a, b, a), truths))
 
     def _compare(self, tree: Syntax) -> Value:
         builder = self.builder
@@ -341,7 +348,7 @@ class Evaluator:
     def _call(self, tree: Syntax) -> Value:
         callee, name = tree.parts[0], tree.parts[0].data
         if builtin := self.builtin_name(callee):
-            return self._call_builtin(builtin, tree.parts[1:])
+            return self._call_builtin(builtin, callee, tree.parts[1:])
         if callee.kind == "name" and self._is_own(name):
             raise ProblemError(
                 f"{quoted(name)} is declared in this problem, so it is not a function",
@@ -366,7 +373,7 @@ class Evaluator:
         calls = [graph.call(f"{name}[{output}]", shapes, nodes) for output in range(count)]
         return Array(np.ones(count), np.array(calls, np.int32))
 
-    def _call_builtin(self, name: str, parts: Sequence[Syntax]) -> Value:
+    def _call_builtin(self, name: str, callee: Syntax, parts: Sequence[Syntax]) -> Value:
         read = self.kept_whole if name in ("len", "zip") else self.value
         arguments: list[Value] = []
         keywords = {}
@@ -384,6 +391,8 @@ class Evaluator:
             else:
                 arguments.append(read(part))
         if keywords or self.array_functions.takes(name, arguments):
+            if callee.kind == "builtin" and (difference := unlike_numpy(callee.data, arguments)):
+                self.builder.warn(f"{self.field}, character {callee.position + 1}: {difference}")
             return self.array_functions.call(name, arguments, keywords)
         return self._functions.call(name, arguments)
 

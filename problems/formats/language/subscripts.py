@@ -10,7 +10,7 @@ import numpy as np
 
 from problems.errors import ProblemError
 from problems.expressions.graph import Places
-from problems.formats.language.arithmetic import Arithmetic, finite
+from problems.formats.language.arithmetic import Arithmetic
 from problems.formats.language.array import Array, Shape
 from problems.formats.language.lists import Lists, Value, place_in
 
@@ -18,7 +18,7 @@ from problems.formats.language.lists import Lists, Value, place_in
 class Subscripts:
     def __init__(self, arithmetic: Arithmetic, lists: Lists) -> None:
         self._arithmetic, self._lists = arithmetic, lists
-        self._flat: dict[int, tuple[Array, Any]] = {}  # by id: its table's number, or its terms
+        self._flat: dict[int, tuple[Array, Any]] = {}  # by id: its tables, or its terms
 
     def index(self, array: Array, subscripts: Sequence[Value | slice | None]) -> Value:
         """None adds an axis."""
@@ -35,6 +35,12 @@ class Subscripts:
                 key[place] = place_in(subscripts[place], length)  # type: ignore[arg-type]
             elif not isinstance(key[place], slice):
                 given = self._arithmetic.array(key[place])
+                if given.truths and given.shape == array.shape[axis : axis + len(given.shape)]:
+                    raise ProblemError(
+                        "truth values cannot pick the members of an array",
+                        hint="Write where(mask, x, 0), or list the positions. "
+                        "To use truth values as the positions 0 and 1, write x[1*mask].",
+                    )
                 if given.nodes is not None and given.size:
                     varying[axis], given = given, Array(np.zeros(given.shape, int))
                 key[place] = _places(given.numbers, length)
@@ -76,19 +82,28 @@ class Subscripts:
         return self._members_at(array, positions).reshaped(*fixed.shape)
 
     def _members_at(self, array: Array, positions: Places) -> Array:
-        graph = self._arithmetic.builder.graph
         if id(array) not in self._flat:
             self._arithmetic.spend(array.shape)
-            numeric = array.nodes is None
-            flat = (
-                graph.table(finite(array.numbers).ravel().tolist()) if numeric else array.scalars()
-            )
+            flat = self._tables(array.numbers.ravel()) if array.nodes is None else array.scalars()
             self._flat[id(array)] = array, flat
-        flat = self._flat[id(array)][1]
-        if array.nodes is None:
-            return Array(np.ones(len(positions)), graph.nodes.look_up(flat, positions))
-        chosen = Array(np.ones(len(positions)), positions).scalars()
-        return self._arithmetic.array([self._lists.choose(flat, place) for place in chosen])
+        flat, ones = self._flat[id(array)][1], np.ones(len(positions))
+        if array.nodes is not None:
+            chosen = Array(ones, positions).scalars()
+            return self._arithmetic.array([self._lists.choose(flat, place) for place in chosen])
+        look_up, (finite, infinite) = self._arithmetic.builder.graph.nodes.look_up, flat
+        members = Array(ones, look_up(finite, positions))
+        for infinity, table in infinite.items():
+            members = self._arithmetic.where(
+                Array(ones, look_up(table, positions)), infinity, members
+            )
+        return members
+
+    def _tables(self, numbers: Any) -> tuple[int, dict[float, int]]:
+        """Return a table of the finite numbers, and one that marks the places of each infinity."""
+        table = self._arithmetic.builder.graph.table
+        infinities = np.unique(numbers[np.isinf(numbers)]).tolist()
+        marks = {infinity: table((numbers == infinity).tolist()) for infinity in infinities}
+        return table(np.where(np.isinf(numbers), 0, numbers).tolist()), marks
 
 
 def _along(shape: Shape, axis: int, key: list[Any]) -> Any:

@@ -19,7 +19,7 @@ class _Comparison(NamedTuple):
     row: int  # the first of as many as the sides have members
     left: Array
     right: Array
-    exchanged: bool
+    sign: float  # as in `Sides`
 
 
 class Sides(NamedTuple):
@@ -34,21 +34,28 @@ class Workings:
         self.definitions: dict[str, Any] = {}
         self._comparisons: list[_Comparison] = []
 
-    def compare(self, row: int, symbol: str, *sides: Array | Term | float) -> None:
+    def compare(
+        self, row: int, symbol: str, *sides: Array | Term | float, in_branch: bool = False
+    ) -> None:
+        """Note the two sides of a comparison as they were written."""
         left, right = map(_as_array, sides)
-        self._comparisons.append(_Comparison(row, left, right, symbol in (">", ">=")))
+        exchanged = symbol in (">", ">=")
+        if in_branch and symbol != "==":  # its row is always "lesser side - greater side <= 0"
+            opposed = exchanged
+        else:
+            opposed = right.nodes is not None and (exchanged or left.nodes is None)
+        self._comparisons.append(_Comparison(row, left, right, -1.0 if opposed else 1.0))
 
     def sides(self, nodes: Floats, values: Floats, lower: Floats, upper: Floats) -> Sides:
         """A row that is no comparison of two sides has its value, and the nearer of its bounds."""
         nearer = np.where(abs(values - lower) <= abs(values - upper), lower, upper)
         sides = Sides(values.copy(), nearer, np.ones(len(values)))
-        for row, left, right, exchanged in self._comparisons:
+        for row, left, right, sign in self._comparisons:
             rows = slice(row, row + left.size)
             sides.left[rows], sides.right[rows] = (
                 _numbers(s, nodes).ravel() for s in (left, right)
             )
-            if right.nodes is not None and (exchanged or left.nodes is None):
-                sides.sign[rows] = -1.0
+            sides.sign[rows] = sign
         return sides
 
     def defined(self, nodes: Floats) -> dict[str, Any]:

@@ -38,7 +38,10 @@ def rows(text):
         "concatenate([x, c], axis=1)", "clip(x, 1, 2)", "x // 0.4 + x % 0.4", "sqrt(x)[1][2]",
         "d[p, roll(p, 1)]", "d[p[:, None], p]", "d[p]", "d[:, p[0]]", "c[1, p]", "x[:, p]",
         "x[1][p[0]]", "sum(x[:, 3:]) + x", "sum(x[:, 3:], axis=1) + x[0, 0]", "any(x > 2, axis=0)",
-        "x[:, :, None] @ x[:, None, :]", "round(x, 1)", "dot(x, v)",
+        "x[:, :, None] @ x[:, None, :]", "round(x, 1)", "dot(x, v)", "round(x / 5, 1)",
+        "round(20 * x, -1)", "dot(x, x.T[None] * x[:, :1, None])", "dot(v, x.T[None] + x[:, :1, None])",
+        "dot(x[:, None], x.T[None] * x[:, :1, None])", "diff(x > 1)", "diff(x > 1, n=2)",
+        "diff(1 * (x > 1))", "log1p(1e-18 * x) * 1e18", "expm1(1e-18 * x) * 1e18",
     ],
 )  # fmt: skip
 def test_an_expression_has_numpys_value_and_shape(text):
@@ -83,6 +86,10 @@ def test_a_comparison_is_a_row_for_each_member(text, violated):
         ("x[0, 0, 0]", 0, "too many"),
         ("sum(x, axis=2)", 0, "no axis 2"),
         ("sum(x, 0)", 0, "axis="),
+        ("sum(diff(x, -1))", 4, "order from 0 up"),
+        ("sum(x[x > 1])", 4, "where(mask, x, 0)"),
+        ("sum(x[0][array(v) > 1])", 4, "where(mask, x, 0)"),
+        ("sum(x[:, [True, False, True]])", 4, "where(mask, x, 0)"),
         ("sum(x * [[1, 2, 3], [1]])", 4, "(3,) and (1,)"),
         ("sum(array(range(9999))[:, None] * array(range(9999)))", 4, "too many members"),
     ],
@@ -114,3 +121,28 @@ def test_a_subexpression_need_only_be_defined_where_it_is_used():
     for section, defined in (("subexpressions", True), ("definitions", False)):
         problem = read(**uses, **{section: {"part": "log(x - 1)"}})
         assert np.isfinite(check(problem, [*X.ravel(), *P]).objective) == defined
+
+
+def test_a_parameter_of_truth_values_is_not_taken_for_positions():
+    with pytest.raises(ProblemError, match="truth values cannot pick"):
+        read(parameters={"mask": [True, False, True]}, minimize="sum(x[0][mask])")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("sum(np.max(x, 0))", "axis=0"),
+        ("sum(np.sum([x, x]))", "member by member"),
+        ("(x[0] > 1) @ (x[1] > 1)", "counts"),
+    ],
+)
+def test_a_form_whose_meaning_is_not_numpys_warns(text, words):
+    (warning,) = read(minimize=text).warnings
+    assert words in warning
+
+
+def test_where_chooses_between_constraints():
+    names, verdict = rows("where(x > 1, x >= 2, x == 0.5)")
+    assert len(names) == 6 and verdict.violations.tolist() == [0, 0, 0.75, 0, 0.25, 0.5]
+    with pytest.raises(ProblemError, match="must compare"):
+        rows("where(x > 1, x, x == 0.5)")

@@ -1,0 +1,112 @@
+"""Finds the definitions that forbid points which the objective and the constraints would allow.
+
+A point is bad wherever a definition is undefined. That surprises an author who wrote the
+definition only to have its value reported, so the reader warns of it. This is advice, and no proof
+rests on it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from problems.expressions.codes import CALL, CONST, NAMES, PARTIAL
+from problems.expressions.graph import Flags, Floats, Graph, Places
+from problems.expressions.terms import without_branches
+from problems.model import Variables
+
+_TRIAL_POINTS = 24  # at which a definition with branches is evaluated
+_LARGEST_EXPONENT = 709.0  # beyond which exp overflows
+_ROUNDING = 1e-300  # by which an interval that was rounded outwards may reach below zero
+_FAR = 1e3  # how far from zero a trial point goes where a variable has no bound
+
+
+def definitions_that_forbid_points(
+    graph: Graph, variables: Variables, outputs: Places, definitions: Mapping[str, Places]
+) -> Iterator[str]:
+    """Yield the name of each definition that may be undefined where all `outputs` are defined."""
+    from problems.expressions.nodes import above, beneath  # the service's process loads no numba
+
+    always = without_branches(graph)
+    used = beneath(graph, np.concatenate(list(definitions.values())))
+    suspects = used & ~beneath(always, outputs)
+    suspects &= (PARTIAL[graph.code] & (graph.code != CALL)) | np.isnan(graph.datum)
+    if not suspects.any():
+        return
+    suspects &= _may_fail(graph, variables)
+    surely, perhaps = above(always, suspects), above(graph, suspects)
+    # A branch is usually there to avoid the fault, so it counts only if a trial point shows it.
+    branching = any(perhaps[own].any() and not surely[own].any() for own in definitions.values())
+    failing = surely | _undefined_in_trials(graph, variables, outputs) if branching else surely
+    yield from (name for name, own in definitions.items() if (failing[own] & perhaps[own]).any())
+
+
+def _may_fail(graph: Graph, variables: Variables) -> Flags:
+    """For each node, whether the bounds let its operands leave the domain of its operator."""
+    from problems.presolve.propagation import Spans, enclose
+
+    spans = Spans(graph, variables.lower, variables.upper)
+    enclose(spans)
+    failing = (graph.code == CONST) & np.isnan(graph.datum)
+    for code in np.flatnonzero(PARTIAL).tolist():
+        nodes = np.flatnonzero(graph.code == code)
+        first, last = graph.argument(nodes, 0), graph.operand[graph.first[nodes + 1] - 1]
+        ends = spans.low[first], spans.high[first], spans.low[last], spans.high[last]
+        failing[nodes] = ~_within_domain(NAMES[code], *ends)
+    return failing
+
+
+def _within_domain(
+    op: str, low: Floats, high: Floats, last_low: Floats, last_high: Floats
+) -> Flags:
+    """`low` and `high` enclose the first operand, and the other two enclose the last."""
+    match op:
+        case "div" | "mod" | "fmod" | "floordiv":
+            return (last_low > 0) | (last_high < 0)
+        case "sqrt":
+            return low >= -_ROUNDING
+        case "log" | "log2" | "log10":
+            return low > 0
+        case "log1p":
+            return low > -1
+        case "asin" | "acos":
+            return (low >= -1) & (high <= 1)
+        case "atanh":
+            return (low > -1) & (high < 1)
+        case "acosh":
+            return low >= 1
+        case "index":
+            return (low > -last_low - 1) & (high < last_low)
+        case "pow":
+            integer = np.isclose(last_low, np.round(last_high), rtol=1e-14, atol=0)
+            integer &= np.isclose(last_low, last_high, rtol=1e-14, atol=0)
+            of_any_base = integer & ((last_low >= -_ROUNDING) | (high < 0))
+            return (low > 0) | ((low >= -_ROUNDING) & (last_low >= 0)) | of_any_base
+        # Without a bound even a square can overflow, and a warning of that would help nobody.
+        case "exp" | "expm1":
+            return (high < _LARGEST_EXPONENT) | np.isinf(high)
+        case "sinh" | "cosh":
+            size = np.maximum(-low, high)
+            return (size < _LARGEST_EXPONENT) | np.isinf(size)
+    return np.zeros(len(low), bool)
+
+
+def _undefined_in_trials(graph: Graph, variables: Variables, outputs: Places) -> Flags:
+    """For each node, whether it is undefined at a trial point where all outputs are defined."""
+    from problems.evaluation.check import node_values
+
+    lower, upper = variables.lower, variables.upper
+    lower = np.where(np.isinf(lower), np.minimum(upper, 0) - _FAR, lower)
+    upper = np.where(np.isinf(upper), np.maximum(lower, 0) + _FAR, upper)
+    random, undefined = np.random.default_rng(0), np.zeros(len(graph), bool)
+    for trial in range(_TRIAL_POINTS):
+        share = random.random(len(lower))
+        choices = [lower, upper, np.zeros(len(lower)), (1 - share) * lower + share * upper]
+        # The first trials make one choice for all variables, and the others mix the choices.
+        chosen = trial if trial < len(choices) else random.integers(len(choices), size=len(lower))
+        point = variables.nearest(np.choose(chosen, choices))
+        values = node_values(graph, point, lambda *call: 1.0)
+        if np.isfinite(values[outputs]).all():
+            undefined |= ~np.isfinite(values)
+    return undefined
