@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from deepen.modelling.expression import LOGIC, Expression
+from deepen.modelling.nodes import Kind, Node, Term
+from deepen.modelling.operations import call_form
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,11 @@ class Calls:
         self.name, self.function = name, function
         self._paid: list[tuple[Any, Any]] = []
 
-    def expression(self, operands: Sequence[Any]) -> Expression:
-        form: tuple[Any, ...] = (f"{self.name}(", *[LOGIC, ", "] * (len(operands) - 1), LOGIC, ")")
-        return Expression(form, tuple(operands), self._value, self._shape)
+    def node(self, operands: Sequence[Term]) -> Node:
+        form = call_form(self.name, len(operands))
+        node = Node("call", form, tuple(operands), self._value, self._shape, Kind.REAL)
+        node.varies = True  # even on plain data, its value is not known before the solve
+        return node
 
     @property
     def _shape(self) -> tuple[int, ...]:

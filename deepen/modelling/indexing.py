@@ -1,106 +1,239 @@
-"""Picking and rearranging the members of an expression."""
+"""Picks and rearranges the members of an array, as NumPy does."""
 
 from __future__ import annotations
 
+import itertools
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from deepen.modelling.expression import ATOM, LOGIC, Expression, called, dense, shape_of
+from deepen.modelling.axes import Axis
+from deepen.modelling.nodes import (
+    ATOM,
+    LOGIC,
+    MOVE,
+    Builtin,
+    Form,
+    Kind,
+    Node,
+    Shape,
+    Term,
+    as_node,
+    common_kind,
+    is_logical,
+    kind_of,
+    shape_of,
+    value_of,
+    varies,
+)
+from deepen.modelling.operations import call_form
+
+Subscript = Any  # an int, a slice, None, an Ellipsis, an array of integers or truths, or a Node
 
 
-def indexed(array: Expression, key: Any) -> Expression:
-    parts = _subscripts(key if isinstance(key, tuple) else (key,), array.ndim)
-    if not parts:
-        return array
-    if all(type(part) is int for part in parts) and len(parts) <= array.ndim:
-        for place, length in zip(parts, array.shape, strict=False):
+def indexed(array: Node, key: Sequence[Subscript]) -> Node:
+    """Return `array[key]`."""
+    if len(key) <= len(array.shape) and all(type(part) is int for part in key):
+        for place, length in zip(key, array.shape, strict=False):
             if not -length <= place < length:
                 raise IndexError(f"index {place} is outside an axis of length {length}")
-        shape = array.shape[len(parts) :]
-    else:
-        stand_ins = (np.zeros(p.shape, int) if isinstance(p, Expression) else p for p in parts)
-        shape = np.shape(np.broadcast_to(0, array.shape)[tuple(stand_ins)])
+        return _picked(array, key, array.shape[len(key) :], array.axes[len(key) :])
+    examples = tuple(map(example_subscript, key))
+    shape = np.shape(np.broadcast_to(0, array.shape)[examples])  # raises what NumPy raises
+    parts = _written_out(array, key, examples)
+    if sum(part is None for part in parts) > sum(part is None for part in key):
+        wider = np.shape(np.broadcast_to(0, array.shape)[tuple(map(example_subscript, parts))])
+        return reshaped(_picked(array, parts, wider, None), shape)
+    return _picked(array, parts, shape, _kept_axes(array, parts, shape))
+
+
+def example_subscript(part: Subscript) -> Any:
+    """Return a subscript of plain data that picks as many members as this one."""
+    if not isinstance(part, Node):
+        return part
+    if not part.varies:
+        return value_of(part)
+    if part.logical or part.kind is Kind.TRUTH:
+        raise TypeError("a condition on variables cannot pick members: write np.where(c, x, 0)")
+    if part.kind is Kind.CONTINUOUS:
+        raise IndexError("a continuous variable cannot be an index: use m.integer, or np.floor(x)")
+    return np.zeros(part.shape, int)
+
+
+def _written_out(array: Node, key: Sequence[Subscript], examples: Sequence[Any]) -> list[Subscript]:
+    """Return the key with each mask as the positions that it picks, and `...` as slices."""
+    masks = [np.asarray(example).dtype == bool for example in examples]
+    counts = [
+        np.ndim(example) if mask else int(example is not None and example is not ...)
+        for example, mask in zip(examples, masks, strict=True)
+    ]
+    parts: list[Subscript] = []
+    for part, example, mask in zip(key, examples, masks, strict=True):
+        if part is ...:
+            # Even where it stands for no axis, it parts the index arrays before and after it.
+            # A new axis does so too, and the caller takes that away again.
+            spare = len(array.shape) - sum(counts)
+            parts += [slice(None)] * spare or [None] * any(map(_is_operand, key))
+        elif not mask:
+            parts.append(part)
+        elif not np.ndim(example):
+            raise IndexError("True or False cannot be an index: write x[None] to add an axis")
+        else:
+            if isinstance(part, Node):
+                used = sum(each is not None for each in parts)
+                for axis, own in zip(array.axes[used:], part.axes, strict=False):
+                    axis.pair_with(own)
+            parts += np.nonzero(example)
+    return parts
+
+
+def _kept_axes(array: Node, parts: list[Subscript], shape: Shape) -> tuple[Axis, ...]:
+    """Return the axes of the result. A slice that keeps most of an axis, in order, keeps it."""
+    axes: list[Axis] = []
+    remaining = zip(array.axes, array.shape, strict=True)
+    for part in parts:
+        axis, length = (Axis(1), 1) if part is None else next(remaining)
+        if part is None or isinstance(part, slice):
+            kept = range(length)[part or slice(None)]
+            axes.append(axis if kept.step > 0 and 2 * len(kept) > length else Axis(len(kept)))
+    axes += [axis for axis, _ in remaining]
+    # NumPy puts the axes of index arrays where those stand, or first if they stand apart.
+    picking = [at for at, part in enumerate(parts) if _is_operand(part) or type(part) is int]
+    first = picking[0] if picking and picking[-1] - picking[0] < len(picking) else 0
+    axes[first:first] = map(Axis, shape[first : first + len(shape) - len(axes)])
+    return tuple(axes)
+
+
+def _picked(
+    array: Node, parts: Sequence[Subscript], shape: Shape, axes: tuple[Axis, ...] | None
+) -> Node:
+    if not parts:
+        return array
     form: list[str | int] = [ATOM, "["]
     for part in parts:
         form += [LOGIC if _is_operand(part) else _written(part), ", "]
+    form[-1] = "]"
 
-    def compute(values: Any, *given: Any) -> Any:
-        places = (np.rint(value).astype(int) for value in given)
-        return values[tuple(next(places) if _is_operand(part) else part for part in parts)]
+    def compute(values: Any, *subscripts: Any) -> Any:
+        return _members_at(values, parts, subscripts)
 
-    operands = (array, *filter(_is_operand, parts))
-    return Expression((*form[:-1], "]"), operands, compute, shape, ATOM, array.logical)
+    operands, kind = (array, *filter(_is_operand, parts)), array.kind
+    return Node(MOVE, tuple(form), operands, compute, shape, kind, logical=array.logical, axes=axes)
 
 
-def _is_operand(part: Any) -> bool:
-    return isinstance(part, Expression | np.ndarray)
+def _members_at(values: Any, parts: Sequence[Subscript], subscripts: Sequence[Any]) -> Any:
+    """A member whose position is outside the array is undefined, so it is NaN."""
+    key, given = list(parts), iter(subscripts)
+    for axis, at in enumerate(at for at, part in enumerate(parts) if part is not None):
+        if _is_operand(parts[at]):
+            places, length = next(given), values.shape[axis]
+            inside = (places % 1 == 0) & (-length <= places) & (places < length)
+            if not np.all(inside):
+                values = np.insert(np.asarray(values, float), length, np.nan, axis)
+            key[at] = np.where(inside, places % max(length, 1), length).astype(int)
+    return values[tuple(key)]
+
+
+def _is_operand(part: Subscript) -> bool:
+    return isinstance(part, (Node, np.ndarray))
 
 
 def _written(part: int | slice | None) -> str:
     if not isinstance(part, slice):
         return str(part)
     ends = (part.start, part.stop, part.step)[: 2 if part.step is None else 3]
-    return ":".join("" if end is None else str(end.__index__()) for end in ends)
+    return ":".join("" if end is None else str(int(operator.index(end))) for end in ends)
 
 
-def _subscripts(key: tuple[Any, ...], axes: int) -> list[Any]:
-    """With masks as places, and `...` as slices."""
-    parts: list[Any] = []
-    for part in key:
-        if type(part) is int or part is None or part is ... or isinstance(part, slice):
-            parts.append(part)
-        elif getattr(part, "logical", False):
-            raise TypeError("a condition on variables cannot pick members: write np.where(c, x, 0)")
-        elif not isinstance(part, Expression) and (mask := _mask(part)) is not None:
-            parts += np.nonzero(mask)
-        else:
-            parts.append(dense(part) if np.size(part) else np.zeros(0, int))
-    if any(part is ... for part in parts):
-        at = next(place for place, part in enumerate(parts) if part is ...)
-        used = sum(part is not None for part in parts) - 1
-        parts[at : at + 1] = [slice(None)] * (axes - used)
-    return parts
+def transposed(array: Node) -> Node:
+    if len(array.shape) < 2:
+        return array
+    return _moved(array, (ATOM, ".T"), np.transpose, array.shape[::-1], array.axes[::-1])
 
 
-def _mask(part: Any) -> Any:
-    array = np.asarray(part)
-    return array if array.dtype == bool else None
+def without_labels(array: Node) -> Node:
+    """Return the same members on new axes, which have met no labels."""
+    return _moved(array, (ATOM,), lambda values: values, array.shape, None)
 
 
-def reshaped(array: Any, shape: tuple[int, ...]) -> Any:
-    if not isinstance(array, Expression):
-        return np.reshape(array, shape)
+def reshaped(array: Term, shape: Shape) -> Term:
+    if shape_of(array) == shape:
+        return array
+    if not isinstance(array, Node):
+        return np.reshape(array, shape) if shape else array.item()
+    axes = None
+    if [n for n in shape if n != 1] == [n for n in array.shape if n != 1]:
+        long = (axis for axis, n in zip(array.axes, array.shape, strict=True) if n != 1)
+        axes = tuple(Axis(1) if n == 1 else next(long) for n in shape)
+    form = call_form(Builtin("reshape"), 1, f", {[*map(int, shape)]}")
+    return _moved(array, form, lambda values: np.reshape(values, shape), shape, axes)
+
+
+def _moved(
+    array: Node, form: Form, move: Callable[[Any], Any], shape: Shape, axes: tuple[Axis, ...] | None
+) -> Node:
+    return Node(MOVE, form, (array,), move, shape, array.kind, logical=array.logical, axes=axes)
+
+
+def broadcast_to(array: Term, shape: Shape) -> Term:
+    if not isinstance(array, Node):
+        return np.broadcast_to(array, shape) if shape else array
     if array.shape == shape:
         return array
-    result = called(
-        "reshape", lambda x: np.reshape(x, shape), array, shape=shape, tail=f", {[*shape]}"
-    )
-    result.logical = array.logical
+    return rearranged(lambda places: np.broadcast_to(places[0], shape), [array])
+
+
+def rearranged(how: Callable[[list[Any]], Any], operands: Sequence[Term]) -> Node:
+    """Return what `how` makes of a list of arrays, given that it only moves their members about."""
+    shapes = list(map(shape_of, operands))
+    starts = list(itertools.accumulate(map(math.prod, shapes), initial=0))
+    places = np.arange(starts[-1])
+    own = zip(itertools.pairwise(starts), shapes, strict=True)
+    chosen = np.asarray(how([places[a:b].reshape(shape) for (a, b), shape in own]), int)
+    source = as_node(operands[0]) if len(operands) == 1 else _joined(operands)
+    if np.array_equal(chosen.ravel(), places):
+        result = reshaped(source, chosen.shape)
+    else:
+        result = indexed(reshaped(source, places.shape), [chosen if chosen.ndim else int(chosen)])
+    if any(isinstance(operand, Node) and operand.shape for operand in operands):
+        _pair_intact_axes(result, chosen, operands, starts)
     return result
 
 
-def rearranged(how: Callable[[list[Any]], Any], values: Sequence[Any]) -> Expression:
-    """Whatever `how` does to arrays, if it only moves their members about."""
-    operands = [dense(value) for value in values]
-    sizes = [math.prod(shape_of(value)) for value in operands]
-    places = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-    chosen = how([p.reshape(shape_of(value)) for p, value in zip(places, operands, strict=True)])
-    flat = reshaped(operands[0], (sizes[0],)) if len(operands) == 1 else _joined(operands, sizes)
-    if np.array_equal(np.ravel(chosen), np.arange(sum(sizes))):
-        return reshaped(flat, np.shape(chosen))
-    return indexed(flat, np.asarray(chosen))
+def _pair_intact_axes(
+    result: Node, chosen: Any, operands: Sequence[Term], starts: list[int]
+) -> None:
+    """Pair each axis of an operand with the axis of the result along which it now runs, if any."""
+    first_use = np.full(starts[-1] + 1, -1)
+    first_use[chosen.ravel()[::-1]] = np.arange(chosen.size)[::-1]
+    for operand, start in zip(operands, starts, strict=False):
+        if not isinstance(operand, Node) or not operand.shape or first_use[start] < 0:
+            continue
+        corner = np.unravel_index(first_use[start], chosen.shape)
+        for own, along in itertools.product(range(len(operand.shape)), range(chosen.ndim)):
+            length, stride = operand.shape[own], math.prod(operand.shape[own + 1 :])
+            if length == chosen.shape[along] > 1:
+                line = chosen[(*corner[:along], slice(None), *corner[along + 1 :])]
+                if np.array_equal(line, start + stride * np.arange(length)):
+                    result.axes[along].pair_with(operand.axes[own])
 
 
-def _joined(operands: list[Any], sizes: list[int]) -> Expression:
-    """Flattened, end to end."""
-    parts = [
-        reshaped(value, (size,)) if shape_of(value) else value
-        for value, size in zip(operands, sizes, strict=True)
-    ]
-    opening = "concatenate([" if any(map(shape_of, parts)) else "array(["
-    form: tuple[Any, ...] = (opening, *[LOGIC, ", "] * (len(parts) - 1), LOGIC, "])")
-    logical = all(getattr(part, "logical", False) for part in parts)
-    return Expression(form, tuple(parts), lambda *v: np.hstack(v), (sum(sizes),), ATOM, logical)
+def _joined(operands: Sequence[Term]) -> Node:
+    """Return the members of all operands, flattened and laid end to end."""
+    sizes = [math.prod(shape_of(operand)) for operand in operands]
+    parts = tuple(
+        reshaped(operand, (size,)) if shape_of(operand) else operand
+        for operand, size in zip(operands, sizes, strict=True)
+    )
+    name = Builtin("concatenate" if any(map(shape_of, parts)) else "array")
+    form = (name, "([", *call_form("", len(parts), "]")[2:])
+    logical = any(map(is_logical, parts)) and all(
+        is_logical(part) or (kind_of(part) is Kind.TRUTH and not varies(part)) for part in parts
+    )
+    shape, kind = (sum(sizes),), common_kind(parts)
+    return Node(
+        "join", form, parts, lambda *values: np.hstack(values), shape, kind, logical=logical
+    )

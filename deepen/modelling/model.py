@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import keyword
+import math
 import operator
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -12,13 +13,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from deepen.errors import warn
 from deepen.modelling.calling import Calls, Function
-from deepen.modelling.expression import Expression, Shape, conjuncts, dense, shape_of
-from deepen.modelling.symbols import Symbol
+from deepen.modelling.expression import Expression
+from deepen.modelling.indexing import reshaped
+from deepen.modelling.nodes import (
+    DTYPES,
+    Kind,
+    Node,
+    Shape,
+    Term,
+    dense,
+    in_order,
+    kind_of,
+    shape_of,
+    value_of,
+    varies,
+)
+from deepen.modelling.operands import Operand, dense_term, operand
+from deepen.modelling.operations import broadcast
+from deepen.modelling.rows import rows_of
+from deepen.modelling.symbols import Named, Symbol, Variable
 from deepen.modelling.writer import Writer
 from deepen.plain import plain
 
 Size = int | Sequence[int]
+
+_KINDS = {"integer": Kind.INTEGER, "permutation": Kind.INTEGER, "binary": Kind.BINARY}
+_BY_COLUMN = (
+    "Without an axis, a DataFrame's sum() and the like give a result for each column. "
+    "Write .sum(axis=0) for that, or .to_numpy().sum() for all members."
+)
 
 
 class Model:
@@ -31,7 +56,7 @@ class Model:
         self.name = name
         self._symbols: dict[str, Symbol] = {}
         self._variables: list[dict[str, Any]] = []
-        self._constraints: dict[str, list[Expression]] = {}
+        self._constraints: dict[str, list[Node]] = {}
         self._objective: tuple[str, Any] = ("minimize", 0)
         self._calls: dict[str, Calls] = {}
 
@@ -47,7 +72,9 @@ class Model:
         values: ArrayLike | None = None,
     ) -> Expression:
         """Real numbers. With `step` they lie on a grid, and with `values` among those."""
-        more = {} if values is None else {"values": np.ravel(dense(values))}
+        more = (
+            {} if values is None else {"values": np.ravel(_numbers(dense_term(values), "values"))}
+        )
         return self._variable(name, shape, more, lower=lower, upper=upper, start=start, step=step)
 
     def integer(
@@ -71,14 +98,14 @@ class Model:
 
     def parameter(self, name: str, data: ArrayLike) -> Expression:
         """Data that variables may index, as in `d[p[i - 1], p[i]]`."""
-        if isinstance(value := dense(data), Expression):
+        given = operand(data)
+        if _holds_symbol(given.term):
             raise TypeError("a parameter holds numbers. To name an expression, use m.define")
-        return self._declare(Symbol(self, name, shape_of(value), value))
+        return self._named(name, given)
 
     def define(self, name: str, expression: Any) -> Expression:
         """A named expression, whose value the answer reports."""
-        value = dense(expression)
-        return self._declare(Symbol(self, name, shape_of(value), value))
+        return self._named(name, operand(expression))
 
     def call(
         self,
@@ -95,7 +122,7 @@ class Model:
             raise TypeError("give a function and its arguments, as in m.call(simulate, x)")
         if outputs is not None and operator.index(outputs) < 1:
             raise ValueError(f"outputs is a whole number from 1 up, not {outputs!r}")
-        operands = [dense(argument) for argument in arguments]
+        operands = [dense_term(argument) for argument in arguments]
         whole = tuple(map(_is_whole, operands))
         own = Function(function, outputs and int(outputs), whole)
         known = (c for c in self._calls.values() if c.function == own and name in (None, c.name))
@@ -103,7 +130,7 @@ class Model:
             name = name or self._name_for(function)
             name = self._unused(name)
             calls = self._calls[name] = Calls(name, own)
-        return calls.expression(operands)
+        return Expression(calls.node(operands))
 
     @property
     def functions(self) -> dict[str, Callable[..., Any]]:
@@ -132,9 +159,11 @@ class Model:
         for condition in given:
             if isinstance(condition, bool | np.bool_):
                 raise TypeError(f"this constraint is just {condition}: it has no variable in it")
-            if not getattr(condition, "logical", False):
+            if not isinstance(condition, Expression) or not condition.term.logical:
                 raise TypeError("a constraint must compare something, as in m.add(x + y <= 1)")
-        self._constraints[name] = [part for condition in given for part in conjuncts(condition)]
+            if condition.container and condition.container.total and condition.size > 1:
+                warn(f"{name} has a row for each column. {_BY_COLUMN}")
+        self._constraints[name] = rows_of([condition.term for condition in given])
 
     def minimize(self, objective: Any) -> None:
         self._objective = "minimize", _one_number(objective)
@@ -149,18 +178,18 @@ class Model:
     def contents(self) -> dict[str, Any]:
         """`document`, with its data still in NumPy's arrays."""
         sense, objective = self._objective
-        meanings = {name: s.operands[0] for name, s in self._symbols.items() if s.operands}
+        named = {name: s for name, s in self._symbols.items() if isinstance(s, Named)}
         rows = [row for parts in self._constraints.values() for row in parts]
-        writer = Writer([objective, *rows, *meanings.values()], self._symbols)
+        writer = Writer([objective, *rows, *named.values()], {*self._symbols, *self._calls})
         for symbol in writer.symbols:
             if symbol.owner is not self:
                 raise ValueError(f"{symbol.name} belongs to another model")
         document: dict[str, Any] = {"name": self.name, "variables": self._variables}
         definitions, constraints = dict[str, str](), dict[str, str]()
-        for name, meaning in meanings.items():
+        for name, symbol in named.items():
             # A parameter of a document is a list, so an array's name goes to a subexpression.
-            named = definitions if isinstance(meaning, Expression) else writer.subexpressions
-            named[name] = writer.text(meaning)
+            section = definitions if _holds_symbol(symbol.operands[0]) else writer.subexpressions
+            section[name] = writer.meaning(symbol)
         for name, parts in self._constraints.items():
             texts = [writer.text(part) for part in parts]
             constraints[name] = texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
@@ -178,33 +207,37 @@ class Model:
         return document | {key: section for key, section in sections.items() if section}
 
     def __repr__(self) -> str:
-        count = sum(symbol.size for symbol in self._symbols.values() if not symbol.operands)
-        rows = sum(row.size for parts in self._constraints.values() for row in parts)
+        count = sum(math.prod(s.shape) for s in self._symbols.values() if isinstance(s, Variable))
+        rows = sum(math.prod(row.shape) for parts in self._constraints.values() for row in parts)
         return f"<Model {self.name!r}: {count:,} variables, {rows:,} constraints>"
 
     def _variable(self, name: str, size: Size, more: dict[str, Any], **fields: Any) -> Expression:
         shape = _shape(size)
         declaration = {"name": name, **more} | ({"shape": [*shape]} if shape else {})
+        is_continuous = not more and fields.get("step") is None
+        kind = Kind.CONTINUOUS if is_continuous else _KINDS.get(more.get("type", ""), Kind.REAL)
+        variable = Variable(self, name, shape, kind)
         for key, given in fields.items():
             if given is None:
                 continue
-            if isinstance(value := dense(given), Expression):
-                raise TypeError(
-                    f"{key} of {name} must be numbers. Use m.add for a bound that varies"
-                )
+            term = dense_term(given)
+            value = _numbers(term, f"{key} of {name}")
             try:
                 np.broadcast_to(value, shape)
             except ValueError:
                 reason = f"{key} has the shape {shape_of(value)}, and {name} the shape {shape}"
                 raise ValueError(reason) from None
+            broadcast((variable, term))  # so that the variable's axes remember any labels
             declaration[key] = value
-        symbol = self._declare(Symbol(self, name, shape, whole="type" in more))
+        variable.span = _span(declaration, shape)
+        self._symbols[self._unused(name)] = variable
         self._variables.append(declaration)
-        return symbol
+        return Expression(variable)
 
-    def _declare(self, symbol: Symbol) -> Symbol:
-        self._symbols[self._unused(symbol.name)] = symbol
-        return symbol
+    def _named(self, name: str, meaning: Operand) -> Expression:
+        key = self._unused(name)
+        symbol = self._symbols[key] = Named(self, key, dense(meaning.term))
+        return Expression(symbol, meaning.container)
 
     def _unused(self, name: str) -> str:
         """The name as the language compares it."""
@@ -215,10 +248,35 @@ class Model:
         return key
 
 
-def _is_whole(value: Any) -> bool:
-    if isinstance(value, Expression):
-        return getattr(value, "whole", False)
-    return np.asarray(value).dtype.kind in "iub"
+def _is_whole(term: Term) -> bool:
+    """Whether a called function gets it as integers: it does so for variables and for data."""
+    is_own = isinstance(term, Variable) or not _holds_symbol(term)
+    return is_own and DTYPES[kind_of(term)] is not float
+
+
+def _holds_symbol(term: Term) -> bool:
+    """Whether it is more than plain data: whether it has a variable or a parameter in it."""
+    return varies(term) or any(isinstance(node, Symbol) for node in in_order([term]))
+
+
+def _span(declaration: dict[str, Any], shape: Shape) -> tuple[float, float]:
+    """Return two numbers between which every member of a declared variable lies."""
+    if declaration.get("type") in ("binary", "permutation"):
+        return 0, 1 if declaration["type"] == "binary" else math.prod(shape) - 1
+    lower, upper = (
+        np.asarray(declaration.get(key, declaration.get("values", default)), float)
+        for key, default in (("lower", -math.inf), ("upper", math.inf))
+    )
+    return lower.min(initial=math.inf), upper.max(initial=-math.inf)
+
+
+def _numbers(term: Term, what: str) -> Any:
+    """Return the value of data, with truth values as 1 and 0."""
+    if _holds_symbol(term):
+        raise TypeError(f"{what} must be numbers. Use m.add for a bound that varies")
+    value = value_of(term)
+    value = value.astype(int) if value.dtype == bool else value
+    return value if value.ndim else value.item()
 
 
 def _shape(size: Any) -> Shape:
@@ -231,14 +289,12 @@ def _shape(size: Any) -> Shape:
     return shape
 
 
-def _one_number(objective: Any) -> Any:
-    value = dense(objective)
-    if np.prod(shape_of(value)) != 1:
-        raise ValueError(f"an objective is one number, not of shape {value.shape}: take its .sum()")
-    return (
-        value.sum().item()
-        if isinstance(value, np.ndarray)
-        else value.sum()
-        if shape_of(value)
-        else value
-    )
+def _one_number(objective: Any) -> Term:
+    given = operand(objective)
+    term, total = dense(given.term), given.container and given.container.total
+    if math.prod(shape_of(term)) == 1:
+        return reshaped(term, ())
+    if not total:
+        raise ValueError(f"an objective is one number, not of shape {term.shape}: take its .sum()")
+    warn(f"{_BY_COLUMN} An objective is one number, so here it is taken over all members.")
+    return total

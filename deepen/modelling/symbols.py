@@ -1,55 +1,68 @@
-"""The expressions that have names, and the value of any expression at a point."""
+"""The nodes that have names, and the value of any expression at a point."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from deepen.modelling.expression import Expression, Shape, operand
+from deepen.modelling.nodes import (
+    ATOM,
+    POWER,
+    Kind,
+    Node,
+    Shape,
+    Term,
+    axes_of,
+    is_logical,
+    kind_of,
+    shape_of,
+    value_of,
+)
+from deepen.modelling.operands import operand
+
+_MODULES = ("np", "numpy", "math", "Math")  # the language reads np.T as a name in a module
 
 
-class Symbol(Expression):
-    """A variable; or, with an operand, a parameter or a definition."""
+class Symbol(Node):
+    """A node that a document refers to by its name."""
 
-    __slots__ = ("name", "owner", "whole")
+    __slots__ = ("name", "owner")
 
     def __init__(
-        self, owner: object, name: str, shape: Shape, *meaning: Any, whole: bool = False
+        self, owner: object, name: str, meaning: tuple[Term, ...], shape: Shape, kind: Kind
     ) -> None:
-        logical = any(getattr(value, "logical", False) for value in meaning)
-        super().__init__((name,), meaning, lambda value: value, shape, logical=logical)
-        self.owner, self.name, self.whole = owner, name, whole
+        level = POWER if name in _MODULES else ATOM
+        super().__init__("name", (name,), meaning, lambda value: value, shape, kind, level=level)
+        self.owner, self.name = owner, name
 
 
-def in_order(roots: Iterable[Any]) -> Iterator[Expression]:
-    """Each expression beneath these once, after its operands."""
-    seen: set[int] = set()
-    waiting = [(root, False) for root in roots][::-1]
-    while waiting:
-        value, opened = waiting.pop()
-        if opened:
-            yield value
-        elif isinstance(value, Expression) and id(value) not in seen:
-            seen.add(id(value))
-            waiting.append((value, True))
-            waiting += [(each, False) for each in reversed(value.operands)]
+class Variable(Symbol):
+    __slots__ = ("span",)
+
+    def __init__(self, owner: object, name: str, shape: Shape, kind: Kind) -> None:
+        super().__init__(owner, name, (), shape, kind)
+        self.span = -math.inf, math.inf  # no member can lie outside these two
+
+
+class Named(Symbol):
+    """A parameter or a definition. Its one operand is what it stands for."""
+
+    __slots__ = ()
+
+    def __init__(self, owner: object, name: str, meaning: Term) -> None:
+        super().__init__(owner, name, (meaning,), shape_of(meaning), kind_of(meaning))
+        self.logical, self.axes = is_logical(meaning), axes_of(meaning)
 
 
 def evaluate(expression: Any, x: Mapping[str, Any]) -> Any:
-    """An array, or for one number a NumPy scalar. Integers and conditions keep their types."""
-    root = operand(expression)
-    values: dict[int, Any] = {}
-    with np.errstate(all="ignore"):
-        for each in in_order([root]):
-            if isinstance(each, Symbol) and not each.operands:
-                if each.name not in x or np.shape(x[each.name]) != each.shape:
-                    raise ValueError(f"this job has no variable {each.name} of shape {each.shape}")
-                value = np.array(x[each.name], int if each.whole else float)
-            else:
-                value = each.compute(*(values.get(id(part), part) for part in each.operands))
-            value = np.asarray(value)
-            values[id(each)] = value.astype(int) if value.dtype == bool else value
-    result = np.asarray(values.get(id(root), root))
-    return (result.astype(bool) if getattr(root, "logical", False) else result)[()]
+    """Return an array, or for one number a NumPy scalar. Integers and truths keep their types."""
+
+    def given(variable: Variable) -> Any:
+        if variable.name not in x or np.shape(x[variable.name]) != variable.shape:
+            raise ValueError(f"this job has no variable {variable.name} of shape {variable.shape}")
+        return x[variable.name]
+
+    return value_of(operand(expression).term, given)[()]

@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from deepen.modelling.expression import LOGIC, SIGN, Expression
-from deepen.modelling.symbols import Symbol, in_order
+from deepen.modelling.nodes import LOGIC, SIGN, Builtin, Node, Term, in_order
+from deepen.modelling.symbols import Named, Symbol
 
 _DEEPEST = 30  # brackets within each other, beyond which a part gets a name
 _INLINE = 8  # numbers of an array that is written out in the text
 _SKETCH = 60  # characters
+# In a document, a definition of such a name hides the constant only in the definitions after it.
+_CONSTANTS = ("pi", "Pi", "PI", "π", "e", "inf", "true", "false")
 
 
 class Writer:
     """A part that is used more than once is written once, as a subexpression."""
 
-    def __init__(self, roots: Sequence[Any], taken: Collection[str]) -> None:
+    def __init__(self, roots: Sequence[Term], taken: Collection[str]) -> None:
         self.parameters: dict[str, Any] = {}
         self.subexpressions: dict[str, str] = {}
         self.symbols: list[Symbol] = []
+        self._taken = taken
         self._names: dict[Any, str] = {}
         self._fresh = (name for n in itertools.count(1) if (name := f"_{n}") not in taken)
         parts = list(in_order(roots))
@@ -33,6 +37,8 @@ class Writer:
         for part in parts:
             if isinstance(part, Symbol):
                 self.symbols.append(part)
+                if isinstance(part, Named) and part.name in _CONSTANTS:
+                    self._name(part, self.text(part.operands[0]))
                 continue
             inner = [depths.get(id(value), 0) for value in part.operands]
             chained = getattr(part.operands[0], "level", None) == part.form[0] == part.level
@@ -41,22 +47,30 @@ class Writer:
             )
             plain = len(inner) == 1 and isinstance(part.operands[0], Symbol) and not part.shape
             if depth > _DEEPEST or (uses[id(part)] > 1 and not plain):
-                text, name = self.text(part), next(self._fresh)
-                self.subexpressions[name], self._names[id(part)] = text, name
+                self._name(part, self.text(part))
             else:
                 depths[id(part)] = depth
 
-    def text(self, root: Any) -> str:
+    def _name(self, node: Node, text: str) -> None:
+        """From now on, write the node as the name of a new subexpression."""
+        name = self._names[id(node)] = next(self._fresh)
+        self.subexpressions[name] = text
+
+    def meaning(self, symbol: Named) -> str:
+        """Return the text that a parameter or a definition stands for."""
+        return self._names.get(id(symbol)) or self.text(symbol.operands[0])
+
+    def text(self, root: Term) -> str:
         return "".join(self.pieces(root))
 
-    def pieces(self, root: Any) -> Iterator[str]:
+    def pieces(self, root: Term) -> Iterator[str]:
         waiting: list[Any] = [(root, LOGIC)]
         while waiting:
             if isinstance(item := waiting.pop(), str):
-                yield item
+                yield self._builtin(item) if type(item) is Builtin else item
                 continue
             value, least = item
-            if not isinstance(value, Expression):
+            if not isinstance(value, Node):
                 yield self._data(value, least)
             elif id(value) in self._names:
                 yield self._names[id(value)]
@@ -67,27 +81,33 @@ class Writer:
                 form = [p if isinstance(p, str) else (next(operands), p) for p in value.form]
                 waiting += reversed(form)
 
+    def _builtin(self, name: str) -> str:
+        """With a prefix, it is the language's own even if the model has the same name."""
+        return f"np.{name}" if name in self._taken else name
+
     def _data(self, value: Any, least: int) -> str:
         if isinstance(value, int | float):
-            return f"({value!r})" if value < 0 and least > SIGN else repr(value)
+            text = self._builtin("inf") if math.isinf(value) else repr(abs(value))
+            return text if value >= 0 else f"(-{text})" if least > SIGN else f"-{text}"
         if not isinstance(value, np.ndarray):
             parts = ", ".join(
                 self._data(part, LOGIC) for part in (value.data, value.row, value.col)
             )
-            return f"sparse({parts}, {[*map(int, value.shape)]})"
+            return f"{self._builtin('sparse')}({parts}, {[*map(int, value.shape)]})"
         value = value.astype(int) if value.dtype == bool else value
+        array = self._builtin("array")
         if not value.size:
-            return f"reshape(array([]), {[*value.shape]})"
-        if value.size <= _INLINE:
-            return f"array({value.tolist()})"
+            return f"{self._builtin('reshape')}({array}([]), {[*value.shape]})"
+        if value.size <= _INLINE and not np.isinf(value).any():
+            return f"{array}({value.tolist()})"
         key = value.shape, value.dtype, value.tobytes()
         if key not in self._names:
             self._names[key] = next(self._fresh)
             self.parameters[self._names[key]] = value
-        return f"array({self._names[key]})"
+        return f"{array}({self._names[key]})"
 
 
-def sketch(expression: Expression) -> str:
-    """The beginning of its text."""
-    text = "".join(itertools.islice(Writer((), ()).pieces(expression), _SKETCH))
+def sketch(node: Node) -> str:
+    """Return the beginning of its text."""
+    text = "".join(itertools.islice(Writer((), ()).pieces(node), _SKETCH))
     return text if len(text) <= _SKETCH else f"{text[:_SKETCH]}..."

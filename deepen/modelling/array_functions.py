@@ -1,0 +1,225 @@
+"""NumPy's functions of whole arrays, written with the operations of the document language.
+
+NumPy has checked the arguments before any of these is called.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from deepen.modelling.indexing import broadcast_to, indexed, rearranged, reshaped
+from deepen.modelling.nodes import (
+    DTYPES,
+    Builtin,
+    Kind,
+    Node,
+    Term,
+    as_node,
+    kind_of,
+    numeric_kind,
+    shape_of,
+    value_of,
+    varies,
+)
+from deepen.modelling.operations import (
+    call_form,
+    infix,
+    maximum,
+    memberwise,
+    minimum,
+    product,
+    truth,
+    where,
+)
+from deepen.modelling.ufuncs import apply, matrix_product
+
+Axes = int | tuple[int, ...] | None
+
+
+def reduce(name: str, a: Term, axis: Axes = None, keepdims: bool = False) -> Node:
+    """Return the sum, prod, mean, min, max, all or any along these axes."""
+    result, shape = as_node(a), shape_of(a)
+    along = _numbered(axis, len(shape))
+    for each in [None] if axis is None and shape else reversed(along):
+        result = _reduced_once(name, result, each)
+    if name in ("all", "any"):
+        result = truth(result)
+    kept = tuple(1 if place in along else length for place, length in enumerate(shape))
+    return reshaped(result, kept) if keepdims else result
+
+
+def _numbered(axis: Axes, count: int) -> list[int]:
+    """Return the axes that are meant, in order, each counted from the first."""
+    if axis is None or not count:
+        return list(range(count))
+    return sorted(int(each) % count for each in np.ravel(axis))
+
+
+def _reduced_once(name: str, array: Node, axis: int | None) -> Node:
+    others = [] if axis is None else [at for at in range(len(array.shape)) if at != axis]
+    shape, axes = tuple(array.shape[at] for at in others), tuple(array.axes[at] for at in others)
+    kinds = {"all": Kind.TRUTH, "any": Kind.TRUTH, "mean": Kind.REAL}
+    kind = array.kind if name in ("min", "max") else kinds.get(name) or numeric_kind(array)
+    form = call_form(Builtin(name), 1, "" if axis is None else f", axis={axis}")
+    compute, logical = functools.partial(getattr(np, name), axis=axis), name in ("all", "any")
+    return Node(name, form, (array,), compute, shape, kind, logical=logical, axes=axes)
+
+
+def norm(x: Term, ord: Any = None, axis: Axes = None, keepdims: bool = False) -> Node:
+    is_vector = len(_numbered(axis, len(shape_of(x)))) == 1
+    if ord is None or ord in ("fro", "f") or (ord == 2 and is_vector):
+        return apply(np.sqrt, reduce("sum", infix("**", x, 2), axis, keepdims))
+    if not is_vector or ord < 1:
+        raise TypeError(
+            "a model has the Frobenius norm, and norms of vectors of an order from 1 up. "
+            "Give one axis, or leave out the order"
+        )
+    sizes = apply(np.fabs, x)
+    if ord in (1, math.inf):
+        return reduce("sum" if ord == 1 else "max", sizes, axis, keepdims)
+    total = reduce("sum", infix("**", sizes, float(ord)), axis, keepdims)
+    return infix("**", total, 1 / float(ord))
+
+
+def var(a: Term, axis: Axes = None, ddof: float = 0, keepdims: bool = False) -> Node:
+    shape = shape_of(a)
+    freedom = math.prod(shape[at] for at in _numbered(axis, len(shape))) - float(ddof)
+    if freedom <= 0:
+        raise ValueError(f"ddof={ddof} leaves too few members for a variance")
+    squares = infix("**", infix("-", a, reduce("mean", a, axis, keepdims=True)), 2)
+    return infix("/", reduce("sum", squares, axis, keepdims), freedom)
+
+
+def std(a: Term, axis: Axes = None, ddof: float = 0, keepdims: bool = False) -> Node:
+    return apply(np.sqrt, var(a, axis, ddof, keepdims))
+
+
+def diff(a: Term, n: int = 1, axis: int = -1) -> Node:
+    """Of truth values, it tells where neighbours differ."""
+    result, symbol = as_node(a), "!=" if kind_of(a) is Kind.TRUTH else "-"
+    for _ in range(n):
+        before = (slice(None),) * (axis % len(result.shape))
+        later, earlier = (indexed(result, (*before, cut)) for cut in (slice(1, None), slice(-1)))
+        result = infix(symbol, later, earlier)
+    return result
+
+
+def cumsum(a: Term, axis: int | None = None) -> Node:
+    if axis is None or not shape_of(a):
+        a, axis = _flat(a), 0
+    along = int(axis) % len(a.shape)
+    compute = functools.partial(np.cumsum, axis=along)
+    return memberwise("cumsum", compute, a, kind=numeric_kind(a), tail=f", axis={along}")
+
+
+def clip(a: Term, a_min: Term = None, a_max: Term = None) -> Term:
+    a = a if a_min is None else maximum(a, a_min)
+    return a if a_max is None else minimum(a, a_max)
+
+
+def round_to(a: Term, decimals: int = 0) -> Term:
+    """NumPy scales, rounds and scales back, so 0.15 gives 0.2 where Python gives 0.1."""
+    if decimals >= 0 and DTYPES[kind_of(a)] is not float:
+        return a
+    if decimals == 0:
+        return apply(np.rint, a)
+    there, back = "*/" if decimals > 0 else "/*"
+    scale = 10.0 ** abs(int(decimals))
+    return infix(back, apply(np.rint, infix(there, a, scale)), scale)
+
+
+def dot(a: Term, b: Term) -> Term:
+    """Unlike @, it multiplies each row of `a` by every matrix of a stack `b`."""
+    left, right = shape_of(a), shape_of(b)
+    if not left or not right:
+        return apply(np.multiply, a, b)
+    if len(left) < 2 or len(right) < 3:
+        return matrix_product(a, b)
+    rows = reshaped(a, (*left[:-1], *[1] * (len(right) - 1), left[-1]))
+    return reshaped(matrix_product(rows, b), (*left[:-1], *right[:-2], right[-1]))
+
+
+def outer(a: Term, b: Term) -> Node:
+    column = _flat(a)
+    return apply(np.multiply, reshaped(column, (*column.shape, 1)), _flat(b))
+
+
+def trace(a: Term, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Node:
+    diagonal = rearranged(lambda arrays: np.diagonal(arrays[0], offset, axis1, axis2), [a])
+    return reduce("sum", diagonal, None if len(diagonal.shape) == 1 else -1)
+
+
+def diag(v: Term, k: int = 0) -> Node:
+    if len(shape_of(v)) > 1:
+        return rearranged(lambda arrays: np.diag(arrays[0], k), [v])
+    # np.diag fills the other places with 0, which is the place of the zero that comes first.
+    return rearranged(lambda arrays: np.diag(arrays[1], k), [_zero_like(v), v])
+
+
+def triangle(keep: Callable[..., Any], m: Term, k: int = 0) -> Node:
+    """`keep` is np.tril or np.triu. A member that is left out may be undefined."""
+    return where(keep(np.ones(shape_of(m)[-2:], bool), k), m, _zero_like(m))
+
+
+def polyval(p: Term, x: Term) -> Term:
+    """By Horner's rule."""
+    coefficients = [
+        indexed(p, [at]) if isinstance(p, Node) else _plain(p[at]) for at in range(p.shape[0])
+    ]
+    result = coefficients[0] if coefficients else 0
+    for coefficient in coefficients[1:]:
+        result = infix("+", infix("*", result, x), coefficient)
+    return broadcast_to(result, np.broadcast_shapes(p.shape[1:], shape_of(x)))
+
+
+def interp(x: Term, xp: Term, fp: Term) -> Term:
+    """Return the values of `fp`, each with a weight that is 1 at its own point and 0 at the others.
+
+    So the result is exact at every point, and a large value takes no digits from a small one.
+    """
+    if varies(xp):
+        raise TypeError("the points xp of np.interp must be numbers. Its x and fp may be variables")
+    points = value_of(xp).astype(float)
+    heights = None if varies(fp) else value_of(fp)
+    if not np.isfinite(points).all() or (heights is not None and np.isinf(heights).any()):
+        raise ValueError("np.interp takes only finite numbers for xp and fp")
+    if (np.diff(points) < 0).any():
+        raise ValueError("the points xp of np.interp must not decrease: sort xp and fp together")
+    # A flat piece needs no ramp, and its value stays exact without one.
+    pieces = np.arange(len(points) - 1) if heights is None else np.flatnonzero(np.diff(heights))
+    values = as_node(fp)
+    first = indexed(values, [0])
+    if not len(pieces):
+        return broadcast_to(first, shape_of(x))
+    passed = _shares_passed(x, points[pieces], points[pieces + 1])
+    ends = indexed(values, [pieces + 1])
+    result = infix("*", infix("-", 1, indexed(passed, [..., 0])), first)
+    if len(pieces) > 1:
+        own, following = (indexed(passed, [..., cut]) for cut in (slice(-1), slice(1, None)))
+        weights = infix("-", own, following)
+        result = infix("+", result, product(weights, indexed(ends, [slice(-1)])))
+    return infix("+", result, infix("*", indexed(passed, [..., -1]), indexed(ends, [-1])))
+
+
+def _shares_passed(x: Term, starts: Any, ends: Any) -> Node:
+    """Return, along a new last axis, how much of each piece lies at or below x: from 0 to 1."""
+    x, steps = reshaped(x, (*shape_of(x), 1)), starts == ends
+    ramps = infix("/", infix("-", clip(x, starts, ends), starts), np.where(steps, 1, ends - starts))
+    return where(steps, infix(">=", x, starts), ramps) if steps.any() else ramps
+
+
+def _flat(a: Term) -> Term:
+    return reshaped(a, (math.prod(shape_of(a)),))
+
+
+def _zero_like(a: Term) -> Term:
+    return DTYPES[kind_of(a)](0)
+
+
+def _plain(member: Any) -> Term:
+    return member if member.shape else member.item()

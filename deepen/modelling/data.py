@@ -1,0 +1,73 @@
+"""Turns a user's data into doubles, 64-bit integers or truth values, or says why it cannot."""
+
+from __future__ import annotations
+
+import decimal
+import numbers
+from typing import Any
+
+import numpy as np
+
+from deepen.modelling.nodes import Term
+
+_MISSING = "the data holds NaN, None or NA. A value may be missing: fill it in"
+_MASKED = (
+    "the data has masked members, which a model cannot leave out. Pick the others, as in "
+    "x[~data.mask] and data.compressed(), or fill them in with data.filled(0)"
+)
+_COMPLEX = "a model computes with real numbers, and this data is complex: take its .real and .imag"
+_TIMES = (
+    "a model computes with numbers, not with dates or durations. Divide by a unit, "
+    'as in (t - start) / np.timedelta64(1, "h")'
+)
+
+
+def as_numbers(value: Any) -> Term:
+    """Return a copy of the data as a Python number, an array, or a sparse matrix in COO format."""
+    if hasattr(value, "tocoo"):
+        if value.ndim != 2:
+            return as_numbers(value.toarray())
+        matrix = value.tocoo(copy=True)
+        matrix.data = as_numbers(matrix.data)
+        return matrix
+    check_unmasked(value)
+    array = np.array(value)
+    if array.dtype == object and value is not None:
+        array = _of_objects(array)
+    kind = array.dtype.kind
+    if kind not in "biuf":
+        reason = f"a model computes with numbers, not with {value!r:.60}"
+        raise TypeError({"c": _COMPLEX, "m": _TIMES, "M": _TIMES}.get(kind, reason))
+    if kind == "f" or (kind == "u" and array.max(initial=0) >= 2**63):
+        array = array.astype(float, copy=False)
+        if np.isnan(array).any():
+            raise ValueError(_MISSING)
+    elif kind != "b":
+        array = array.astype(np.int64, copy=False)
+    return array if array.ndim else array.item()
+
+
+def check_unmasked(value: Any) -> None:
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(_MASKED)
+
+
+def _of_objects(array: Any) -> Any:
+    """NumPy would also convert text, and drop the imaginary part of its own complex numbers."""
+    types = set(map(type, array.flat))
+    for own in types:
+        if own is type(None) or own.__name__ in ("NAType", "NaTType", "MaskedConstant"):
+            raise ValueError(_MISSING)
+        real = issubclass(own, numbers.Real | decimal.Decimal | np.bool_)
+        if not real or issubclass(own, np.timedelta64):
+            raise TypeError(
+                _COMPLEX
+                if issubclass(own, complex | np.complexfloating)
+                else f"a model computes with numbers, not with a value of type {own.__name__}"
+            )
+    try:
+        reals = array.astype(float)
+    except OverflowError:
+        raise ValueError("the data holds a number that is too large for a double") from None
+    whole = all(issubclass(own, numbers.Integral | np.bool_) for own in types)
+    return array.astype(np.int64) if whole and (abs(reals) < 2**63).all() else reals

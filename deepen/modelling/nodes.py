@@ -1,0 +1,162 @@
+"""The nodes of a model's expressions. Each knows its text in a document, and its value in NumPy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from deepen.modelling.axes import Axis
+
+Shape = tuple[int, ...]
+Term = Any  # a Node, or data: a Python number, a NumPy array or a sparse matrix in COO format
+# Text, and in place of each operand the level below which it needs brackets.
+Form = tuple[str | int, ...]
+# How tightly a form binds, in the document language.
+LOGIC, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(7)
+MOVE = "move"  # the `op` of a node that only picks or rearranges the members of its first operand
+
+
+class Kind(Enum):
+    """What the members of an array are. All of them are computed as doubles."""
+
+    TRUTH = "truth values"
+    BINARY = "binary variables"  # integers, on which ~ is "not"
+    INTEGER = "integers"
+    REAL = "real numbers"
+    CONTINUOUS = "continuous variables"  # real numbers that cannot serve as an index
+
+    __hash__ = object.__hash__  # Enum's own is written in Python, and is slow
+
+
+DTYPES = {
+    Kind.TRUTH: bool, Kind.BINARY: int, Kind.INTEGER: int, Kind.REAL: float, Kind.CONTINUOUS: float,
+}  # fmt: skip
+_KINDS = {"b": Kind.TRUTH, "i": Kind.INTEGER, "u": Kind.INTEGER, "f": Kind.REAL}
+_PYTHON_KINDS = {bool: Kind.TRUTH, int: Kind.INTEGER, float: Kind.REAL}
+
+
+class Builtin(str):
+    """A name of the document language within a form. A name of the user's own may hide it."""
+
+    __slots__ = ()
+
+
+class Node:
+    """An operation on nodes and data, whose result is an array of any shape."""
+
+    __slots__ = (
+        "axes", "compute", "form", "kind", "level", "logical", "op", "operands", "shape", "varies",
+    )  # fmt: skip
+
+    def __init__(
+        self,
+        op: str,
+        form: Form,
+        operands: tuple[Term, ...],
+        compute: Callable[..., Any],
+        shape: Shape,
+        kind: Kind,
+        *,
+        level: int = ATOM,
+        logical: bool = False,
+        axes: tuple[Axis, ...] | None = None,
+    ) -> None:
+        self.op, self.form, self.level = op, form, level
+        self.operands = operands
+        self.compute = compute  # returns its value from the values of the operands
+        self.shape, self.kind = shape, kind
+        self.logical = logical  # whether a document takes it as a constraint
+        self.axes = tuple(map(Axis, shape)) if axes is None else axes
+        self.varies: bool = not operands or any(map(varies, operands))
+
+
+def varies(term: Term) -> bool:
+    """Whether it holds a variable. A variable is the only node that has no operands."""
+    return isinstance(term, Node) and term.varies
+
+
+def is_logical(term: Term) -> bool:
+    return isinstance(term, Node) and term.logical
+
+
+def shape_of(term: Term) -> Shape:
+    return getattr(term, "shape", ())
+
+
+def axes_of(term: Term) -> tuple[Axis, ...]:
+    return term.axes if isinstance(term, Node) else tuple(map(Axis, shape_of(term)))
+
+
+def kind_of(term: Term) -> Kind:
+    if isinstance(term, Node):
+        return term.kind
+    return _PYTHON_KINDS.get(type(term)) or _KINDS[term.dtype.kind]
+
+
+def common_kind(terms: Iterable[Term]) -> Kind:
+    """Return the kind of an array that holds members of all these terms."""
+    kinds = set(map(kind_of, terms))
+    if len(kinds) == 1:
+        return kinds.pop()
+    return Kind.REAL if Kind.REAL in kinds or Kind.CONTINUOUS in kinds else Kind.INTEGER
+
+
+def numeric_kind(*terms: Term) -> Kind:
+    """Return the kind of a sum or a product of these terms, in which a truth value counts as 1."""
+    return Kind.REAL if float in [DTYPES[kind_of(term)] for term in terms] else Kind.INTEGER
+
+
+def as_node(term: Term, kind: Kind | None = None) -> Node:
+    """Return a node with the term's value, whose members are of the same type as `kind`."""
+    kind = kind or kind_of(term)
+    if isinstance(term, Node) and DTYPES[term.kind] is DTYPES[kind]:
+        return term
+    shape, axes = shape_of(term), axes_of(term)
+    return Node(MOVE, (ATOM,), (dense(term),), lambda value: value, shape, kind, axes=axes)
+
+
+def dense(term: Term) -> Term:
+    return term.toarray() if hasattr(term, "tocoo") else term
+
+
+def in_order(roots: Iterable[Term]) -> Iterator[Node]:
+    """Yield each node beneath these once, after its operands."""
+    seen: set[int] = set()
+    waiting = [(root, False) for root in roots][::-1]
+    while waiting:
+        term, opened = waiting.pop()
+        if opened:
+            yield term
+        elif isinstance(term, Node) and id(term) not in seen:
+            seen.add(id(term))
+            waiting.append((term, True))
+            waiting += [(each, False) for each in reversed(term.operands)]
+
+
+def value_of(term: Term, variable: Callable[[Any], Any] | None = None) -> Any:
+    """Return the term's value as an array. `variable` gives the value of each variable in it.
+
+    It is computed in doubles, as the solver does, and only then given the type of its kind.
+    """
+    if not isinstance(term, Node):
+        return np.asarray(dense(term))
+    values: dict[int, Any] = {}
+
+    def known(operand: Term) -> Any:
+        if isinstance(operand, Node):
+            return values[id(operand)]
+        return operand if hasattr(operand, "tocoo") else np.asarray(operand, float)
+
+    with np.errstate(all="ignore"):
+        for node in in_order([term]):
+            if variable and not node.operands:
+                value = variable(node)
+            else:
+                value = node.compute(*map(known, node.operands))
+            values[id(node)] = np.array(value, float).reshape(node.shape)
+        result = values[id(term)]
+        typed = result.astype(bool if term.logical else DTYPES[term.kind])
+    return typed if (typed == result).all() else result

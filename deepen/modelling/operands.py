@@ -1,0 +1,120 @@
+"""What a user gives to an operator or a function, as a term and the container that held it."""
+
+from __future__ import annotations
+
+import functools
+import operator
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from deepen.labels import labels_of
+from deepen.modelling.data import as_numbers, check_unmasked
+from deepen.modelling.indexing import Subscript, rearranged
+from deepen.modelling.nodes import Node, Term, as_node, dense, shape_of
+
+_PLAIN_NUMBERS = frozenset((int, float, bool, np.float64, np.int64))
+
+
+@dataclass(frozen=True)
+class Container:
+    """A type with rules of its own: a Series, a DataFrame, an np.matrix or a sparse matrix."""
+
+    name: str
+    wrap: Callable[[Any], Any]  # puts an array of the same shape into such a container
+    labels: tuple[Any, ...] = ()  # the pandas Index of each axis
+    is_matrix: bool = False  # for which * is the matrix product
+    is_sparse: bool = False
+    # After a DataFrame's sum() and the like, which work by column: the result for all members.
+    total: Node | None = None
+
+
+class Operand:
+    """A term, and the container that it would be in if the variables were NumPy arrays."""
+
+    __slots__ = ("container", "term")
+
+    def __init__(self, term: Term, container: Container | None = None) -> None:
+        self.term, self.container = term, container
+
+
+def container_of(value: Any) -> Container | None:
+    kind = type(value)
+    if labels := labels_of(value):
+        pandas = sys.modules["pandas"]
+        kind = pandas.Series if len(labels) == 1 else pandas.DataFrame
+        named = dict(zip(("index", "columns"), labels, strict=False))
+        return Container(kind.__name__, functools.partial(kind, **named), labels)
+    if isinstance(value, np.matrix):
+        if value.ndim != 2:
+            raise ValueError("an np.matrix has two axes. For more, convert it with np.asarray")
+        return Container("np.matrix", np.asmatrix, is_matrix=True)
+    if hasattr(value, "tocoo"):
+        is_matrix = isinstance(value, sys.modules["scipy.sparse"].spmatrix)
+        return Container(kind.__name__, kind, is_matrix=is_matrix, is_sparse=True)
+    return None
+
+
+def contained(term: Term, container: Container | None) -> Operand:
+    """Return the term in this container, whose labels its axes then remember."""
+    if container and container.labels:
+        term = as_node(term)
+        for axis, labels in zip(term.axes, container.labels, strict=True):
+            axis.label(labels)
+    return Operand(term, container)
+
+
+def operand(value: Any) -> Operand:
+    """Take an expression, data, or a list or an array of both. Data is copied."""
+    if isinstance(value, Operand):
+        return value
+    if type(value) is float and value == value or type(value) is int and abs(value) < 1e300:
+        return Operand(value)
+    if isinstance(value, list | tuple):
+        return Operand(as_numbers(value) if _is_plain(value) else _stacked(value))
+    container = container_of(value)
+    check_unmasked(value)
+    if isinstance(value, np.ndarray) or (container and container.labels):
+        array = np.asarray(value)
+        if array.dtype == object and any(isinstance(member, Operand) for member in array.flat):
+            return contained(operand(array.tolist()).term, container)
+    return contained(as_numbers(value), container)
+
+
+def dense_term(value: Any) -> Term:
+    return dense(operand(value).term)
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether NumPy can convert it without losing an expression, a mask or labels."""
+    if isinstance(value, list | tuple):
+        return _PLAIN_NUMBERS.issuperset(map(type, value)) or all(map(_is_plain, value))
+    if isinstance(value, np.ndarray):
+        return value.dtype != object and not isinstance(value, np.ma.MaskedArray)
+    return not isinstance(value, Operand) and not labels_of(value)
+
+
+def _stacked(members: list[Any] | tuple[Any, ...]) -> Term:
+    terms = [operand(member).term for member in members]
+    if any(hasattr(term, "tocoo") for term in terms):
+        raise TypeError("a list cannot hold a sparse matrix: convert it with .toarray()")
+    if len(shapes := set(map(shape_of, terms))) > 1:
+        listed = " and ".join(map(str, sorted(shapes)))
+        raise ValueError(f"a list with members of the shapes {listed} is no array: use np.hstack")
+    if not any(isinstance(term, Node) for term in terms):
+        return np.array(terms)
+    return rearranged(np.array, terms)
+
+
+def subscript(part: Any) -> Subscript:
+    """Take one part of what stands between an array's square brackets."""
+    if type(part) is int or part is None or part is ... or isinstance(part, slice):
+        return part
+    if isinstance(part, np.integer):
+        return operator.index(part)
+    if isinstance(part, list | tuple | range) and not len(part):
+        return np.zeros(0, int)
+    return dense_term(part)

@@ -1,0 +1,82 @@
+"""Puts the conditions that `Model.add` is given into the forms that make the best rows.
+
+A document gives a row two sides, and a dual with the right sign, only where the comparison itself
+is written as the constraint. So a comparison is never hidden behind a name or an index here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from deepen.modelling.indexing import broadcast_to
+from deepen.modelling.nodes import LOGIC, MOVE, Kind, Node, Term, as_node, shape_of
+from deepen.modelling.operations import MIRRORED, infix
+
+_DEEPEST_CHOICE = 20  # np.where within np.where; what lies deeper becomes a single row
+
+
+def rows_of(conditions: Sequence[Node]) -> list[Node]:
+    """Return one constraint for each condition, or for each of the parts that & has joined."""
+    rows, waiting = [], list(conditions)[::-1]
+    sides: dict[int, tuple[Term, ...]] = {}
+    while waiting:
+        condition = waiting.pop()
+        if condition.op == "and":
+            waiting += condition.operands[1::-1]
+        else:
+            rows.append(_exposed(condition, sides, 0))
+    return rows
+
+
+def _exposed(condition: Node, sides: dict[int, tuple[Term, ...]], depth: int) -> Node:
+    """Return the same condition as a new node, which no other expression shares.
+
+    `sides` keeps the sides of each comparison after broadcasting, by its id.
+    """
+    moves, inner = [], condition
+    while inner.op in (MOVE, "name") and isinstance(inner.operands[0], Node):
+        moves += [inner] if inner.op == MOVE else []
+        inner = inner.operands[0]
+    if inner.op in MIRRORED:
+        if not moves:
+            return infix(inner.op, *inner.operands)
+        if id(inner) not in sides:
+            sides[id(inner)] = tuple(
+                side if inner.shape and not shape_of(side) else broadcast_to(side, inner.shape)
+                for side in inner.operands
+            )
+        left, right = (
+            _after(moves, side) if shape_of(side) == inner.shape else side
+            for side in sides[id(inner)]
+        )
+        return infix(inner.op, left, right)
+    if moves or inner.shape:
+        return condition
+    if inner.op == "all" and inner.operands[0].op in MIRRORED:
+        return _with_operands(inner, _exposed(inner.operands[0], sides, depth))
+    if inner.op == "where" and depth < _DEEPEST_CHOICE:
+        test, *branches = inner.operands
+        yes, no = (_exposed(as_node(branch), sides, depth + 1) for branch in branches)
+        form = ("(", LOGIC + 1, " if ", LOGIC + 1, " else ", LOGIC + 1, ")")
+        return Node("if", form, (yes, test, no), _choose, (), Kind.TRUTH, logical=True)
+    return condition
+
+
+def _after(moves: list[Node], side: Term) -> Term:
+    """Return the side with its members picked as those of the comparison were."""
+    for move in reversed(moves):
+        others = move.operands[1:]
+        if isinstance(side, Node) or any(isinstance(other, Node) for other in others):
+            side = _with_operands(move, side, *others)
+        else:
+            side = move.compute(side, *others)
+            side = side if shape_of(side) else float(side)
+    return side
+
+
+def _with_operands(node: Node, *operands: Term) -> Node:
+    return Node(node.op, node.form, operands, node.compute, node.shape, Kind.REAL)
+
+
+def _choose(yes: Term, test: Term, no: Term) -> Term:
+    return yes if test else no
