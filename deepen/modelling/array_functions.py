@@ -49,8 +49,11 @@ def reduce(name: str, a: Term, axis: Axes = None, keepdims: bool = False) -> Nod
         result = _reduced_once(name, result, each)
     if name in ("all", "any"):
         result = truth(result)
-    kept = tuple(1 if place in along else length for place, length in enumerate(shape))
-    return reshaped(result, kept) if keepdims else result
+    elif name not in ("min", "max"):  # a single truth value becomes a number too
+        result = as_node(result, Kind.REAL if name == "mean" else numeric_kind(result))
+    if not keepdims:
+        return result
+    return reshaped(result, tuple(1 if at in along else length for at, length in enumerate(shape)))
 
 
 def _numbered(axis: Axes, count: int) -> list[int]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from deepen.errors import warn
 from deepen.modelling import ufuncs
+from deepen.modelling.array_functions import reduce
 from deepen.modelling.indexing import reshaped
 from deepen.modelling.libraries import Run, as_in_library, check_aligned, check_all_aligned
 from deepen.modelling.nodes import (
@@ -38,7 +39,7 @@ _OPERATORS: dict[np.ufunc, Callable[..., Any]] = {
     np.bitwise_or: operator.or_, np.invert: operator.invert, np.negative: operator.neg,
     np.positive: operator.pos, np.absolute: operator.abs,
 }  # fmt: skip
-_BY_COLUMN = (np.sum, np.prod, np.mean, np.min, np.max, np.all, np.any, np.cumsum)
+_REDUCTIONS = (np.sum, np.prod, np.mean, np.min, np.max, np.all, np.any)
 
 
 def apply_operator(ufunc: np.ufunc, *values: Any) -> Operand:
@@ -66,6 +67,8 @@ def apply_ufunc(
         raise ufuncs.unknown(f"{name} with {', '.join(f'{word}=' for word in keywords)}")
     operands = list(map(operand, inputs))
     last = operands[-1].container
+    if method == "__call__" and not (last or operands[0].container):
+        return Operand(ufuncs.apply(ufunc, *[each.term for each in operands]))
     # An operator with a NumPy array on its left comes here too, and looks just like the ufunc.
     may_be_operator = method == "__call__" and isinstance(inputs[0], np.ndarray | np.generic)
     if last and may_be_operator and isinstance(inputs[-1], Operand):
@@ -147,10 +150,12 @@ def apply_method(
     """Apply the method that does what `function` does on arrays."""
     container = array.container
     if not container:
+        if function in _REDUCTIONS and not args and not keywords and all(array.term.shape):
+            return Operand(reduce(name, array.term))  # there is nothing for NumPy to check
         return apply_function(function, (array, *args), keywords)
     if function is np.dot and (container.labels or container.is_sparse):
         return apply_operator(np.matmul, array, *args)
-    by_column = len(container.labels) == 2 and function in _BY_COLUMN
+    by_column = len(container.labels) == 2 and function in (*_REDUCTIONS, np.cumsum)
     by_column &= not args and "axis" not in keywords
     call = Call(function, (array, *args), {"axis": 0, **keywords} if by_column else keywords)
 

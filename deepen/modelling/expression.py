@@ -117,7 +117,7 @@ class Expression(Operand):
         if self.container:
             return _expression(indexed_in_library(self.term, self.container, key))
         parts = key if isinstance(key, tuple) else (key,)
-        return Expression(indexed(self.term, [subscript(part) for part in parts]))
+        return Expression(indexed(self.term, tuple(map(subscript, parts))))
 
     def __len__(self) -> int:
         if not self.shape:

@@ -33,14 +33,13 @@ from deepen.modelling.operations import call_form
 
 Subscript = Any  # an int, a slice, None, an Ellipsis, an array of integers or truths, or a Node
 
+_SIMPLE = frozenset((int, slice))
+
 
 def indexed(array: Node, key: Sequence[Subscript]) -> Node:
     """Return `array[key]`."""
-    if len(key) <= len(array.shape) and all(type(part) is int for part in key):
-        for place, length in zip(key, array.shape, strict=False):
-            if not -length <= place < length:
-                raise IndexError(f"index {place} is outside an axis of length {length}")
-        return _picked(array, key, array.shape[len(key) :], array.axes[len(key) :])
+    if 0 < len(key) <= len(array.shape) and _SIMPLE.issuperset(map(type, key)):
+        return _sliced(array, key)
     examples = tuple(map(example_subscript, key))
     shape = np.shape(np.broadcast_to(0, array.shape)[examples])  # raises what NumPy raises
     parts = _written_out(array, key, examples)
@@ -48,6 +47,25 @@ def indexed(array: Node, key: Sequence[Subscript]) -> Node:
         wider = np.shape(np.broadcast_to(0, array.shape)[tuple(map(example_subscript, parts))])
         return reshaped(_picked(array, parts, wider, None), shape)
     return _picked(array, parts, shape, _kept_axes(array, parts, shape))
+
+
+def _sliced(array: Node, key: Sequence[int | slice]) -> Node:
+    """Return `array[key]` for integers and slices. A model built in loops does this very often."""
+    shape, axes = array.shape[len(key) :], array.axes[len(key) :]
+    for at in range(len(key) - 1, -1, -1):
+        part, length = key[at], array.shape[at]
+        if isinstance(part, slice):
+            kept = range(length)[part]
+            shape, axes = (len(kept), *shape), (_sliced_axis(array.axes[at], length, kept), *axes)
+        elif not -length <= part < length:
+            raise IndexError(f"index {part} is outside an axis of length {length}")
+    form = (ATOM, f"[{', '.join(map(_written, key))}]")
+    return _moved(array, form, operator.itemgetter(tuple(key)), shape, axes)
+
+
+def _sliced_axis(axis: Axis, length: int, kept: range) -> Axis:
+    """A slice that keeps most of an axis, in order, keeps its labels too."""
+    return axis if kept.step > 0 and 2 * len(kept) > length else Axis(len(kept))
 
 
 def example_subscript(part: Subscript) -> Any:
@@ -91,14 +109,13 @@ def _written_out(array: Node, key: Sequence[Subscript], examples: Sequence[Any])
 
 
 def _kept_axes(array: Node, parts: list[Subscript], shape: Shape) -> tuple[Axis, ...]:
-    """Return the axes of the result. A slice that keeps most of an axis, in order, keeps it."""
+    """Return the axes of the result."""
     axes: list[Axis] = []
     remaining = zip(array.axes, array.shape, strict=True)
     for part in parts:
         axis, length = (Axis(1), 1) if part is None else next(remaining)
         if part is None or isinstance(part, slice):
-            kept = range(length)[part or slice(None)]
-            axes.append(axis if kept.step > 0 and 2 * len(kept) > length else Axis(len(kept)))
+            axes.append(_sliced_axis(axis, length, range(length)[part or slice(None)]))
     axes += [axis for axis, _ in remaining]
     # NumPy puts the axes of index arrays where those stand, or first if they stand apart.
     picking = [at for at, part in enumerate(parts) if _is_operand(part) or type(part) is int]

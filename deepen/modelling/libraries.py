@@ -41,6 +41,8 @@ def as_in_library(
     if not containers:
         return Operand(result)
     subject = f"{what} on {' and '.join(dict.fromkeys(each.name for each in containers))}"
+    if len(shape_of(result)) > 2 and any(each.is_matrix for each in containers):
+        raise ValueError(f"{subject} would have more axes than a matrix has. {_TO_ARRAY}")
     random = np.random.default_rng(0)
     arrays = [_stand_in(each.term, random) for each in operands]
     pairs = zip(operands, arrays, strict=True)
@@ -173,6 +175,9 @@ def _indexed_by_variables(array: Node, container: Container, key: list[Subscript
             "and a variable can only be a position. Write .to_numpy() after the data"
         )
     result = indexed(array, key)
+    # pandas has no d[i, j], but that is what a parameter is for.
+    if container.labels and len(key) > 1 and array.op != "name":
+        _warn_of_position(f"index on {container.name}")
     if not container.is_matrix:
         return Operand(result)
     examples = tuple(map(example_subscript, key))

@@ -70,7 +70,11 @@ class Node:
         self.shape, self.kind = shape, kind
         self.logical = logical  # whether a document takes it as a constraint
         self.axes = tuple(map(Axis, shape)) if axes is None else axes
-        self.varies: bool = not operands or any(map(varies, operands))
+        self.varies: bool = not operands
+        for operand in operands:
+            if isinstance(operand, Node) and operand.varies:
+                self.varies = True
+                break
 
 
 def varies(term: Term) -> bool:

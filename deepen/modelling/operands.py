@@ -73,6 +73,10 @@ def operand(value: Any) -> Operand:
         return value
     if type(value) is float and value == value or type(value) is int and abs(value) < 1e300:
         return Operand(value)
+    if type(value) is np.float64 and value == value:
+        return Operand(float(value))
+    if type(value) is np.ndarray and value.dtype != object:
+        return Operand(as_numbers(value))
     if isinstance(value, list | tuple):
         return Operand(as_numbers(value) if _is_plain(value) else _stacked(value))
     container = container_of(value)

@@ -47,9 +47,9 @@ _FORMS = {
 
 def broadcast(operands: Sequence[Term]) -> tuple[Shape, tuple[Axis, ...]]:
     """Return the shape and the axes that the operands have together, and pair their axes."""
-    arrays = [operand for operand in operands if shape_of(operand)]
-    if not arrays:
+    if not any(map(shape_of, operands)):
         return (), ()
+    arrays = [operand for operand in operands if shape_of(operand)]
     shapes = [array.shape for array in arrays]
     try:
         shape = np.broadcast_shapes(*shapes) if len(set(shapes)) > 1 else shapes[0]
@@ -58,12 +58,14 @@ def broadcast(operands: Sequence[Term]) -> tuple[Shape, tuple[Axis, ...]]:
             f"the shapes {' and '.join(map(str, shapes))} do not fit together. "
             "x.T exchanges axes, and x[:, None] adds one"
         ) from None
+    nodes = [array for array in arrays if isinstance(array, Node)]
+    if nodes and all(node.shape == shape and node.axes == nodes[0].axes for node in nodes):
+        return shape, nodes[0].axes
     axes: dict[int, Axis] = {}
-    for array in arrays:
-        if isinstance(array, Node):
-            for place, axis in enumerate(array.axes, -len(array.shape)):
-                if array.shape[place] == shape[place]:
-                    axes.setdefault(place, axis).pair_with(axis)
+    for node in nodes:
+        for place, axis in enumerate(node.axes, -len(node.shape)):
+            if node.shape[place] == shape[place]:
+                axes.setdefault(place, axis).pair_with(axis)
     return shape, tuple(axes.get(place) or Axis(shape[place]) for place in range(-len(shape), 0))
 
 

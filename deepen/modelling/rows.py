@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from deepen.modelling.indexing import broadcast_to
 from deepen.modelling.nodes import LOGIC, MOVE, Kind, Node, Term, as_node, shape_of
 from deepen.modelling.operations import MIRRORED, infix
@@ -69,7 +71,7 @@ def _after(moves: list[Node], side: Term) -> Term:
         if isinstance(side, Node) or any(isinstance(other, Node) for other in others):
             side = _with_operands(move, side, *others)
         else:
-            side = move.compute(side, *others)
+            side = move.compute(np.asarray(side), *others)
             side = side if shape_of(side) else float(side)
     return side
 

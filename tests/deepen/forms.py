@@ -326,6 +326,12 @@ def judge(seed):
         except REFUSALS as error:
             return "refused", f"{text}\n{type(error).__name__}: {error}"
     found = written, evaluated
+    if (
+        expected is None
+        and re.search(r"\[.*\b(on|p|k|v\d)\b", lines[-1])
+        and np.isnan(written).any()
+    ):
+        return "right", text  # a variable index is outside its array, so this is a bad point
     if expected is not None and shape == expected.shape and all(agrees(f, expected) for f in found):
         return "right", text
     warned = any(warning.category is deepen.DeepenWarning for warning in said)

@@ -106,3 +106,14 @@ def test_a_mistake_is_told_with_what_to_write(mistake, words):
     m = deepen.Model()
     with pytest.raises((TypeError, ValueError), match=words):
         mistake(m, m.integer("x", 3))
+
+
+@pytest.mark.parametrize(("fewest", "warns"), [(0, True), (1, False)])
+def test_a_reported_value_that_may_be_undefined_is_named_in_a_warning(fewest, warns):
+    m = deepen.Model()
+    crew = m.integer("crew", 2, fewest, 9)
+    m.minimize(crew.sum())
+    m.define("hours_each", 40 / crew)
+    m.define("guarded", np.where(crew > 0, 40 / crew, 0))
+    named = [warning.split()[0] for warning in read_problem(m.document()).warnings]
+    assert named == ["definitions.hours_each"] * warns

@@ -17,6 +17,8 @@ from problems.evaluation.check import check
 from problems.formats.reading import read_problem
 from tests.deepen import forms
 
+pytestmark = pytest.mark.filterwarnings("ignore:the matrix subclass:PendingDeprecationWarning")
+
 POINT = {
     "x": np.array([0.5, -1.25, 3.0]),
     "t": np.arange(24.0).reshape(2, 3, 4) / 4 - 1.125,
@@ -182,6 +184,7 @@ def test_a_form_that_cannot_be_right_is_refused_with_what_to_write(text, words):
         "np.where([True, False, True], x >= 0, k >= 3)", "np.array([0, 1, 0], bool) | (x >= 0)",
         "(x <= a).T[0]", "(a >= x)[k[2]]", "(x >= -2).all()", "on & (x >= 0)", "~on | (x >= 0)",
         "x <= np.where(on, np.inf, 0)", "m.define('fits', x <= 2)", "np.any(x[0])",
+        "(x[0] <= 0.75)[None]", "np.where(on[0], (x[0] >= 0) & (x[1] <= -1), x[0] == 0)",
     ],
 )  # fmt: skip
 def test_a_condition_as_a_constraint_holds_where_numpy_says_so(text):
