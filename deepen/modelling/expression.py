@@ -172,7 +172,9 @@ class Expression(Operand):
         return _expression(apply_function(np.round, (self, digits or 0), {}))
 
     def __bool__(self) -> NoReturn:
-        raise TypeError(_NO_TRUTH_IN_PANDAS if pandas_caller() else _NO_TRUTH)
+        if pandas_caller():  # pandas would take a TypeError for "not equal", and go on
+            raise ValueError(_NO_TRUTH_IN_PANDAS)
+        raise TypeError(_NO_TRUTH)
 
     def __float__(self) -> NoReturn:
         raise TypeError(_NO_NUMBER)

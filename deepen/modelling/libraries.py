@@ -194,6 +194,8 @@ def pandas_caller() -> FrameType | None:
     while frame and frame.f_globals.get("__name__", "").startswith(("pandas.", "numpy.")):
         if frame.f_code.co_name != "__init__" and labels_of(frame.f_locals.get("self")):
             outermost = frame
+            if frame.f_code.co_name == "dot":  # every way to write a product leads here
+                break
         frame = frame.f_back
     return outermost
 
@@ -208,7 +210,7 @@ def check_use_by_pandas(operand: Operand, caller: FrameType) -> None:
     labels = labels_of(owner)
     own = operand.container.labels if operand.container else ()
     gives_frame = len(labels) == 2
-    if caller.f_code.co_name in ("dot", "__matmul__"):
+    if caller.f_code.co_name == "dot":
         pairs = [(labels[-1], 0)] if 1 <= len(term.shape) <= 2 else []
         if term.kind is Kind.TRUTH and np.asarray(owner).dtype == bool:
             raise TypeError(NO_PRODUCT_OF_TRUTHS)

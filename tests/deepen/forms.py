@@ -140,7 +140,7 @@ AS_ARRAYS = (
 )  # an expression works as an array would, not as one of these
 
 # A model takes these as plain arrays, so it has some forms that their own types do not have.
-CONVERTED = re.compile(r"pd\.Index|np\.ma\.array|astype\(object\)|np\.array\(2\.0\)")
+CONVERTED = re.compile(r"pd\.Index|np\.ma\.array|astype\(object\)|np\.array\(2\.0\)|\(\)\)|Float64")
 
 # The last four come from the libraries, where they work on an expression's members themselves.
 REFUSALS = (
@@ -235,7 +235,7 @@ def is_exempt(line, value, known, last):
     if array.dtype.kind == "i" and re.search(r"~|invert", line):
         return bool(np.isin(as_array(last), (0, 1)).all())
     if array.dtype.kind in "iu" and re.search(r"//|%|mod|divide", line):
-        if "pd." in line:  # pandas hides a division by zero
+        if isinstance(value, pd.Series | pd.DataFrame):  # pandas hides a division by zero
             return True
         with np.errstate(divide="raise"):
             try:
@@ -251,6 +251,9 @@ def is_avoided(lines, known):
     # np.stack of matrices can overwrite memory, and an array's `dot` never tells us of a matrix.
     if has_matrix and re.search(r"np\.stack|\)(\.T)?\.dot\(", lines[-1]):
         return "sparse" not in lines[-1] or "stack" in lines[-1]
+    # A masked array hides the members that are undefined, where a model rejects the point.
+    if "np.ma." in str(lines) and re.search(r"/|\*\*|%|power|divide|mod|log|sqrt|arc", lines[-1]):
+        return True
     return "astype(object)" in lines[-1] and "logical_" in lines[-1]  # it gives an operand back
 
 

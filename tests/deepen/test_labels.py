@@ -63,7 +63,7 @@ def test_labelled_data_has_the_shape_and_value_that_pandas_gives(text):
         "x[:2] * other[1:], x * price", "x[other > 2], x * price", "other.mul(price * x)",
         "m.continuous('z', 3, price, other + 9)", "m.continuous('z', 3, start=other) * price",
         "m.parameter('p', other) * x, x * price", "np.where(other > 2, x, price)",
-        "y * [price, other]",
+        "y * [price, other]", "x >= other, np.matmul(use, x)",
     ],
 )  # fmt: skip
 def test_labels_that_disagree_are_refused(text):
@@ -80,6 +80,8 @@ def test_labels_that_disagree_are_refused(text):
         ("sum(use * y)", "to_numpy"),
         ("np.cumsum(use * y)", "give an axis"),
         ("use @ x <= 1", r"x @ frame\.T"),
+        ("use @ x != 0", r"x @ frame\.T"),
+        ("np.matmul(use > 1, x > 0)", "To count"),
         ("m.parameter('p', numbered)[m.integer('k')]", "only be a position"),
         ("(numbered * x)[-1]", "no members"),
         ("np.clip(price * x, 3, 1)", "bounds cross"),
