@@ -33,6 +33,6 @@ def warn(message: str) -> None:
     """At the caller's line, however deep in this package it was noticed."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and (frame.f_globals.get("__package__") or "").split(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DeepenWarning, stacklevel=level)

@@ -49,6 +49,7 @@ _NAMES = {
     **{name: name for name in (
         "sqrt", "square", "exp", "expm1", "log", "log1p", "log2", "log10", "sin", "cos", "tan",
         "sinh", "cosh", "tanh", "sign", "floor", "ceil", "trunc", "hypot", "fmod", "erf", "erfc",
+        "cbrt", "logaddexp",
     )},
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
     "absolute": "abs", "fabs": "abs", "rint": "round",
@@ -173,19 +174,8 @@ def _skipping_nan(extreme: Callable[[Term, Term], Node], a: Term, b: Term) -> No
     return extreme(a, b)
 
 
-def _logaddexp(a: Term, b: Term) -> Node:
-    """The exponent is never positive, so this cannot overflow."""
-    distance = apply(np.fabs, infix("-", a, b))
-    return infix("+", maximum(a, b), apply(np.log1p, apply(np.exp, negated(distance))))
-
-
 def _xlogy(x: Term, y: Term) -> Node:
     return where(infix("==", x, 0), 0.0, infix("*", x, apply(np.log, y)))
-
-
-def _cube_root(x: Term) -> Node:
-    sign = memberwise("sign", np.sign, x)
-    return infix("*", sign, infix("**", apply(np.fabs, x), 1 / 3))
 
 
 _FORMULAS: dict[str, Callable[..., Any]] = {
@@ -197,8 +187,6 @@ _FORMULAS: dict[str, Callable[..., Any]] = {
     "fmax": functools.partial(_skipping_nan, maximum),
     "reciprocal": _reciprocal,
     "exp2": lambda x: infix("**", 2.0, x),
-    "logaddexp": _logaddexp,
-    "cbrt": _cube_root,
     "expit": lambda x: infix("/", 1, infix("+", 1, apply(np.exp, negated(x)))),
     "xlogy": _xlogy,
     "entr": lambda x: negated(_xlogy(x, x)),

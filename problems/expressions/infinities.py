@@ -166,7 +166,13 @@ class _Rewriter:
         if not terms:
             return at(0)
         term = terms[0]
-        if op in COMPARISONS or op == "hypot" or (op == "div" and term is operands[0]):
+        if op == "logaddexp" and -inf in operands:
+            return _extended(term)
+        if (
+            op in COMPARISONS
+            or op in ("hypot", "logaddexp")
+            or (op == "div" and term is operands[0])
+        ):
             # The term's value does not matter, but the result is undefined wherever the term is.
             return self._select(term, at(1), at(1)) if builder.is_partial(term) else at(1)
         if op in ("mul", "div"):

@@ -309,15 +309,21 @@ OPERATORS: dict[str, Operator] = {
         2, math.hypot, _hypot, intervals.hypotenuse, _hypot_slopes, total=True,
         inverse=lambda r, a, b: ((-r[1], r[1]),) * 2, curvature=lambda a, b: (1.0, 1.0),
     ),
+    # Adding 0 takes the sign off a zero, which nothing else in a problem can tell.
     "atan2": Operator(
-        2, math.atan2, lambda a, b: a.call("atan2", b), intervals.angle, _atan2_slopes, total=True,
-        jumps=True,
+        2, lambda a, b: math.atan2(a + 0.0, b + 0.0), lambda a, b: (a + 0.0).call("atan2", b + 0.0),
+        intervals.angle, _atan2_slopes, total=True, jumps=True,
     ),
     "sqrt": Operator(
         1, math.sqrt, _sqrt, intervals.root,
         lambda a, r: (0.5 / (r + 1e-12), -0.25 / ((r + 1e-12) * (a + 1e-24))),
         inverse=lambda r, a: (intervals.square(r),), domain=NOT_NEGATIVE,
         curvature=curvature.concave, rising=True,
+    ),
+    "cbrt": _library(
+        "cbrt", lambda a, r: (1 / (3 * r * r + 1e-12), -2 * r / (9 * a * a + 1e-36)), total=True,
+        inverse=lambda r, a: (intervals.cube(r),), curvature=curvature.concave_above_zero,
+        rising=True,
     ),
     "exp": _library(
         "exp", lambda a, r: (r, r), intervals.exponential, overflow=lambda a: inf,

@@ -34,8 +34,8 @@ Scalar = float | Term
 
 NODE_WORK = 15  # what making a node counts for against `Limits.expansion`
 COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
-ALWAYS_WHOLE = COMPARISONS | {"floor", "ceil", "round", "trunc", "sign", "floordiv", "index"}
-_KEEPS_WHOLE = frozenset({"mul", "square", "cube", "abs", "min", "max", "mod", "fmod"})
+ALWAYS_WHOLE = frozenset(name for name, op in OPERATORS.items() if op.whole == "always")
+_KEEPS_WHOLE = frozenset(name for name, op in OPERATORS.items() if op.whole == "kept")
 _EXACT: dict[str, Callable[[Any, Any], Any]] = {
     "mul": operator.mul,
     "pow": operator.pow,

@@ -7,10 +7,10 @@ import dataclasses
 import numpy as np
 
 from problems.errors import Infeasible
-from problems.expressions.graph import Floats
+from problems.expressions.graph import Floats, Graph
 from problems.expressions.nodes import above
-from problems.model import Problem
-from problems.presolve.bounds import enclosed, narrowed
+from problems.model import Problem, Variables
+from problems.presolve.bounds import enclosures, narrowed
 from problems.presolve.model import Model, Rows
 from problems.presolve.propagation import NodeIntervals
 
@@ -36,7 +36,12 @@ def widened(problem: Problem, slack: Floats | float, rounding: bool = True) -> P
 
 def bound_by_ranges(problem: Problem) -> float:
     """Return a cost that no point within the variables' bounds is below. It may be infinite."""
-    return _least_cost(problem, enclosed(_as_model(problem)))
+    return _least_cost(problem, *ranges(problem.graph, problem.variables))
+
+
+def ranges(graph: Graph, variables: Variables) -> tuple[Floats, Floats]:
+    """For each node, return the ends of its values within the variables' bounds."""
+    return enclosures(_as_model(graph, variables, 0, Rows.of([])))
 
 
 def bound_by_intervals(problem: Problem) -> float:
@@ -44,9 +49,10 @@ def bound_by_intervals(problem: Problem) -> float:
 
     Raises `Infeasible` if there is no such point.
     """
-    intervals = narrowed(NodeIntervals(_as_model(problem)))
+    model = _as_model(problem.graph, problem.variables, problem.objective, Rows.submitted(problem))
+    intervals = narrowed(NodeIntervals(model))
     if not intervals.empty:
-        return _least_cost(problem, intervals)
+        return _least_cost(problem, intervals.low, intervals.high)
     marked = np.arange(len(problem.graph)) == intervals.culprit
     rows = np.flatnonzero(above(problem.graph, marked)[problem.constraints.node])
     if not len(rows):
@@ -55,16 +61,13 @@ def bound_by_intervals(problem: Problem) -> float:
     raise Infeasible(f"constraint {name} cannot hold within the bounds and the other constraints")
 
 
-def _least_cost(problem: Problem, intervals: NodeIntervals) -> float:
+def _least_cost(problem: Problem, low: Floats, high: Floats) -> float:
     node = problem.objective
-    return float(-intervals.high[node] if problem.maximize else intervals.low[node]) + 0.0
+    return float(-high[node] if problem.maximize else low[node]) + 0.0
 
 
-def _as_model(problem: Problem) -> Model:
+def _as_model(graph: Graph, variables: Variables, objective: int, rows: Rows) -> Model:
     """A stepped or listed variable may take any value between its bounds here."""
-    variables, own = problem.variables, np.arange(len(problem.variables), dtype=np.int32)
+    own = np.arange(len(variables), dtype=np.int32)
     integer = (variables.step != 0) & (variables.step % 1 == 0) & (variables.origin % 1 == 0)
-    return Model(
-        problem.graph, variables.lower, variables.upper, integer, problem.objective,
-        Rows.submitted(problem), own, own,
-    )  # fmt: skip
+    return Model(graph, variables.lower, variables.upper, integer, objective, rows, own, own)

@@ -11,14 +11,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from problems.expressions.codes import CALL, CONST, NAMES, PARTIAL
+from problems.expressions.codes import CALL, CODES, CONST, DOMAINS, NAMES, PARTIAL
 from problems.expressions.graph import Flags, Floats, Graph, Places
 from problems.expressions.terms import without_branches
 from problems.model import Variables
 
 _TRIAL_POINTS = 24  # at which a definition with branches is evaluated
 _LARGEST_EXPONENT = 709.0  # beyond which exp overflows
-_ROUNDING = 1e-300  # by which an interval that was rounded outwards may reach below zero
 _FAR = 1e3  # how far from zero a trial point goes where a variable has no bound
 
 
@@ -44,15 +43,14 @@ def definitions_that_forbid_points(
 
 def _may_fail(graph: Graph, variables: Variables) -> Flags:
     """For each node, whether the bounds let its operands leave the domain of its operator."""
-    from problems.presolve.propagation import Spans, enclose
+    from problems.presolve.submitted import ranges
 
-    spans = Spans(graph, variables.lower, variables.upper)
-    enclose(spans)
+    low, high = ranges(graph, variables)
     failing = (graph.code == CONST) & np.isnan(graph.datum)
     for code in np.flatnonzero(PARTIAL).tolist():
         nodes = np.flatnonzero(graph.code == code)
         first, last = graph.argument(nodes, 0), graph.operand[graph.first[nodes + 1] - 1]
-        ends = spans.low[first], spans.high[first], spans.low[last], spans.high[last]
+        ends = low[first], high[first], low[last], high[last]
         failing[nodes] = ~_within_domain(NAMES[code], *ends)
     return failing
 
@@ -61,28 +59,20 @@ def _within_domain(
     op: str, low: Floats, high: Floats, last_low: Floats, last_high: Floats
 ) -> Flags:
     """`low` and `high` enclose the first operand, and the other two enclose the last."""
+    least, most = DOMAINS[CODES[op]]
     match op:
         case "div" | "mod" | "fmod" | "floordiv":
             return (last_low > 0) | (last_high < 0)
-        case "sqrt":
-            return low >= -_ROUNDING
-        case "log" | "log2" | "log10":
-            return low > 0
-        case "log1p":
-            return low > -1
-        case "asin" | "acos":
-            return (low >= -1) & (high <= 1)
-        case "atanh":
-            return (low > -1) & (high < 1)
-        case "acosh":
-            return low >= 1
+        case "sqrt" | "asin" | "acos" | "acosh":
+            return (low >= least) & (high <= most)
+        case "log" | "log2" | "log10" | "log1p" | "atanh":
+            return (low > least) & ((high < most) | (most == np.inf))
         case "index":
             return (low > -last_low - 1) & (high < last_low)
         case "pow":
-            integer = np.isclose(last_low, np.round(last_high), rtol=1e-14, atol=0)
-            integer &= np.isclose(last_low, last_high, rtol=1e-14, atol=0)
-            of_any_base = integer & ((last_low >= -_ROUNDING) | (high < 0))
-            return (low > 0) | ((low >= -_ROUNDING) & (last_low >= 0)) | of_any_base
+            integer = (last_low == last_high) & (last_low == np.round(last_low))
+            of_any_base = integer & ((last_low >= 0) | (high < 0))
+            return (low > 0) | ((low >= 0) & (last_low >= 0)) | of_any_base
         # Without a bound even a square can overflow, and a warning of that would help nobody.
         case "exp" | "expm1":
             return (high < _LARGEST_EXPONENT) | np.isinf(high)

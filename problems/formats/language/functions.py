@@ -18,7 +18,7 @@ CONSTANTS: dict[str, float] = {
 OF_ONE = (
     "abs", "sign", "floor", "ceil", "trunc", "sqrt", "square", "exp", "log2", "log10", "sin", "cos",
     "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf",
-    "erfc", "expm1", "log1p",
+    "erfc", "expm1", "log1p", "cbrt",
 )  # fmt: skip
 OF_TWO = ("atan2", "pow", "mod", "fmod", "logaddexp")
 _ALIASES = {

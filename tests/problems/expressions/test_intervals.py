@@ -49,7 +49,11 @@ def members(random, low, high):
 
 def cases(name, count):
     """Models of one operator on random boxes, each with points at which it is defined."""
-    random, arity, draft = np.random.default_rng(list(name.encode())), OPERATORS[name].arity, Draft()
+    random, arity, draft = (
+        np.random.default_rng(list(name.encode())),
+        OPERATORS[name].arity,
+        Draft(),
+    )
     node = draft.add(Node(name, tuple([draft.variable(0), draft.variable(1)][:arity])))
     graph, own = draft.graph(), np.arange(2)
     for _ in range(count):
@@ -105,10 +109,15 @@ def test_no_cut_removes_a_point_of_the_function(name):
             relax(cuts, intervals)
             rows += cuts.count
             shape = cuts.count, 3
-            weights, columns = (a[: 3 * cuts.count].reshape(shape) for a in (cuts.weight, cuts.column))
+            weights, columns = (
+                a[: 3 * cuts.count].reshape(shape) for a in (cuts.weight, cuts.column)
+            )
             for point in values:
                 for weight, column, level in zip(weights, columns, cuts.level, strict=False):
-                    terms = [Fraction(w) * Fraction(point[j]) for w, j in zip(weight, column, strict=True)]
+                    terms = [
+                        Fraction(w) * Fraction(point[j])
+                        for w, j in zip(weight, column, strict=True)
+                    ]
                     # The function's own value is rounded. Nothing else in the row is.
                     error = 2e-15 * abs(weight[column == 2].sum() * point[2]) + 1e-279
                     assert sum(terms) + Fraction(error) >= level, (model.lower, model.upper, point)

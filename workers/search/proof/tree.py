@@ -101,10 +101,10 @@ class Tree:
         node, exact = int(scores.argmax()), bool(error.max() < _EXACT)
         if scores[node] > 0:
             return node, _cut_between(low[node], high[node], at[node], units[node]), exact
-        # HiGHS's tolerance for integers lets a big M leak, and a bound may need every one fixed.
-        open_ = (width[self._integers] > 0) & (off > 0)
-        if open_.any():
-            node = int(self._integers[(off * open_).argmax()])
+        # A big M may leak through a tiny fraction, and the edge of a domain needs exact operands.
+        if (open_ := self._integers[divisible[self._integers]]).size:
+            node = int(self._integers[off.argmax()])
+            node = node if off.any() and divisible[node] else int(open_[width[open_].argmin()])
             return node, at[node], exact
         return -1, 0.0, exact
 
