@@ -15,10 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.expressions.codes import CODES, DIV, MUL, SELECT, among
+from problems.expressions.codes import CODES, DIV, MUL, POW, SELECT, among
 from workers.search.proof.additions import Additions
 
 _LOGARITHMS = ("log", "log2", "log10")
+_ROUNDED_ROOT = 4e-16  # how far p times a rounded 1/p may be from 1
+_LOGARITHM_RANGE = 2000.0  # well above the size of any float's logarithm
 Weighted = list[tuple[int, float]]
 
 
@@ -27,7 +29,8 @@ class Perspective(NamedTuple):
     argument: int
     scale: int
     code: int  # of the function f
-    reach: float  # the size of `argument / scale` never exceeds this
+    exponent: float = 0.0  # if f is a power
+    reach: float = inf  # the size of `argument / scale` never exceeds this
 
 
 class Composites:
@@ -60,6 +63,8 @@ class Composites:
             return self._squares_over(node, [(a, 1.0) for a in operands], node)
         if operator == "sqrt" or (operator == "pow" and _value(self._add, operands[1]) == 0.5):
             return self._root(node, operands[0])
+        if operator == "pow" and 0 < (root := _value(self._add, operands[1]) or 0.0) < 1:
+            return self._other_norm(node, operands[0], root)
         if operator == "div" and self._is_not_negative(operands[1]):
             return self._squares_over(node, self._squares(operands[0]), operands[1])
         if operator == "select":
@@ -102,7 +107,7 @@ class Composites:
     def _root(self, node: int, operand: int) -> int:
         operator, factors, _ = self._add[operand]
         if operator == "mul" and all(map(self._is_not_negative, factors)):  # a geometric mean
-            self.perspectives.append(Perspective(node, factors[0], factors[1], CODES["sqrt"], inf))
+            self.perspectives.append(Perspective(node, factors[0], factors[1], CODES["sqrt"]))
             return -1
         return self._squares_over(node, self._squares(operand), node)
 
@@ -124,11 +129,36 @@ class Composites:
         for base, weight in squared:
             if weight > 0:
                 part, reach = add.variable(0.0), 1.01 * weight**-0.5 if divisor == node else inf
-                self.perspectives.append(Perspective(part, base, divisor, CODES["square"], reach))
+                self.perspectives.append(
+                    Perspective(part, base, divisor, CODES["square"], 2.0, reach)
+                )
                 parts.append((part, -weight))
         if parts[1:]:
             add.require(add.sum(parts), 0.0, inf)
         return int(len(parts) > 1)
+
+    def _other_norm(self, node: int, total: int, root: float) -> int:
+        """Recognise `sum(abs(a)**p) ** (1/p)`."""
+        add = self._add
+        powers = [(*_as_power(add, term), weight) for term, weight in _terms(add, total)]
+        exponent = powers[0][1]
+        if abs(exponent * root - 1) > _ROUNDED_ROOT or not all(
+            own == exponent and weight > 0 and self._is_not_negative(base)
+            for base, own, weight in powers
+        ):
+            return 0
+        norm = add.variable(0.0)
+        parts = [(norm, 1.0)]
+        for base, _, weight in powers:
+            parts.append((add.variable(0.0), -weight))
+            reach = 1.01 * weight**-root
+            self.perspectives.append(Perspective(parts[-1][0], base, norm, POW, exponent, reach))
+        add.require(add.sum(parts), 0.0, inf)
+        # 1/p is rounded, so the node is a power of the norm that differs from it by a hair.
+        add.require(
+            add.sum([(node, 1.0), (norm, _LOGARITHM_RANGE * _ROUNDED_ROOT - 1)]), -1e-300, inf
+        )
+        return 1
 
     def _guarded_entropy(self, node: int, condition: int, if_zero: int, otherwise: int) -> int:
         """Recognise `0 if x == 0 else x * log(x)`, and the like."""
@@ -168,9 +198,7 @@ class Composites:
         if multiple != 1:
             reference = add.apply("div", reference, add.constant(multiple))
         entropy = add.variable()  # x * log(reference / x), where x includes its shift
-        self.perspectives.append(
-            Perspective(entropy, reference, own if shift else x, CODES[name], inf)
-        )
+        self.perspectives.append(Perspective(entropy, reference, own if shift else x, CODES[name]))
         if shift:
             entropy = add.sum([(entropy, 1.0), (add.apply(name, own), shift)])
         excess = add.sum([(node, 1.0), (entropy, weight), *((x, -w) for _, w in constants)])
@@ -236,6 +264,18 @@ def _without_one(add: Additions, terms: Weighted) -> tuple[Weighted, bool]:
         if weight == 1 == _value(add, term):
             return terms[:place] + terms[place + 1 :], True
     return terms, False
+
+
+def _as_power(add: Additions, node: int) -> tuple[int, float]:
+    """Return a base and an exponent. Small powers are written as squares and cubes."""
+    operator, operands, _ = add[node]
+    if operator == "pow" and (exponent := _value(add, operands[1])):
+        return operands[0], exponent
+    if operator in ("square", "cube"):
+        inner = add[operands[0]].op in ("square", "cube")
+        base, exponent = _as_power(add, operands[0]) if inner else (operands[0], 1.0)
+        return base, exponent * (2 if operator == "square" else 3)
+    return node, 1.0
 
 
 def _terms(add: Additions, node: int) -> Weighted:

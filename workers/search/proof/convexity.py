@@ -20,7 +20,7 @@ from workers.search.proof.form import ProofForm
 from workers.search.tape.operate import slopes
 
 _BOTH = FROM_BELOW | FROM_ABOVE
-_MIN, _MAX, _SQUARE = CODES["min"], CODES["max"], CODES["square"]
+_MIN, _MAX = CODES["min"], CODES["max"]
 _FAR = 1e6  # stands for an infinite end, where a slope is wanted
 _NOT_CONVEX, _UNUSED = 2, 3  # beside the curvatures 1 and -1 of composite functions
 
@@ -33,12 +33,12 @@ def convex_sides(form: ProofForm, intervals: NodeIntervals) -> Bytes | None:
     sides, kinds = np.zeros(len(model.graph), np.uint8), np.where(form.relaxed, 0, _UNUSED)
     sides[rows.node] = FROM_BELOW * (rows.upper < inf) + FROM_ABOVE * (rows.lower > -inf)
     sides[model.objective] |= FROM_BELOW
-    for value, argument, scale, code, _ in form.perspectives:
-        if code != _SQUARE or intervals.high[argument] <= 0:
+    for value, argument, scale, _, exponent, _ in form.perspectives:
+        if not exponent or intervals.high[argument] <= 0:
             sides[argument] |= FROM_ABOVE
         else:
             sides[argument] |= FROM_BELOW if intervals.low[argument] >= 0 else _BOTH
-        sides[scale] |= FROM_ABOVE if code == _SQUARE or value in form.composites else _BOTH
+        sides[scale] |= FROM_ABOVE if exponent or value in form.composites else _BOTH
     kinds[list(form.composites)] = list(form.composites.values())
     own = np.zeros(len(sides), np.uint8)
     own[model.objective] = FROM_BELOW

@@ -61,6 +61,7 @@ class Cuts(Struct):
     curve: Curve  # the function in hand
     perspective_nodes: Int32s  # three for each: see `Perspective`
     perspective_code: Int32s
+    perspective_exponent: Floats
     perspective_reach: Floats
 
     def __init__(self, sides: Bytes, unit: Floats, perspectives: list[Perspective]) -> None:
@@ -70,7 +71,7 @@ class Cuts(Struct):
             column=np.empty(3 * room, np.int32), weight=np.empty(3 * room), level=np.empty(room),
             sides=sides, unit=unit, at=np.zeros(len(sides)), error=np.zeros(len(sides)),
             curve=Curve(), perspective_nodes=table[:, :3].ravel(), perspective_code=table[:, 3],
-            perspective_reach=table[:, 4],
+            perspective_exponent=table[:, 4], perspective_reach=table[:, 5],
         )  # fmt: skip
 
 
@@ -238,12 +239,13 @@ def _perspective(c: Cuts, place: int) -> None:
     nodes, f = c.perspective_nodes, c.curve
     value, argument = signed(nodes[3 * place]), signed(nodes[3 * place + 1])
     scale, reach = signed(nodes[3 * place + 2]), c.perspective_reach[place]
-    f.code, f.second, f.fixed, f.high = signed(c.perspective_code[place]), False, 0.0, inf
-    f.sign, f.low = (1.0, -inf) if f.code == _SQUARE else (-1.0, 0.0)
+    f.code, f.second = signed(c.perspective_code[place]), False
+    f.fixed, f.low, f.high = c.perspective_exponent[place], -inf if f.code == _SQUARE else 0.0, inf
+    f.sign = 1.0 if f.fixed else -1.0  # a power is convex, and a root or a logarithm concave
     usual = min(c.unit[argument] / c.unit[scale], reach)
     ratio = c.at[argument] / max(c.at[scale], 0.0)
     most = min(reach, _STEEPEST**0.5 * usual if f.sign > 0 else 0.1 * _STEEPEST * usual)
-    least = -most if f.sign > 0 else 10 * usual / _STEEPEST
+    least = max(-most, f.low) if f.sign > 0 else 10 * usual / _STEEPEST
     at = min(max(ratio, least), most) if ratio == ratio else 0.0 if f.sign > 0 else usual
     near = _CLOSE * (abs(at) + _CLOSE * usual * (f.sign > 0)) if ratio == ratio else 0.5 * usual
     places = (at, at - near, at + near, 0.5 * at, 2 * at, usual, -usual)

@@ -86,7 +86,7 @@ def proof_form(problem: Problem) -> ProofForm:
     model, size = extended.result(), len(problem.variables)
     tops, triples = np.split(model.outputs[size:], [len(found.curvatures)])
     perspectives = [
-        Perspective._make((*nodes, old.code, old.reach))
+        Perspective._make((*nodes, *old[3:]))
         for nodes, old in zip(triples.reshape(-1, 3).tolist(), found.perspectives, strict=True)
     ]
     model = dataclasses.replace(model, outputs=model.outputs[:size])

@@ -83,7 +83,6 @@ class Prover:
 
     def _work(self) -> Iterator[None]:
         region = self._region = Region(proof_form(self._problem))
-        self._aim()
         graph = region.form.model.graph
         self._spent += 1e6 + 300 * (len(graph) + len(graph.operand))
         if not region.contract():
@@ -93,8 +92,8 @@ class Prover:
             return
         sides = convex_sides(region.form, region.intervals)
         self.convex = sides is not None and self.best is not None
-        yield
         root = region.part(region.least_cost, np.zeros(len(graph)))
+        yield
         if self.convex and (best := self._at_best(region)) is not None:
             region.relax(best, sides)
             found = yield from region.bound_in_steps(best, 10 * _ROOT_ROUNDS, manner=AROUND_POINT)
@@ -103,6 +102,8 @@ class Prover:
             if found.x is not None and self.bound < self.cutoff:
                 self._offer(found.x)
             yield
+        if not region.enter(root):  # now with the cutoff, which may bound what was free
+            return self._prove(inf)
         region.relax(self._at_best(region))
         yield from self._branch(region, root)
 

@@ -19,6 +19,7 @@ from problems.jit.kernels import Floats, Ints
 from workers.search.proof.certificate import LinearRows, Multipliers
 
 Integers = NDArray[np.object_]  # Python's, which have any length
+Correction = Callable[[Floats], Floats]
 
 _BITS = 1400  # after the point, in a multiplier
 # A number below 2 to this power counts as zero. The largest float is below 2**1024.
@@ -54,9 +55,7 @@ class Refinement:
         self.effort += _STEP_EFFORT + _EFFORT_BY_ENTRY * len(self._row)
         self.effort += _EFFORT_BY_LINE * (len(step) + len(self._columns))
 
-    def settle(
-        self, columns: Ints, targets: Floats, reach: float, correct: Callable[[Floats], Floats]
-    ) -> None:
+    def settle(self, columns: Ints, targets: Floats, reach: float, correct: Correction) -> None:
         """Bring these columns' reduced costs to their targets, as closely as `reach` requires.
 
         `reach` is the largest size of any column's bound. `correct` takes an error for each of the

@@ -148,7 +148,9 @@ class Relaxation:
 
     def least_cost(self, cutoff: float, accuracy: float) -> Solved:
         """Return a bound on the cost. See `Simplex.conclude` for the arguments."""
-        self.simplex.pose(self.cost, *self.ends())
+        low, high = self.ends()
+        high[self._goal] = inf  # multipliers show that it passes the cutoff more surely than a ray
+        self.simplex.pose(self.cost, low, high)
         self.simplex.run()
         return self.simplex.conclude(cutoff, accuracy)
 

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
+from problems.expressions.graph import Flags
 from problems.interrupts import is_stopped
 from problems.jit.kernels import Floats, Int32s, Ints, kernel
 from problems.presolve.scaling import power_of_two
 from workers.search.linear import gate
 from workers.search.linear.highs import configured
 from workers.search.proof.certificate import LinearRows, Multipliers
-from workers.search.proof.refinement import NEGLECTED, Refinement
+from workers.search.proof.refinement import NEGLECTED, Correction, Refinement
 
 _OPTIONS: dict[str, Any] = {
     "presolve": "off", "small_matrix_value": 1e-12, "primal_feasibility_tolerance": 1e-9,
@@ -28,6 +29,7 @@ _SMALLEST_ROW, _LARGEST_ROW = 1e-2, 1e4  # a row's largest entry is scaled to li
 _LARGEST_COST = 1e9  # HiGHS fails on larger ones. Smaller ones are scaled up to 1 at least
 _THIN = 1e-11  # of its sides: a row's range that HiGHS is given as an equality
 _ROUNDING = 1e-7  # of its terms: a basic column's reduced cost that is only an error
+_WIDE, _MOST_DENSE = 1e6, 500_000  # a column's range; entries of a matrix that is inverted
 _NUDGE, _MOST_NUDGES = 3e-8, 3  # a change of the costs that HiGHS does not overlook
 _Status = highspy.HighsModelStatus
 
@@ -162,8 +164,16 @@ class Simplex:
         if not found:
             return False
         nothing, y = np.zeros(len(self._cost)), np.asarray(ray)
-        bound = Multipliers.of(self._rows, nothing, y).bound(self._rows, self._low, self._high)
-        return bound > 0 or self._settled(nothing, y, nothing)[1] > 0
+        rough = Multipliers.of(self._rows, nothing, y)
+        if rough.bound(self._rows, self._low, self._high) > 0:
+            return True
+        # All but a few columns should have no reduced cost, and what they have is rounding error.
+        rows, y = self._rows, rough.row_low
+        sizes = np.bincount(rows.column, abs(rows.weight * y[rows.row]), len(nothing))
+        idle = abs(rough.reduced_low) <= _ROUNDING * np.maximum(sizes, abs(y).max())
+        if self._by_basis(nothing, np.asarray(ray), nothing, idle)[1] > 0:
+            return True
+        return self._by_least_squares(y, idle & (self._high - self._low > _WIDE)) > 0
 
     def _refined(self, y: Floats, enough: float) -> tuple[Multipliers, float]:
         """HiGHS overlooks a tiny reduced cost of the wrong sign, which an infinite bound does not.
@@ -172,7 +182,7 @@ class Simplex:
         """
         cost, rows = self._cost, self._rows
         targets, pushes, lifts = np.zeros(len(cost)), np.zeros(len(cost)), np.zeros(len(y))
-        best = found, _ = self._settled(cost, y, targets)
+        best = found, _ = self._by_basis(cost, y, targets)
         for _ in range(_MOST_NUDGES):
             if best[1] >= enough:
                 break
@@ -191,37 +201,64 @@ class Simplex:
             if self.highs.getModelStatus() != _Status.kOptimal:
                 break
             y = np.array(self.highs.getSolution().row_dual) + lifts
-            found, bound = self._settled(cost, y, targets)
+            found, bound = self._by_basis(cost, y, targets)
             best = (found, bound) if bound > best[1] else best
         self._set_cost(cost)
         return best
 
-    def _settled(self, cost: Floats, y: Floats, targets: Floats) -> tuple[Multipliers, float]:
-        """Return the multipliers of the present basis, refined, and the bound that they give."""
-        rows, (status, basic) = self._rows, self.highs.getBasicVariables()  # type: ignore[attr-defined]
-        rough = Multipliers.of(rows, cost, y)
-        if status != highspy.HighsStatus.kOk or not len(rows.row):
-            return rough, -inf
+    def _by_basis(
+        self, cost: Floats, y: Floats, targets: Floats, wanted: Flags | None = None
+    ) -> tuple[Multipliers, float]:
+        """Refine the multipliers until the basic columns, or those `wanted`, meet their targets."""
+        highs: Any = self.highs
+        status, basic = highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk or not len(self._rows.row):
+            return Multipliers.of(self._rows, cost, y), -inf
         places = np.flatnonzero(basic >= 0)
-        if not cost.any():  # a Farkas ray has one basic column whose reduced cost is not zero
-            sizes = np.bincount(rows.column, abs(rows.weight * y[rows.row]), len(cost))
-            noise = _ROUNDING * np.maximum(sizes, abs(y).max())
-            places = places[(abs(rough.reduced_low) <= noise)[basic[places]]]
-        columns, fixed_rows = basic[places], -1 - basic[basic < 0]
+        places = places if wanted is None else places[wanted[basic[places]]]
 
         def correct(errors: Floats) -> Floats:
             right = np.zeros(len(basic))
             right[places] = errors
-            step = np.array(self.highs.getBasisTransposeSolve(right)[1])  # type: ignore[attr-defined]
-            step[fixed_rows] = 0.0
+            step = np.array(highs.getBasisTransposeSolve(right)[1])
+            step[-1 - basic[basic < 0]] = 0.0  # a basic row's multiplier stays as it is
             return step
 
-        refinement = Refinement(rows, cost, np.nan_to_num(y, posinf=0.0, neginf=0.0))
+        return self._refine(cost, y, basic[places], targets, correct)
+
+    def _by_least_squares(self, ray: Floats, wanted: Flags) -> float:
+        """Refine a ray with those rows alone whose multipliers cannot take the wrong sign.
+
+        HiGHS's basis may give a row a tiny one of the wrong sign. Returns the ray's bound.
+        """
+        rows, nothing = self._rows, np.zeros(len(wanted))
+        movable = (abs(ray) > _ROUNDING * abs(ray).max()) | (rows.upper - rows.lower < inf)
+        part = rows.selected(movable)
+        entries = wanted[part.column]
+        columns, places = np.unique(part.column[entries], return_inverse=True)
+        if not 0 < len(columns) * len(part.lower) <= _MOST_DENSE:
+            return -inf
+        matrix = np.zeros((len(columns), len(part.lower)))
+        np.add.at(matrix, (places, part.row[entries]), part.weight[entries])
+        inverse, step = np.linalg.pinv(matrix), np.zeros(len(ray))
+        self.effort += 2 * matrix.size * min(matrix.shape)
+
+        def correct(errors: Floats) -> Floats:
+            step[movable] = inverse @ errors
+            return step
+
+        return self._refine(nothing, ray * movable, columns, nothing, correct)[1]
+
+    def _refine(
+        self, cost: Floats, y: Floats, columns: Ints, targets: Floats, correct: Correction
+    ) -> tuple[Multipliers, float]:
+        """Return the refined multipliers, and the bound that they give."""
+        refinement = Refinement(self._rows, cost, np.nan_to_num(y, posinf=0.0, neginf=0.0))
         reach = max(abs(self._low).max(), abs(self._high).max(), 1.0)
         refinement.settle(columns, targets[columns], reach, correct)
         self.effort += refinement.effort
         found = refinement.multipliers()
-        bound = found.bound(rows, self._low, self._high)
+        bound = found.bound(self._rows, self._low, self._high)
         return found, float(np.nextafter(bound - NEGLECTED, -inf))
 
 

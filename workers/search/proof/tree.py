@@ -9,6 +9,7 @@ from math import inf
 import numpy as np
 
 from problems.expressions.codes import CALL, LOOKUP, SELECT
+from problems.expressions.nodes import above, beneath
 from problems.jit.kernels import Floats
 from workers.search.proof.region import Part, Region
 
@@ -31,6 +32,10 @@ class Tree:
         self._integers, self._counts = np.flatnonzero(model.integer), np.diff(graph.first)
         self._curved = (region.relaxation.cuts.sides > 0) & (graph.code != CALL)
         self._branches = (graph.first[:-1][graph.code == SELECT][:, None] + [1, 2]).ravel()
+        # A rounded function of integers has edges that only the integers themselves can settle.
+        continuous = np.append(~model.integer, np.zeros(len(graph) - model.size, bool))
+        rounded = (region.intervals.under_step > 0) & (region.intervals.whole == 0)
+        self._of_integers = rounded & ~above(graph, continuous)
         self._lookups = np.flatnonzero(graph.code == LOOKUP)
 
     @property
@@ -65,11 +70,11 @@ class Tree:
         if node < 0:
             self._stuck = min(self._stuck, max(bound, region.least_cost))
             return []
-        above, below = (region.part(bound, at, -2 * self._divided - side) for side in range(2))
+        upper, lower = (region.part(bound, at, -2 * self._divided - side) for side in range(2))
         if intervals.whole[node]:
             cut = min(np.floor(cut), intervals.high[node] - 1)
-        above.low[node], below.high[node] = cut + intervals.whole[node], cut
-        return [above, below]
+        upper.low[node], lower.high[node] = cut + intervals.whole[node], cut
+        return [upper, lower]
 
     def _choose(self, at: Floats) -> tuple[int, float, bool]:
         """Return the node to divide or -1, where to cut it, and whether the point is exact."""
@@ -99,6 +104,10 @@ class Tree:
         divisible |= (region.intervals.whole > 0) & (width > 0) & (abs(at) < 2.0**52)
         scores = blame * share * divisible
         node, exact = int(scores.argmax()), bool(error.max() < _EXACT)
+        if scores[node] > 0 and self._of_integers[node]:
+            below = self._integers[beneath(graph, np.array([node]))[self._integers]]
+            if (open_ := below[divisible[below]]).size:
+                node = int(open_[width[open_].argmax()])
         if scores[node] > 0:
             return node, _cut_between(low[node], high[node], at[node], units[node]), exact
         # A big M may leak through a tiny fraction, and the edge of a domain needs exact operands.
