@@ -35,7 +35,7 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
             reach = np.where((start != 0) & (abs(start) < _DIGITS**0.5), abs(start), reach)
         moves = _DIGITS * np.maximum(abs(values[: len(variables)]), reach)
         sizes = changes(graph, values, moves, _DIGITS) / _DIGITS
-        size, cost = float(sizes[problem.objective]), abs(values[problem.objective])
+        size, cost = float(sizes[problem.objective]), abs(float(values[problem.objective]))
         misses = np.maximum(rows.lower - values[rows.node], values[rows.node] - rows.upper)
         missed = np.flatnonzero(misses > 0)
         nodes, misses = rows.node[missed], misses[missed]
@@ -48,10 +48,13 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
         own = _own_sizes(graph, values, nodes, sides, sizes[nodes])
         strained = np.flatnonzero((misses > _STRAINED * own) & (misses > _NOISE * sizes[nodes]))
         strained = strained[np.argsort(-(misses / own)[strained])][:_MOST_STRAINED]
+    # A cost within that move's effect of zero cannot be told from zero. The further it is above
+    # that, the less of an absolute gap it needs.
+    effect = size * _DIGITS
     return Assessment(
-        min(size * _DIGITS / _USUAL_GAP, LARGEST_SCALE),
+        min(effect / _USUAL_GAP * (effect / cost if cost > effect else 1.0), LARGEST_SCALE),
         float(allowance),
-        bool(size * _DIGITS > _VOLATILE * max(cost, 1.0)),
+        bool(effect > _VOLATILE * max(cost, 1.0)),
         tuple(Strain(int(missed[i]), float(misses[i]), float(own[i])) for i in strained),
     )
 

@@ -26,10 +26,15 @@ from workers.search.proof.relaxation import Relaxation
 _LARGEST_ENTRY, _WIDEST_RATIO = 1e6, 1e6  # in one row
 _SMALLEST_ENTRY = 1e-6
 _LARGEST_END = 1e8  # of a side or a bound
-_SMALLEST_COST, _USUAL_COST, _LARGEST_COST = 1e-3, 1e3, 1e8
+_SMALLEST_COST, _USUAL_COST, _LARGEST_COST = 1e-3, 1e3, 1e6
 _NARROWEST = 1e-4  # range of a column that is not fixed. HiGHS would fix a narrower one
 _TOLERANCE = 1e-7  # of HiGHS. Its bound is lowered by twice that, both as a share and absolutely
-_OPTIONS: dict[str, Any] = {"mip_abs_gap": 0.0, "mip_feasibility_tolerance": _TOLERANCE}
+# HiGHS's presolve cuts off the optimum of about one small program in 1,600, also within this range.
+_OPTIONS: dict[str, Any] = {
+    "presolve": "off",
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": _TOLERANCE,
+}
 _Status = highspy.HighsModelStatus
 
 
@@ -72,20 +77,9 @@ class Faithful(NamedTuple):
 class MixedIntegerRun:
     """HiGHS's search for the optimum of a faithful program."""
 
-    def __init__(self, faithful: Faithful, gap: float, presolve: bool, **options: Any) -> None:
+    def __init__(self, faithful: Faithful, gap: float, **options: Any) -> None:
         self._faithful = faithful
-        self._options = _OPTIONS | {"mip_rel_gap": gap, **options}
-        self._start(presolve)
-
-    def _start(self, presolve: bool) -> None:
-        self._presolve = presolve
-        options = self._options | {"presolve": "choose" if presolve else "off"}
-        self.session = Session(loaded(self._faithful.program, options))
-
-    def confirm(self) -> None:
-        """HiGHS's presolve can be wrong to find no point, so that answer is sought without it."""
-        if self._presolve and self._status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-            self._start(presolve=False)
+        self.session = Session(loaded(faithful.program, _OPTIONS | {"mip_rel_gap": gap, **options}))
 
     @property
     def _status(self) -> highspy.HighsModelStatus | None:
@@ -95,7 +89,7 @@ class MixedIntegerRun:
     def bound(self) -> float:
         bound, status = self.session.bound, self._status
         if status == _Status.kInfeasible:
-            return -inf if self._presolve else inf
+            return inf
         if status == _Status.kOptimal:
             bound = self.session.highs.getInfo().mip_dual_bound
         elif status not in (None, _Status.kInterrupt):
@@ -107,7 +101,7 @@ class MixedIntegerRun:
     def take_points(self) -> list[Floats]:
         """Return a value for each node, for each solution since the last call."""
         program, solutions = self._faithful.program, self.session.take_solutions()
-        if self._status == _Status.kOptimal:  # presolve alone may have found it
+        if self._status == _Status.kOptimal:
             solutions[-1:] = [np.array(self.session.highs.getSolution().col_value)]
         return [program.whole(x) * self._faithful.units for x in solutions]
 

@@ -53,7 +53,7 @@ class LinearProof:
         integer = np.append(form.model.integer, np.zeros(len(constant) - form.model.size, bool))
         whole = region.intervals.whole > 0
         if faithful := integer.any() and Faithful.of(relaxation, integer, whole):
-            self._run = MixedIntegerRun(faithful, 0.5 * gap, presolve=True)
+            self._run = MixedIntegerRun(faithful, 0.5 * gap)
         else:
             self._begin_without_integers()
 
@@ -77,7 +77,6 @@ class LinearProof:
         return spent, self._form.submitted(points[-1]) if points else None
 
     def _follow(self, run: MixedIntegerRun) -> None:
-        run.confirm()
         self._take(run.bound)
         if run.session.ended and run.bound == -inf:
             self._begin_without_integers()  # which may show that the program is unbounded

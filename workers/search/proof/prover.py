@@ -188,12 +188,11 @@ class Prover:
             if not (faithful := Faithful.of(relaxation, integer, region.intervals.whole > 0)):
                 self._idle = _IDLE_PROGRAMS
                 return
-            run = MixedIntegerRun(faithful, _PROGRAM_GAP, presolve=True, **_PROGRAM_OPTIONS)
+            run = MixedIntegerRun(faithful, _PROGRAM_GAP, **_PROGRAM_OPTIONS)
             before, until, points = self.bound, self.effort + effort, list[Floats]()
             while not run.session.ended and self.effort < until and run.bound < self.cutoff:
                 turn = min(until - self.effort, _LONGEST_TURN)
                 self._spent += run.session.advance(turn, is_stopped, self._repeatable)
-                run.confirm()
                 points += run.take_points()
                 self._prove(run.bound)
                 yield

@@ -1,0 +1,190 @@
+"""A job's status, gap and warnings say what is known of its answer, and no more."""
+
+import math
+
+import numpy as np
+import pytest
+
+import deepen
+from workers.search.auto.proving import Proving
+from workers.search.contract import Proof
+
+
+def problem(cost, *rows, **ends):
+    variables = [{"name": name, "lower": low, "upper": high} for name, (low, high) in ends.items()]
+    return {"variables": variables, "minimize": cost, "constraints": list(rows)}
+
+
+FREE, POSITIVE = (None, None), (0, None)
+BOWL = problem("(x - 1)**2 + (y - 2)**2", "x + y <= 2", x=(-9, 9), y=(-9, 9))
+VALLEYS = problem("(x*x - 1)**2 + 0.3*x", x=(-3, 3))
+
+
+def solve(document, **options):
+    return deepen.solve(document, **{"workers": 1, "seed": 1, "max_probes": 10**6} | options)
+
+
+def test_the_status_comes_first_and_is_unknown_while_queued(threaded):
+    api = threaded(workers=0)
+    job = api.submit(BOWL)
+    assert list(job.items())[0] == ("status", "unknown") and job["gap"] is None
+    assert list(api.get("/v1/jobs")["jobs"][0])[0] == "status"
+
+
+@pytest.mark.parametrize(
+    ("document", "options", "status"),
+    [
+        (BOWL, {}, "optimal"),
+        (BOWL, {"target": 0.4}, "optimal"),
+        (BOWL, {"algorithm": "csa", "max_probes": 20_000}, "feasible"),
+        (BOWL, {"target": 50}, "feasible"),
+        (BOWL, {"algorithm": "local"}, "locally_optimal"),
+        (BOWL | {"constraints": ["x >= 10"]}, {}, "infeasible"),
+        (problem("x", "sin(x) + cos(x) >= 1.9", x=FREE), {}, "unknown"),
+        (problem("-x", x=FREE), {}, "unbounded"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::deepen.DeepenWarning")
+def test_each_status(document, options, status):
+    job = solve(document, **options)
+    assert job.status == status == next(iter(job.model_dump().values()))
+    assert str(job).startswith(f"{status}: ")
+
+
+@pytest.mark.parametrize(
+    "cost",
+    ["100*(y - x*x)**2 + (1 - x)**2", "(x - 0.1)**4 + y**2", "abs(x - 0.3) + y*y", "x*x - 2*x + 1"],
+)
+def test_an_optimum_of_zero_is_proved_and_has_no_gap(cost):
+    job = solve(problem(cost, x=(-5, 5), y=(0, 5)))
+    assert job.status == "optimal" and job.gap <= 1e-5
+
+
+def test_a_close_fit_is_not_optimal_just_because_its_residuals_are_small():
+    times, m = np.linspace(0, 1, 20), deepen.Model()
+    a, b = m.continuous("a", start=1), m.continuous("b", start=1)
+    seen = 2 * np.exp(-3 * times) + 1e-6 * np.cos(40 * times)
+    m.minimize(((a * np.exp(-b * times) - seen) ** 2).sum())
+    for job in (solve(m, max_probes=50_000), solve(m)):
+        assert 1e-12 < job.objective < 2e-11
+        assert (job.status == "optimal") == (job.bound > 0.99 * job.objective)
+
+
+def test_the_gap_is_a_share_of_the_whole_objective_with_its_constant():
+    document = problem("1000001 - x*y - 5*(3*m % 100000007 == 12345678)", x=(0, 1e3), y=(0, 1e3))
+    document["variables"].append({"name": "m", "type": "integer", "lower": 0, "upper": 10**8})
+    job = solve(document)
+    assert job.bound <= -4 and (job.status != "optimal" or job.objective == pytest.approx(-4))
+
+
+def test_a_bound_that_says_nothing_is_not_shown():
+    job = solve(problem("1e17*(x*x - x**2) + y", x=(0, 1), y=(1, 2)), max_probes=9)
+    assert job.feasible and (job.bound, job.gap) == (None, None)
+
+
+@pytest.mark.filterwarnings("ignore::deepen.DeepenWarning")
+class TestUnbounded:
+    @pytest.mark.parametrize(
+        "document",
+        [
+            problem("-x - y", "x - y == 1", x=FREE, y=FREE),
+            problem("-x", "0.1*x + 0.7*y - 0.3*z == 1.3", "y >= x", x=FREE, y=POSITIVE, z=POSITIVE),
+            problem("-log(x)", x=(1, None)),
+            problem("-exp(x)", x=POSITIVE),
+            problem("y*y - x*x", "x >= y", x=FREE, y=FREE),
+        ],
+    )
+    def test_a_ray_shows_it(self, document):
+        job = solve(document, max_probes=10**7)
+        assert job.status == "unbounded" and job.feasible
+
+    @pytest.mark.parametrize(
+        "document",
+        [
+            problem("-x", "log(x) <= 25", x=(1, None)),
+            problem("-x", "log(x) <= 250", x=(1, None)),
+            problem("-x", "x / (x + 2e6) <= 0.6", x=POSITIVE),
+            problem("-x", "1e-20*x + y <= 1", x=POSITIVE, y=POSITIVE),
+            problem("x**-0.001", x=(1, None)),
+            problem("-min(x, 1e200)", x=POSITIVE),
+        ],
+    )
+    def test_a_far_limit_is_one(self, document):
+        assert solve(document).status != "unbounded"
+
+    @pytest.mark.parametrize(
+        "document",
+        [
+            problem("-x", "y >= x*x", x=FREE, y=FREE),
+            problem("-1/x", x=(0, 1)),
+            problem("log(x)", x=(0, 1)),
+            problem("tan(x)", x=(0, 3)),
+        ],
+    )
+    def test_a_curve_or_a_pole_gets_a_warning(self, document):
+        job = solve(document)
+        assert job.status == "feasible" and "may be unbounded" in job.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "row", ["b*h**3/12 >= 2e-7", "2e-7 - b*h**3/12 <= 0", "b*h**3/12 >= 4e-6*b"]
+)
+def test_a_row_that_the_tolerance_swallows_is_named(row):
+    document = problem(
+        "7850*b*h", {"name": "stiffness", "expr": row}, b=(0.02, 0.05), h=(0.005, 0.1)
+    )
+    with pytest.warns(deepen.DeepenWarning, match="misses stiffness by"):
+        assert solve(document).feasible
+
+
+def test_rows_that_are_met_at_zero_get_no_such_warning():
+    rows = ["x*y == 0", "x**2 <= 0", "x - z == 0", "z >= 0.1 + 0.2 - 0.3"]
+    assert solve(problem("(y - 1)**2 - x", *rows, x=(0, 5), y=(0, 5), z=(0, 5))).warnings == []
+
+
+def test_a_bound_that_a_point_beats_is_dropped_and_counted(threaded, monkeypatch, false_bounds):
+    monkeypatch.setattr(Proving, "proof", lambda self: Proof(bound=0.75))
+    api = threaded(workers=1)
+    assert "deepen_false_bounds_total 0.0" in api.http.get("/metrics").text
+    job = api.solve(BOWL, max_probes=300_000)
+    assert (job["status"], job["bound"], job["stop_reason"]) == ("feasible", None, "probe_limit")
+    assert "The bound 0.75 was false" in job["warnings"][0]
+    assert "deepen_false_bounds_total 1.0" in api.http.get("/metrics").text
+    assert job["id"] in false_bounds.read_text()
+    false_bounds.write_text("")
+
+
+class TestLocal:
+    @pytest.mark.parametrize(("start", "side"), [(0.7, 1), (-0.7, -1)])
+    def test_it_stays_in_the_valley_of_its_start(self, start, side):
+        job = solve(VALLEYS, algorithm="local", start={"x": start})
+        assert (job.status, job.state, job.bound) == ("locally_optimal", "finished", None)
+        x = job.x["x"]
+        assert math.copysign(1, x) == side and abs(4 * x * (x * x - 1) + 0.3) < 1e-6
+
+    @pytest.mark.parametrize(("cost", "least"), [("-x*x", -1), ("x**3", -1), ("x*y", -1)])
+    def test_a_maximum_or_a_saddle_is_no_optimum(self, cost, least):
+        job = solve(problem(cost, x=(-1, 1), y=(-1, 1)), algorithm="local", start={"x": 0, "y": 0})
+        assert job.status == "locally_optimal" and job.objective == pytest.approx(least)
+
+    def test_it_gives_duals_and_passes_a_kink(self):
+        job = solve(problem("abs(x - 1) + y*y", "x + y >= 1.2", x=FREE, y=FREE), algorithm="local")
+        assert job.status == "locally_optimal"
+        assert job.incumbent.constraints[0].dual == pytest.approx(0.4, rel=1e-4)
+
+    @pytest.mark.parametrize(
+        ("document", "status"),
+        [
+            (problem("x", "sin(x) + cos(x) >= 1.9", x=FREE), "unknown"),
+            (problem("-x*x", x=(1, None)), "feasible"),
+        ],
+    )
+    def test_without_convergence_it_says_so(self, document, status):
+        with pytest.warns(deepen.DeepenWarning) as said:
+            assert solve(document, algorithm="local", max_probes=None).status == status
+        assert "did not converge" in str(said[0].message)
+
+    def test_it_refuses_integers_and_says_what_to_use(self):
+        document = {"variables": [{"name": "n", "type": "integer"}], "minimize": "n*n"}
+        with pytest.raises(deepen.DeepenError, match="n is an integer.*'auto'"):
+            solve(document, algorithm="local")
