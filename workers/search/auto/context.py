@@ -27,7 +27,8 @@ _HASTES = (1, 1, 2, 1, 3)
 _LONGEST, _BRIEF = 0.4, 200_000  # of a specialist's work so far, for one episode; and probes
 _DIVE_SLICE = 100_000  # probes, after which a specialist looks whether it is still to dive
 _CLOSE, _LAST_MU = 1e-3, 1e-7  # an unfinished polish within that violation gets one more try
-_FINEST, _FINEST_GAIN = Aim(accuracy=1e-18, steps=80), 1e-15  # of a refinement
+# A refinement's aim, that for a cost near zero, and the least relative gain that it may hand in.
+_FINE, _FINEST, _FINEST_GAIN = Aim(accuracy=1e-13, steps=30), Aim(accuracy=1e-18, steps=80), 1e-15
 
 
 class RunContext:
@@ -144,14 +145,15 @@ class RunContext:
         if self.workspace.polishes and np.isfinite(x).all():
             self.polish(self.local.extend(x), mu)
 
-    def refine(self, x: Floats) -> None:
+    def refine(self, x: Floats, near_zero: bool) -> None:
         """Polish a point of the model that is all but optimal, to the last digits."""
         if not self.workspace.polishes:
             return
         postsolver, point = self.workspace.postsolver, self.local.extend(x)
         usual, postsolver.noise = postsolver.noise, _FINEST_GAIN
         try:
-            if solution := self.local.polish(point, _LAST_MU, self.judge, _FINEST):
+            aim = _FINEST if near_zero else _FINE
+            if solution := self.local.polish(point, _LAST_MU, self.judge, aim):
                 self.judge(solution.x[: self.local.own])
         finally:
             postsolver.noise = usual

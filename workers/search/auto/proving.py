@@ -224,7 +224,8 @@ class Proving:
         workspace, leader = self._workspace, self._workspace.postsolver.leader
         if leader and leader.cost < self._refined and not workspace.postsolver.calls:
             if not (self._is_linear and self._linear and self.settled(context)):
-                context.refine(workspace.sampler.fit(workspace.position(leader.x)))
+                x = workspace.sampler.fit(workspace.position(leader.x))
+                context.refine(x, near_zero=abs(leader.cost) < LARGEST_SCALE)
             self._refined = workspace.postsolver.least
 
     def _offer(self, context: RunContext, x: Floats, polish: bool = True) -> None:

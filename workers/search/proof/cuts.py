@@ -57,6 +57,9 @@ class Cuts(Struct):
     unit: Floats  # for each node, the size of its values
     at: Floats  # a point: a value for each node
     manner: int  # ACROSS, AT_POINT or AROUND_POINT. With AT_POINT, only violated rows are kept
+    share: (
+        float  # of the functions that get tangents AROUND_POINT. The others get one, at the point
+    )
     error: Floats  # by how much each node misses its function at that point
     curve: Curve  # the function in hand
     perspective_nodes: Int32s  # three for each: see `Perspective`
@@ -198,6 +201,12 @@ def _curve(c: Cuts, r: NodeIntervals, node: int, a: int, b: int) -> None:
 
 
 @inline
+def _is_surrounded(c: Cuts, node: int) -> bool:
+    """Multiples of the golden ratio spread the share evenly over any regular series of nodes."""
+    return c.manner == AROUND_POINT and (node * 0.6180339887498949) % 1 < c.share
+
+
+@inline
 def _tangents(c: Cuts, node: int, x: int, whole: bool) -> None:
     f, unit = c.curve, c.unit[x]
     at, width = min(max(c.at[x], f.low), f.high), f.high - f.low
@@ -213,7 +222,7 @@ def _tangents(c: Cuts, node: int, x: int, whole: bool) -> None:
         at - reach,
         at + reach,
     )
-    first, last = (0, 1) if c.manner == AT_POINT else (1, 3)
+    first, last = (1, 3) if _is_surrounded(c, node) else (0, 1)
     if c.manner == ACROSS:
         first, last = 0, 6 if width < inf else 8
     for k in range(first, last):
@@ -249,7 +258,7 @@ def _perspective(c: Cuts, place: int) -> None:
     at = min(max(ratio, least), most) if ratio == ratio else 0.0 if f.sign > 0 else usual
     near = _CLOSE * (abs(at) + _CLOSE * usual * (f.sign > 0)) if ratio == ratio else 0.5 * usual
     places = (at, at - near, at + near, 0.5 * at, 2 * at, usual, -usual)
-    first, last = (0, 1) if c.manner == AT_POINT else (1, 3) if c.manner == AROUND_POINT else (0, 7)
+    first, last = (1, 3) if _is_surrounded(c, value) else (0, 7) if c.manner == ACROSS else (0, 1)
     for k in range(first, last):
         if places[k] > f.low:
             slope = value_and_slope(f, places[k])[1]

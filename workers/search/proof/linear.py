@@ -9,7 +9,6 @@ from typing import Any
 import highspy
 import numpy as np
 
-from problems.expressions.codes import CONST
 from problems.expressions.nodes import nonlinear
 from problems.jit.kernels import Floats
 from problems.model import Problem
@@ -41,16 +40,12 @@ class LinearProof:
             widened(problem, slack_for(problem, tolerance), rounding=False)
         )
         self._region = region = Region(form)
-        given = region.intervals.low.copy(), region.intervals.high.copy()
         if not region.contract():
             self.over = self.seems_infeasible = True
             return
         self._relaxation = relaxation = Relaxation(form, region.intervals, **_OPTIONS)
-        # HiGHS gets the bounds as they were given. Derived ones would only slow it down.
-        constant = form.model.graph.code == CONST
-        ends = zip(given, relaxation.ends(), strict=True)
-        self._given = [np.where(relaxation.bare | constant, new, old) for old, new in ends]
-        integer = np.append(form.model.integer, np.zeros(len(constant) - form.model.size, bool))
+        integer = np.zeros(len(form.model.graph), bool)
+        integer[: form.model.size] = form.model.integer
         whole = region.intervals.whole > 0
         if faithful := integer.any() and Faithful.of(relaxation, integer, whole):
             self._run = MixedIntegerRun(faithful, 0.5 * gap)
@@ -58,10 +53,8 @@ class LinearProof:
             self._begin_without_integers()
 
     def _begin_without_integers(self) -> None:
-        simplex, self._run = self._relaxation.simplex, None
-        simplex.pose(self._relaxation.cost, *self._given)
-        simplex.assume(*self._relaxation.ends())
-        self._session = Session(simplex.highs)
+        self._relaxation.pose_loosely()
+        self._run, self._session = None, Session(self._relaxation.simplex.highs)
 
     def advance(
         self, effort: float, stopped: Callable[[], bool], repeatable: bool

@@ -5,12 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Generator, Iterator
 from math import inf
+from typing import cast
 
 import numpy as np
 
 from problems.expressions.codes import CALL
+from problems.expressions.nodes import nonlinear
 from problems.interrupts import is_stopped
-from problems.jit.kernels import Floats
+from problems.jit.kernels import Bytes, Floats
 from problems.model import Problem
 from workers.search.proof.convexity import convex_sides
 from workers.search.proof.cuts import ACROSS, AROUND_POINT
@@ -23,6 +25,7 @@ from workers.search.proof.tree import Tree
 LARGEST, _LARGEST_TREE, _LARGEST_NARROWED = 200_000, 4000, 1500
 _LONGEST_PERMUTATION = 12  # that a tree can be of use on
 _ROOT_ROUNDS = 40  # of cuts, and of narrowing
+_SURROUNDED = 4  # functions for each variable: see `Prover._prove_convex`
 _FIRST_SLICE = 3e7  # of effort, for the tree and the mixed-integer program in turn
 _LONGEST_TURN = 1e8  # of effort, for HiGHS in one step
 _IDLE_PROGRAMS = 4  # after which integers are left to the tree
@@ -95,17 +98,34 @@ class Prover:
         root = region.part(region.least_cost, np.zeros(len(graph)))
         yield
         if self.convex and (best := self._at_best(region)) is not None:
-            region.relax(best, sides)
-            found = yield from region.bound_in_steps(best, 10 * _ROOT_ROUNDS, manner=AROUND_POINT)
-            self._prove(found.bound)
+            yield from self._prove_convex(region, best, cast(Bytes, sides))
             self.convex = False
-            if found.x is not None and self.bound < self.cutoff:
-                self._offer(found.x)
             yield
         if not region.enter(root):  # now with the cutoff, which may bound what was free
             return self._prove(inf)
         region.relax(self._at_best(region))
         yield from self._branch(region, root)
+
+    def _prove_convex(self, region: Region, best: Floats, sides: Bytes) -> Iterator[None]:
+        """Tangents at the optimum would prove it, were that point exact.
+
+        Tangents closely on both sides of it make up for its error. At first only a few functions
+        for each variable get those, which mostly suffices and leaves the solver few steps to make.
+        """
+        functions = np.count_nonzero(sides[nonlinear(region.form.model.graph)])
+        functions += len(region.form.perspectives)
+        few = _SURROUNDED * (len(self._problem.variables) + 10) / max(functions, 1)
+        for share in (few, 1.0) if few < 1 else (1.0,):
+            region.relax(best, sides)
+            found = yield from region.bound_around(best, share)
+            self._prove(found.bound)
+            if self.bound >= self.cutoff:
+                return
+            yield
+        found = yield from region.bound_in_steps(best, 10 * _ROOT_ROUNDS, manner=AROUND_POINT)
+        self._prove(found.bound)
+        if found.x is not None and self.bound < self.cutoff:
+            self._offer(found.x)
 
     def _branch(self, region: Region, root: Part) -> Iterator[None]:
         longest = max(map(len, self._problem.variables.permutations), default=0)

@@ -10,12 +10,13 @@ import numpy as np
 
 from problems.jit.kernels import Bytes, Floats
 from problems.presolve.propagation import NodeIntervals, propagate
-from workers.search.proof.cuts import ACROSS
+from workers.search.proof.cuts import ACROSS, AROUND_POINT
 from workers.search.proof.form import ProofForm
 from workers.search.proof.relaxation import Relaxation
 from workers.search.proof.simplex import Solved
 
 _PASSES = 12  # of propagation
+_MOST_SLICES = 200  # of one long solve
 _LEAST_GAIN = 0.02  # of the gap, for a round of cuts to be followed by another
 
 
@@ -119,6 +120,20 @@ class Region:
                 break
         self._narrow_by_reduced_costs(found)
         return found._replace(bound=max(bound, found.bound))
+
+    def bound_around(self, best: Floats, share: float) -> Generator[None, None, Solved]:
+        """Return the bound from tangents at a point, and around it for this share of functions."""
+        relaxation = self.relaxation
+        relaxation.cuts.share = share
+        relaxation.rebuild(best, AROUND_POINT)
+        relaxation.pose_loosely()
+        relaxation.start_on_tangents()
+        for _ in range(_MOST_SLICES):
+            relaxation.simplex.run()
+            if not (found := relaxation.simplex.conclude(self.cutoff, self.accuracy)).unfinished:
+                break
+            yield
+        return found
 
     def _narrow_by_reduced_costs(self, found: Solved) -> None:
         """A column can move only so far from its end before the cost passes the cutoff."""

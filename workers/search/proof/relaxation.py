@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.expressions.codes import CALL, DIV, SUM
+from problems.expressions.codes import CALL, CONST, DIV, SUM
 from problems.expressions.graph import Places
 from problems.expressions.nodes import fallible, nonlinear
 from problems.expressions.rounding import EPSILON, UNDERFLOW
@@ -58,7 +58,8 @@ class Relaxation:
         doubtful &= fallible(graph) if doubtful.any() else False
         self._doubtful = np.flatnonzero(doubtful)
         self._doubtful_rows = self._linear_rows(form, self._doubtful)
-        self._lasting = self.rows = self._linear_rows(form, np.flatnonzero(defined & ~doubtful))
+        self._form, self._defined = form, np.flatnonzero(defined & ~doubtful)
+        self._lasting = self.rows = self._linear_rows(form, self._defined)
         self._limited = False
         self.simplex, self._spent = Simplex(self.units, **options), 0.0
         self.simplex.add(self.rows)
@@ -145,6 +146,34 @@ class Relaxation:
         """Return the bounds of the columns. A node without a column is fixed at zero."""
         r = self._intervals
         return np.where(self.bare, 0.0, r.low), np.where(self.bare, 0.0, r.high)
+
+    def pose_loosely(self) -> None:
+        """Give HiGHS only the bounds that the model states, since derived ones slow it down.
+
+        The proof may still use them all.
+        """
+        model, (low, high) = self._form.model, self.ends()
+        given, rows, size = (
+            np.full((2, len(low)), [[-inf], [inf]]),
+            model.rows,
+            len(self._form.problem.variables),
+        )
+        given[:, :size] = model.lower[:size], model.upper[:size]
+        np.maximum.at(given[0], rows.node, rows.lower)
+        np.minimum.at(given[1], rows.node, rows.upper)
+        # These have no row that defines them.
+        kept = self.bare | (model.graph.code == CONST) | ~self._form.relaxed | (low == high)
+        self.simplex.pose(self.cost, np.where(kept, low, given[0]), np.where(kept, high, given[1]))
+        self.simplex.assume(low, high)
+
+    def start_on_tangents(self) -> None:
+        """Let the next solve begin with each node on its linear row or on its first cut."""
+        cuts, first_cut = self.cuts, len(self.rows.lower) - self.cuts.count
+        held, places = np.unique(cuts.column[: 3 * cuts.count : 3], return_index=True)
+        new = ~np.isin(held, self._defined)
+        tied = np.flatnonzero(~self.bare[self._defined])
+        tight = np.append(tied, first_cut + places[new])
+        self.simplex.start_from(np.append(self._defined[tied], held[new]), tight)
 
     def least_cost(self, cutoff: float, accuracy: float) -> Solved:
         """Return a bound on the cost. See `Simplex.conclude` for the arguments."""
