@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from problems.jit.kernels import Floats
+from problems.jit.kernels import Floats, Ints
 from workers.search.control import Control
 from workers.search.linear import gate, load
 from workers.search.linear.program import Program
@@ -64,6 +64,19 @@ def loaded(program: Program, options: Mapping[str, Any]) -> highspy.Highs:
         program.integer.astype(np.int32),
     )  # fmt: skip
     return highs
+
+
+def start_from(highs: highspy.Highs, columns: Ints, rows: Ints) -> None:
+    """Begin the next run with these columns in the basis, and these rows out of it.
+
+    HiGHS repairs a basis that is singular or has too few members.
+    """
+    status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+    of_columns = np.full(highs.getNumCol(), status.kNonbasic, object)
+    of_rows = np.full(highs.getNumRow(), status.kBasic, object)
+    of_columns[columns], of_rows[rows] = status.kBasic, status.kLower
+    basis.col_status, basis.row_status = of_columns.tolist(), of_rows.tolist()
+    highs.setBasis(basis)
 
 
 def effort_between_looks(entries: int) -> float:

@@ -14,6 +14,7 @@ from problems.expressions.rounding import EPSILON, UNDERFLOW
 from problems.jit.kernels import Bytes, Floats
 from problems.presolve.propagation import NodeIntervals
 from problems.presolve.scaling import power_of_two
+from workers.search.linear.highs import start_from
 from workers.search.proof.certificate import LinearRows
 from workers.search.proof.cuts import AT_POINT, FROM_ABOVE, FROM_BELOW, Cuts, relax
 from workers.search.proof.form import ProofForm
@@ -173,7 +174,7 @@ class Relaxation:
         new = ~np.isin(held, self._defined)
         tied = np.flatnonzero(~self.bare[self._defined])
         tight = np.append(tied, first_cut + places[new])
-        self.simplex.start_from(np.append(self._defined[tied], held[new]), tight)
+        start_from(self.simplex.highs, np.append(self._defined[tied], held[new]), tight)
 
     def least_cost(self, cutoff: float, accuracy: float) -> Solved:
         """Return a bound on the cost. See `Simplex.conclude` for the arguments."""

@@ -107,15 +107,6 @@ class Simplex:
             self.highs.changeColsCost(len(changed), changed, cost[changed])
         self._cost = cost
 
-    def start_from(self, columns: Ints, rows: Ints) -> None:
-        """Begin the next run with these columns in the basis, and as many rows out of it."""
-        status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
-        of_columns = np.full(len(self._columns), status.kNonbasic, object)
-        of_rows = np.full(self.row_count, status.kBasic, object)
-        of_columns[columns], of_rows[rows] = status.kBasic, status.kLower
-        basis.col_status, basis.row_status = of_columns.tolist(), of_rows.tolist()
-        self.highs.setBasis(basis)
-
     def run(self) -> None:
         if not self._watched:
             self.highs.cbSimplexInterrupt.subscribe(self._look)

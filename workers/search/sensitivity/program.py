@@ -20,7 +20,7 @@ from problems.expressions.nodes import beneath
 from problems.jit.kernels import Floats
 from problems.model import Problem
 from workers.search.linear import gate
-from workers.search.linear.highs import loaded
+from workers.search.linear.highs import loaded, start_from
 from workers.search.linear.program import Draft
 from workers.search.sensitivity.expansion import (
     EDGE,
@@ -173,6 +173,9 @@ class LocalProgram:
             draft.sparse_rows(row, column, weight, *sides)
             program = draft.program(steps)
             highs = loaded(program, _OPTIONS | {"time_limit": seconds})
+            inside = np.flatnonzero((program.lower < -NEAR) & (program.upper > NEAR))
+            if len(inside) <= len(program.row_lower):  # a vertex, whose basis is all but known
+                start_from(highs, inside, np.arange(len(program.row_lower)))
             gate.run(highs)
             if len(program.row_lower):
                 if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
