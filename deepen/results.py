@@ -179,7 +179,7 @@ class Job(Task, _Verdict):
         return "\n".join(summary.brief(self))
 
     def __repr__(self) -> str:
-        return f"<Job {summary.verdict(self)}. Its id is {self.id}, and it is {self.state}>"
+        return f"<Job {self.id}, {summary.verdict(self)}; {self.state}>"
 
 
 class Description(Answer):

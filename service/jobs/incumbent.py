@@ -17,7 +17,6 @@ from workers.search.contract import Point
 
 _DOUBLE = np.dtype("<f8")
 _MOST_VIOLATED = 3
-_FAR_OUT, _VAST = 1e9, 1e15  # a variable and a cost that few bounded models reach
 
 
 class Incumbent:
@@ -47,13 +46,6 @@ class Incumbent:
         """It is infinite unless the point is feasible."""
         rank = self.rank
         return rank[1] if rank and not rank[0] else math.inf
-
-    def is_extreme(self) -> bool:
-        """Whether the point is feasible, and so far out or near a pole that it may run away."""
-        if not self.found or self.cost == math.inf:
-            return False
-        far = self.cost < 0 and abs(self.found.point.x).max(initial=0.0) > _FAR_OUT
-        return bool(far or self.cost < -_VAST or self.found.assessment.volatile)
 
     @property
     def due(self) -> bool:

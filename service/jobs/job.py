@@ -136,7 +136,7 @@ class Job(Task[JobOptions]):
             self.warn("The target lies beyond the proven bound, so no point can reach it")
         elif reason in _LIMITS and (worst := self._incumbent.most_violated()):
             self.warn(reasons.why_empty(worst))
-        elif reason in _LIMITS and claims.bound == -math.inf and self._incumbent.is_extreme():
+        elif reason in _LIMITS and claims.bound == -math.inf and claims.assessment.extreme:
             self.warn(reasons.MAY_BE_UNBOUNDED)
         if strains := claims.assessment.strains:
             names = row_names(self.store.layout(self.number), [strain.row for strain in strains])

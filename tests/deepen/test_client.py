@@ -38,7 +38,7 @@ def test_a_job_prints_as_a_summary_with_the_answer_first(client):
         job = client.solve(many, name="dice", target=20, max_probes=30_000)
     assert (job.objective, job.x) == (24, {"n": [2] * 12})
     lines = str(job).splitlines()
-    assert lines[0].startswith("dice: feasible, objective 24")
+    assert lines[0].startswith("optimal: dice, objective 24")
     assert lines[2:4] == ["No objective is below 24 (gap 0%).", "The target 20 was missed by 4."]
     assert "beyond the proven bound" in lines[4] and lines[5] == "  n[0]  2"
     assert lines[-1] == "  ... and 2 more in job.x"
@@ -81,7 +81,7 @@ def test_improvements_come_once_in_order_and_end_with_the_incumbent(client):
 
 
 def test_a_cancelled_job_keeps_its_point_and_another_goes_on_from_it(client):
-    job = client.submit("g07", time_limit=3600)
+    job = client.submit("g07", time_limit=3600, gap=0)
     next(point for point in client.improvements(job) if point.feasible)
     assert not client.wait(job, timeout=0.01).done
     job = client.wait(client.cancel(job))

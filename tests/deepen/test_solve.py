@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -94,7 +95,9 @@ def test_an_example_runs_in_a_jupyter_kernel(tmp_path):
     shown = [message["content"].get("data", {}) for message in messages]
     assert reply["content"]["status"] == "ok"
     assert any("probes/s" in data.get("text/plain", "") for data in shown)
-    assert any("feasible, objective" in data.get("text/html", "") for data in shown)
+    assert any(
+        re.search("(optimal|feasible): .*, objective", data.get("text/html", "")) for data in shown
+    )
     assert any("image/png" in data for data in shown)
 
 

@@ -199,7 +199,7 @@ def test_the_default_follows_the_algorithm_and_either_may_cooperate(threaded, al
     api = threaded()
     job = api.solve("g07", algorithm=algorithm, max_probes=100)
     assert job["options"]["schedule"] == schedule
-    job = api.solve("g07", algorithm=algorithm, schedule="cooperative", max_probes=300_001)
+    job = api.solve("g07", algorithm=algorithm, schedule="cooperative", max_probes=300_001, gap=0)
     rounds = api.job(job, "rounds")["rounds"]
     assert [round_["round"] for round_ in rounds] == list(range(1, job["progress"]["round"] + 1))
     assert sum(lane["probes"] for round_ in rounds for lane in round_["lanes"]) == 300_001

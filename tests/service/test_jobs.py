@@ -51,7 +51,7 @@ def test_a_job_reaches_its_target_in_the_users_own_sense(api, algorithm):
 @pytest.mark.parametrize("algorithm", ["auto", "csa", "csaga", "cga", "dlm"])
 @pytest.mark.parametrize("lanes", [1, 3])
 def test_the_probe_limit_is_never_exceeded(api, algorithm, lanes):
-    job = api.solve("g07", algorithm=algorithm, max_probes=10_001, workers=lanes)
+    job = api.solve("g07", algorithm=algorithm, max_probes=10_001, workers=lanes, gap=0)
     assert (job["stop_reason"], job["progress"]["probes"]) == ("probe_limit", 10_001)
     assert job["options"]["time_limit"] is None
 

@@ -21,7 +21,9 @@ _ROUNDING = 1e-12  # of a cost's size: what evaluating it in floating point can 
 # Missing a row by a share r of its size can gain this times the root of r, as a share of the cost's
 # size. The root allows for rows that only touch each other.
 _LEANING = 10.0
-_VOLATILE = 0.01  # of the cost: a change from so small a move shows a pole
+# A cost below the first number is beside a pole if so small a move changes it by the second share.
+_DEEP, _VOLATILE = -10.0, 0.01
+_FAR_OUT, _VAST = 1e9, 1e15  # a variable and a cost that few bounded models reach
 _STRAINED, _MOST_STRAINED = 0.01, 3  # the share of its size that a row is missed by; rows to name
 _NOISE = 1e-14  # of a row's size: a miss that is only rounding
 
@@ -54,9 +56,18 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
     return Assessment(
         min(effect / _USUAL_GAP * (effect / cost if cost > effect else 1.0), LARGEST_SCALE),
         float(allowance),
-        bool(effect > _VOLATILE * max(cost, 1.0)),
+        _is_extreme(problem, values, effect),
         tuple(Strain(int(missed[i]), float(misses[i]), float(own[i])) for i in strained),
     )
+
+
+def _is_extreme(problem: Problem, values: Floats, effect: float) -> bool:
+    variables, cost = problem.variables, problem.sense * values[problem.objective]
+    if cost > _DEEP:
+        return False
+    x = values[: len(variables)]
+    furthest = abs(x[np.isinf(np.where(x > 0, variables.upper, variables.lower))]).max(initial=0.0)
+    return bool(effect > -_VOLATILE * cost or furthest > (1.0 if cost < -_VAST else _FAR_OUT))
 
 
 def _has_jumps(problem: Problem) -> bool:

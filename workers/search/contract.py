@@ -90,7 +90,7 @@ class Assessment:
 
     scale: float = 0.0  # near zero, the gap is a share of this; at most LARGEST_SCALE
     allowance: float = math.inf  # by which rounding and the tolerance let it beat a true bound
-    volatile: bool = False  # a tiny move changes its cost greatly, as beside a pole
+    extreme: bool = False  # it is as far out, or as near a pole, as an unbounded model's points are
     strains: tuple[Strain, ...] = ()
 
 

@@ -1,6 +1,7 @@
 """AMPL's solver protocol, as real Pyomo speaks it."""
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -191,12 +192,12 @@ def test_options_come_from_the_variable_and_then_the_words(
 @pytest.mark.parametrize(
     ("words", "written", "out"),
     [
-        (["-s", "m"], True, "Deepen, target reached"),
-        (["m.nl", "wantsol=1"], True, "Deepen, target reached"),
+        (["-s", "m"], True, "Deepen, (feasible|optimal), target reached"),
+        (["m.nl", "wantsol=1"], True, "Deepen, (feasible|optimal), target reached"),
         (["m", "wantsol=10"], False, "x0  1\nx1  9\n"),
     ],
 )
 def test_by_hand_wantsol_says_what_is_written_and_printed(deepen, words, written, out):
     crates().write("m.nl")
-    assert deepen(*words, "target=21").out.startswith(out)
+    assert re.match(out, deepen(*words, "target=21").out)
     assert Path("m.sol").exists() == written

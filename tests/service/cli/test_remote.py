@@ -15,7 +15,7 @@ NL = (
 
 
 def test_a_detached_job_is_listed_shown_cancelled_and_resumed(deepen, remote):
-    name = deepen("solve", "g07", "--detach", "--time-limit", 3600).out.strip()
+    name = deepen("solve", "g07", "--detach", "--time-limit", 3600, "--gap", 0).out.strip()
     until(lambda: remote.job({"id": name})["incumbent"])
     assert name in deepen("jobs", "--state", "running").out
     assert "is running" in deepen("show", name).out

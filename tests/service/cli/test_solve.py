@@ -44,7 +44,7 @@ def noisy(x):
 def test_the_report_names_variables_and_tight_constraints(deepen, anywhere, saved):
     status, out, _ = deepen("solve", saved(CRATES), "--target", 21)
     assert status == 0
-    assert out.startswith("crates: feasible, objective 21,")
+    assert out.startswith(("feasible: crates, objective 21,", "optimal: crates, objective 21,"))
     assert "reached its target" in out
     assert out.endswith("  n[0]  1\n  n[1]  9\n\nTight constraints\n  weight  11  <= 11\n")
     assert "room" in deepen("solve", saved(CRATES), "--target", 21, "--all").out
@@ -202,7 +202,7 @@ def test_a_missed_target_is_mentioned(deepen, saved, target, said):
 
 def test_a_problem_is_named_after_its_file(deepen, anywhere, saved):
     file = saved(CRATES | {"name": None}, "loading.json")
-    assert deepen("solve", file, *BRIEF).out.startswith("loading: feasible")
+    assert deepen("solve", file, *BRIEF).out.startswith("feasible: loading")
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_an_example_is_solved_live_cancelled_and_downloaded(threaded, visit):
 
 def test_the_levels_of_an_anytime_job_are_drawn(threaded, visit):
     api = threaded()
-    job = api.solve("g07", schedule="anytime", max_probes=200_000)
+    job = api.solve("g07", schedule="anytime", max_probes=200_000, gap=0)
     page = visit(api, f"#/jobs/{job['id']}")
     for drawn in ("#objective .quality", "#lanes .reached"):
         expect(page.locator(drawn).first).to_be_attached()

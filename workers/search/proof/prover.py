@@ -112,7 +112,7 @@ class Prover:
         Tangents closely on both sides of it make up for its error. At first only a few functions
         for each variable get those, which mostly suffices and leaves the solver few steps to make.
         """
-        functions = np.count_nonzero(sides[nonlinear(region.form.model.graph)])
+        functions = int(np.count_nonzero(sides[nonlinear(region.form.model.graph)]))
         functions += len(region.form.perspectives)
         few = _SURROUNDED * (len(self._problem.variables) + 10) / max(functions, 1)
         for share in (few, 1.0) if few < 1 else (1.0,):
