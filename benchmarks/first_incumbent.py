@@ -23,7 +23,7 @@ def seconds_to_end(command: Sequence[str]) -> float:
 def seconds_to_incumbent(algorithm: str) -> float:
     """Until a terminal shows a best value."""
     screen, terminal = pty.openpty()
-    command = [*harness.DEEPEN, "solve", "g07", "--url", "", "--algorithm", algorithm]
+    command = [*harness.DEEPEN, "solve", "g07", "--url", "", "--algorithm", algorithm, "--gap=0"]
     began = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal) as process:
         os.close(terminal)

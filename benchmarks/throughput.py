@@ -43,7 +43,7 @@ def overhead(service: Service, seconds: float) -> float:
     workers = {worker["pid"] for worker in service.workers()}
     others = [process for process in service.family() if process.pid not in workers]
     before = sum(sum(process.cpu_times()[:2]) for process in others)
-    service.solve(PROBLEM, time_limit=seconds)
+    service.solve(PROBLEM, time_limit=seconds, gap=0)
     return (sum(sum(process.cpu_times()[:2]) for process in others) - before) / seconds
 
 

@@ -55,7 +55,7 @@ class Incumbent(Score):
     """The best feasible point or, until there is one, the least violating point."""
 
     x: dict[str, Any] = {}  # empty in a list of jobs
-    constraints: list[Constraint] = []  # filled by `Client.incumbent` alone
+    constraints: list[Constraint] = []  # filled by `solve` and `Client.incumbent`
     definitions: dict[str, Any] = {}  # likewise
 
 

@@ -42,6 +42,20 @@ def test_what_had_ended_answers_as_it_did(stored, threaded, tmp_path):
             assert "variables" in api.get(f"{path}/problem")
 
 
+def test_a_job_that_had_ended_gains_a_status_and_a_gap(stored, threaded, tmp_path):
+    api = threaded(data_dir=tmp_path, workers=0)
+    jobs = {path: job for path, job in stored["ended"].items() if "incumbent" in job}
+    listed = {job["id"]: job["status"] for job in api.get("/v1/jobs")["jobs"]}
+    assert jobs
+    for path, old in jobs.items():
+        job = api.get(path)
+        assert list(job.items())[0] == ("status", listed[job["id"]])
+        if old["incumbent"] and old["incumbent"]["feasible"] and old.get("bound") is None:
+            assert (job["status"], job["gap"]) == ("feasible", None)
+        elif not old["incumbent"]:
+            assert job["status"] in ("unknown", "infeasible")
+
+
 def test_what_was_unfinished_goes_on(stored, threaded, tmp_path):
     api = threaded(data_dir=tmp_path, workers=3)
     assert {answer["state"] for answer in stored["unfinished"].values()} == {"running", "queued"}

@@ -156,6 +156,16 @@ def test_a_convex_model_is_optimal_and_has_duals(solver, anywhere, sign):
     assert duals == pytest.approx([-1.5 * sign, sign], rel=1e-4)
 
 
+def test_a_local_solve_reads_as_solved_and_says_locally(solver, remote):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=0.9)
+    model.cost = pyo.Objective(expr=(model.x**2 - 1) ** 2 + 0.3 * model.x)
+    results = solver.solve(model, options={"algorithm": "local"})
+    assert results.solver.termination_condition == Ending.optimal
+    assert "locally" in results.solver.message
+    assert model.x.value == pytest.approx(0.96015, abs=1e-4)  # the higher of the two valleys
+
+
 def test_an_unbounded_model_reads_as_such(solver, remote):
     model = crates()
     model.spare = pyo.Var()

@@ -41,6 +41,14 @@ def test_an_example_is_solved_live_cancelled_and_downloaded(threaded, visit):
     assert (job["state"], len(job["incumbent"]["x"]["x"])) == ("cancelled", 20)
 
 
+def test_the_status_comes_first_and_an_optimum_of_zero_has_no_gap(threaded, visit):
+    api = threaded()
+    job = api.solve(SMALL | {"minimize": "(x*x - 2)**2"})
+    figures = visit(api, f"#/jobs/{job['id']}").locator("#figures")
+    expect(figures.locator("dd").first).to_have_text("optimal")
+    expect(figures).not_to_contain_text("100%")
+
+
 def test_the_levels_of_an_anytime_job_are_drawn(threaded, visit):
     api = threaded()
     job = api.solve("g07", schedule="anytime", max_probes=200_000, gap=0)
