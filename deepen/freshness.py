@@ -49,6 +49,11 @@ class ReadFiles:
         return dict(self._stamps) if len(self._stamps) < _MOST_FILES else _ALWAYS_CHANGED
 
     def _note(self, event: str, details: tuple[Any, ...]) -> None:
+        if event == "sqlite3.connect":  # which opens its files without Python
+            with contextlib.suppress(TypeError):
+                database = os.fsdecode(details[0]).removeprefix("file:").partition("?")[0]
+                for path in (database, f"{database}-wal"):
+                    self._note("open", (path, "r", os.O_RDONLY))
         if event != "open" or isinstance(details[0], int) or len(self._stamps) >= _MOST_FILES:
             return
         # An error here would be raised from the plug-in's own `open`.

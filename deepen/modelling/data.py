@@ -58,6 +58,8 @@ def _of_objects(array: Any) -> Any:
     for own in types:
         if own is type(None) or own.__name__ in ("NAType", "NaTType", "MaskedConstant"):
             raise ValueError(_MISSING)
+        if own is type(NotImplemented):  # what a sparse matrix's `multiply` makes of an expression
+            raise TypeError("a sparse matrix cannot multiply by variables: write .toarray() * x")
         real = issubclass(own, numbers.Real | decimal.Decimal | np.bool_)
         if not real or issubclass(own, np.timedelta64):
             raise TypeError(

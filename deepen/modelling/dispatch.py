@@ -153,6 +153,11 @@ def apply_method(
         if function in _REDUCTIONS and not args and not keywords and all(array.term.shape):
             return Operand(reduce(name, array.term))  # there is nothing for NumPy to check
         return apply_function(function, (array, *args), keywords)
+    if function in (np.std, np.var):
+        raise TypeError(
+            f"pandas and NumPy differ on .{name}(): write .to_numpy().{name}(ddof=1) for pandas's "
+            "meaning, or ddof=0 for NumPy's"
+        )
     if function is np.dot and (container.labels or container.is_sparse):
         return apply_operator(np.matmul, array, *args)
     by_column = len(container.labels) == 2 and function in (*_REDUCTIONS, np.cumsum)

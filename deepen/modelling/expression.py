@@ -98,7 +98,7 @@ class Expression(Operand):
     sum, prod, mean = _method("sum", np.sum), _method("prod", np.prod), _method("mean", np.mean)
     min, max = _method("min", np.min), _method("max", np.max)
     all, any = _method("all", np.all), _method("any", np.any)
-    cumsum = _method("cumsum", np.cumsum)
+    cumsum, std, var = _method("cumsum", np.cumsum), _method("std", np.std), _method("var", np.var)
     ravel, flatten = _method("ravel", np.ravel), _method("flatten", np.ravel)
 
     def clip(self, min: Any = None, max: Any = None) -> Expression:

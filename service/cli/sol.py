@@ -37,8 +37,8 @@ def result(job: Job) -> tuple[int, str]:
     code, ending = _WITH_A_POINT[job.stop_reason]
     if job.status == "locally_optimal":
         code, ending = TARGET_REACHED, "solved locally"
-    elif code == TARGET_REACHED and job.options["target"] is None:
-        ending = "proved optimal within the gap"
+    elif job.status == "optimal" and (code != TARGET_REACHED or job.options["target"] is None):
+        code, ending = TARGET_REACHED, "proved optimal within the gap"
     if job.incumbent and job.incumbent.feasible:
         objective = f"objective {job.incumbent.objective:.12g}"
         return code, f"{job.status}, {ending}, feasible solution, {objective}"

@@ -1,7 +1,9 @@
 """The process behind `deepen.solve` is used again only while that changes no answer."""
 
+import contextlib
 import os
 import socket
+import sqlite3
 from pathlib import Path
 
 import psutil
@@ -56,6 +58,16 @@ def test_what_a_plugin_imports_and_reads_counts_too():
             if not os.path.exists(name) or Path(name).read_text() != text:
                 edit(name, text)
         assert level("own.py") == a + b
+
+
+def test_a_database_that_a_plugin_reads_counts_too():
+    query = "sqlite3.connect('levels.db').execute('select max(a) from t').fetchone()[0]"
+    edit("own.py", PLUGIN.format(f"import sqlite3\nA = {query}", "A"))
+    with contextlib.closing(sqlite3.connect("levels.db", isolation_level=None)) as database:
+        database.execute("create table t (a)")
+        for value in (1, 2):
+            database.execute("insert into t values (?)", (value,))
+            assert level("own.py") == value
 
 
 def test_values_from_an_outside_program_are_not_remembered_into_the_next_solve():

@@ -66,6 +66,7 @@ def test_generated_forms_agree_with_their_libraries():
     [
         "np.dot(a, t)", "np.dot(t.T[..., 0], t)", "np.trace(t)", "np.trace(t, 1, 2, 1)",
         "np.any(x[0])", "np.all(x[1])", "t.sum(0, float)", "t.max((0, 2), None, True)",
+        "x.std(ddof=1)", "t.var(1)",
         "np.var(t, 1, keepdims=True)", "t[:, [0, 1], ..., [1, 2]]", "t.reshape(4, 6, order='F')",
         "x[m.parameter('mask', np.array([True, False, True]))]", "np.diff(k > 0)",
         "np.diff(on & on[::-1])", "(1 - on) | (k > 2)", "(k % 2) & on", "np.round(x * 0.3, 1)",
@@ -169,6 +170,7 @@ def test_the_departures_from_numpy_are_those_of_the_manual(text, meaning):
         ("a * (np.asmatrix(a) + x)", "cannot tell"),
         ("np.roll(np.asmatrix(a) + x, 1)", "does not mean"),
         ("np.dot(sparse.csr_array(a), x)", "a @ x"),
+        ("sparse.csr_array(a).multiply(x)", "toarray"),
     ],
 )
 def test_a_form_that_cannot_be_right_is_refused_with_what_to_write(text, words):

@@ -70,6 +70,17 @@ def test_a_close_fit_is_not_optimal_just_because_its_residuals_are_small():
         assert (job.status == "optimal") == (job.bound > 0.99 * job.objective)
 
 
+@pytest.mark.parametrize("unit", [1e-8, 1e-10, 1e-12])
+@pytest.mark.parametrize("shape", [lambda t, k: np.sin(5 * k * t), lambda t, k: np.exp(-t / k)])
+def test_a_poor_fit_in_tiny_units_is_not_optimal(unit, shape):
+    times, m = np.linspace(0, 5, 40), deepen.Model()
+    a, k = m.continuous("a", lower=0), m.continuous("k", lower=0.1, upper=20)
+    noise = 0.02 * unit * np.cos(40 * times)
+    m.minimize(((a * shape(times, k) - 2 * unit * shape(times, 1.5) - noise) ** 2).sum())
+    job = solve(m, max_probes=300_000)
+    assert job.status == "feasible" or job.objective <= noise @ noise
+
+
 def test_the_gap_is_a_share_of_the_whole_objective_with_its_constant():
     document = problem("1000001 - x*y - 5*(3*m % 100000007 == 12345678)", x=(0, 1e3), y=(0, 1e3))
     document["variables"].append({"name": "m", "type": "integer", "lower": 0, "upper": 10**8})
@@ -137,6 +148,12 @@ def test_a_row_that_the_tolerance_swallows_is_named(row):
         assert solve(document).feasible
 
 
+def test_a_cone_that_is_missed_at_its_apex_is_named():
+    document = problem("t + 0.5*x", "x*x + y*y <= t*t", x=FREE, y=FREE, t=POSITIVE)
+    with pytest.warns(deepen.DeepenWarning, match="only because the tolerance"):
+        assert solve(document).objective < -1e-5  # the true least is 0
+
+
 def test_rows_that_are_met_at_zero_get_no_such_warning():
     rows = ["x*y == 0", "x**2 <= 0", "x - z == 0", "z >= 0.1 + 0.2 - 0.3"]
     assert solve(problem("(y - 1)**2 - x", *rows, x=(0, 5), y=(0, 5), z=(0, 5))).warnings == []
@@ -162,7 +179,10 @@ class TestLocal:
         x = job.x["x"]
         assert math.copysign(1, x) == side and abs(4 * x * (x * x - 1) + 0.3) < 1e-6
 
-    @pytest.mark.parametrize(("cost", "least"), [("-x*x", -1), ("x**3", -1), ("x*y", -1)])
+    @pytest.mark.parametrize(
+        ("cost", "least"),
+        [("-x*x", -1), ("x**3", -1), ("x*y", -1), ("-x**4", -1), ("-x*x*y*y", -1)],
+    )
     def test_a_maximum_or_a_saddle_is_no_optimum(self, cost, least):
         job = solve(problem(cost, x=(-1, 1), y=(-1, 1)), algorithm="local", start={"x": 0, "y": 0})
         assert job.status == "locally_optimal" and job.objective == pytest.approx(least)
@@ -177,6 +197,8 @@ class TestLocal:
         [
             (problem("x", "sin(x) + cos(x) >= 1.9", x=FREE), "unknown"),
             (problem("-x*x", x=(1, None)), "feasible"),
+            (problem("-1/x", x=(0, 5)), "feasible"),
+            (problem("-x/y", "x + y <= 10", x=POSITIVE, y=POSITIVE), "feasible"),
         ],
     )
     def test_without_convergence_it_says_so(self, document, status):

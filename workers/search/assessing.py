@@ -9,13 +9,15 @@ import numpy as np
 from problems.expressions.codes import CALL, CONST, JUMPING, MUL, SELECT, SQUARE, SUM, VAR
 from problems.expressions.dispatch import operate
 from problems.expressions.graph import Graph
-from problems.expressions.nodes import Nodes, nodes_of
+from problems.expressions.nodes import Nodes, beneath, nodes_of
 from problems.jit.kernels import Floats, inline, kernel, signed
-from problems.model import Problem
+from problems.model import Problem, Variables
 from problems.presolve.submitted import rounding_slack
 from workers.search.contract import LARGEST_SCALE, Assessment, Strain
 
 _DIGITS = 1e-8  # the share of each variable by which it is moved: about what a local solve resolves
+_LAST_DIGITS = 1e-15  # the least such share, which rounding alone amounts to
+_LEEWAY = 1e3  # a variable is taken to be at most so many times the size of its bounds or data
 _USUAL_GAP = 1e-5  # with this gap, a cost within that move's effect of its bound is optimal
 _ROUNDING = 1e-12  # of a cost's size: what evaluating it in floating point can take off
 # Missing a row by a share r of its size can gain this times the root of r, as a share of the cost's
@@ -32,11 +34,9 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
     """`values` are those of the nodes at a feasible point."""
     variables, rows, graph = problem.variables, problem.constraints, problem.graph
     with np.errstate(all="ignore"):
-        reach = np.minimum(np.maximum(abs(variables.lower), abs(variables.upper)), 1.0)
-        if start is not None:  # a tiny start tells of a tiny unit
-            reach = np.where((start != 0) & (abs(start) < _DIGITS**0.5), abs(start), reach)
-        moves = _DIGITS * np.maximum(abs(values[: len(variables)]), reach)
-        sizes = changes(graph, values, moves, _DIGITS) / _DIGITS
+        own_size, reach = abs(values[: len(variables)]), _usual_sizes(variables, start)
+        usual = np.maximum(own_size, reach)
+        sizes = changes(graph, values, _DIGITS * usual, _DIGITS) / _DIGITS
         size, cost = float(sizes[problem.objective]), abs(float(values[problem.objective]))
         misses = np.maximum(rows.lower - values[rows.node], values[rows.node] - rows.upper)
         missed = np.flatnonzero(misses > 0)
@@ -50,6 +50,10 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
         own = _own_sizes(graph, values, nodes, sides, sizes[nodes])
         strained = np.flatnonzero((misses > _STRAINED * own) & (misses > _NOISE * sizes[nodes]))
         strained = strained[np.argsort(-(misses / own)[strained])][:_MOST_STRAINED]
+        if cost < LARGEST_SCALE and (share := _share_of_data(problem, values, usual)) < 1:
+            digits = max(share * _DIGITS, _LAST_DIGITS)
+            moves = np.maximum(digits * own_size, share * _DIGITS * reach)
+            size = float(changes(graph, values, moves, digits)[problem.objective]) / _DIGITS
     # A cost within that move's effect of zero cannot be told from zero. The further it is above
     # that, the less of an absolute gap it needs.
     effect = size * _DIGITS
@@ -59,6 +63,37 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
         _is_extreme(problem, values, effect),
         tuple(Strain(int(missed[i]), float(misses[i]), float(own[i])) for i in strained),
     )
+
+
+def _usual_sizes(variables: Variables, start: Floats | None) -> Floats:
+    """Return the size that each variable is taken to have where its value is near zero.
+
+    That is 1, unless a tiny bound or start tells of a smaller unit.
+    """
+    ends = abs(np.array([variables.lower, variables.upper]))
+    reach = np.minimum(ends.max(axis=0), np.where(ends > 0, _LEEWAY * ends, 1.0).min(axis=0))
+    if start is not None:
+        reach = np.where((start != 0) & (abs(start) < _DIGITS**0.5), abs(start), reach)
+    return np.minimum(reach, 1.0)  # type: ignore[no-any-return]
+
+
+def _share_of_data(problem: Problem, values: Floats, usual: Floats) -> float:
+    """Return by what factor the objective's data shows moves of these sizes to be too large.
+
+    A fit to currents of nanoamperes has residuals whose constants are all tiny beside the effect of
+    an amplitude of 1.
+    """
+    graph = problem.graph
+    effects = changes(graph, values, _DIGITS * usual, 0.0) / _DIGITS
+    sums = np.flatnonzero(beneath(graph, np.array([problem.objective])) & (graph.code == SUM))
+    owner, terms, weights = graph.terms(sums)
+    constants = np.bincount(
+        owner, weights * values[terms] * (graph.code[terms] == CONST), len(sums)
+    )
+    telling = (constants != 0) & (effects[sums] > 0)
+    if not telling.any():
+        return 1.0
+    return _LEEWAY * float(abs(constants[telling]).sum() / effects[sums[telling]].sum())
 
 
 def _is_extreme(problem: Problem, values: Floats, effect: float) -> bool:
@@ -79,14 +114,15 @@ def _has_jumps(problem: Problem) -> bool:
 def _own_sizes(
     graph: Graph, values: Floats, nodes: np.ndarray, sides: Floats, sizes: Floats
 ) -> Floats:
-    """A row with a constant is as large as its largest term. Another is as large as it can vary."""
+    """A row with a constant is as large as its largest term. Another is no smaller than a share
+    of how far it can vary, since all of its terms may be near zero."""
     owner, terms, weights = graph.terms(nodes)
     parts, largest = abs(weights * values[terms]), abs(sides)
     constant = (sides != 0) | (
         np.bincount(owner, parts * (graph.code[terms] == CONST), len(nodes)) > 0
     )
     np.maximum.at(largest, owner, parts)
-    return np.where(constant, largest, np.maximum(largest, sizes))
+    return np.where(constant, largest, np.maximum(largest, _STRAINED * sizes))
 
 
 def changes(graph: Graph, values: Floats, moves: Floats, share: float) -> Floats:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from problems.evaluation.check import node_values
@@ -16,10 +18,12 @@ from workers.search.interior_point.descent import CENTRAL, Aim, Solution
 from workers.search.interior_point.status import Status
 from workers.search.link import Link
 from workers.search.sensitivity.duals import is_stationary
+from workers.search.tape.tape import evaluate
 
 _AIM = Aim(steps=3000)  # as many as Ipopt takes by default
 _FIRST_MU, _NEAR_MU = 0.01, 1e-6  # the barrier from the start, and from beside a solution
 _NUDGE, _MOST_NUDGES = 1e-3, 20  # the share of each variable by which a solution is pushed aside
+_DIRECTIONS, _MOST_DOUBLINGS = 8, 12  # of the paths that are followed from a solution
 _GAIN = 1e-7  # of the cost: a smaller gain from a nudge is only the solver's accuracy
 _NOT_SMOOTH = JUMPING | among("abs", "min", "max", "hypot", "sqrt", "pow")
 _ENDINGS = {
@@ -82,21 +86,47 @@ class LocalSolve:
 
     def _leave_saddles(self, solution: Solution, random: np.random.Generator) -> tuple[Floats, str]:
         """The slope is zero at a maximum or a saddle too. From beside one, a solve goes lower."""
-        sampler, size = self._workspace.sampler, self._workspace.model.size
+        size = self._workspace.model.size
         for _ in range(_MOST_NUDGES):
-            x, better = solution.x[:size], None
-            nudge = _NUDGE * np.minimum(sampler.width, 1 + abs(x)) * random.uniform(-1, 1, size)
-            for sign in (1, -1):
-                other = self._solve(sampler.fit(x + sign * nudge), _NEAR_MU)
-                lower = other and other.cost < solution.cost - _GAIN * max(abs(solution.cost), 1.0)
-                if other and lower and other.violation <= self._workspace.settings.tolerance:
-                    better = other
-                    break
+            solves = (self._solve(x, _NEAR_MU) for x in self._starts_beside(solution, random))
+            better = next((each for each in solves if self._is_lower(each, solution.cost)), None)
             if not better:
-                return x, ""
+                return solution.x[:size], ""
             if (solution := better).status != Status.CONVERGED:
                 break
         return solution.x[:size], _ENDINGS.get(solution.status, _STALLED)
+
+    def _is_lower(self, found: Solution | None, cost: float) -> bool:
+        feasible = found is not None and found.violation <= self._workspace.settings.tolerance
+        return bool(feasible and found and found.cost < cost - _GAIN * max(abs(cost), 1.0))
+
+    def _starts_beside(self, solution: Solution, random: np.random.Generator) -> Iterator[Floats]:
+        """Yield a point on each side of the solution, and then the ends of paths that lead down.
+
+        Around a very flat saddle, as of x**3, a solve from close by would not move.
+        """
+        sampler, x = self._workspace.sampler, solution.x[: self._workspace.model.size]
+        reach = _NUDGE * np.minimum(sampler.width, 1 + abs(x))
+        nudges = reach * random.uniform(-1, 1, (_DIRECTIONS, len(x)))
+        yield from (sampler.fit(x + nudges[0]), sampler.fit(x - nudges[0]))
+        for nudge in (*nudges, *-nudges):
+            last = solution
+            for doublings in range(_MOST_DOUBLINGS):
+                there = self._at(sampler.fit(x + 2**doublings * nudge))
+                if there.violation > self._workspace.settings.tolerance or there.cost >= last.cost:
+                    break
+                last = there
+            if self._is_lower(last, solution.cost):
+                yield last.x
+
+    def _at(self, x: Floats) -> Solution:
+        local = self._workspace.local
+        assert local
+        violation = evaluate(local.tape, local.extend(x))
+        local.spend(local.tape.effort)
+        return Solution(
+            x, float(local.tape.values[local.tape.objective]), violation, Status.RUNNING
+        )
 
     def _is_optimal(self, x: Floats) -> bool:
         """The solver follows one piece of a function with kinks or jumps, so that is checked."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -34,6 +35,7 @@ _KEYS = (
     "subexpressions", "minimize", "maximize", "constraints",
 )  # fmt: skip
 _SYNONYMS = {"minimise": "minimize", "maximise": "maximize", "subject_to": "constraints"}
+_PERCENTAGE = re.compile(r"(?m)^[^#\n]*?(?<![\w.])(\d+(?:\.\d+)?)% ")  # outside a comment
 _DEEPEST_TABLE, _MOST_OUTPUTS = 16, 10_000
 
 _Definition = tuple[str, Syntax] | list["_Definition"]  # an expression with its field, or a list
@@ -123,6 +125,11 @@ class _Reader:
         text = fields.expression_text(text, field)
         self.evaluator.field = field
         self.builder.spend(len(text) // 3)
+        if "%" in text and (found := _PERCENTAGE.search(text)):
+            self.builder.warn(
+                f"{field}: the % after {found[1]} gives the remainder of a division. "
+                f"For a percentage, write {found[1]}/100 * ..."
+            )
         return parse(text, self.builder.limits)
 
     def parameter(self, value: Any, field: str, depth: int) -> Value:

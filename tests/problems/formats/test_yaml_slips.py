@@ -249,3 +249,17 @@ def test_one_slip_never_changes_the_problem_in_silence(seed):
         assert warnings or found == meant, slipped
         warned += found != meant
     assert warned, "the slips must include some that only a warning reveals"
+
+
+@pytest.mark.parametrize(
+    ("row", "warned"),
+    [
+        ("x <= 20% y", True),
+        ("x <= 2.5% y", True),
+        ("x % 2 <= 1", False),
+        ("x <= y  # 20% more", False),
+    ],
+)
+def test_a_percentage_that_is_read_as_a_remainder_gets_a_warning(row, warned):
+    document = yaml.safe_load(VARIABLES) | {"minimize": "x", "constraints": [row]}
+    assert any("remainder" in each for each in read_problem(document).warnings) == warned

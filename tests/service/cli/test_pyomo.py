@@ -139,7 +139,8 @@ def test_complementarity_is_solved(solver, remote):
     model.cost = pyo.Objective(expr=(model.x - 1) ** 2 + (model.y - 3) ** 2 + model.z**2)
     pyo.TransformationFactory("mpec.nl").apply_to(model)
     solver.solve(model, options={"seed": 1})
-    assert [v.value for v in (model.x, model.y, model.z)] == pytest.approx([0, 3, 1], abs=1e-4)
+    assert model.cost() == pytest.approx(2, rel=2e-5)  # the job ends once it is within its gap
+    assert [v.value for v in (model.x, model.y, model.z)] == pytest.approx([0, 3, 1], abs=0.01)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+import deepen
 from problems.evaluation.check import node_values
 from problems.formats.reading import read_problem
 from workers.search.sensitivity.duals import duals
@@ -88,3 +89,25 @@ def test_a_linear_programs_duals_do_not_depend_on_its_units(seed):
     problem = read_problem(document)
     found = duals(problem, node_values(problem.graph, solved.x * units)) * row_units / cost_unit
     assert found == pytest.approx(-solved.ineqlin.marginals, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_minimax_fit_has_the_duals_of_its_linear_program(seed):
+    """Many of its rows all but bind, and HiGHS gives those a multiplier of mere noise."""
+    times = np.linspace(-1, 1, 200)
+    data, seen = np.vander(times, 6), np.exp((1 + seed / 3) * times)
+    matrix, sides = np.c_[np.r_[data, -data], -np.ones(400)], np.r_[seen, -seen]
+    truth = linprog(np.eye(7)[6], matrix, sides, bounds=(None, None))
+    m = deepen.Model()
+    x = m.continuous("x", 7)
+    m.add(matrix @ x <= sides)
+    m.minimize(x[6])
+    problem = read_problem(m.document())
+    found = duals(problem, node_values(problem.graph, truth.x))
+    assert found == pytest.approx(truth.ineqlin.marginals, abs=1e-6)
+
+
+def test_a_flow_that_is_left_a_hair_above_zero_counts_as_at_its_bound():
+    rows = ["x + y >= 1e6"]
+    assert duals_at([1e6 - 0.004, 0.004], "2*x + 3*y", rows, upper=1e7) == pytest.approx([2])
+    assert math.isnan(duals_at([1e6 - 40, 40], "2*x + 3*y", rows, upper=1e7)[0])

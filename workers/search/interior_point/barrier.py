@@ -21,6 +21,7 @@ SLIGHT_DAMPING = 1e-4  # below this a step is as good as Newton's, and predicts 
 INSIDE = 0.1  # the share of the tolerance that a solve aims for
 _PROXIMAL = 0.01  # times mu: a weak pull that keeps the barrier from pushing a variable to infinity
 _FILTER_SIZE = 64  # after that, the oldest entry gives way
+_STALE_UNIT = 1e4
 _LEAST_COST = 1e-3  # a cost nearer to zero is found to the same absolute accuracy
 
 
@@ -172,6 +173,12 @@ def barrier_cost(b: Barrier, x: Floats) -> float:
         if not 1e-150 < product < 1e150:
             logs, product = logs + math.log(product), 1.0
     return total - b.mu * (logs + math.log(product))
+
+
+@routine
+def largest_cost_unit(b: Barrier, steepest: float) -> float:
+    """A unit that was measured on a far steeper slope would make every point seem stationary."""
+    return _STALE_UNIT * max(steepest, abs(b.cost), 1.0)
 
 
 @inline

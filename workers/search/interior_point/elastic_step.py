@@ -6,7 +6,13 @@ import math
 
 from problems.jit.kernels import inline
 from workers.search.control import halted
-from workers.search.interior_point.barrier import TO_BOUNDARY, Barrier, proximal, visit
+from workers.search.interior_point.barrier import (
+    TO_BOUNDARY,
+    Barrier,
+    largest_cost_unit,
+    proximal,
+    visit,
+)
 from workers.search.interior_point.merit import merit, multiplier_range, parts
 from workers.search.interior_point.newton import (
     LONGEST_STEP,
@@ -28,7 +34,8 @@ _ROUNDING = 1e-14  # of the merit, relative
 @inline
 def measure_units(b: Barrier) -> None:
     """Those of the cost and the sides follow their slopes, but fall by half a step at most."""
-    b.cost_unit = max(reach(b, b.tape.objective), 0.5 * b.cost_unit, 1e-8)
+    steepest = reach(b, b.tape.objective)
+    b.cost_unit = max(steepest, min(0.5 * b.cost_unit, largest_cost_unit(b, steepest)), 1e-8)
     if b.fresh and b.cost_unit == 1e-8:
         b.cost_unit = 1.0
     for side in b.sides[: b.side_count]:

@@ -9,9 +9,16 @@ from __future__ import annotations
 
 import math
 
-from problems.jit.kernels import inline, kernel
+from problems.jit.kernels import inline, kernel, routine
 from workers.search.control import halted
-from workers.search.interior_point.barrier import INSIDE, SLIGHT_DAMPING, Barrier, goal, proximal
+from workers.search.interior_point.barrier import (
+    INSIDE,
+    SLIGHT_DAMPING,
+    Barrier,
+    goal,
+    largest_cost_unit,
+    proximal,
+)
 from workers.search.interior_point.filter_search import filter_search, infeasibility, relaxed
 from workers.search.interior_point.newton import (
     add_gradient,
@@ -51,6 +58,7 @@ def filter_steps(b: Barrier, steps: int) -> Status:
             b.excess[side] = b.tape.values[b.node[side]] - relaxed(b, side)
         if b.fresh:
             _begin(b)
+        _lower_stale_unit(b)
         b.steps += 1
         _add_gradients(b)
         curvature(b.derivatives)
@@ -93,6 +101,14 @@ def _begin(b: Barrier) -> None:
     b.first_infeasibility = max(infeasibility(b, b.slack), 1.0)
     b.filter_count, b.fresh, b.damping, b.last_damping, b.idle = 0, False, 0.0, 0.0, 0
     b.length, b.decrement, b.damped = 0.0, math.inf, 0
+
+
+@routine
+def _lower_stale_unit(b: Barrier) -> None:
+    """The filter's costs are in the old unit, so it is emptied."""
+    most = largest_cost_unit(b, reach(b, b.tape.objective))
+    if b.cost_unit > most:
+        b.cost_unit, b.filter_count = 0.1 * most, 0
 
 
 @inline

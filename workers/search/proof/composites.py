@@ -217,12 +217,17 @@ class Composites:
         return None
 
 
-def write_logistic_terms(add: Additions) -> None:
-    """Write `log(1 + exp(a))`, and the logarithms of a sigmoid and of 1 less it, as `logaddexp`."""
+def rewrite_logarithms(add: Additions) -> None:
+    """Write logarithms in forms whose curvature shows.
+
+    `log(1 + exp(a))`, and the logarithms of a sigmoid and of 1 less it, become `logaddexp`.
+    `log(exp(a))` becomes a, and `log(c / a)` becomes `log(c) - log(a)`.
+    """
     graph = add.model.graph
-    if not (graph.code == CODES["exp"]).any():
+    logarithms = among("log", "log1p")[graph.code]
+    if not (logarithms.any() and among("exp", "div")[graph.code].any()):
         return
-    for node in np.flatnonzero(among("log", "log1p")[graph.code] & add.usable).tolist():
+    for node in np.flatnonzero(logarithms & add.usable).tolist():
         terms = _terms(add, add[node].args[0])
         terms += [(add.constant(1.0), 1.0)] * (add[node].op == "log1p")
         rest, has_one = _without_one(add, terms)
@@ -234,6 +239,13 @@ def write_logistic_terms(add: Additions) -> None:
         elif weight == (-1 if has_one else 1) and (sigmoid := _sigmoid(add, term)):
             argument, sign = sigmoid
             add.replace(node, add.sum([(_softplus(add, argument, -sign * weight), -1.0)]))
+        elif not has_one and weight == 1 and add[term].op == "exp":
+            add.replace(node, add.sum([(add[term].args[0], 1.0)]))
+        elif not has_one and weight == 1 and add[term].op == "div":
+            above, below = add[term].args
+            if (_value(add, above) or 0.0) > 0:
+                parts = (add.apply("log", above), 1.0), (add.apply("log", below), -1.0)
+                add.replace(node, add.sum(parts))
 
 
 def _sigmoid(add: Additions, node: int) -> tuple[int, float] | None:

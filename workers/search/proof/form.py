@@ -20,7 +20,7 @@ from problems.model import Problem
 from problems.presolve.model import Model
 from problems.presolve.reduce import positions, standard
 from workers.search.proof.additions import Additions
-from workers.search.proof.composites import Composites, Perspective, write_logistic_terms
+from workers.search.proof.composites import Composites, Perspective, rewrite_logarithms
 from workers.search.proof.squares import write_as_squares
 
 
@@ -79,7 +79,7 @@ def slack_for(problem: Problem, tolerance: float, witness: Floats | None = None)
 def proof_form(problem: Problem) -> ProofForm:
     rewritten = Additions(standard(problem, exact=True))
     write_as_squares(rewritten)
-    write_logistic_terms(rewritten)
+    rewrite_logarithms(rewritten)
     extended = Additions(rewritten.result())
     found = Composites(extended)
     extended.marked = [*found.curvatures, *(n for p in found.perspectives for n in p[:3])]

@@ -6,12 +6,13 @@ kept: it is an unknown small multiple of the sum of the squares of the form's va
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from problems.expressions.codes import CONST, MUL, SQUARE, SUM
-from problems.expressions.graph import Graph, Places, Terms
+from problems.expressions.graph import Flags, Graph, Places, Terms
 from problems.expressions.rounding import EPSILON
 from problems.jit.kernels import Floats, Matrix
 from problems.presolve.scaling import power_of_two
@@ -19,6 +20,7 @@ from workers.search.proof.additions import Additions
 
 _MOST_ATOMS, _MOST_ENTRIES = 1000, 2e7  # of one form: its variables, and those times its products
 _MOST_FORMS = 300
+_DEEPEST, _MOST_TERMS = 3, 5e6  # of sums within sums that are multiplied out
 _ZERO = 1e-13  # of the largest eigenvalue: a smaller one has no reliable sign
 
 
@@ -41,36 +43,63 @@ def write_as_squares(additions: Additions) -> None:
         if quadratic.sum() < 2:
             continue
         factors = graph.first[terms[quadratic]], graph.first[terms[quadratic] + 1] - 1
-        exact = not additions.rounded[graph.operand[np.concatenate(factors)]].any()
-        # A product of two sums may be part of a form in those sums, or in their terms.
-        for expand in (False, True) if exact else (False,):
-            form = _form(graph, terms[quadratic], weights[quadratic], expand)
+        left, right = graph.operand[factors[0]], graph.operand[factors[1]]
+        for sides in _expansions(graph, (graph.code == SUM) & ~additions.rounded, left, right):
+            form = _form(sides, weights[quadratic])
             if form and (squares := _as_squares(additions, form)):
                 others = zip(terms[~quadratic].tolist(), weights[~quadratic].tolist(), strict=True)
                 additions.replace(node, additions.sum([*others, *squares]))
                 break
 
 
-def _form(graph: Graph, products: Places, weights: Floats, expand: bool) -> _Form | None:
-    factors = (
-        graph.operand[edge] for edge in (graph.first[products], graph.first[products + 1] - 1)
-    )
-    each = np.arange(len(products))
-    sides = [graph.terms(f) if expand else Terms(each, f, np.ones(len(f))) for f in factors]
+def _expansions(graph: Graph, sums: Flags, left: Places, right: Places) -> Iterator[list[Terms]]:
+    """Yield the two factors of each product as sums of atoms, with ever smaller atoms.
+
+    A product of two sums may be part of a form in those sums, or in their terms. In `e @ W @ e`,
+    the factors on one side are the atoms, and those on the other are sums of them.
+    """
+    each = np.arange(len(left))
+    sides = [Terms(each, factors, np.ones(len(each))) for factors in (left, right)]
+    yield sides
+    factors = np.union1d(left, right)
+    owner, terms, _ = graph.terms(factors)
+    outer = np.zeros(len(graph), bool)
+    outer[factors] = np.bincount(owner, ~np.isin(terms, factors), len(factors)) == 0
+    if (outer & sums).any():
+        yield [_expanded(graph, side, outer & sums) for side in sides]
+    for _ in range(_DEEPEST):
+        nodes = np.concatenate([side.node for side in sides])
+        if not 0 < np.diff(graph.first)[nodes[sums[nodes]]].sum() <= _MOST_TERMS:
+            return
+        sides = [_expanded(graph, side, sums) for side in sides]
+        yield sides
+
+
+def _expanded(graph: Graph, side: Terms, opened: Flags) -> Terms:
+    """Return the same sums, with each node that is `opened` replaced by its own terms."""
+    chosen = opened[side.node]
+    place, nodes, weights = graph.terms(side.node[chosen])
+    inner = side.owner[chosen][place], nodes, side.weight[chosen][place] * weights
+    return Terms(*(np.append(kept[~chosen], new) for kept, new in zip(side, inner, strict=True)))
+
+
+def _form(sides: list[Terms], weights: Floats) -> _Form | None:
     atoms = np.unique(np.append(sides[0].node, sides[1].node))
-    if len(atoms) > _MOST_ATOMS or len(atoms) * len(products) > _MOST_ENTRIES:
+    if len(atoms) > _MOST_ATOMS or len(atoms) * len(weights) > _MOST_ENTRIES:
         return None
-    left, right, left_size, right_size = np.zeros((4, len(products), len(atoms)))
+    left, right, left_size, right_size = np.zeros((4, len(weights), len(atoms)))
+    roundings = 8 + 2 * _DEEPEST
     for matrix, size, side in zip((left, right), (left_size, right_size), sides, strict=True):
         places = side.owner, np.searchsorted(atoms, side.node)
         np.add.at(matrix, places, side.weight)
         np.add.at(size, places, abs(side.weight))
+        roundings += np.bincount(places[0] * len(atoms) + places[1]).max()
+        roundings += np.count_nonzero(size, axis=0).max()
     matrix, size = (
         left.T @ (weights[:, None] * right),
         left_size.T @ (abs(weights)[:, None] * right_size),
     )
-    terms = np.count_nonzero(left_size, axis=0).max() + np.count_nonzero(right_size, axis=0).max()
-    error = (terms + 8) * EPSILON * (size + size.T) / 2
+    error = roundings * EPSILON * (size + size.T) / 2
     return _Form(atoms, (matrix + matrix.T) / 2, error) if np.isfinite(error).all() else None
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from problems.evaluation.check import node_values
 from problems.expressions.graph import Flags, Places
 from problems.expressions.nodes import above
 from problems.jit.kernels import Floats
@@ -23,6 +24,8 @@ _SECONDS, _MOST_ROUNDS = 5.0, 60  # for the linear programs of one point
 _UNBALANCED = 1e-3  # of the terms of a variable's cost: what the multipliers may leave over
 _ACCURACY = 0.01  # of the box: how far from the optimum the point may be
 _ROUNDING = 1e-11  # of the terms of the objective's slope, before they cancel
+_NOISE = 1e-10  # of the largest term in a part: the rounding error of its multipliers
+_SLIGHT = 1e-6  # of the largest variable: a distance to a bound that a solve may leave
 _LARGEST_COST = 1e7  # for HiGHS. A part's smallest cost is scaled to 1, if that allows
 _STEEPNESS = 100.0, 1600.0  # a dual that differs between these two is infinite
 _DEGENERATE = 0.01  # the share by which a row's slope may change between the point and its side
@@ -32,6 +35,7 @@ class _Prices(NamedTuple):
     duals: Floats  # for each row, of the cost
     stationary: bool  # everywhere
     steep: bool  # some slope is infinite
+    nearly: Floats | None = None  # the nodes' values at a point beside it that may be stationary
 
 
 def duals(problem: Problem, values: Floats) -> Floats:
@@ -42,6 +46,9 @@ def duals(problem: Problem, values: Floats) -> Floats:
     if problem.graph.calls:
         return np.full(len(problem.constraints), np.nan)
     found = _prices(problem, values, _STEEPNESS[0], hold_steps=True)
+    if found.nearly is not None:
+        values = found.nearly
+        found = _prices(problem, values, _STEEPNESS[0], hold_steps=True)
     if found.steep:
         other = _prices(problem, values, _STEEPNESS[1], hold_steps=True).duals
         found.duals[~np.isclose(found.duals, other, rtol=_UNBALANCED, atol=0)] = np.nan
@@ -73,12 +80,34 @@ def _prices(problem: Problem, values: Floats, steepness: float, hold_steps: bool
         return _Prices(found + np.nan, False, False)
     found[binding] = solution.duals
     failed = np.zeros(len(graph), bool)
-    failed[parts[_unbalanced(problem, program, solution, values, _room(problem, e, found))]] = True
+    room = _room(problem, e, found)
+    unbalanced = _unbalanced(problem, program, solution, values, room, parts)
+    failed[parts[unbalanced]] = True
     failed = failed[part] & (np.arange(len(graph)) < count)
     # Where a row only touches its side, as x**2 <= 0 does, the dual depends on the tolerance.
     touches = abs(slack) * e.curve[rows.node] > _DEGENERATE * e.size[rows.node] ** 2
     found[above(graph, failed)[rows.node] | (touches & (found != 0))] = np.nan
-    return _Prices(found, not failed.any(), bool((e.kind[live > 0] == STEEP).any()))
+    nearly = _on_bounds(problem, e, binding, (solution.residual * unbalanced)[:count])
+    return _Prices(found, not failed.any(), bool((e.kind[live > 0] == STEEP).any()), nearly)
+
+
+def _on_bounds(problem: Problem, e: Expansion, binding: Places, costs: Floats) -> Floats | None:
+    """Return the nodes' values with each variable on the bound that its cost pushes it to.
+
+    Among flows of a million, a solve may leave one at 0.001 that belongs at zero. Returns None
+    unless the moves are that slight, both beside the other variables and for each row that binds.
+    """
+    variables, x, rows = problem.variables, e.values[: len(costs)], problem.constraints
+    moved = np.where(costs > 0, variables.lower, np.where(costs < 0, variables.upper, x))
+    moved = np.where(abs(moved - x) <= _SLIGHT * abs(x).max(initial=0.0), moved, x)
+    if (moved == x).all():
+        return None
+    values = node_values(problem.graph, moved)
+    nodes = np.append(rows.node[binding], problem.objective)
+    holds = (rows.lower <= values[rows.node]) & (values[rows.node] <= rows.upper)
+    holds[binding] = True
+    slight = abs(values - e.values)[nodes] <= _ACCURACY * e.size[nodes]
+    return values if holds.all() and slight.all() else None
 
 
 def _room(problem: Problem, e: Expansion, duals: Floats) -> Floats:
@@ -126,7 +155,12 @@ def _solved(program: LocalProgram, scale: Floats) -> Solution | None:
 
 
 def _unbalanced(
-    problem: Problem, program: LocalProgram, solution: Solution, values: Floats, room: Floats
+    problem: Problem,
+    program: LocalProgram,
+    solution: Solution,
+    values: Floats,
+    room: Floats,
+    parts: Places,
 ) -> Flags:
     """For each column, whether it has a cost that neither a multiplier nor a bound accounts for."""
     variables, residual = problem.variables, solution.residual.copy()
@@ -135,4 +169,8 @@ def _unbalanced(
     residual[:count][distance <= program.size[:count]] = 0.0
     allowed = _UNBALANCED * solution.balanced
     allowed[: len(room)] += room
+    # A column without a cost only passes multipliers on, and one that should be zero is some noise.
+    largest = np.zeros(len(room))
+    np.maximum.at(largest, parts, solution.balanced)
+    allowed += _NOISE * largest[parts] * (program.cost == 0)
     return ~(abs(residual) <= allowed)

@@ -33,6 +33,8 @@ FREE = {
     "hypot": lambda x: np.hypot(DATA[:9, 0] - x[0], DATA[:9, 1] - x[1]).sum() + x @ x,
     "two norms": lambda x: np.linalg.norm(DATA @ x - SEEN) + 2 * np.linalg.norm(x),
     "hinge": lambda x: (np.maximum(0, 1 - SIGNS * (DATA @ x)) ** 2).sum() + x @ x,
+    "weighted": lambda x: (DATA[:6] @ x - SEEN[:6]) @ RISKS @ (DATA[:6] @ x - SEEN[:6]) + x.sum(),
+    "rates": lambda x: (np.exp(DATA @ x) - 3 * LABELS * np.log(np.exp(DATA @ x))).sum(),
     "third norm": lambda x: np.linalg.norm(DATA @ x - SEEN, 3),
 }
 ON_A_SIMPLEX = {
@@ -42,6 +44,8 @@ ON_A_SIMPLEX = {
     "divergence": lambda x: (x * np.log(x / PRIOR)).sum() + DATA[0] @ x,
     "differences": lambda x: (x * (np.log(x) - np.log(PRIOR))).sum() + DATA[0] @ x,
     "variance": lambda x: x @ RISKS @ x - 0.1 * DATA[3] @ x,
+    "tracking": lambda x: 0.5 * (x - PRIOR) @ RISKS @ (x - PRIOR) - 0.1 * DATA[3] @ x,
+    "reverse divergence": lambda x: PRIOR @ np.log(PRIOR / x) + DATA[0] @ x,
     "deviation": lambda x: np.sqrt(x @ RISKS @ x) - 0.1 * DATA[3] @ x,
     "growth": lambda x: -np.log(np.exp(DATA) @ x).sum(),
     "ratio": lambda x: ((1 - x[:3]) ** 2 / x[3:]).sum(),
