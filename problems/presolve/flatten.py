@@ -56,6 +56,7 @@ class Rules(NamedTuple):
 
     integer: Flags  # for each variable
     literal: Flags  # for each node, whether a step depends on its rounding
+    vast: Flags  # for each node, whether it is so large that even an integer may be rounded
     exact: bool  # nothing is flattened unless the new weights and constants are exact
 
 
@@ -70,6 +71,7 @@ class _Copy(Struct):
     replacement: Int32s  # or -1
     shared: Bytes
     literal: Bytes
+    vast: Bytes
     integer: Bytes  # whether its value is always one
     offset: Floats  # the constant of its form
     start: Int32s  # of its form's terms
@@ -113,7 +115,8 @@ def flatten(
         terms, size = 4 * room * (edges + count), len(arena.nodes.code)
         copy = _Copy(
             old=nodes_of(graph), new=arena, place=place, replacement=replacement, shared=shared,
-            exact=rules.exact, literal=rules.literal, integer_variable=rules.integer,
+            exact=rules.exact, literal=rules.literal, vast=rules.vast,
+            integer_variable=rules.integer,
             integer_table=whole_tables(graph), integer=np.zeros(count, np.uint8),
             offset=np.empty(count), total=np.empty(size),
             met=np.zeros(size, np.int32), risky=np.zeros(size, np.uint8),
@@ -142,7 +145,8 @@ def _copy(c: _Copy, roots: Int32s, offsets: Floats, first_bare: int, end_bare: i
         if code == VAR:
             c.integer[node] = c.integer_variable[int(old.datum[node])]
         else:
-            c.integer[node] = gives_integer(old, node, c.integer, c.integer_table)
+            integer = gives_integer(old, node, c.integer, c.integer_table)
+            c.integer[node] = integer and not c.vast[node]
         if c.literal[node] and not c.integer[node] and code in (SUM, MUL, DIV, POW, SELECT):
             c.verbatim[node] = _copy_literally(c, node)
         if code == CONST:

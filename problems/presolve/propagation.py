@@ -33,6 +33,7 @@ _GAIN = 0.01  # another pass is made if some interval has shrunk by this share
 _LONGEST_SCAN = 2000  # entries of a table. For a longer range, the whole table's ends are taken
 # An end that passes an integer by no more than this still admits it, as rounded data may mean to.
 _NEAR_INTEGER = 1e-6
+_EXACT_INTEGERS = 2.0**53  # from this size on, floating point rounds even a sum of integers
 _FINEST_STRIDE = 1e-6  # of a weight: a common divisor below this excludes nothing of use
 
 
@@ -46,7 +47,8 @@ class NodeIntervals(Struct):
     graph: Nodes
     low: Floats
     high: Floats
-    whole: Bytes  # whether the node is always an integer
+    whole: Bytes  # whether the node is always an integer, and is computed without rounding
+    vast: Bytes  # whether it is under a step, and so large that even an integer may be rounded
     under_step: Bytes
     root: Bytes  # whether it is the cost, a row or a variable
     needed: Bytes  # whether it must be defined, unlike a branch that may not be taken
@@ -65,7 +67,7 @@ class NodeIntervals(Struct):
     def __init__(self, model: Model, with_rows: bool = True) -> None:
         graph, rows, starts = model.graph, model.rows, model.graph.table_first[:-1]
         low, high = np.full(len(graph), -inf), np.full(len(graph), inf)
-        whole, root = np.zeros((2, len(graph)), np.uint8)
+        whole, root, vast = np.zeros((3, len(graph)), np.uint8)
         low[: model.size], high[: model.size] = model.lower, model.upper
         whole[: model.size] = model.integer
         if with_rows:
@@ -75,7 +77,7 @@ class NodeIntervals(Struct):
         later = np.empty((2, np.diff(graph.first).max(initial=0) if with_rows else 0))
         super().__init__(
             graph=nodes_of(graph), low=low, high=high, whole=whole, root=root, needed=root.copy(),
-            under_step=under_steps(graph, model.integer),
+            under_step=under_steps(graph, model.integer), vast=vast,
             table_low=np.minimum.reduceat(graph.entries, starts),
             table_high=np.maximum.reduceat(graph.entries, starts), table_whole=whole_tables(graph),
             later_low=later[0], later_high=later[1],
@@ -92,6 +94,9 @@ def propagate(r: NodeIntervals, passes: int) -> int:
         r.shrunk = done == 0
         for node in range(len(r.low)):
             low, high = _enclosure(r, node)
+            r.vast[node] = r.under_step[node] and _is_vast(r, node, low, high)
+            if r.vast[node]:
+                r.whole[node] = False
             _cut(r, node, low, high)
             if r.root[node] and r.graph.code[node] == SUM and not r.empty:
                 _pass_to_terms(r, node)  # at once, so that a chain of rows takes one pass
@@ -107,6 +112,28 @@ def propagate(r: NodeIntervals, passes: int) -> int:
 def is_rounded(r: NodeIntervals, node: int) -> bool:
     """Whether the node's value includes the error of its floating-point operation."""
     return bool(r.under_step[node] and not r.whole[node])
+
+
+@routine
+def _is_vast(r: NodeIntervals, node: int, low: float, high: float) -> bool:
+    """Whether an operation's result, or a sum on the way to it, can pass the exact integers.
+
+    An infinite end does not count, or no integer without a bound would be known to be one.
+    """
+    graph, size = r.graph, 0.0
+    if graph.first[node] == graph.first[node + 1]:
+        return False
+    if graph.code[node] != SUM:
+        return bool(_finite_size(low, high) >= _EXACT_INTEGERS)
+    for edge in range(graph.first[node], graph.first[node + 1]):
+        term = graph.operand[edge]
+        size += abs(graph.weight[edge]) * _finite_size(r.low[term], r.high[term])
+    return bool(size >= _EXACT_INTEGERS)
+
+
+@inline
+def _finite_size(low: float, high: float) -> float:
+    return max(abs(low) if low > -inf else 0.0, abs(high) if high < inf else 0.0)
 
 
 @inline

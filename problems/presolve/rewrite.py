@@ -12,6 +12,7 @@ from problems.expressions.graph import Floats, Graph, Places
 from problems.expressions.nodes import under_steps
 from problems.expressions.rounding import sum_error
 from problems.interrupts import checkpoint
+from problems.presolve.bounds import enclosed
 from problems.presolve.flatten import Rules, flatten
 from problems.presolve.model import Model, Rows
 
@@ -29,7 +30,9 @@ def rewrite(model: Model, replaced: Places, replacements: Places, exact: bool = 
     stays = np.zeros(model.size, bool)
     stays[old.datum[(old.code == VAR) & (replacement < 0)].astype(int)] = True
     kept, roots = np.flatnonzero(stays), np.concatenate([model.roots, model.outputs])
-    rules = Rules(model.integer, under_steps(old, model.integer, ignored=replaced), exact)
+    literal = under_steps(old, model.integer, ignored=replaced)
+    vast = enclosed(model).vast.view(bool) if literal.any() else literal
+    rules = Rules(model.integer, literal, vast, exact)
     graph, nodes, offsets = flatten(old, replacement, kept, roots, range(1, 1 + count), rules)
     rows, offsets = model.rows, offsets[1 : 1 + count]
     if exact:

@@ -170,7 +170,7 @@ def test_the_departures_from_numpy_are_those_of_the_manual(text, meaning):
         ("a * (np.asmatrix(a) + x)", "cannot tell"),
         ("np.roll(np.asmatrix(a) + x, 1)", "does not mean"),
         ("np.dot(sparse.csr_array(a), x)", "a @ x"),
-        ("sparse.csr_array(a).multiply(x)", "toarray"),
+        ("x + sparse.csr_array(a).multiply(x)", "toarray"),
     ],
 )
 def test_a_form_that_cannot_be_right_is_refused_with_what_to_write(text, words):

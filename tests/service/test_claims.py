@@ -118,6 +118,8 @@ class TestUnbounded:
             problem("-x", "1e-20*x + y <= 1", x=POSITIVE, y=POSITIVE),
             problem("x**-0.001", x=(1, None)),
             problem("-min(x, 1e200)", x=POSITIVE),
+            problem("-x - y", "x - 0.9999999999999*y <= 1", "y <= x", x=POSITIVE, y=POSITIVE),
+            problem("(x + 1)**2 - x**2 - 2*x", x=FREE),
         ],
     )
     def test_a_far_limit_is_one(self, document):
@@ -135,6 +137,13 @@ class TestUnbounded:
     def test_a_curve_or_a_pole_gets_a_warning(self, document):
         job = solve(document)
         assert job.status == "feasible" and "may be unbounded" in job.warnings[0]
+
+
+@pytest.mark.parametrize("slope", [1.000001, 1.0000000001])
+def test_rounding_on_nearly_parallel_rows_refutes_no_bound(slope):
+    job = solve(problem("y", f"x - {slope}*y <= -1.9e-6", "y - x <= -1", x=POSITIVE, y=POSITIVE))
+    assert job.objective == pytest.approx(1 / (slope - 1), rel=1e-4)
+    assert not any("was false" in warning for warning in job.warnings)
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ _LEANING = 10.0
 _DEEP, _VOLATILE = -10.0, 0.01
 _FAR_OUT, _VAST = 1e9, 1e15  # a variable and a cost that few bounded models reach
 _STRAINED, _MOST_STRAINED = 0.01, 3  # the share of its size that a row is missed by; rows to name
+_UNSEEN = 1e-13  # of a row's size: the most by which rounding can hide a miss
 _NOISE = 1e-14  # of a row's size: a miss that is only rounding
 
 
@@ -39,10 +40,12 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
         sizes = changes(graph, values, _DIGITS * usual, _DIGITS) / _DIGITS
         size, cost = float(sizes[problem.objective]), abs(float(values[problem.objective]))
         misses = np.maximum(rows.lower - values[rows.node], values[rows.node] - rows.upper)
+        # A row that seems to hold may be missed by its rounding error.
+        unseen = _UNSEEN * bool((misses > -_UNSEEN * sizes[rows.node]).any())
         missed = np.flatnonzero(misses > 0)
         nodes, misses = rows.node[missed], misses[missed]
         sides = np.clip(values[nodes], rows.lower[missed], rows.upper[missed])
-        share = np.minimum(misses / sizes[nodes], 1.0).max(initial=0.0)
+        share = np.minimum(misses / sizes[nodes], 1.0).max(initial=unseen)
         allowance = max(size, cost) * (_ROUNDING + _LEANING * share**0.5)
         # Beyond what every proof allows, the tolerance may carry a point over a jump.
         if (misses > rounding_slack(sides)).any() and _has_jumps(problem):

@@ -8,7 +8,6 @@ from math import inf
 import numpy as np
 
 from problems.evaluation.check import node_values
-from problems.expressions.graph import Flags
 from problems.expressions.nodes import above, nonlinear
 from problems.interrupts import checkpoint
 from problems.jit.kernels import Floats
@@ -16,12 +15,10 @@ from problems.model import Problem
 from workers.search.assessing import changes
 
 _STEP = 1024.0  # the factor from one point to the next. A power of two adds no rounding error
-_END, _FAR_ENOUGH = (
-    1e300,
-    1e100,
-)  # the path ends at the first size; values may overflow at the second
+_END = 1e300  # the size at which the path ends
+_FAR_ENOUGH = 1e100  # from this size on, the path may also end where its values overflow
 _VAST = 1e150  # a cost beyond this is about to overflow
-_ROUNDING = 1e-13  # of a linear row's terms: what floating point cannot resolve so far out
+_ROUNDING = 2e-15  # of each value: what floating point cannot resolve so far out
 _NOISE = 1e-12  # of a ray's largest entry
 _STEADY, _STEADY_OVERALL = 0.9, 0.99  # of the fall before, and of the first: the least next fall
 
@@ -30,7 +27,8 @@ def falls_for_ever(problem: Problem, tolerance: float, path: Callable[[float], F
     """Whether `path(1)`, `path(1024)` and so on are feasible, and the cost keeps falling.
 
     Each point must pass the ordinary check. Only a linear row may be missed by the rounding of its
-    own terms, which shows that it does not change along the path.
+    own terms, which shows that it does not change along the path. Each fall must be larger than
+    rounding can explain: far out, `(x + 1)**2 - x**2 - 2*x` seems to fall, but it is a constant.
     """
     graph, rows = problem.graph, problem.constraints
     linear = ~above(graph, nonlinear(graph))[rows.node]
@@ -41,20 +39,18 @@ def falls_for_ever(problem: Problem, tolerance: float, path: Callable[[float], F
         values = node_values(graph, x)
         if not np.isfinite(x).all() or np.isnan(values[[*rows.node, *problem.required]]).any():
             return size > _FAR_ENOUGH and _falls_steadily(costs)
-        if not _holds(problem, values, tolerance, linear):
+        errors = changes(graph, values, _ROUNDING * abs(x), _ROUNDING)
+        room, own = tolerance + linear * errors[rows.node], values[rows.node]
+        if not ((own >= rows.lower - room) & (own <= rows.upper + room)).all():
             return False
-        costs.append(problem.sense * values[problem.objective])
+        cost = problem.sense * float(values[problem.objective])
+        if costs and costs[-1] - cost <= errors[problem.objective]:
+            return False
+        costs.append(cost)
         if len(costs) > 1 and not _falls_steadily(costs[-3:], overall=False):
             return False
         factor, size = _STEP * factor, abs(x).max()
     return size > _FAR_ENOUGH and _falls_steadily(costs)
-
-
-def _holds(problem: Problem, values: Floats, tolerance: float, linear: Flags) -> bool:
-    rows, x = problem.constraints, values[: len(problem.variables)]
-    room = tolerance + linear * changes(problem.graph, values, _ROUNDING * abs(x), 0.0)[rows.node]
-    own = values[rows.node]
-    return bool(((own >= rows.lower - room) & (own <= rows.upper + room)).all())
 
 
 def _falls_steadily(costs: list[float], overall: bool = True) -> bool:

@@ -106,6 +106,8 @@ def ranged(name, lower, upper, **more):
         ([ranged("x", 0, 0.3, step=0.1)], "-(x == 0.3)", [], [0.3]),
         ([ranged("k", 0, 10, type="integer")], "sqrt(1 - 0.1*k)", [], [10]),
         ([ranged("k", 0, 9, type="integer")], "-k", ["0.1*k <= 0.3"], [3]),
+        ([ranged("k", 3, 22, type="integer")], "k - 20*(k + 2**53 - k < 2**53)", [], [5]),
+        ([ranged("k", 3, 22, type="integer")], "k - 20*((k + 1e9)**2 % 2 == 0)", [], [3]),
         ([ranged("k", -1, 1, type="integer")], "-atan2(k, -1)", [], [0]),
         (
             [ranged("x", 0, 1), ranged("a", 0, 1, type="integer")],
