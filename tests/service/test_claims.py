@@ -120,6 +120,7 @@ class TestUnbounded:
             problem("-min(x, 1e200)", x=POSITIVE),
             problem("-x - y", "x - 0.9999999999999*y <= 1", "y <= x", x=POSITIVE, y=POSITIVE),
             problem("(x + 1)**2 - x**2 - 2*x", x=FREE),
+            problem("(x + 1)**2 - x**2 - 2*x + y", x=(1, None), y=POSITIVE),
         ],
     )
     def test_a_far_limit_is_one(self, document):

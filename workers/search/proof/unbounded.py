@@ -44,7 +44,9 @@ def falls_for_ever(problem: Problem, tolerance: float, path: Callable[[float], F
         if not ((own >= rows.lower - room) & (own <= rows.upper + room)).all():
             return False
         cost = problem.sense * float(values[problem.objective])
-        if costs and costs[-1] - cost <= errors[problem.objective]:
+        # The first cost may be so vast that the path ends there. It has then fallen from zero.
+        before = costs[-1] if costs else 0.0 if cost < -_VAST else inf
+        if before - cost <= errors[problem.objective]:
             return False
         costs.append(cost)
         if len(costs) > 1 and not _falls_steadily(costs[-3:], overall=False):
