@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from fractions import Fraction
 
 from benchmarks.claims.arithmetic import Point, overflows, precise, rounded
@@ -26,7 +26,8 @@ EIGHTH_DIGIT = 1e-7
 TINY = 1e-20
 # A dual may differ from the true price by this share.
 PRICE_ERROR = 0.01
-# The true prices do not apply to a point that misses a row by over this share of the row's terms.
+# The true prices do not apply to a point that misses a row by over this share of the row's
+# continuous terms. Other rows may bind at such a point than at the exact optimum.
 PRICED_MISS = 1e-7
 
 
@@ -55,12 +56,23 @@ def _reported(case: Case, job: Job) -> Point:
     return {name: int(x) if name in whole else x for name, x in job.x.items()}
 
 
-def _noise(text: str, point: Point, share: float) -> float:
-    """Return how far an expression can move if each variable moves by this share of itself."""
+def _noise(
+    text: str,
+    point: Point,
+    share: float,
+    sizes: dict[str, float] | None = None,
+    held: Collection[str] = (),
+) -> float:
+    """Return how far an expression can move if each variable moves by this share of itself.
+
+    A variable that is smaller than its entry of `sizes` moves by the share of that, and those
+    that are `held` do not move.
+    """
     value, total = precise(text, point), Fraction(0)
     for name, x in point.items():
-        if value is not None and not isinstance(x, list):
-            moves = (Fraction(x) * (1 + sign * Fraction(share)) for sign in (-1, 1))
+        if value is not None and not isinstance(x, list) and name not in held:
+            step = Fraction(share) * max(abs(Fraction(x)), Fraction((sizes or {}).get(name, 0)))
+            moves = (Fraction(x) - step, Fraction(x) + step)
             moved = (precise(text, {**point, name: move}) for move in moves)
             total += max((abs(other - value) for other in moved if other is not None), default=0)
     return float(min(total, Fraction(10**300)))
@@ -92,8 +104,18 @@ def _bound(case: Case, job: Job) -> Iterator[Fault]:
         return
     if needed > ZERO_SIZE:
         yield "optimal", f"{job.objective!r} is called optimal, {evidence}"
-    elif abs(job.objective) > max(TINY, _noise(case.cost, _reported(case, job), EIGHTH_DIGIT)):
+    elif not _counts_as_zero(case, _reported(case, job), job.objective):
         yield "zero", f"{job.objective!r} does not count as zero and is called optimal, {evidence}"
+
+
+def _counts_as_zero(case: Case, point: Point, objective: float) -> bool:
+    """A variable that is nearer to zero than its bounds are has the size of the nearer bound."""
+    sizes = {
+        v.name: min((abs(end) for end in (v.lower, v.upper) if 0 < abs(end) < 1), default=0.0)
+        for v in case.variables
+        if v.continuous
+    }
+    return abs(objective) <= max(TINY, _noise(case.cost, point, EIGHTH_DIGIT, sizes))
 
 
 def _point(case: Case, job: Job) -> Iterator[Fault]:
@@ -156,8 +178,11 @@ def checked_duals(case: Case, job: Job) -> list[tuple[int, float, Price]]:
     if not (case.prices and job.incumbent and job.feasible):
         return []
     point = _reported(case, job)
-    if any(row.miss(point) > _noise(row.body, point, PRICED_MISS) for row in case.rows):
-        return []
+    held = [variable.name for variable in case.variables if not variable.continuous]
+    for row in case.rows:
+        rounding = _noise(row.body, point, 1e-15)
+        if row.miss(point) > rounding + _noise(row.body, point, PRICED_MISS, held=held):
+            return []
     duals = [constraint.dual for constraint in job.incumbent.constraints or ()]
     # On the way to the optimum, a slack row can change the price of another through a variable.
     shared = any(sum(row.mentions(v) for row in case.rows) > 1 for v in case.variables)

@@ -21,9 +21,15 @@ LARGEST_PRICED = 1e6
 
 
 def one_sided_rates(
-    costs: Sequence[float], rows: Sequence[simplex.Limit], bounds: Sequence[simplex.Limit]
+    costs: Sequence[float],
+    rows: Sequence[simplex.Limit],
+    bounds: Sequence[simplex.Limit],
+    held: Sequence[float] = (),
 ) -> list[Price]:
-    """Return how fast the least cost changes as each row moves down and up, if there is one."""
+    """Return how fast the least cost changes as each row moves down and up, if there is one.
+
+    `held` is the size of each row's discrete terms, which add to its rounding error.
+    """
     base = simplex.minimize(costs, [*rows, *bounds])
     if base is None or not base.bounded:
         return []
@@ -31,7 +37,7 @@ def one_sided_rates(
     def rate(index: int, sign: int) -> float:
         weights, *sides = rows[index]
         terms = sum(abs(Fraction(w) * x) for w, x in zip(weights, base.x, strict=True))
-        move = sign * NUDGE * (terms or 1)
+        move = sign * NUDGE * ((terms + Fraction(held[index] if held else 0)) or 1)
         lower, upper = (Fraction(side) + move if math.isfinite(side) else side for side in sides)
         others = [*rows[:index], *rows[index + 1 :], *bounds]
         found = simplex.minimize(costs, [(weights, lower, upper), *others])
@@ -87,10 +93,13 @@ class Program:
         if any(abs(value) > LARGEST_PRICED for value in choice.values()):
             return []
         limits = [self._limit(row, choice, real, Fraction(0)) for row in self.rows]
-        prices = []
-        for rate, (weights, *_) in zip(
-            one_sided_rates(costs, limits, bounds), limits, strict=False
-        ):
+        values = [0.0 if v.continuous else float(choice[v.name]) for v in self.variables]
+        held = [
+            sum(abs(w * x) for w, x in zip(self.weights[row], values, strict=True))
+            for row in self.rows
+        ]
+        rates, prices = one_sided_rates(costs, limits, bounds, held), []
+        for rate, (weights, *_) in zip(rates, limits, strict=False):
             ratios = (abs(cost / w) for cost, w in zip(costs, weights, strict=True) if w)
             prices.append(replace(rate, allowance=PRICE_ALLOWANCE * float(max(ratios, default=0))))
         return prices

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import csv
+import functools
+import gzip
 import json
 import shutil
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,9 +48,28 @@ def find_cases(folder: Path, every: int) -> list[Case]:
     cases = []
     for home in sorted({path.parent for path in folder.resolve().rglob("*")}):
         known = _best_values(home.parent) | _best_values(home)
-        paths = {p.stem: p for end in ("yaml", "json", "nl") for p in home.glob(f"*.{end}")}
-        cases += [Case(paths[name], known.get(name)) for name in sorted(paths)[::every]]
+        paths = {
+            path.name.removesuffix(ending): path
+            for ending in (".yaml", ".json.gz", ".json", ".nl.gz", ".nl")
+            for path in home.glob(f"*{ending}")
+        }
+        cases += [Case(_unpacked(paths[name]), known.get(name)) for name in sorted(paths)[::every]]
     return cases
+
+
+@functools.cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="deepen-cases-")
+
+
+def _unpacked(path: Path) -> Path:
+    """Return a plain copy of a gzipped file, since the other solvers cannot read one."""
+    if path.suffix != ".gz":
+        return path
+    copy = Path(tempfile.mkdtemp(dir=_scratch().name), path.parent.name, path.stem)
+    copy.parent.mkdir()
+    copy.write_bytes(gzip.decompress(path.read_bytes()))
+    return copy
 
 
 def write_catalogue(parent: Path) -> Path:

@@ -81,6 +81,14 @@ def test_a_poor_fit_in_tiny_units_is_not_optimal(unit, shape):
     assert job.status == "feasible" or job.objective <= noise @ noise
 
 
+def test_a_fit_to_tiny_data_does_not_count_as_zero_while_it_can_be_improved():
+    times, m = np.linspace(0, 1.75, 8), deepen.Model()
+    basis, seen = np.vander(times, 5), 1e-5 + 1e-10 * np.cos(40 * times)
+    m.minimize(((basis @ m.continuous("c", 5) - seen) ** 2).sum())
+    job, least = solve(m, max_probes=300), np.linalg.lstsq(basis, seen, rcond=None)[1][0]
+    assert job.status == "feasible" or job.objective == pytest.approx(least, rel=1.1e-5, abs=0)
+
+
 def test_the_gap_is_a_share_of_the_whole_objective_with_its_constant():
     document = problem("1000001 - x*y - 5*(3*m % 100000007 == 12345678)", x=(0, 1e3), y=(0, 1e3))
     document["variables"].append({"name": "m", "type": "integer", "lower": 0, "upper": 10**8})
@@ -196,6 +204,15 @@ class TestLocal:
     def test_a_maximum_or_a_saddle_is_no_optimum(self, cost, least):
         job = solve(problem(cost, x=(-1, 1), y=(-1, 1)), algorithm="local", start={"x": 0, "y": 0})
         assert job.status == "locally_optimal" and job.objective == pytest.approx(least)
+
+    def test_a_saddle_that_rounding_makes_level_is_no_optimum(self):
+        document = problem("-0.1*(x**4 + y**4)", "y <= x*x", x=(-2, 30), y=(0, 30))
+        job = solve(document, algorithm="local", start={"x": 0, "y": 0}, seed=201661)
+        assert job.status == "locally_optimal" and job.objective == pytest.approx(-162_000)
+
+    def test_a_variable_without_a_start_begins_at_zero(self):
+        job = solve(problem("cos(x - 2)", x=(-3, 20)), algorithm="local")
+        assert job.x["x"] == pytest.approx(2 - math.pi, abs=1e-3)
 
     def test_it_gives_duals_and_passes_a_kink(self):
         job = solve(problem("abs(x - 1) + y*y", "x + y >= 1.2", x=FREE, y=FREE), algorithm="local")

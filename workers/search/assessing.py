@@ -17,7 +17,7 @@ from workers.search.contract import LARGEST_SCALE, Assessment, Strain
 
 _DIGITS = 1e-8  # the share of each variable by which it is moved: about what a local solve resolves
 _LAST_DIGITS = 1e-15  # the least such share, which rounding alone amounts to
-_LEEWAY = 1e3  # a variable is taken to be at most so many times the size of its bounds or data
+_LEEWAY = 1e3  # a variable is taken to be at most so many times the size of its bounds
 _USUAL_GAP = 1e-5  # with this gap, a cost within that move's effect of its bound is optimal
 _ROUNDING = 1e-12  # of a cost's size: what evaluating it in floating point can take off
 # Missing a row by a share r of its size can gain this times the root of r, as a share of the cost's
@@ -96,7 +96,7 @@ def _share_of_data(problem: Problem, values: Floats, usual: Floats) -> float:
     telling = (constants != 0) & (effects[sums] > 0)
     if not telling.any():
         return 1.0
-    return _LEEWAY * float(abs(constants[telling]).sum() / effects[sums[telling]].sum())
+    return float(abs(constants[telling]).sum() / effects[sums[telling]].sum())
 
 
 def _is_extreme(problem: Problem, values: Floats, effect: float) -> bool:

@@ -18,13 +18,15 @@ from workers.search.interior_point.descent import CENTRAL, Aim, Solution
 from workers.search.interior_point.status import Status
 from workers.search.link import Link
 from workers.search.sensitivity.duals import is_stationary
+from workers.search.sensitivity.expansion import Expansion
 from workers.search.tape.tape import evaluate
 
-_AIM = Aim(steps=3000)  # as many as Ipopt takes by default
+_AIM = Aim(steps=3000, acceptable=0.0)  # as many steps as Ipopt takes by default
 _FIRST_MU, _NEAR_MU = 0.01, 1e-6  # the barrier from the start, and from beside a solution
 _NUDGE, _MOST_NUDGES = 1e-3, 20  # the share of each variable by which a solution is pushed aside
 _DIRECTIONS, _MOST_DOUBLINGS = 8, 12  # of the paths that are followed from a solution
 _GAIN = 1e-7  # of the cost: a smaller gain from a nudge is only the solver's accuracy
+_ROUNDING = 1e-15  # of the cost: a path that rises by no more is taken to be level
 _NOT_SMOOTH = JUMPING | among("abs", "min", "max", "hypot", "sqrt", "pow")
 _ENDINGS = {
     Status.LOCALLY_INFEASIBLE: "no small move lowers the violation of the constraints",
@@ -48,7 +50,7 @@ class LocalSolve:
         link.activity = "local"
         workspace.begin(control, link, run.quality)
         with np.errstate(all="ignore"):
-            x, failure = workspace.start_point(), _TOO_DENSE * bool(workspace.model.size)
+            x, failure = workspace.start_point(0.0), _TOO_DENSE * bool(workspace.model.size)
             if workspace.local:
                 x, failure = self._descend(x, np.random.default_rng(run.seed))
             found = postsolver.judge(x)
@@ -70,19 +72,22 @@ class LocalSolve:
     def _descend(self, start: Floats, random: np.random.Generator) -> tuple[Floats, str]:
         """Return the last point, and why it is no local optimum, if it is none.
 
-        If one of the solver's two methods fails, the other goes first in a second attempt.
+        If one of the solver's two methods fails, the other goes first in a second attempt. If both
+        fail, each begins again from the best point so far, without its penalties and multipliers.
         """
         workspace, attempts = self._workspace, list[Solution]()
-        for mu in (CENTRAL, _FIRST_MU) if workspace.large else (_FIRST_MU, CENTRAL):
-            if solution := self._solve(start, mu):
-                attempts.append(solution)
-                if solution.status == Status.CONVERGED:
-                    return self._leave_saddles(solution, random)
-        if not attempts:
-            return start, _ENDINGS[Status.LOCALLY_INFEASIBLE]
-        tolerance = workspace.settings.tolerance
-        best = min(attempts, key=lambda s: (max(s.violation, tolerance), s.cost))
-        return best.x[: len(start)], _ENDINGS.get(best.status, _STALLED)
+        size, tolerance = len(start), workspace.settings.tolerance
+        for _ in range(2):
+            for mu in (CENTRAL, _FIRST_MU) if workspace.large else (_FIRST_MU, CENTRAL):
+                if solution := self._solve(start, mu):
+                    attempts.append(solution)
+                    if solution.status == Status.CONVERGED:
+                        return self._leave_saddles(solution, random)
+            if not attempts:
+                return start, _ENDINGS[Status.LOCALLY_INFEASIBLE]
+            best = min(attempts, key=lambda s: (max(s.violation, tolerance), s.cost))
+            start = best.x[:size]
+        return start, _ENDINGS.get(best.status, _STALLED)
 
     def _leave_saddles(self, solution: Solution, random: np.random.Generator) -> tuple[Floats, str]:
         """The slope is zero at a maximum or a saddle too. From beside one, a solve goes lower."""
@@ -113,7 +118,8 @@ class LocalSolve:
             last = solution
             for doublings in range(_MOST_DOUBLINGS):
                 there = self._at(sampler.fit(x + 2**doublings * nudge))
-                if there.violation > self._workspace.settings.tolerance or there.cost >= last.cost:
+                rises = there.cost > last.cost + _ROUNDING * abs(last.cost)
+                if there.violation > self._workspace.settings.tolerance or rises:
                     break
                 last = there
             if self._is_lower(last, solution.cost):
@@ -134,4 +140,6 @@ class LocalSolve:
         code = problem.graph.code
         if problem.graph.calls or not (_NOT_SMOOTH[code] | (code == SELECT)).any():
             return True
-        return is_stationary(problem, node_values(problem.graph, x))
+        values = node_values(problem.graph, x)
+        smooth_here = not (JUMPING[code].any() or Expansion(problem, values, 1.0).kind.any())
+        return smooth_here or is_stationary(problem, values)

@@ -55,6 +55,13 @@ def test_a_repeated_equality_does_no_harm(mu):
     assert solve(local, [4, 1], mu).cost == pytest.approx(2, abs=1e-5)
 
 
+def test_a_model_without_a_cost_is_solved_as_one_with_a_slight_cost_is():
+    chain = [f"x[{i + 1}]**2 - x[{i}]**2 + 3*x[{i}]*x[{i + 1}] == {3 * 30**2}" for i in range(59)]
+    local = local_of("0", *chain, size=60, lower=-100, upper=100)
+    found = solve(local, np.random.default_rng(0).uniform(1, 100, 60))
+    assert found.status == Status.CONVERGED and local._descent._barrier.cost_unit == 1
+
+
 def test_each_way_to_end_has_its_status():
     apart = local_of("x[0]", "x[0]**2 + x[1]**2 <= 1", "x[0] + x[1] >= 3")
     assert solve(apart, [0, 0]).status == Status.LOCALLY_INFEASIBLE

@@ -167,4 +167,4 @@ class Auto:
         wished = workspace.settings.start
         if wished is not None and not np.isnan(wished).any():
             workspace.postsolver.judge_submitted(workspace.problem.variables.nearest(wished))
-        return workspace.start_point()
+        return workspace.start_point(workspace.sampler.centre())

@@ -57,13 +57,11 @@ class Workspace:
         """A point of the problem as one of the model. NaN stays NaN."""
         return positions(self.problem, self.model, submitted) / self.units.variables
 
-    def start_point(self) -> Floats:
-        """Return the user's start as a point of the model, with the centre where none is given."""
-        centre, wished = self.sampler.centre(), self.settings.start
-        if wished is None:
-            return centre
-        given = self.position(wished)
-        return self.sampler.fit(np.where(np.isnan(given), centre, given))
+    def start_point(self, default: Floats | float) -> Floats:
+        """Return the user's start as a point of the model, with `default` where none is given."""
+        wished = self.settings.start
+        given = np.full(self.model.size, np.nan) if wished is None else self.position(wished)
+        return self.sampler.fit(np.where(np.isnan(given), default, given))
 
     def begin(self, control: Control, link: Link, quality: float) -> None:
         """Count the work of a new run, and obey its stop."""

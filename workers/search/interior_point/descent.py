@@ -48,6 +48,7 @@ class Aim(NamedTuple):
     steps: int = 200
     overtime: int = 0  # further steps, for as long as the violation is above `rough`
     rough: float = 0.0
+    acceptable: float = 1e-6  # an accuracy at which a feasible solve that stalls is not restored
 
 
 class Descent:
@@ -110,6 +111,11 @@ class Descent:
             if status not in (Status.NEARLY_FEASIBLE, Status.STALLED, Status.SINGULAR):
                 break
             if filtering:
+                if b.violation <= b.tolerance:
+                    if b.mu * b.barriers <= aim.acceptable * abs(b.cost):
+                        break
+                    if show:  # the restoration will leave this point
+                        show(b.x[: self._tape.variables].copy())
                 if b.warm:  # it was handed over too early
                     b.hand_over, b.earliest = 0.01 * b.hand_over, b.steps + _ELASTIC_STEPS // 2
                 reached = min(max(b.mu / b.cost_unit, _LEAST_MU), _RESTORATION_MU)

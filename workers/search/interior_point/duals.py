@@ -12,6 +12,7 @@ from workers.search.interior_point.newton import bound_steps, first_z
 _FIRST_PENALTY, _HIGH_PENALTY, _HIGHEST_PENALTY = 10.0, 1e4, 1e8
 _GENTLE_GROWTH, _FAST_GROWTH = 1.8, 4.0
 _STRAINED = 0.8  # a multiplier above this share of its penalty asks for a higher one
+_NEGLIGIBLE = 1e-3  # of the largest violation
 _AMPLE = 10.0  # times its multiplier: a higher penalty only shortens steps along a curved side
 _WARM_PENALTY = 3.0  # times a multiplier that is kept from an earlier solve
 _OFF_CENTRE = 1e-3  # the least share of mu that a multiplier times its distance may be
@@ -76,23 +77,41 @@ def move_multipliers(b: Barrier, length: float) -> None:
 
 
 @inline
-def raise_penalties(b: Barrier) -> tuple[float, float, bool, bool]:
-    """The violations' cost, the largest in units, whether a penalty rose, and if one could not."""
-    infeasibility_cost, missed, strained, capped = 0.0, 0.0, False, False
+def _miss(b: Barrier, side: int) -> float:
+    excess = b.tape.values[b.node[side]] - b.bound[side]
+    return abs(excess) if excess * b.sense[side] >= 0 else 0.0
+
+
+@inline
+def violations(b: Barrier) -> tuple[float, float]:
+    """Return what the violations add to the merit, and the largest of them in units."""
+    total, largest = 0.0, 0.0
     for side in b.sides[: b.side_count]:
-        excess = b.tape.values[b.node[side]] - b.bound[side]
-        if excess * b.sense[side] < 0:
+        total += b.penalty[side] * _miss(b, side)
+        largest = max(largest, _miss(b, side) / b.unit[side])
+    return total, largest
+
+
+@inline
+def raise_penalties(b: Barrier) -> tuple[bool, bool]:
+    """Return whether a violated side asks for a higher penalty, and whether one cannot have it.
+
+    Where a side leaves no interior, the barrier holds it just beyond its bound at any penalty.
+    That says nothing of feasibility, so a side that is missed by next to nothing is passed over.
+    """
+    strained, capped = False, False
+    for side in b.sides[: b.side_count]:
+        miss = _miss(b, side)
+        negligible = miss < _NEGLIGIBLE * min(b.violation, 0.1 * b.unit[side])
+        if negligible or not miss or abs(b.y[side]) <= _STRAINED * b.penalty[side]:
             continue
-        missed = max(missed, abs(excess) / b.unit[side])
-        infeasibility_cost += b.penalty[side] * abs(excess)
-        if abs(b.y[side]) > _STRAINED * b.penalty[side]:
-            level = b.penalty[side] * b.unit[side] / b.cost_unit
-            if level < _HIGHEST_PENALTY:
-                b.penalty[side] *= _GENTLE_GROWTH if level < _HIGH_PENALTY else _FAST_GROWTH
-                strained |= abs(excess) > INSIDE * b.tolerance
-            else:
-                capped = True
-    return infeasibility_cost, missed, strained, capped
+        level = b.penalty[side] * b.unit[side] / b.cost_unit
+        if level >= _HIGHEST_PENALTY:
+            capped |= miss > b.tolerance
+            continue
+        strained |= miss > INSIDE * b.tolerance
+        b.penalty[side] *= _GENTLE_GROWTH if level < _HIGH_PENALTY else _FAST_GROWTH
+    return strained, capped
 
 
 @inline

@@ -17,6 +17,7 @@ from workers.search.interior_point.duals import (
     lower_penalties,
     move_multipliers,
     raise_penalties,
+    violations,
 )
 from workers.search.interior_point.elastic_step import line_search, measure_units, newton
 from workers.search.interior_point.newton import linearise
@@ -67,7 +68,8 @@ def elastic_steps(b: Barrier, steps: int) -> Status:
 @inline
 def _review(b: Barrier, dual_length: float) -> Status:
     """After a step: end, or set the penalties and mu for the next."""
-    infeasibility_cost, missed, strained, capped = raise_penalties(b)
+    infeasibility_cost, missed = violations(b)
+    strained, capped = raise_penalties(b)
     gap, wanted, full = b.mu * b.barriers, goal(b), b.length > _FULL_STEP
     b.calm = 0 if strained else b.calm + 1
     b.idle = b.idle + 1 if b.length < _NO_STEP else 0

@@ -33,9 +33,15 @@ _ROUNDING = 1e-14  # of the merit, relative
 
 @inline
 def measure_units(b: Barrier) -> None:
-    """Those of the cost and the sides follow their slopes, but fall by half a step at most."""
+    """The units of the cost and the sides follow their slopes, and at most halve in one step.
+
+    A cost without a slope keeps its unit. Otherwise the penalties would seem to grow beside it,
+    and would reach their limit long before the violations are least.
+    """
     steepest = reach(b, b.tape.objective)
-    b.cost_unit = max(steepest, min(0.5 * b.cost_unit, largest_cost_unit(b, steepest)), 1e-8)
+    if steepest > 0 or b.fresh:
+        kept = min(0.5 * b.cost_unit, largest_cost_unit(b, steepest))
+        b.cost_unit = max(steepest, kept, 1e-8)
     if b.fresh and b.cost_unit == 1e-8:
         b.cost_unit = 1.0
     for side in b.sides[: b.side_count]:
