@@ -109,9 +109,11 @@ def _bound(case: Case, job: Job) -> Iterator[Fault]:
 
 
 def _counts_as_zero(case: Case, point: Point, objective: float) -> bool:
-    """A variable that is nearer to zero than its bounds are has the size of the nearer bound."""
+    """A variable that is nearer to zero than its bounds are has that bound's size, up to 1."""
     sizes = {
-        v.name: min((abs(end) for end in (v.lower, v.upper) if 0 < abs(end) < 1), default=0.0)
+        v.name: min(
+            (min(abs(e), 1) for e in (v.lower, v.upper) if 0 < abs(e) < math.inf), default=0.0
+        )
         for v in case.variables
         if v.continuous
     }

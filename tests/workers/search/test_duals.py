@@ -111,3 +111,9 @@ def test_a_flow_that_is_left_a_hair_above_zero_counts_as_at_its_bound():
     rows = ["x + y >= 1e6"]
     assert duals_at([1e6 - 0.004, 0.004], "2*x + 3*y", rows, upper=1e7) == pytest.approx([2])
     assert math.isnan(duals_at([1e6 - 40, 40], "2*x + 3*y", rows, upper=1e7)[0])
+
+
+def test_a_norm_of_free_variables_in_tiny_units_is_not_taken_for_one_at_its_apex():
+    row = "hypot(1e6*x - 1, 1e6*y - 1) <= 1"
+    point = [(1 - 0.6) * 1e-6, (1 - 0.8) * 1e-6]
+    assert duals_at(point, "3e6*x + 4e6*y", [row], None, None) == pytest.approx([-5])

@@ -15,6 +15,7 @@ from workers.search.tape.operate import slopes
 
 SMOOTH, KINK, SWITCH, NORM, STEEP, EDGE = range(6)  # what a node is at the point: see `Expansion`
 _RADIUS = 1e-4  # of each variable's size: far above a solve's error, and far below a slack
+_LEEWAY = 10.0  # a variable near zero is at most so many times the size that the data gives it
 NEAR = 0.01  # of how far a node can move: the distance at which it counts as being at a kink
 _ABS, _MIN, _MAX, _SQRT, _HYPOT = (CODES[name] for name in ("abs", "min", "max", "sqrt", "hypot"))
 _LT, _LE, _EQ, _NE = (CODES[name] for name in ("lt", "le", "eq", "ne"))
@@ -47,6 +48,7 @@ class Expansion(Struct):
         graph, variables, count = problem.graph, problem.variables, len(problem.graph)
         x, size = values[: len(variables)], np.zeros(count)
         least = 0.01 * np.minimum(variables.upper - variables.lower, 100.0)
+        least = np.minimum(least, _LEEWAY * _sizes_by_data(problem, values))
         fixed = variables.discrete | (variables.lower == variables.upper)
         size[: len(x)] = np.where(fixed, 0.0, _RADIUS * np.maximum(abs(x), least))
         slope, bend = np.zeros((2, len(graph.operand)))
@@ -56,6 +58,23 @@ class Expansion(Struct):
             base=np.arange(count), gain=np.ones(count),
         )  # fmt: skip
         _expand(self)
+
+
+def _sizes_by_data(problem: Problem, values: Floats) -> Floats:
+    """Return the size at which each variable is as large as the sums with a constant that it is in.
+
+    In `1e6*x - 3`, x is a few millionths whatever its bounds are. Without such a sum, the size is
+    infinite.
+    """
+    graph, sizes = problem.graph, np.zeros(len(problem.variables))
+    sums = np.flatnonzero(graph.code == SUM)
+    owner, terms, weights = graph.terms(sums)
+    parts = np.nan_to_num(abs(weights * values[terms]))
+    has_constant = np.bincount(owner, parts * (graph.code[terms] == CONST), len(sums)) > 0
+    own = has_constant[owner] & (terms < len(sizes)) & (weights != 0)
+    totals = np.bincount(owner, parts, len(sums))
+    np.maximum.at(sizes, terms[own], totals[owner[own]] / abs(weights[own]))
+    return np.where(sizes > 0, sizes, inf)
 
 
 @kernel
