@@ -117,3 +117,13 @@ def test_a_norm_of_free_variables_in_tiny_units_is_not_taken_for_one_at_its_apex
     row = "hypot(1e6*x - 1, 1e6*y - 1) <= 1"
     point = [(1 - 0.6) * 1e-6, (1 - 0.8) * 1e-6]
     assert duals_at(point, "3e6*x + 4e6*y", [row], None, None) == pytest.approx([-5])
+
+
+def test_a_small_variable_that_could_relax_a_row_among_vast_ones_makes_its_dual_null():
+    rows = ["x + 1e-12*y + 1e-9*z >= 2", "z <= 1e9"]
+    assert math.isnan(duals_at([1, 0.5, 1e9], "x", rows, -1e12, 1e12)[0])
+
+
+def test_a_variable_in_tiny_units_that_is_off_its_optimum_has_no_dual():
+    cost, row = "exp(x/1e-5) + 1e-5/y - 7e5*x - 17e3*y", "x + 0.5*y <= 1.78e-5"
+    assert math.isnan(duals_at([1.37e-5, 0.82e-5], cost, [row], 1e-6, None)[0])

@@ -172,5 +172,6 @@ def _unbalanced(
     # A column without a cost only passes multipliers on, and one that should be zero is some noise.
     largest = np.zeros(len(room))
     np.maximum.at(largest, parts, solution.balanced)
-    allowed += _NOISE * largest[parts] * (program.cost == 0)
+    noise = _NOISE * largest[parts]
+    allowed += noise * ((program.cost == 0) & (solution.strongest <= noise))
     return ~(abs(residual) <= allowed)

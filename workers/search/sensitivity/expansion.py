@@ -16,6 +16,7 @@ from workers.search.tape.operate import slopes
 SMOOTH, KINK, SWITCH, NORM, STEEP, EDGE = range(6)  # what a node is at the point: see `Expansion`
 _RADIUS = 1e-4  # of each variable's size: far above a solve's error, and far below a slack
 _LEEWAY = 10.0  # a variable near zero is at most so many times the size that the data gives it
+_NOISE = 1e-7  # a solve leaves no more of a zero, so a larger value tells of its variable's size
 NEAR = 0.01  # of how far a node can move: the distance at which it counts as being at a kink
 _ABS, _MIN, _MAX, _SQRT, _HYPOT = (CODES[name] for name in ("abs", "min", "max", "sqrt", "hypot"))
 _LT, _LE, _EQ, _NE = (CODES[name] for name in ("lt", "le", "eq", "ne"))
@@ -49,6 +50,7 @@ class Expansion(Struct):
         x, size = values[: len(variables)], np.zeros(count)
         least = 0.01 * np.minimum(variables.upper - variables.lower, 100.0)
         least = np.minimum(least, _LEEWAY * _sizes_by_data(problem, values))
+        least = np.where(abs(x) > _NOISE, np.minimum(least, _LEEWAY**2 * abs(x)), least)
         fixed = variables.discrete | (variables.lower == variables.upper)
         size[: len(x)] = np.where(fixed, 0.0, _RADIUS * np.maximum(abs(x), least))
         slope, bend = np.zeros((2, len(graph.operand)))

@@ -46,6 +46,7 @@ class Solution(NamedTuple):
     steps: Floats  # the change of each column
     residual: Floats  # of each column: its cost less what the multipliers account for
     balanced: Floats  # of each column: the sum of the sizes of those terms
+    strongest: Floats  # of each column: the largest term, anywhere, of any multiplier that it meets
 
 
 class LocalProgram:
@@ -187,7 +188,11 @@ class LocalProgram:
         residual = self.cost - np.bincount(column, terms, len(size))
         balanced = abs(self.cost) + np.bincount(column, abs(terms), len(size))
         nodes = problem.constraints.node[self._binding]
-        return Solution(y[: len(nodes)] / (scale * unit)[nodes], steps * unit, residual, balanced)
+        of_rows, strongest = np.zeros(len(y)), np.zeros(len(size))
+        np.maximum.at(of_rows, row, abs(terms))
+        np.maximum.at(strongest, column, of_rows[row])
+        duals = y[: len(nodes)] / (scale * unit)[nodes]
+        return Solution(duals, steps * unit, residual, balanced, strongest)
 
     def _rows(self, unit: Floats) -> tuple[Places, Places, Floats, tuple[Floats, Floats]]:
         """Return the entries and sides of the binding rows, the extra ones, and each node's."""
