@@ -81,7 +81,7 @@ def main() -> None:
     options = parser.parse_args()
     if not (program := shutil.which(options.ipopt)):
         sys.exit(f"there is no program {options.ipopt}. conda-forge's package ipopt has it")
-    endings = {}
+    endings: dict[str, tuple[Ending, Ending]] = {}
     for case in (case for folder in options.folders for case in find_cases(folder, 1)):
         if case.path.suffix != ".nl" or (options.quick and endings):
             continue

@@ -24,6 +24,8 @@ ZERO_SIZE = 1e-3
 EIGHTH_DIGIT = 1e-7
 # An objective below this counts as zero in any case, since a variable at zero has no digits.
 TINY = 1e-20
+# With a wider gap than this, a point that is called optimal may be some way from the optimum.
+USUAL_GAP = 1e-5
 # A dual may differ from the true price by this share.
 PRICE_ERROR = 0.01
 # The true prices do not apply to a point that misses a row by over this share of the row's
@@ -138,7 +140,9 @@ def _point(case: Case, job: Job) -> Iterator[Fault]:
     # Nothing is concluded after an overflow, or where rounding decides whether the cost is defined.
     if len(errors) == 1 or overflows(case.cost, point):
         return
-    if error > 1e-9 * abs(cost) and error > _noise(case.cost, point, 1e-14):
+    # Another order of the same operations may round a few times worse.
+    spread = 4 * float(abs(Fraction(costs[0] or 0) - (costs[1] or 0)))
+    if error > max(1e-9 * abs(cost), spread) and error > _noise(case.cost, point, 1e-14):
         yield "objective", f"the cost at {point} is {costs[0]!r}, and not {cost!r}"
 
 
@@ -188,7 +192,7 @@ def checked_duals(case: Case, job: Job) -> list[tuple[int, float, Price]]:
     duals = [constraint.dual for constraint in job.incumbent.constraints or ()]
     # On the way to the optimum, a slack row can change the price of another through a variable.
     shared = any(sum(row.mentions(v) for row in case.rows) > 1 for v in case.variables)
-    if None in duals and shared and job.status != "optimal":
+    if None in duals and shared and (job.status != "optimal" or job.options["gap"] > USUAL_GAP):
         return []
     pairs = enumerate(zip(duals, case.prices(point), strict=False))
     return [(index, dual, price) for index, (dual, price) in pairs if dual is not None]

@@ -67,7 +67,7 @@ def test_a_close_fit_is_not_optimal_just_because_its_residuals_are_small():
     m.minimize(((a * np.exp(-b * times) - seen) ** 2).sum())
     for job in (solve(m, max_probes=50_000), solve(m)):
         assert 1e-12 < job.objective < 2e-11
-        assert (job.status == "optimal") == (job.bound > 0.99 * job.objective)
+        assert (job.status == "optimal") == (job.objective <= (1 + 1e-5) * job.bound)
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1e-10, 1e-12])
@@ -209,6 +209,13 @@ class TestLocal:
         document = problem("-0.1*(x**4 + y**4)", "y <= x*x", x=(-2, 30), y=(0, 30))
         job = solve(document, algorithm="local", start={"x": 0, "y": 0}, seed=201661)
         assert job.status == "locally_optimal" and job.objective == pytest.approx(-162_000)
+
+    @pytest.mark.filterwarnings("ignore::deepen.DeepenWarning")
+    def test_a_point_that_only_a_logarithms_pole_holds_is_no_optimum(self):
+        cost = "(47*y + 1.7)**2/(-181*y - 2.69) + (x + 3.2)**2 + 1e4*y*y + 106*y + (z/10 + 2)**2"
+        row = "(x + 4.52)*log((x + 4.52)/(-113*y - 0.153*z - 5.24)) <= 0.537"
+        job = solve(problem(cost, row, x=FREE, y=FREE, z=FREE), algorithm="local")
+        assert job.status != "locally_optimal" or abs(job.x["x"] + 4.52) > 1e-6
 
     def test_a_variable_without_a_start_begins_at_zero(self):
         job = solve(problem("cos(x - 2)", x=(-3, 20)), algorithm="local")

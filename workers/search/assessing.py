@@ -17,7 +17,7 @@ from workers.search.contract import LARGEST_SCALE, Assessment, Strain
 
 _DIGITS = 1e-8  # the share of each variable by which it is moved: about what a local solve resolves
 _LAST_DIGITS = 1e-15  # the least such share, which rounding alone amounts to
-_LEEWAY = 1e3  # a variable is taken to be at most so many times the size of its bounds
+_LEEWAY = 10.0  # a variable is taken to be at most so many times the size of its bounds
 _USUAL_GAP = 1e-5  # with this gap, a cost within that move's effect of its bound is optimal
 _ROUNDING = 1e-12  # of a cost's size: what evaluating it in floating point can take off
 # Missing a row by a share r of its size can gain this times the root of r, as a share of the cost's
@@ -57,11 +57,10 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
             digits = max(share * _DIGITS, _LAST_DIGITS)
             moves = np.maximum(digits * own_size, share * _DIGITS * reach)
             size = float(changes(graph, values, moves, digits)[problem.objective]) / _DIGITS
-    # A cost within that move's effect of zero cannot be told from zero. The further it is above
-    # that, the less of an absolute gap it needs.
+    # A cost within that move's effect of zero cannot be told from zero.
     effect = size * _DIGITS
     return Assessment(
-        min(effect / _USUAL_GAP * (effect / cost if cost > effect else 1.0), LARGEST_SCALE),
+        min(effect / _USUAL_GAP, LARGEST_SCALE) if cost <= effect else 0.0,
         float(allowance),
         _is_extreme(problem, values, effect),
         tuple(Strain(int(missed[i]), float(misses[i]), float(own[i])) for i in strained),

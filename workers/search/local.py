@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from problems.evaluation.check import node_values
-from problems.expressions.codes import JUMPING, SELECT, among
+from problems.expressions.codes import JUMPING, among
 from problems.jit.kernels import Floats
 from problems.model import Problem
 from problems.presolve.model import Model
@@ -18,7 +18,7 @@ from workers.search.interior_point.descent import CENTRAL, Aim, Solution
 from workers.search.interior_point.status import Status
 from workers.search.link import Link
 from workers.search.sensitivity.duals import is_stationary
-from workers.search.sensitivity.expansion import Expansion
+from workers.search.sensitivity.expansion import NEAR, Expansion
 from workers.search.tape.tape import evaluate
 
 _AIM = Aim(steps=3000, acceptable=0.0)  # as many steps as Ipopt takes by default
@@ -27,7 +27,7 @@ _NUDGE, _MOST_NUDGES = 1e-3, 20  # the share of each variable by which a solutio
 _DIRECTIONS, _MOST_DOUBLINGS = 8, 12  # of the paths that are followed from a solution
 _GAIN = 1e-7  # of the cost: a smaller gain from a nudge is only the solver's accuracy
 _ROUNDING = 1e-15  # of the cost: a path that rises by no more is taken to be level
-_NOT_SMOOTH = JUMPING | among("abs", "min", "max", "hypot", "sqrt", "pow")
+_POLES = among("div", "log", "log2", "log10")  # at a zero of their last operand
 _ENDINGS = {
     Status.LOCALLY_INFEASIBLE: "no small move lowers the violation of the constraints",
     Status.UNDEFINED: "the model is undefined at the start",
@@ -35,7 +35,7 @@ _ENDINGS = {
 }
 _ADVICE = "Try another start, or the algorithm 'auto'"
 _STALLED = "its steps stopped making progress"
-_NOT_STATIONARY = "it ended at a kink or a jump, where a small move may still improve the point"
+_NOT_STATIONARY = "it ended at a kink, a jump or a pole, where a small move may still improve the point"
 _TOO_DENSE = "the model's second derivatives would need several gigabytes"
 
 
@@ -135,11 +135,14 @@ class LocalSolve:
         )
 
     def _is_optimal(self, x: Floats) -> bool:
-        """The solver follows one piece of a function with kinks or jumps, so that is checked."""
+        """At a kink, a jump or a pole, the solver's own test is not enough."""
         problem = self._workspace.problem
-        code = problem.graph.code
-        if problem.graph.calls or not (_NOT_SMOOTH[code] | (code == SELECT)).any():
+        graph = problem.graph
+        if graph.calls:
             return True
-        values = node_values(problem.graph, x)
-        smooth_here = not (JUMPING[code].any() or Expansion(problem, values, 1.0).kind.any())
+        values = node_values(graph, x)
+        expansion = Expansion(problem, values, 1.0)
+        last = graph.operand[graph.first[np.flatnonzero(_POLES[graph.code]) + 1] - 1]
+        at_pole = (abs(values[last]) < NEAR * expansion.size[last]).any()
+        smooth_here = not (at_pole or JUMPING[graph.code].any() or expansion.kind.any())
         return smooth_here or is_stationary(problem, values)
