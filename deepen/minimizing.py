@@ -1,10 +1,11 @@
-"""`deepen.minimize`: SciPy's interface, for a function whose calls are dear."""
+"""`deepen.minimize`: SciPy's interface, for a function that Deepen cannot see into."""
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
 import os
+import secrets
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +13,15 @@ import numpy as np
 
 from deepen.errors import DeepenError, warn
 from deepen.modelling.model import Model
+from deepen.simulators import cheap
 from deepen.simulators.evaluators import Record, answer_of
 from deepen.simulators.journal import Journal
-from deepen.simulators.process import Process, attempt
+from deepen.simulators.process import Outcome, Process, attempt
 from deepen.simulators.request import Simulators, records_of
 from deepen.simulators.scipy_forms import Condition, Floats, Joined, read_bounds, read_constraints
 from deepen.simulators.scipy_options import read_options
-from deepen.simulators.scipy_results import Callback, result_of, result_without_job
+from deepen.simulators.scipy_results import Callback, result_at, result_of, result_without_job
+from deepen.simulators.space import Space
 from deepen.solving import carry_out, stall_unless_limited
 
 if TYPE_CHECKING:
@@ -26,6 +29,9 @@ if TYPE_CHECKING:
 
 _NAME = "fun"  # in its stored calls
 _MOST_FIRST_CALLS = 100  # that fail, before one shows how many values the constraints have
+_MOST_TIMED, _DOUBTFUL = 3, 0.05  # calls, and the seconds above which one is surely dear
+_REFINING_CALLS = 5  # for each variable
+_LEAST_SECONDS = 0.5  # for a job to check the points that it is given
 
 
 def minimize(
@@ -53,16 +59,21 @@ def minimize(
         warn(warning)
     options, limit, own = read.job, read.job.get("max_calls"), read.arguments
     calls_file = own.get("calls_file", calls_file)
-    space = _Space(*read_bounds(bounds, x0), own.get("integrality", integrality))
+    space = Space(*read_bounds(bounds, x0), own.get("integrality", integrality))
     conditions = read_constraints(constraints, len(space.start))
     joined = Joined(fun, args if isinstance(args, tuple) else (args,), conditions, read.gradient)
     journal = None if calls_file is None else Journal(calls_file)
     paid, given = journal.records if journal else [], records_of(options.get("calls") or [])
     stall_unless_limited(options)
+    url, token = own.get("url", url), own.get("token", token)
+    may_be_cheap = not (journal or url) and space.reach.any() and cheap.suits(options, joined)
+    if may_be_cheap:
+        options.setdefault("seed", secrets.randbits(31))
+    points = _points(space, options.get("seed"), joined.linear)
     known_sizes = (record["sizes"] for record in paid if "sizes" in record)
     sizes = next(known_sizes, None) if joined.nonlinear else [1]
     if sizes is None:
-        points, most = space.points(options, joined.linear), (limit or np.inf) - len(paid)
+        most = (limit or np.inf) - len(paid)
         for record in _first_calls(joined, points, paid + given, most, options):
             paid, sizes = [*paid, record], record.get("sizes")
             if journal:
@@ -72,95 +83,127 @@ def minimize(
     if sizes is None:
         error = paid[-1]["error"] if paid else "there was no point to try"
         return result_without_job(space.start, len(paid), f"Every call failed. The last: {error}")
-    model = space.model(joined.linear, dataclasses.replace(joined, sizes=sizes))
-    options |= {"calls": given, "max_calls": limit and max(limit - len(paid), 0)}
-    watcher = Callback(callback, lambda job: result_of(job, space.vector(job), len(paid)))
+    joined, earlier, ending = dataclasses.replace(joined, sizes=sizes), len(paid), None
+    watcher = Callback(callback)
+    options["max_calls"] = limit and max(limit - len(paid), 0)
+    if may_be_cheap and _is_cheap(joined, points, given):
+        search = cheap.CheapSearch(joined, space, options)
+        ending = search.run(
+            lambda best: watcher.tell(result_at(best.x, best.rank, len(given) + search.calls))
+        )
+        earlier = len(given) + search.calls
+        given += [_record(made.x, made.outcome) for made in (*search.best, search.failure) if made]
+        _limit_after(search, ending, options, len(space.start) * bool(conditions))
+    elif may_be_cheap:
+        earlier = len(given)
+    model = _model(space, joined.linear, joined)
     job = carry_out(
         model,
-        options,
+        options | {"calls": given},
         Simulators(model, None, calls_file),
-        url=own.get("url", url),
-        token=own.get("token", token),
-        callback=watcher.tell,
+        url=url,
+        token=token,
+        callback=lambda job: watcher.tell(result_of(job, _vector(space, job), earlier)),
         progress=read.progress,
         interruptible=False,
     )
     if job.state == "failed":
         raise DeepenError(job.error or "the job failed")
-    result = watcher.final_result(job)
+    if ending:
+        job, earlier = _as_one_search(job, ending, earlier, search.elapsed), 0
+    result = watcher.final(result_of(job, _vector(space, job), earlier))
     if read.return_all:
         result["allvecs"] = [space.start, *watcher.points]
     return result
 
 
-class _Space:
-    def __init__(
-        self, lower: Floats, upper: Floats, start: Floats | None, integrality: Any
-    ) -> None:
-        try:
-            self.whole = np.broadcast_to(np.array(integrality, bool), lower.shape)
-        except ValueError:
-            raise ValueError(
-                f"integrality needs {len(lower)} values, one for each variable"
-            ) from None
-        self.lower = np.where(self.whole, np.ceil(lower), lower)
-        self.upper = np.where(self.whole, np.floor(upper), upper)
-        for place in np.flatnonzero(self.lower > self.upper)[:1]:
-            raise ValueError(f"there is no integer within the bounds of x[{place}]")
-        bounded = np.isfinite(lower) & np.isfinite(upper)
-        middle = np.where(bounded, lower, 0) / 2 + np.where(bounded, upper, 0) / 2
-        self.start = self._fit(middle if start is None else start)
+def _is_cheap(joined: Joined, points: Iterator[Floats], made: list[Record]) -> bool:
+    """Time the first few calls, and add them to those that were made.
 
-    def _fit(self, x: Floats) -> Floats:
-        return np.clip(np.where(self.whole, np.rint(x), x), self.lower, self.upper) + 0.0
+    One that is slow may only have had to import something.
+    """
+    while (least := min((call["seconds"] for call in made), default=_DOUBTFUL)) >= cheap.CHEAP:
+        if len(made) >= _MOST_TIMED or least > _DOUBTFUL or (x := next(points, None)) is None:
+            return False
+        made.append(_record(x.tolist(), attempt(joined.parts, [x])))
+    return True
 
-    def points(self, options: dict[str, Any], linear: Sequence[Condition]) -> Iterator[Floats]:
-        """The start, and then others at random. Each is moved to where the linear rows hold."""
-        random, reach = (
-            np.random.default_rng(options.get("seed")),
-            4 * np.maximum(abs(self.start), 1),
-        )
-        low = np.where(self.lower > -np.inf, self.lower, self.start - reach)
-        high = np.where(self.upper < np.inf, self.upper, self.start + reach)
-        for turn in range(_MOST_FIRST_CALLS):
-            x = self._fit(2 * random.uniform(low / 2, high / 2)) if turn else self.start
-            if not all(_holds(own, x) for own in linear):
-                nearest = carry_out(
-                    self.model(linear, x),
-                    {"max_probes": 50_000, "seed": 1},
-                    Simulators(None, None, None),
-                    progress=False,
-                    interruptible=False,
-                )
-                x = self.vector(nearest) if nearest.feasible else x
-            yield x
 
-    def model(self, linear: Sequence[Condition], goal: Joined | Floats) -> Model:
-        """To minimise the function, or the distance to a point."""
-        model = Model(getattr(getattr(goal, "objective", None), "__name__", "minimize"))
-        columns = zip(self.whole, self.lower, self.upper, self.start, strict=True)
-        x = np.hstack(
-            [
-                (model.integer if whole else model.continuous)(f"x{i}", (), low, high, start=start)
-                for i, (whole, low, high, start) in enumerate(columns)
-            ]
-        )
-        for place, own in enumerate(linear):
-            _constrain(model, f"linear[{place}]", own.body @ x, own)
-        if not isinstance(goal, Joined):
-            model.minimize(((x - goal) ** 2).sum())
-            return model
-        outputs, ends = (
-            model.call(goal, x, outputs=sum(goal.sizes), name=_NAME),
-            np.cumsum(goal.sizes).tolist(),
-        )
-        model.minimize(outputs[0])
-        for place, own in enumerate(goal.nonlinear):
-            _constrain(model, f"nonlinear[{place}]", outputs[ends[place] : ends[place + 1]], own)
+def _limit_after(
+    search: cheap.CheapSearch, ending: str | None, options: dict[str, Any], refined: int
+) -> None:
+    """Leave the job what remains of the limits. It makes calls only to refine so many variables.
+
+    A search by rank is slow to settle where constraints meet, which a model of them finds at once.
+    """
+    if ending:
+        wanted = refined and ending not in ("cancelled", "target")
+        options |= {
+            "max_calls": _REFINING_CALLS * (refined + 1) * bool(wanted),
+            "stop_on_stall": True,
+        }
+    if (limit := options.pop("time_limit", None)) and options["max_calls"] != 0:
+        options["time_limit"] = max(limit - search.elapsed, _LEAST_SECONDS)
+
+
+def _as_one_search(job: Job, ending: str, calls: int, elapsed: float) -> Job:
+    """Return the job with the ending, the calls and the time of the search that went before it."""
+    spent = {"calls": calls + (job.progress.calls or 0), "elapsed": elapsed}
+    reason = ending if job.stop_reason in ("call_limit", "stalled") else job.stop_reason
+    progress = job.progress.model_copy(update=spent)
+    return job.model_copy(update={"stop_reason": reason, "progress": progress})
+
+
+def _record(x: list[float], outcome: Outcome) -> Record:
+    record = {"function": _NAME, "arguments": [x], **answer_of(outcome), "point": x}
+    if not outcome.value:
+        return record
+    flat = [value for part in outcome.value for value in part]
+    return record | {"outputs": flat, "sizes": list(map(len, outcome.value))}
+
+
+def _points(space: Space, seed: Any, linear: Sequence[Condition]) -> Iterator[Floats]:
+    """Yield the start, and then points at random. Each is moved to where the linear rows hold."""
+    random = np.random.default_rng(seed)
+    for turn in range(_MOST_FIRST_CALLS):
+        x = space.draw(random) if turn else space.start
+        if not all(_holds(own, x) for own in linear):
+            nearest = carry_out(
+                _model(space, linear, x),
+                {"max_probes": 50_000, "seed": 1},
+                Simulators(None, None, None),
+                progress=False,
+                interruptible=False,
+            )
+            x = _vector(space, nearest) if nearest.feasible else x
+        yield x
+
+
+def _model(space: Space, linear: Sequence[Condition], goal: Joined | Floats) -> Model:
+    """Return the model that minimises the function, or the distance to a point."""
+    model = Model(getattr(getattr(goal, "objective", None), "__name__", "minimize"))
+    columns = zip(space.whole, space.lower, space.upper, space.start, strict=True)
+    x = np.hstack(
+        [
+            (model.integer if whole else model.continuous)(f"x{i}", (), low, high, start=start)
+            for i, (whole, low, high, start) in enumerate(columns)
+        ]
+    )
+    for place, own in enumerate(linear):
+        _constrain(model, f"linear[{place}]", own.body @ x, own)
+    if not isinstance(goal, Joined):
+        model.minimize(((x - goal) ** 2).sum())
         return model
+    outputs = model.call(goal, x, outputs=sum(goal.sizes), name=_NAME)
+    ends = np.cumsum(goal.sizes).tolist()
+    model.minimize(outputs[0])
+    for place, own in enumerate(goal.nonlinear):
+        _constrain(model, f"nonlinear[{place}]", outputs[ends[place] : ends[place + 1]], own)
+    return model
 
-    def vector(self, job: Job) -> Floats:
-        return np.array(list(job.x.values()), float) if job.x else self.start
+
+def _vector(space: Space, job: Job) -> Floats:
+    return np.array(list(job.x.values()), float) if job.x else space.start
 
 
 def _holds(linear: Condition, x: Floats) -> bool:
@@ -197,12 +240,9 @@ def _first_calls(
             if [x] in tried:
                 continue
             outcome = process.call([x], timeout, bool) if process else attempt(joined.parts, [x])
-            record = {"function": _NAME, "arguments": [x], **answer_of(outcome), "point": x}
+            yield _record(x, outcome)
             if outcome.value:
-                flat = [value for part in outcome.value for value in part]
-                yield record | {"outputs": flat, "sizes": list(map(len, outcome.value))}
                 return
-            yield record
             tried, most = [*tried, [x]], most - 1
             if most <= 0:
                 return

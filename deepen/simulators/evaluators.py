@@ -114,6 +114,8 @@ def numbers_in(result: Any, name: str) -> list[float]:
     """
     import numpy as np
 
+    if isinstance(result, float):  # the usual case, for which the rest would take far longer
+        return [float(result)]
     try:
         parts = result if isinstance(result, tuple | list) else [result]
         if any(part is None or isinstance(part, str) for part in parts):

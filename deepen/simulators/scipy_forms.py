@@ -75,7 +75,7 @@ class Joined:
         """Return the objective's value, and then the values of each nonlinear constraint."""
         known: dict[int, Floats] = {}
         for place, own in enumerate(self.conditions):
-            if np.any(own.keep_feasible):
+            if own.keep_feasible is not False and np.any(own.keep_feasible):
                 known[place] = own.values(x, f"constraint {place}")
                 if not own.forbids(known[place], f"constraint {place}"):
                     continue

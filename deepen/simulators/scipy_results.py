@@ -7,6 +7,8 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from deepen import summary
 from deepen.simulators.scipy_forms import Floats
 
@@ -22,6 +24,13 @@ def result_of(job: Job, x: Floats, earlier_calls: int) -> Any:
     result.update(job=job, success=job.feasible, status=0 if job.feasible else 1)
     if best:
         result.update(fun=best.objective, maxcv=best.max_violation)
+    return result
+
+
+def result_at(x: list[float], rank: tuple[float, float], calls: int) -> Any:
+    """Return the result for a point with this violation and value, before a job has checked it."""
+    result = result_without_job(np.array(x), calls, "The search is running.")
+    result.update(fun=rank[1], maxcv=rank[0], success=not rank[0], status=int(rank[0] > 0))
     return result
 
 
@@ -50,14 +59,16 @@ class _Result(dict[str, Any]):
 class Callback:
     """Passes each better point to the user's callback, if there is one, and keeps the points."""
 
-    def __init__(self, function: Callable[..., Any] | None, result: Callable[[Job], Any]) -> None:
-        self._function, self._result = function, result
+    def __init__(self, function: Callable[..., Any] | None) -> None:
+        self._function, self._told = function, (math.nan, b"")
         self._stop_message = ""
         self.points: list[Floats] = []
 
-    def tell(self, job: Job) -> bool:
+    def tell(self, result: Any) -> bool:
         """Return whether the callback ends the solve."""
-        result = self._result(job)
+        if self._stop_message or (result.fun, result.x.tobytes()) == self._told:
+            return bool(self._stop_message)
+        self._told = result.fun, result.x.tobytes()
         self.points.append(result.x.copy())
         try:
             if self._function is not None and _call(self._function, result):
@@ -66,8 +77,7 @@ class Callback:
             self._stop_message = "`callback` raised `StopIteration`."
         return bool(self._stop_message)
 
-    def final_result(self, job: Job) -> Any:
-        result = self._result(job)
+    def final(self, result: Any) -> Any:
         if self._stop_message:
             result.update(success=False, status=_STOPPED_BY_CALLBACK, message=self._stop_message)
         return result

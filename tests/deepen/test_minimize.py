@@ -73,6 +73,11 @@ def test_as_a_method_of_scipy_with_each_form_of_constraint():
 
 def test_without_bounds_or_a_limit_it_stalls():
     found = deepen.minimize(bowl, [30, 30], seed=1)
+    assert found.fun == pytest.approx(LEAST, abs=1e-4) and found.job.stop_reason == "stalled"
+
+
+def test_a_dear_function_without_a_limit_gets_few_calls():
+    found = deepen.minimize(lambda x: time.sleep(0.002) or bowl(x), [30, 30], seed=1)
     assert found.fun == pytest.approx(LEAST, abs=1e-4) and found.nfev < 300
 
 

@@ -13,6 +13,7 @@ from workers.search.surrogate.frame import Frame
 from workers.search.surrogate.subproblem import Box, Goal, Subproblem
 from workers.search.surrogate.surface import Coordinates, Surface
 from workers.search.surrogate.trials import Trial
+from workers.search.surrogate.walls import Walls, walls_between
 
 _FEWEST_POINTS, _MOST_POINTS = 40, 90  # the limits of what a surface is given, but for many inputs
 _FAR = 40.0  # radii: a point beyond would cost a surface its last digits
@@ -20,7 +21,6 @@ _FITTING = 2.5e7  # multiply-and-adds for the forms of all outputs, in one step
 _FEWEST_CHANGES, _MOST_CHANGES = 6, 250  # tried on one form in one step
 _EXPANSIONS = 3  # each at the best point of the one before
 _STEEPEST = 20.0  # times its usual size: the most that a row is taken to change between neighbours
-_MOST_WALLS = 8
 _CAUTION = 1.0  # standard deviations by which a point keeps inside a modelled inequality
 
 
@@ -120,18 +120,17 @@ class Neighbourhood:
             varies = np.ptp(y) > 0 and len(own)
             self._surfaces.append(Surface(both, own, y, 0, form, draws) if varies else float(y[0]))
         self.noisy = any(isinstance(each, Surface) and each.noisy for each in self._surfaces)
-        self._walls = self._walls_before([trial.u for trial in trials if trial.bad], radius)
+        self._walls = self._walls_among(trials, radius)
 
-    def _walls_before(self, bad: list[Floats], radius: float) -> tuple[Matrix, Floats] | None:
-        """Half way from the centre to each of the nearest points at which a call has failed."""
-        frame, centre = self._frame, self._centre.u
-        offsets = np.nan_to_num((np.reshape(bad, (-1, len(centre))) - centre) / frame.unit)
-        lengths = np.linalg.norm(offsets, axis=1)
-        near = [i for i in np.argsort(lengths) if 0 < lengths[i] < 2 * radius * len(centre) ** 0.5]
-        if not (near := near[:_MOST_WALLS]):
+    def _walls_among(self, trials: Sequence[Trial], radius: float) -> Walls | None:
+        """Return the walls before the points at which a call has failed, in terms of the inputs."""
+        centre, unit = self._centre.u, radius * self._frame.unit
+        offsets = np.nan_to_num((np.array([trial.u for trial in trials]) - centre) / unit)
+        bad = np.array([trial.bad for trial in trials])
+        if not (walls := walls_between(offsets[~bad], offsets[bad])):
             return None
-        normals = offsets[near] / lengths[near, None] ** 2 / frame.unit
-        return normals, normals @ centre + 0.5
+        normals = walls[0] / unit
+        return normals, normals @ centre + walls[1]
 
     def forecast(self, x: Floats) -> Forecast:
         frame, model = self._frame, self._frame.model

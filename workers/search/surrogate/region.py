@@ -16,6 +16,7 @@ from workers.search.surrogate.trials import Trial
 
 FIRST_RADIUS = 0.25  # in the inputs' units
 _LARGEST_RADIUS = 1e6
+_AFTER_FAILURE = 0.9  # of the radius
 LEAST_PRICE = 2.0
 
 
@@ -68,6 +69,9 @@ class Region:
             self.missed_leaps = 0 if fall > 0 else self.missed_leaps + 1
             self.reach = min(self.reach * (1.5 if fall > 0 else 0.7), 1.0)
         if not (step.gain and telling) or (step.leaps and fall <= 0):
+            return
+        if trial.bad:  # the wall has moved, so the next step will differ even in the same region
+            self.radius *= _AFTER_FAILURE
             return
         self.misses = 0 if fall > 0.1 * step.gain else self.misses + 1
         if fall > 0.5 * step.gain:

@@ -17,6 +17,8 @@ from workers.search.calls import Call, packed, unpacked
 from workers.search.surrogate.frame import Frame
 from workers.search.surrogate.penalties import LEAST_PENALTY, penalties_among, tamed
 
+_TELLING = 2  # points, beyond one for each input, that show a row to be flat
+
 
 class Trial(NamedTuple):
     submitted: Floats
@@ -68,6 +70,25 @@ class Trials:
                 self._known[point] = self._completed(point, values)
             self.done[point] = self._known[point]
         self._set_penalties_aside()
+        self._set_failures_aside()
+
+    def _set_failures_aside(self) -> None:
+        """Avoid each point that breaks a row which says only "failed", and not by how much."""
+        good = {point: trial for point, trial in self.done.items() if not trial.bad}
+        if len(good) < 2 or self._frame.discrete.all():
+            return
+        rows, values = self._frame.model.rows, np.array([trial.rows for trial in good.values()])
+        broken = (values < rows.lower) | (values > rows.upper)
+        best = min(map(self._rank, good.values()))
+        for row in np.flatnonzero(self._frame.modelled_rows & broken.any(0) & ~broken.all(0)):
+            failures, passes = values[broken[:, row], row], values[~broken[:, row], row]
+            # One value may come twice by chance, as where a step changes only another input.
+            two_valued = np.ptp(passes) == 0 and len(good) >= _TELLING + len(self._frame.inputs)
+            repeated = len(failures) >= _TELLING + len(self._frame.inputs)
+            if np.ptp(failures) == 0 and (two_valued or repeated):
+                for point, fails in zip(good, broken[:, row], strict=True):
+                    if fails and self._rank(good[point]) > best:
+                        self.done[point] = good[point]._replace(penalised=True)
 
     def _set_penalties_aside(self) -> None:
         """Avoid each point that a penalty harms. Where one only meets a constraint, shrink it."""
