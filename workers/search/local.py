@@ -35,7 +35,9 @@ _ENDINGS = {
 }
 _ADVICE = "Try another start, or the algorithm 'auto'"
 _STALLED = "its steps stopped making progress"
-_NOT_STATIONARY = "it ended at a kink, a jump or a pole, where a small move may still improve the point"
+_NOT_STATIONARY = (
+    "it ended at a kink, a jump or a pole, where a small move may still improve the point"
+)
 _TOO_DENSE = "the model's second derivatives would need several gigabytes"
 
 

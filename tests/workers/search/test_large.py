@@ -79,10 +79,10 @@ def test_fixing_without_a_conflict_takes_few_passes():
 
 def test_runs_that_use_highs_repeat():
     runs = [
-        Solver(PROBLEM, Settings()).run(Run(4, 3_000_000, lane=1), Control(2 * UNITS))
+        Solver(PROBLEM, Settings()).run(Run(4, 5_000_000, lane=1), Control(2 * UNITS))
         for _ in range(2)
     ]
-    assert memory.load(runs[0].memory).episodes["outer"]
+    assert memory.load(runs[0].memory).episodes["sub_mip"]
     assert runs[0].probes == runs[1].probes and np.array_equal(runs[0].best.x, runs[1].best.x)
 
 

@@ -62,6 +62,12 @@ def test_a_model_without_a_cost_is_solved_as_one_with_a_slight_cost_is():
     assert found.status == Status.CONVERGED and local._descent._barrier.cost_unit == 1
 
 
+def test_squares_of_a_running_total_have_few_second_derivatives():
+    local = local_of("sum((cumsum(x) - 3)**2)", size=1000)
+    assert len(local._descent._barrier.derivatives.slot) < 200 * 1000
+    assert solve(local, [1]).cost == pytest.approx(0, abs=1e-6)
+
+
 def test_each_way_to_end_has_its_status():
     apart = local_of("x[0]", "x[0]**2 + x[1]**2 <= 1", "x[0] + x[1] >= 3")
     assert solve(apart, [0, 0]).status == Status.LOCALLY_INFEASIBLE

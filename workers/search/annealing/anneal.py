@@ -16,6 +16,7 @@ from problems.expressions.graph import Places
 from problems.jit.kernels import Floats
 from problems.presolve.model import Model
 from problems.presolve.reduce import condense
+from workers.search.annealing.prohibitive import ordinary_rises
 from workers.search.annealing.stage import place, survey, walk
 from workers.search.annealing.walker import (
     JUMP_AND_REPAIR,
@@ -143,7 +144,7 @@ class Annealer:
             w.scale[:] = 0
             rises = np.zeros(min(3 * self.size + (5 if w.eager else 30), _MOST_SURVEYED))
             survey(w, rises)
-            rises = rises[np.isfinite(rises) & (rises > 0)]
+            rises = ordinary_rises(rises[np.isfinite(rises) & (rises > 0)])
             cost = abs(np.nan_to_num(w.tape.values[w.tape.objective]))
             usual = np.median(rises) if len(rises) else max(cost / self.size, 1.0)
             learnt.hot = min(max(float(usual), _LEAST_HEAT), _MOST_HEAT)

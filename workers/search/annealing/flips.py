@@ -15,6 +15,7 @@ from problems.jit.kernels import Floats, Indices, Ints, inline, kernel, unsigned
 from problems.jit.rng import Random, metropolis
 from problems.jit.structs import Struct
 from problems.presolve.model import Model
+from workers.search.annealing.prohibitive import ordinary_rises
 from workers.search.control import Control, halted
 from workers.search.sparse.factor import TooDense
 from workers.search.tape.build import tape_of
@@ -68,7 +69,7 @@ class Flips(Struct):
         self.random.state = seed
         self._place(start)
         _sweep(self, np.zeros(_QUENCH), control)
-        if usual := float(abs(self.field).mean()):
+        if usual := float(ordinary_rises(self.field).mean()):
             self.best_cost = math.inf  # or a cooling from a good point would mostly give that back
             ladder = usual * np.linspace(max(heat * _HOT, _COLD), _COLD, sweeps)
             _sweep(self, np.append(ladder, np.zeros(_QUENCH)), control)

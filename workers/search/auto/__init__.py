@@ -12,8 +12,10 @@ from workers.search.assessing import assess
 from workers.search.auto.context import RunContext
 from workers.search.auto.heuristics.anneal import anneal
 from workers.search.auto.heuristics.basin_hop import basin_hop
+from workers.search.auto.heuristics.fix import fix
 from workers.search.auto.heuristics.flip import flip
 from workers.search.auto.heuristics.outer import outer
+from workers.search.auto.heuristics.pump import pump
 from workers.search.auto.heuristics.reorder import reorder
 from workers.search.auto.heuristics.start import start
 from workers.search.auto.lane import Lane
@@ -76,6 +78,9 @@ def _exercise() -> None:
     basin_hop(context)
     context.settle(context.chain.x, CENTRAL)
     outer(context)
+    fix(context)
+    pump(context)
+    context.workspace.covers.cover(0)
     problem = context.workspace.problem
     values = node_values(problem.graph, np.ones(len(problem.variables)))
     duals(problem, values)

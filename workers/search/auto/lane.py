@@ -14,6 +14,7 @@ from scheduler.returns import Returns
 from workers.search.annealing.anneal import Temperatures
 from workers.search.auto.postsolver import Candidate
 from workers.search.branch_and_bound.dive import Dive
+from workers.search.branch_and_bound.pump import Pump
 from workers.search.branch_and_bound.tree import Frontier, PseudoCosts, cutoff_below
 
 _ELITE_SIZE = 5
@@ -48,6 +49,7 @@ class Lane:
     pseudo_costs: PseudoCosts | None = None
     frontier: Frontier | None = None
     dive: Dive | None = None
+    pump: Pump | None = None
     relaxation: Floats | None = None
     freedom: dict[str, float] = field(default_factory=dict)  # integers, by kind of neighbourhood
     ways: dict[str, list[float]] = field(default_factory=dict)  # of choosing one: gains, tries

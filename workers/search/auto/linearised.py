@@ -16,7 +16,7 @@ _MOST_POLISHED = 3  # of a program's solutions, the best first
 _BUILD_EFFORT, _BUILD_BY_NODE = 1_500_000, 100
 
 
-def solve_linearised(
+def linear_solutions(
     context: RunContext,
     points: Sequence[Floats],
     bounds: tuple[Floats, Floats],
@@ -24,7 +24,7 @@ def solve_linearised(
     task: highs.Task,
     probes: float,
 ) -> highs.Result:
-    """The first of the points is the one to improve on."""
+    """Solve the approximation around the points, of which the first is the one to improve on."""
     local, approximation = context.local, context.workspace.approximation
     if not local.narrow(*bounds):
         return highs.Result([], True, 0)
@@ -35,6 +35,20 @@ def solve_linearised(
     repeatable, effort = context.workspace.settings.repeatable, probes * PROBE_EFFORT
     result = highs.solve(program, effort, task, context.seed(), context.control, repeatable)
     local.spend(result.effort)
+    return result
+
+
+def solve_linearised(
+    context: RunContext,
+    points: Sequence[Floats],
+    bounds: tuple[Floats, Floats],
+    nonconvex: Nonconvex,
+    task: highs.Task,
+    probes: float,
+) -> highs.Result:
+    """As `linear_solutions`, and polish the best of those that have new values for the integers."""
+    local = context.local
+    result = linear_solutions(context, points, bounds, nonconvex, task, probes)
     known = [] if task == highs.Task.FIND else [points[0]]
     tried = {np.rint(x[local.integers]).astype(int).tobytes() for x in known}
     end = context.control.probes + int(probes)

@@ -20,7 +20,7 @@ _CHECKPOINT_PROBES = 5_000_000  # about a second of learning, which a lost worke
 _PACKAGES = ("workers", "scheduler", "numpy", "collections")
 _DATA = frozenset({
     "Lane", "Candidate", "Temperatures", "Frontier", "PseudoCosts", "Node", "Counter",
-    "Dive", "Returns", "Solution", "Status",
+    "Dive", "Pump", "Returns", "Solution", "Status",
     "dtype", "ndarray", "scalar", "_frombuffer", "_reconstruct",
 })  # fmt: skip
 

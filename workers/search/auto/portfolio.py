@@ -19,7 +19,7 @@ from workers.search.auto.heuristics.table import Heuristic, suitable
 from workers.search.auto.lane import better, feasible_cost
 from workers.search.auto.proving import Proving
 from workers.search.auto.sharing import hear, offers
-from workers.search.auto.turns import is_diver, is_specialist, next_kind, role_of
+from workers.search.auto.turns import favourite, is_diver, is_specialist, next_kind, role_of
 from workers.search.auto.workspace import Workspace
 from workers.search.contract import News, Outcome, Run, Settings
 from workers.search.control import Control
@@ -28,6 +28,7 @@ from workers.search.link import Link
 _EPISODE_PROBES = 200  # for the Python around each
 _COVERED = 30  # variables: the most that add to the patience of a chain with neighbourhoods
 _BARREN = 0.4  # of its share, for a kind that has never gained on a large model
+_FAVOUR = 4.0  # times its share, for a lane's favourite kind while there is no feasible point
 
 
 class Auto:
@@ -116,25 +117,29 @@ class Auto:
 
     def _open(self, context: RunContext, heuristics: dict[str, Heuristic]) -> str | None:
         """The first lane begins at the user's start. Where a solve takes long, the second does
-        not repeat it: it takes the other method, or dives from zero."""
+        not repeat it: it begins without a local solve if it can, or else with the other method."""
         workspace, run = self._workspace, context.run
-        first, second = run.from_start or run.lane == 0, run.lane == 1 and workspace.large
-        if "outer" in heuristics and (workspace.relaxation_delay if first else second):
+        first, second = run.from_start or run.lane == 0, run.lane == 1 and workspace.sizeable
+        if second and (kind := next((k for k in ("fix", "alternate") if k in heuristics), None)):
+            context.link.activity = kind
+            heuristics[kind].run(context)
+            return kind
+        if "outer" in heuristics and first and workspace.relaxation_delay:
             context.link.activity = "outer"
             context.judge(self._first_point())
             heuristics["outer"].run(context)
             return "outer"
-        if second and workspace.branches:
-            start(context, workspace.sampler.fit(np.zeros(workspace.model.size)))
-        elif first or second:
-            start(context, self._first_point(), elastic=not first)
+        if first or second:
+            start(context, self._first_point(), elastic=first != workspace.large)
         return "start" if first or second else None
 
     def _account(
         self, context: RunContext, kind: str, probes: int, heuristic: Heuristic | None
     ) -> None:
         lane, found, best = context.lane, context.found, context.best
-        weight = heuristic.share if heuristic else 1.0
+        weight = (heuristic.share_when(context.feasible) if heuristic else 0.0) or 1.0
+        if not context.feasible and kind == favourite(context):
+            weight *= _FAVOUR
         gained = found is not None and (best is None or better(found, best))
         gain = 0.0
         if found and gained and not found.violation:

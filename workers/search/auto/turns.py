@@ -20,19 +20,21 @@ _RESTLESS = 40  # episodes without a gain, after which a specialist does every k
 
 def next_kind(context: RunContext, heuristics: Mapping[str, Heuristic]) -> str:
     lane = context.lane
-    if lane.dive and not context.feasible:
+    pumps = not context.feasible and favourite(context) == "pump" and "pump" in heuristics
+    if lane.dive and not (context.feasible or pumps):
         return "start"
     if context.specialised and is_diver(context, heuristics):
         return "start"
     if context.specialised:
         paid = lane.lately_paid()
         return lane.choose_among(role_of(context, heuristics, context.feasible, paid))
-    if lane.dive and lane.dive.probes <= _DIVE_PRIORITY:
+    if lane.dive and lane.dive.probes <= _DIVE_PRIORITY and not pumps:
         return "start"
     thrifty = context.workspace.large and context.feasible
     fees = {
         name: _ENTRY_FEE * lane.probes / h.share if thrifty and not h.from_chain else 0.0
         for name, h in heuristics.items()
+        if h.share_when(context.feasible)
         if (lane.chain or not h.from_chain) and context.haste * lane.probes >= max(h.after, h.delay)
         if not (thrifty and h.once and context.run.lane)
     }
@@ -40,6 +42,11 @@ def next_kind(context: RunContext, heuristics: Mapping[str, Heuristic]) -> str:
     if context.control.probes > _LATE * context.run.probes and len(fees) > 1:
         fees.pop("anneal", None)
     return lane.choose(fees)
+
+
+def favourite(context: RunContext) -> str:
+    """Neighbouring lanes look for a first point in different ways: by diving, and by the pump."""
+    return "pump" if context.run.lane % 2 else "start"
 
 
 def is_specialist(context: RunContext) -> bool:
@@ -67,10 +74,11 @@ def role_of(
     """A specialist's parts. Dives come first, so that the same lanes keep to them."""
     lane, run, large = context.lane, context.run, context.workspace.large
     shares = {
-        name: h.share
+        name: h.share_when(feasible)
         for name, h in sorted(heuristics.items(), key=lambda item: item[0] != "start")
         if (feasible or (lane.chain and lane.episodes) or not h.from_chain)
         and lane.probes >= h.delay
+        and h.share_when(feasible)
         if not (large and feasible and h.once and name not in paid)
     }
     # Lanes would repeat each other in those kinds, so one is all that they can earn.

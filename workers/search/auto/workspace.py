@@ -2,41 +2,62 @@
 
 from __future__ import annotations
 
+import dataclasses
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
 from problems import collector
+from problems.expressions.extension import Extension
 from problems.jit.kernels import Floats
 from problems.model import Problem
 from problems.presolve.model import Model
 from problems.presolve.reduce import positions, presolve, standard
 from workers.search.annealing.anneal import Annealer
 from workers.search.annealing.flips import Flips, flips_of
+from workers.search.annealing.prohibitive import softened
 from workers.search.auto.postsolver import Postsolver
 from workers.search.auto.sampler import Sampler
 from workers.search.auto.units import in_units
+from workers.search.branch_and_bound.pump import Penalised
 from workers.search.contract import Settings
 from workers.search.control import Control
 from workers.search.interior_point.local import Local
 from workers.search.linear import load
 from workers.search.linear.approximation import Approximation
+from workers.search.linear.cover import Covers
+from workers.search.linear.fixing import Fixer
+from workers.search.linear.scene import Nonconvex
 from workers.search.link import Link
 from workers.search.permutations.assignment import Assignment
 from workers.search.permutations.pairs import Pairs, pairs_of
 from workers.search.permutations.tour import Tour, tour_of
 from workers.search.sparse.factor import TooDense
+from workers.search.tape.box import narrow
 from workers.search.tape.build import tape_of
 from workers.search.tape.incremental import Incremental
 
 PROBE_EFFORT = 200  # the work that counts as one probe; a unit is about one multiply-and-add
 _COSTLY_STEP, _DENSE_STEP = 8e6, 3000  # the effort of a Newton step: in all, and for each variable
+_SMALL = 100  # variables: our own tree makes thousands of nodes while HiGHS prepares its first
+_PRICES = 1.5, 4.0, 12.0  # of a prohibited choice, in multiples of the dearest ordinary one
 _DELAY_STEPS = 200  # a few relaxations
 _TOO_DENSE = (
     "the model's second derivatives would need several gigabytes, so the local solver and "
     "branch and bound are left out, and the search is annealing alone"
 )
+
+
+def _annealer_of(pairs: Pairs) -> Tour | Assignment:
+    return tour_of(pairs, PROBE_EFFORT) or Assignment(pairs, PROBE_EFFORT)
+
+
+def _softer(pairs: Pairs, price: float) -> Tour | Assignment | None:
+    distance, own = softened(pairs.distance, price), softened(pairs.own, price)
+    if distance is pairs.distance and own is pairs.own:
+        return None
+    return _annealer_of(pairs._replace(distance=distance, own=own))
 
 
 class Workspace:
@@ -93,10 +114,15 @@ class Workspace:
         found = (
             pairs_of(self.model, group, self.settings.tolerance) for group in self.permutations
         )
+        costly = (pairs for pairs in found if pairs and (pairs.flow.any() or pairs.own.any()))
+        return [(pairs, _annealer_of(pairs)) for pairs in costly]
+
+    @cached_property
+    def softer_orderings(self) -> list[list[Tour | Assignment]]:
+        """For each of `orderings`, annealers with its prohibitive costs at moderate prices."""
         return [
-            (pairs, tour_of(pairs, PROBE_EFFORT) or Assignment(pairs, PROBE_EFFORT))
-            for pairs in found
-            if pairs and (pairs.flow.any() or pairs.own.any())
+            [*filter(None, (_softer(pairs, price) for price in _PRICES))]
+            for pairs, _ in self.orderings
         ]
 
     @cached_property
@@ -123,6 +149,10 @@ class Workspace:
             return False
         return self.local.large
 
+    @property
+    def sizeable(self) -> bool:
+        return self.model.size > _SMALL
+
     @cached_property
     def relaxation_delay(self) -> float:
         """Probes that go to other kinds before a relaxation so costly that it would show no point
@@ -141,6 +171,34 @@ class Workspace:
     def approximation(self) -> Approximation:
         assert self.local
         return Approximation(self.local.box)
+
+    @cached_property
+    def fixer(self) -> Fixer:
+        assert self.local
+        # This counts no probes, since only the first run on each worker would pay them.
+        narrow(self.local.box, self.local.lower.copy(), self.local.upper.copy())
+        centre = self.local.extend(self.sampler.centre())
+        return Fixer(self.approximation.program([centre], Nonconvex.ENVELOPE))
+
+    @cached_property
+    @collector.paused()
+    def penalised(self) -> Penalised:
+        assert self.local
+        return Penalised(self.local)
+
+    @cached_property
+    @collector.paused()
+    def costless(self) -> Local:
+        """The local solver on the rows alone."""
+        extension = Extension(self.model.graph)
+        (zero,) = extension.constants(np.zeros(1))
+        model = dataclasses.replace(self.model, graph=extension.graph(), objective=int(zero))
+        return Local(model, self.settings.tolerance, PROBE_EFFORT, self._control)
+
+    @cached_property
+    def covers(self) -> Covers:
+        assert self.local
+        return Covers(self.local.model)
 
     @cached_property
     def links(self) -> Incremental:

@@ -45,7 +45,8 @@ class Local:
         self._final = Aim(steps=_PATIENCE * Aim().steps) if self.large else Aim()
         # A relaxation says nothing about an integer that picks from a table or makes a step.
         stepped = FLAT[self.tape.code[self.tape.operations :]].any()
-        self.relaxable = len(self.integers) > 0 and not stepped and not self.tape.calls
+        self.linearisable = not stepped and not self.tape.calls
+        self.relaxable = len(self.integers) > 0 and self.linearisable
 
     def begin(self, control: Control) -> None:
         self.tape.control = self.control = control

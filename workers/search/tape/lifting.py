@@ -27,7 +27,7 @@ def dense_nodes(tape: Tape) -> Ints:
         return np.zeros(0, np.int64)
     count = len(tape.code)
     uses, lift = np.bincount(tape.operand, minlength=count), np.zeros(count, np.int64)
-    scratch = (np.zeros(count + 1, np.int64) for _ in range(3))
+    scratch = (np.zeros(count + 1, np.int64) for _ in range(4))
     # Only the pages that are written take memory.
     room = np.empty(
         min(_LONG * count, 16 * len(tape.operand) + 64 * count) + count + 4 * _LONG, np.int64
@@ -38,9 +38,20 @@ def dense_nodes(tape: Tape) -> Ints:
 
 @kernel
 def _mark_dense(
-    tape: Tape, uses: Ints, lift: Ints, lists: Ints, start: Ints, copies: Ints, seen: Ints
+    tape: Tape,
+    uses: Ints,
+    lift: Ints,
+    lists: Ints,
+    start: Ints,
+    copies: Ints,
+    seen: Ints,
+    links: Ints,
 ) -> None:
-    """Lists the variables of each short node. `copies` is above zero for a long one."""
+    """Lists the variables of each short node. `copies` is above zero for a long one.
+
+    `links` counts the shared sums that lead up to a sum, as in a running total. Each of those would
+    repeat the variables of the one before it, so such a chain is cut while it is still short.
+    """
     used = 0
     for node in range(len(tape.code)):
         code, first, last = tape.code[node], tape.first[node], tape.first[node + 1]
@@ -53,6 +64,8 @@ def _mark_dense(
         end = used + (node < tape.variables)
         for edge in range(first, first if FLAT[code] else last):
             term = signed(tape.operand[edge])
+            if code == SUM and uses[node] > 1 and not lift[term]:
+                links[node] = max(links[node], links[term] + 1)
             if copies[term]:
                 copies[node] = max(copies[node], copies[term] + 1)
             elif lift[term]:
@@ -65,7 +78,8 @@ def _mark_dense(
             if end - used > _LONG or end + 2 * _LONG + 2 > len(lists):
                 copies[node] = max(copies[node], 1)
                 end = used
-        if uses[node] and copies[node] and copies[node] + uses[node] > _MOST_COPIES:
+        copied = uses[node] and copies[node] and copies[node] + uses[node] > _MOST_COPIES
+        if copied or links[node] > _MOST_COPIES:
             lift[node], copies[node] = 1, 0
         used = start[node + 1] = used if copies[node] or lift[node] else end
 

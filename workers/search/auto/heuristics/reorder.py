@@ -17,7 +17,8 @@ _WARM = 0.5  # the share of coolings that begin at the chain's point, and not so
 def reorder(context: RunContext) -> None:
     """For longer each time. Rows that it has broken are left to annealing on the whole model."""
     workspace, random, chain = context.workspace, context.random, context.lane.chain
-    pairs, annealer = workspace.orderings[random.integers(len(workspace.orderings))]
+    chosen = random.integers(len(workspace.orderings))
+    (pairs, annealer), softer = workspace.orderings[chosen], workspace.softer_orderings[chosen]
     wanted = _FIRST_SWEEPS * _GROWTH ** min(context.age("reorder"), 200) * random.uniform(0.2, 1)
     room = context.room() / annealer.sweep_probes
     sweeps = int(min(wanted, max(room, _FIRST_SWEEPS)))
@@ -25,7 +26,8 @@ def reorder(context: RunContext) -> None:
     order, heat = _order(context, x, pairs), random.uniform(0.3, 0.7)
     if not chain or random.random() > _WARM:
         order, heat = random.permutation(order), random.uniform(0.7, 1.5)
-    order = annealer.cool(order, sweeps, heat, context.seed(), context.control)
+    cooler = softer[random.integers(len(softer))] if softer else annealer
+    order = cooler.cool(order, sweeps, heat, context.seed(), context.control)
     if isinstance(annealer, Tour):
         rival, best = context.rival(), context.best
         if rival:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from problems.jit.kernels import Floats
 from workers.search.auto.context import RunContext
 from workers.search.branch_and_bound.dive import Dive
@@ -13,20 +15,20 @@ _FIRST_MU = 0.01
 def start(context: RunContext, x: Floats | None = None, elastic: bool = False) -> None:
     """From the given point or a random one. The lane goes on with a dive that outlasts the run.
 
-    From a given point of a large model the filter method goes first, unless `elastic`.
+    From a given point the filter method goes first, unless `elastic`.
     """
     if context.lane.dive:
         context.dive(context.lane.dive)
         return
     workspace, random, given = context.workspace, context.random, x is not None
     large = workspace.large
-    if not given and large and not workspace.branches and _is_second(context):
-        x, given, elastic = workspace.sampler.centre(), True, True
+    if not given and not workspace.branches and (plain := _plain_start(context)):
+        (x, elastic), given = plain, True
     mu = _FIRST_MU if given else 10 ** random.uniform(-4, 0)
     x = workspace.sampler.draw(random) if x is None else x
     context.judge(x)
     if not workspace.branches:
-        central = large and (not elastic if given else random.random() < 0.5)
+        central = not elastic if given else workspace.sizeable and random.random() < 0.5
         context.settle(x, CENTRAL if central else mu)
         return
     if given and workspace.settings.start is not None:
@@ -39,6 +41,14 @@ def start(context: RunContext, x: Floats | None = None, elastic: bool = False) -
     context.dive(dive)
 
 
-def _is_second(context: RunContext) -> bool:
-    """The first lane's second start. The job may have no other lane to try the other method."""
-    return context.run.lane == 0 and context.lane.episodes["start"] == 1
+def _plain_start(context: RunContext) -> tuple[Floats, bool] | None:
+    """Return a start that models are written for, and whether the elastic method goes first.
+
+    The lanes share these out before they draw any. The job's first solve is the first of them.
+    """
+    workspace, run = context.workspace, context.run
+    turn = run.lane + run.lanes * context.lane.episodes["start"]
+    if turn > 3 or not workspace.sizeable:
+        return None
+    zero = workspace.sampler.fit(np.zeros(workspace.model.size))
+    return zero if turn > 1 else workspace.sampler.centre(), workspace.large == (turn % 2 == 1)

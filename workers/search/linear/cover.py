@@ -1,0 +1,70 @@
+"""Sets of variables that leave no product of two continuous factors once they are fixed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from problems.expressions.codes import CONST, DIV, MUL
+from problems.expressions.nodes import beneath
+from problems.jit.kernels import Ints, kernel
+from problems.presolve.model import Model
+
+
+class Covers:
+    """The factors of the products are split into two sides, as far as their graph allows.
+
+    In a blending model, one side holds the proportions and the other the flows.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, graph = model, model.graph
+        nodes = np.flatnonzero((graph.code == MUL) | (graph.code == DIV))
+        factors = np.stack([graph.argument(nodes, place) for place in range(2)]).astype(np.int64)
+        harmless = graph.code == CONST  # a product with such a factor is linear, or can be made so
+        harmless[: model.size] = model.integer & (model.upper - model.lower <= 1)
+        self._factors = factors[:, ~harmless[factors].any(axis=0)]
+        self._part, self._side = np.arange(len(graph)), np.zeros(len(graph), np.int64)
+        _split(self._factors[0].copy(), self._factors[1].copy(), self._part, self._side)
+        # In each connected part, the first side is that of the narrower variables.
+        own = np.unique(self._factors[self._factors < model.size])
+        widths, key = np.log1p(np.minimum(model.upper - model.lower, 1e9)[own]), self._part[own]
+        means = [
+            np.bincount(key, widths * chosen, len(graph)) / np.bincount(key, chosen, len(graph))
+            for chosen in (self._side[own] == 0, self._side[own] == 1)
+        ]
+        self._side ^= (means[0] > means[1])[self._part]
+
+    def __bool__(self) -> bool:
+        return bool(self._factors.size)
+
+    def cover(self, side: int) -> Ints:
+        """Return the variables of one factor of each product, from this side where possible."""
+        first, second = self._factors
+        chosen = np.where(self._side[first] == side, first, second)
+        return np.flatnonzero(beneath(self._model.graph, chosen)[: self._model.size])
+
+
+@kernel
+def _split(first: Ints, second: Ints, part: Ints, side: Ints) -> None:
+    """Union and find, with each node's side kept relative to that of its parent in `part`."""
+    for product in range(len(first)):
+        a, b = first[product], second[product]
+        _find(part, side, a)
+        _find(part, side, b)
+        if part[a] != part[b]:
+            head = part[b]
+            side[head], part[head] = side[a] ^ side[b] ^ 1, part[a]
+    for node in range(len(part)):
+        _find(part, side, node)
+
+
+@kernel
+def _find(part: Ints, side: Ints, node: int) -> None:
+    """Make the head of its part the parent of the node, and of all nodes on the way there."""
+    head, total = node, 0
+    while part[head] != head:
+        head, total = part[head], total ^ side[head]
+    while part[node] != head:
+        parent, own = part[node], side[node]
+        part[node], side[node] = head, total
+        node, total = parent, total ^ own
