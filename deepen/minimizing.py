@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 _NAME = "fun"  # in its stored calls
 _MOST_FIRST_CALLS = 100  # that fail, before one shows how many values the constraints have
 _MOST_TIMED, _DOUBTFUL = 3, 0.05  # calls, and the seconds above which one is surely dear
-_REFINING_CALLS = 5  # for each variable
+_REFINING_CALLS, _MOST_REFINED = 5, 60  # for each variable; the variables beyond which none is made
+_TOLERANCE = 1e-6  # a job's default
 _LEAST_SECONDS = 0.5  # for a job to check the points that it is given
 
 
@@ -92,8 +93,10 @@ def minimize(
             lambda best: watcher.tell(result_at(best.x, best.rank, len(given) + search.calls))
         )
         earlier = len(given) + search.calls
-        given += [_record(made.x, made.outcome) for made in (*search.best, search.failure) if made]
-        _limit_after(search, ending, options, len(space.start) * bool(conditions))
+        refined = len(space.start) * bool(conditions) * (len(space.start) <= _MOST_REFINED)
+        kept = search.best[: None if refined or not ending else 1]
+        given += [_record(made.x, made.outcome) for made in (*kept, search.failure) if made]
+        _limit_after(search, ending, options, refined)
     elif may_be_cheap:
         earlier = len(given)
     model = _model(space, joined.linear, joined)
@@ -125,6 +128,8 @@ def _is_cheap(joined: Joined, points: Iterator[Floats], made: list[Record]) -> b
     while (least := min((call["seconds"] for call in made), default=_DOUBTFUL)) >= cheap.CHEAP:
         if len(made) >= _MOST_TIMED or least > _DOUBTFUL or (x := next(points, None)) is None:
             return False
+        if not all(_holds(own, x, _TOLERANCE) for own in joined.linear):
+            return False  # it is the nearest that could be found, so there may be no point at all
         made.append(_record(x.tolist(), attempt(joined.parts, [x])))
     return True
 
@@ -206,10 +211,10 @@ def _vector(space: Space, job: Job) -> Floats:
     return np.array(list(job.x.values()), float) if job.x else space.start
 
 
-def _holds(linear: Condition, x: Floats) -> bool:
+def _holds(linear: Condition, x: Floats, room: float = 0.0) -> bool:
     values = linear.body @ x
     lower, upper = linear.sides(len(values), "a LinearConstraint")
-    return bool(np.all((lower <= values) & (values <= upper)))
+    return bool(np.all((lower - room <= values) & (values <= upper + room)))
 
 
 def _constrain(model: Model, name: str, body: Any, condition: Condition) -> None:

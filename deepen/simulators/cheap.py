@@ -28,7 +28,7 @@ _GAIN = 1e-9  # relative
 _NEGLIGIBLE = 1e-15  # of the value at the start: a new beginning that gains less has gained nothing
 _MOST_DOUBLINGS = 6  # of the size of a generation (Auger and Hansen 2005)
 _SHARE_IF_CONSTRAINED = 0.7  # of the time limit. A job refines the point in the rest
-_ON_BOUND = 1e-7  # of a variable's spread: a draw that passes a bound by less stays on it
+_ON_BOUND = 1e-3  # of a variable's spread: a draw that passes a bound by less stays on it
 Rank = tuple[float, float]  # the violation, if it is above the tolerance, and the cost
 
 

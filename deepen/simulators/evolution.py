@@ -13,7 +13,7 @@ import numpy as np
 from deepen.simulators.scipy_forms import Floats
 
 _LEAST_SPREAD = 0.2  # of an integer, whose neighbours would otherwise never be tried again
-_FINEST, _WIDEST, _MOST_SKEW = 1e-14, 1e100, 1e7  # the limits of the spread, and of its shape
+_FINEST, _WIDEST, _MOST_SKEW = 4e-16, 1e100, 1e7  # the limits of the spread, and of its shape
 
 
 class Evolution:
@@ -26,6 +26,7 @@ class Evolution:
         n = len(mean)
         self.mean, self.size, self.generations = mean.copy(), size, 0
         self._unit, self._whole, self._random = spread.copy(), whole, random
+        self._first_unit = spread
         weights = math.log((size + 1) / 2) - np.log(np.arange(1, size // 2 + 1))
         self._weights = weights / weights.sum()
         mass = self._mass = 1 / float(self._weights @ self._weights)
@@ -44,10 +45,10 @@ class Evolution:
     @property
     def spent(self) -> bool:
         """Whether it has shrunk to a point, or has lost its shape."""
-        longest = self._step * self._lengths.max()
-        moves = longest * self._unit > _FINEST * abs(self.mean) + _FINEST**2 * self._unit
+        spread = self._step * self._unit
+        moves = spread > _FINEST * abs(self.mean) + _FINEST**2 * self._first_unit
         skewed = self._lengths.max() > _MOST_SKEW * self._lengths.min()
-        return bool(skewed or not moves.any() or not longest < _WIDEST)
+        return bool(skewed or not moves.any() or not (spread / _WIDEST <= self._first_unit).all())
 
     def draw(self) -> Floats:
         """Return the next generation, with a point in each row."""
@@ -74,6 +75,10 @@ class Evolution:
             least = _LEAST_SPREAD / (self._step * np.sqrt(self._covariance.diagonal()))
             self._unit = np.where(self._whole, np.maximum(self._unit, least), self._unit)
         if self.generations % math.ceil(n / 4) == 0:  # the covariance changes slowly
+            # The variables' sizes move into their units, so that no difference in size is too much.
+            sizes = np.sqrt(self._covariance.diagonal())
+            self._unit, self._path = self._unit * sizes, self._path / sizes
+            self._covariance /= np.outer(sizes, sizes)
             squares, self._axes = np.linalg.eigh(self._covariance)
             self._lengths = np.sqrt(np.maximum(squares, 0.0))
 

@@ -88,13 +88,18 @@ def _call(function: Callable[..., Any], result: Any) -> bool:
     try:
         signature = inspect.signature(function)
     except ValueError:  # some built-in functions have none
-        return function(result.x) is True
+        return _is_true(function(result.x))
     by_name = "intermediate_result" in signature.parameters
     if by_name and _binds(signature, intermediate_result=result):
-        return function(intermediate_result=result) is True
+        return _is_true(function(intermediate_result=result))
     if _binds(signature, result.x):
-        return function(result.x) is True
+        return _is_true(function(result.x))
     return bool(function(result.x.copy(), result))  # the form of trust-constr
+
+
+def _is_true(returned: Any) -> bool:
+    """Only a truth value counts, since a callback may return what it has printed or logged."""
+    return returned is True or returned is np.True_
 
 
 def _binds(signature: inspect.Signature, *arguments: Any, **keywords: Any) -> bool:

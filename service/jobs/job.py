@@ -126,7 +126,8 @@ class Job(Task[JobOptions]):
 
     def end(self, reason: str, error: str | None = None) -> None:
         if self._incumbent.found is None and reason not in ("cancelled", "error", "infeasible"):
-            self.warn(_NOWHERE_DEFINED if self.probes else _NO_CALL if self._external else _NO_TIME)
+            tried = self.probes or (self._external and self.desk.earlier)
+            self.warn(_NOWHERE_DEFINED if tried else _NO_CALL if self._external else _NO_TIME)
         elif self.options.deterministic and reason == "time_limit":
             self.warn(_NOT_REPEATABLE)
         claims = self._claims

@@ -107,3 +107,43 @@ def test_the_edge_beyond_which_a_function_has_no_value_is_followed():
 
     found = deepen.minimize(partial, [-1, -1], bounds=[(-3, 3)] * 2, max_calls=60, seed=1)
     assert found.fun == pytest.approx(5, rel=0.01)
+
+
+@pytest.mark.parametrize("scale", [1e4, 1e6])
+def test_variables_of_very_different_sizes_are_found(scale):
+    found = deepen.minimize(
+        lambda x: (x[0] * scale - 1) ** 2 + (x[1] / scale - 1) ** 2, [1, 1], seed=1
+    )
+    assert found.x == pytest.approx([1 / scale, scale], rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::deepen.DeepenWarning")
+def test_linear_constraints_that_cannot_hold_cost_no_call():
+    watched, row = Watched(distance), optimize.LinearConstraint([1, 1], lb=20)
+    found = deepen.minimize(watched, bounds=[(-5, 5)] * 2, constraints=row)
+    assert not found.success and not watched.points
+
+
+def test_a_function_that_never_has_a_value_is_said_to_be_undefined():
+    with pytest.warns(deepen.DeepenWarning, match="No point was found at which the objective"):
+        assert not deepen.minimize(lambda x: math.nan, [0, 0], seed=1).success
+
+
+def test_a_callback_may_end_it_with_numpys_true():
+    found = deepen.minimize(optimize.rosen, [-1, 2], callback=lambda x: x[0] > 0.5, seed=1)
+    assert found.status == 99
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_a_constraint_that_is_only_clipped_is_still_modelled(seed):
+    slope = np.random.default_rng(seed).normal(size=3)
+    ball = optimize.NonlinearConstraint(lambda x: min(x @ x - 1, 0.2), -np.inf, 0)
+    found = deepen.minimize(
+        lambda x: x @ slope,
+        np.zeros(3),
+        bounds=[(-2, 2)] * 3,
+        constraints=ball,
+        max_calls=60,
+        seed=seed,
+    )
+    assert found.fun == pytest.approx(-np.linalg.norm(slope), rel=1e-3)

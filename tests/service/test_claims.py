@@ -96,6 +96,16 @@ def test_the_gap_is_a_share_of_the_whole_objective_with_its_constant():
     assert job.bound <= -4 and (job.status != "optimal" or job.objective == pytest.approx(-4))
 
 
+def test_a_program_on_which_highs_circles_does_not_hold_up_the_job():
+    bump = "max(0, 1 - (((x - 1.00000000000001)/1.0000000000000099e-07)**2 + ((y - 0.4283542525263891)/4.2835425252638905e-08)**2))"  # noqa: E501
+    cost = f"-2.63*(sin(y - 0.05)/(y - 0.05)) - 1.14*(1/((x - 1)**2 + 1e-14)) - 1140000000000.0142*{bump}"  # noqa: E501
+    document = problem(
+        cost, "2.97*((x - 1)*log(x - 1)) >= -0.999818666247528", x=(0, 3), y=(0.05, 2.05)
+    )
+    job = solve(document, seed=406991, max_probes=300_000, time_limit=100)
+    assert job.feasible and job.stop_reason != "time_limit"
+
+
 def test_a_bound_that_says_nothing_is_not_shown():
     job = solve(problem("1e17*(x*x - x**2) + y", x=(0, 1), y=(1, 2)), max_probes=9)
     assert job.feasible and (job.bound, job.gap) == (None, None)

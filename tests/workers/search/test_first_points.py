@@ -145,7 +145,10 @@ def test_a_narrow_valley_near_the_start_is_found_without_an_upper_bound(start):
     times = np.sort(np.random.default_rng(0).uniform(0, 300, 200))
     variables = [{"name": "a", "lower": 0, "start": 1}, {"name": "w", "lower": 0, "start": start}]
     problem = problem_of(
-        variables, "sum((a * sin(w * array(t)) - array(y))**2)", t=times, y=1.5 * np.sin(40.3 * times)
+        variables,
+        "sum((a * sin(w * array(t)) - array(y))**2)",
+        t=times,
+        y=1.5 * np.sin(40.3 * times),
     )
     settings = Settings(start=problem.variables.start)
     best = Solver(problem, settings).run(Run(1, 3_000_000, quality=1e-8), Control(2)).best

@@ -24,6 +24,9 @@ _OPTIONS: dict[str, Any] = {
 _SOLVE_EFFORT, _EFFORT_BY_SIZE, _STEP_EFFORT, _STEP_BY_SIZE = 200_000, 600, 2000, 15
 _LONGEST_SOLVE = 3e8  # of effort. A longer one is left unfinished, and can be taken up again
 _MOST_LOOKS = 2000  # for an interrupt, in one solve. After that HiGHS is going round in circles
+# On a badly scaled program HiGHS can also circle without a step or a look, and only its clock ends
+# that. It gets many times the seconds that its steps should take.
+_SECONDS_BY_EFFORT = 3e-8
 _VAST = 1e15  # a bound that HiGHS is not given
 _SMALLEST_ROW, _LARGEST_ROW = 1e-2, 1e4  # a row's largest entry is scaled to lie between these
 _LARGEST_COST = 1e9  # HiGHS fails on larger ones. Smaller ones are scaled up to 1 at least
@@ -115,6 +118,8 @@ class Simplex:
         step, self._looks[0] = _STEP_EFFORT + _STEP_BY_SIZE * size + len(self._rows.row), 0
         limit = int(min(max(_LONGEST_SOLVE / step, 1000), 20 * size))
         self.highs.setOptionValue("simplex_iteration_limit", limit)
+        seconds = max(_SECONDS_BY_EFFORT * limit * step, 1.0)
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
         gate.run(self.highs)
         steps = self.highs.getInfo().simplex_iteration_count  # negative after a failure
         self.effort += _SOLVE_EFFORT + _EFFORT_BY_SIZE * size + max(steps, 0) * step

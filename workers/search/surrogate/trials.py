@@ -75,17 +75,14 @@ class Trials:
     def _set_failures_aside(self) -> None:
         """Avoid each point that breaks a row which says only "failed", and not by how much."""
         good = {point: trial for point, trial in self.done.items() if not trial.bad}
-        if len(good) < 2 or self._frame.discrete.all():
+        if len(good) < _TELLING + len(self._frame.inputs) or self._frame.discrete.all():
             return
         rows, values = self._frame.model.rows, np.array([trial.rows for trial in good.values()])
         broken = (values < rows.lower) | (values > rows.upper)
         best = min(map(self._rank, good.values()))
         for row in np.flatnonzero(self._frame.modelled_rows & broken.any(0) & ~broken.all(0)):
             failures, passes = values[broken[:, row], row], values[~broken[:, row], row]
-            # One value may come twice by chance, as where a step changes only another input.
-            two_valued = np.ptp(passes) == 0 and len(good) >= _TELLING + len(self._frame.inputs)
-            repeated = len(failures) >= _TELLING + len(self._frame.inputs)
-            if np.ptp(failures) == 0 and (two_valued or repeated):
+            if len(failures) > 1 and np.ptp(failures) == np.ptp(passes) == 0:
                 for point, fails in zip(good, broken[:, row], strict=True):
                     if fails and self._rank(good[point]) > best:
                         self.done[point] = good[point]._replace(penalised=True)

@@ -8,36 +8,58 @@ from problems.jit.kernels import Floats
 from workers.search.auto.context import RunContext
 from workers.search.tape.tape import evaluate
 
-_POINTS = 200  # on one line
+_FEW, _MANY = 9, 400  # points on a line: to see whether it crosses a ridge, and to search it
+_RADII = -2.5, -0.3  # powers of ten, of the variable's size
+_OF_CHAIN = 0.4  # the share of lines that pass through the chain's point
 _CALL_EFFORT = 3000  # of the Python around one evaluation
-_RADII = -3.0, -0.3  # powers of ten, of the variable's size
 
 
 def scan(context: RunContext) -> None:
-    """Try many values near a variable's start, and polish the best.
+    """Try many values on a line that crosses a ridge, and polish the best.
 
     A local solve sees only the valley that it begins in, and a random point of a wide range is
     seldom near the start. So neither finds a narrow valley close by, as of a fitted frequency.
     """
-    workspace, random, chain = context.workspace, context.random, context.lane.chain
+    workspace, random = context.workspace, context.random
     start = workspace.start_point(np.nan)
-    given = np.flatnonzero(~np.isnan(start))
-    j = random.choice(given)
-    others = chain.x if chain else workspace.sampler.centre()
-    x = np.where(np.isnan(start) | (random.random() < 0.3), others, start)
-    size = min(abs(start[j]) or 1.0, workspace.sampler.width[j])
-    offsets = size * 10 ** random.uniform(*_RADII) * random.uniform(-1, 1, _POINTS)
-    values = np.clip(start[j] + offsets, workspace.model.lower[j], workspace.model.upper[j])
-    values = np.unique(np.rint(values) if workspace.model.integer[j] else values)
-    x[j] = min(values, key=lambda value: _rank(context, x, j, value))
-    context.settle(x, 1e-6)
-    context.judge(x)
+    for j in random.permutation(np.flatnonzero(~np.isnan(start)))[:_FEW]:
+        x, low, high = _line(context, start, j)
+        _, costs = _along(context, x, j, np.linspace(low, high, _FEW))
+        if ((costs[1:-1] > costs[:-2]) & (costs[1:-1] > costs[2:])).any():
+            values = random.uniform(low, high, _MANY)
+            violations, costs = _along(context, x, j, values)
+            x[j] = values[np.lexsort((costs, violations))[0]]
+            x = workspace.sampler.fit(x)
+            context.settle(x, 1e-6)
+            context.judge(x)
+            return
 
 
-def _rank(context: RunContext, x: Floats, j: int, value: float) -> tuple[float, float]:
-    local, x[j] = context.local, value
-    if context.control.due():
-        return np.inf, np.inf
-    violation = evaluate(local.tape, local.extend(x))
-    local.spend(local.tape.effort + _CALL_EFFORT)
-    return max(violation, local.tolerance), float(local.tape.values[local.tape.objective])
+def _line(context: RunContext, start: Floats, j: int) -> tuple[Floats, float, float]:
+    """Return a point, and the ends of the range for its variable j.
+
+    Some lines cross a whole range, since a phase that is stuck at one end may belong at the other.
+    """
+    workspace, random, chain = context.workspace, context.random, context.lane.chain
+    lower, upper = workspace.model.lower[j], workspace.model.upper[j]
+    if chain and random.random() < _OF_CHAIN:
+        x = chain.x.copy()
+        if upper - lower < np.inf:
+            return x, lower, upper
+    else:
+        x = np.where(np.isnan(start), chain.x if chain else workspace.sampler.centre(), start)
+    radius = min(abs(start[j]) or 1.0, upper - lower) * 10 ** random.uniform(*_RADII)
+    return x, max(start[j] - radius, lower), min(start[j] + radius, upper)
+
+
+def _along(context: RunContext, x: Floats, j: int, values: Floats) -> tuple[Floats, Floats]:
+    """Return the violation, if it is above the tolerance, and the cost at each value."""
+    local, (violations, costs) = context.local, np.full((2, len(values)), np.inf)
+    for place, value in enumerate(np.rint(values) if local.model.integer[j] else values):
+        if context.control.due():
+            break
+        x[j] = value
+        violations[place] = max(evaluate(local.tape, local.extend(x)), local.tolerance)
+        costs[place] = local.tape.values[local.tape.objective]
+        local.spend(local.tape.effort + _CALL_EFFORT)
+    return violations, costs

@@ -150,7 +150,7 @@ _TABLE = (
     Heuristic(outer, _sizeable_relaxable, 0.7, after=_LINEAR_AFTER, once=True, seeking=2.0),
     Heuristic(sub_mip, _sizeable_relaxable, 1.5, from_chain=True, after=_LINEAR_AFTER),
     Heuristic(basin_hop, _mixed, 0.2, from_chain=True),
-    Heuristic(scan, _small_and_started, 0.7),
+    Heuristic(scan, _small_and_started, 1.0),
 )
 
 
