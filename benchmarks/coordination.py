@@ -26,7 +26,7 @@ from service import server
 from service.config import Config
 from service.jobs.coordinator import read_here
 from workers.pool.base import Handle, Pool
-from workers.runtime.messages import Found, Report, Result
+from workers.runtime.messages import Found, RunResult, WorkerReport
 
 
 class Simulated(Handle):
@@ -44,8 +44,8 @@ class Simulated(Handle):
             self._left -= wait
             point = sleeping.gain(self._run, wait)
             found = Found(point, np.zeros(0)) if point else None
-            ended = [Result(self._run.probes, False, self._seconds, found=found)]
-            value = Report(found=found) if self._left else Report(ended)
+            ended = [RunResult(self._run.probes, False, self._seconds, found=found)]
+            value = WorkerReport(found=found) if self._left else WorkerReport(ended)
         if ticket is not None:
             loop.call_later(wait, self.answer, ticket, pickle.loads(pickle.dumps(value)))
 

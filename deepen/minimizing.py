@@ -16,12 +16,18 @@ from deepen.modelling.model import Model
 from deepen.simulators import cheap
 from deepen.simulators.evaluators import Record, answer_of
 from deepen.simulators.journal import Journal
-from deepen.simulators.process import Outcome, Process, attempt
+from deepen.simulators.process import CallOutcome, Process, attempt
 from deepen.simulators.request import Simulators, records_of
-from deepen.simulators.scipy_forms import Condition, Floats, Joined, read_bounds, read_constraints
+from deepen.simulators.scipy_forms import (
+    Condition,
+    Floats,
+    JoinedFunctions,
+    read_bounds,
+    read_constraints,
+)
 from deepen.simulators.scipy_options import read_options
 from deepen.simulators.scipy_results import Callback, result_at, result_of, result_without_job
-from deepen.simulators.space import Space
+from deepen.simulators.space import InputSpace
 from deepen.solving import carry_out, stall_unless_limited
 
 if TYPE_CHECKING:
@@ -60,9 +66,11 @@ def minimize(
         warn(warning)
     options, limit, own = read.job, read.job.get("max_calls"), read.arguments
     calls_file = own.get("calls_file", calls_file)
-    space = Space(*read_bounds(bounds, x0), own.get("integrality", integrality))
+    space = InputSpace(*read_bounds(bounds, x0), own.get("integrality", integrality))
     conditions = read_constraints(constraints, len(space.start))
-    joined = Joined(fun, args if isinstance(args, tuple) else (args,), conditions, read.gradient)
+    joined = JoinedFunctions(
+        fun, args if isinstance(args, tuple) else (args,), conditions, read.gradient
+    )
     journal = None if calls_file is None else Journal(calls_file)
     paid, given = journal.records if journal else [], records_of(options.get("calls") or [])
     stall_unless_limited(options)
@@ -120,7 +128,7 @@ def minimize(
     return result
 
 
-def _is_cheap(joined: Joined, points: Iterator[Floats], made: list[Record]) -> bool:
+def _is_cheap(joined: JoinedFunctions, points: Iterator[Floats], made: list[Record]) -> bool:
     """Time the first few calls, and add them to those that were made.
 
     One that is slow may only have had to import something.
@@ -159,7 +167,7 @@ def _as_one_search(job: Job, ending: str, calls: int, elapsed: float) -> Job:
     return job.model_copy(update={"stop_reason": reason, "progress": progress})
 
 
-def _record(x: list[float], outcome: Outcome) -> Record:
+def _record(x: list[float], outcome: CallOutcome) -> Record:
     record = {"function": _NAME, "arguments": [x], **answer_of(outcome), "point": x}
     if not outcome.value:
         return record
@@ -167,7 +175,7 @@ def _record(x: list[float], outcome: Outcome) -> Record:
     return record | {"outputs": flat, "sizes": list(map(len, outcome.value))}
 
 
-def _points(space: Space, seed: Any, linear: Sequence[Condition]) -> Iterator[Floats]:
+def _points(space: InputSpace, seed: Any, linear: Sequence[Condition]) -> Iterator[Floats]:
     """Yield the start, and then points at random. Each is moved to where the linear rows hold."""
     random = np.random.default_rng(seed)
     for turn in range(_MOST_FIRST_CALLS):
@@ -184,7 +192,7 @@ def _points(space: Space, seed: Any, linear: Sequence[Condition]) -> Iterator[Fl
         yield x
 
 
-def _model(space: Space, linear: Sequence[Condition], goal: Joined | Floats) -> Model:
+def _model(space: InputSpace, linear: Sequence[Condition], goal: JoinedFunctions | Floats) -> Model:
     """Return the model that minimises the function, or the distance to a point."""
     model = Model(getattr(getattr(goal, "objective", None), "__name__", "minimize"))
     columns = zip(space.whole, space.lower, space.upper, space.start, strict=True)
@@ -196,7 +204,7 @@ def _model(space: Space, linear: Sequence[Condition], goal: Joined | Floats) -> 
     )
     for place, own in enumerate(linear):
         _constrain(model, f"linear[{place}]", own.body @ x, own)
-    if not isinstance(goal, Joined):
+    if not isinstance(goal, JoinedFunctions):
         model.minimize(((x - goal) ** 2).sum())
         return model
     outputs = model.call(goal, x, outputs=sum(goal.sizes), name=_NAME)
@@ -207,7 +215,7 @@ def _model(space: Space, linear: Sequence[Condition], goal: Joined | Floats) -> 
     return model
 
 
-def _vector(space: Space, job: Job) -> Floats:
+def _vector(space: InputSpace, job: Job) -> Floats:
     return np.array(list(job.x.values()), float) if job.x else space.start
 
 
@@ -230,7 +238,7 @@ def _constrain(model: Model, name: str, body: Any, condition: Condition) -> None
 
 
 def _first_calls(
-    joined: Joined,
+    joined: JoinedFunctions,
     points: Iterator[Floats],
     known: list[Record],
     most: float,

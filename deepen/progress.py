@@ -18,7 +18,7 @@ _NOTEBOOK_PAUSE = 0.15
 _LONG_SEARCH = 2.0  # seconds; after a shorter one, the result's own warnings come soon enough
 
 
-class Progress:
+class ProgressDisplay:
     """On a terminal, one line that is rewritten. Elsewhere, a log of the news."""
 
     def __init__(self, quiet: bool = False) -> None:
@@ -29,7 +29,7 @@ class Progress:
         self._warned, self._warns = 0, True
 
     @classmethod
-    def for_python(cls, wanted: bool | None) -> Progress:
+    def for_python(cls, wanted: bool | None) -> ProgressDisplay:
         """By default, it is shown only where somebody is watching."""
         shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
         if hasattr(shell, "kernel") and wanted is not False:
@@ -76,7 +76,7 @@ class Progress:
             print(characters, end="", file=sys.stderr, flush=True)
 
 
-class _InNotebook(Progress):
+class _InNotebook(ProgressDisplay):
     """One line under the cell, which is rewritten."""
 
     def __init__(self) -> None:

@@ -95,12 +95,12 @@ def _see_through(
     progress: bool | None,
     interruptible: bool,
 ) -> Job:
-    from deepen.progress import Progress
+    from deepen.progress import ProgressDisplay
 
     told, begun, cancelled = None, False, False
     dismissed = False  # the callback has ended the job, and is not called again
     evaluators: Evaluators | None = None
-    with Progress.for_python(progress) as shown, contextlib.ExitStack() as stack:
+    with ProgressDisplay.for_python(progress) as shown, contextlib.ExitStack() as stack:
         while True:
             try:
                 job = search.latest(wait=cancelled or not (evaluators and evaluators.inline))

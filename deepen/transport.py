@@ -78,11 +78,11 @@ class Transport:
         except (ImportError, ValueError, httpx.InvalidURL) as error:
             if proxy is None:
                 raise
-            mend = "Write it as http://HOST:PORT"
+            hint = "Write it as http://HOST:PORT"
             if isinstance(error, ImportError):
-                mend = "For SOCKS, `pip install socksio`"
+                hint = "For SOCKS, `pip install socksio`"
             raise DeepenError(
-                f"cannot use the proxy in {proxy.variable}. {mend}; "
+                f"cannot use the proxy in {proxy.variable}. {hint}; "
                 f"or add {address.host} to NO_PROXY"
             ) from None
 
@@ -126,12 +126,12 @@ class Transport:
                 yield response
         except httpx.TransportError as error:
             reason = str(error) or type(error).__name__
-            mend = "Is `deepen serve` running there?"
+            hint = "Is `deepen serve` running there?"
             if "CERTIFICATE_VERIFY_FAILED" in reason:
-                mend = "Name the file of the authority that signed it in SSL_CERT_FILE"
+                hint = "Name the file of the authority that signed it in SSL_CERT_FILE"
             elif self._proxy:
-                mend = f"{mend} Can the proxy reach it, or does it belong in NO_PROXY?"
-            raise DeepenError(f"no answer from {self.url}{self._via} ({reason}). {mend}") from None
+                hint = f"{hint} Can the proxy reach it, or does it belong in NO_PROXY?"
+            raise DeepenError(f"no answer from {self.url}{self._via} ({reason}). {hint}") from None
 
     @property
     def _via(self) -> str:

@@ -120,7 +120,7 @@ class Subscripted(_Columns[str]):
         return map(form.__mod__, zip(*self.subscripts.T.tolist(), strict=True))
 
 
-class Joined(_Columns[str]):
+class JoinedNames(_Columns[str]):
     """Several sequences of names, end to end."""
 
     def __init__(self, parts: Sequence[Sequence[str]]) -> None:
@@ -294,7 +294,9 @@ class ConstraintList:
         if len(parts) == 1:
             return parts[0]
         columns = zip(*((part.node, part.lower, part.upper) for part in parts), strict=True)
-        return Constraints(Joined([part.names for part in parts]), *map(np.concatenate, columns))
+        return Constraints(
+            JoinedNames([part.names for part in parts]), *map(np.concatenate, columns)
+        )
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ def explores(lane: int, large: bool) -> bool:
 
 
 def role(
-    lane: int, lanes: int, shares: Mapping[str, float], paid: Mapping[str, float]
+    lane: int, lanes: int, shares: Mapping[str, float], reward_rates: Mapping[str, float]
 ) -> dict[str, float]:
     """The parts of a specialist's time, by kind.
 
@@ -25,7 +25,9 @@ def role(
     specialist has an equal piece. So each works out its own, and few change when the votes do.
     """
     total = sum(shares.values())
-    votes = {kind: share / total + _TRUST * paid.get(kind, 0.0) for kind, share in shares.items()}
+    votes = {
+        kind: share / total + _TRUST * reward_rates.get(kind, 0.0) for kind, share in shares.items()
+    }
     number, count = lane - GENERALISTS, max(lanes, lane + 1) - GENERALISTS
     scale, end, parts = count / sum(votes.values()), 0.0, {}
     for kind, vote in votes.items():

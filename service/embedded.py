@@ -85,11 +85,11 @@ class _Session:
             self._orders.put_nowait(tuple(details))
         elif kind == "answer" and self._job:
             try:
-                self._job.desk.answer(*details)
+                self._job.call_queue.answer(*details)
             except (
                 ProblemError
             ) as error:  # nobody else would answer, so the job would wait for ever
-                self._job.desk.answer(details[0], {"error": str(error)})
+                self._job.call_queue.answer(details[0], {"error": str(error)})
         elif kind == "claim" and self._job:
             claim = asyncio.create_task(self._claim(self._job))
             self._claims.add(claim)
@@ -97,7 +97,9 @@ class _Session:
 
     async def _claim(self, job: Job) -> None:
         external = external_names(job.functions)
-        if not job.stop_reason and (call := await job.desk.claim(external, _FOR_EVER, _FOR_EVER)):
+        if not job.stop_reason and (
+            call := await job.call_queue.claim(external, _FOR_EVER, _FOR_EVER)
+        ):
             self.send("call", call)
 
     def _started(self, options: Json) -> Coordinator:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from problems.expressions.draft import Draft
+from problems.expressions.draft import GraphDraft
 from problems.expressions.operators import OPERATORS
 from problems.model import Constraint, Constraints, Problem
 
@@ -24,7 +24,7 @@ class Jacobian(NamedTuple):
 
 def differentiate(problem: Problem) -> Jacobian:
     """By one reverse sweep for each row."""
-    graph = Draft.of(problem.graph)
+    graph = GraphDraft.of(problem.graph)
     entries, rows, columns = [], [], []
     for row, output in enumerate(problem.outputs[: 1 + len(problem.constraints)]):
         shares: dict[int, list[int]] = {output: [graph.constant(1)]}
@@ -46,7 +46,7 @@ def differentiate(problem: Problem) -> Jacobian:
     return Jacobian(derived, rows, columns)
 
 
-def _beneath(graph: Draft, root: int) -> list[int]:
+def _beneath(graph: GraphDraft, root: int) -> list[int]:
     """The nodes that `root` is computed from, and itself, in order."""
     seen, waiting = {root}, [root]
     while waiting:
@@ -56,7 +56,7 @@ def _beneath(graph: Draft, root: int) -> list[int]:
     return sorted(seen)
 
 
-def _slopes(graph: Draft, node: int) -> Iterator[tuple[int, int]]:
+def _slopes(graph: GraphDraft, node: int) -> Iterator[tuple[int, int]]:
     """Each operand that the node's value moves with, and the partial derivative."""
     op, args, data = graph.nodes[node]
     if op == "sum":
@@ -75,7 +75,7 @@ def _slopes(graph: Draft, node: int) -> Iterator[tuple[int, int]]:
 class _Symbol:
     """Stands in for `emit.Real`, so that an operator's `slopes` write nodes of a graph."""
 
-    graph: Draft
+    graph: GraphDraft
     node: int
 
     def node_of(self, other: Any) -> int:

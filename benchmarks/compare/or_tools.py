@@ -14,7 +14,7 @@ from benchmarks.compare.nl_file import Unreadable
 from problems.evaluation.check import node_values
 from problems.model import Problem
 from problems.presolve.bounds import enclosures
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from problems.presolve.reduce import standard
 from workers.search.permutations.pairs import pairs_of
 from workers.search.permutations.tour import tour_of
@@ -59,7 +59,7 @@ def _route(distance: list[list[int]], rules: Rules, clock: Clock) -> None:
     routing.SolveWithParameters(settings)
 
 
-def _satisfy(problem: Problem, model: Model, rules: Rules, clock: Clock) -> None:
+def _satisfy(problem: Problem, model: SearchModel, rules: Rules, clock: Clock) -> None:
     sat, values = cp_model.CpModel(), list[Any]()
     lows, highs = enclosures(model)
     tables = [[_whole(entry) for entry in table] for table in model.graph.tables]
@@ -104,7 +104,7 @@ def _satisfy(problem: Problem, model: Model, rules: Rules, clock: Clock) -> None
     solver.solve(sat, Relay())
 
 
-def _first_values(problem: Problem, model: Model) -> list[int]:
+def _first_values(problem: Problem, model: SearchModel) -> list[int]:
     """Of every node, with each permutation in order: a hint, which gives CP-SAT a first point."""
     x = model.lower.copy()
     for group in problem.variables.permutations:

@@ -15,9 +15,9 @@ import numpy as np
 from deepen.modelling.indexing import broadcast_to, indexed, rearranged, reshaped
 from deepen.modelling.nodes import (
     DTYPES,
+    ArrayNode,
     Builtin,
     Kind,
-    Node,
     Term,
     as_node,
     kind_of,
@@ -41,7 +41,7 @@ from deepen.modelling.ufuncs import apply, matrix_product
 Axes = int | tuple[int, ...] | None
 
 
-def reduce(name: str, a: Term, axis: Axes = None, keepdims: bool = False) -> Node:
+def reduce(name: str, a: Term, axis: Axes = None, keepdims: bool = False) -> ArrayNode:
     """Return the sum, prod, mean, min, max, all or any along these axes."""
     result, shape = as_node(a), shape_of(a)
     along = _numbered(axis, len(shape))
@@ -63,17 +63,17 @@ def _numbered(axis: Axes, count: int) -> list[int]:
     return sorted(int(each) % count for each in np.ravel(axis))
 
 
-def _reduced_once(name: str, array: Node, axis: int | None) -> Node:
+def _reduced_once(name: str, array: ArrayNode, axis: int | None) -> ArrayNode:
     others = [] if axis is None else [at for at in range(len(array.shape)) if at != axis]
     shape, axes = tuple(array.shape[at] for at in others), tuple(array.axes[at] for at in others)
     kinds = {"all": Kind.TRUTH, "any": Kind.TRUTH, "mean": Kind.REAL}
     kind = array.kind if name in ("min", "max") else kinds.get(name) or numeric_kind(array)
     form = call_form(Builtin(name), 1, "" if axis is None else f", axis={axis}")
     compute, logical = functools.partial(getattr(np, name), axis=axis), name in ("all", "any")
-    return Node(name, form, (array,), compute, shape, kind, logical=logical, axes=axes)
+    return ArrayNode(name, form, (array,), compute, shape, kind, logical=logical, axes=axes)
 
 
-def norm(x: Term, ord: Any = None, axis: Axes = None, keepdims: bool = False) -> Node:
+def norm(x: Term, ord: Any = None, axis: Axes = None, keepdims: bool = False) -> ArrayNode:
     is_vector = len(_numbered(axis, len(shape_of(x)))) == 1
     if ord is None or ord in ("fro", "f") or (ord == 2 and is_vector):
         return apply(np.sqrt, reduce("sum", infix("**", x, 2), axis, keepdims))
@@ -89,7 +89,7 @@ def norm(x: Term, ord: Any = None, axis: Axes = None, keepdims: bool = False) ->
     return infix("**", total, 1 / float(ord))
 
 
-def var(a: Term, axis: Axes = None, ddof: float = 0, keepdims: bool = False) -> Node:
+def var(a: Term, axis: Axes = None, ddof: float = 0, keepdims: bool = False) -> ArrayNode:
     shape = shape_of(a)
     freedom = math.prod(shape[at] for at in _numbered(axis, len(shape))) - float(ddof)
     if freedom <= 0:
@@ -98,11 +98,11 @@ def var(a: Term, axis: Axes = None, ddof: float = 0, keepdims: bool = False) -> 
     return infix("/", reduce("sum", squares, axis, keepdims), freedom)
 
 
-def std(a: Term, axis: Axes = None, ddof: float = 0, keepdims: bool = False) -> Node:
+def std(a: Term, axis: Axes = None, ddof: float = 0, keepdims: bool = False) -> ArrayNode:
     return apply(np.sqrt, var(a, axis, ddof, keepdims))
 
 
-def diff(a: Term, n: int = 1, axis: int = -1) -> Node:
+def diff(a: Term, n: int = 1, axis: int = -1) -> ArrayNode:
     """Of truth values, it tells where neighbours differ."""
     result, symbol = as_node(a), "!=" if kind_of(a) is Kind.TRUTH else "-"
     for _ in range(n):
@@ -112,7 +112,7 @@ def diff(a: Term, n: int = 1, axis: int = -1) -> Node:
     return result
 
 
-def cumsum(a: Term, axis: int | None = None) -> Node:
+def cumsum(a: Term, axis: int | None = None) -> ArrayNode:
     if axis is None or not shape_of(a):
         a, axis = _flat(a), 0
     along = int(axis) % len(a.shape)
@@ -147,24 +147,24 @@ def dot(a: Term, b: Term) -> Term:
     return reshaped(matrix_product(rows, b), (*left[:-1], *right[:-2], right[-1]))
 
 
-def outer(a: Term, b: Term) -> Node:
+def outer(a: Term, b: Term) -> ArrayNode:
     column = _flat(a)
     return apply(np.multiply, reshaped(column, (*column.shape, 1)), _flat(b))
 
 
-def trace(a: Term, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Node:
+def trace(a: Term, offset: int = 0, axis1: int = 0, axis2: int = 1) -> ArrayNode:
     diagonal = rearranged(lambda arrays: np.diagonal(arrays[0], offset, axis1, axis2), [a])
     return reduce("sum", diagonal, None if len(diagonal.shape) == 1 else -1)
 
 
-def diag(v: Term, k: int = 0) -> Node:
+def diag(v: Term, k: int = 0) -> ArrayNode:
     if len(shape_of(v)) > 1:
         return rearranged(lambda arrays: np.diag(arrays[0], k), [v])
     # np.diag fills the other places with 0, which is the place of the zero that comes first.
     return rearranged(lambda arrays: np.diag(arrays[1], k), [_zero_like(v), v])
 
 
-def triangle(keep: Callable[..., Any], m: Term, k: int = 0) -> Node:
+def triangle(keep: Callable[..., Any], m: Term, k: int = 0) -> ArrayNode:
     """`keep` is np.tril or np.triu. A member that is left out may be undefined."""
     return where(keep(np.ones(shape_of(m)[-2:], bool), k), m, _zero_like(m))
 
@@ -172,7 +172,7 @@ def triangle(keep: Callable[..., Any], m: Term, k: int = 0) -> Node:
 def polyval(p: Term, x: Term) -> Term:
     """By Horner's rule."""
     coefficients = [
-        indexed(p, [at]) if isinstance(p, Node) else _plain(p[at]) for at in range(p.shape[0])
+        indexed(p, [at]) if isinstance(p, ArrayNode) else _plain(p[at]) for at in range(p.shape[0])
     ]
     result = coefficients[0] if coefficients else 0
     for coefficient in coefficients[1:]:
@@ -209,7 +209,7 @@ def interp(x: Term, xp: Term, fp: Term) -> Term:
     return infix("+", result, infix("*", indexed(passed, [..., -1]), indexed(ends, [-1])))
 
 
-def _shares_passed(x: Term, starts: Any, ends: Any) -> Node:
+def _shares_passed(x: Term, starts: Any, ends: Any) -> ArrayNode:
     """Return, along a new last axis, how much of each piece lies at or below x: from 0 to 1."""
     x, steps = reshaped(x, (*shape_of(x), 1)), starts == ends
     ramps = infix("/", infix("-", clip(x, starts, ends), starts), np.where(steps, 1, ends - starts))

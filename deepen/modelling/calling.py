@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deepen.modelling.nodes import Kind, Node, Term
+from deepen.modelling.nodes import ArrayNode, Kind, Term
 from deepen.modelling.operations import call_form
 
 
@@ -33,9 +33,9 @@ class Calls:
         self.name, self.function = name, function
         self._paid: list[tuple[Any, Any]] = []
 
-    def node(self, operands: Sequence[Term]) -> Node:
+    def node(self, operands: Sequence[Term]) -> ArrayNode:
         form = call_form(self.name, len(operands))
-        node = Node("call", form, tuple(operands), self._value, self._shape, Kind.REAL)
+        node = ArrayNode("call", form, tuple(operands), self._value, self._shape, Kind.REAL)
         node.varies = True  # even on plain data, its value is not known before the solve
         return node
 

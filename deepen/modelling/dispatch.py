@@ -16,8 +16,8 @@ from deepen.modelling.indexing import reshaped
 from deepen.modelling.libraries import Run, as_in_library, check_aligned, check_all_aligned
 from deepen.modelling.nodes import (
     DTYPES,
+    ArrayNode,
     Kind,
-    Node,
     as_node,
     dense,
     kind_of,
@@ -185,11 +185,11 @@ def _call_in_library(function: Callable[..., Any], call: Call, what: str, run: R
     return as_in_library(_built(function, call), call.operands, what, run, call.in_numpy)
 
 
-def _built(function: Callable[..., Any], call: Call) -> Node:
+def _built(function: Callable[..., Any], call: Call) -> ArrayNode:
     """NumPy runs first, on ones. It refuses bad arguments, and tells the result's type."""
     ones: list[Any] = [
         np.ones(each.term.shape, DTYPES[each.term.kind])
-        if isinstance(each.term, Node)
+        if isinstance(each.term, ArrayNode)
         else each.term
         for each in call.operands
     ]
@@ -217,6 +217,6 @@ def _check_clip_of_pandas(operands: Sequence[Operand]) -> None:
         warn(f"where the bounds of this clip cross, it follows NumPy and not pandas. {advice}")
 
 
-def _with_total(result: Operand, total: Node) -> Operand:
+def _with_total(result: Operand, total: ArrayNode) -> Operand:
     assert result.container
     return Operand(result.term, dataclasses.replace(result.container, total=total))

@@ -18,7 +18,7 @@ from deepen.modelling.libraries import (
     indexed_in_library,
     pandas_caller,
 )
-from deepen.modelling.nodes import Kind, Node, Shape, as_node
+from deepen.modelling.nodes import ArrayNode, Kind, Shape, as_node
 from deepen.modelling.operands import Container, Operand, subscript
 from deepen.modelling.writer import sketch
 
@@ -68,9 +68,9 @@ class Expression(Operand):
     # It has no subclass, because Python would let a subclass on the right turn a comparison round.
     __slots__ = ("_tried_as_index",)
     __array_priority__ = __pandas_priority__ = 10_000
-    term: Node
+    term: ArrayNode
 
-    def __init__(self, term: Node, container: Container | None = None) -> None:
+    def __init__(self, term: ArrayNode, container: Container | None = None) -> None:
         self.term, self.container = term, container
         self._tried_as_index = False
 
@@ -218,4 +218,4 @@ class Expression(Operand):
 
 def _expression(result: Operand) -> Expression:
     term = result.term
-    return Expression(term if isinstance(term, Node) else as_node(term), result.container)
+    return Expression(term if isinstance(term, ArrayNode) else as_node(term), result.container)

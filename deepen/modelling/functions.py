@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from deepen.modelling.expression import Expression
-from deepen.modelling.nodes import Builtin, Kind, Node
+from deepen.modelling.nodes import ArrayNode, Builtin, Kind
 from deepen.modelling.operands import dense_term
 from deepen.modelling.operations import call_form
 
@@ -19,4 +19,4 @@ def alldiff(values: Any) -> Expression:
         return len(np.unique(members)) == np.size(members)
 
     form, operands = call_form(Builtin("alldiff"), 1), (dense_term(values),)
-    return Expression(Node("alldiff", form, operands, compute, (), Kind.TRUTH, logical=True))
+    return Expression(ArrayNode("alldiff", form, operands, compute, (), Kind.TRUTH, logical=True))

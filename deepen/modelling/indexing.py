@@ -15,10 +15,10 @@ from deepen.modelling.nodes import (
     ATOM,
     LOGIC,
     MOVE,
+    ArrayNode,
     Builtin,
     Form,
     Kind,
-    Node,
     Shape,
     Term,
     as_node,
@@ -31,12 +31,14 @@ from deepen.modelling.nodes import (
 )
 from deepen.modelling.operations import call_form
 
-Subscript = Any  # an int, a slice, None, an Ellipsis, an array of integers or truths, or a Node
+Subscript = (
+    Any  # an int, a slice, None, an Ellipsis, an array of integers or truths, or a ArrayNode
+)
 
 _SIMPLE = frozenset((int, slice))
 
 
-def indexed(array: Node, key: Sequence[Subscript]) -> Node:
+def indexed(array: ArrayNode, key: Sequence[Subscript]) -> ArrayNode:
     """Return `array[key]`."""
     if 0 < len(key) <= len(array.shape) and _SIMPLE.issuperset(map(type, key)):
         return _sliced(array, key)
@@ -49,7 +51,7 @@ def indexed(array: Node, key: Sequence[Subscript]) -> Node:
     return _picked(array, parts, shape, _kept_axes(array, parts, shape))
 
 
-def _sliced(array: Node, key: Sequence[int | slice]) -> Node:
+def _sliced(array: ArrayNode, key: Sequence[int | slice]) -> ArrayNode:
     """Return `array[key]` for integers and slices. A model built in loops does this very often."""
     shape, axes = array.shape[len(key) :], array.axes[len(key) :]
     for at in range(len(key) - 1, -1, -1):
@@ -70,7 +72,7 @@ def _sliced_axis(axis: Axis, length: int, kept: range) -> Axis:
 
 def example_subscript(part: Subscript) -> Any:
     """Return a subscript of plain data that picks as many members as this one."""
-    if not isinstance(part, Node):
+    if not isinstance(part, ArrayNode):
         return part
     if not part.varies:
         return value_of(part)
@@ -81,7 +83,9 @@ def example_subscript(part: Subscript) -> Any:
     return np.zeros(part.shape, int)
 
 
-def _written_out(array: Node, key: Sequence[Subscript], examples: Sequence[Any]) -> list[Subscript]:
+def _written_out(
+    array: ArrayNode, key: Sequence[Subscript], examples: Sequence[Any]
+) -> list[Subscript]:
     """Return the key with each mask as the positions that it picks, and `...` as slices."""
     masks = [np.asarray(example).dtype == bool for example in examples]
     counts = [
@@ -100,7 +104,7 @@ def _written_out(array: Node, key: Sequence[Subscript], examples: Sequence[Any])
         elif not np.ndim(example):
             raise IndexError("True or False cannot be an index: write x[None] to add an axis")
         else:
-            if isinstance(part, Node):
+            if isinstance(part, ArrayNode):
                 used = sum(each is not None for each in parts)
                 for axis, own in zip(array.axes[used:], part.axes, strict=False):
                     axis.pair_with(own)
@@ -108,7 +112,7 @@ def _written_out(array: Node, key: Sequence[Subscript], examples: Sequence[Any])
     return parts
 
 
-def _kept_axes(array: Node, parts: list[Subscript], shape: Shape) -> tuple[Axis, ...]:
+def _kept_axes(array: ArrayNode, parts: list[Subscript], shape: Shape) -> tuple[Axis, ...]:
     """Return the axes of the result."""
     axes: list[Axis] = []
     remaining = zip(array.axes, array.shape, strict=True)
@@ -125,8 +129,8 @@ def _kept_axes(array: Node, parts: list[Subscript], shape: Shape) -> tuple[Axis,
 
 
 def _picked(
-    array: Node, parts: Sequence[Subscript], shape: Shape, axes: tuple[Axis, ...] | None
-) -> Node:
+    array: ArrayNode, parts: Sequence[Subscript], shape: Shape, axes: tuple[Axis, ...] | None
+) -> ArrayNode:
     if not parts:
         return array
     form: list[str | int] = [ATOM, "["]
@@ -138,7 +142,9 @@ def _picked(
         return _members_at(values, parts, subscripts)
 
     operands, kind = (array, *filter(_is_operand, parts)), array.kind
-    return Node(MOVE, tuple(form), operands, compute, shape, kind, logical=array.logical, axes=axes)
+    return ArrayNode(
+        MOVE, tuple(form), operands, compute, shape, kind, logical=array.logical, axes=axes
+    )
 
 
 def _members_at(values: Any, parts: Sequence[Subscript], subscripts: Sequence[Any]) -> Any:
@@ -155,7 +161,7 @@ def _members_at(values: Any, parts: Sequence[Subscript], subscripts: Sequence[An
 
 
 def _is_operand(part: Subscript) -> bool:
-    return isinstance(part, (Node, np.ndarray))
+    return isinstance(part, (ArrayNode, np.ndarray))
 
 
 def _written(part: int | slice | None) -> str:
@@ -165,13 +171,13 @@ def _written(part: int | slice | None) -> str:
     return ":".join("" if end is None else str(int(operator.index(end))) for end in ends)
 
 
-def transposed(array: Node) -> Node:
+def transposed(array: ArrayNode) -> ArrayNode:
     if len(array.shape) < 2:
         return array
     return _moved(array, (ATOM, ".T"), np.transpose, array.shape[::-1], array.axes[::-1])
 
 
-def without_labels(array: Node) -> Node:
+def without_labels(array: ArrayNode) -> ArrayNode:
     """Return the same members on new axes, which have met no labels."""
     return _moved(array, (ATOM,), lambda values: values, array.shape, None)
 
@@ -179,7 +185,7 @@ def without_labels(array: Node) -> Node:
 def reshaped(array: Term, shape: Shape) -> Term:
     if shape_of(array) == shape:
         return array
-    if not isinstance(array, Node):
+    if not isinstance(array, ArrayNode):
         return np.reshape(array, shape) if shape else array.item()
     axes = None
     if [n for n in shape if n != 1] == [n for n in array.shape if n != 1]:
@@ -190,20 +196,26 @@ def reshaped(array: Term, shape: Shape) -> Term:
 
 
 def _moved(
-    array: Node, form: Form, move: Callable[[Any], Any], shape: Shape, axes: tuple[Axis, ...] | None
-) -> Node:
-    return Node(MOVE, form, (array,), move, shape, array.kind, logical=array.logical, axes=axes)
+    array: ArrayNode,
+    form: Form,
+    move: Callable[[Any], Any],
+    shape: Shape,
+    axes: tuple[Axis, ...] | None,
+) -> ArrayNode:
+    return ArrayNode(
+        MOVE, form, (array,), move, shape, array.kind, logical=array.logical, axes=axes
+    )
 
 
 def broadcast_to(array: Term, shape: Shape) -> Term:
-    if not isinstance(array, Node):
+    if not isinstance(array, ArrayNode):
         return np.broadcast_to(array, shape) if shape else array
     if array.shape == shape:
         return array
     return rearranged(lambda places: np.broadcast_to(places[0], shape), [array])
 
 
-def rearranged(how: Callable[[list[Any]], Any], operands: Sequence[Term]) -> Node:
+def rearranged(how: Callable[[list[Any]], Any], operands: Sequence[Term]) -> ArrayNode:
     """Return what `how` makes of a list of arrays, given that it only moves their members about."""
     shapes = list(map(shape_of, operands))
     starts = list(itertools.accumulate(map(math.prod, shapes), initial=0))
@@ -215,19 +227,19 @@ def rearranged(how: Callable[[list[Any]], Any], operands: Sequence[Term]) -> Nod
         result = reshaped(source, chosen.shape)
     else:
         result = indexed(reshaped(source, places.shape), [chosen if chosen.ndim else int(chosen)])
-    if any(isinstance(operand, Node) and operand.shape for operand in operands):
+    if any(isinstance(operand, ArrayNode) and operand.shape for operand in operands):
         _pair_intact_axes(result, chosen, operands, starts)
     return result
 
 
 def _pair_intact_axes(
-    result: Node, chosen: Any, operands: Sequence[Term], starts: list[int]
+    result: ArrayNode, chosen: Any, operands: Sequence[Term], starts: list[int]
 ) -> None:
     """Pair each axis of an operand with the axis of the result along which it now runs, if any."""
     first_use = np.full(starts[-1] + 1, -1)
     first_use[chosen.ravel()[::-1]] = np.arange(chosen.size)[::-1]
     for operand, start in zip(operands, starts, strict=False):
-        if not isinstance(operand, Node) or not operand.shape or first_use[start] < 0:
+        if not isinstance(operand, ArrayNode) or not operand.shape or first_use[start] < 0:
             continue
         corner = np.unravel_index(first_use[start], chosen.shape)
         for own, along in itertools.product(range(len(operand.shape)), range(chosen.ndim)):
@@ -238,7 +250,7 @@ def _pair_intact_axes(
                     result.axes[along].pair_with(operand.axes[own])
 
 
-def _joined(operands: Sequence[Term]) -> Node:
+def _joined(operands: Sequence[Term]) -> ArrayNode:
     """Return the members of all operands, flattened and laid end to end."""
     sizes = [math.prod(shape_of(operand)) for operand in operands]
     parts = tuple(
@@ -251,6 +263,6 @@ def _joined(operands: Sequence[Term]) -> Node:
         is_logical(part) or (kind_of(part) is Kind.TRUTH and not varies(part)) for part in parts
     )
     shape, kind = (sum(sizes),), common_kind(parts)
-    return Node(
+    return ArrayNode(
         "join", form, parts, lambda *values: np.hstack(values), shape, kind, logical=logical
     )

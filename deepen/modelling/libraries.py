@@ -19,7 +19,7 @@ from deepen.errors import warn
 from deepen.labels import labels_of, shown
 from deepen.modelling.axes import is_default
 from deepen.modelling.indexing import Subscript, example_subscript, indexed, rearranged, reshaped
-from deepen.modelling.nodes import DTYPES, Kind, Node, Term, dense, shape_of, value_of, varies
+from deepen.modelling.nodes import DTYPES, ArrayNode, Kind, Term, dense, shape_of, value_of, varies
 from deepen.modelling.operands import Container, Operand, contained, container_of, subscript
 from deepen.modelling.ufuncs import NO_PRODUCT_OF_TRUTHS
 
@@ -67,7 +67,7 @@ def as_in_library(
 
 def _stand_in(term: Term, random: np.random.Generator) -> Any:
     """Return the value of data, and for anything else random numbers of its shape and type."""
-    if not isinstance(term, Node):
+    if not isinstance(term, ArrayNode):
         return term
     if not term.varies:
         return value_of(term)[()]
@@ -122,7 +122,7 @@ def check_all_aligned(operands: Sequence[Operand]) -> None:
             check_aligned(own, other)
 
 
-def indexed_in_library(array: Node, container: Container, key: Any) -> Operand:
+def indexed_in_library(array: ArrayNode, container: Container, key: Any) -> Operand:
     """Return `array[key]` as its container means it, which for pandas may be by label."""
     parts = key if isinstance(key, tuple) else (key,)
     if any(map(_holds_variable, parts)):
@@ -167,7 +167,7 @@ def _may_be_label(container: Container) -> bool:
     return len(container.labels) > 1 or not is_default(container.labels[0])
 
 
-def _indexed_by_variables(array: Node, container: Container, key: list[Subscript]) -> Operand:
+def _indexed_by_variables(array: ArrayNode, container: Container, key: list[Subscript]) -> Operand:
     """A variable is always a position."""
     if len(key) == 1 and _may_be_label(container):
         raise IndexError(

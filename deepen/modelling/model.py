@@ -19,8 +19,8 @@ from deepen.modelling.expression import Expression
 from deepen.modelling.indexing import reshaped
 from deepen.modelling.nodes import (
     DTYPES,
+    ArrayNode,
     Kind,
-    Node,
     Shape,
     Term,
     dense,
@@ -56,7 +56,7 @@ class Model:
         self.name = name
         self._symbols: dict[str, Symbol] = {}
         self._variables: list[dict[str, Any]] = []
-        self._constraints: dict[str, list[Node]] = {}
+        self._constraints: dict[str, list[ArrayNode]] = {}
         self._objective: tuple[str, Any] = ("minimize", 0)
         self._calls: dict[str, Calls] = {}
 

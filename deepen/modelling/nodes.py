@@ -11,7 +11,7 @@ import numpy as np
 from deepen.modelling.axes import Axis
 
 Shape = tuple[int, ...]
-Term = Any  # a Node, or data: a Python number, a NumPy array or a sparse matrix in COO format
+Term = Any  # a ArrayNode, or data: a Python number, a NumPy array or a sparse matrix in COO format
 # Text, and in place of each operand the level below which it needs brackets.
 Form = tuple[str | int, ...]
 # How tightly a form binds, in the document language.
@@ -44,7 +44,7 @@ class Builtin(str):
     __slots__ = ()
 
 
-class Node:
+class ArrayNode:
     """An operation on nodes and data, whose result is an array of any shape."""
 
     __slots__ = (
@@ -72,18 +72,18 @@ class Node:
         self.axes = tuple(map(Axis, shape)) if axes is None else axes
         self.varies: bool = not operands
         for operand in operands:
-            if isinstance(operand, Node) and operand.varies:
+            if isinstance(operand, ArrayNode) and operand.varies:
                 self.varies = True
                 break
 
 
 def varies(term: Term) -> bool:
     """Whether it holds a variable. A variable is the only node that has no operands."""
-    return isinstance(term, Node) and term.varies
+    return isinstance(term, ArrayNode) and term.varies
 
 
 def is_logical(term: Term) -> bool:
-    return isinstance(term, Node) and term.logical
+    return isinstance(term, ArrayNode) and term.logical
 
 
 def shape_of(term: Term) -> Shape:
@@ -91,11 +91,11 @@ def shape_of(term: Term) -> Shape:
 
 
 def axes_of(term: Term) -> tuple[Axis, ...]:
-    return term.axes if isinstance(term, Node) else tuple(map(Axis, shape_of(term)))
+    return term.axes if isinstance(term, ArrayNode) else tuple(map(Axis, shape_of(term)))
 
 
 def kind_of(term: Term) -> Kind:
-    if isinstance(term, Node):
+    if isinstance(term, ArrayNode):
         return term.kind
     return _PYTHON_KINDS.get(type(term)) or _KINDS[term.dtype.kind]
 
@@ -113,20 +113,20 @@ def numeric_kind(*terms: Term) -> Kind:
     return Kind.REAL if float in [DTYPES[kind_of(term)] for term in terms] else Kind.INTEGER
 
 
-def as_node(term: Term, kind: Kind | None = None) -> Node:
+def as_node(term: Term, kind: Kind | None = None) -> ArrayNode:
     """Return a node with the term's value, whose members are of the same type as `kind`."""
     kind = kind or kind_of(term)
-    if isinstance(term, Node) and DTYPES[term.kind] is DTYPES[kind]:
+    if isinstance(term, ArrayNode) and DTYPES[term.kind] is DTYPES[kind]:
         return term
     shape, axes = shape_of(term), axes_of(term)
-    return Node(MOVE, (ATOM,), (dense(term),), lambda value: value, shape, kind, axes=axes)
+    return ArrayNode(MOVE, (ATOM,), (dense(term),), lambda value: value, shape, kind, axes=axes)
 
 
 def dense(term: Term) -> Term:
     return term.toarray() if hasattr(term, "tocoo") else term
 
 
-def in_order(roots: Iterable[Term]) -> Iterator[Node]:
+def in_order(roots: Iterable[Term]) -> Iterator[ArrayNode]:
     """Yield each node beneath these once, after its operands."""
     seen: set[int] = set()
     waiting = [(root, False) for root in roots][::-1]
@@ -134,7 +134,7 @@ def in_order(roots: Iterable[Term]) -> Iterator[Node]:
         term, opened = waiting.pop()
         if opened:
             yield term
-        elif isinstance(term, Node) and id(term) not in seen:
+        elif isinstance(term, ArrayNode) and id(term) not in seen:
             seen.add(id(term))
             waiting.append((term, True))
             waiting += [(each, False) for each in reversed(term.operands)]
@@ -145,12 +145,12 @@ def value_of(term: Term, variable: Callable[[Any], Any] | None = None) -> Any:
 
     It is computed in doubles, as the solver does, and only then given the type of its kind.
     """
-    if not isinstance(term, Node):
+    if not isinstance(term, ArrayNode):
         return np.asarray(dense(term))
     values: dict[int, Any] = {}
 
     def known(operand: Term) -> Any:
-        if isinstance(operand, Node):
+        if isinstance(operand, ArrayNode):
             return values[id(operand)]
         return operand if hasattr(operand, "tocoo") else np.asarray(operand, float)
 

@@ -14,7 +14,7 @@ import numpy as np
 from deepen.labels import labels_of
 from deepen.modelling.data import as_numbers, check_unmasked
 from deepen.modelling.indexing import Subscript, rearranged
-from deepen.modelling.nodes import Node, Term, as_node, dense, shape_of
+from deepen.modelling.nodes import ArrayNode, Term, as_node, dense, shape_of
 
 _PLAIN_NUMBERS = frozenset((int, float, bool, np.float64, np.int64))
 
@@ -29,7 +29,7 @@ class Container:
     is_matrix: bool = False  # for which * is the matrix product
     is_sparse: bool = False
     # After a DataFrame's sum() and the like, which work by column: the result for all members.
-    total: Node | None = None
+    total: ArrayNode | None = None
 
 
 class Operand:
@@ -108,7 +108,7 @@ def _stacked(members: list[Any] | tuple[Any, ...]) -> Term:
     if len(shapes := set(map(shape_of, terms))) > 1:
         listed = " and ".join(map(str, sorted(shapes)))
         raise ValueError(f"a list with members of the shapes {listed} is no array: use np.hstack")
-    if not any(isinstance(term, Node) for term in terms):
+    if not any(isinstance(term, ArrayNode) for term in terms):
         return np.array(terms)
     return rearranged(np.array, terms)
 

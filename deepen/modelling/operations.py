@@ -16,10 +16,10 @@ from deepen.modelling.nodes import (
     PRODUCT,
     SIGN,
     SUM,
+    ArrayNode,
     Builtin,
     Form,
     Kind,
-    Node,
     Shape,
     Term,
     axes_of,
@@ -58,7 +58,7 @@ def broadcast(operands: Sequence[Term]) -> tuple[Shape, tuple[Axis, ...]]:
             f"the shapes {' and '.join(map(str, shapes))} do not fit together. "
             "x.T exchanges axes, and x[:, None] adds one"
         ) from None
-    nodes = [array for array in arrays if isinstance(array, Node)]
+    nodes = [array for array in arrays if isinstance(array, ArrayNode)]
     if nodes and all(node.shape == shape and node.axes == nodes[0].axes for node in nodes):
         return shape, nodes[0].axes
     axes: dict[int, Axis] = {}
@@ -69,7 +69,7 @@ def broadcast(operands: Sequence[Term]) -> tuple[Shape, tuple[Axis, ...]]:
     return shape, tuple(axes.get(place) or Axis(shape[place]) for place in range(-len(shape), 0))
 
 
-def infix(symbol: str, left: Term, right: Term, kind: Kind | None = None) -> Node:
+def infix(symbol: str, left: Term, right: Term, kind: Kind | None = None) -> ArrayNode:
     """Return the operator on these two, with its sides in this order."""
     (compute, level), operands = INFIXES[symbol], (left, right)
     shape, axes = broadcast(operands)
@@ -77,12 +77,12 @@ def infix(symbol: str, left: Term, right: Term, kind: Kind | None = None) -> Nod
     if kind is None:
         kind = Kind.TRUTH if logical else Kind.REAL if symbol == "/" else numeric_kind(left, right)
     form = _FORMS[symbol]
-    return Node(
+    return ArrayNode(
         symbol, form, operands, compute, shape, kind, level=level, logical=logical, axes=axes
     )
 
 
-def compared(symbol: str, left: Term, right: Term) -> Node:
+def compared(symbol: str, left: Term, right: Term) -> ArrayNode:
     """Return the comparison, with a side that holds no variable on the right.
 
     Python exchanges the sides of `140 <= x` without telling us, and NumPy does not. The sign of a
@@ -93,9 +93,11 @@ def compared(symbol: str, left: Term, right: Term) -> Node:
     return infix(symbol, left, right)
 
 
-def negated(term: Term) -> Node:
+def negated(term: Term) -> ArrayNode:
     shape, kind, axes = shape_of(term), numeric_kind(term), axes_of(term)
-    return Node("negative", ("-", POWER), (term,), np.negative, shape, kind, level=SIGN, axes=axes)
+    return ArrayNode(
+        "negative", ("-", POWER), (term,), np.negative, shape, kind, level=SIGN, axes=axes
+    )
 
 
 def call_form(name: str, count: int, tail: str = "") -> Form:
@@ -106,22 +108,22 @@ def call_form(name: str, count: int, tail: str = "") -> Form:
 
 def memberwise(
     name: str, compute: Callable[..., Any], *operands: Term, kind: Kind = Kind.REAL, tail: str = ""
-) -> Node:
+) -> ArrayNode:
     """Return a function of the language whose result has the common shape of its operands."""
     shape, axes = broadcast(operands)
     form = call_form(Builtin(name), len(operands), tail)
-    return Node(name, form, operands, compute, shape, kind, axes=axes)
+    return ArrayNode(name, form, operands, compute, shape, kind, axes=axes)
 
 
-def minimum(a: Term, b: Term) -> Node:
+def minimum(a: Term, b: Term) -> ArrayNode:
     return memberwise("minimum", np.minimum, a, b, kind=common_kind((a, b)))
 
 
-def maximum(a: Term, b: Term) -> Node:
+def maximum(a: Term, b: Term) -> ArrayNode:
     return memberwise("maximum", np.maximum, a, b, kind=common_kind((a, b)))
 
 
-def where(condition: Term, x: Term, y: Term) -> Node:
+def where(condition: Term, x: Term, y: Term) -> ArrayNode:
     """A choice between two conditions is a condition too. One of them may be plain truth values."""
     result = memberwise("where", np.where, condition, x, y, kind=common_kind((x, y)))
     result.logical = (is_logical(x) or is_logical(y)) and all(
@@ -131,25 +133,25 @@ def where(condition: Term, x: Term, y: Term) -> Node:
     return result
 
 
-def truth(term: Term) -> Node:
+def truth(term: Term) -> ArrayNode:
     """Return the condition that the term is not zero."""
     return term if is_logical(term) else infix("!=", term, 0)
 
 
-def connected(word: str, left: Term, right: Term, kind: Kind = Kind.TRUTH) -> Node:
+def connected(word: str, left: Term, right: Term, kind: Kind = Kind.TRUTH) -> ArrayNode:
     """Return `left and right`, or `left or right`."""
     a, b = truth(left), truth(right)
     join = np.logical_and if word == "and" else np.logical_or
     shape, axes = broadcast((a, b))
     if not shape:
         form: Form = (COMPARISON, f" {word} ", COMPARISON)
-        return Node(word, form, (a, b), join, (), kind, level=LOGIC, logical=True)
+        return ArrayNode(word, form, (a, b), join, (), kind, level=LOGIC, logical=True)
     # The language has these two words only for single numbers, so arrays use `where`.
     operands, form = (a, b, a) if word == "and" else (a, a, b), call_form(Builtin("where"), 3)
-    return Node(word, form, operands, np.where, shape, kind, logical=True, axes=axes)
+    return ArrayNode(word, form, operands, np.where, shape, kind, logical=True, axes=axes)
 
 
-def product(left: Term, right: Term) -> Node:
+def product(left: Term, right: Term) -> ArrayNode:
     """Return `left @ right`. Either may be a sparse matrix."""
     a, b = shape_of(left), shape_of(right)
     inner = -min(len(b), 2)
@@ -160,4 +162,6 @@ def product(left: Term, right: Term) -> Node:
     shape = (*stack, *a[-2:-1], *(b[-1:] if len(b) > 1 else ()))
     axes = (*map(Axis, stack), *own[-2:-1], *(other[-1:] if len(b) > 1 else ()))
     form, kind = (PRODUCT, " @ ", PRODUCT + 1), numeric_kind(left, right)
-    return Node("@", form, (left, right), operator.matmul, shape, kind, level=PRODUCT, axes=axes)
+    return ArrayNode(
+        "@", form, (left, right), operator.matmul, shape, kind, level=PRODUCT, axes=axes
+    )

@@ -11,13 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from deepen.modelling.indexing import broadcast_to
-from deepen.modelling.nodes import LOGIC, MOVE, Kind, Node, Term, as_node, shape_of
+from deepen.modelling.nodes import LOGIC, MOVE, ArrayNode, Kind, Term, as_node, shape_of
 from deepen.modelling.operations import MIRRORED, infix
 
 _DEEPEST_CHOICE = 20  # np.where within np.where; what lies deeper becomes a single row
 
 
-def rows_of(conditions: Sequence[Node]) -> list[Node]:
+def rows_of(conditions: Sequence[ArrayNode]) -> list[ArrayNode]:
     """Return one constraint for each condition, or for each of the parts that & has joined."""
     rows, waiting = [], list(conditions)[::-1]
     sides: dict[int, tuple[Term, ...]] = {}
@@ -30,13 +30,13 @@ def rows_of(conditions: Sequence[Node]) -> list[Node]:
     return rows
 
 
-def _exposed(condition: Node, sides: dict[int, tuple[Term, ...]], depth: int) -> Node:
+def _exposed(condition: ArrayNode, sides: dict[int, tuple[Term, ...]], depth: int) -> ArrayNode:
     """Return the same condition as a new node, which no other expression shares.
 
     `sides` keeps the sides of each comparison after broadcasting, by its id.
     """
     moves, inner = [], condition
-    while inner.op in (MOVE, "name") and isinstance(inner.operands[0], Node):
+    while inner.op in (MOVE, "name") and isinstance(inner.operands[0], ArrayNode):
         moves += [inner] if inner.op == MOVE else []
         inner = inner.operands[0]
     if inner.op in MIRRORED:
@@ -60,15 +60,15 @@ def _exposed(condition: Node, sides: dict[int, tuple[Term, ...]], depth: int) ->
         test, *branches = inner.operands
         yes, no = (_exposed(as_node(branch), sides, depth + 1) for branch in branches)
         form = ("(", LOGIC + 1, " if ", LOGIC + 1, " else ", LOGIC + 1, ")")
-        return Node("if", form, (yes, test, no), _choose, (), Kind.TRUTH, logical=True)
+        return ArrayNode("if", form, (yes, test, no), _choose, (), Kind.TRUTH, logical=True)
     return condition
 
 
-def _after(moves: list[Node], side: Term) -> Term:
+def _after(moves: list[ArrayNode], side: Term) -> Term:
     """Return the side with its members picked as those of the comparison were."""
     for move in reversed(moves):
         others = move.operands[1:]
-        if isinstance(side, Node) or any(isinstance(other, Node) for other in others):
+        if isinstance(side, ArrayNode) or any(isinstance(other, ArrayNode) for other in others):
             side = _with_operands(move, side, *others)
         else:
             side = move.compute(np.asarray(side), *others)
@@ -76,8 +76,8 @@ def _after(moves: list[Node], side: Term) -> Term:
     return side
 
 
-def _with_operands(node: Node, *operands: Term) -> Node:
-    return Node(node.op, node.form, operands, node.compute, node.shape, Kind.REAL)
+def _with_operands(node: ArrayNode, *operands: Term) -> ArrayNode:
+    return ArrayNode(node.op, node.form, operands, node.compute, node.shape, Kind.REAL)
 
 
 def _choose(yes: Term, test: Term, no: Term) -> Term:

@@ -10,7 +10,7 @@ from math import inf
 
 import numpy as np
 
-from deepen.modelling.nodes import MOVE, Kind, Node, Term, dense, in_order
+from deepen.modelling.nodes import MOVE, ArrayNode, Kind, Term, dense, in_order
 from deepen.modelling.symbols import Variable
 
 Span = tuple[float, float]
@@ -60,13 +60,13 @@ def _spans(term: Term) -> dict[int, Span]:
 
 
 def _span(term: Term, spans: dict[int, Span]) -> Span:
-    if isinstance(term, Node):
+    if isinstance(term, ArrayNode):
         return spans[id(term)]
     numbers = np.asarray(dense(term), float)
     return (numbers.min(), numbers.max()) if numbers.size else (0, 0)
 
 
-def _from_operands(node: Node, own: list[Span]) -> Span:
+def _from_operands(node: ArrayNode, own: list[Span]) -> Span:
     if isinstance(node, Variable):
         return node.span
     if node.logical or node.kind is Kind.TRUTH:

@@ -11,8 +11,8 @@ import numpy as np
 from deepen.modelling.nodes import (
     ATOM,
     POWER,
+    ArrayNode,
     Kind,
-    Node,
     Shape,
     Term,
     axes_of,
@@ -26,7 +26,7 @@ from deepen.modelling.operands import operand
 _MODULES = ("np", "numpy", "math", "Math")  # the language reads np.T as a name in a module
 
 
-class Symbol(Node):
+class Symbol(ArrayNode):
     """A node that a document refers to by its name."""
 
     __slots__ = ("name", "owner")

@@ -12,8 +12,8 @@ import numpy as np
 
 from deepen.modelling.nodes import (
     DTYPES,
+    ArrayNode,
     Kind,
-    Node,
     Term,
     as_node,
     dense,
@@ -56,7 +56,7 @@ _NAMES = {
 }  # fmt: skip
 
 
-def apply(ufunc: np.ufunc, *operands: Term) -> Node:
+def apply(ufunc: np.ufunc, *operands: Term) -> ArrayNode:
     """Return the ufunc's result, or raise an error if a model cannot give what NumPy would."""
     if ufunc is np.matmul:
         return matrix_product(*operands)
@@ -130,13 +130,13 @@ def _check_integer_power(base: Term, exponent: Term) -> None:
         )
 
 
-def matrix_product(left: Term, right: Term) -> Node:
+def matrix_product(left: Term, right: Term) -> ArrayNode:
     if kind_of(left) is kind_of(right) is Kind.TRUTH:
         raise TypeError(NO_PRODUCT_OF_TRUTHS)
     return product(left, right)
 
 
-def _bitwise(word: str, a: Term, b: Term) -> Node:
+def _bitwise(word: str, a: Term, b: Term) -> ArrayNode:
     """On 0 and 1, the bitwise operators agree with the logical ones."""
     for term in (a, b):
         low, high = span_of(term) if kind_of(term) is Kind.INTEGER else (0, 1)
@@ -150,7 +150,7 @@ def _bitwise(word: str, a: Term, b: Term) -> Node:
     return connected(word, a, b, widest)
 
 
-def _invert(term: Term) -> Node:
+def _invert(term: Term) -> ArrayNode:
     if kind_of(term) is Kind.INTEGER:
         raise TypeError(
             "~ takes conditions and binary variables. On other integers NumPy inverts their bits: "
@@ -159,13 +159,13 @@ def _invert(term: Term) -> Node:
     return infix("==", term, 0, kind_of(term))
 
 
-def _reciprocal(x: Term) -> Node:
+def _reciprocal(x: Term) -> ArrayNode:
     if DTYPES[kind_of(x)] is not float:
         raise TypeError("np.reciprocal of integers is rounded to an integer: write 1 / k")
     return infix("/", 1, x)
 
 
-def _skipping_nan(extreme: Callable[[Term, Term], Node], a: Term, b: Term) -> Node:
+def _skipping_nan(extreme: Callable[[Term, Term], ArrayNode], a: Term, b: Term) -> ArrayNode:
     if may_be_nan(a) or may_be_nan(b):
         raise TypeError(
             "np.fmin and np.fmax skip a value that is undefined, and a model cannot. Write "
@@ -174,7 +174,7 @@ def _skipping_nan(extreme: Callable[[Term, Term], Node], a: Term, b: Term) -> No
     return extreme(a, b)
 
 
-def _xlogy(x: Term, y: Term) -> Node:
+def _xlogy(x: Term, y: Term) -> ArrayNode:
     return where(infix("==", x, 0), 0.0, infix("*", x, apply(np.log, y)))
 
 

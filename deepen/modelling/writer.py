@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from deepen.modelling.nodes import LOGIC, SIGN, Builtin, Node, Term, in_order
+from deepen.modelling.nodes import LOGIC, SIGN, ArrayNode, Builtin, Term, in_order
 from deepen.modelling.symbols import Named, Symbol
 
 _DEEPEST = 30  # brackets within each other, beyond which a part gets a name
@@ -51,7 +51,7 @@ class Writer:
             else:
                 depths[id(part)] = depth
 
-    def _name(self, node: Node, text: str) -> None:
+    def _name(self, node: ArrayNode, text: str) -> None:
         """From now on, write the node as the name of a new subexpression."""
         name = self._names[id(node)] = next(self._fresh)
         self.subexpressions[name] = text
@@ -70,7 +70,7 @@ class Writer:
                 yield self._builtin(item) if type(item) is Builtin else item
                 continue
             value, least = item
-            if not isinstance(value, Node):
+            if not isinstance(value, ArrayNode):
                 yield self._data(value, least)
             elif id(value) in self._names:
                 yield self._names[id(value)]
@@ -107,7 +107,7 @@ class Writer:
         return f"{array}({self._names[key]})"
 
 
-def sketch(node: Node) -> str:
+def sketch(node: ArrayNode) -> str:
     """Return the beginning of its text."""
     text = "".join(itertools.islice(Writer((), ()).pieces(node), _SKETCH))
     return text if len(text) <= _SKETCH else f"{text[:_SKETCH]}..."

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deepen.simulators.evolution import Evolution
-from deepen.simulators.process import Outcome, attempt
-from deepen.simulators.scipy_forms import Floats, Joined
-from deepen.simulators.space import Space
+from deepen.simulators.process import CallOutcome, attempt
+from deepen.simulators.scipy_forms import Floats, JoinedFunctions
+from deepen.simulators.space import InputSpace
 
 CHEAP = 0.001  # seconds for a call
 _NO_LONGER_CHEAP = 4 * CHEAP  # on average, once the calls have taken a second
@@ -32,15 +32,15 @@ _ON_BOUND = 1e-3  # of a variable's spread: a draw that passes a bound by less s
 Rank = tuple[float, float]  # the violation, if it is above the tolerance, and the cost
 
 
-class Made(NamedTuple):
+class FinishedCall(NamedTuple):
     """A call."""
 
     rank: Rank
     x: list[float]
-    outcome: Outcome
+    outcome: CallOutcome
 
 
-def suits(options: dict[str, Any], joined: Joined) -> bool:
+def suits(options: dict[str, Any], joined: JoinedFunctions) -> bool:
     """Whether the options leave the number of calls open, and need nothing of a job.
 
     A search by rank cannot follow an equality. A wrong option is left for the job to name.
@@ -59,7 +59,7 @@ def suits(options: dict[str, Any], joined: Joined) -> bool:
 
 
 class CheapSearch:
-    def __init__(self, joined: Joined, space: Space, options: dict[str, Any]) -> None:
+    def __init__(self, joined: JoinedFunctions, space: InputSpace, options: dict[str, Any]) -> None:
         self._joined, self._space, self._options = joined, space, options
         self._random, self._began = np.random.default_rng(options["seed"]), time.perf_counter()
         self._tolerance = options.get("tolerance", 1e-6)
@@ -71,14 +71,14 @@ class CheapSearch:
             (own.body, *own.sides(len(own.body), "a LinearConstraint")) for own in joined.linear
         ]
         self.calls, self._call_seconds = 0, 0.0
-        self.best: list[Made] = []  # in order
-        self.failure: Made | None = None  # the first
+        self.best: list[FinishedCall] = []  # in order
+        self.failure: FinishedCall | None = None  # the first
 
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self._began
 
-    def run(self, tell: Callable[[Made], bool]) -> str | None:
+    def run(self, tell: Callable[[FinishedCall], bool]) -> str | None:
         """Return the reason to stop, or None if the calls have become dear.
 
         `tell` gets each better point, and ends the search by returning True.
@@ -139,7 +139,7 @@ class CheapSearch:
             self.best = heapq.nsmallest(2 * n + 2, self.best + made, key=lambda call: call.rank)
             yield self.best[:1] != leader
 
-    def _try(self, x: Floats) -> tuple[Rank, Made | None]:
+    def _try(self, x: Floats) -> tuple[Rank, FinishedCall | None]:
         """A point that breaks a linear constraint is ranked by that alone, without a call."""
         if self._linear and (miss := sum(_miss(a @ x, low, high) for a, low, high in self._linear)):
             return (math.inf, miss), None
@@ -147,14 +147,14 @@ class CheapSearch:
         self._call_seconds += outcome.seconds
         if outcome.error or any(None in part for part in outcome.value):
             if outcome.error and not self.failure:
-                self.failure = Made((math.inf, math.inf), x.tolist(), outcome)
+                self.failure = FinishedCall((math.inf, math.inf), x.tolist(), outcome)
             return (math.inf, math.inf), None
         (cost,), *parts = outcome.value
         miss = sum(
             _miss(np.array(part), *sides) for part, sides in zip(parts, self._sides, strict=True)
         )
         rank = miss if miss > self._tolerance else 0.0, cost
-        return rank, Made(rank, x.tolist(), outcome)
+        return rank, FinishedCall(rank, x.tolist(), outcome)
 
 
 def _miss(values: Floats, lower: Floats, upper: Floats) -> float:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Protocol
 
 from deepen.errors import DeepenError
-from deepen.simulators.process import Abandoned, Outcome, Process, attempt
+from deepen.simulators.process import Abandoned, CallOutcome, Process, attempt
 
 Record = dict[str, Any]
 Functions = Mapping[str, Callable[..., Any]]
@@ -80,7 +80,7 @@ class Evaluators:
         except BaseException as error:
             self._raised.append(error)
 
-    def _take(self, run: Callable[..., Outcome]) -> None:
+    def _take(self, run: Callable[..., CallOutcome]) -> None:
         if call := self._source.claim():
             with self._source.holding(call):
                 answer = answer_of(run(call["function"], call["arguments"]))
@@ -89,7 +89,7 @@ class Evaluators:
                 self._source.answer(call, answer)
 
 
-def answer_of(outcome: Outcome) -> Record:
+def answer_of(outcome: CallOutcome) -> Record:
     return {"outputs": outcome.value, "error": outcome.error, "seconds": outcome.seconds}
 
 

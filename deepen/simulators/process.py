@@ -29,21 +29,21 @@ class Abandoned(Exception):
     """The call was no longer wanted."""
 
 
-class Outcome(NamedTuple):
+class CallOutcome(NamedTuple):
     value: Any = None
     error: str | None = None
     seconds: float = 0.0
 
 
-def attempt(function: Callable[..., Any], arguments: Sequence[Any]) -> Outcome:
+def attempt(function: Callable[..., Any], arguments: Sequence[Any]) -> CallOutcome:
     """In this process. Only a `DeepenError`, or what is no `Exception`, is raised again."""
     began = time.perf_counter()
     try:
-        return Outcome(function(*arguments), None, time.perf_counter() - began)
+        return CallOutcome(function(*arguments), None, time.perf_counter() - began)
     except DeepenError:
         raise
     except Exception as error:
-        return Outcome(None, f"{type(error).__name__}: {error}", time.perf_counter() - began)
+        return CallOutcome(None, f"{type(error).__name__}: {error}", time.perf_counter() - began)
 
 
 class Process:
@@ -59,7 +59,7 @@ class Process:
 
     def call(
         self, arguments: Sequence[Any], timeout: float | None, unwanted: Callable[[], bool]
-    ) -> Outcome:
+    ) -> CallOutcome:
         """As `attempt`. Raises `Abandoned`."""
         self.start(unwanted)
         began = time.monotonic()
@@ -71,7 +71,7 @@ class Process:
             how = f"signal {-status}" if status < 0 else f"status {status}"
             late = isinstance(error, TimeoutError)
             reason = f"no answer within {timeout:g} s" if late else f"its process ended with {how}"
-            return Outcome(None, reason, time.monotonic() - began)
+            return CallOutcome(None, reason, time.monotonic() - began)
         if isinstance(outcome, BaseException):
             raise outcome
         return outcome
@@ -133,7 +133,7 @@ def main(descriptor: int) -> None:
         connection.send(trouble)
         while True:
             arguments = connection.recv()
-            outcome: Outcome | BaseException
+            outcome: CallOutcome | BaseException
             try:
                 outcome = attempt(function, arguments)
             except BaseException as error:

@@ -40,8 +40,8 @@ class Simulators:
         counts = {name: own["outputs"] for name, own in job.functions.items() if own["external"]}
         own = {name: function for name, function in self.functions.items() if name in counts}
         if missing := [name for name in counts if name not in own and all_]:
-            mend = f'Give functions={{"{missing[0]}": your_function}}'
-            raise DeepenError(f"nothing evaluates {missing[0]}. {mend}")
+            hint = f'Give functions={{"{missing[0]}": your_function}}'
+            raise DeepenError(f"nothing evaluates {missing[0]}. {hint}")
         if not own:
             return None
         return Evaluators(own, counts, source, workers, job.options["call_timeout"], self._keep)

@@ -39,7 +39,7 @@ class Condition(NamedTuple):
         try:
             lower, upper = np.broadcast_to(lower, count), np.broadcast_to(upper, count)
         except ValueError:
-            raise Misfit(f"the bounds of {name} do not fit its {count} values") from None
+            raise ResultShapeError(f"the bounds of {name} do not fit its {count} values") from None
         return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
     def forbids(self, values: Floats, name: str) -> bool:
@@ -49,12 +49,12 @@ class Condition(NamedTuple):
         return bool((np.asarray(self.keep_feasible, bool) & (lower != upper) & ~holds).any())
 
 
-class Misfit(DeepenError, ValueError):
+class ResultShapeError(DeepenError, ValueError):
     """A function's result has the wrong shape. SciPy raises `ValueError` for that."""
 
 
 @dataclass(frozen=True)
-class Joined:
+class JoinedFunctions:
     """The objective and the constraints. One call evaluates it and the nonlinear ones together."""
 
     objective: Callable[..., Any]
@@ -87,7 +87,9 @@ class Joined:
             if callable(own.body):
                 values = known[place] if place in known else own.values(x, f"constraint {place}")
                 if self.sizes and len(values) != (before := self.sizes[len(parts)]):
-                    raise Misfit(f"constraint {place} gave {before} values, and now {len(values)}")
+                    raise ResultShapeError(
+                        f"constraint {place} gave {before} values, and now {len(values)}"
+                    )
                 parts.append(values.tolist())
         return [as_outputs(part) for part in parts]
 
@@ -95,7 +97,7 @@ class Joined:
         result = self.objective(np.array(x, float), *self.args)
         values = numbers_in(result[0] if self.with_gradient else result, "the objective")
         if len(values) != 1:
-            raise Misfit(f"the objective must return one number, not {len(values)}")
+            raise ResultShapeError(f"the objective must return one number, not {len(values)}")
         if values[0] == -np.inf:
             raise ValueError("the objective is -inf, so the problem may be unbounded")
         return values

@@ -11,7 +11,7 @@ from deepen.simulators.scipy_forms import Floats
 _VAST = 1e5  # times the size of its start: such a range says nothing of a variable's scale
 
 
-class Space:
+class InputSpace:
     def __init__(
         self, lower: Floats, upper: Floats, start: Floats | None, integrality: Any
     ) -> None:

@@ -12,7 +12,7 @@ _DEEPEST = 100  # a condition nested deeper still holds, but gives the search no
 _OPPOSITES = {"lt": "le", "le": "lt", "eq": "ne", "ne": "eq"}  # with the sides exchanged
 
 
-class Rows:
+class RowBuilder:
     """Adds constraints to a builder. One that is added inside a branch binds only there."""
 
     def __init__(self, builder: Builder) -> None:

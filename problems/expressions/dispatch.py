@@ -110,7 +110,11 @@ def _curvature(typing: Any, code: Any, a: Any, b: Any) -> Any:
                 return 0.0, 0.0, inf
             if operator.arity == 2:
                 return (*operator.curvature(a, b), inf)
-            bend = operator.greatest_bend(a) if operator.greatest_bend else inf
+            bend = (
+                operator.greatest_second_derivative(a)
+                if operator.greatest_second_derivative
+                else inf
+            )
             return operator.curvature(a), 0.0, bend
 
         return context.make_tuple(builder, signature.return_type, switch(builder, args[0], 3, case))

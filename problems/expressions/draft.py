@@ -65,7 +65,7 @@ class NodeList(Batches):
         return self._regular(LOOKUP, (positions,), (1.0,), table)
 
 
-class Draft:
+class GraphDraft:
     """Builds and holds nodes, which are known by their place in `nodes`. Constants are folded.
 
     Nodes that it begins with, or that are added to `nodes` in batches, are not merged with others.
@@ -78,7 +78,7 @@ class Draft:
         self._table_places: dict[tuple[float, ...], int] = {}
 
     @classmethod
-    def of(cls, graph: Graph) -> Draft:
+    def of(cls, graph: Graph) -> GraphDraft:
         """With the same nodes in the same places, to build on."""
         draft = cls()
         draft.nodes.extend(

@@ -59,7 +59,7 @@ class Operator:
     # for each while the other is fixed.
     curvature: Callable[..., Any] | None = None
     # From the operand's interval: a number that the size of the second derivative never exceeds.
-    greatest_bend: Callable[[Interval], Real | float] | None = None
+    greatest_second_derivative: Callable[[Interval], Real | float] | None = None
     # Whether its result is an integer always, or whenever its operands are integers.
     whole: Literal["always", "kept"] | None = None
     jumps: bool = False  # it has a slope, and yet is not continuous
@@ -113,7 +113,7 @@ def _logarithm(name: str, base: float, inverse: intervals.Enclosure) -> Operator
 def _wave(name: str, slope: Callable[[Real], Real]) -> Operator:
     return _library(
         name, lambda a, r: (slope(a), -r), intervals.wave(name, slope), total=True,
-        curvature=curvature.wave(name), greatest_bend=lambda a: 1.0,
+        curvature=curvature.wave(name), greatest_second_derivative=lambda a: 1.0,
     )  # fmt: skip
 
 
@@ -121,7 +121,7 @@ def _sigmoid(name: str, slopes: Callable[..., Any], limit: float, **more: Any) -
     """An increasing function whose slope is greatest at zero, and whose size is at most `limit`."""
     return _library(
         name, slopes, rising(name, values=(-limit, limit)), total=True,
-        curvature=curvature.concave_above_zero, greatest_bend=lambda a: 1.0, **more,
+        curvature=curvature.concave_above_zero, greatest_second_derivative=lambda a: 1.0, **more,
     )  # fmt: skip
 
 
@@ -278,7 +278,7 @@ OPERATORS: dict[str, Operator] = {
         1, lambda a: a * a * a, lambda a: a * a * a, intervals.cube,
         lambda a, r: (3 * a * a, 6 * a), total=True, whole="kept", rising=True,
         inverse=lambda r, a: (rising("cbrt")(r),), curvature=curvature.convex_above_zero,
-        greatest_bend=lambda a: 6 * intervals.magnitude(a)[1],
+        greatest_second_derivative=lambda a: 6 * intervals.magnitude(a)[1],
     ),
     "div": Operator(
         2, operator.truediv, lambda a, b: b.pick("!=", 0.0, a / b, nan), intervals.divide,
@@ -385,7 +385,7 @@ OPERATORS: dict[str, Operator] = {
     "erfc": _library(
         "erfc", lambda a, r: tuple(-slope for slope in _erf_slopes(a, r)),
         intervals.positive(falling("erfc", EVERYTHING, (0.0, 2.0))), total=True,
-        curvature=curvature.convex_above_zero, greatest_bend=lambda a: 1.0,
+        curvature=curvature.convex_above_zero, greatest_second_derivative=lambda a: 1.0,
     ),
     "floor": _rounding(math.floor, "floor", 0.0, 1.0),
     "ceil": _rounding(math.ceil, "ceil", -1.0, 0.0),

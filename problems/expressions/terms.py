@@ -13,7 +13,7 @@ import numpy as np
 
 from problems.errors import ProblemError
 from problems.expressions.codes import SELECT
-from problems.expressions.draft import Draft
+from problems.expressions.draft import GraphDraft
 from problems.expressions.graph import Graph, Node, Places
 from problems.expressions.operators import OPERATORS
 from problems.limits import Limits
@@ -69,7 +69,7 @@ class Builder:
 
     def __init__(self, variables: Variables, limits: Limits, graph: Graph | None = None) -> None:
         """Variable j is node j, also in a `graph` to go on from."""
-        self.graph = Draft() if graph is None else Draft.of(graph)
+        self.graph = GraphDraft() if graph is None else GraphDraft.of(graph)
         if graph is None:
             self.graph.nodes.variables(np.arange(len(variables)))
         self.limits = limits

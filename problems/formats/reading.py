@@ -8,7 +8,7 @@ from problems import catalogue, collector
 from problems.errors import ProblemError
 from problems.formats.document import read_document
 from problems.formats.document.fields import is_sequence, kind_of, number, path, spread
-from problems.formats.language.workings import Workings
+from problems.formats.language.source_map import SourceMap
 from problems.formats.nl import read_nl
 from problems.limits import DEFAULT_LIMITS, Limits
 from problems.model import Problem, Singles
@@ -17,7 +17,7 @@ from problems.spelling import canonical, quoted, suggestion
 
 @collector.paused()
 def read_problem(
-    source: object, limits: Limits = DEFAULT_LIMITS, workings: Workings | None = None
+    source: object, limits: Limits = DEFAULT_LIMITS, source_map: SourceMap | None = None
 ) -> Problem:
     """Read a document, a catalogue name, or `{"nl": ..., "col": ..., "row": ...}`."""
     if isinstance(source, str):
@@ -29,7 +29,7 @@ def read_problem(
         )
     try:
         return (
-            read_nl(source, limits) if "nl" in source else read_document(source, limits, workings)
+            read_nl(source, limits) if "nl" in source else read_document(source, limits, source_map)
         )
     except RecursionError:
         raise limits.exceeded("nesting", "the problem is nested too deeply") from None

@@ -26,7 +26,7 @@ _log.addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
-class Entry:
+class PluginEntry:
     address: int
     native: bool
     owners: tuple[object, ...]  # of the code at that address
@@ -48,7 +48,7 @@ class Plugin:
         self.origin = (code.co_filename, code.co_firstlineno) if code else id(source)
         self._values: OrderedDict[tuple[Shapes, bytes], _Known] = OrderedDict()
         self._bytes, self._entry_bytes = 0, _ENTRY_BYTES + 32 * len(self._bad)
-        self._entries: dict[tuple[Shapes, int], Entry] = {}
+        self._entries: dict[tuple[Shapes, int], PluginEntry] = {}
         self._failure = ""
         self._has_failed = ctypes.c_int8(0)  # for machine code to read
         self._logged = False
@@ -87,7 +87,7 @@ class Plugin:
         self._remember((shapes, packed), known)
         return known
 
-    def entry(self, shapes: Shapes, output: int = 0) -> Entry:
+    def entry(self, shapes: Shapes, output: int = 0) -> PluginEntry:
         with self._compiling:
             if (shapes, output) not in self._entries:
                 self._entries[shapes, output] = self._make_entry(shapes, output)
@@ -135,7 +135,7 @@ class Plugin:
             while self._bytes > _MEMORY_BYTES:
                 self._bytes -= len(self._values.popitem(last=False)[0][1]) + self._entry_bytes
 
-    def _make_entry(self, shapes: Shapes, output: int) -> Entry:
+    def _make_entry(self, shapes: Shapes, output: int) -> PluginEntry:
         size = 8 * sum(map(math.prod, shapes))
 
         @_CALLBACK
@@ -153,11 +153,11 @@ class Plugin:
                 code = compile_function(
                     self._function, shapes, self._whole(len(shapes)), through_python, flag
                 )
-                return Entry(code.address, True, (code, through_python))
+                return PluginEntry(code.address, True, (code, through_python))
             except Exception as error:  # numba has many ways to decline
                 _log.info("%s runs as plain Python: %.500s", self.name, error)
         address = ctypes.cast(through_python, ctypes.c_void_p).value
-        return Entry(address or 0, False, (through_python,))
+        return PluginEntry(address or 0, False, (through_python,))
 
 
 def _real(value: Any) -> float:

@@ -11,7 +11,7 @@ from problems.expressions import nodes
 from problems.expressions.codes import SUM
 from problems.expressions.graph import Flags, Floats
 from problems.interrupts import checkpoint
-from problems.presolve.model import Model, Rows
+from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.propagation import NodeIntervals, propagate
 
 _NODE_VISITS = 600_000  # after two passes, no more are begun beyond this
@@ -30,20 +30,20 @@ class Conflict(Exception):
     """No point within the bounds satisfies the rows, if they are taken exactly."""
 
 
-def enclosures(model: Model) -> tuple[Floats, Floats]:
+def enclosures(model: SearchModel) -> tuple[Floats, Floats]:
     """For each node, the ends of an interval that holds its value wherever it is defined."""
     intervals = enclosed(model)
     return intervals.low, intervals.high
 
 
-def enclosed(model: Model) -> NodeIntervals:
+def enclosed(model: SearchModel) -> NodeIntervals:
     """Return what the variables' bounds show of each node, without the help of the rows."""
     intervals = NodeIntervals(model, with_rows=False)
     propagate(intervals, 1)
     return intervals
 
 
-def fallible(model: Model) -> Flags:
+def fallible(model: SearchModel) -> Flags:
     return nodes.fallible(model.graph)
 
 
@@ -54,7 +54,7 @@ def narrowed(intervals: NodeIntervals) -> NodeIntervals:
     return intervals
 
 
-def tighten(model: Model) -> Model:
+def tighten(model: SearchModel) -> SearchModel:
     """Return the model with the bounds that its rows imply, where those are of use to a search."""
     intervals = NodeIntervals(model)
     intervals.leniency = _CROSSING
@@ -92,7 +92,7 @@ def _tidied(new: Floats, old: Floats, units: Floats) -> Floats:
     return tidy
 
 
-def _alone_in_a_row(model: Model) -> Flags:
+def _alone_in_a_row(model: SearchModel) -> Flags:
     """For each variable, whether a row has no other, so that a bound can take that row's place."""
     graph, roots = model.graph, model.rows.node
     lone = roots[graph.first[roots + 1] - graph.first[roots] == 1]
@@ -101,7 +101,7 @@ def _alone_in_a_row(model: Model) -> Flags:
     return alone[: model.size]
 
 
-def _units(model: Model) -> Floats:
+def _units(model: SearchModel) -> Floats:
     """How large each variable may well be, in a way that follows a change of its unit.
 
     That is the change that moves a sum in the rows by 1, or else a bound's size. The cost and
@@ -119,7 +119,7 @@ def _units(model: Model) -> Floats:
     return np.where(model.integer, 1.0, units)
 
 
-def drop_redundant(model: Model) -> Model:
+def drop_redundant(model: SearchModel) -> SearchModel:
     """The model without the rows, and the sides of rows, that its bounds imply."""
     rows, (lows, highs) = model.rows, enclosures(model)
     low, high = lows[rows.node], highs[rows.node]
@@ -131,4 +131,4 @@ def drop_redundant(model: Model) -> Model:
     lower = np.where(below | equality, rows.lower, -inf)
     upper = np.where(beyond | equality, rows.upper, inf)
     kept = needed if needed.all() else needed | fallible(model)[rows.node]
-    return dataclasses.replace(model, rows=Rows(rows.node, lower, upper, rows.origin)[kept])
+    return dataclasses.replace(model, rows=RowTable(rows.node, lower, upper, rows.origin)[kept])

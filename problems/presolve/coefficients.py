@@ -10,13 +10,13 @@ from problems.expressions.codes import SUM
 from problems.expressions.extension import Extension
 from problems.expressions.graph import Terms
 from problems.presolve.bounds import enclosed
-from problems.presolve.model import Model, Rows
+from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.rewrite import rewrite
 
 _WORTHWHILE = 0.999  # a coefficient is cut only to less than this share of itself
 
 
-def tighten_coefficients(model: Model) -> Model:
+def tighten_coefficients(model: SearchModel) -> SearchModel:
     """The same integer points are feasible, but fewer fractional ones.
 
     Take a row `sum <= side` whose sum can exceed the side by at most some excess. Where one step of
@@ -55,7 +55,7 @@ def tighten_coefficients(model: Model) -> Model:
     own, numbers = changed[owner], np.cumsum(changed) - 1
     extension = Extension(model.graph)
     new_terms = Terms(numbers[owner[own]], terms.node[own], (weight * sign[owner])[own])
-    rows = Rows.of(rows.node.copy(), rows.lower, rows.upper, rows.origin)
+    rows = RowTable.of(rows.node.copy(), rows.lower, rows.upper, rows.origin)
     rows.node[chosen[changed]] = extension.sums(new_terms, int(changed.sum()))
     rows.upper[chosen[changed & (sign > 0)]] = side[changed & (sign > 0)]
     rows.lower[chosen[changed & (sign < 0)]] = -side[changed & (sign < 0)]

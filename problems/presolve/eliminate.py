@@ -17,12 +17,12 @@ from problems.presolve.incidence import (
     EVERY_ROW,
     NO_ROW,
     STAYS,
-    Choice,
     Incidence,
+    PivotChoice,
     choose,
     find_entries,
 )
-from problems.presolve.model import Definitions, Model, Rows
+from problems.presolve.model import Definitions, RowTable, SearchModel
 from problems.presolve.rewrite import rewrite
 from problems.presolve.scaling import power_of_two
 
@@ -39,7 +39,7 @@ class Elimination:
     A rule offers entries, each a variable in a row, in the order in which they should be tried.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SearchModel) -> None:
         self.model = model
         size, rows = model.size, model.rows
         entries = _entries(model)
@@ -60,7 +60,7 @@ class Elimination:
             reach = abs(self.coefficient) * (model.upper - model.lower)[self.variable]
         self.pivot = peer & (reach >= _LEAST_REACH)
         self.solvable = np.flatnonzero(self.pivot & (rows.lower == rows.upper)[self.row])
-        self._choice = Choice(
+        self._choice = PivotChoice(
             entries=entries,
             column=column,
             row=self.row[self._by_variable],
@@ -115,7 +115,7 @@ class Elimination:
         every = np.full(len(variables), EVERY_ROW, np.int32)
         choose(self._choice, variables, every, np.zeros(len(variables), np.uint8))
 
-    def result(self) -> Model:
+    def result(self) -> SearchModel:
         model, source = self.model, self._choice.source
         gone = np.flatnonzero(source != STAYS)
         if not len(gone):
@@ -162,7 +162,7 @@ class Elimination:
 
     def _envelopes(
         self, extension: Extension, entries: Places, side: float, formula: Places
-    ) -> Rows:
+    ) -> RowTable:
         """Fill in the formulas of variables whose cost has this sign. Returns their far bounds."""
         model, owners = self.model, self.variable[entries]
         j, firsts = np.unique(owners, return_index=True)
@@ -177,7 +177,7 @@ class Elimination:
 
     def _bounds(
         self, extension: Extension, entries: Places, formulas: Places, lower: Any, upper: Any
-    ) -> Rows:
+    ) -> RowTable:
         """The bounds of variables that have gone, as rows on their formulas.
 
         Postsolve moves a value into its bounds, which shifts the row that gave it by the
@@ -187,7 +187,9 @@ class Elimination:
         odd = _is_odd(size)
         unit, nodes = np.where(odd, power_of_two(size), 1.0), formulas.copy()
         nodes[odd] = extension.sum([formulas[odd]], [unit[odd]])
-        return Rows.of(nodes, lower * unit, upper * unit, self.model.rows.origin[self.row[entries]])
+        return RowTable.of(
+            nodes, lower * unit, upper * unit, self.model.rows.origin[self.row[entries]]
+        )
 
     def _definitions(self, entries: Places) -> Definitions:
         model = self.model
@@ -204,7 +206,7 @@ def _is_odd(coefficient: Floats) -> Flags:
     return (coefficient > _ODD) | (coefficient < 1 / _ODD)
 
 
-def _entries(model: Model) -> Incidence:
+def _entries(model: SearchModel) -> Incidence:
     """Of the rows, and then of the cost. There are none if there would be too many."""
     graph, roots = model.graph, np.roll(model.roots, -1)
     room = 2 * (len(graph.operand) + len(graph)) + _SPARE_ENTRIES

@@ -62,7 +62,7 @@ def find_entries(
     return True
 
 
-class Choice(Struct):
+class PivotChoice(Struct):
     entries: Incidence
     column: Int32s  # variable j is in the rows row[column[j]:column[j + 1]]
     row: Int32s
@@ -79,7 +79,7 @@ class Choice(Struct):
 
 
 @kernel
-def choose(c: Choice, variables: Int32s, rows: Int32s, lonely: Bytes) -> None:
+def choose(c: PivotChoice, variables: Int32s, rows: Int32s, lonely: Bytes) -> None:
     """Solve each row for its variable, in turn, if both are still there and no cycle comes of it.
 
     Where `lonely` is set, no peer may be left beside the variable.
@@ -102,7 +102,7 @@ def choose(c: Choice, variables: Int32s, rows: Int32s, lonely: Bytes) -> None:
 
 
 @inline
-def _circular(c: Choice, j: int) -> bool:
+def _circular(c: PivotChoice, j: int) -> bool:
     c.searches += 1
     c.stack[0], depth, visited = j, 1, 0
     while depth:

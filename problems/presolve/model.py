@@ -12,7 +12,7 @@ from problems.model import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class RowTable:
     """With both bounds infinite, a row only asks that its node be defined."""
 
     node: Places
@@ -21,14 +21,16 @@ class Rows:
     origin: Places  # the submitted constraint that each is, or -1
 
     @classmethod
-    def of(cls, nodes: Any, lower: Any = -np.inf, upper: Any = np.inf, origin: Any = -1) -> Rows:
+    def of(
+        cls, nodes: Any, lower: Any = -np.inf, upper: Any = np.inf, origin: Any = -1
+    ) -> RowTable:
         """One number may stand for all rows."""
         count = len(nodes)
         sides = np.full(count, lower, float), np.full(count, upper, float)
         return cls(np.asarray(nodes, np.int32), *sides, np.full(count, origin, np.int32))
 
     @classmethod
-    def submitted(cls, problem: Problem) -> Rows:
+    def submitted(cls, problem: Problem) -> RowTable:
         rows = problem.constraints
         own = cls.of(rows.node, rows.lower, rows.upper, np.arange(len(rows)))
         return own + cls.of(problem.required) if problem.required else own
@@ -36,12 +38,12 @@ class Rows:
     def __len__(self) -> int:
         return len(self.node)
 
-    def __getitem__(self, chosen: Places | Flags) -> Rows:
-        return Rows(*(column[chosen] for column in vars(self).values()))
+    def __getitem__(self, chosen: Places | Flags) -> RowTable:
+        return RowTable(*(column[chosen] for column in vars(self).values()))
 
-    def __add__(self, other: Rows) -> Rows:
+    def __add__(self, other: RowTable) -> RowTable:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Rows(*map(np.concatenate, pairs))
+        return RowTable(*map(np.concatenate, pairs))
 
 
 class Definitions(NamedTuple):
@@ -53,7 +55,7 @@ class Definitions(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class SearchModel:
     """After `rewrite`, variable j is node j, and no two rows have the same node.
 
     Models share their arrays, so nothing may write to one.
@@ -64,7 +66,7 @@ class Model:
     upper: Floats
     integer: Flags
     objective: int
-    rows: Rows
+    rows: RowTable
     # Postsolve: the nodes that give the variables of the model that this one was made from.
     outputs: Places
     sources: Places  # for each variable, the one of that model that it stands for

@@ -12,7 +12,7 @@ from problems.expressions.codes import CODES, FLAT, SELECT, among
 from problems.expressions.extension import Extension
 from problems.expressions.graph import Places
 from problems.presolve.bounds import enclosures, fallible
-from problems.presolve.model import Model, Rows
+from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.pushes import find_kinks
 from problems.presolve.rewrite import rewrite
 
@@ -23,7 +23,7 @@ _ROUNDS = among("floor", "ceil")
 _REPLACEABLE = _COMPARES | _ROUNDS | among("abs", "min", "max")
 
 
-def smooth(model: Model) -> tuple[Model, list[int]]:
+def smooth(model: SearchModel) -> tuple[SearchModel, list[int]]:
     """The smooth model, and the nodes of `model` whose values its added variables stand for.
 
     Its first variables are those of `model`. A kink that is pushed the other way (the least of
@@ -41,7 +41,7 @@ def smooth(model: Model) -> tuple[Model, list[int]]:
 
 
 class _Smoother:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SearchModel) -> None:
         self.model, self.graph = model, model.graph
         (self.low, self.high), self.risky = enclosures(model), fallible(model)
         self.used, self.pieces = find_kinks(
@@ -53,7 +53,7 @@ class _Smoother:
         self.meanings: list[int] = []
         self.lower, self.upper, self.integer = [model.lower], [model.upper], [model.integer]
 
-    def result(self) -> tuple[Model, list[int]]:
+    def result(self) -> tuple[SearchModel, list[int]]:
         model = dataclasses.replace(
             self.model,
             graph=self.extension.graph(),
@@ -74,7 +74,7 @@ class _Smoother:
         self.replacement[nodes] = self._variables(nodes, self.low[nodes], self.high[nodes], False)
         side = np.where(self.graph.code[owner] == CODES["min"], -1.0, 1.0)
         gaps = self.extension.sum((self.replacement[owner], piece), (side, -side * sign))
-        self.rows += Rows.of(gaps, 0.0, inf)
+        self.rows += RowTable.of(gaps, 0.0, inf)
 
     def switches(self) -> None:
         """A binary variable that is 1 where a comparison holds, tied to it by big-M rows."""
@@ -89,8 +89,8 @@ class _Smoother:
         holds_up_to, fails_from = np.where(strict, -margin, 0.0), np.where(strict, 0.0, margin)
         self.replacement[nodes] = self._variables(nodes, 0.0, 1.0, True)
         terms, add = (left, right, self.replacement[nodes]), self.extension.sum
-        self.rows += Rows.of(add(terms, (1.0, -1.0, high - holds_up_to)), -inf, high)
-        self.rows += Rows.of(add(terms, (1.0, -1.0, fails_from - low)), fails_from, inf)
+        self.rows += RowTable.of(add(terms, (1.0, -1.0, high - holds_up_to)), -inf, high)
+        self.rows += RowTable.of(add(terms, (1.0, -1.0, fails_from - low)), fails_from, inf)
 
     def blends(self) -> None:
         """Mix the branches by the condition, which has a meaning when that is relaxed too."""
@@ -113,7 +113,7 @@ class _Smoother:
         self.replacement[nodes] = self._variables(nodes, self.low[nodes], self.high[nodes], True)
         side = np.where(graph.code[nodes] == CODES["floor"], 1.0, -1.0)
         terms = graph.argument(nodes, 0), self.replacement[nodes]
-        self.rows += Rows.of(self.extension.sum(terms, (side, -side)), 0.0, 1 - _STEP_MARGIN)
+        self.rows += RowTable.of(self.extension.sum(terms, (side, -side)), 0.0, 1 - _STEP_MARGIN)
 
     def _variables(self, meanings: Places, lower: Any, upper: Any, integer: bool) -> Places:
         count, first = len(meanings), self.model.size + len(self.meanings)

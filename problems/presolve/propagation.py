@@ -27,7 +27,7 @@ from problems.expressions.nodes import Nodes, gives_integer, nodes_of, under_ste
 from problems.expressions.rounding import EPSILON, LIBRARY_ERROR, UNDERFLOW
 from problems.jit.kernels import Bytes, Floats, inline, kernel, routine, signed
 from problems.jit.structs import Struct
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 
 _GAIN = 0.01  # another pass is made if some interval has shrunk by this share
 _LONGEST_SCAN = 2000  # entries of a table. For a longer range, the whole table's ends are taken
@@ -64,7 +64,7 @@ class NodeIntervals(Struct):
     later_low: Floats
     later_high: Floats
 
-    def __init__(self, model: Model, with_rows: bool = True) -> None:
+    def __init__(self, model: SearchModel, with_rows: bool = True) -> None:
         graph, rows, starts = model.graph, model.rows, model.graph.table_first[:-1]
         low, high = np.full(len(graph), -inf), np.full(len(graph), inf)
         whole, root, vast = np.zeros((3, len(graph)), np.uint8)

@@ -16,14 +16,14 @@ from problems.model import Problem, Variables
 from problems.presolve.bounds import Conflict, drop_redundant, tighten
 from problems.presolve.coefficients import tighten_coefficients
 from problems.presolve.eliminate import Elimination
-from problems.presolve.model import Definitions, Model, Rows
+from problems.presolve.model import Definitions, RowTable, SearchModel
 from problems.presolve.rewrite import rewrite
 from problems.presolve.submitted import bound_by_intervals, widened
 
 _ROUNDS = 3
 
 
-def standard(problem: Problem, tracked: Places | None = None, exact: bool = False) -> Model:
+def standard(problem: Problem, tracked: Places | None = None, exact: bool = False) -> SearchModel:
     """The problem as a model: a stepped or listed variable becomes its position, an integer.
 
     The `tracked` nodes follow the variables in its `outputs`. A proof needs the `exact` model, in
@@ -41,9 +41,11 @@ def standard(problem: Problem, tracked: Places | None = None, exact: bool = Fals
         cost = int(extension.sum([np.array([cost])], [-1.0])[0])
     own = np.arange(len(variables), dtype=np.int32)
     lower, upper = _positions(variables, variables.lower), _positions(variables, variables.upper)
-    rows = Rows.submitted(problem)
+    rows = RowTable.submitted(problem)
     outputs = own if tracked is None else np.append(own, tracked)
-    model = Model(extension.graph(), lower, upper, variables.discrete, cost, rows, outputs, own)
+    model = SearchModel(
+        extension.graph(), lower, upper, variables.discrete, cost, rows, outputs, own
+    )
     return rewrite(model, np.concatenate([listed, counted]), np.concatenate(formulas), exact)
 
 
@@ -63,7 +65,7 @@ def _within_bounds(problem: Problem, extension: Extension, grid_values: Places) 
     return grid_values
 
 
-def positions(problem: Problem, model: Model, x: Sequence[float] | Floats) -> Floats:
+def positions(problem: Problem, model: SearchModel, x: Sequence[float] | Floats) -> Floats:
     """A submitted point in the variables of a presolved model. NaN stays NaN."""
     return _positions(problem.variables, np.asarray(x, float))[model.sources]
 
@@ -79,7 +81,7 @@ def _counted(variables: Variables) -> Flags:
     return (step != 0) & ((step != 1) | (variables.origin % 1 != 0))
 
 
-def presolve(problem: Problem, tolerance: float) -> Model:
+def presolve(problem: Problem, tolerance: float) -> SearchModel:
     """A smaller model that is as sparse as the problem. Raises Infeasible on a proof."""
     with np.errstate(all="ignore"):
         # The members of a permutation must all stay, with their bounds.
@@ -91,7 +93,7 @@ def presolve(problem: Problem, tolerance: float) -> Model:
         return standard(problem)
 
 
-def _shrink(model: Model) -> Model:
+def _shrink(model: SearchModel) -> SearchModel:
     for round_ in range(_ROUNDS):
         # The first round comes before tightening, whose bounds would hide unbounded variables.
         elimination = Elimination(model)
@@ -110,11 +112,11 @@ def _shrink(model: Model) -> Model:
     return tighten_coefficients(model)
 
 
-def _sides(model: Model) -> int:
+def _sides(model: SearchModel) -> int:
     return int(np.isfinite(model.rows.lower).sum() + np.isfinite(model.rows.upper).sum())
 
 
-def condense(model: Model) -> Model:
+def condense(model: SearchModel) -> SearchModel:
     """A model with as few variables as can be, for annealing. Its outputs are `model`'s."""
     model = _as_origin(model)
     with np.errstate(all="ignore"):
@@ -126,7 +128,7 @@ def condense(model: Model) -> Model:
         return model if smaller is model else drop_redundant(smaller)
 
 
-def restricted(model: Model, lower: Floats, upper: Floats) -> Model:
+def restricted(model: SearchModel, lower: Floats, upper: Floats) -> SearchModel:
     """What is left within bounds that fix many variables. Its outputs are `model`'s."""
     with np.errstate(all="ignore"):
         elimination = Elimination(dataclasses.replace(_as_origin(model), lower=lower, upper=upper))
@@ -140,7 +142,7 @@ def restricted(model: Model, lower: Floats, upper: Floats) -> Model:
             return model
 
 
-def _as_origin(model: Model) -> Model:
+def _as_origin(model: SearchModel) -> SearchModel:
     """So that postsolve leads back to this model, and no further."""
     own = np.arange(model.size, dtype=np.int32)
     return dataclasses.replace(model, outputs=own, sources=own, definitions=Definitions())

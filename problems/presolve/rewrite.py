@@ -14,10 +14,12 @@ from problems.expressions.rounding import sum_error
 from problems.interrupts import checkpoint
 from problems.presolve.bounds import enclosed
 from problems.presolve.flatten import Rules, flatten
-from problems.presolve.model import Model, Rows
+from problems.presolve.model import RowTable, SearchModel
 
 
-def rewrite(model: Model, replaced: Places, replacements: Places, exact: bool = False) -> Model:
+def rewrite(
+    model: SearchModel, replaced: Places, replacements: Places, exact: bool = False
+) -> SearchModel:
     """Each replaced node gives way to another of the same graph. There must be no cycle.
 
     A variable leaves the model if no node of it remains. With `exact`, no weight or constant
@@ -39,10 +41,10 @@ def rewrite(model: Model, replaced: Places, replacements: Places, exact: bool = 
         lower, upper = _add_down(rows.lower, -offsets), -_add_down(-rows.upper, offsets)
     else:
         lower, upper = rows.lower - offsets, rows.upper - offsets
-    rows = Rows(nodes[1 : 1 + count], lower, upper, rows.origin)
+    rows = RowTable(nodes[1 : 1 + count], lower, upper, rows.origin)
     graph, rows = _merged(graph, rows)
     checkpoint()
-    return Model(
+    return SearchModel(
         graph, model.lower[kept], model.upper[kept], model.integer[kept], int(nodes[0]), rows,
         nodes[1 + count :], model.sources[kept], model.definitions,
     )  # fmt: skip
@@ -53,7 +55,7 @@ def _add_down(a: Floats, b: Floats) -> Floats:
         return np.where(sum_error(a, b) >= 0, a + b, np.nextafter(a + b, -np.inf))
 
 
-def _merged(graph: Graph, rows: Rows) -> tuple[Graph, Rows]:
+def _merged(graph: Graph, rows: RowTable) -> tuple[Graph, RowTable]:
     """Rows on one node become the first of them, with the tightest sides."""
     twins = np.flatnonzero(np.bincount(rows.node)[rows.node] > 1)
     if not len(twins):
@@ -67,7 +69,7 @@ def _merged(graph: Graph, rows: Rows) -> tuple[Graph, Rows]:
 
     floor, ceiling = tightest(-rows.lower), tightest(rows.upper)
     agree = rows.lower[floor] <= rows.upper[ceiling]
-    merged = Rows.of(rows.node, rows.lower, rows.upper, rows.origin)
+    merged = RowTable.of(rows.node, rows.lower, rows.upper, rows.origin)
     merged.lower[heads[agree]] = rows.lower[floor[agree]]
     merged.upper[heads[agree]] = rows.upper[ceiling[agree]]
     kept = np.ones(len(rows), bool)

@@ -9,13 +9,13 @@ import numpy as np
 from problems.expressions.codes import CONST, SUM
 from problems.expressions.extension import Extension
 from problems.expressions.graph import Floats, Terms
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from problems.presolve.rewrite import rewrite
 
 _SMALL, _LARGE = 1e-3, 1e6  # the searches are at home with sizes between these
 
 
-def variable_units(model: Model, start: Floats | None) -> Floats:
+def variable_units(model: SearchModel, start: Floats | None) -> Floats:
     """From a variable's bounds, or else its start. A wide bound mostly stands for none, so it
     makes a unit large only if the other bound or the start is large too."""
     lower, upper = abs(model.lower), abs(model.upper)
@@ -33,7 +33,7 @@ def power_of_two(size: Floats | float) -> Floats:
     return np.ldexp(1.0, np.frexp(size)[1] - 1)
 
 
-def scale_variables(model: Model, units: Floats) -> Model:
+def scale_variables(model: SearchModel, units: Floats) -> SearchModel:
     """Each variable now counts its unit."""
     scaled, extension = np.flatnonzero(units != 1), Extension(model.graph)
     if not len(scaled):
@@ -44,13 +44,13 @@ def scale_variables(model: Model, units: Floats) -> Model:
     return rewrite(changed, scaled, formulas)
 
 
-def constant_cost(model: Model) -> float:
+def constant_cost(model: SearchModel) -> float:
     graph, terms = model.graph, _cost_terms(model)
     constant = graph.code[terms.node] == CONST
     return float(terms.weight[constant] @ graph.datum[terms.node[constant]])
 
 
-def scale_cost(model: Model, unit: float, without_constant: bool) -> Model:
+def scale_cost(model: SearchModel, unit: float, without_constant: bool) -> SearchModel:
     extension, terms = Extension(model.graph), _cost_terms(model)
     kept = (model.graph.code[terms.node] != CONST) | (not without_constant)
     (cost,) = extension.sums(
@@ -59,7 +59,7 @@ def scale_cost(model: Model, unit: float, without_constant: bool) -> Model:
     return dataclasses.replace(model, graph=extension.graph(), objective=int(cost))
 
 
-def _cost_terms(model: Model) -> Terms:
+def _cost_terms(model: SearchModel) -> Terms:
     graph, cost = model.graph, model.objective
     if graph.code[cost] != SUM:
         return Terms(np.zeros(1, np.int32), np.array([cost], np.int32), np.ones(1))

@@ -11,7 +11,7 @@ from problems.expressions.graph import Floats, Graph
 from problems.expressions.nodes import above
 from problems.model import Problem, Variables
 from problems.presolve.bounds import enclosures, narrowed
-from problems.presolve.model import Model, Rows
+from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.propagation import NodeIntervals
 
 # Data such as 0.1 + 0.2 == 0.3 is meant to hold, and in exact arithmetic it does not. So every
@@ -41,7 +41,7 @@ def bound_by_ranges(problem: Problem) -> float:
 
 def ranges(graph: Graph, variables: Variables) -> tuple[Floats, Floats]:
     """For each node, return the ends of its values within the variables' bounds."""
-    return enclosures(_as_model(graph, variables, 0, Rows.of([])))
+    return enclosures(_as_model(graph, variables, 0, RowTable.of([])))
 
 
 def bound_by_intervals(problem: Problem) -> float:
@@ -49,7 +49,9 @@ def bound_by_intervals(problem: Problem) -> float:
 
     Raises `Infeasible` if there is no such point.
     """
-    model = _as_model(problem.graph, problem.variables, problem.objective, Rows.submitted(problem))
+    model = _as_model(
+        problem.graph, problem.variables, problem.objective, RowTable.submitted(problem)
+    )
     intervals = narrowed(NodeIntervals(model))
     if not intervals.empty:
         return _least_cost(problem, intervals.low, intervals.high)
@@ -66,8 +68,8 @@ def _least_cost(problem: Problem, low: Floats, high: Floats) -> float:
     return float(-high[node] if problem.maximize else low[node]) + 0.0
 
 
-def _as_model(graph: Graph, variables: Variables, objective: int, rows: Rows) -> Model:
+def _as_model(graph: Graph, variables: Variables, objective: int, rows: RowTable) -> SearchModel:
     """A stepped or listed variable may take any value between its bounds here."""
     own = np.arange(len(variables), dtype=np.int32)
     integer = (variables.step != 0) & (variables.step % 1 == 0) & (variables.origin % 1 == 0)
-    return Model(graph, variables.lower, variables.upper, integer, objective, rows, own, own)
+    return SearchModel(graph, variables.lower, variables.upper, integer, objective, rows, own, own)

@@ -8,7 +8,7 @@ from typing import Any
 
 from deepen import summary, text
 from deepen.files import File
-from deepen.progress import Progress
+from deepen.progress import ProgressDisplay
 from deepen.results import Job
 from deepen.solving import stall_unless_limited
 from problems.errors import ProblemError
@@ -80,7 +80,7 @@ def _write(stub: str, answer: str) -> None:
 def _solve(model: File, options: dict[str, Any]) -> Job:
     url = options.pop("url", os.environ.get("DEEPEN_URL"))
     stall_unless_limited(options)
-    with Progress(quiet=options.pop("outlev", 1) == 0) as progress:
+    with ProgressDisplay(quiet=options.pop("outlev", 1) == 0) as progress:
         return backends.choose(url, token=None).solve(model, options, progress)
 
 
@@ -89,8 +89,8 @@ def _options(arguments: list[str]) -> dict[str, Any]:
     options = {}
     for name, word in phrases.read(inherited, arguments, OPTIONS).items():
         if name not in OPTIONS:
-            mend = suggestion(name, OPTIONS, "`deepen -=` lists them.")
-            raise CommandError(f"there is no option {name}. {mend}")
+            hint = suggestion(name, OPTIONS, "`deepen -=` lists them.")
+            raise CommandError(f"there is no option {name}. {hint}")
         read = OPTIONS[name].read
         try:
             options[name] = True if read is switch and not word else read(word)

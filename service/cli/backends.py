@@ -36,14 +36,14 @@ class Backend(Protocol):
 def choose(url: str | None, token: str | None, plugins: Sequence[str] | None = None) -> Backend:
     if not url:
         listed = os.environ.get("DEEPEN_PLUGIN", "").split(",")
-        return Here(plugins or [name.strip() for name in listed if name.strip()])
+        return LocalBackend(plugins or [name.strip() for name in listed if name.strip()])
     if plugins:
-        mend = "give --plugin to `deepen serve`, or solve here with --url ''"
-        raise CommandError(f"code is never sent to a service: {mend}")
+        hint = "give --plugin to `deepen serve`, or solve here with --url ''"
+        raise CommandError(f"code is never sent to a service: {hint}")
     return Remote(url, token)
 
 
-class Here:
+class LocalBackend:
     def __init__(self, plugins: Sequence[str]) -> None:
         self._plugins = tuple(plugins)
 
@@ -121,9 +121,9 @@ class Remote:
                 yield client
         except DeepenError as error:
             status = Exit.BAD_INPUT if error.status in _BAD_INPUT else Exit.FAILED
-            mend = " (give it with --token or DEEPEN_TOKEN)" if error.status == 401 else ""
+            hint = " (give it with --token or DEEPEN_TOKEN)" if error.status == 401 else ""
             excerpt = sources.excerpt(source, error.field, error.position)
-            raise CommandError(f"{error}{mend}", status, excerpt) from None
+            raise CommandError(f"{error}{hint}", status, excerpt) from None
 
 
 def _see_through(client: Client, task: Any, watch: Watcher) -> Any:

@@ -11,7 +11,7 @@ from itertools import islice
 from deepen import text
 from deepen.client import Client
 from deepen.errors import DeepenError
-from deepen.progress import Progress
+from deepen.progress import ProgressDisplay
 from deepen.results import Job, Profile
 from service.cli import backends, output
 from service.cli.status import Exit
@@ -34,7 +34,7 @@ def show(arguments: Namespace) -> int:
     with _connected(arguments) as client:
         task = _find(client, arguments.id)
         if arguments.wait:
-            with Progress() as progress:
+            with ProgressDisplay() as progress:
                 task = client.wait(task, watch=progress)
         _print(client, task, arguments.json, arguments.all)
     return output.status_of(task) if arguments.wait else Exit.OK

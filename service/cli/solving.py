@@ -9,7 +9,7 @@ from typing import Any
 
 from deepen import text
 from deepen.files import File
-from deepen.progress import Progress
+from deepen.progress import ProgressDisplay
 from deepen.results import Task
 from deepen.summary import warning_line
 from service.cli import backends, output, report, sources
@@ -26,7 +26,7 @@ def solve(arguments: Namespace) -> int:
         _log_steps(arguments)
     if arguments.detach:
         return _detach(arguments, lambda client: client.submit(source, **options), source)
-    with Progress(arguments.quiet or arguments.log_steps) as progress:
+    with ProgressDisplay(arguments.quiet or arguments.log_steps) as progress:
         job = backend.solve(source, options, progress)
     output.print_task(job, arguments.json, arguments.all)
     return output.status_of(job)
@@ -37,7 +37,7 @@ def profile(arguments: Namespace) -> int:
     options = _given(arguments, PROFILE_OPTIONS)
     if arguments.detach:
         return _detach(arguments, lambda client: client.submit_profile(source, **options), source)
-    with Progress(arguments.quiet) as progress:
+    with ProgressDisplay(arguments.quiet) as progress:
         measured = backend.profile(source, options, progress)
     output.print_task(measured, arguments.json)
     return output.status_of(measured)

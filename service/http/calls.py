@@ -14,7 +14,7 @@ from service.http import bodies, models
 from service.http.answers import reply
 from service.http.results import After, Limit
 from service.intake.calls import external_names
-from service.jobs.calls.desk import Desk
+from service.jobs.calls.call_queue import CallQueue
 from service.jobs.coordinator import Coordinator
 from service.jobs.job import Job
 
@@ -38,11 +38,11 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
         job = coordinator.find_live(Job, name)
         return job if isinstance(job, Job) and not job.stop_reason else None
 
-    def desk_of(name: str) -> Desk:
+    def call_queue_of(name: str) -> CallQueue:
         if isinstance(job := coordinator.find_live(Job, name), Job):
-            return job.desk
+            return job.call_queue
         entry = coordinator.entry(Job, name)
-        return Desk(store, entry.number, entry.summary.get("functions", {}), None)
+        return CallQueue(store, entry.number, entry.summary.get("functions", {}), None)
 
     @app.get(root, tags=["calls"], response_model=models.Calls)
     async def get_calls(id: str, after: After = 0, limit: Limit = 1000) -> Response:
@@ -65,7 +65,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
         call = None
         if job := running(id):
             seconds = min(max(wait, _SLICE), _LONGEST_WAIT)  # a plan takes a moment
-            claim = asyncio.create_task(job.desk.claim(function or external, lease, seconds))
+            claim = asyncio.create_task(job.call_queue.claim(function or external, lease, seconds))
             gone = asyncio.create_task(_disconnection(request))
             try:
                 while not (claim.done() or gone.done() or coordinator.closing):
@@ -79,7 +79,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
     @post(f"{root}/{{number}}/renew", response_model=models.Renewal)
     async def renew_call(id: str, number: Number) -> Response:
         """Keep a call for as long again as its lease."""
-        return reply({"wanted": desk_of(id).renew(number) and running(id) is not None})
+        return reply({"wanted": call_queue_of(id).renew(number) and running(id) is not None})
 
     answer = bodies.body("application/json", schema=models.CallAnswer.model_json_schema())
 
@@ -89,7 +89,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
     async def answer_call(request: Request, id: str, number: Number) -> Response:
         """The first answer counts, and is stored even if the job has ended."""
         given = decode_json(await request.body(), coordinator.config.limits)
-        return reply({"accepted": desk_of(id).answer(number, given)})
+        return reply({"accepted": call_queue_of(id).answer(number, given)})
 
 
 async def _disconnection(request: Request) -> None:

@@ -15,7 +15,7 @@ from problems.errors import ProblemError
 from problems.model import Problem
 from problems.spelling import quoted, suggestion
 from service.storage.store import Json
-from workers.search.calls import Call, packed, unpacked
+from workers.search.calls import CallRecord, packed, unpacked
 
 _LONGEST_ERROR = 1000
 
@@ -32,7 +32,7 @@ def external_names(functions: Json) -> list[str]:
     return [name for name, own in functions.items() if own["external"]]
 
 
-def record_of(number: int, call: Call) -> Json:
+def record_of(number: int, call: CallRecord) -> Json:
     numbers, arguments = unpacked(call.arguments), []
     for shape in call.shapes:
         arguments.append(numbers[: math.prod(shape)].reshape(shape).tolist())
@@ -49,10 +49,10 @@ def record_of(number: int, call: Call) -> Json:
     }
 
 
-def call_of(record: Json) -> Call:
+def call_of(record: Json) -> CallRecord:
     arrays = [np.array(argument, float) for argument in record["arguments"]]
     outputs = record["outputs"] and tuple(np.array(record["outputs"], float).tolist())
-    return Call(
+    return CallRecord(
         record["function"],
         tuple(array.shape for array in arrays),
         b"".join(map(packed, arrays)),
@@ -87,7 +87,7 @@ def read_answer(given: Any, function: str, count: int, field: str = "") -> Json:
 def read_calls(given: Sequence[Any], problem: Problem, functions: Json) -> list[Json]:
     """Those of an earlier job, as records. One that was never answered is left out."""
     forms = {(plugins.split(name)[0], shapes) for name, shapes in problem.graph.calls}
-    calls: dict[Any, Call] = {}
+    calls: dict[Any, CallRecord] = {}
     for place, record in enumerate(given):
         field = f"calls[{place}]."
         name = record.get("function") if isinstance(record, Mapping) else None

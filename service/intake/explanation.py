@@ -10,7 +10,7 @@ import numpy as np
 
 from problems import plugins
 from problems.expressions.graph import Floats, Shapes
-from problems.formats.language.workings import Workings
+from problems.formats.language.source_map import SourceMap
 from problems.formats.reading import read_problem
 from service.config import Config
 from service.intake.calls import call_of
@@ -32,8 +32,8 @@ def explain(
     """`sent` is the submission, or the problem as stored. Where a job has `calls`, none is made."""
     from problems.evaluation.check import node_values  # the service's own process loads no numba
 
-    workings = Workings()
-    problem = read_problem(source_of(sent, config), config.limits, workings)
+    source_map = SourceMap()
+    problem = read_problem(source_of(sent, config), config.limits, source_map)
     paid = {call.key: call.outputs for call in map(call_of, calls)}
 
     def look_up(name: str, shapes: Shapes, arguments: Sequence[float]) -> float:
@@ -44,9 +44,9 @@ def explain(
         return outputs[output] if outputs else math.nan
 
     own, rows = node_values(problem.graph, x, look_up), problem.constraints
-    nodes, found = node_values(workings.graph, x, look_up) if workings.graph else own, None
+    nodes, found = node_values(source_map.graph, x, look_up) if source_map.graph else own, None
     with np.errstate(all="ignore"):
-        sides = workings.sides(nodes, own[rows.node], rows.lower, rows.upper)
+        sides = source_map.sides(nodes, own[rows.node], rows.lower, rows.upper)
         if with_duals and len(rows) and len(problem.graph) <= _MOST_NODES:
             from workers.search.sensitivity.duals import duals
 
@@ -54,4 +54,4 @@ def explain(
         prices = sides.sign * (math.nan if found is None else found) + 0.0
         columns = np.array([sides.left, sides.right, prices])
         listed = np.where(np.isfinite(columns), columns, np.array(None)).tolist()
-        return Explanation(workings.defined(nodes), list(zip(*listed, strict=True)))
+        return Explanation(source_map.defined(nodes), list(zip(*listed, strict=True)))

@@ -11,13 +11,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Protocol
 
-from scheduler.roster import Roster, Turn, shortest_run
+from scheduler.asynchronous import AsynchronousSchedule, Turn, shortest_run
 from scheduler.schedules import Round
-from service.jobs.bulletin import Bulletin
 from service.jobs.pace import Pace
 from service.jobs.round import LaneResult, RoundObserver
+from service.jobs.solution_pool import SolutionPool
 from workers.pool.allocation import Allocation, Assignment
-from workers.runtime.messages import Rank, Report, Result
+from workers.runtime.messages import Rank, RunResult, WorkerReport
 from workers.search.contract import Run
 
 # Seconds between two bulletins: about 1% of a worker's time, and a tenth of the coordinator's.
@@ -25,7 +25,7 @@ _NEWS_BY_VARIABLE, _NEWS_BY_LANE, _LONGEST_BY_LANES = 2e-6, 0.006, 0.9
 _AT_ONCE = 64  # lanes that are told before the service answers a poll again
 
 
-class Host(RoundObserver, Protocol):
+class CooperationHost(RoundObserver, Protocol):
     """The job."""
 
     @property
@@ -55,12 +55,17 @@ class _Lane:
 
 class Cooperation:
     def __init__(
-        self, roster: Roster, host: Host, allocation: Allocation, bulletin: Bulletin, repeat: bool
+        self,
+        schedule: AsynchronousSchedule,
+        host: CooperationHost,
+        allocation: Allocation,
+        solution_pool: SolutionPool,
+        repeat: bool,
     ) -> None:
         """With `repeat`, a run whose worker goes to another job is made again."""
         self.fit = host.fit
-        self._roster, self._host, self._allocation = roster, host, allocation
-        self._bulletin, self._repeat = bulletin, repeat
+        self._asynchronous, self._host, self._allocation = schedule, host, allocation
+        self._solution_pool, self._repeat = solution_pool, repeat
         self._running: dict[int, _Lane] = {}
         self._homes: dict[int, str | None] = {}  # the worker that has each lane's state
         self._due: asyncio.TimerHandle | None = None  # the next broadcast
@@ -100,24 +105,24 @@ class Cooperation:
         return sum(lane.assignment.probes for lane in self._running.values())
 
     def open_rounds(self) -> list[tuple[Round, list[LaneResult], float]]:
-        rounds = {round_: list(self._ended[round_]) for round_ in self._roster.open_rounds}
+        rounds = {round_: list(self._ended[round_]) for round_ in self._asynchronous.open_rounds}
         for number, lane in self._running.items():
             rounds[lane.turn.round].append(self._so_far(number))
         return [(round_, sorted(ends), self._began) for round_, ends in rounds.items()]
 
-    def see(self, assignment: Assignment, progress: Report) -> Rank | None:
+    def see(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
         if self._over.done():
             return self._host.bar()
         number = assignment.runs[0].lane
         lane = self._running[number]
         if lane.worker not in (None, assignment.worker):  # a lost run is being repeated
-            self._bulletin.begin_again(number, assignment.runs[0].incumbent)
+            self._solution_pool.begin_again(number, assignment.runs[0].incumbent)
             self._announce()
-        self._bulletin.note_work(progress.work, lane.work)
+        self._solution_pool.note_work(progress.work, lane.work)
         lane.worker, lane.work = assignment.worker, progress.work
         if progress.found:
             self._host.show(progress.found)
-            self._bulletin.note_point(number, progress.found.point)
+            self._solution_pool.note_point(number, progress.found.point)
             self._announce()
         return self._host.bar()
 
@@ -139,11 +144,11 @@ class Cooperation:
             if (
                 lane
                 and lane.assignment.placed
-                and self._bulletin.is_behind(number)
-                and (news := self._bulletin.news_for(number))
+                and self._solution_pool.is_behind(number)
+                and (update := self._solution_pool.update_for(number))
             ):
-                lane.assignment.post(news)
-                size = sum(len(point.x) for point in (news.best, *news.others) if point)
+                lane.assignment.post(update)
+                size = sum(len(point.x) for point in (update.best, *update.others) if point)
                 by_lanes = min(_NEWS_BY_LANE * self.lanes, _LONGEST_BY_LANES)
                 pause = max(pause, by_lanes, _NEWS_BY_VARIABLE * size)
         self._quiet_until = max(self._quiet_until, loop.time() + pause)
@@ -153,15 +158,15 @@ class Cooperation:
             return
         workers = self._allocation.size
         lanes = 0 if self._halt else self._host.wanted_lanes(workers)
-        self._roster.skip_runs_below(self._host.probes_in(shortest_run(workers)))
-        turns = self._roster.start(lanes, self._host.probes_left)
+        self._asynchronous.skip_runs_below(self._host.probes_in(shortest_run(workers)))
+        turns = self._asynchronous.start(lanes, self._host.probes_left)
         while self._pace.allows() and (turn := next(turns, None)):
             self._pace.spend()
             # Lanes that take turns on a worker must carry their state with them.
             run = dataclasses.replace(
                 self._host.run_for(turn, lanes),
                 resident=lanes <= workers,
-                news=self._bulletin.news_for(turn.lane),
+                update=self._solution_pool.update_for(turn.lane),
             )
             if (bar := self._host.bar()) is None or bar[0] > 0:
                 # A run's result comes sooner than its progress report, so a first point ends it.
@@ -175,11 +180,11 @@ class Cooperation:
         if not self._running and (not lanes or self._pace.allows()):
             self._over.set_result(None)
 
-    def _arrive(self, lane: int, done: asyncio.Future[list[Result]]) -> None:
+    def _arrive(self, lane: int, done: asyncio.Future[list[RunResult]]) -> None:
         if self._over.done():
             return
         try:
-            result = next(iter(done.result()), Result(0, False, 0.0, halted=True))
+            result = next(iter(done.result()), RunResult(0, False, 0.0, halted=True))
             assignment, target = (
                 self._running[lane].assignment,
                 self._running[lane].turn.round.quality,
@@ -189,7 +194,7 @@ class Cooperation:
             if result.halted:
                 end = "preempted" if assignment.preempted else self._halt or "stopped"
             self._homes[lane] = assignment.worker
-            self._bulletin.note_work(result.work, self._running[lane].work)
+            self._solution_pool.note_work(result.work, self._running[lane].work)
             outcome = self._so_far(lane)._replace(probes=result.probes, seconds=result.seconds)
             self._end(outcome._replace(end=end, result=result))
             if won:
@@ -210,9 +215,9 @@ class Cooperation:
 
     def _end(self, outcome: LaneResult) -> None:
         self._ended[self._running.pop(outcome.lane).turn.round].append(outcome)
-        self._roster.finish(outcome.lane)
+        self._asynchronous.finish(outcome.lane)
         self._host.count(outcome)
 
     def _close_rounds(self) -> None:
-        for round_ in self._roster.close():
+        for round_ in self._asynchronous.close():
             self._host.close_round(round_, sorted(self._ended.pop(round_)), self._began)

@@ -16,7 +16,7 @@ from service.config import Config
 from service.errors import Refusal, StoreError
 from service.intake.submission import Prepared, Submission, prepare, prepare_again
 from service.jobs.task import AnyTask
-from service.storage.store import Entry, Json, Store
+from service.storage.store import Json, Store, StoredTask
 from workers.cluster.processors import processors
 from workers.pool.base import Pool
 from workers.pool.dispatcher import Dispatcher
@@ -143,7 +143,7 @@ class Coordinator:
             self.store.add_problem(number, variables, plain, prepared.layout, prepared.stored)
             for record in prepared.calls:
                 self.store.set_call(number, record)
-            task = kind(self.store, Entry(number, kind.kind, summary), options, variables)
+            task = kind(self.store, StoredTask(number, kind.kind, summary), options, variables)
             task.first_record()
         log.info("%s=%s accepted: %r, %d variables", kind.kind, task.id, prepared.name, variables)
         kept = not self._queue or len(prepared.payload) <= _LARGEST_WAITING_PAYLOAD
@@ -152,7 +152,7 @@ class Coordinator:
         self._admit()
         return task.view()
 
-    def entry(self, kind: Kind, identifier: str) -> Entry:
+    def entry(self, kind: Kind, identifier: str) -> StoredTask:
         entry = self.store.find(kind.kind, identifier) if identifier.isalnum() else None
         if entry is None:
             raise Refusal(404, f"There is no {kind.kind} {identifier[:100]!r}")

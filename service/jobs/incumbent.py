@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from scheduler.elite import Elite
-from scheduler.returns import Returns, relative_gain
+from scheduler.rewards import Rewards, relative_gain
 from service.intake.names import VariableNames, most_violated
-from service.storage.store import Entry, Json, Store
+from service.storage.store import Json, Store, StoredTask
 from workers.runtime.messages import Found, Rank
 from workers.search.contract import Point
 
@@ -19,10 +19,10 @@ _DOUBLE = np.dtype("<f8")
 _MOST_VIOLATED = 3
 
 
-class Incumbent:
+class IncumbentTracker:
     """It never gets worse. `x` follows only what has been saved."""
 
-    def __init__(self, store: Store, entry: Entry, sense: float, tolerance: float) -> None:
+    def __init__(self, store: Store, entry: StoredTask, sense: float, tolerance: float) -> None:
         self._store, self._task = store, entry.number
         self._sense, self._tolerance = sense, tolerance
         self.score: Json | None = entry.summary.get("incumbent")
@@ -30,7 +30,7 @@ class Incumbent:
         if self.score and (arrays := stored_arrays(store, entry.number)):
             cost, violation = sense * self.score["objective"], self.score["max_violation"]
             self.found = Found(Point(arrays[0], cost, violation), arrays[1])
-        self.returns = Returns()
+        self.rewards = Rewards()
         self._saved = self.found
         self._named: dict[str, Any] | None = None
         self._due: list[Json] = []
@@ -58,7 +58,7 @@ class Incumbent:
         self.found = found
         if point.violation <= self._tolerance:
             if rank and not rank[0]:  # what finds a first point is seldom what improves on it
-                self.returns.record(found.kind, 0, relative_gain(rank[1], point.cost))
+                self.rewards.record(found.kind, 0, relative_gain(rank[1], point.cost))
             self.note(found)
         self.score = {
             "number": self.score["number"] + 1 if self.score else 1,
@@ -134,14 +134,14 @@ class Incumbent:
         return self._named
 
 
-def stored_incumbent(store: Store, entry: Entry) -> Json | None:
+def stored_incumbent(store: Store, entry: StoredTask) -> Json | None:
     if not (arrays := stored_arrays(store, entry.number)):
         return None
     names = VariableNames(store.layout(entry.number))
     return {**entry.summary["incumbent"], "x": names.named(arrays[0].tolist())}
 
 
-def stored_solutions(store: Store, entry: Entry) -> list[Json]:
+def stored_solutions(store: Store, entry: StoredTask) -> list[Json]:
     """The best feasible points that differ from each other, the incumbent first."""
     if not (best := entry.summary["incumbent"]) or not best["feasible"]:
         return []

@@ -11,9 +11,9 @@ from typing import cast
 
 from deepen.results import Status
 from problems.errors import Infeasible
+from scheduler.asynchronous import AsynchronousSchedule, Turn
 from scheduler.batches import Allowance, next_rounds
 from scheduler.ladder import Ladder
-from scheduler.roster import Roster, Turn
 from scheduler.schedules import Anytime, Deepening, Fixed, Round, Schedule
 from scheduler.seeds import run_seed
 from scheduler.stall import Stall
@@ -21,18 +21,18 @@ from service.intake.calls import external_names
 from service.intake.names import row_names
 from service.intake.options import JobOptions
 from service.jobs import pilots, reasons
-from service.jobs.bulletin import Bulletin
-from service.jobs.calls.campaign import Campaign
-from service.jobs.calls.desk import Desk
+from service.jobs.calls.call_queue import CallQueue
+from service.jobs.calls.driver import SurrogateDriver
 from service.jobs.checkpoint import JobCheckpoint
 from service.jobs.claims import Claims, with_status
 from service.jobs.cooperation import Cooperation
-from service.jobs.incumbent import Incumbent, stored_incumbent
+from service.jobs.incumbent import IncumbentTracker, stored_incumbent
 from service.jobs.round import LaneResult, ParallelRound, in_user_sense, round_record
-from service.jobs.task import Task
-from service.storage.store import KEPT_ROUNDS, Entry, Json, Store
+from service.jobs.solution_pool import SolutionPool
+from service.jobs.task import ManagedTask
+from service.storage.store import KEPT_ROUNDS, Json, Store, StoredTask
 from workers.pool.allocation import Allocation
-from workers.runtime.messages import Found, Rank, Result
+from workers.runtime.messages import Found, Rank, RunResult
 from workers.search.contract import UNLIMITED, Run
 
 _IDLE_ROUNDS = 12  # in a row, in which no run had anything to try
@@ -62,15 +62,17 @@ def _schedule(options: JobOptions, sense: float, variables: int) -> Schedule:
     return (Anytime if options.schedule == "anytime" else Deepening)(ladder, target)
 
 
-class Job(Task[JobOptions]):
+class Job(ManagedTask[JobOptions]):
     kind = "job"
     Options = JobOptions
-    stop_reasons = (*Task.stop_reasons, "target", "stalled", "unbounded", "call_limit")
+    stop_reasons = (*ManagedTask.stop_reasons, "target", "stalled", "unbounded", "call_limit")
 
-    def __init__(self, store: Store, entry: Entry, options: JobOptions, variables: int) -> None:
+    def __init__(
+        self, store: Store, entry: StoredTask, options: JobOptions, variables: int
+    ) -> None:
         super().__init__(store, entry, options, variables)
         self._schedule = _schedule(options, self.sense, variables)
-        self._incumbent = Incumbent(store, entry, self.sense, options.tolerance)
+        self._incumbent = IncumbentTracker(store, entry, self.sense, options.tolerance)
         self._checkpoint = JobCheckpoint()
         self._stalled, self._stall = False, Stall()
         self._converged = False  # the algorithm `local` has
@@ -81,9 +83,9 @@ class Job(Task[JobOptions]):
             (k, v) for k, v in entry.summary["progress"].items() if k in self._latest
         )
         self.functions: Json = entry.summary.get("functions", {})
-        self.desk = Desk(store, entry.number, self.functions, options.call_timeout)
+        self.call_queue = CallQueue(store, entry.number, self.functions, options.call_timeout)
         self._external = external_names(self.functions)
-        self._counts_calls = bool(self._external or options.counting or self.desk.calls)
+        self._counts_calls = bool(self._external or options.counting or self.call_queue.calls)
         self._rounds: collections.deque[Json] = collections.deque(maxlen=KEPT_ROUNDS)  # unsaved
 
     @property
@@ -93,14 +95,14 @@ class Job(Task[JobOptions]):
         return 1 if only_plans else self.options.workers
 
     async def work(self, allocation: Allocation) -> str:
-        options, campaign = self.options, Campaign(self, self.desk, allocation)
+        options, driver = self.options, SurrogateDriver(self, self.call_queue, allocation)
         if self.functions and options.algorithm == "auto" and not options.deterministic:
             fresh = not self._counts_calls and not self.probes
-            self._counts_calls |= fresh and await campaign.is_worthwhile()
-        return await (campaign.run() if self._counts_calls else self._follow_schedule(allocation))
+            self._counts_calls |= fresh and await driver.is_worthwhile()
+        return await (driver.run() if self._counts_calls else self._follow_schedule(allocation))
 
-    def take_plan(self, result: Result) -> None:
-        self.probes = self.desk.made
+    def take_plan(self, result: RunResult) -> None:
+        self.probes = self.call_queue.made
         self._take(
             LaneResult(0, None, 0, None, 0.0, None, dataclasses.replace(result, memory=None))
         )
@@ -126,7 +128,7 @@ class Job(Task[JobOptions]):
 
     def end(self, reason: str, error: str | None = None) -> None:
         if self._incumbent.found is None and reason not in ("cancelled", "error", "infeasible"):
-            tried = self.probes or (self._external and self.desk.earlier)
+            tried = self.probes or (self._external and self.call_queue.earlier)
             self.warn(_NOWHERE_DEFINED if tried else _NO_CALL if self._external else _NO_TIME)
         elif self.options.deterministic and reason == "time_limit":
             self.warn(_NOT_REPEATABLE)
@@ -142,7 +144,7 @@ class Job(Task[JobOptions]):
         if strains := claims.assessment.strains:
             names = row_names(self.store.layout(self.number), [strain.row for strain in strains])
             self.warn(reasons.why_strained(strains, names, self.options.tolerance))
-        self.desk.dismiss()
+        self.call_queue.dismiss()
         super().end(reason, error)
 
     def fail(self, error: Exception) -> None:
@@ -259,10 +261,15 @@ class Job(Task[JobOptions]):
                 self._settle(parallel)
 
     async def _cooperate(self, allocation: Allocation) -> None:
-        roster, options = Roster(self._schedule, self._checkpoint.state), self.options
+        schedule, options = (
+            AsynchronousSchedule(self._schedule, self._checkpoint.state),
+            self.options,
+        )
         repeat = options.workers is not None
-        bulletin = Bulletin(self._incumbent, options.tolerance, options.algorithm == "auto")
-        self._parallel = Cooperation(roster, self, allocation, bulletin, repeat)
+        solution_pool = SolutionPool(
+            self._incumbent, options.tolerance, options.algorithm == "auto"
+        )
+        self._parallel = Cooperation(schedule, self, allocation, solution_pool, repeat)
         try:
             await self._parallel.run()
         finally:
@@ -416,7 +423,7 @@ class Job(Task[JobOptions]):
         return [self._round_record(*round_) for round_ in rounds]
 
     def describe(self) -> Json:
-        calls = self.desk.made if self._counts_calls else None
+        calls = self.call_queue.made if self._counts_calls else None
         progress = {"probes": self._live_probes, "calls": calls, **self._latest}
         proved = {"bound": self._bound, "gap": self._claims.shown_gap(), "conflict": self._conflict}
         return {
@@ -437,7 +444,7 @@ class Job(Task[JobOptions]):
         return with_status({**summary, **{k: summary.get(k, v) for k, v in _ADDED.items()}})
 
     @classmethod
-    def recall(cls, store: Store, entry: Entry) -> Json:
+    def recall(cls, store: Store, entry: StoredTask) -> Json:
         return {**super().recall(store, entry), "incumbent": stored_incumbent(store, entry)}
 
     def snapshot(self) -> Json:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from problems.errors import Infeasible
-from workers.search.contract import Strain
+from workers.search.contract import RelativeMiss
 
 _NAMED = 8  # in one sentence
 NOT_LEAST = "The conflict is proved, but not that it needs each of its members"
@@ -50,7 +50,7 @@ def why_refuted(bound: float, objective: float) -> str:
     )
 
 
-def why_strained(strains: Sequence[Strain], names: Sequence[str], tolerance: float) -> str:
+def why_strained(strains: Sequence[RelativeMiss], names: Sequence[str], tolerance: float) -> str:
     rows = [
         f"{name} by {strain.miss:.3g}, which is {strain.miss / strain.size:.0%} of its size"
         for name, strain in zip(names, strains, strict=True)

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 from scheduler.schedules import Round
 from service.storage.store import Json
 from workers.pool.allocation import Allocation, Assignment
-from workers.runtime.messages import Found, Rank, Report, Result, Stop
+from workers.runtime.messages import Found, Rank, RunResult, Stop, WorkerReport
 from workers.search.contract import Run
 
 
@@ -34,7 +34,7 @@ class LaneResult(NamedTuple):
     started: float | None  # by the monotonic clock
     seconds: float
     end: str | None
-    result: Result | None = None  # None until it has come in
+    result: RunResult | None = None  # None until it has come in
 
 
 class ParallelRound:
@@ -57,7 +57,7 @@ class ParallelRound:
         self._tolerance = tolerance
         self._deterministic = deterministic
         self._assignments: list[Assignment] = []
-        self._results: dict[int, list[Result]] = {}
+        self._results: dict[int, list[RunResult]] = {}
         self._winner: tuple[int, int, int] | None = None  # round's index, probes, lane
         self._over: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
@@ -103,7 +103,7 @@ class ParallelRound:
             sum(outcome.probes for outcome in self.lane_results(0)) if len(self.rounds) == 1 else 0
         )
 
-    def see(self, assignment: Assignment, progress: Report) -> Rank | None:
+    def see(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
         self._show(progress.found)
         return self._observer.bar()
 
@@ -118,7 +118,7 @@ class ParallelRound:
         if not self._deterministic or (falls_short and len(self.rounds) == 1):
             self._observer.show(found)
 
-    def _arrive(self, lane: int, done: asyncio.Future[list[Result]]) -> None:
+    def _arrive(self, lane: int, done: asyncio.Future[list[RunResult]]) -> None:
         if self._over.done():
             return
         if error := done.exception():
@@ -163,7 +163,7 @@ class ParallelRound:
             return LaneResult(
                 lane, assignment.worker, assignment.probes, assignment.started, seconds, end
             )
-        result = results[index] if index < len(results) else Result(0, False, 0.0, halted=True)
+        result = results[index] if index < len(results) else RunResult(0, False, 0.0, halted=True)
         started = assignment.started and assignment.started + sum(
             r.seconds for r in results[:index]
         )

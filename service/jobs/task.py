@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from problems.errors import Infeasible, ProblemError
 from service.errors import StoreError
 from service.intake.options import SearchOptions
-from service.storage.store import Entry, Json, Store
+from service.storage.store import Json, Store, StoredTask
 from workers.pool.allocation import Allocation
 from workers.runtime.messages import RunFailed
 
@@ -27,7 +27,7 @@ _GRACE = 1.0  # seconds that halted runs get to hand in their best points
 _STATES = {"cancelled": "cancelled", "error": "failed"}
 
 
-class Task(ABC, Generic[OptionsT]):
+class ManagedTask(ABC, Generic[OptionsT]):
     """Belongs to the event loop. A client is shown only what has been saved, and live progress."""
 
     kind: ClassVar[str]
@@ -36,7 +36,7 @@ class Task(ABC, Generic[OptionsT]):
         "time_limit", "probe_limit", "cancelled", "infeasible", "error",
     )  # fmt: skip
 
-    def __init__(self, store: Store, entry: Entry, options: OptionsT, variables: int) -> None:
+    def __init__(self, store: Store, entry: StoredTask, options: OptionsT, variables: int) -> None:
         summary = entry.summary
         self.store = store
         self.number = entry.number
@@ -123,7 +123,7 @@ class Task(ABC, Generic[OptionsT]):
         return summary
 
     @classmethod
-    def recall(cls, store: Store, entry: Entry) -> Json:
+    def recall(cls, store: Store, entry: StoredTask) -> Json:
         """The `view` of one that has ended."""
         return {**cls.completed(entry.summary), "options": store.options(entry.number)}
 
@@ -242,4 +242,4 @@ class Task(ABC, Generic[OptionsT]):
         log.info("%s=%s ended after %.3f s: %s%s", self.kind, self.id, self.elapsed, reason, cause)
 
 
-AnyTask = Task[Any]
+AnyTask = ManagedTask[Any]

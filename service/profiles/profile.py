@@ -11,14 +11,14 @@ import time
 from scheduler.schedules import Fixed
 from scheduler.seeds import run_seed
 from scheduler.sizing.survey import Survey, Tally
-from service.jobs.task import Task
+from service.jobs.task import ManagedTask
 from service.profiles.meter import Meter
 from service.profiles.options import ProfileOptions
 from service.profiles.rehearsal import LONGEST_SECONDS, Rehearsal, idle_round
 from service.profiles.report import report
-from service.storage.store import Entry, Json, Store
+from service.storage.store import Json, Store, StoredTask
 from workers.pool.allocation import Allocation
-from workers.runtime.messages import Result
+from workers.runtime.messages import RunResult
 from workers.search.contract import UNLIMITED, Run
 
 _BATCH_SECONDS = 0.1
@@ -30,12 +30,14 @@ _REHEARSAL_SHARES = (0.3, 0.05)  # of the time: until there are that many, and a
 _MARGIN = 0.9  # of the time left: a batch that is cut short counts for nothing
 
 
-class Profile(Task[ProfileOptions]):
+class Profile(ManagedTask[ProfileOptions]):
     kind = "profile"
     Options = ProfileOptions
-    stop_reasons = (*Task.stop_reasons, "measured")
+    stop_reasons = (*ManagedTask.stop_reasons, "measured")
 
-    def __init__(self, store: Store, entry: Entry, options: ProfileOptions, variables: int) -> None:
+    def __init__(
+        self, store: Store, entry: StoredTask, options: ProfileOptions, variables: int
+    ) -> None:
         super().__init__(store, entry, options, variables)
         assert options.n0
         self._survey = Survey(options.n0, options.rho)
@@ -117,7 +119,7 @@ class Profile(Task[ProfileOptions]):
         seeds = (run_seed(options.seed, first + number, lane) for number in range(count))
         return [Run(seed, length, self.sense * options.target, limit, lane) for seed in seeds]
 
-    def _count(self, length: int, lanes: list[list[Result]]) -> None:
+    def _count(self, length: int, lanes: list[list[RunResult]]) -> None:
         self._batches += 1
         for results in lanes:
             probes = sum(result.probes for result in results)

@@ -88,7 +88,7 @@ MIGRATIONS = (
 Json = dict[str, Any]
 
 
-class Entry(NamedTuple):
+class StoredTask(NamedTuple):
     """A job or profile as it was last saved."""
 
     number: int
@@ -224,17 +224,17 @@ class Store:
         rows = self._rows("SELECT number FROM tasks WHERE ended < ? LIMIT ?", moment, limit)
         return [number for (number,) in rows]
 
-    def find(self, kind: str, identifier: str) -> Entry | None:
+    def find(self, kind: str, identifier: str) -> StoredTask | None:
         query = "SELECT number, summary FROM tasks WHERE id = ? AND kind = ?"
         rows = self._rows(query, identifier, kind)
-        return Entry(rows[0][0], kind, json.loads(rows[0][1])) if rows else None
+        return StoredTask(rows[0][0], kind, json.loads(rows[0][1])) if rows else None
 
     def find_key(self, kind: str, key: str) -> tuple[str, str] | None:
         """The id of what was submitted under an idempotency key, and the request's digest."""
         query = "SELECT id, digest FROM tasks WHERE kind = ? AND idempotency_key = ?"
         return next(iter(self._rows(query, kind, key)), None)
 
-    def page(self, kind: str, state: str | None, before: int, limit: int) -> list[Entry]:
+    def page(self, kind: str, state: str | None, before: int, limit: int) -> list[StoredTask]:
         """Newest first."""
         query = (
             "SELECT number, summary FROM tasks WHERE number < ?1 AND "
@@ -242,13 +242,13 @@ class Store:
             + " ORDER BY number DESC LIMIT ?4"
         )
         rows = self._rows(query, before, kind, state, limit)
-        return [Entry(number, kind, json.loads(summary)) for number, summary in rows]
+        return [StoredTask(number, kind, json.loads(summary)) for number, summary in rows]
 
-    def unfinished(self) -> list[Entry]:
+    def unfinished(self) -> list[StoredTask]:
         """Oldest first."""
         query = "SELECT number, kind, summary, checkpoint FROM tasks WHERE ended IS NULL ORDER BY 1"
         return [
-            Entry(number, kind, json.loads(summary), json.loads(checkpoint))
+            StoredTask(number, kind, json.loads(summary), json.loads(checkpoint))
             for number, kind, summary, checkpoint in self._rows(query)
         ]
 

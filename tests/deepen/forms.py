@@ -23,7 +23,7 @@ import deepen
 from deepen.modelling.symbols import evaluate
 from problems.errors import ProblemError
 from problems.evaluation.check import node_values
-from problems.formats.language.workings import Workings
+from problems.formats.language.source_map import SourceMap
 from problems.formats.reading import read_problem
 
 # In a template, A is the latest result, B any earlier one, and D data or an earlier result.
@@ -301,9 +301,9 @@ def in_model(point, lines):
     document = json.loads(json.dumps(m.document(), allow_nan=False))
     if "out" in document.get("subexpressions", ()):  # it holds no variable
         document.setdefault("definitions", {})["out"] = document["subexpressions"].pop("out")
-    read_problem(document, workings=(workings := Workings()))
-    nodes = node_values(workings.graph, np.hstack([np.ravel(own) for own in point.values()]))
-    written = np.array(workings.defined(nodes)["out"], float)
+    read_problem(document, source_map=(source_map := SourceMap()))
+    nodes = node_values(source_map.graph, np.hstack([np.ravel(own) for own in point.values()]))
+    written = np.array(source_map.defined(nodes)["out"], float)
     return written, np.asarray(evaluate(result, point), float), np.shape(result)
 
 

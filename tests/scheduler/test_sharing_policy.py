@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 from scheduler.elite import SIZE, Elite
-from scheduler.returns import Returns, relative_gain
+from scheduler.rewards import Rewards, relative_gain
 from scheduler.roles import GENERALISTS, role
 
 SHARES = {"lns": 2.0, "anneal": 1.0, "branch": 1.0}
 
 
-def dealt(paid, specialists=40):
+def dealt(reward_rates, specialists=40):
     lanes, time = GENERALISTS + specialists, collections.Counter()
     for lane in range(GENERALISTS, lanes):
-        time.update(role(lane, lanes, SHARES, paid))
+        time.update(role(lane, lanes, SHARES, reward_rates))
     return time
 
 
@@ -39,22 +39,22 @@ def test_a_small_change_of_the_votes_moves_few_lanes():
 
 
 def test_a_kind_is_paid_by_its_gains_for_its_work():
-    returns = Returns()
-    returns.add_work({"dear": 9000, "cheap": 500, "crumb": 500, "barren": 100}, {})
+    rewards = Rewards()
+    rewards.add_work({"dear": 9000, "cheap": 500, "crumb": 500, "barren": 100}, {})
     for kind, after in (("dear", 90.0), ("cheap", 90.0), ("crumb", 99.9999)):
-        returns.record(kind, 0, relative_gain(100.0, after))
-    paid = returns.paid()
-    assert paid["crumb"] < paid["dear"] < paid["cheap"] / 3
-    assert "barren" not in paid and sum(paid.values()) < 1
+        rewards.record(kind, 0, relative_gain(100.0, after))
+    reward_rates = rewards.reward_rates()
+    assert reward_rates["crumb"] < reward_rates["dear"] < reward_rates["cheap"] / 3
+    assert "barren" not in reward_rates and sum(reward_rates.values()) < 1
 
 
 def test_work_is_counted_once_and_work_without_a_gain_lowers_the_trust():
-    returns = Returns()
-    returns.add_work({"lns": 100}, {})
-    returns.record("lns", 0, 0.01)
-    before = returns.paid()["lns"]
-    returns.add_work({"lns": 400}, {"lns": 100})
-    assert returns.all_probes == 400 and returns.paid()["lns"] < before / 2
+    rewards = Rewards()
+    rewards.add_work({"lns": 100}, {})
+    rewards.record("lns", 0, 0.01)
+    before = rewards.reward_rates()["lns"]
+    rewards.add_work({"lns": 400}, {"lns": 100})
+    assert rewards.all_probes == 400 and rewards.reward_rates()["lns"] < before / 2
 
 
 def test_the_pool_holds_the_best_of_each_basin():

@@ -13,7 +13,7 @@ from service.jobs.coordinator import read_here
 from service.jobs.job import Job
 from service.server import coordinating
 from workers.pool.base import Handle, Pool
-from workers.runtime.messages import Found, Report, Result, WorkerLost
+from workers.runtime.messages import Found, RunResult, WorkerLost, WorkerReport
 from workers.search.contract import Point
 
 LINE = {"variables": [{"name": "x", "lower": 0, "upper": 9}], "minimize": "x"}
@@ -27,13 +27,13 @@ class Played(Handle):
     def __init__(self, name, pool):
         super().__init__(name)
         self.pool, self.others = pool, []
-        self.runs, self.news, self.halted, self.ticket = [], [], False, None
+        self.runs, self.update, self.halted, self.ticket = [], [], False, None
 
     def _post(self, ticket, method, arguments):
         if method == "begin":
             self.runs += arguments[0].runs
-        elif method == "hear":
-            self.news += [arguments[1].best.cost] if arguments[1].best else []
+        elif method == "receive_update":
+            self.update += [arguments[1].best.cost] if arguments[1].best else []
             self.others += [point.cost for point in arguments[1].others]
         self.halted |= method == "halt"
         if method in ("begin", "watch"):
@@ -49,7 +49,9 @@ class Played(Handle):
         await asyncio.sleep(0.02)
 
     async def finish(self, **result):
-        await self.say(Report([Result(**{"probes": 9, "reached": False, "seconds": 0} | result)]))
+        await self.say(
+            WorkerReport([RunResult(**{"probes": 9, "reached": False, "seconds": 0} | result)])
+        )
 
 
 class PlayedPool(Pool):
@@ -109,10 +111,10 @@ async def test_many_workers_all_get_a_run_and_soon_a_long_one(folder):
 @play
 async def test_a_gain_reaches_the_other_lane_once_in_mid_run(folder):
     async with playing(folder) as (_, finder, other):
-        await finder.say(Report(found=found(7)))
-        assert other.news == [7]  # without waiting for its next report
-        await other.say(Report())
-        assert (finder.news, other.news, other.halted) == ([], [7], False)
+        await finder.say(WorkerReport(found=found(7)))
+        assert other.update == [7]  # without waiting for its next report
+        await other.say(WorkerReport())
+        assert (finder.update, other.update, other.halted) == ([], [7], False)
 
 
 @play
@@ -120,27 +122,30 @@ async def test_good_points_of_other_basins_are_shared(folder):
     async with playing(folder) as (job, finder, other):
         await finder.finish(found=found(4, "reheat"), others=(found(6), found(6.001), found(8)))
         await asyncio.sleep(0.05)
-        assert (other.news, other.others) == ([4], [6, 8])
+        assert (other.update, other.others) == ([4], [6, 8])
         assert job.summary()["incumbent"]["kind"] == "reheat"
 
 
 @play
 async def test_a_lane_hears_what_each_kind_has_gained_for_its_work(folder):
     async with playing(folder) as (_, finder, _):
-        await finder.say(Report(found=found(9, "start"), work={"start": 10}))
-        await finder.say(Report(found=found(8, "lns"), work={"start": 10, "lns": 900}))
+        await finder.say(WorkerReport(found=found(9, "start"), work={"start": 10}))
+        await finder.say(WorkerReport(found=found(8, "lns"), work={"start": 10, "lns": 900}))
         await finder.finish(found=found(7, "flip"), work={"start": 10, "lns": 900, "flip": 10})
-        paid = finder.runs[-1].news.paid
-        assert paid.keys() == {"lns", "flip"} and paid["flip"] > 3 * paid["lns"]
+        reward_rates = finder.runs[-1].update.reward_rates
+        assert (
+            reward_rates.keys() == {"lns", "flip"}
+            and reward_rates["flip"] > 3 * reward_rates["lns"]
+        )
 
 
 @play
 async def test_a_crumb_waits_for_the_next_run(folder):
     async with playing(folder) as (_, finder, other):
         for cost in (7, 7 - 1e-9):
-            await finder.say(Report(found=found(cost)))
+            await finder.say(WorkerReport(found=found(cost)))
         await other.finish()
-        assert (other.news, other.runs[-1].incumbent.cost) == ([7], 7 - 1e-9)
+        assert (other.update, other.runs[-1].incumbent.cost) == ([7], 7 - 1e-9)
 
 
 @play
@@ -158,12 +163,12 @@ async def test_the_clock_stands_from_the_loss_of_the_cluster_until_a_worker_is_b
 @play
 async def test_a_run_that_is_repeated_elsewhere_hears_of_what_it_had_found(folder):
     async with playing(folder) as (_, finder, _):
-        await finder.say(Report(found=found(7)))
+        await finder.say(WorkerReport(found=found(7)))
         finder.pool.replace(finder, WorkerLost("it was unplugged"))
         while not (heir := [*finder.pool.handles.values()][-1]).runs or len(finder.pool.warm) < 2:
             await asyncio.sleep(0.01)
-        await heir.say(Report())
-        assert (heir.runs[0].lane, heir.news) == (0, [7])
+        await heir.say(WorkerReport())
+        assert (heir.runs[0].lane, heir.update) == (0, [7])
 
 
 @play

@@ -12,11 +12,11 @@ from concurrent.futures import Future
 from typing import Any
 
 from workers.cluster.channel import ChildEnd
-from workers.cluster.node import Node
+from workers.cluster.node import ClusterNode
 
 
 class Driver:
-    def __init__(self, node: Node, channel: ChildEnd) -> None:
+    def __init__(self, node: ClusterNode, channel: ChildEnd) -> None:
         import ray  # only now that the node has arranged the settings
 
         from workers.runtime.actor import Actor
@@ -85,7 +85,7 @@ def _own_paths_only(ray: Any) -> Any:
     return config
 
 
-def _keep_watch(node: Node) -> None:
+def _keep_watch(node: ClusterNode) -> None:
     while True:
         time.sleep(1)
         node.require_health()
@@ -100,7 +100,7 @@ def _report_thread_failure(failure: threading.ExceptHookArgs) -> None:
 def main() -> None:
     threading.excepthook = _report_thread_failure
     channel = ChildEnd(int(sys.argv[2]))
-    node = Node()
+    node = ClusterNode()
     threading.Thread(target=_keep_watch, args=(node,), daemon=True).start()
     try:
         driver = Driver(node, channel)

@@ -130,7 +130,7 @@ def _refuses(address: str) -> bool:
     return False
 
 
-class Node:
+class ClusterNode:
     """The child's side: starts Ray as its parent planned."""
 
     def __init__(self) -> None:
@@ -213,7 +213,7 @@ class Node:
 
 
 def main() -> None:
-    node = Node()
+    node = ClusterNode()
     print(f"This Ray node is up, with its head at {node.ray.gcs_address}", flush=True)
     while True:
         time.sleep(1)

@@ -76,7 +76,7 @@ class RayPool(Pool):
                 self._channel = channel = await ParentEnd.open(ours)
                 with contextlib.closing(channel), contextlib.suppress(EOFError):
                     while True:
-                        self._hear(*await channel.receive())
+                        self._receive(*await channel.receive())
                 self.trouble = self._absent
                 self._shut(WorkerLost("Ray was lost"))
             finally:
@@ -87,7 +87,7 @@ class RayPool(Pool):
             log.warning("%s; trying again", self.trouble if refused else "Ray is gone")
             await asyncio.sleep(10 if refused else 1)
 
-    def _hear(self, kind: str, name: str = "", *details: Any) -> None:
+    def _receive(self, kind: str, name: str = "", *details: Any) -> None:
         handle = self.handles.get(name)
         if kind == "up":
             self.trouble = ""

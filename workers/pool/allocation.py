@@ -14,15 +14,15 @@ from typing import Protocol
 from workers.pool.base import Handle, Pool
 from workers.runtime.messages import (
     Rank,
-    Report,
-    Result,
     RunFailed,
     RunRequest,
+    RunResult,
     Stop,
     WorkerLost,
+    WorkerReport,
     WorkerRetired,
 )
-from workers.search.contract import News, Run
+from workers.search.contract import LaneUpdate, Run
 
 log = logging.getLogger("deepen.job")
 
@@ -41,7 +41,7 @@ class AssignmentObserver(Protocol):
     def fit(self, run: Run) -> Run:
         """The run as it should be made, now that it is about to start."""
 
-    def see(self, assignment: Assignment, progress: Report) -> Rank | None:
+    def see(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
         """Returns the rank that a point must beat to be of interest."""
 
 
@@ -66,7 +66,7 @@ class Assignment:
         self.repeat = repeat
         self.afresh = afresh
         self.home = home
-        self.done: asyncio.Future[list[Result]] = asyncio.get_running_loop().create_future()
+        self.done: asyncio.Future[list[RunResult]] = asyncio.get_running_loop().create_future()
         self.worker: str | None = None  # the last to take it
         self.started: float | None = None  # by the monotonic clock
         self.probes = 0  # of the run in progress, as last heard
@@ -90,10 +90,10 @@ class Assignment:
         """Whether it is with a worker."""
         return self._request is not None
 
-    def post(self, news: News) -> None:
+    def post(self, update: LaneUpdate) -> None:
         assert self._request
         handle, number = self._request
-        handle.tell("hear", number, news)
+        handle.tell("receive_update", number, update)
 
     def preempt(self) -> None:
         self.preempted = True
@@ -110,7 +110,7 @@ class Assignment:
         self._request, self._stopped_at = (handle, next(_request_numbers)), None
         self.worker, self.started, self.preempted = handle.id, time.monotonic(), False
 
-    async def perform(self, job: str, payload: bytes, pool: Pool) -> list[Result]:
+    async def perform(self, job: str, payload: bytes, pool: Pool) -> list[RunResult]:
         """One try, on the worker that it was assigned."""
         assert self._request
         handle, number = self._request
@@ -126,7 +126,7 @@ class Assignment:
             silence = _SILENCE_BY_WORKER * len(pool.handles)
             silence = min(max(silence, _SHORTEST_SILENCE), _LONGEST_SILENCE)
             request = RunRequest(number, job, runs, sent, observer is not None, self.stop, silence)
-            report: Report = await handle.call("begin", request)
+            report: WorkerReport = await handle.call("begin", request)
             while report.results is None:
                 self.probes, handle.doing = report.probes, report.activity
                 if self._stopped_at and time.monotonic() - self._stopped_at > _DEAF_SECONDS:
@@ -147,7 +147,7 @@ class Assignment:
                 return None
         return payload[last:]
 
-    def interrupted(self, results: list[Result]) -> bool:
+    def interrupted(self, results: list[RunResult]) -> bool:
         """Whether these results end before the assignment's owner wanted them to."""
         if results and results[-1].reached and self.observer:
             return False
@@ -187,7 +187,7 @@ class Allocation:
             self._has_workers.clear()
             await self._has_workers.wait()
 
-    async def run(self, runs: Sequence[Run], afresh: bool = False) -> list[Result]:
+    async def run(self, runs: Sequence[Run], afresh: bool = False) -> list[RunResult]:
         """Make these runs, in order, on the first worker that is free."""
         assignment = self.send(Assignment(runs, afresh=afresh))
         try:
@@ -274,7 +274,7 @@ class Allocation:
             self._freed()
         self._dispatch()
 
-    def _settle(self, assignment: Assignment, results: list[Result]) -> None:
+    def _settle(self, assignment: Assignment, results: list[RunResult]) -> None:
         needed = assignment.repeat or not assignment.preempted or not self.members
         if needed and assignment.interrupted(results):
             self._waiting.appendleft(assignment)

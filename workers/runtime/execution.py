@@ -13,8 +13,8 @@ import numpy as np
 
 from problems.errors import Infeasible
 from problems.evaluation.check import judged, node_values
-from workers.runtime.errands import Errands
-from workers.runtime.messages import Found, Payload, Rank, Result, RunRequest, Stop
+from workers.runtime.background import BackgroundTasks
+from workers.runtime.messages import Found, Payload, Rank, RunRequest, RunResult, Stop
 from workers.search.assessing import assess
 from workers.search.calls import Make
 from workers.search.contract import Assessment, Point, Run
@@ -48,8 +48,8 @@ class LoadedProblem:
         return Solver(self.problem, self._settings, model)
 
     @functools.cached_property
-    def errands(self) -> Errands:
-        return Errands(self.problem, self._settings)
+    def background_tasks(self) -> BackgroundTasks:
+        return BackgroundTasks(self.problem, self._settings)
 
     def rank(self, point: Point | None) -> Rank:
         return _WORST if point is None else point.rank(self.tolerance)
@@ -79,7 +79,7 @@ class Execution:
         self.payload: bytes | bytearray | None = request.payload  # until the worker takes it
         self.request = dataclasses.replace(request, payload=None)
         self.loaded: LoadedProblem | None = None
-        self.results: list[Result] = []
+        self.results: list[RunResult] = []
         self.error: Exception | None = None
         self.done = threading.Event()
         self._lock = threading.Lock()
@@ -137,10 +137,10 @@ class Execution:
         return loaded.verify(point, self.link.source)
 
 
-def _make(loaded: LoadedProblem, run: Run, control: Control, link: Link, bar: Rank) -> Result:
-    if run.errand is not None:
-        link.activity = "a call" if isinstance(run.errand, Make) else "surrogate"
-        return loaded.errands.run(run, control)
+def _make(loaded: LoadedProblem, run: Run, control: Control, link: Link, bar: Rank) -> RunResult:
+    if run.task is not None:
+        link.activity = "a call" if isinstance(run.task, Make) else "surrogate"
+        return loaded.background_tasks.run(run, control)
     solver, began = loaded.solver, time.perf_counter()
     outcome = solver.run(run, control, link)
     seconds = time.perf_counter() - began
@@ -152,7 +152,7 @@ def _make(loaded: LoadedProblem, run: Run, control: Control, link: Link, bar: Ra
     halted = not reached and stop <= outcome.probes and stop < run.limit
     checked = filter(None, map(loaded.verify, outcome.others))
     others = tuple(other for other in checked if other.point.violation <= loaded.tolerance)
-    return Result(
+    return RunResult(
         outcome.probes,
         reached,
         seconds,

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.model import Problem
-from problems.presolve.model import Model
-from workers.search.calls import Call
+from problems.presolve.model import SearchModel
+from workers.search.calls import CallRecord
 from workers.search.contract import Assessment, Point, Proof, Run, Settings
 
 Rank = tuple[float, float]  # see `Point.rank`
@@ -22,7 +22,7 @@ class Payload(NamedTuple):
 
     problem: Problem
     settings: Settings
-    model: Model | None = None  # the problem as presolved, for a search that uses that
+    model: SearchModel | None = None  # the problem as presolved, for a search that uses that
     proof: str = ""  # why no point is feasible, if presolve has found that
 
 
@@ -57,7 +57,7 @@ class Found:
 
 
 @dataclass(frozen=True)
-class Result:
+class RunResult:
     """Of one run."""
 
     probes: int
@@ -71,16 +71,16 @@ class Result:
     proof: Proof | None = None
     settled: bool = False  # by that proof, so that the other lanes need not go on
     converged: bool = False  # the algorithm `local` has, at the point that it hands in
-    calls: tuple[Call, ...] = ()  # what an errand has chosen, or made
+    calls: tuple[CallRecord, ...] = ()  # what an errand has chosen, or made
     dear: bool = False  # the plug-ins are, as measured
     work: Mapping[str, int] = field(default_factory=dict)  # its probes, by kind of episode
 
 
 @dataclass(frozen=True)
-class Report:
+class WorkerReport:
     """Of a request: its results once it has ended, and until then a progress report."""
 
-    results: list[Result] | None = None
+    results: list[RunResult] | None = None
     probes: int = 0
     found: Found | None = None
     activity: str = ""  # the kind of search in progress

@@ -22,8 +22,8 @@ from problems.errors import Infeasible
 from problems.interrupts import Interrupted, checkpoint, interruptible
 from problems.jit.cache import one_compiler
 from workers.runtime.execution import Execution, LoadedProblem
-from workers.runtime.messages import Rank, Report, RunFailed, RunRequest, Stop
-from workers.search.contract import Algorithm, News
+from workers.runtime.messages import Rank, RunFailed, RunRequest, Stop, WorkerReport
+from workers.search.contract import Algorithm, LaneUpdate
 from workers.search.link import Link
 from workers.search.solver import warm_up
 
@@ -48,7 +48,7 @@ class Worker:
         self._execution: Execution | None = None
         self._early: tuple[int, Stop] | None = None  # a stop that overtook its request
         self._link = 0, Link()  # of the latest request
-        self._heard = time.monotonic()
+        self._last_contact = time.monotonic()
         self._closed = threading.Event()
         threading.Thread(target=self._serve, daemon=True, name="runs").start()
         threading.Thread(target=self._guard, daemon=True, name="guard").start()
@@ -70,12 +70,12 @@ class Worker:
         else:
             self._parts += part
 
-    def begin(self, request: RunRequest) -> Report:
+    def begin(self, request: RunRequest) -> WorkerReport:
         execution = Execution(request, self._link_of(request.number))
         if self._parts:
             self.receive(request.payload)
             execution.payload, self._parts = self._parts, bytearray()
-        self._heard = time.monotonic()
+        self._last_contact = time.monotonic()
         with self._lock:
             self._execution = execution
             if self._early and self._early[0] == request.number:
@@ -83,21 +83,23 @@ class Worker:
         self._inbox.put(execution)
         return self.watch(None)
 
-    def watch(self, bar: Rank | None) -> Report:
+    def watch(self, bar: Rank | None) -> WorkerReport:
         """Wait until the request ends, finds a point that beats `bar`, or has been long silent."""
         execution = self._execution
         assert execution is not None
-        self._heard = time.monotonic()
+        self._last_contact = time.monotonic()
         while not execution.done.wait(_pause(execution)):
             found = execution.progress(bar) if execution.request.watched else None
-            if found or time.monotonic() - self._heard >= execution.request.silence:
-                self._heard = time.monotonic()
+            if found or time.monotonic() - self._last_contact >= execution.request.silence:
+                self._last_contact = time.monotonic()
                 probes = execution.probes
-                return Report(None, probes, found, execution.activity, execution.link.work(probes))
+                return WorkerReport(
+                    None, probes, found, execution.activity, execution.link.work(probes)
+                )
         self._execution = None
         if execution.error:
             raise execution.error
-        return Report(execution.results)
+        return WorkerReport(execution.results)
 
     def halt(self, number: int, stop: Stop) -> None:
         with self._lock:
@@ -108,9 +110,9 @@ class Worker:
             elif self._early is None or self._early[0] < number:
                 self._early = number, stop
 
-    def hear(self, number: int, news: News) -> None:
+    def receive_update(self, number: int, update: LaneUpdate) -> None:
         """For the run in progress, from the job's other lanes."""
-        self._link_of(number).post(news)
+        self._link_of(number).post(update)
 
     def _link_of(self, number: int) -> Link:
         """News may overtake its request, or come after it has ended."""
@@ -162,7 +164,7 @@ class Worker:
 
     def _guard(self) -> None:
         while not self._closed.wait(1):
-            if self._execution and time.monotonic() - self._heard > _ABANDONED:
+            if self._execution and time.monotonic() - self._last_contact > _ABANDONED:
                 with self._lock:
                     if self._execution:
                         self._execution.halt(Stop())

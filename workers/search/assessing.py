@@ -13,7 +13,7 @@ from problems.expressions.nodes import Nodes, beneath, nodes_of
 from problems.jit.kernels import Floats, inline, kernel, signed
 from problems.model import Problem, Variables
 from problems.presolve.submitted import rounding_slack
-from workers.search.contract import LARGEST_SCALE, Assessment, Strain
+from workers.search.contract import LARGEST_SCALE, Assessment, RelativeMiss
 
 _DIGITS = 1e-8  # the share of each variable by which it is moved: about what a local solve resolves
 _LAST_DIGITS = 1e-15  # the least such share, which rounding alone amounts to
@@ -63,7 +63,7 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
         min(effect / _USUAL_GAP, LARGEST_SCALE) if cost <= effect else 0.0,
         float(allowance),
         _is_extreme(problem, values, effect),
-        tuple(Strain(int(missed[i]), float(misses[i]), float(own[i])) for i in strained),
+        tuple(RelativeMiss(int(missed[i]), float(misses[i]), float(own[i])) for i in strained),
     )
 
 

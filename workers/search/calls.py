@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 Shapes = tuple[tuple[int, ...], ...]
 
 
-class Call(NamedTuple):
+class CallRecord(NamedTuple):
     """Its arguments and its point are `packed`."""
 
     function: str
@@ -29,14 +29,14 @@ class Call(NamedTuple):
 class Plan(NamedTuple):
     """Judge the points that these calls complete, and choose the next calls."""
 
-    calls: tuple[Call, ...]
+    calls: tuple[CallRecord, ...]
     wanted: int
 
 
 class Make(NamedTuple):
     """Make this call of a plug-in, in a process of its own."""
 
-    call: Call
+    call: CallRecord
     timeout: float | None
 
 
@@ -46,7 +46,7 @@ class Measure(NamedTuple):
     most: int = 100
 
 
-Errand = Plan | Make | Measure
+CallTask = Plan | Make | Measure
 
 
 def packed(numbers: ArrayLike) -> bytes:

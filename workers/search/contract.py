@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from workers.search.calls import Errand
+from workers.search.calls import CallTask
 from workers.search.point import UNLIMITED as UNLIMITED
 from workers.search.point import Point as Point
 
@@ -41,12 +41,12 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class News:
+class LaneUpdate:
     """From the job's other lanes. Only `auto` reads it."""
 
     best: Point | None = None
     others: tuple[Point, ...] = ()  # good points that differ from it, and from each other
-    paid: Mapping[str, float] = field(default_factory=dict)  # see `Returns.paid`
+    reward_rates: Mapping[str, float] = field(default_factory=dict)  # see `Rewards.reward_rates`
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,9 @@ class Run:
     # The solver keeps the lane's state, goes on from that if it is given no `memory`, and hands
     # a copy back only now and then.
     resident: bool = False
-    news: News | None = None  # beside the incumbent
+    update: LaneUpdate | None = None  # beside the incumbent
     proves: bool = True  # false once the job's bound has been found to be wrong
-    errand: Errand | None = None  # in place of probes, for a job that counts its calls
+    task: CallTask | None = None  # in place of probes, for a job that counts its calls
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Proof:
     runaways: tuple[int, ...] = ()  # variables along which the cost falls without limit
 
 
-class Strain(NamedTuple):
+class RelativeMiss(NamedTuple):
     """A row that a feasible point misses by a large share of that row's own size."""
 
     row: int
@@ -91,7 +91,7 @@ class Assessment:
     scale: float = 0.0  # near zero, the gap is a share of this; at most LARGEST_SCALE
     allowance: float = math.inf  # by which rounding and the tolerance let it beat a true bound
     extreme: bool = False  # it is as far out, or as near a pole, as an unbounded model's points are
-    strains: tuple[Strain, ...] = ()
+    strains: tuple[RelativeMiss, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 
-from workers.search.contract import News
+from workers.search.contract import LaneUpdate
 
 _UNREAD = 4  # bulletins, of which a long episode keeps the good points
 
@@ -19,8 +19,8 @@ class Link:
         self.activity = activity  # the kind of episode in progress
         self.source = activity  # the kind that found the run's best point
         self.done: Counter[str] = Counter()  # the probes of the run's finished episodes, by kind
-        self._news: deque[News] = deque(maxlen=_UNREAD)
-        self._listener: Callable[[News], None] | None = None
+        self._update: deque[LaneUpdate] = deque(maxlen=_UNREAD)
+        self._listener: Callable[[LaneUpdate], None] | None = None
         self._lock = threading.Lock()
 
     def work(self, probes: int) -> dict[str, int]:
@@ -29,23 +29,23 @@ class Link:
         work[kind] = work.get(kind, 0) + max(probes - sum(work.values()), 0)
         return work
 
-    def post(self, news: News) -> None:
+    def post(self, update: LaneUpdate) -> None:
         with self._lock:
-            if self._news and not news.best:
-                news = News(self._news[-1].best, news.others, news.paid)
-            self._news.append(news)
+            if self._update and not update.best:
+                update = LaneUpdate(self._update[-1].best, update.others, update.reward_rates)
+            self._update.append(update)
             if self._listener:
-                self._listener(news)
+                self._listener(update)
 
-    def news(self) -> News | None:
+    def update(self) -> LaneUpdate | None:
         """All that is unread, as one: only the latest best point is worth the time."""
         with self._lock:
-            unread = [self._news.popleft() for _ in range(len(self._news))]
-        others = tuple(point for news in unread for point in news.others)
-        return News(unread[-1].best, others, unread[-1].paid) if unread else None
+            unread = [self._update.popleft() for _ in range(len(self._update))]
+        others = tuple(point for update in unread for point in update.others)
+        return LaneUpdate(unread[-1].best, others, unread[-1].reward_rates) if unread else None
 
     @contextlib.contextmanager
-    def listening(self, listener: Callable[[News], None]) -> Iterator[None]:
+    def listening(self, listener: Callable[[LaneUpdate], None]) -> Iterator[None]:
         """It is called on the thread that posts, and never after the block has ended."""
         self._listener = listener
         try:

@@ -10,18 +10,18 @@ from problems.evaluation.check import node_values
 from problems.expressions.codes import JUMPING, among
 from problems.jit.kernels import Floats
 from problems.model import Problem
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from workers.search.auto.workspace import Workspace
 from workers.search.contract import Outcome, Run, Settings
 from workers.search.control import Control
-from workers.search.interior_point.descent import CENTRAL, Aim, Solution
+from workers.search.interior_point.descent import CENTRAL, LocalSolution, StoppingRule
 from workers.search.interior_point.status import Status
 from workers.search.link import Link
 from workers.search.sensitivity.duals import is_stationary
-from workers.search.sensitivity.expansion import NEAR, Expansion
+from workers.search.sensitivity.expansion import NEAR, DirectionalExpansion
 from workers.search.tape.tape import evaluate
 
-_AIM = Aim(steps=3000, acceptable=0.0)  # as many steps as Ipopt takes by default
+_AIM = StoppingRule(steps=3000, acceptable=0.0)  # as many steps as Ipopt takes by default
 _FIRST_MU, _NEAR_MU = 0.01, 1e-6  # the barrier from the start, and from beside a solution
 _NUDGE, _MOST_NUDGES = 1e-3, 20  # the share of each variable by which a solution is pushed aside
 _DIRECTIONS, _MOST_DOUBLINGS = 8, 12  # of the paths that are followed from a solution
@@ -42,7 +42,9 @@ _TOO_DENSE = "the model's second derivatives would need several gigabytes"
 
 
 class LocalSolve:
-    def __init__(self, problem: Problem, settings: Settings, model: Model | None = None) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, model: SearchModel | None = None
+    ) -> None:
         self._workspace = Workspace(problem, settings, model)
 
     def run(self, run: Run, control: Control, link: Link) -> Outcome:
@@ -66,7 +68,7 @@ class LocalSolve:
         probes = min(max(control.probes, 1), run.limit)
         return Outcome(postsolver.best, probes, reached, warnings=warnings, converged=not failure)
 
-    def _solve(self, x: Floats, mu: float) -> Solution | None:
+    def _solve(self, x: Floats, mu: float) -> LocalSolution | None:
         local = self._workspace.local
         assert local
         return local.polish(local.extend(x), mu, lambda point: None, _AIM)
@@ -77,7 +79,7 @@ class LocalSolve:
         If one of the solver's two methods fails, the other goes first in a second attempt. If both
         fail, each begins again from the best point so far, without its penalties and multipliers.
         """
-        workspace, attempts = self._workspace, list[Solution]()
+        workspace, attempts = self._workspace, list[LocalSolution]()
         size, tolerance = len(start), workspace.settings.tolerance
         for _ in range(2):
             for mu in (CENTRAL, _FIRST_MU) if workspace.large else (_FIRST_MU, CENTRAL):
@@ -91,7 +93,9 @@ class LocalSolve:
             start = best.x[:size]
         return start, _ENDINGS.get(best.status, _STALLED)
 
-    def _leave_saddles(self, solution: Solution, random: np.random.Generator) -> tuple[Floats, str]:
+    def _leave_saddles(
+        self, solution: LocalSolution, random: np.random.Generator
+    ) -> tuple[Floats, str]:
         """The slope is zero at a maximum or a saddle too. From beside one, a solve goes lower."""
         size = self._workspace.model.size
         for _ in range(_MOST_NUDGES):
@@ -103,11 +107,13 @@ class LocalSolve:
                 break
         return solution.x[:size], _ENDINGS.get(solution.status, _STALLED)
 
-    def _is_lower(self, found: Solution | None, cost: float) -> bool:
+    def _is_lower(self, found: LocalSolution | None, cost: float) -> bool:
         feasible = found is not None and found.violation <= self._workspace.settings.tolerance
         return bool(feasible and found and found.cost < cost - _GAIN * max(abs(cost), 1.0))
 
-    def _starts_beside(self, solution: Solution, random: np.random.Generator) -> Iterator[Floats]:
+    def _starts_beside(
+        self, solution: LocalSolution, random: np.random.Generator
+    ) -> Iterator[Floats]:
         """Yield a point on each side of the solution, and then the ends of paths that lead down.
 
         Around a very flat saddle, as of x**3, a solve from close by would not move.
@@ -127,12 +133,12 @@ class LocalSolve:
             if self._is_lower(last, solution.cost):
                 yield last.x
 
-    def _at(self, x: Floats) -> Solution:
+    def _at(self, x: Floats) -> LocalSolution:
         local = self._workspace.local
         assert local
         violation = evaluate(local.tape, local.extend(x))
         local.spend(local.tape.effort)
-        return Solution(
+        return LocalSolution(
             x, float(local.tape.values[local.tape.objective]), violation, Status.RUNNING
         )
 
@@ -143,7 +149,7 @@ class LocalSolve:
         if graph.calls:
             return True
         values = node_values(graph, x)
-        expansion = Expansion(problem, values, 1.0)
+        expansion = DirectionalExpansion(problem, values, 1.0)
         last = graph.operand[graph.first[np.flatnonzero(_POLES[graph.code]) + 1] - 1]
         at_pole = (abs(values[last]) < NEAR * expansion.size[last]).any()
         smooth_here = not (at_pole or JUMPING[graph.code].any() or expansion.kind.any())

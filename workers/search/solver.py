@@ -8,7 +8,7 @@ from typing import Protocol
 from problems import plugins, warming
 from problems.interrupts import Interrupted, interruptible
 from problems.model import Problem
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from workers.search.contract import PUBLISHED, Algorithm, Outcome, Run, Settings
 from workers.search.control import Control
 from workers.search.link import Link
@@ -25,7 +25,9 @@ class Solver:
     `problems.errors.Infeasible`. Dropping it frees its machine code.
     """
 
-    def __init__(self, problem: Problem, settings: Settings, model: Model | None = None) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, model: SearchModel | None = None
+    ) -> None:
         self._search: Search
         if settings.algorithm == "auto":
             from workers.search.auto import Auto

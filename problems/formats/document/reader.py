@@ -25,7 +25,7 @@ from problems.formats.language.functions import CONSTANTS
 from problems.formats.language.lists import Value
 from problems.formats.language.parser import Syntax, free_names, parse
 from problems.formats.language.patterns import read_patterns
-from problems.formats.language.workings import Workings
+from problems.formats.language.source_map import SourceMap
 from problems.limits import Limits
 from problems.model import Block, Constraint, Problem
 from problems.spelling import canonical, quoted
@@ -42,7 +42,7 @@ _Definition = tuple[str, Syntax] | list["_Definition"]  # an expression with its
 
 
 def read_document(
-    document: Mapping[str, Any], limits: Limits, workings: Workings | None = None
+    document: Mapping[str, Any], limits: Limits, source_map: SourceMap | None = None
 ) -> Problem:
     if "objective" in document:
         hint = "Name it 'minimize' or 'maximize'."
@@ -66,11 +66,11 @@ def read_document(
     with blaming(senses[0]):
         objective = evaluator.number(reader.parse(given[senses[0]], senses[0]))
         builder.node(objective)
-    reader.constrain(given.get("constraints", []), workings)
-    if workings:
+    reader.constrain(given.get("constraints", []), source_map)
+    if source_map:
         names = (str(name) for _, name, _ in _named(given, "definitions"))
-        workings.definitions = {name: evaluator.names[canonical(name)] for name in names}
-        workings.graph = builder.graph.graph()
+        source_map.definitions = {name: evaluator.names[canonical(name)] for name in names}
+        source_map.graph = builder.graph.graph()
     name = fields.label(given.get("name", "problem"), "name")
     objective = remove_infinities(builder, objective, senses[0])
     reader.warn_of_definitions(builder.node(objective))
@@ -226,11 +226,11 @@ class _Reader:
         with blaming(definition[0]):
             return self.evaluator.value(definition[1])
 
-    def constrain(self, declared: object, workings: Workings | None) -> None:
-        reader = ConstraintReader(self.evaluator, workings)
+    def constrain(self, declared: object, source_map: SourceMap | None) -> None:
+        reader = ConstraintReader(self.evaluator, source_map)
         fields_by_name: dict[str, str] = {}
         listed = list(_constraints(declared))
-        rows = {} if workings else read_patterns(self.evaluator, [text for _, _, text in listed])
+        rows = {} if source_map else read_patterns(self.evaluator, [text for _, _, text in listed])
         for place, (field, name, text) in enumerate(listed):
             if fields_by_name.setdefault(name, field) != field:
                 raise ProblemError(

@@ -21,7 +21,7 @@ from problems.formats.document.fields import (
 )
 from problems.formats.language.array import MOST_AXES
 from problems.limits import Limits
-from problems.model import Block, Joined, Kind, Subscripted, Variable, Variables
+from problems.model import Block, JoinedNames, Kind, Subscripted, Variable, Variables
 from problems.spelling import canonical, quoted, suggestion
 
 _KEYS = (
@@ -213,7 +213,7 @@ class _Declared:
         for members, low, high in self._bounds:
             lower[members], upper[members] = low, high
         return Variables(
-            Joined(self._names), lower, upper, examples.kind[sorts],
+            JoinedNames(self._names), lower, upper, examples.kind[sorts],
             examples.step[sorts], np.array(self._starts, float), examples.listing[sorts],
             examples.lists, tuple(self.permutations),
         )  # fmt: skip

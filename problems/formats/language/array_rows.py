@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from problems.expressions.conditions import Rows
+from problems.expressions.conditions import RowBuilder
 from problems.formats.language.arithmetic import Arithmetic
 from problems.formats.language.array import SHAPED, Array
 from problems.formats.language.array_functions import ArrayFunctions
@@ -18,7 +18,7 @@ _PLAIN = (["=="], ["<="], [">="], ["<=", "<="], [">=", ">="])
 
 
 class ArrayRows:
-    def __init__(self, arithmetic: Arithmetic, functions: ArrayFunctions, rows: Rows) -> None:
+    def __init__(self, arithmetic: Arithmetic, functions: ArrayFunctions, rows: RowBuilder) -> None:
         self._do, self._functions, self._rows = arithmetic, functions, rows
         self._builder = arithmetic.builder
 

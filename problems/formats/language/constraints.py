@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from problems.errors import ProblemError
-from problems.expressions.conditions import Rows
+from problems.expressions.conditions import RowBuilder
 from problems.expressions.terms import Scalar, Term
 from problems.formats.language.array import Array
 from problems.formats.language.array_rows import ArrayRows
@@ -17,15 +17,15 @@ from problems.formats.language.columns import is_numbers
 from problems.formats.language.evaluator import Evaluator, placed, scalars
 from problems.formats.language.lists import scalar
 from problems.formats.language.parser import COMPARISONS, Syntax
-from problems.formats.language.workings import Workings
+from problems.formats.language.source_map import SourceMap
 from problems.model import Constraints, Subscripted
 
 
 class ConstraintReader:
-    def __init__(self, evaluator: Evaluator, workings: Workings | None = None) -> None:
-        self._evaluator, self._workings = evaluator, workings
+    def __init__(self, evaluator: Evaluator, source_map: SourceMap | None = None) -> None:
+        self._evaluator, self._source_map = evaluator, source_map
         self._builder = evaluator.builder
-        self._rows = Rows(evaluator.builder)
+        self._rows = RowBuilder(evaluator.builder)
         self._array_rows = ArrayRows(evaluator.arrays, evaluator.array_functions, self._rows)
 
     def read(self, name: str, tree: Syntax) -> None:
@@ -74,9 +74,9 @@ class ConstraintReader:
                 turns, _, subscripts = batch.turns(tree.data, Turns(1, {}), first, labelled=True)
                 names = Subscripted(name, np.column_stack(subscripts))
                 rows = Constraints(names, *batch.rows(tree.parts[0], turns))
-                if self._workings and len((body := tree.parts[0]).parts) == 2:
+                if self._source_map and len((body := tree.parts[0]).parts) == 2:
                     sides = (self._side(part, turns) for part in body.parts)
-                    self._workings.compare(self._builder.constraints.count, body.data[0], *sides)
+                    self._source_map.compare(self._builder.constraints.count, body.data[0], *sides)
                 self._builder.constraints.extend(rows)
                 return
         turn, outer = self._evaluator.turn, len(self._evaluator.turn)
@@ -115,8 +115,8 @@ class ConstraintReader:
         if not self._array_rows.compare(name, tree.data, values):
             for member, sides in self._array_rows.members(name, values):
                 self._compare(member, tree, scalars(sides, tree))
-        elif self._workings and len(values) == 2:
-            self._workings.compare(row, tree.data[0], *self._evaluator.arrays.broadcast(values))
+        elif self._source_map and len(values) == 2:
+            self._source_map.compare(row, tree.data[0], *self._evaluator.arrays.broadcast(values))
 
     def _compare(self, name: str, tree: Syntax, sides: list[Scalar]) -> None:
         ops, exchanged = zip(*(COMPARISONS[symbol] for symbol in tree.data), strict=True)
@@ -131,8 +131,8 @@ class ConstraintReader:
                     return
         for place, op in enumerate(ops):
             written = sides[place : place + 2]
-            if self._workings:
+            if self._source_map:
                 row, in_branch = self._builder.constraints.count, self._builder.in_branch
-                self._workings.compare(row, tree.data[place], *written, in_branch=in_branch)
+                self._source_map.compare(row, tree.data[place], *written, in_branch=in_branch)
             left, right = written[:: -1 if exchanged[place] else 1]
             self._rows.compare(f"{name}.{place + 1}" if len(ops) > 1 else name, op, left, right)

@@ -9,7 +9,15 @@ from typing import cast
 
 from problems.errors import ProblemError
 from problems.expressions.terms import NODE_WORK, Builder, Scalar, balanced
-from problems.formats.language.lists import Choice, Filtered, Lists, Value, is_list, scalar, whole
+from problems.formats.language.lists import (
+    Filtered,
+    ListChoice,
+    Lists,
+    Value,
+    is_list,
+    scalar,
+    whole,
+)
 
 CONSTANTS: dict[str, float] = {
     "pi": math.pi, "Pi": math.pi, "PI": math.pi, "π": math.pi, "e": math.e,
@@ -147,7 +155,7 @@ class Functions:
         if isinstance(values, Filtered):
             self._builder.spend(4 * len(values.members))
             return self._builder.add([self._builder.truth(test) for test, _ in values.members])
-        if isinstance(values, Choice):
+        if isinstance(values, ListChoice):
             self._builder.require(values.position)
             return len(values.options[0])
         return len(self._lists.members(values))

@@ -10,12 +10,12 @@ from problems.errors import ProblemError
 from problems.expressions.terms import NODE_WORK, Builder, Scalar, Term
 from problems.formats.language.array import SHAPED, Array, Sparse
 
-Value = Any  # a Scalar, a list or range of values, a Choice, a Filtered, an Array or a Sparse
+Value = Any  # a Scalar, a list or range of values, a ListChoice, a Filtered, an Array or a Sparse
 SCALARS = (Term, float, int)
 
 
 @dataclass(slots=True)
-class Choice:
+class ListChoice:
     """One of several lists of one length, chosen by variables: `table[k]` of `table[k][j]`."""
 
     options: Sequence[Sequence[Value]]
@@ -30,7 +30,7 @@ class Filtered:
 
 
 def is_list(value: Value) -> bool:
-    return isinstance(value, (list, range, Choice, Filtered, Array))
+    return isinstance(value, (list, range, ListChoice, Filtered, Array))
 
 
 def scalar(value: Value) -> Scalar:
@@ -74,7 +74,7 @@ class Lists:
                 self._builder.spend(4 * value.shape[0])
                 self._derived[id(value), "rows"] = value, value.rows()
             return self._derived[id(value), "rows"][1]
-        if isinstance(value, Choice):
+        if isinstance(value, ListChoice):
             return [self.index(value, place) for place in range(len(value.options[0]))]
         if isinstance(value, Filtered):
             raise ProblemError(
@@ -102,7 +102,7 @@ class Lists:
                 for condition, member in value.members:
                     inside = self.leaves(member)
                     stack += [self._builder.select(condition, leaf, 0) for leaf in inside]
-            elif isinstance(value, Choice):
+            elif isinstance(value, ListChoice):
                 yield value.position
             elif isinstance(value, list):
                 if id(value) not in seen:
@@ -118,7 +118,7 @@ class Lists:
     def index(self, value: Value, subscript: Scalar) -> Value:
         if type(value) is list and type(subscript) is int and 0 <= subscript < len(value):
             return value[subscript]
-        if isinstance(value, Choice):
+        if isinstance(value, ListChoice):
             return self._index_choice(value, subscript)
         members = self.members(value)
         if isinstance(subscript, Term) and members:
@@ -139,7 +139,7 @@ class Lists:
         builder = self._builder
         return Term(builder.graph.apply("index", builder.node(subscript), builder.node(length)))
 
-    def _index_choice(self, choice: Choice, subscript: Scalar) -> Value:
+    def _index_choice(self, choice: ListChoice, subscript: Scalar) -> Value:
         options, length = choice.options, len(choice.options[0])
         place = None if isinstance(subscript, Term) and length else place_in(subscript, length)
         if (id(options), place) not in self._derived:
@@ -162,7 +162,7 @@ class Lists:
         if isinstance(form, int):
             return Term(self._builder.graph.lookup(form, position.node))
         if form is not None:
-            return Choice(form, position)
+            return ListChoice(form, position)
         self._builder.spend(3 * NODE_WORK * len(options))
         if len(options) == 1:
             return self._builder.select(position, options[0], options[0])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.expressions.conditions import Rows
+from problems.expressions.conditions import RowBuilder
 from problems.expressions.graph import Floats, Places
 from problems.expressions.terms import Builder, Term
 from problems.model import Singles
@@ -35,7 +35,7 @@ def switch_names(sets: Sequence[OrderedSet]) -> list[str]:
 
 
 def add_sets(builder: Builder, sets: Sequence[OrderedSet], first_switch: int) -> None:
-    rows, bounds = Rows(builder), _implied_bounds(builder)
+    rows, bounds = RowBuilder(builder), _implied_bounds(builder)
     for own in sets:
         switches = [Term(first_switch + place) for place in range(own.switches)]
         first_switch += own.switches
@@ -113,4 +113,4 @@ def add_complements(
             if math.isfinite(bound):
                 slack = builder.add((Term(variable), bound), (sign, -sign))
                 both = builder.apply("min", slack, builder.multiply(sign, body))
-                Rows(builder).between(f"{names[row]}.{side}", -math.inf, both, 0)
+                RowBuilder(builder).between(f"{names[row]}.{side}", -math.inf, both, 0)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from problems.errors import ProblemError
-from problems.expressions.conditions import Rows
+from problems.expressions.conditions import RowBuilder
 from problems.expressions.graph import Floats, Places
 from problems.expressions.terms import Builder, Term
 from problems.formats.document.fields import blaming, entries, kind_of, label
@@ -23,7 +23,7 @@ from problems.limits import Limits
 from problems.model import (
     KINDS,
     Constraints,
-    Joined,
+    JoinedNames,
     Numbered,
     Problem,
     Singles,
@@ -142,7 +142,7 @@ def _with_binaries(variables: Variables, names: Sequence[str]) -> Variables:
         key: np.pad(getattr(variables, key), (0, len(names)), constant_values=value)
         for key, value in {**more, "listing": -1}.items()
     }
-    return replace(variables, names=Joined([variables.names, names]), **columns)
+    return replace(variables, names=JoinedNames([variables.names, names]), **columns)
 
 
 def _settle(variables: Variables) -> dict[int, Variable]:
@@ -184,14 +184,14 @@ def _require_bounds(builder: Builder, place: int, declared: Variable) -> None:
     name = f"{lower:.15g} <= {kind}{declared.name} <= {upper:.15g}"
     builder.warn(f"variable {declared.name} can take no value within its bounds, {name}")
     sides = (lower, math.inf) if lower - value > value - upper else (-math.inf, upper)
-    Rows(builder).between(name, sides[0], Term(place), sides[1])
+    RowBuilder(builder).between(name, sides[0], Term(place), sides[1])
 
 
 def _constrain(
     builder: Builder, names: Sequence[str], nodes: Places, lower: Floats, upper: Floats
 ) -> None:
     """The algebraic constraints have these sides, and logical ones follow them."""
-    rows, done = Rows(builder), 0
+    rows, done = RowBuilder(builder), 0
     odd = np.flatnonzero((lower > upper) | (lower == math.inf) | (upper == -math.inf))
     for place in (*odd.tolist(), len(lower)):
         part = slice(done, place)

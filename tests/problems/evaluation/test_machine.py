@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from problems.evaluation import machine
 from problems.evaluation.check import node_values
 from problems.evaluation.machine import Machine
-from problems.expressions.draft import Draft
+from problems.expressions.draft import GraphDraft
 from problems.expressions.operators import OPERATORS
 from problems.model import Constraint, Constraints, Problem, Variable, Variables
 
@@ -63,7 +63,7 @@ def assert_agrees(problem, compiled, x):
 
 @st.composite
 def expressions(draw):
-    graph = Draft()
+    graph = GraphDraft()
     nodes = [graph.variable(i) for i in range(VARIABLES)]
     nodes += [graph.constant(draw(numbers)) for _ in range(2)]
     table = graph.table([3.0, -1.5, 0.0])
@@ -92,7 +92,7 @@ def test_random_expressions_have_the_values_of_plain_python(problem, points):
 
 @pytest.mark.parametrize("name", OPERATORS)
 def test_each_operator_agrees_at_the_edges_of_its_domain(name):
-    graph = Draft()
+    graph = GraphDraft()
     operands = [graph.variable(i) for i in range(OPERATORS[name].arity)]
     problem = problem_of(graph, [graph.apply(name, *operands)], variables=2)
     compiled = Machine(problem)
@@ -102,7 +102,7 @@ def test_each_operator_agrees_at_the_edges_of_its_domain(name):
 
 
 def test_rounding_to_decimals_is_pythons_to_the_last_bit():
-    graph = Draft()
+    graph = GraphDraft()
     rounded = graph.apply("round_to", graph.variable(0), graph.variable(1))
     compiled = Machine(problem_of(graph, [rounded], variables=2))
     random = np.random.default_rng(0)
@@ -115,7 +115,7 @@ def test_rounding_to_decimals_is_pythons_to_the_last_bit():
 
 
 def test_only_the_branch_taken_need_be_defined():
-    graph = Draft()
+    graph = GraphDraft()
     x = graph.variable(0)
     positive = graph.apply("lt", graph.constant(0), x)
     choice = graph.select(positive, graph.apply("log", x), graph.constant(7))
@@ -124,7 +124,7 @@ def test_only_the_branch_taken_need_be_defined():
 
 
 def long_problem(terms):
-    graph = Draft()
+    graph = GraphDraft()
     x = [graph.variable(i) for i in range(VARIABLES)]
     waves = [graph.apply("sin", graph.sum([x[i % VARIABLES]], [i + 2])) for i in range(terms)]
     total = graph.sum(waves, range(terms))

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from problems.evaluation.check import node_values
-from problems.expressions.draft import Draft
+from problems.expressions.draft import GraphDraft
 from problems.expressions.graph import Node
 from problems.expressions.operators import OPERATORS
-from problems.presolve.model import Model, Rows
+from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.propagation import NodeIntervals, propagate
 from workers.search.proof.cuts import ACROSS, AROUND_POINT, AT_POINT, Cuts, relax
 
@@ -52,7 +52,7 @@ def cases(name, count):
     random, arity, draft = (
         np.random.default_rng(list(name.encode())),
         OPERATORS[name].arity,
-        Draft(),
+        GraphDraft(),
     )
     node = draft.add(Node(name, tuple([draft.variable(0), draft.variable(1)][:arity])))
     graph, own = draft.graph(), np.arange(2)
@@ -63,7 +63,7 @@ def cases(name, count):
         first, second = (members(random, *ends) for ends in box)
         points = [(random.choice(first), random.choice(second)) for _ in range(12)]
         values = np.array([node_values(graph, x) for x in points])
-        model = Model(graph, *box.T, np.zeros(2, bool), node, Rows.of([]), own, own)
+        model = SearchModel(graph, *box.T, np.zeros(2, bool), node, RowTable.of([]), own, own)
         yield random, model, values[np.isfinite(values[:, node])]
 
 
@@ -88,7 +88,9 @@ def test_propagation_loses_no_point_and_pins_the_value_at_one(name):
         whole = narrowed(model)
         assert ((whole.low <= values) & (values <= whole.high)).all(), (model.lower, model.upper)
         for point in values[:1]:
-            at = narrowed(Model(model.graph, point[:2], point[:2], *list(vars(model).values())[3:]))
+            at = narrowed(
+                SearchModel(model.graph, point[:2], point[:2], *list(vars(model).values())[3:])
+            )
             tried += 1
             pinned += at.high[2] - at.low[2] <= 1e-13 * abs(point[2]) + 1e-279
             if name in EXACT:

@@ -42,7 +42,7 @@ program = Program(
     np.arange(50), zeros, zeros, 0.0, zeros, ones, ones, sides, sides,
     np.arange(0, 301, 50), np.tile(np.arange(50), 6), weights.ravel() * 1.0, zeros,
 )
-arguments = program, {seconds} * 1e9, highs.Task.FIND, 1, Control(0), False
+arguments = program, {seconds} * 1e9, highs.HighsGoal.FIND, 1, Control(0), False
 threading.Thread(target=highs.solve, args=arguments, daemon=True).start()
 while not any(thread.name == "highs" for thread in threading.enumerate()):
     time.sleep(0.01)

@@ -16,7 +16,7 @@ from workers.search.contract import Run, Settings
 from workers.search.control import Control
 from workers.search.linear.cover import Covers
 from workers.search.linear.fixing import Fixer
-from workers.search.linear.program import Draft
+from workers.search.linear.program import ProgramDraft
 from workers.search.solver import Solver
 
 
@@ -45,7 +45,7 @@ def first_point_by(kind, problem, episodes):
 
 def fixer_of(matrix, lower, upper, most):
     count = matrix.shape[1]
-    draft = Draft(
+    draft = ProgramDraft(
         np.zeros(count), np.full(count, float(most)), np.ones(count, bool), np.zeros(count)
     )
     row, column = np.nonzero(matrix)

@@ -6,7 +6,7 @@ import pytest
 from problems.evaluation.check import check
 from tests.workers.search.commitment import ALL_ON, PROBLEM, UNITS
 from workers.search.auto.heuristics import table
-from workers.search.contract import News, Point, Run, Settings
+from workers.search.contract import LaneUpdate, Point, Run, Settings
 from workers.search.control import Control
 from workers.search.link import Link
 from workers.search.solver import Solver
@@ -14,9 +14,11 @@ from workers.search.solver import Solver
 POOR = Point(ALL_ON, check(PROBLEM, ALL_ON).objective, 0.0)
 
 
-def work_of(lane, paid):
+def work_of(lane, reward_rates):
     link, control = Link(), Control(2 * UNITS)
-    run = Run(1, 1, lane=lane, lanes=16, incumbent=POOR, news=News(paid=paid))
+    run = Run(
+        1, 1, lane=lane, lanes=16, incumbent=POOR, update=LaneUpdate(reward_rates=reward_rates)
+    )
     outcome = Solver(PROBLEM, Settings()).run(run, control, link)
     work = link.work(outcome.probes)
     assert sum(work.values()) == outcome.probes
@@ -33,7 +35,7 @@ def test_the_first_point_breaks_off_an_opening_that_is_no_longer_wanted(monkeypa
     link, seen = Link(), []
 
     def outer(context):
-        link.post(News(POOR))
+        link.post(LaneUpdate(POOR))
         seen.append(context.control.due())
 
     swapped = [h._replace(run=outer) if h.name == "outer" else h for h in table._TABLE]
@@ -56,8 +58,8 @@ def test_a_halt_outlasts_a_break(halted):
 
 def test_unread_news_comes_as_one_with_the_latest_best_point():
     link, (a, b, c) = Link(), (Point(np.zeros(1), cost, 0.0) for cost in (3.0, 2.0, 5.0))
-    for news in (News(a), News(b), *[News(None, (c,), {"lns": 0.5})] * 9):
-        link.post(news)
-    news = link.news()
-    assert news.best is b and news.others[0] is c and news.paid == {"lns": 0.5}
-    assert link.news() is None
+    for update in (LaneUpdate(a), LaneUpdate(b), *[LaneUpdate(None, (c,), {"lns": 0.5})] * 9):
+        link.post(update)
+    update = link.update()
+    assert update.best is b and update.others[0] is c and update.reward_rates == {"lns": 0.5}
+    assert link.update() is None

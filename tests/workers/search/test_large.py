@@ -17,7 +17,7 @@ from workers.search.auto.lane import Lane
 from workers.search.auto.merge import merge
 from workers.search.auto.workspace import Workspace
 from workers.search.branch_and_bound.rounding import fix_in_turn
-from workers.search.contract import News, Point, Run, Settings
+from workers.search.contract import LaneUpdate, Point, Run, Settings
 from workers.search.control import Control
 from workers.search.interior_point import local, subproblem
 from workers.search.link import Link
@@ -136,7 +136,7 @@ def test_a_run_hears_of_a_point_between_its_episodes():
     poor = Point(ALL_ON, check(PROBLEM, ALL_ON).objective, 0.0)
     run = Run(2, 1, lane=2, incumbent=poor)
     link = Link()
-    link.post(News(known))
+    link.post(LaneUpdate(known))
     told = Solver(PROBLEM, Settings()).run(run, Control(2 * UNITS), link)
     alone = Solver(PROBLEM, Settings()).run(run, Control(2 * UNITS))
     costs = [memory.load(outcome.memory).record.cost for outcome in (told, alone)]

@@ -14,7 +14,7 @@ from workers.search.control import Control
 from workers.search.interior_point.local import Local
 from workers.search.linear import highs
 from workers.search.linear.approximation import Approximation
-from workers.search.linear.scene import Nonconvex
+from workers.search.linear.context import Nonconvex
 
 AMPLE = 1e12
 
@@ -32,7 +32,7 @@ def program_of(problem, point=0.5, nonconvex=Nonconvex.ENVELOPE):
 
 
 def least_of(program):
-    result = highs.solve(program, AMPLE, highs.Task.FIND, 1, Control(0), repeatable=True)
+    result = highs.solve(program, AMPLE, highs.HighsGoal.FIND, 1, Control(0), repeatable=True)
     assert result.finished and result.effort > 0
     x = result.solutions[-1]
     return program.offset + program.cost @ x[program.kept], x
@@ -96,7 +96,9 @@ def market_split():
 
 
 def test_a_limit_of_work_gives_the_same_result_each_time(market_split):
-    a, b = (highs.solve(market_split, 2e8, highs.Task.FIND, 5, Control(0), True) for _ in range(2))
+    a, b = (
+        highs.solve(market_split, 2e8, highs.HighsGoal.FIND, 5, Control(0), True) for _ in range(2)
+    )
     assert not a.finished and a.solutions and a.effort == b.effort
     assert np.array_equal(a.solutions, b.solutions)
 
@@ -104,7 +106,7 @@ def test_a_limit_of_work_gives_the_same_result_each_time(market_split):
 def test_a_stop_ends_a_solve_and_its_thread(market_split):
     control = Control(0)
     threading.Timer(0.1, control.halt).start()
-    assert not highs.solve(market_split, AMPLE, highs.Task.FIND, 5, control, False).finished
+    assert not highs.solve(market_split, AMPLE, highs.HighsGoal.FIND, 5, control, False).finished
     for thread in threading.enumerate():
         if thread.name == "highs":
             thread.join(60)
@@ -112,8 +114,8 @@ def test_a_stop_ends_a_solve_and_its_thread(market_split):
 
 
 def test_a_search_for_a_better_point_starts_from_the_programs_own(market_split):
-    best = highs.solve(market_split, 2e8, highs.Task.FIND, 5, Control(0), True).solutions[-1]
+    best = highs.solve(market_split, 2e8, highs.HighsGoal.FIND, 5, Control(0), True).solutions[-1]
     program = market_split._replace(near=best[market_split.kept])
-    result = highs.solve(program, 0, highs.Task.IMPROVE_NEARBY, 6, Control(0), True)
+    result = highs.solve(program, 0, highs.HighsGoal.IMPROVE_NEARBY, 6, Control(0), True)
     costs = [program.cost @ x[program.kept] for x in result.solutions]
     assert costs and max(costs) <= program.cost @ program.near + 1e-6

@@ -9,7 +9,7 @@ import pytest
 from problems.formats.reading import read_problem
 from problems.presolve.reduce import standard
 from workers.search.control import Control
-from workers.search.interior_point.descent import CENTRAL, Aim
+from workers.search.interior_point.descent import CENTRAL, StoppingRule
 from workers.search.interior_point.local import Local
 from workers.search.interior_point.status import Status
 from workers.search.interior_point.subproblem import Subproblem
@@ -26,7 +26,7 @@ def local_of(minimize, *rows, size=2, lower=-5, upper=5):
 
 def solve(local, start, mu=0.01, **aim):
     start = np.resize(np.array(start, float), len(local.lower))
-    return local.solve(start, local.lower, local.upper, mu, Aim(**aim))
+    return local.solve(start, local.lower, local.upper, mu, StoppingRule(**aim))
 
 
 @BOTH_METHODS
@@ -86,7 +86,7 @@ def test_a_warm_start_takes_less_work_than_a_cold_one():
     first, work = solve(local, [3]), []
     for start, mu in ((first, 1e-5), (np.full(20, 3.0), 0.01)):
         before = local.control.probes
-        again = local.solve(start, local.lower, local.upper, mu, Aim())
+        again = local.solve(start, local.lower, local.upper, mu, StoppingRule())
         work.append(local.control.probes - before)
         assert again.cost == pytest.approx(first.cost)
     assert work[0] < 0.7 * work[1]
@@ -135,7 +135,9 @@ def test_a_subproblem_holds_only_the_free_part_and_has_the_same_answer():
     lower[500:510], upper[500:510] = -5, 5
     part = Subproblem(whole, lower, upper)
     assert part.local.tape.effort < whole.tape.effort / 20
-    small = part.local.solve(part.inside(np.zeros(1000)), part.lower, part.upper, 0.01, Aim())
-    large = whole.solve(np.zeros(1000), lower, upper, 0.01, Aim())
+    small = part.local.solve(
+        part.inside(np.zeros(1000)), part.lower, part.upper, 0.01, StoppingRule()
+    )
+    large = whole.solve(np.zeros(1000), lower, upper, 0.01, StoppingRule())
     assert small.cost == pytest.approx(large.cost)
     assert part.outside(small.x) == pytest.approx(large.x, abs=1e-2)

@@ -10,7 +10,7 @@ from problems.formats.reading import read_problem
 from workers.search.auto.workspace import Workspace
 from workers.search.contract import Run, Settings
 from workers.search.control import Control
-from workers.search.permutations.assignment import Assignment
+from workers.search.permutations.assignment import QuadraticAssignment
 from workers.search.permutations.tour import Tour
 from workers.search.solver import Solver
 
@@ -21,10 +21,10 @@ PATTERNS = [
     (Tour, f"sum(2 * d[p[i]][p[i-1]] {EACH})"),
     (Tour, f"sum(hypot(v[p[i]] - v[p[i-1]], d[0][p[i]] - d[0][p[i-1]]) {EACH})"),
     (Tour, "v[p[0]] + sum(d[p[i]][p[i+1]] for i in range(n - 1)) + d[0][p[-1]]"),
-    (Assignment, f"sum(s[i][j] * d[p[i]][p[j]] {PAIRS})"),
-    (Assignment, f"sum(d[i][j] * s[p[i]][p[j]] {PAIRS}) + sum(d[i][p[i]] {EACH})"),
-    (Assignment, f"sum(d[j][i] * d[p[i]][p[j]] {PAIRS})"),
-    (Assignment, f"sum(d[i][j] * abs(p[i] - p[j]) {PAIRS})"),
+    (QuadraticAssignment, f"sum(s[i][j] * d[p[i]][p[j]] {PAIRS})"),
+    (QuadraticAssignment, f"sum(d[i][j] * s[p[i]][p[j]] {PAIRS}) + sum(d[i][p[i]] {EACH})"),
+    (QuadraticAssignment, f"sum(d[j][i] * d[p[i]][p[j]] {PAIRS})"),
+    (QuadraticAssignment, f"sum(d[i][j] * abs(p[i] - p[j]) {PAIRS})"),
 ]
 
 

@@ -11,14 +11,14 @@ from workers.search.calls import Plan, unpacked
 from workers.search.contract import Settings
 from workers.search.surrogate.neighbourhood import Scales
 from workers.search.surrogate.planner import Planner
-from workers.search.surrogate.region import FIRST_RADIUS, Region, Step
+from workers.search.surrogate.region import FIRST_RADIUS, Step, TrustRegion
 
 NO_ROWS = np.zeros(0)
 
 
 def radius_after(*answers):
     """Each answer is a step's origin and its fall in cost, where it promised 1."""
-    region, scales = Region(b"centre", 1.0), Scales(1.0, NO_ROWS, NO_ROWS, NO_ROWS)
+    region, scales = TrustRegion(b"centre", 1.0), Scales(1.0, NO_ROWS, NO_ROWS, NO_ROWS)
     for origin, fall in answers:
         region.steps[b"step"] = Step(1.0, 1.0, False, origin, 1.0)
         trial, centre = (SimpleNamespace(cost=c, rows=NO_ROWS, bad=False) for c in (-fall, 0.0))

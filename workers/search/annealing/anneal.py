@@ -14,7 +14,7 @@ import numpy as np
 
 from problems.expressions.graph import Places
 from problems.jit.kernels import Floats
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from problems.presolve.reduce import condense
 from workers.search.annealing.prohibitive import ordinary_rises
 from workers.search.annealing.stage import place, survey, walk
@@ -63,7 +63,7 @@ class Annealer:
 
     def __init__(
         self,
-        model: Model,
+        model: SearchModel,
         tolerance: float,
         probe_effort: int,
         without: frozenset[str],

@@ -14,7 +14,7 @@ from problems.expressions.graph import offsets
 from problems.jit.kernels import Floats, Indices, Ints, inline, kernel, unsigned
 from problems.jit.rng import Random, metropolis
 from problems.jit.structs import Struct
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from workers.search.annealing.prohibitive import ordinary_rises
 from workers.search.control import Control, halted
 from workers.search.sparse.factor import TooDense
@@ -42,7 +42,7 @@ class Flips(Struct):
     random: Random
     probe_effort: int
 
-    def __init__(self, model: Model, tape: Tape, probe_effort: int) -> None:
+    def __init__(self, model: SearchModel, tape: Tape, probe_effort: int) -> None:
         n, d = model.size, Derivatives(tape)
         evaluate(tape, model.lower.copy())
         differentiate(d)
@@ -93,7 +93,7 @@ class Flips(Struct):
         _flip_each(self, np.flatnonzero(x > self._lower))
 
 
-def flips_of(model: Model, probe_effort: int) -> Flips | None:
+def flips_of(model: SearchModel, probe_effort: int) -> Flips | None:
     """None unless the model is of that kind."""
     if len(model.rows) or not (model.integer & (model.upper - model.lower == 1)).all():
         return None

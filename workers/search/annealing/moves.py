@@ -7,7 +7,7 @@ import numpy as np
 from problems.jit.kernels import inline, routine, signed
 from problems.jit.rng import below, between, uniform
 from workers.search.annealing.order import nearby
-from workers.search.annealing.repair import mend, repair
+from workers.search.annealing.repair import repair, repair_row
 from workers.search.annealing.walker import (
     JUMP,
     JUMP_AND_REPAIR,
@@ -62,7 +62,7 @@ def make_move(w: Walker, kind: int, j: int) -> None:
             j = j + 1 if near else nearby(w, j, w.tape.variables)
         mends = True
     elif w.violated_count:
-        mend(w, signed(w.violated[below(random, w.violated_count)]), below(random, 3))
+        repair_row(w, signed(w.violated[below(random, w.violated_count)]), below(random, 3))
     propagate(live)
     if mends and w.allowed[MEND]:
         repair(

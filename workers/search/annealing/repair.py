@@ -48,13 +48,13 @@ def repair(w: Walker, most: int) -> None:
                 break
         if broken < 0:
             return
-        failures += not mend(w, broken, taste)
+        failures += not repair_row(w, broken, taste)
         if failures > _MOST_FAILURES:
             return
 
 
 @routine
-def mend(w: Walker, row: int, taste: int) -> bool:
+def repair_row(w: Walker, row: int, taste: int) -> bool:
     """Move one variable so that the row holds, or as far that way as it can go."""
     tape = w.tape
     node = signed(tape.rows[row])

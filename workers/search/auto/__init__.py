@@ -23,7 +23,7 @@ from workers.search.auto.portfolio import Auto
 from workers.search.auto.workspace import Workspace
 from workers.search.contract import Run, Settings
 from workers.search.control import Control
-from workers.search.interior_point.descent import CENTRAL, Aim, log
+from workers.search.interior_point.descent import CENTRAL, StoppingRule, log
 from workers.search.proof.prover import Prover
 from workers.search.sensitivity.duals import duals
 
@@ -90,5 +90,5 @@ def _exercise() -> None:
     for _ in range(2):
         prover.step()
     local, x = context.local, context.local.extend(context.chain.x)
-    context.relaxation.fractional(local.solve(x, local.lower, local.upper, 0.01, Aim()))
+    context.relaxation.fractional(local.solve(x, local.lower, local.upper, 0.01, StoppingRule()))
     context.relaxation.fix(local.lower, local.upper, local.integers, x)

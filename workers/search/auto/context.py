@@ -12,11 +12,11 @@ from workers.search.auto.lane import Lane, to_beat
 from workers.search.auto.postsolver import Candidate
 from workers.search.auto.workspace import PROBE_EFFORT, Workspace
 from workers.search.branch_and_bound.dive import Dive
-from workers.search.branch_and_bound.relaxation import Relaxation
+from workers.search.branch_and_bound.relaxation import ContinuousRelaxation
 from workers.search.branch_and_bound.tree import PseudoCosts
 from workers.search.contract import Run
 from workers.search.control import Control
-from workers.search.interior_point.descent import Aim
+from workers.search.interior_point.descent import StoppingRule
 from workers.search.interior_point.local import Local
 from workers.search.interior_point.status import Status
 from workers.search.link import Link
@@ -28,7 +28,11 @@ _LONGEST, _BRIEF = 0.4, 200_000  # of a specialist's work so far, for one episod
 _DIVE_SLICE = 100_000  # probes, after which a specialist looks whether it is still to dive
 _CLOSE, _LAST_MU = 1e-3, 1e-7  # an unfinished polish within that violation gets one more try
 # A refinement's aim, that for a cost near zero, and the least relative gain that it may hand in.
-_FINE, _FINEST, _FINEST_GAIN = Aim(accuracy=1e-13, steps=30), Aim(accuracy=1e-18, steps=80), 1e-15
+_FINE, _FINEST, _FINEST_GAIN = (
+    StoppingRule(accuracy=1e-13, steps=30),
+    StoppingRule(accuracy=1e-18, steps=80),
+    1e-15,
+)
 
 
 class RunContext:
@@ -88,8 +92,8 @@ class RunContext:
         return self.workspace.local
 
     @property
-    def relaxation(self) -> Relaxation:
-        return Relaxation(self.local, self.workspace.links, self.polish)
+    def relaxation(self) -> ContinuousRelaxation:
+        return ContinuousRelaxation(self.local, self.workspace.links, self.polish)
 
     @property
     def pseudo_costs(self) -> PseudoCosts:

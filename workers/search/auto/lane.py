@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from problems.jit.kernels import Floats
-from scheduler.returns import Returns
+from scheduler.rewards import Rewards
 from workers.search.annealing.anneal import Temperatures
 from workers.search.auto.postsolver import Candidate
 from workers.search.branch_and_bound.dive import Dive
@@ -39,12 +39,14 @@ class Lane:
     gained_at: int = 0  # its probes when the job last gained
     results: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
     lead: float = 0.0  # of annealing over the local solver, from -1 to 1
-    heard: Candidate | None = None  # the last incumbent that it was told of
+    received: Candidate | None = None  # the last incumbent that it was told of
     shown: set[float] = field(default_factory=set)  # the costs of its points that the job knows
-    paid: dict[str, float] = field(default_factory=dict)  # the job's: see `Returns.paid`
+    reward_rates: dict[str, float] = field(
+        default_factory=dict
+    )  # the job's: see `Rewards.reward_rates`
     episodes: Counter[str] = field(default_factory=Counter)
     work: dict[str, float] = field(default_factory=dict)  # probes over weight, by kind
-    returns: Returns = field(default_factory=Returns)
+    rewards: Rewards = field(default_factory=Rewards)
     temperatures: Temperatures = field(default_factory=Temperatures)
     pseudo_costs: PseudoCosts | None = None
     frontier: Frontier | None = None
@@ -56,16 +58,16 @@ class Lane:
 
     @property
     def probes(self) -> int:
-        return self.returns.all_probes
+        return self.rewards.all_probes
 
-    def lately_paid(self) -> dict[str, float]:
+    def recent_reward_rates(self) -> dict[str, float]:
         """What has paid is forgotten while the job gains nothing."""
         kept = ((self.gained_at + 1) / (self.probes + 1)) ** 2
-        return {kind: kept * part for kind, part in self.paid.items()}
+        return {kind: kept * part for kind, part in self.reward_rates.items()}
 
     def choose_among(self, parts: Mapping[str, float]) -> str:
         """The kind of a role that has lately had least of its part."""
-        done = self.returns.probes
+        done = self.rewards.probes
         return min(parts, key=lambda kind: (done.get(kind, 0.0) + 1) / parts[kind])
 
     def choose(self, entry_fees: Mapping[str, float]) -> str:
@@ -80,13 +82,13 @@ class Lane:
 
     def count(self, kind: str, probes: int, gain: float) -> None:
         self.episodes[kind] += 1
-        self.returns.record(kind, probes, gain)
+        self.rewards.record(kind, probes, gain)
         self.gained_at = self.probes if gain else self.gained_at
 
     def charge(self, kind: str, probes: int, weight: float) -> None:
         """A kind that has lately improved the job's best point gets more of the work."""
         side = self.lead if kind in ("anneal", "reheat") else -self.lead
-        weight *= self.returns.bonus(kind) * 2**side
+        weight *= self.rewards.bonus(kind) * 2**side
         self.work[kind] = self.work.get(kind, 0.0) + probes / weight
 
     def compare(self, kind: str, found: Candidate | None) -> None:

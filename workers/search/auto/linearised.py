@@ -10,7 +10,7 @@ from problems.jit.kernels import Floats
 from workers.search.auto.context import RunContext
 from workers.search.auto.workspace import PROBE_EFFORT
 from workers.search.linear import highs
-from workers.search.linear.scene import Nonconvex
+from workers.search.linear.context import Nonconvex
 
 _MOST_POLISHED = 3  # of a program's solutions, the best first
 _BUILD_EFFORT, _BUILD_BY_NODE = 1_500_000, 100
@@ -21,17 +21,17 @@ def linear_solutions(
     points: Sequence[Floats],
     bounds: tuple[Floats, Floats],
     nonconvex: Nonconvex,
-    task: highs.Task,
+    task: highs.HighsGoal,
     probes: float,
-) -> highs.Result:
+) -> highs.HighsResult:
     """Solve the approximation around the points, of which the first is the one to improve on."""
     local, approximation = context.local, context.workspace.approximation
     if not local.narrow(*bounds):
-        return highs.Result([], True, 0)
+        return highs.HighsResult([], True, 0)
     program = approximation.program(points, nonconvex)
     local.spend(_BUILD_EFFORT + _BUILD_BY_NODE * local.tape.effort)
     if not len(program.kept) or not len(program.row_lower):
-        return highs.Result([], True, 0)
+        return highs.HighsResult([], True, 0)
     repeatable, effort = context.workspace.settings.repeatable, probes * PROBE_EFFORT
     result = highs.solve(program, effort, task, context.seed(), context.control, repeatable)
     local.spend(result.effort)
@@ -43,13 +43,13 @@ def solve_linearised(
     points: Sequence[Floats],
     bounds: tuple[Floats, Floats],
     nonconvex: Nonconvex,
-    task: highs.Task,
+    task: highs.HighsGoal,
     probes: float,
-) -> highs.Result:
+) -> highs.HighsResult:
     """As `linear_solutions`, and polish the best of those that have new values for the integers."""
     local = context.local
     result = linear_solutions(context, points, bounds, nonconvex, task, probes)
-    known = [] if task == highs.Task.FIND else [points[0]]
+    known = [] if task == highs.HighsGoal.FIND else [points[0]]
     tried = {np.rint(x[local.integers]).astype(int).tobytes() for x in known}
     end = context.control.probes + int(probes)
     for solution in reversed(result.solutions[-_MOST_POLISHED:]):

@@ -19,8 +19,8 @@ from workers.search.contract import Run
 _CHECKPOINT_PROBES = 5_000_000  # about a second of learning, which a lost worker may take with it
 _PACKAGES = ("workers", "scheduler", "numpy", "collections")
 _DATA = frozenset({
-    "Lane", "Candidate", "Temperatures", "Frontier", "PseudoCosts", "Node", "Counter",
-    "Dive", "Pump", "Returns", "Solution", "Status",
+    "Lane", "Candidate", "Temperatures", "Frontier", "PseudoCosts", "TreeNode", "Counter",
+    "Dive", "Pump", "Rewards", "LocalSolution", "Status",
     "dtype", "ndarray", "scalar", "_frombuffer", "_reconstruct",
 })  # fmt: skip
 
@@ -37,7 +37,7 @@ def _stamp() -> bytes:
     return fingerprint(Path(__file__).with_name("portfolio.py")).encode()
 
 
-class Keeper:
+class LaneCache:
     """Holds the lane that last ran here, so that its next run needs no bytes."""
 
     def __init__(self) -> None:

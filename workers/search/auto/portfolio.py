@@ -10,18 +10,18 @@ import numpy as np
 
 from problems.jit.kernels import Floats
 from problems.model import Problem
-from problems.presolve.model import Model
-from scheduler.returns import relative_gain
+from problems.presolve.model import SearchModel
+from scheduler.rewards import relative_gain
 from workers.search.auto import memory
 from workers.search.auto.context import RunContext
 from workers.search.auto.heuristics.start import start
 from workers.search.auto.heuristics.table import Heuristic, suitable
 from workers.search.auto.lane import better, feasible_cost
 from workers.search.auto.proving import Proving
-from workers.search.auto.sharing import hear, offers
+from workers.search.auto.sharing import offers, receive
 from workers.search.auto.turns import favourite, is_diver, is_specialist, next_kind, role_of
 from workers.search.auto.workspace import Workspace
-from workers.search.contract import News, Outcome, Run, Settings
+from workers.search.contract import LaneUpdate, Outcome, Run, Settings
 from workers.search.control import Control
 from workers.search.link import Link
 
@@ -32,25 +32,27 @@ _FAVOUR = 4.0  # times its share, for a lane's favourite kind while there is no 
 
 
 class Auto:
-    def __init__(self, problem: Problem, settings: Settings, model: Model | None = None) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, model: SearchModel | None = None
+    ) -> None:
         self._workspace = Workspace(problem, settings, model)
-        self._keeper = memory.Keeper()
+        self._lane_cache = memory.LaneCache()
         self._proving = None if settings.gap is None else Proving(self._workspace)
 
     def run(self, run: Run, control: Control, link: Link) -> Outcome:
         control.halt(run.limit)
         if not run.proves:
             self._proving = None
-        lane = self._keeper.take(run)
+        lane = self._lane_cache.take(run)
         link.done.clear()
         with np.errstate(all="ignore"):
             context = RunContext(self._workspace, lane, run, control, link)
-            hear(context, dataclasses.replace(run.news or News(), best=run.incumbent))
+            receive(context, dataclasses.replace(run.update or LaneUpdate(), best=run.incumbent))
             self._work(context)
             others = offers(context)
         best, warnings = self._workspace.postsolver.best, tuple(self._workspace.warnings)
         probes = min(control.probes, run.limit)
-        saved, proving = self._keeper.checkpoint(run), self._proving
+        saved, proving = self._lane_cache.checkpoint(run), self._proving
         proof, settled = (proving.proof(), proving.settled(context)) if proving else (None, False)
         return Outcome(best, probes, context.reached, saved, warnings, others, proof, settled)
 
@@ -68,8 +70,8 @@ class Auto:
                 return
         heuristics = suitable(self._workspace)
         while not control.due(run.probes) and not context.reached:
-            if news := context.link.news():
-                hear(context, news)
+            if update := context.link.update():
+                receive(context, update)
             began, context.found = control.probes, None
             kind = self._episode(context, heuristics)
             control.probes += 1 if self._workspace.postsolver.calls else _EPISODE_PROBES
@@ -100,13 +102,13 @@ class Auto:
             run(context)
             return kind
 
-        def reconsider(news: News) -> None:
+        def reconsider(update: LaneUpdate) -> None:
             """The job's first point may leave this lane something better to do."""
-            found = news.best and news.best.violation <= self._workspace.settings.tolerance
+            found = update.best and update.best.violation <= self._workspace.settings.tolerance
             if (
                 found
                 and not is_diver(context, heuristics)
-                and kind not in role_of(context, heuristics, True, news.paid)
+                and kind not in role_of(context, heuristics, True, update.reward_rates)
             ):
                 context.control.break_off()
 
@@ -145,7 +147,7 @@ class Auto:
         if found and gained and not found.violation:
             gain = relative_gain(feasible_cost(best), found.cost)
         if self._workspace.large and best and not best.violation and not gain:
-            weight *= 1.0 if lane.returns.gains.get(kind) or kind == "lns" else _BARREN
+            weight *= 1.0 if lane.rewards.gains.get(kind) or kind == "lns" else _BARREN
         lane.count(kind, probes, gain)
         context.link.done[kind] += probes
         if not context.specialised:

@@ -9,7 +9,7 @@ import numpy as np
 
 from problems.jit.kernels import Floats
 from problems.model import Problem
-from problems.presolve.model import Model, Rows
+from problems.presolve.model import RowTable, SearchModel
 from workers.search.auto.units import Units
 from workers.search.contract import Point
 from workers.search.control import Control, publish
@@ -34,8 +34,10 @@ class Candidate(NamedTuple):
 
 
 class Postsolver:
-    def __init__(self, problem: Problem, model: Model, units: Units, tolerance: float) -> None:
-        rows = Rows.submitted(problem)
+    def __init__(
+        self, problem: Problem, model: SearchModel, units: Units, tolerance: float
+    ) -> None:
+        rows = RowTable.submitted(problem)
         self._tape = tape_in_place(problem.graph, len(problem.variables), problem.objective, rows)
         self._postsolve = tape_of_nodes(model.graph, model.size, model.outputs)
         self._definitions, self._units = model.definitions, units
@@ -71,7 +73,7 @@ class Postsolver:
         point = Point(x, self._sense * float(tape.values[tape.objective]), violation)
         rank = point.rank(self._tolerance)
         if (self.best is None or rank < self.best.rank(self._tolerance)) and self._gains(point):
-            self.hear(point)
+            self.receive(point)
             self.best, self._link.source = point, self._link.activity
             publish(self._control, x, point.cost, violation)
         return rank
@@ -81,7 +83,7 @@ class Postsolver:
         """The cost of the best feasible point that is known."""
         return self.leader.cost if self.leader else math.inf
 
-    def hear(self, point: Point) -> None:
+    def receive(self, point: Point) -> None:
         if point.violation <= self._tolerance and point.cost < self.least:
             self.leader = point
 

@@ -9,11 +9,11 @@ import numpy as np
 from problems.expressions.graph import Places
 from problems.jit.kernels import Floats, Ints
 from problems.model import ranks
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 
 
 class Sampler:
-    def __init__(self, model: Model, permutations: Sequence[Places] = ()) -> None:
+    def __init__(self, model: SearchModel, permutations: Sequence[Places] = ()) -> None:
         self._permutations = permutations
         self.lower, self.upper = np.array(model.lower, float), np.array(model.upper, float)
         self.integer = np.array(model.integer, bool)

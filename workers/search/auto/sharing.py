@@ -9,26 +9,26 @@ from workers.search.auto.context import RunContext
 from workers.search.auto.lane import better
 from workers.search.auto.merge import merge
 from workers.search.auto.postsolver import Candidate
-from workers.search.contract import News, Point
+from workers.search.contract import LaneUpdate, Point
 
 _MOST_OFFERED = 2  # for each run, since each is checked
 
 
-def hear(context: RunContext, news: News) -> None:
-    if news.best:
-        context.workspace.postsolver.hear(news.best)
+def receive(context: RunContext, update: LaneUpdate) -> None:
+    if update.best:
+        context.workspace.postsolver.receive(update.best)
     if "chain" in context.workspace.settings.without:
         return
     lane = context.lane
-    lane.paid = dict(news.paid or lane.paid)
-    for point in news.others:
+    lane.reward_rates = dict(update.reward_rates or lane.reward_rates)
+    for point in update.others:
         other = _candidate(context, point)
         lane.remember(other)
         lane.shown.add(other.cost)
-    if news.best:
+    if update.best:
         began = context.control.probes
         context.link.activity = lane.gainer  # which has earned what a merge makes of its gain
-        _hear_best(context, _candidate(context, news.best))
+        _receive_best(context, _candidate(context, update.best))
         context.link.done[lane.gainer] += context.control.probes - began
 
 
@@ -39,19 +39,22 @@ def _candidate(context: RunContext, point: Point) -> Candidate:
     return Candidate(violation, workspace.units.of_cost(cost), x)
 
 
-def _hear_best(context: RunContext, heard: Candidate) -> None:
+def _receive_best(context: RunContext, received: Candidate) -> None:
     workspace, lane = context.workspace, context.lane
-    if not heard.violation and lane.record and lane.record.violation:
+    if not received.violation and lane.record and lane.record.violation:
         lane.freedom.clear()  # neighbourhoods that sought a first point have grown too large
-    context.found, context.best = None, min(context.best or heard, heard, key=lambda c: c.rank)
-    before, lane.heard = lane.heard, heard
-    lane.shown.add(heard.cost)
-    if before and before.rank == heard.rank and lane.chain:
+    context.found, context.best = (
+        None,
+        min(context.best or received, received, key=lambda c: c.rank),
+    )
+    before, lane.received = lane.received, received
+    lane.shown.add(received.cost)
+    if before and before.rank == received.rank and lane.chain:
         return
     lane.gained_at = lane.probes
     follows = not (explores(context.run.lane, workspace.large) and lane.moves)
     if follows and before and lane.record and better(lane.record, before):
-        merge(context, before.x, lane.record.x, heard.x)
+        merge(context, before.x, lane.record.x, received.x)
         context.best = min(context.best, context.found or context.best, key=lambda c: c.rank)
     if lane.chain is None or follows:
         lane.meet(context.best)

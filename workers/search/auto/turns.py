@@ -26,8 +26,8 @@ def next_kind(context: RunContext, heuristics: Mapping[str, Heuristic]) -> str:
     if context.specialised and is_diver(context, heuristics):
         return "start"
     if context.specialised:
-        paid = lane.lately_paid()
-        return lane.choose_among(role_of(context, heuristics, context.feasible, paid))
+        reward_rates = lane.recent_reward_rates()
+        return lane.choose_among(role_of(context, heuristics, context.feasible, reward_rates))
     if lane.dive and lane.dive.probes <= _DIVE_PRIORITY and not pumps:
         return "start"
     thrifty = context.workspace.large and context.feasible
@@ -69,7 +69,7 @@ def role_of(
     context: RunContext,
     heuristics: Mapping[str, Heuristic],
     feasible: bool,
-    paid: Mapping[str, float],
+    reward_rates: Mapping[str, float],
 ) -> dict[str, float]:
     """A specialist's parts. Dives come first, so that the same lanes keep to them."""
     lane, run, large = context.lane, context.run, context.workspace.large
@@ -79,8 +79,11 @@ def role_of(
         if (feasible or (lane.chain and lane.episodes) or not h.from_chain)
         and lane.probes >= h.delay
         and h.share_when(feasible)
-        if not (large and feasible and h.once and name not in paid)
+        if not (large and feasible and h.once and name not in reward_rates)
     }
     # Lanes would repeat each other in those kinds, so one is all that they can earn.
-    paid = {n: min(paid.get(n, 0.0), 1 / run.lanes if heuristics[n].once else 1.0) for n in shares}
-    return role(run.lane, run.lanes, shares, paid)
+    reward_rates = {
+        n: min(reward_rates.get(n, 0.0), 1 / run.lanes if heuristics[n].once else 1.0)
+        for n in shares
+    }
+    return role(run.lane, run.lanes, shares, reward_rates)

@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.jit.kernels import Floats
 from problems.presolve import scaling
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from workers.search.auto.sampler import Sampler
 from workers.search.tape.build import tape_of_nodes
 
@@ -26,7 +26,7 @@ class Units(NamedTuple):
         return (submitted - self.offset) / self.cost
 
 
-def in_units(model: Model, start: Floats | None) -> tuple[Model, Units]:
+def in_units(model: SearchModel, start: Floats | None) -> tuple[SearchModel, Units]:
     """A tidy model is returned as it is. The size of the cost is taken at a few points."""
     units = scaling.variable_units(model, start)
     model = scaling.scale_variables(model, units)

@@ -12,7 +12,7 @@ from problems import collector
 from problems.expressions.extension import Extension
 from problems.jit.kernels import Floats
 from problems.model import Problem
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from problems.presolve.reduce import positions, presolve, standard
 from workers.search.annealing.anneal import Annealer
 from workers.search.annealing.flips import Flips, flips_of
@@ -26,11 +26,11 @@ from workers.search.control import Control
 from workers.search.interior_point.local import Local
 from workers.search.linear import load
 from workers.search.linear.approximation import Approximation
+from workers.search.linear.context import Nonconvex
 from workers.search.linear.cover import Covers
 from workers.search.linear.fixing import Fixer
-from workers.search.linear.scene import Nonconvex
 from workers.search.link import Link
-from workers.search.permutations.assignment import Assignment
+from workers.search.permutations.assignment import QuadraticAssignment
 from workers.search.permutations.pairs import Pairs, pairs_of
 from workers.search.permutations.tour import Tour, tour_of
 from workers.search.sparse.factor import TooDense
@@ -49,11 +49,11 @@ _TOO_DENSE = (
 )
 
 
-def _annealer_of(pairs: Pairs) -> Tour | Assignment:
-    return tour_of(pairs, PROBE_EFFORT) or Assignment(pairs, PROBE_EFFORT)
+def _annealer_of(pairs: Pairs) -> Tour | QuadraticAssignment:
+    return tour_of(pairs, PROBE_EFFORT) or QuadraticAssignment(pairs, PROBE_EFFORT)
 
 
-def _softer(pairs: Pairs, price: float) -> Tour | Assignment | None:
+def _softer(pairs: Pairs, price: float) -> Tour | QuadraticAssignment | None:
     distance, own = softened(pairs.distance, price), softened(pairs.own, price)
     if distance is pairs.distance and own is pairs.own:
         return None
@@ -62,7 +62,9 @@ def _softer(pairs: Pairs, price: float) -> Tour | Assignment | None:
 
 class Workspace:
     @collector.paused()
-    def __init__(self, problem: Problem, settings: Settings, model: Model | None = None) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, model: SearchModel | None = None
+    ) -> None:
         self.problem, self.settings = problem, settings
         load.stretch()  # so that the next estimate is of this job
         plain = "presolve" in settings.without
@@ -109,7 +111,7 @@ class Workspace:
 
     @cached_property
     @collector.paused()
-    def orderings(self) -> list[tuple[Pairs, Tour | Assignment]]:
+    def orderings(self) -> list[tuple[Pairs, Tour | QuadraticAssignment]]:
         """The permutations whose cost has a form with an annealer of its own."""
         found = (
             pairs_of(self.model, group, self.settings.tolerance) for group in self.permutations
@@ -118,7 +120,7 @@ class Workspace:
         return [(pairs, _annealer_of(pairs)) for pairs in costly]
 
     @cached_property
-    def softer_orderings(self) -> list[list[Tour | Assignment]]:
+    def softer_orderings(self) -> list[list[Tour | QuadraticAssignment]]:
         """For each of `orderings`, annealers with its prohibitive costs at moderate prices."""
         return [
             [*filter(None, (_softer(pairs, price) for price in _PRICES))]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from problems.jit.kernels import Floats, Ints
-from workers.search.branch_and_bound.relaxation import Relaxation
-from workers.search.interior_point.descent import Solution
+from workers.search.branch_and_bound.relaxation import ContinuousRelaxation
+from workers.search.interior_point.descent import LocalSolution
 from workers.search.interior_point.status import Status
 
 _MOST_SETBACKS = 12
@@ -29,7 +29,7 @@ class Dive:
     noise: float  # added to their fractions, so that no two dives are alike
     upward: bool  # round up the largest fractions, rather than the most decided to the nearest
     hasty: bool = False  # try rounding them all at once, for a first point
-    found: Solution | None = None
+    found: LocalSolution | None = None
     root: Floats | None = None  # the first relaxation's point
     setbacks: int = 0
     probes: int = 0  # that it has taken
@@ -40,7 +40,11 @@ class Dive:
         return cls(x, lower.copy(), upper.copy(), float(share), float(noise), random.random() < 0.5)
 
     def go_on(
-        self, relaxation: Relaxation, random: np.random.Generator, until: int, cutoff: float
+        self,
+        relaxation: ContinuousRelaxation,
+        random: np.random.Generator,
+        until: int,
+        cutoff: float,
     ) -> bool:
         """Until the run's count is `until`. True once the dive is over, or past the cutoff."""
         control, large = relaxation.local.control, relaxation.local.large
@@ -64,7 +68,9 @@ class Dive:
                 return not control.due()
         return self.setbacks > _MOST_SETBACKS
 
-    def _round_all(self, relaxation: Relaxation, parent: Solution, open_: Ints) -> None:
+    def _round_all(
+        self, relaxation: ContinuousRelaxation, parent: LocalSolution, open_: Ints
+    ) -> None:
         x, integers = parent.x, relaxation.local.integers
         order = np.append(open_[np.argsort(-(x[open_] % 1))], np.setdiff1d(integers, open_))
         for wanted in (x, np.ceil(x - _NEGLIGIBLE)):
@@ -75,7 +81,11 @@ class Dive:
                     return
 
     def _deepen(
-        self, relaxation: Relaxation, parent: Solution, open_: Ints, random: np.random.Generator
+        self,
+        relaxation: ContinuousRelaxation,
+        parent: LocalSolution,
+        open_: Ints,
+        random: np.random.Generator,
     ) -> bool:
         """After a failure, fix fewer; in the end only one, and that the other way."""
         x, wanted = parent.x, parent.x.copy()

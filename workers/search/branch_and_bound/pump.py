@@ -17,12 +17,12 @@ from problems.expressions.extension import Extension
 from problems.expressions.graph import Terms
 from problems.jit.kernels import Floats, Ints, Matrix
 from problems.presolve.rewrite import rewrite
-from workers.search.branch_and_bound.relaxation import Relaxation
-from workers.search.interior_point.descent import Aim, Solution
+from workers.search.branch_and_bound.relaxation import ContinuousRelaxation
+from workers.search.interior_point.descent import LocalSolution, StoppingRule
 from workers.search.interior_point.local import Local
 from workers.search.linear.fixing import Fixer
 
-_MU, _AIM = 1e-3, Aim(accuracy=1e-3, steps=40)  # a rough solve is enough to round by
+_MU, _AIM = 1e-3, StoppingRule(accuracy=1e-3, steps=40)  # a rough solve is enough to round by
 _GROWTH = 3.0  # of a penalty whose variable has not followed
 _SPREAD = 30.0  # between the penalties. With more, a rough solve would not feel the small ones
 _FOLLOWED = 0.01  # the distance within which a variable has followed its rounding
@@ -54,7 +54,9 @@ class Penalised:
         extended = rewrite(extended, np.zeros(0, int), np.zeros(0, int))
         self._local = Local(extended, local.tolerance, local.probe_effort, local.control)
 
-    def solve(self, x: Floats, earlier: Solution | None, goal: Floats, rates: Floats) -> Solution:
+    def solve(
+        self, x: Floats, earlier: LocalSolution | None, goal: Floats, rates: Floats
+    ) -> LocalSolution:
         """The distance to a goal at a bound is linear. To any other, it is squared."""
         plain = self._plain
         lower, upper = plain.lower[plain.integers], plain.upper[plain.integers]
@@ -72,12 +74,12 @@ class Pump:
 
     x: Floats
     penalties: Matrix  # of rounding each integer down, and of rounding it up
-    solution: Solution | None = None
+    solution: LocalSolution | None = None
     rounds: int = 0
 
     def take_round(
         self,
-        relaxation: Relaxation,
+        relaxation: ContinuousRelaxation,
         penalised: Penalised,
         fixer: Fixer,
         random: np.random.Generator,
@@ -112,7 +114,7 @@ class Pump:
 
 
 def rounded(
-    relaxation: Relaxation, fixer: Fixer | None, order: Ints, wanted: Floats
+    relaxation: ContinuousRelaxation, fixer: Fixer | None, order: Ints, wanted: Floats
 ) -> tuple[Floats, bool]:
     """Fix the integers in this order, as near their wanted values as the rows allow.
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from problems.jit.kernels import Floats, Ints
 from workers.search.branch_and_bound.rounding import WHOLE, fix_in_turn, round_freely
-from workers.search.interior_point.descent import Aim, Solution
+from workers.search.interior_point.descent import LocalSolution, StoppingRule
 from workers.search.interior_point.local import Local
 from workers.search.interior_point.status import Status
 from workers.search.tape.incremental import Incremental
@@ -23,7 +23,7 @@ _STEPS, _OVERTIME = 70, 130
 _ROUGHLY_FEASIBLE = 5e-3  # an unfinished solve within this violation still guides a rounding
 
 
-class Relaxation:
+class ContinuousRelaxation:
     """`finish` polishes a point whose integers are whole, and returns its cost if feasible."""
 
     def __init__(self, local: Local, live: Incremental, finish: Callable[[Floats], float]) -> None:
@@ -31,24 +31,24 @@ class Relaxation:
 
     def solve(
         self,
-        start: Floats | Solution,
+        start: Floats | LocalSolution,
         lower: Floats,
         upper: Floats,
         cutoff: float = math.inf,
         patience: int = 1,
-    ) -> Solution | None:
+    ) -> LocalSolution | None:
         """Narrows the bounds in place. None if they seem to hold nothing below the cutoff."""
         if not self.local.narrow(lower, upper):
             return None
-        mu = _WARM_MU if isinstance(start, Solution) else _COLD_MU
+        mu = _WARM_MU if isinstance(start, LocalSolution) else _COLD_MU
         overtime = patience * _OVERTIME if self.local.large else 0
-        aim = Aim(_ACCURACY, cutoff, patience * _STEPS, overtime, _ROUGHLY_FEASIBLE)
+        aim = StoppingRule(_ACCURACY, cutoff, patience * _STEPS, overtime, _ROUGHLY_FEASIBLE)
         found = self.local.solve(start, lower, upper, mu, aim)
         if found.status.unfinished:
             return found if found.violation <= _ROUGHLY_FEASIBLE else None
         return found if found.status == Status.CONVERGED and found.cost < cutoff else None
 
-    def fractional(self, found: Solution) -> tuple[Floats, Ints]:
+    def fractional(self, found: LocalSolution) -> tuple[Floats, Ints]:
         """The point with every harmless rounding made, and the integers that are left."""
         x, integers = found.x.copy(), self.local.integers
         self._live.effort = 0

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.jit.kernels import Floats, Ints
-from workers.search.branch_and_bound.relaxation import Relaxation
-from workers.search.interior_point.descent import Solution
+from workers.search.branch_and_bound.relaxation import ContinuousRelaxation
+from workers.search.interior_point.descent import LocalSolution
 from workers.search.interior_point.status import Status
 
 Branch = tuple[int, float, float]  # a variable and its new bounds
@@ -22,7 +22,7 @@ _UNFINISHED_MARGIN = 0.01  # relative: by how much an unfinished solve's cost ma
 _LEAST_GAIN = 1e-5  # relative
 
 
-class Node(NamedTuple):
+class TreeNode(NamedTuple):
     estimate: float = -math.inf  # of the best cost beneath it
     age: int = 0  # nodes visited before it was made
     bound: float = -math.inf  # its parent's cost
@@ -35,7 +35,7 @@ class Frontier:
     """The open nodes of one tree. `turns` keeps it to one subtree: up or down at each depth."""
 
     start: Floats
-    nodes: list[Node] = field(default_factory=lambda: [Node()])
+    nodes: list[TreeNode] = field(default_factory=lambda: [TreeNode()])
     visited: int = 0
     turns: tuple[bool, ...] = ()
 
@@ -67,7 +67,10 @@ class PseudoCosts:
 
 class Brancher:
     def __init__(
-        self, relaxation: Relaxation, pseudo_costs: PseudoCosts, random: np.random.Generator
+        self,
+        relaxation: ContinuousRelaxation,
+        pseudo_costs: PseudoCosts,
+        random: np.random.Generator,
     ) -> None:
         self._relaxation, self.local = relaxation, relaxation.local
         self._pseudo_costs, self._random = pseudo_costs, random
@@ -83,10 +86,16 @@ class Brancher:
                 _deepest_first(frontier.nodes)
 
     def _plunge(
-        self, frontier: Frontier, node: Node, low: Floats, high: Floats, cutoff: float, until: int
+        self,
+        frontier: Frontier,
+        node: TreeNode,
+        low: Floats,
+        high: Floats,
+        cutoff: float,
+        until: int,
     ) -> float:
         """Returns the cutoff, which is lower if a better point was found."""
-        start: Floats | Solution = frontier.start
+        start: Floats | LocalSolution = frontier.start
         steps = node.way
         while node.bound < cutoff:
             if self.local.control.due(until):
@@ -122,8 +131,8 @@ class Brancher:
         return cutoff
 
     def _children(
-        self, found: Solution, x: Floats, open_: Ints, way: tuple[Branch, ...], age: int
-    ) -> tuple[Node, Node]:
+        self, found: LocalSolution, x: Floats, open_: Ints, way: tuple[Branch, ...], age: int
+    ) -> tuple[TreeNode, TreeNode]:
         """Branch where both sides are likely to cost most. The child to go on with comes first."""
         fractions, random = x[open_] % 1, self._random
         down, up = self._pseudo_costs.estimates(open_, fractions)
@@ -134,22 +143,24 @@ class Brancher:
             0 if found.status == Status.CONVERGED else _UNFINISHED_MARGIN * abs(found.cost)
         )
         rest = found.cost + 0.2 * float(np.minimum(down, up).sum())
-        lower = Node(rest + down[at], age, bound, (*way, (j, -math.inf, floor)), -fraction)
-        upper = Node(rest + up[at], age, bound, (*way, (j, floor + 1, math.inf)), 1 - fraction)
+        lower = TreeNode(rest + down[at], age, bound, (*way, (j, -math.inf, floor)), -fraction)
+        upper = TreeNode(rest + up[at], age, bound, (*way, (j, floor + 1, math.inf)), 1 - fraction)
         return (upper, lower) if fraction > random.uniform(0.2, 0.6) else (lower, upper)
 
-    def _barely_whole(self, found: Solution, lower: Floats, upper: Floats) -> Ints:
+    def _barely_whole(self, found: LocalSolution, lower: Floats, upper: Floats) -> Ints:
         """A tiny fraction of a binary with a huge coefficient can be what made a point cheap."""
         free = self.local.integers[lower[self.local.integers] < upper[self.local.integers]]
         off = abs(found.x[free] - np.rint(found.x[free]))
         return free[(off == off.max()) & (off > 1e-9)] if len(free) else free
 
 
-def _turned(found: Solution, x: Floats, open_: Ints, way: tuple[Branch, ...], up: bool) -> Node:
+def _turned(
+    found: LocalSolution, x: Floats, open_: Ints, way: tuple[Branch, ...], up: bool
+) -> TreeNode:
     """One child, on the most fractional variable, which every lane then chooses alike."""
     j = int(open_[np.argmin(abs(x[open_] % 1 - 0.5).round(2))])
     branch = (j, math.floor(x[j]) + 1, math.inf) if up else (j, -math.inf, math.floor(x[j]))
-    return Node(bound=found.cost, way=(*way, branch), distance=up - x[j] % 1)
+    return TreeNode(bound=found.cost, way=(*way, branch), distance=up - x[j] % 1)
 
 
 def cutoff_below(cost: float) -> float:
@@ -157,7 +168,7 @@ def cutoff_below(cost: float) -> float:
     return cost - _LEAST_GAIN * max(abs(cost), 1e-3) if cost < math.inf else cost
 
 
-def _deepest_first(nodes: list[Node]) -> None:
+def _deepest_first(nodes: list[TreeNode]) -> None:
     """Until a first point is found, backtrack rather than begin again near the root."""
     at = max(range(len(nodes)), key=lambda i: nodes[i].age)
     nodes[at] = nodes[at]._replace(estimate=-math.inf)

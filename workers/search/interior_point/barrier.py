@@ -47,7 +47,7 @@ class Barrier(Struct):
     slope: Floats  # of the merit
     right: Floats
     step: Floats
-    bend: Floats  # the second-order correction to the step
+    correction: Floats  # the second-order correction to the step
     spare: Floats
     slack: Floats
     trial_slack: Floats
@@ -139,7 +139,9 @@ class Barrier(Struct):
             filter_costs=np.zeros(_FILTER_SIZE),
             filter_infeasibilities=np.zeros(_FILTER_SIZE),
         )
-        names = "wanted unit y penalty excess diagonal regular slope right step bend spare sides"
+        names = (
+            "wanted unit y penalty excess diagonal regular slope right step correction spare sides"
+        )
         for name in [*names.split(), "slack", "trial_slack", "residual"]:
             setattr(self, name, np.zeros(size))
         for name in ("x", "trial", "anchor", "proximal_scale", "lower_z", "upper_z", "free"):

@@ -32,7 +32,7 @@ _SHOW_EFFORT = 100_000_000  # between two looks for a feasible point: about a te
 log = logging.getLogger("deepen.local")
 
 
-class Solution(NamedTuple):
+class LocalSolution(NamedTuple):
     x: Floats
     cost: float
     violation: float
@@ -40,7 +40,7 @@ class Solution(NamedTuple):
     multipliers: tuple[Floats, ...] = ()  # for a warm start
 
 
-class Aim(NamedTuple):
+class StoppingRule(NamedTuple):
     """When a solve may end."""
 
     accuracy: float = 1e-8  # of the cost, relative
@@ -69,13 +69,13 @@ class Descent:
 
     def solve(
         self,
-        start: Floats | Solution,
+        start: Floats | LocalSolution,
         lower: Floats,
         upper: Floats,
         mu: float,
-        aim: Aim,
+        aim: StoppingRule,
         show: Show | None = None,
-    ) -> Solution:
+    ) -> LocalSolution:
         """A small `mu` stays near x. A large one begins nearer the centre of the bounds.
 
         From an earlier solution, its multipliers are kept too.
@@ -83,7 +83,7 @@ class Descent:
         """
         b, n, central = self._barrier, len(lower), mu == CENTRAL
         x, b.warm = start, False
-        if isinstance(start, Solution):
+        if isinstance(start, LocalSolution):
             x, b.warm = start.x, start.status == Status.CONVERGED
             b.y[:], b.lower_z[:], b.upper_z[:] = start.multipliers
         b.tape.control = self._tape.control
@@ -100,9 +100,9 @@ class Descent:
             status = self._take_turns(central, aim, show)
         log.debug("%s after %d steps", status.name, b.steps)
         multipliers = b.y.copy(), b.lower_z.copy(), b.upper_z.copy()
-        return Solution(b.x[:n].copy(), b.cost, b.violation, status, multipliers)
+        return LocalSolution(b.x[:n].copy(), b.cost, b.violation, status, multipliers)
 
-    def _take_turns(self, filtering: bool, aim: Aim, show: Show | None) -> Status:
+    def _take_turns(self, filtering: bool, aim: StoppingRule, show: Show | None) -> Status:
         b = self._barrier
         b.hand_over, b.earliest = _HAND_OVER, _ELASTIC_STEPS
         b.stiffness = _STIFF if filtering else 1.0
@@ -127,7 +127,9 @@ class Descent:
             status = Status.STALLED
         return Status.HALTED if b.tape.control.due() and status.unfinished else status
 
-    def _run(self, method: Callable[[Barrier, int], Status], aim: Aim, show: Show | None) -> Status:
+    def _run(
+        self, method: Callable[[Barrier, int], Status], aim: StoppingRule, show: Show | None
+    ) -> Status:
         b, logged = self._barrier, log.isEnabledFor(logging.DEBUG)
         # With a slow plug-in one solve may outlast the job, so every step is shown.
         batch = (

@@ -10,19 +10,19 @@ import numpy as np
 from problems.expressions.codes import CONST, DOMAINS, POW
 from problems.expressions.extension import Extension
 from problems.jit.kernels import Floats
-from problems.presolve.model import Model, Rows
-from workers.search.interior_point.descent import Aim, Descent
+from problems.presolve.model import RowTable, SearchModel
+from workers.search.interior_point.descent import Descent, StoppingRule
 from workers.search.tape.build import box_of, tape_of
 from workers.search.tape.tape import Tape, evaluate
 
 _MOST_NESTED = 3  # an argument that is itself undefined has to wait for the next solve
-_MU, _AIM = 0.1, Aim(accuracy=1e-2, steps=50)
+_MU, _AIM = 0.1, StoppingRule(accuracy=1e-2, steps=50)
 
 
 class Domain:
     """With no cost and a row for each argument, a barrier ends well inside all the domains."""
 
-    def __init__(self, model: Model, tape: Tape, tolerance: float, probe_effort: int) -> None:
+    def __init__(self, model: SearchModel, tape: Tape, tolerance: float, probe_effort: int) -> None:
         self._model, self._tape = model, tape
         self._tolerance, self._probe_effort = tolerance, probe_effort
         graph, ends = model.graph, DOMAINS.copy()
@@ -35,7 +35,7 @@ class Domain:
         )
         places, nodes = places[~whole], nodes[~whole]
         self._arguments = tape.operand[tape.first[tape.variables + places]]
-        self._rows = Rows.of(graph.argument(nodes, 0), *ends[graph.code[nodes]].T)
+        self._rows = RowTable.of(graph.argument(nodes, 0), *ends[graph.code[nodes]].T)
         self._made: tuple[bytes, Tape, Descent] | None = None
 
     def enter(self, x: Floats, lower: Floats, upper: Floats) -> Floats | None:

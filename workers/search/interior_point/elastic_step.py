@@ -85,7 +85,7 @@ def line_search(b: Barrier, predicted_reduction: float) -> float:
     """Leave in `trial`, and on the tape, a better point of the arc x + t step + t^2 bend."""
     length = 1.0
     for j in b.free[: b.free_count]:
-        step, b.bend[j] = b.step[j], 0.0
+        step, b.correction[j] = b.step[j], 0.0
         room = TO_BOUNDARY * (b.box.high[j] - b.x[j] if step > 0 else b.x[j] - b.box.low[j])
         room = min(room, LONGEST_STEP * b.unit[j])
         if abs(step) * length > room:
@@ -94,7 +94,7 @@ def line_search(b: Barrier, predicted_reduction: float) -> float:
     for _ in range(_MOST_TRIALS):
         for j in b.free[: b.free_count]:
             x = b.x[j]
-            moved = x + length * (b.step[j] + length * b.bend[j])
+            moved = x + length * (b.step[j] + length * b.correction[j])
             moved = max(moved, x - 0.999 * (x - b.box.low[j]))
             moved = min(moved, x + 0.999 * (b.box.high[j] - x))
             b.trial[j] = moved if b.box.low[j] < moved < b.box.high[j] else x
@@ -132,5 +132,5 @@ def _bend(b: Barrier, length: float) -> bool:
         curved |= abs(error) > 1e-13 * b.unit[side]
         b.right[side] = -error / length**2
     if curved:
-        solve_refined(b, b.bend, 1)
+        solve_refined(b, b.correction, 1)
     return curved

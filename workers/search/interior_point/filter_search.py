@@ -153,12 +153,12 @@ def _correct(
             now = b.tape.values[b.node[side]] - relaxed(b, side) + sense * b.trial_slack[side]
             b.residual[side] = shorter * b.residual[side] + now
             b.right[side] = -b.residual[side] + (sense * b.slack[side] - b.mu / y if sense else 0.0)
-        solve_refined(b, b.bend, 1)
-        shorter = _longest(b, b.bend)
-        there = _try(b, b.bend, shorter)
+        solve_refined(b, b.correction, 1)
+        shorter = _longest(b, b.correction)
+        there = _try(b, b.correction, shorter)
         if _accept(b, here, there, length, slope):
             for i in b.matrix.chosen[: b.matrix.size]:
-                b.step[i] = b.bend[i]
+                b.step[i] = b.correction[i]
             return shorter
         if not there[0] < 0.99 * missed:
             break

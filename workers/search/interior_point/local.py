@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from problems.jit.kernels import Floats
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from problems.presolve.pieces import smooth
 from workers.search.control import Control
-from workers.search.interior_point.descent import Aim, Descent, Show, Solution
+from workers.search.interior_point.descent import Descent, LocalSolution, Show, StoppingRule
 from workers.search.interior_point.domain import Domain
 from workers.search.interior_point.status import Status
 from workers.search.tape.box import narrow
@@ -28,7 +28,9 @@ class Local:
     Making one may raise `TooDense`.
     """
 
-    def __init__(self, model: Model, tolerance: float, probe_effort: int, control: Control) -> None:
+    def __init__(
+        self, model: SearchModel, tolerance: float, probe_effort: int, control: Control
+    ) -> None:
         self.model, meanings = smooth(model)
         self.own = model.size
         self._meanings = tape_of_nodes(model.graph, model.size, meanings) if meanings else None
@@ -42,7 +44,9 @@ class Local:
         self._descent, self.probe_effort = Descent(self.box, probe_effort), probe_effort
         self.step_effort = self._descent.step_effort
         self.large = len(self.lower) > _LARGE
-        self._final = Aim(steps=_PATIENCE * Aim().steps) if self.large else Aim()
+        self._final = (
+            StoppingRule(steps=_PATIENCE * StoppingRule().steps) if self.large else StoppingRule()
+        )
         # A relaxation says nothing about an integer that picks from a table or makes a step.
         stepped = FLAT[self.tape.code[self.tape.operations :]].any()
         self.linearisable = not stepped and not self.tape.calls
@@ -74,13 +78,13 @@ class Local:
 
     def solve(
         self,
-        x: Floats | Solution,
+        x: Floats | LocalSolution,
         lower: Floats,
         upper: Floats,
         mu: float,
-        aim: Aim,
+        aim: StoppingRule,
         show: Show | None = None,
-    ) -> Solution:
+    ) -> LocalSolution:
         """As `Descent.solve`, but x may be a point where the model is undefined."""
         found = self._descent.solve(x, lower, upper, mu, aim, show)
         self.spend(CALL_EFFORT)
@@ -92,7 +96,9 @@ class Local:
                 return self._descent.solve(inside, lower, upper, min(mu, 1e-4), aim, show)
         return found
 
-    def polish(self, x: Floats, mu: float, show: Show, aim: Aim | None = None) -> Solution | None:
+    def polish(
+        self, x: Floats, mu: float, show: Show, aim: StoppingRule | None = None
+    ) -> LocalSolution | None:
         """With the integers fixed as they are in x. None if no feasible point has them."""
         lower, upper = self.lower, self.upper
         if len(self.integers):
@@ -106,7 +112,7 @@ class Local:
         )
         return self._snapped(solution, lower, upper)
 
-    def _snapped(self, solution: Solution, lower: Floats, upper: Floats) -> Solution:
+    def _snapped(self, solution: LocalSolution, lower: Floats, upper: Floats) -> LocalSolution:
         """A barrier stops just short of the bounds. Go onto them where that does no harm."""
         x, near = solution.x, 1e-7 * (1 + abs(solution.x))
         snapped = np.where(x - lower < near, lower, np.where(upper - x < near, upper, x))
@@ -115,5 +121,5 @@ class Local:
         violation = evaluate(self.tape, snapped)
         cost = float(self.tape.values[self.tape.objective])
         if violation <= max(solution.violation, 0.1 * self.tolerance) and cost <= solution.cost:
-            return Solution(snapped, cost, violation, solution.status)
+            return LocalSolution(snapped, cost, violation, solution.status)
         return solution

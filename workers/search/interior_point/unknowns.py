@@ -38,7 +38,7 @@ def _choose_unknowns(b: Barrier, push: float) -> None:
         low, high = box.low[j], box.high[j]
         x = min(max(b.x[j], low), high)
         b.wanted[j] = high - low > _FIXED * (1 + abs(x))
-        b.step[j] = b.bend[j] = 0.0
+        b.step[j] = b.correction[j] = 0.0
         if b.wanted[j]:
             margin = max(push * min(high - low, max(abs(x), 1.0)), 1e-12 * abs(x))
             x = min(max(x, low + margin), high - margin)

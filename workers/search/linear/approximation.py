@@ -14,9 +14,9 @@ import numpy as np
 
 from problems.jit.kernels import Floats
 from workers.search.linear.bivariate import add_expansions, add_products
+from workers.search.linear.context import LinearisationContext, Nonconvex
 from workers.search.linear.curves import DOWN, UP, pushes
-from workers.search.linear.program import Draft, Program
-from workers.search.linear.scene import Nonconvex, Scene
+from workers.search.linear.program import Program, ProgramDraft
 from workers.search.linear.univariate import Univariate
 from workers.search.tape.box import Box
 from workers.search.tape.operate import DIV, MUL, SELECT, SUM
@@ -61,30 +61,30 @@ class Approximation:
     def program(self, points: Sequence[Floats], nonconvex: Nonconvex) -> Program:
         """Within the box as it was last narrowed. Its first columns are the variables."""
         tape, nodes, a, b = self._box.tape, self._nodes, self._a, self._b
-        scene = self._scene(points, nonconvex)
-        lower, upper = (np.where(self._column, end, 0.0) for end in (scene.low, scene.high))
-        draft = Draft(lower, upper, self._whole, self._cost)
+        context = self._context(points, nonconvex)
+        lower, upper = (np.where(self._column, end, 0.0) for end in (context.low, context.high))
+        draft = ProgramDraft(lower, upper, self._whole, self._cost)
         draft.sparse_rows(*self._linear)
         if nonconvex == Nonconvex.OMITTED:
             draft.cost = np.where(np.arange(len(lower)) < tape.variables, self._cost, 0.0)
-            return draft.program(scene.at[0])
-        fixed, times = scene.fixed, tape.code[nodes] == MUL
+            return draft.program(context.at[0])
+        fixed, times = context.fixed, tape.code[nodes] == MUL
         open_ = ~(fixed[a] & fixed[b])
         over = (tape.code[nodes] == DIV) & ~fixed[a]
         single = open_ & ~times & ~over & ((a == b) | fixed[a] | fixed[b])
-        univariate = Univariate(scene, nodes[single], a[single], b[single])
+        univariate = Univariate(context, nodes[single], a[single], b[single])
         signs, (first, last) = np.nan_to_num(tape.weight), self._edges
-        signs[first[times]], signs[last[times]] = scene.sign(b[times]), scene.sign(a[times])
+        signs[first[times]], signs[last[times]] = context.sign(b[times]), context.sign(a[times])
         signs[np.where(univariate.second, last[single], first[single])] = univariate.sign
         pushed = pushes(tape, signs)[nodes]
         univariate.add_rows(draft, pushed[single])
         rest, times = open_ & ~times & ~over & ~single, times & open_
-        add_products(draft, scene, nodes[times], a[times], b[times], pushed[times])
-        add_products(draft, scene, a[over], nodes[over], b[over], np.full(over.sum(), DOWN | UP))
-        add_expansions(draft, scene, nodes[rest], a[rest], b[rest])
-        return draft.program(scene.at[0])
+        add_products(draft, context, nodes[times], a[times], b[times], pushed[times])
+        add_products(draft, context, a[over], nodes[over], b[over], np.full(over.sum(), DOWN | UP))
+        add_expansions(draft, context, nodes[rest], a[rest], b[rest])
+        return draft.program(context.at[0])
 
-    def _scene(self, points: Sequence[Floats], nonconvex: Nonconvex) -> Scene:
+    def _context(self, points: Sequence[Floats], nonconvex: Nonconvex) -> LinearisationContext:
         box, tape, at = self._box, self._box.tape, []
         low = np.maximum(box.low, self._sides[0])
         high = np.maximum(low, np.minimum(box.high, self._sides[1]))
@@ -93,4 +93,6 @@ class Approximation:
             at.append(np.clip(np.nan_to_num(tape.values), low, high))
         open_ = low < high
         low[open_ & (low < -_VAST)], high[open_ & (high > _VAST)] = -inf, inf
-        return Scene(tape.code.astype(np.int64), low, high, self._whole, np.array(at), nonconvex)
+        return LinearisationContext(
+            tape.code.astype(np.int64), low, high, self._whole, np.array(at), nonconvex
+        )

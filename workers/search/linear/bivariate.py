@@ -7,17 +7,19 @@ from math import inf
 import numpy as np
 
 from problems.jit.kernels import Floats, Ints
+from workers.search.linear.context import LinearisationContext, Nonconvex
 from workers.search.linear.curves import DOWN, UP, expand
-from workers.search.linear.program import Draft
-from workers.search.linear.scene import Nonconvex, Scene
+from workers.search.linear.program import ProgramDraft
 
 
-def add_products(draft: Draft, scene: Scene, w: Ints, a: Ints, b: Ints, pushed: Ints) -> None:
+def add_products(
+    draft: ProgramDraft, context: LinearisationContext, w: Ints, a: Ints, b: Ints, pushed: Ints
+) -> None:
     """w = a * b. McCormick's four planes are exact if one factor is binary."""
-    low, high, fixed = scene.low, scene.high, scene.fixed
-    bounded, binary = high - low < inf, scene.whole & (high - low == 1)
+    low, high, fixed = context.low, context.high, context.fixed
+    bounded, binary = high - low < inf, context.whole & (high - low == 1)
     exact = (binary[a] & bounded[b]) | (binary[b] & bounded[a])
-    wanted = (scene.nonconvex == Nonconvex.ENVELOPE) & (bounded[a] | bounded[b])
+    wanted = (context.nonconvex == Nonconvex.ENVELOPE) & (bounded[a] | bounded[b])
     enveloped = (exact | wanted) & ~fixed[a] & ~fixed[b]
 
     def plane(chosen: Ints, at_a: Floats, at_b: Floats, side: int) -> None:
@@ -25,14 +27,16 @@ def add_products(draft: Draft, scene: Scene, w: Ints, a: Ints, b: Ints, pushed: 
         terms = (w[chosen], 1.0), (a[chosen], -q), (b[chosen], -p)
         draft.rows(terms, np.where(sides & DOWN, -p * q, -inf), np.where(sides & UP, -p * q, inf))
 
-    plane(np.flatnonzero(~enveloped), scene.at[0], scene.at[0], DOWN | UP)
+    plane(np.flatnonzero(~enveloped), context.at[0], context.at[0], DOWN | UP)
     for corner in ((low, low, DOWN), (high, high, DOWN), (low, high, UP), (high, low, UP)):
         plane(np.flatnonzero(enveloped), *corner)
 
 
-def add_expansions(draft: Draft, scene: Scene, nodes: Ints, a: Ints, b: Ints) -> None:
+def add_expansions(
+    draft: ProgramDraft, context: LinearisationContext, nodes: Ints, a: Ints, b: Ints
+) -> None:
     """Any other operator, to first order."""
-    at = scene.at[0]
-    f = expand(scene.code[nodes], at[a], at[b])
+    at = context.at[0]
+    f = expand(context.code[nodes], at[a], at[b])
     level = f.value - f.first_slope * at[a] - f.second_slope * at[b]
     draft.rows(((nodes, 1.0), (a, -f.first_slope), (b, -f.second_slope)), level, level)

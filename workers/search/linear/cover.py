@@ -7,7 +7,7 @@ import numpy as np
 from problems.expressions.codes import CONST, DIV, MUL
 from problems.expressions.nodes import beneath
 from problems.jit.kernels import Ints, kernel
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 
 
 class Covers:
@@ -16,7 +16,7 @@ class Covers:
     In a blending model, one side holds the proportions and the other the flows.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SearchModel) -> None:
         self._model, graph = model, model.graph
         nodes = np.flatnonzero((graph.code == MUL) | (graph.code == DIV))
         factors = np.stack([graph.argument(nodes, place) for place in range(2)]).astype(np.int64)

@@ -13,7 +13,7 @@ from workers.search.tape.tape import Tape
 DOWN, UP = 1, 2  # the cost or a row would gain if a node were lower, or higher, than it is
 
 
-class Expansion(NamedTuple):
+class CurveDerivatives(NamedTuple):
     value: Floats
     first_slope: Floats  # by the first operand
     second_slope: Floats
@@ -21,12 +21,12 @@ class Expansion(NamedTuple):
     second_bend: Floats
 
 
-def expand(code: Ints, a: Floats, b: Floats) -> Expansion:
+def expand(code: Ints, a: Floats, b: Floats) -> CurveDerivatives:
     """Operators at these operands, which may have further axes in front."""
     code, a, b = (np.array(array, order="C") for array in np.broadcast_arrays(code, a, b))
     result = np.empty((5, a.size))
     _expand(code.ravel(), a.ravel(), b.ravel(), result.ravel())
-    return Expansion(*result.reshape(5, *a.shape))
+    return CurveDerivatives(*result.reshape(5, *a.shape))
 
 
 @kernel

@@ -34,13 +34,13 @@ _OWN_NEIGHBOURHOODS = ("rins", "rens", "root_reduced_cost")
 _FINISHED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
 
 
-class Task(Enum):
+class HighsGoal(Enum):
     FIND = auto()  # a point, where none is known
     IMPROVE = auto()  # on the program's own point
     IMPROVE_NEARBY = auto()  # the same in a neighbourhood, where smaller ones would waste time
 
 
-class Result(NamedTuple):
+class HighsResult(NamedTuple):
     solutions: list[Floats]  # each better than the one before
     finished: bool  # there is no better one
     effort: float
@@ -85,8 +85,8 @@ def effort_between_looks(entries: int) -> float:
 
 
 def solve(
-    program: Program, effort: float, task: Task, seed: int, control: Control, repeatable: bool
-) -> Result:
+    program: Program, effort: float, task: HighsGoal, seed: int, control: Control, repeatable: bool
+) -> HighsResult:
     """HiGHS tells its work only at the end. So its work is limited and counted by the clock,
     unless the result must repeat: then the limit is on the looks that it takes for an interrupt.
 
@@ -94,12 +94,12 @@ def solve(
     """
     entries = len(program.column)
     options = _OPTIONS | {"random_seed": seed % 2**31}
-    if task == Task.IMPROVE_NEARBY:
+    if task == HighsGoal.IMPROVE_NEARBY:
         options |= {f"mip_heuristic_run_{name}": False for name in _OWN_NEIGHBOURHOODS}
     if not repeatable:  # its limit is one of the wall clock
         options["time_limit"] = load.stretch() * effort / _SECOND
     highs = loaded(program, options)
-    if task != Task.FIND:
+    if task != HighsGoal.FIND:
         # As a cutoff too: the MIP solver ignores the option `objective_bound`.
         start = highspy.HighsSolution()
         start.col_value = program.near.tolist()
@@ -130,11 +130,11 @@ def solve(
     while thread.is_alive():
         if control.due():
             left.set()
-            return Result([], False, _CALL)
+            return HighsResult([], False, _CALL)
         thread.join(_POLL)
     info, size = highs.getInfo(), len(program.kept) + len(program.row_lower)
     if not solutions and highs.getSolution().value_valid:
         solutions.append(program.whole(np.array(highs.getSolution().col_value)))
     steps = max(info.simplex_iteration_count, 0) * (_ITERATION + _ITERATION_BY_SIZE * size)
     spent = _ENTRY * entries + steps if repeatable else _SECOND * sum(seconds)
-    return Result(solutions, highs.getModelStatus() in _FINISHED, _CALL + spent)
+    return HighsResult(solutions, highs.getModelStatus() in _FINISHED, _CALL + spent)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.jit.kernels import Floats, Ints
-from workers.search.linear.scene import Flags
+from workers.search.linear.context import Flags
 
 _LARGEST = 1e9  # a row with a larger coefficient is left out, since it would swamp the tolerances
 
@@ -37,7 +37,7 @@ class Program(NamedTuple):
         return values
 
 
-class Draft:
+class ProgramDraft:
     def __init__(self, lower: Floats, upper: Floats, integer: Flags, cost: Floats) -> None:
         self.lower, self.upper, self.integer, self.cost = lower, upper, integer, cost
         self._entries: list[tuple[Ints, Ints, Floats]] = []

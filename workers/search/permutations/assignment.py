@@ -20,7 +20,7 @@ _QUENCH = 4  # sweeps that take no rise
 _ROUNDING = 1e-12
 
 
-class Assignment(Struct):
+class QuadraticAssignment(Struct):
     """With one symmetric matrix, the other is made so too, and half of the work is spared."""
 
     flow: Matrix
@@ -72,7 +72,7 @@ class Assignment(Struct):
 
 
 @inline
-def _shift(a: Assignment, r: int, s: int, transposed: bool) -> None:
+def _shift(a: QuadraticAssignment, r: int, s: int, transposed: bool) -> None:
     n, u, v = len(a.order), a.order[r], a.order[s]
     change = a.change
     for w in range(n):
@@ -87,7 +87,7 @@ def _shift(a: Assignment, r: int, s: int, transposed: bool) -> None:
 
 
 @kernel
-def _sweep(a: Assignment, temperatures: Floats, control: Control) -> None:
+def _sweep(a: QuadraticAssignment, temperatures: Floats, control: Control) -> None:
     """Try each pair of places in turn, once at each temperature."""
     n, order, table, effort = len(a.order), a.order, a.table, 0
     share = 0.5 if a.symmetric else 1.0
@@ -117,7 +117,7 @@ def _sweep(a: Assignment, temperatures: Floats, control: Control) -> None:
 
 
 @inline
-def _keep(a: Assignment) -> None:
+def _keep(a: QuadraticAssignment) -> None:
     a.best_cost = a.cost
     for k in range(len(a.order)):
         a.best[k] = a.order[k]

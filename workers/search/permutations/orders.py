@@ -83,7 +83,7 @@ def exchange(o: Orders, x: Floats, count: int) -> None:
 
 
 @routine
-def mend(o: Orders, random: Random, x: Floats) -> None:
+def repair_orders(o: Orders, random: Random, x: Floats) -> None:
     """Give each member whose value is taken the next free one. Those must be whole and in range."""
     for g in range(len(o.lowest)):
         members, holder = o.members[o.first[g] : o.first[g + 1]], o.variable

@@ -15,7 +15,7 @@ from problems.expressions.graph import Flags, Places
 from problems.expressions.nodes import above
 from problems.interrupts import checkpoint
 from problems.jit.kernels import Floats, Ints, Matrix
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from workers.search.tape.elementwise import operate_each
 
 _LARGEST = 3000  # members, whose tables take 72 MB each
@@ -36,7 +36,7 @@ class _Other(Exception):
     """The cost does not have this form."""
 
 
-def pairs_of(model: Model, members: Places, tolerance: float) -> Pairs | None:
+def pairs_of(model: SearchModel, members: Places, tolerance: float) -> Pairs | None:
     if not 3 < len(members) <= _LARGEST or len(model.graph) > _MOST_NODES:
         return None
     try:
@@ -51,7 +51,7 @@ def same(a: Matrix, b: Matrix) -> bool:
 
 
 class _Finder:
-    def __init__(self, model: Model, members: Places) -> None:
+    def __init__(self, model: SearchModel, members: Places) -> None:
         self._model, self._graph, self._members = model, model.graph, members
         self._place = dict(zip(members.tolist(), range(len(members)), strict=True))
         self._places = np.full(len(self._graph), -1)  # the same, for many nodes at once

@@ -9,10 +9,10 @@ from math import inf
 
 import numpy as np
 
-from problems.expressions.draft import Draft
+from problems.expressions.draft import GraphDraft
 from problems.expressions.graph import Node
 from problems.presolve.bounds import narrowed
-from problems.presolve.model import Model, Rows
+from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.propagation import NodeIntervals
 from problems.presolve.rewrite import rewrite
 
@@ -23,7 +23,7 @@ class Additions:
     Nothing is folded or rounded. The model's `outputs` are kept, and `marked` nodes follow them.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SearchModel) -> None:
         self.model = model
         self.marked: list[int] = []
         self.unknown_factors: list[int] = []  # the variables that stand for rounding errors
@@ -46,8 +46,8 @@ class Additions:
         return inner & (self.intervals.under_step > 0) & (self.intervals.whole == 0)
 
     @cached_property
-    def _draft(self) -> Draft:
-        return Draft.of(self.model.graph)
+    def _draft(self) -> GraphDraft:
+        return GraphDraft.of(self.model.graph)
 
     def __getitem__(self, node: int) -> Node:
         """A node whose value is rounded does not show its operator, which is not all of it."""
@@ -78,7 +78,7 @@ class Additions:
     def replace(self, node: int, equal: int) -> None:
         self._replaced[node] = equal
 
-    def result(self) -> Model:
+    def result(self) -> SearchModel:
         model, count = self.model, len(self._bounds)
         if not (self._rows or self._replaced or self.marked):
             return model
@@ -89,7 +89,7 @@ class Additions:
             lower=np.append(model.lower, lower),
             upper=np.append(model.upper, upper),
             integer=np.append(model.integer, np.zeros(count, bool)),
-            rows=model.rows + Rows.of(*np.reshape(self._rows, (len(self._rows), 3)).T),
+            rows=model.rows + RowTable.of(*np.reshape(self._rows, (len(self._rows), 3)).T),
             outputs=np.append(model.outputs, np.array(self.marked, int)),
             sources=np.append(model.sources, np.full(count, -1)),
         )

@@ -18,10 +18,10 @@ from problems.expressions.rounding import EPSILON
 from problems.jit.kernels import Floats
 from problems.presolve.scaling import power_of_two
 from workers.search.linear.highs import loaded
-from workers.search.linear.program import Draft, Program
+from workers.search.linear.program import Program, ProgramDraft
 from workers.search.linear.session import Session
 from workers.search.proof.certificate import LinearRows
-from workers.search.proof.relaxation import Relaxation
+from workers.search.proof.relaxation import LinearRelaxation
 
 _LARGEST_ENTRY, _WIDEST_RATIO = 1e6, 1e6  # in one row
 _SMALLEST_ENTRY = 1e-6
@@ -44,7 +44,7 @@ class Faithful(NamedTuple):
     cost_scale: float
 
     @classmethod
-    def of(cls, relaxation: Relaxation, integer: Flags, whole: Flags) -> Faithful | None:
+    def of(cls, relaxation: LinearRelaxation, integer: Flags, whole: Flags) -> Faithful | None:
         """`integer` marks the columns to branch on, and `whole` all that are integers anyway.
 
         Returns None if the cost cannot be brought into the range.
@@ -68,7 +68,7 @@ class Faithful(NamedTuple):
         narrow = open_ & (high - low < _NARROWEST)
         low = np.where(open_ & (abs(low) > _LARGEST_END), -inf, low - _NARROWEST * narrow)
         high = np.where(open_ & (abs(high) > _LARGEST_END), inf, high + _NARROWEST * narrow)
-        draft = Draft(low, high, integer, cost)
+        draft = ProgramDraft(low, high, integer, cost)
         draft.sparse_rows(*rows)
         program = draft.program(cost)._replace(offset=float(offset))
         return cls(program, units, scale) if program.integer.any() else None

@@ -17,7 +17,7 @@ from problems.expressions.graph import Flags, Places
 from problems.expressions.nodes import above, beneath
 from problems.jit.kernels import Floats
 from problems.model import Problem
-from problems.presolve.model import Model
+from problems.presolve.model import SearchModel
 from problems.presolve.reduce import positions, standard
 from workers.search.proof.additions import Additions
 from workers.search.proof.composites import Composites, Perspective, rewrite_logarithms
@@ -28,7 +28,7 @@ class ProofForm(NamedTuple):
     """The model's first variables stand for those of the problem, which its outputs give."""
 
     problem: Problem
-    model: Model
+    model: SearchModel
     relaxed: Flags  # for each node, whether linear rows are to follow it, or its interval will do
     perspectives: list[Perspective]
     composites: dict[int, int]  # the curvature of each node that tops a composite function
@@ -95,7 +95,7 @@ def proof_form(problem: Problem) -> ProofForm:
     return ProofForm(problem, model, relaxed, perspectives, composites)
 
 
-def _without_rounding_terms(model: Model, more_roots: Places, factors: list[int]) -> Flags:
+def _without_rounding_terms(model: SearchModel, more_roots: Places, factors: list[int]) -> Flags:
     """Return the nodes in use, less the tiny products of these factors and what only they use."""
     graph = model.graph
     products = np.flatnonzero(graph.code == MUL)

@@ -17,7 +17,7 @@ from workers.search.linear.session import Session
 from workers.search.proof.faithful import Faithful, MixedIntegerRun
 from workers.search.proof.form import proof_form, slack_for
 from workers.search.proof.region import Region
-from workers.search.proof.relaxation import Relaxation
+from workers.search.proof.relaxation import LinearRelaxation
 
 _OPTIONS: dict[str, Any] = {"presolve": "choose", "primal_feasibility_tolerance": 1e-8}
 _ACCURACY = 0.01  # of the job's gap: what the check of the multipliers may lose without more work
@@ -43,7 +43,7 @@ class LinearProof:
         if not region.contract():
             self.over = self.seems_infeasible = True
             return
-        self._relaxation = relaxation = Relaxation(form, region.intervals, **_OPTIONS)
+        self._relaxation = relaxation = LinearRelaxation(form, region.intervals, **_OPTIONS)
         integer = np.zeros(len(form.model.graph), bool)
         integer[: form.model.size] = form.model.integer
         whole = region.intervals.whole > 0

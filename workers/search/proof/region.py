@@ -12,7 +12,7 @@ from problems.jit.kernels import Bytes, Floats
 from problems.presolve.propagation import NodeIntervals, propagate
 from workers.search.proof.cuts import ACROSS, AROUND_POINT
 from workers.search.proof.form import ProofForm
-from workers.search.proof.relaxation import Relaxation
+from workers.search.proof.relaxation import LinearRelaxation
 from workers.search.proof.simplex import Solved
 
 _PASSES = 12  # of propagation
@@ -37,7 +37,7 @@ class Region:
         self.form, self.intervals = form, NodeIntervals(form.model)
         self.cutoff = inf
         self.accuracy = 0.0  # a loss of the bound that is not worth any work to avoid
-        self._relaxation: Relaxation | None = None
+        self._relaxation: LinearRelaxation | None = None
         self._spent = 0.0
 
     @property
@@ -45,14 +45,14 @@ class Region:
         return self._spent + (self._relaxation.effort if self._relaxation else 0.0)
 
     @property
-    def relaxation(self) -> Relaxation:
+    def relaxation(self) -> LinearRelaxation:
         assert self._relaxation
         return self._relaxation
 
     def relax(self, near: Floats | None, sides: Bytes | None = None) -> None:
         """Make a relaxation, for the present region and those within it."""
         self._spent = self.effort + 200 * len(self.form.model.graph.operand)
-        self._relaxation = Relaxation(self.form, self.intervals, near, sides)
+        self._relaxation = LinearRelaxation(self.form, self.intervals, near, sides)
 
     @property
     def least_cost(self) -> float:

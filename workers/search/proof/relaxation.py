@@ -24,7 +24,7 @@ _SMALL, _LARGE = 1e-3, 1e4  # a column whose values lie beyond these gets a unit
 _EXTREME_UNIT = 2.0**100
 
 
-class Relaxation:
+class LinearRelaxation:
     """The region is the one that `intervals` describes at the time of each call.
 
     When this is made, that must be the widest one that it will ever be. `sides` says from which

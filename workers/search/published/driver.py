@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from problems.jit.kernels import Floats, inline, kernel
-from workers.search.permutations.orders import mend
+from workers.search.permutations.orders import repair_orders
 from workers.search.published.genetic import ascend_together, average_multipliers, breed
 from workers.search.published.multipliers import X_PROBES_PER_VARIABLE
 from workers.search.published.space import nearest, random_value
-from workers.search.published.state import Course, finished, insert, probe
+from workers.search.published.state import RunState, finished, insert, probe
 from workers.search.published.units import Sample, choose_units
 from workers.search.published.walk import walk
 
@@ -25,7 +25,7 @@ _SWEEP_WIDENING = 2.0  # a greedy sweep has no temperature to follow, so it doub
 
 
 @kernel
-def search(course: Course, sample: Sample, start: Floats) -> None:
+def search(course: RunState, sample: Sample, start: Floats) -> None:
     """Make the run. The first candidate begins at `start` where that is not NaN."""
     strategy, control = course.strategy, course.control
     _forget(course)
@@ -48,7 +48,7 @@ def search(course: Course, sample: Sample, start: Floats) -> None:
 
 
 @inline
-def _forget(course: Course) -> None:
+def _forget(course: RunState) -> None:
     """Nothing of the run before may reach this one."""
     candidates, space = course.candidates, course.space
     course.reached, course.cost_scale = False, 1.0
@@ -62,7 +62,7 @@ def _forget(course: Course) -> None:
 
 
 @inline
-def _populate(course: Course, start: Floats) -> None:
+def _populate(course: RunState, start: Floats) -> None:
     candidates, space = course.candidates, course.space
     for row in range(candidates.size):
         if finished(course):
@@ -71,13 +71,13 @@ def _populate(course: Course, start: Floats) -> None:
         for i in range(len(x)):
             given = row == 0 and not math.isnan(start[i])
             x[i] = nearest(space, i, start[i]) if given else random_value(space, course.random, i)
-        mend(space.orders, course.random, x)
+        repair_orders(space.orders, course.random, x)
         candidates.lagrangian[row] = math.inf
         insert(course, row, probe(course, x, candidates.multipliers[row]), 0.0)
 
 
 @inline
-def _fit_cooling(course: Course) -> None:
+def _fit_cooling(course: RunState) -> None:
     """Cool from one unit over the probes that are left (4.8), until equalities can be met."""
     functions = course.functions
     last = _COLDEST * min(max(abs(course.quality), 1.0) * course.cost_scale, 1.0)

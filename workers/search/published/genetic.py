@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from problems.jit.kernels import Floats, inline, routine, signed
 from problems.jit.rng import below, uniform
-from workers.search.permutations.orders import MOVES, exchange, mend, propose
+from workers.search.permutations.orders import MOVES, exchange, propose, repair_orders
 from workers.search.published.multipliers import ascend
 from workers.search.published.space import nearest, random_value
 from workers.search.published.state import (
     Candidates,
-    Course,
+    RunState,
     allowance,
     copy,
     finished,
@@ -27,7 +27,7 @@ _NARROWING = 6  # b of the non-uniform mutations: how fast they narrow as the ru
 
 
 @routine
-def breed(course: Course, until: int) -> None:
+def breed(course: RunState, until: int) -> None:
     """Make and insert offspring, until the run has made that many probes."""
     candidates = course.candidates
     spare = candidates.size
@@ -44,7 +44,7 @@ def breed(course: Course, until: int) -> None:
             _mutate(course, operator, child)
         else:
             _cross(course, operator, child, candidates.x[father])
-        mend(course.space.orders, course.random, child)
+        repair_orders(course.space.orders, course.random, child)
         trial = probe(course, child, candidates.multipliers[spare])
         allowed = allowance(course, course.strategy.anneals_x, uniform(course.random))
         # Against any other candidate, the first good basin would soon take the whole population.
@@ -63,7 +63,7 @@ def average_multipliers(candidates: Candidates) -> None:
 
 
 @inline
-def ascend_together(course: Course) -> None:
+def ascend_together(course: RunState) -> None:
     """Probe each shared multiplier, on its constraint's largest violation (4.1)."""
     violations, spare = course.candidates.violations, course.candidates.size
     for j in range(violations.shape[1]):
@@ -75,7 +75,7 @@ def ascend_together(course: Course) -> None:
 
 
 @inline
-def _mutate(course: Course, operator: int, child: Floats) -> None:
+def _mutate(course: RunState, operator: int, child: Floats) -> None:
     space, random = course.space, course.random
     first = 0 if operator == _WHOLE else below(random, len(space.free))
     last = len(space.free) if operator == _WHOLE else first + 1
@@ -98,7 +98,7 @@ def _mutate(course: Course, operator: int, child: Floats) -> None:
 
 
 @inline
-def _cross(course: Course, operator: int, child: Floats, father: Floats) -> None:
+def _cross(course: RunState, operator: int, child: Floats, father: Floats) -> None:
     """The child begins as a copy of its mother, who is the fitter in a heuristic crossover."""
     space, random = course.space, course.random
     if operator == _SIMPLE:

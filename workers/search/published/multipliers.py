@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from problems.jit.kernels import inline
 from problems.jit.rng import uniform
-from workers.search.published.state import Course, allowance, count_probe, lagrangian
+from workers.search.published.state import RunState, allowance, count_probe, lagrangian
 
 X_PROBES_PER_VARIABLE = 10  # for each probe of every multiplier: the ratio 10n : m
 
@@ -15,7 +15,7 @@ _LIGHTEST, _HEAVIEST = 1e-12, 1e30  # keeps weights from underflow and overflow 
 
 
 @inline
-def ascend(course: Course, row: int, j: int) -> None:
+def ascend(course: RunState, row: int, j: int) -> None:
     """Probe the multiplier of a violated constraint, by (4.2) to (4.4)."""
     candidates, strategy = course.candidates, course.strategy
     violation, weight = candidates.violations[row, j], candidates.weights[row, j]

@@ -24,7 +24,7 @@ _TRAIL_NUMBERS = 2**24  # in all: a large population of a large problem remember
 _EXPONENTIAL = -np.log((np.arange(1024) + 0.5) / 1024)
 
 
-class Functions(Struct):
+class ProblemFunctions(Struct):
     """The objective and the constraints."""
 
     address: int  # of `problems.evaluation.machine.Machine`'s code, or 0
@@ -78,10 +78,10 @@ class Candidates(Struct):
         self.trail = np.empty((size * self.memory, len(space.low)))
 
 
-class Course(Struct):
+class RunState(Struct):
     """The run in progress. The next one uses the same memory."""
 
-    functions: Functions
+    functions: ProblemFunctions
     space: Space
     strategy: Strategy
     candidates: Candidates
@@ -120,18 +120,18 @@ def _interpret(tape: Tape, x: Floats, outputs: Floats) -> None:
 
 
 @inline
-def finished(course: Course) -> bool:
+def finished(course: RunState) -> bool:
     return course.reached or course.control.probes >= course.budget or halted(course.control)
 
 
 @inline
-def count_probe(course: Course) -> None:
+def count_probe(course: RunState) -> None:
     course.control.probes += 1
     course.temperature *= course.cooling
 
 
 @inline
-def probe(course: Course, x: Floats, multipliers: Floats) -> float:
+def probe(course: RunState, x: Floats, multipliers: Floats) -> float:
     """Evaluate `x`, leave its cost and violations in `course`, and return its Lagrangian."""
     functions, violations = course.functions, course.violations
     values = functions.work
@@ -166,7 +166,7 @@ def probe(course: Course, x: Floats, multipliers: Floats) -> float:
 
 
 @inline
-def _keep_if_best(course: Course, x: Floats, cost: float, violation: float) -> None:
+def _keep_if_best(course: RunState, x: Floats, cost: float, violation: float) -> None:
     """Ranks as `Point.rank` does."""
     control, tolerance = course.control, course.functions.tolerance
     excess, best_excess = larger(violation, tolerance), larger(control.violation, tolerance)
@@ -192,7 +192,7 @@ def lagrangian(candidates: Candidates, row: int, multipliers_row: int) -> float:
 
 
 @inline
-def allowance(course: Course, anneals: bool, draw: float) -> float:
+def allowance(course: RunState, anneals: bool, draw: float) -> float:
     """The largest loss that the next insertion accepts: by annealing (2.9), or none.
 
     A loss is below it with the chance exp(-loss / T). Drawn before the probe, it leaves one
@@ -204,7 +204,7 @@ def allowance(course: Course, anneals: bool, draw: float) -> float:
 
 
 @inline
-def insert(course: Course, row: int, trial: float, allowed: float) -> bool:
+def insert(course: RunState, row: int, trial: float, allowed: float) -> bool:
     """Let the last probe challenge a candidate. If it wins, the caller moves x there."""
     candidates = course.candidates
     # An undefined candidate gives way to anything, so that it wanders until it is defined.

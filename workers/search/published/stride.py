@@ -11,7 +11,7 @@ from __future__ import annotations
 from problems.jit.kernels import Floats, inline
 from problems.jit.rng import uniform
 from workers.search.published.space import Space, larger, nearest, smaller
-from workers.search.published.state import Course, allowance, copy, finished, insert, probe
+from workers.search.published.state import RunState, allowance, copy, finished, insert, probe
 
 _TRAILS_PER_RUN = 16  # older points are from a hotter search, and lie further off the ridge
 _LENGTHEN, _SHORTEN = 1.2, 0.9  # which settle where about a third of the strides are accepted
@@ -19,7 +19,7 @@ _SHORTEST = 0.02  # of the distance between the two points
 
 
 @inline
-def mark(course: Course, row: int) -> None:
+def mark(course: RunState, row: int) -> None:
     """When it is time, add the candidate to its trail, in place of the oldest point."""
     candidates = course.candidates
     marks, memory = candidates.marks[row], candidates.memory
@@ -29,7 +29,7 @@ def mark(course: Course, row: int) -> None:
 
 
 @inline
-def stride(course: Course, row: int, tries: int) -> None:
+def stride(course: RunState, row: int, tries: int) -> None:
     candidates = course.candidates
     x, trial = candidates.x[row], candidates.x[candidates.size]
     marks, trail = min(candidates.marks[row], candidates.memory), row * candidates.memory

@@ -13,9 +13,9 @@ import numpy as np
 from problems.jit.kernels import Floats, inline
 from problems.jit.rng import below
 from problems.jit.structs import Struct
-from workers.search.permutations.orders import mend
+from workers.search.permutations.orders import repair_orders
 from workers.search.published.space import nearest, random_value
-from workers.search.published.state import Course, finished, probe
+from workers.search.published.state import RunState, finished, probe
 
 _POINTS = 40  # enough for an order of magnitude, which is all that a unit needs
 _SHARE_OF_RUN = 20  # a short run gives one probe in this many to the sample
@@ -45,7 +45,7 @@ class Sample(Struct):
 
 
 @inline
-def choose_units(course: Course, sample: Sample) -> None:
+def choose_units(course: RunState, sample: Sample) -> None:
     """Set the run's scales, which are one until now, and restate the candidates in them."""
     _take(course, sample)
     candidates = course.candidates
@@ -64,7 +64,7 @@ def choose_units(course: Course, sample: Sample) -> None:
 
 
 @inline
-def _take(course: Course, sample: Sample) -> None:
+def _take(course: RunState, sample: Sample) -> None:
     candidates, space, random = course.candidates, course.space, course.random
     spare, previous_cost = candidates.size, math.nan
     x = candidates.x[spare]
@@ -79,7 +79,7 @@ def _take(course: Course, sample: Sample) -> None:
             x[i] = random_value(space, random, i)
             if below(random, _AT_A_BOUND) == 0:
                 x[i] = nearest(space, i, space.low[i] if below(random, 2) else space.high[i])
-        mend(space.orders, random, x)
+        repair_orders(space.orders, random, x)
         probe(course, x, candidates.multipliers[spare])
         if course.cost < math.inf:
             _note_cost(sample, abs(course.cost - previous_cost))

@@ -13,7 +13,7 @@ from problems.jit.rng import below, uniform
 from workers.search.permutations.orders import MOVES, exchange, propose
 from workers.search.published.multipliers import X_PROBES_PER_VARIABLE, ascend
 from workers.search.published.space import larger, shifted, smaller
-from workers.search.published.state import Course, allowance, finished, insert, lagrangian, probe
+from workers.search.published.state import RunState, allowance, finished, insert, lagrangian, probe
 from workers.search.published.stride import mark, stride
 
 _LEAPS = 0.05  # of the random moves span the whole range, so that a cold run can still change basin
@@ -22,7 +22,7 @@ _STEPS_PER_STRIDE = 4  # most probes stay steps, which give strides their direct
 
 
 @routine
-def walk(course: Course, until: int) -> None:
+def walk(course: RunState, until: int) -> None:
     """Probe around each candidate in turn, until the run has made that many probes."""
     candidates = course.candidates
     for row in range(candidates.size):
@@ -37,7 +37,7 @@ def walk(course: Course, until: int) -> None:
 
 
 @inline
-def _walk_one(course: Course, row: int, tries: int) -> None:
+def _walk_one(course: RunState, row: int, tries: int) -> None:
     violations = course.candidates.violations[row]
     choices = X_PROBES_PER_VARIABLE * len(course.space.free) + len(violations)
     for _ in range(tries):
@@ -52,7 +52,7 @@ def _walk_one(course: Course, row: int, tries: int) -> None:
 
 
 @routine
-def _reorder(course: Course, row: int, i: int, move: int) -> None:
+def _reorder(course: RunState, row: int, i: int, move: int) -> None:
     """A probe that moves variable i within its permutation."""
     candidates, orders, random = course.candidates, course.space.orders, course.random
     x, before = candidates.x[row], candidates.lagrangian[row]
@@ -66,7 +66,7 @@ def _reorder(course: Course, row: int, i: int, move: int) -> None:
 
 
 @inline
-def _descend(course: Course, row: int, draw: float) -> None:
+def _descend(course: RunState, row: int, draw: float) -> None:
     """`draw` is uniform over the moves: twice the variable, plus one for downwards."""
     candidates, space, random = course.candidates, course.space, course.random
     moves, sweeps = 2 * len(space.free), course.strategy.sweeps

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.evaluation.machine import Machine
-from problems.expressions.draft import Draft
+from problems.expressions.draft import GraphDraft
 from problems.jit.rng import Random
 from problems.model import Problem, Variable, Variables
 from workers.search.contract import UNLIMITED, Insertion, Outcome, Run, Settings
@@ -16,7 +16,7 @@ from workers.search.control import Control
 from workers.search.link import Link
 from workers.search.published.driver import search
 from workers.search.published.space import Space
-from workers.search.published.state import Candidates, Course, Functions, Strategy
+from workers.search.published.state import Candidates, ProblemFunctions, RunState, Strategy
 from workers.search.published.units import Sample
 from workers.search.tape.build import tape_of_nodes
 
@@ -58,7 +58,7 @@ class Published:
         space, constraints = Space(problem.variables), len(problem.constraints)
         self._sample = Sample(constraints)
         # Allocated once: the first runs of a ladder take less time than allocating would.
-        self._course = Course(
+        self._course = RunState(
             functions=_functions(problem, self._machine, settings.tolerance),
             space=space,
             strategy=_strategy(wiring, settings),
@@ -91,9 +91,9 @@ def _strategy(wiring: _Wiring, settings: Settings) -> Strategy:
     )
 
 
-def _functions(problem: Problem, machine: Machine | None, tolerance: float) -> Functions:
+def _functions(problem: Problem, machine: Machine | None, tolerance: float) -> ProblemFunctions:
     outputs = problem.outputs
-    functions = Functions(
+    functions = ProblemFunctions(
         work=np.zeros(machine.work_size if machine else len(outputs)),
         outputs=len(outputs),
         sense=problem.sense,
@@ -110,7 +110,7 @@ def _functions(problem: Problem, machine: Machine | None, tolerance: float) -> F
 
 def warm_up() -> None:
     """All four algorithms are one kernel, so any run loads it."""
-    draft = Draft()
+    draft = GraphDraft()
     objective = draft.variable(0)
     problem = Problem("", draft.graph(), Variables.of([Variable("x", 0.0, 1.0)]), (), objective)
     Published(problem, Settings()).run(Run(seed=0, probes=1), Control(1))

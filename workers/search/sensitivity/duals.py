@@ -17,8 +17,13 @@ from problems.expressions.graph import Flags, Places
 from problems.expressions.nodes import above
 from problems.jit.kernels import Floats
 from problems.model import Problem
-from workers.search.sensitivity.expansion import STEEP, Expansion, join_parts, pass_weights_down
-from workers.search.sensitivity.program import LocalProgram, Solution
+from workers.search.sensitivity.expansion import (
+    STEEP,
+    DirectionalExpansion,
+    join_parts,
+    pass_weights_down,
+)
+from workers.search.sensitivity.program import DualSolution, LocalProgram
 
 _SECONDS, _MOST_ROUNDS = 5.0, 60  # for the linear programs of one point
 _UNBALANCED = 1e-3  # of the terms of a variable's cost: what the multipliers may leave over
@@ -63,7 +68,7 @@ def is_stationary(problem: Problem, values: Floats) -> bool:
 @np.errstate(all="ignore")
 def _prices(problem: Problem, values: Floats, steepness: float, hold_steps: bool) -> _Prices:
     rows, graph, count = problem.constraints, problem.graph, len(problem.variables)
-    e, found = Expansion(problem, values, steepness), np.zeros(len(rows))
+    e, found = DirectionalExpansion(problem, values, steepness), np.zeros(len(rows))
     slack = np.minimum(values[rows.node] - rows.lower, rows.upper - values[rows.node])
     binding = np.flatnonzero((slack <= (e.size + e.curve)[rows.node]) & (e.varies[rows.node] > 0))
     live, linked = np.zeros((2, len(graph)), np.uint8)
@@ -91,7 +96,9 @@ def _prices(problem: Problem, values: Floats, steepness: float, hold_steps: bool
     return _Prices(found, not failed.any(), bool((e.kind[live > 0] == STEEP).any()), nearly)
 
 
-def _on_bounds(problem: Problem, e: Expansion, binding: Places, costs: Floats) -> Floats | None:
+def _on_bounds(
+    problem: Problem, e: DirectionalExpansion, binding: Places, costs: Floats
+) -> Floats | None:
     """Return the nodes' values with each variable on the bound that its cost pushes it to.
 
     Among flows of a million, a solve may leave one at 0.001 that belongs at zero. Returns None
@@ -110,7 +117,7 @@ def _on_bounds(problem: Problem, e: Expansion, binding: Places, costs: Floats) -
     return values if holds.all() and slight.all() else None
 
 
-def _room(problem: Problem, e: Expansion, duals: Floats) -> Floats:
+def _room(problem: Problem, e: DirectionalExpansion, duals: Floats) -> Floats:
     """Return the cost of each node that the point's own inaccuracy and rounding can explain."""
     weight, wobble = np.zeros((2, len(problem.graph)))
     np.add.at(weight, problem.constraints.node, abs(duals))
@@ -130,7 +137,7 @@ def _cost_scales(program: LocalProgram, parts: Places, room: Floats) -> Floats:
     return np.where(largest > 0, scale, 1.0)[parts]
 
 
-def _solved(program: LocalProgram, scale: Floats) -> Solution | None:
+def _solved(program: LocalProgram, scale: Floats) -> DualSolution | None:
     """Solve again for as long as the program gains by misreading a kink or a norm."""
     end, first = time.monotonic() + _SECONDS, len(program.size) - len(program.crossings)
     solution = None
@@ -157,7 +164,7 @@ def _solved(program: LocalProgram, scale: Floats) -> Solution | None:
 def _unbalanced(
     problem: Problem,
     program: LocalProgram,
-    solution: Solution,
+    solution: DualSolution,
     values: Floats,
     room: Floats,
     parts: Places,

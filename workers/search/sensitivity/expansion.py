@@ -13,7 +13,9 @@ from problems.jit.structs import Struct
 from problems.model import Problem
 from workers.search.tape.operate import slopes
 
-SMOOTH, KINK, SWITCH, NORM, STEEP, EDGE = range(6)  # what a node is at the point: see `Expansion`
+SMOOTH, KINK, SWITCH, NORM, STEEP, EDGE = range(
+    6
+)  # what a node is at the point: see `DirectionalExpansion`
 _RADIUS = 1e-4  # of each variable's size: far above a solve's error, and far below a slack
 _LEEWAY = 10.0  # a variable near zero is at most so many times the size that the data gives it
 _NOISE = 1e-7  # a solve leaves no more of a zero, so a larger value tells of its variable's size
@@ -22,7 +24,7 @@ _ABS, _MIN, _MAX, _SQRT, _HYPOT = (CODES[name] for name in ("abs", "min", "max",
 _LT, _LE, _EQ, _NE = (CODES[name] for name in ("lt", "le", "eq", "ne"))
 
 
-class Expansion(Struct):
+class DirectionalExpansion(Struct):
     """A node's `kind` is one of these:
 
     SMOOTH  it follows its operands by its slopes
@@ -80,7 +82,7 @@ def _sizes_by_data(problem: Problem, values: Floats) -> Floats:
 
 
 @kernel
-def _expand(e: Expansion) -> None:
+def _expand(e: DirectionalExpansion) -> None:
     graph = e.graph
     for node in range(len(e.values)):
         code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
@@ -101,12 +103,12 @@ def _expand(e: Expansion) -> None:
 
 
 @inline
-def _meet(e: Expansion, a: float, b: float, reach: float) -> bool:
+def _meet(e: DirectionalExpansion, a: float, b: float, reach: float) -> bool:
     return abs(a - b) < NEAR * reach
 
 
 @inline
-def _switches(e: Expansion, node: int) -> bool:
+def _switches(e: DirectionalExpansion, node: int) -> bool:
     graph, first = e.graph, e.graph.first[node]
     test, yes, no = graph.operand[first], graph.operand[first + 1], graph.operand[first + 2]
     if e.kind[test] != EDGE or graph.code[test] not in (_LT, _LE):
@@ -120,7 +122,7 @@ def _switches(e: Expansion, node: int) -> bool:
 
 
 @inline
-def _differentiate(e: Expansion, node: int, code: int) -> None:
+def _differentiate(e: DirectionalExpansion, node: int, code: int) -> None:
     graph, first, last = e.graph, e.graph.first[node], e.graph.first[node + 1] - 1
     a, b = graph.operand[first], graph.operand[last]
     value, size_a, size_b = e.values[node], e.size[a], e.size[b] * (last > first)
@@ -149,7 +151,7 @@ def _times(derivative: float, size: float) -> float:
 
 
 @inline
-def _add_up(e: Expansion, node: int) -> None:
+def _add_up(e: DirectionalExpansion, node: int) -> None:
     graph, kind, base, gain = e.graph, e.kind[node], -1, 0.0
     first, code = graph.first[node], graph.code[node]
     for edge in range(first + (code == SELECT), graph.first[node + 1] * (not FLAT[code])):
@@ -169,7 +171,7 @@ def _add_up(e: Expansion, node: int) -> None:
 
 
 @kernel
-def pass_weights_down(e: Expansion, weight: Floats, wobble: Floats) -> None:
+def pass_weights_down(e: DirectionalExpansion, weight: Floats, wobble: Floats) -> None:
     """Add to each node the size of its weight in those above it, and how much that can change."""
     graph = e.graph
     for node in range(len(weight) - 1, -1, -1):
@@ -183,7 +185,7 @@ def pass_weights_down(e: Expansion, weight: Floats, wobble: Floats) -> None:
 
 
 @kernel
-def pass_costs_down(e: Expansion, cost: Floats) -> None:
+def pass_costs_down(e: DirectionalExpansion, cost: Floats) -> None:
     """Move the cost of each node that has slopes onto its operands."""
     graph = e.graph
     for node in range(len(cost) - 1, -1, -1):
@@ -195,7 +197,9 @@ def pass_costs_down(e: Expansion, cost: Floats) -> None:
 
 
 @kernel
-def join_parts(e: Expansion, objective: int, live: Bytes, linked: Bytes, part: Int32s) -> None:
+def join_parts(
+    e: DirectionalExpansion, objective: int, live: Bytes, linked: Bytes, part: Int32s
+) -> None:
     """Number the parts of the problem that do not affect each other near the point.
 
     `linked` begins with the rows that bind. Two nodes are in one part if such a row, or a nonlinear

@@ -21,7 +21,7 @@ from problems.jit.kernels import Floats
 from problems.model import Problem
 from workers.search.linear import gate
 from workers.search.linear.highs import loaded, start_from
-from workers.search.linear.program import Draft
+from workers.search.linear.program import ProgramDraft
 from workers.search.sensitivity.expansion import (
     EDGE,
     KINK,
@@ -30,7 +30,7 @@ from workers.search.sensitivity.expansion import (
     SMOOTH,
     STEEP,
     SWITCH,
-    Expansion,
+    DirectionalExpansion,
     pass_costs_down,
 )
 
@@ -41,7 +41,7 @@ _STEPS = {CODES["floor"]: (0.0, 1.0), CODES["ceil"]: (-1.0, 0.0), CODES["round"]
 Terms = list[tuple[int, float]]  # columns, and their weights in the nodes' own units
 
 
-class Solution(NamedTuple):
+class DualSolution(NamedTuple):
     duals: Floats  # of the rows that bind
     steps: Floats  # the change of each column
     residual: Floats  # of each column: its cost less what the multipliers account for
@@ -53,7 +53,12 @@ class LocalProgram:
     """The columns are the nodes, and then the `crossings`."""
 
     def __init__(
-        self, problem: Problem, e: Expansion, binding: Places, live: Flags, hold_steps: bool
+        self,
+        problem: Problem,
+        e: DirectionalExpansion,
+        binding: Places,
+        live: Flags,
+        hold_steps: bool,
     ) -> None:
         self._problem, self._e, self._binding = problem, e, binding
         self.crossings: list[Terms] = []  # each further column is the absolute value of such a sum
@@ -154,7 +159,7 @@ class LocalProgram:
             if (near := abs(ends) < NEAR * e.size[operand]).any():
                 self.extra.append(([(operand, 1.0)], 0 if near[0] else -inf, 0 if near[1] else inf))
 
-    def solve(self, scale: Floats, seconds: float) -> Solution | None:
+    def solve(self, scale: Floats, seconds: float) -> DualSolution | None:
         """`scale` multiplies each column's cost. It must be the same throughout each part."""
         e, size, problem = self._e, self.size, self._problem
         variables, count = problem.variables, len(problem.variables)
@@ -170,7 +175,7 @@ class LocalProgram:
         lower[~used] = upper[~used] = 0.0
         y, steps = np.zeros(len(sides[0])), np.zeros(len(size))
         if len(row):
-            draft = Draft(lower, upper, np.zeros(len(size), bool), self.cost * scale)
+            draft = ProgramDraft(lower, upper, np.zeros(len(size), bool), self.cost * scale)
             draft.sparse_rows(row, column, weight, *sides)
             program = draft.program(steps)
             highs = loaded(program, _OPTIONS | {"time_limit": seconds})
@@ -192,7 +197,7 @@ class LocalProgram:
         np.maximum.at(of_rows, row, abs(terms))
         np.maximum.at(strongest, column, of_rows[row])
         duals = y[: len(nodes)] / (scale * unit)[nodes]
-        return Solution(duals, steps * unit, residual, balanced, strongest)
+        return DualSolution(duals, steps * unit, residual, balanced, strongest)
 
     def _rows(self, unit: Floats) -> tuple[Places, Places, Floats, tuple[Floats, Floats]]:
         """Return the entries and sides of the binding rows, the extra ones, and each node's."""

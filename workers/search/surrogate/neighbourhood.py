@@ -10,7 +10,7 @@ import numpy as np
 
 from problems.jit.kernels import Floats, Matrix
 from workers.search.surrogate.frame import Frame
-from workers.search.surrogate.subproblem import Box, Goal, Subproblem
+from workers.search.surrogate.subproblem import Goal, InputBounds, SurrogateProblem
 from workers.search.surrogate.surface import Coordinates, Surface
 from workers.search.surrogate.trials import Trial
 from workers.search.surrogate.walls import Walls, walls_between
@@ -83,7 +83,7 @@ def distances(frame: Frame, points: Matrix, u: Floats) -> Floats:
     return np.sqrt((((points - u) / frame.unit) ** 2).sum(axis=-1))
 
 
-class Neighbourhood:
+class SampleNeighbourhood:
     def __init__(
         self,
         frame: Frame,
@@ -147,7 +147,7 @@ class Neighbourhood:
         doubt = np.nan_to_num(abs(frame.values(x, outputs + signs * deviations)[roots] - marks))
         return Forecast(x, u, float(marks[-1]), marks[:-1], doubt)
 
-    def best(self, box: Box, radius: float, fixed: np.ndarray, price: float) -> Forecast:
+    def best(self, box: InputBounds, radius: float, fixed: np.ndarray, price: float) -> Forecast:
         """The point of the box that promises most. It keeps clear of a side where that is cheap."""
         scales, frame = self.scales, self._frame
         bold = self._solve(self._centre, box, radius, fixed, np.zeros(len(scales.rows)), 2)
@@ -176,7 +176,7 @@ class Neighbourhood:
     def _solve(
         self,
         at: Trial | Forecast,
-        box: Box,
+        box: InputBounds,
         radius: float,
         fixed: np.ndarray,
         margins: Floats,
@@ -184,5 +184,5 @@ class Neighbourhood:
     ) -> Forecast:
         expansions = [s.expand(at.u) if isinstance(s, Surface) else s for s in self._surfaces]
         goal = Goal(self.scales.cost * radius, self.scales.rows * radius, margins, self._walls)
-        subproblem = Subproblem(self._frame, at.x, box, fixed)
+        subproblem = SurrogateProblem(self._frame, at.x, box, fixed)
         return self.forecast(subproblem.best(expansions, goal, self._random, starts))

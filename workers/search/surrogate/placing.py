@@ -9,7 +9,7 @@ from workers.search.calls import unpacked
 from workers.search.surrogate.frame import Frame
 from workers.search.surrogate.neighbourhood import distances
 from workers.search.surrogate.region import FIRST_RADIUS
-from workers.search.surrogate.subproblem import Box, Subproblem
+from workers.search.surrogate.subproblem import InputBounds, SurrogateProblem
 from workers.search.surrogate.trials import Trial, Trials
 
 
@@ -43,7 +43,9 @@ class Placer:
         there = frame.direct | ~frame.steered | (values[frame.inputs] == target)
         if holds and there.all():
             return x
-        return Subproblem(frame, x, Box(frame.low, frame.high)).nearest(target, self.random)
+        return SurrogateProblem(frame, x, InputBounds(frame.low, frame.high)).nearest(
+            target, self.random
+        )
 
     def known(self) -> Matrix:
         """The inputs of every point that is paid for or pending."""

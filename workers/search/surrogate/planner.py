@@ -12,19 +12,19 @@ import numpy as np
 from problems.interrupts import checkpoint
 from problems.jit.kernels import Floats
 from problems.model import Problem
-from workers.search.calls import Call, Plan, packed, unpacked
+from workers.search.calls import CallRecord, Plan, packed, unpacked
 from workers.search.contract import Settings
 from workers.search.surrogate.frame import Frame
 from workers.search.surrogate.likelihood import usual_form
-from workers.search.surrogate.neighbourhood import Neighbourhood, Scales, distances
+from workers.search.surrogate.neighbourhood import SampleNeighbourhood, Scales, distances
 from workers.search.surrogate.placing import Placer
 from workers.search.surrogate.region import (
     LEAST_PRICE,
-    Region,
     Step,
+    TrustRegion,
 )
 from workers.search.surrogate.steps import Offers, Steps
-from workers.search.surrogate.subproblem import Box, Goal, Subproblem
+from workers.search.surrogate.subproblem import Goal, InputBounds, SurrogateProblem
 from workers.search.surrogate.trials import Trial, Trials
 
 _NEAR_RADIUS = 0.06  # the first, beside the best point
@@ -41,7 +41,7 @@ class _State:
     """What cannot be worked out from the calls. Without it, the search goes on from its best."""
 
     forms: list[Floats]
-    region: Region | None = None
+    region: TrustRegion | None = None
     designed: int = 0
     retried: int = 0  # bad points that a shorter step has followed
     ends: list[bytes] = field(default_factory=list)  # of earlier regions
@@ -55,7 +55,7 @@ class Planner:
             frame = self._frame = Frame(problem, settings.start)
         self._tolerance = settings.tolerance
         self.trials = Trials(frame, self._complete, self.rank)
-        self._whole = Box(frame.low, frame.high)
+        self._whole = InputBounds(frame.low, frame.high)
         self._state = _State([])
         self.inputs = len(frame.inputs)
 
@@ -71,7 +71,7 @@ class Planner:
         violation = trial.verdict.max_violation
         return violation * (violation > self._tolerance), math.inf if trial.bad else trial.cost
 
-    def plan(self, plan: Plan, seed: int, memory: bytes | None) -> list[Call]:
+    def plan(self, plan: Plan, seed: int, memory: bytes | None) -> list[CallRecord]:
         """Fewer calls than are wanted only if it must wait for answers, or no point is left."""
         frame, trials = self._frame, self.trials
         self._state = (
@@ -105,7 +105,7 @@ class Planner:
     def _good(self) -> list[Trial]:
         return [trial for trial in self.trials.done.values() if not trial.bad]
 
-    def _next(self, placer: Placer) -> list[Call]:
+    def _next(self, placer: Placer) -> list[CallRecord]:
         for x, step in self._candidates(placer):
             checkpoint()
             submitted = self._frame.submitted(x)
@@ -126,7 +126,7 @@ class Planner:
         if state.region is None and self._good:
             scales = Scales.of(frame, min(self._good, key=self.rank), self._good)
             merits = {name: scales.merit(t, LEAST_PRICE) for name, t in done.items() if not t.bad}
-            state.region = Region(min(merits, key=merits.__getitem__))
+            state.region = TrustRegion(min(merits, key=merits.__getitem__))
         for _ in range(_DRAWS if len(frame.inputs) else 0):  # fixed inputs have only one point
             region = state.region
             centre = done.get(region.centre) if region else None
@@ -147,7 +147,7 @@ class Planner:
                 min(self._good, key=self.rank, default=None), len(state.ends)
             )
             if self._good and not (state.region and state.region.steps and not centre):
-                state.region = Region(packed(frame.submitted(x)))
+                state.region = TrustRegion(packed(frame.submitted(x)))
                 if near:  # its integers stay as they are
                     state.region.radius, state.region.missed_leaps = _NEAR_RADIUS, sys.maxsize
             yield x, plain
@@ -171,17 +171,17 @@ class Planner:
         goal = Goal(
             max(abs(trial.cost), 1.0) * 100, np.ones(len(model.rows)), np.zeros(len(model.rows))
         )
-        subproblem = Subproblem(frame, trial.x, self._whole, frame.hidden)
+        subproblem = SurrogateProblem(frame, trial.x, self._whole, frame.hidden)
         outputs = np.nan_to_num(trial.outputs).tolist()
         return frame.submitted(subproblem.best(outputs, goal, np.random.default_rng(0), 1))
 
-    def _steps(self, placer: Placer, region: Region, centre: Trial) -> Offers:
+    def _steps(self, placer: Placer, region: TrustRegion, centre: Trial) -> Offers:
         trials = list(self.trials.done.values())
         best, forms = min(trials, key=self.rank), self._state.forms
         leads = self.rank(best)[0] > 0 or centre.cost <= best.cost + _ACCURACY * abs(best.cost)
         if not leads and self._revisits(centre):
             return
-        near = Neighbourhood(self._frame, centre, trials, region.radius, forms, placer.random)
+        near = SampleNeighbourhood(self._frame, centre, trials, region.radius, forms, placer.random)
         least = _ACCURACY * abs(centre.cost) if leads else _CATCHING_UP * (centre.cost - best.cost)
         yield from Steps(placer, region, centre, near).offers(
             leads, least, not self.rank(centre)[0]
@@ -197,7 +197,7 @@ class Planner:
             for end in ends
         )
 
-    def _close(self, region: Region) -> None:
+    def _close(self, region: TrustRegion) -> None:
         state, record = self._state, min(map(self.rank, self._good))
         gained = (record[0] * 1.01, record[1] + 10 * _ACCURACY * abs(record[1])) < state.record
         state.fruitless, state.record = 0 if gained else state.fruitless + 1, record
@@ -205,5 +205,5 @@ class Planner:
         name, best = min(self.trials.done.items(), key=lambda item: self.rank(item[1]))
         # The best point may have come late, or by chance, and have had no region of its own.
         unrefined = name not in state.ends and not self._revisits(best, 100 * _ACCURACY)
-        state.region = Region(name, _NEAR_RADIUS) if unrefined else None
+        state.region = TrustRegion(name, _NEAR_RADIUS) if unrefined else None
         state.ends += [name] * unrefined

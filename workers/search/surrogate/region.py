@@ -11,7 +11,7 @@ import numpy as np
 from problems.jit.kernels import Floats
 from workers.search.surrogate.frame import Frame
 from workers.search.surrogate.neighbourhood import Scales
-from workers.search.surrogate.subproblem import Box
+from workers.search.surrogate.subproblem import InputBounds
 from workers.search.surrogate.trials import Trial
 
 FIRST_RADIUS = 0.25  # in the inputs' units
@@ -31,7 +31,7 @@ class Step(NamedTuple):
 
 
 @dataclass
-class Region:
+class TrustRegion:
     centre: bytes
     radius: float = FIRST_RADIUS
     reach: float = FIRST_RADIUS  # for discrete inputs, which may always move by one step
@@ -47,10 +47,10 @@ class Region:
         """For a step that promises a gain. Until then it neither narrows nor ends."""
         return any(step.gain > 0 for step in self.steps.values())
 
-    def box(self, frame: Frame, centre: Trial, factor: float = 1.0) -> Box:
+    def box(self, frame: Frame, centre: Trial, factor: float = 1.0) -> InputBounds:
         discrete = np.maximum(factor * self.reach * frame.unit, frame.grain)
         width = np.where(frame.discrete, discrete, factor * self.radius * frame.unit)
-        return Box(
+        return InputBounds(
             np.maximum(centre.u - width, frame.low), np.minimum(centre.u + width, frame.high)
         )
 

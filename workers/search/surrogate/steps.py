@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from problems.jit.kernels import Floats
-from workers.search.surrogate.neighbourhood import Forecast, Neighbourhood, distances
+from workers.search.surrogate.neighbourhood import Forecast, SampleNeighbourhood, distances
 from workers.search.surrogate.placing import Placer
-from workers.search.surrogate.region import LEAST_PRICE, Region, Step, weakest_direction
+from workers.search.surrogate.region import LEAST_PRICE, Step, TrustRegion, weakest_direction
 from workers.search.surrogate.trials import Trial
 
 Offers = Iterator[tuple[Floats, Step | None]]  # with no step, a point is none of the region's
@@ -23,7 +23,9 @@ _HELD_BACK = 0.8  # of the radius: a step so long would have gone further
 
 
 class Steps:
-    def __init__(self, placer: Placer, region: Region, centre: Trial, near: Neighbourhood) -> None:
+    def __init__(
+        self, placer: Placer, region: TrustRegion, centre: Trial, near: SampleNeighbourhood
+    ) -> None:
         self._placer, self._region, self._centre, self._near = placer, region, centre, near
         self._frame = placer.frame
         self._moving = self._frame.steered & ~self._frame.discrete

@@ -14,24 +14,24 @@ from problems.expressions.extension import Extension
 from problems.expressions.graph import Places, Terms
 from problems.jit.kernels import Floats, Matrix
 from problems.model import Constraints, Numbered, Problem, Singles, Variables
-from problems.presolve.model import Model, Rows
+from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.rewrite import rewrite
 from workers.search.auto.portfolio import Auto
 from workers.search.auto.workspace import PROBE_EFFORT
 from workers.search.contract import Run, Settings
 from workers.search.control import Control
-from workers.search.interior_point.descent import Aim
+from workers.search.interior_point.descent import StoppingRule
 from workers.search.interior_point.local import Local
 from workers.search.link import Link
 from workers.search.surrogate.frame import Frame
-from workers.search.surrogate.surface import Expansion
+from workers.search.surrogate.surface import QuadraticModel
 
 PENALTY = 300.0  # for a violation, against a cost, when both change alike over the region
 _TOLERANCE = 1e-7
 _PROBES, _PATIENT_PROBES = 30_000, 300_000  # of a search: usually, and where it finds no point
 
 
-class Box(NamedTuple):
+class InputBounds(NamedTuple):
     """For the inputs."""
 
     low: Floats
@@ -47,10 +47,12 @@ class Goal(NamedTuple):
     walls: tuple[Matrix, Floats] | None = None  # the inputs times each row are at most its level
 
 
-class Subproblem:
+class SurrogateProblem:
     """Each continuous variable that is an input is rescaled, so that a small box is no harder."""
 
-    def __init__(self, frame: Frame, x: Floats, box: Box, fixed: np.ndarray | None = None) -> None:
+    def __init__(
+        self, frame: Frame, x: Floats, box: InputBounds, fixed: np.ndarray | None = None
+    ) -> None:
         model = frame.model
         self._frame, self._extension = frame, Extension(model.graph)
         self._lower, self._upper = model.lower.copy(), model.upper.copy()
@@ -58,7 +60,7 @@ class Subproblem:
         direct, others = frame.inputs[frame.direct], ~frame.direct & frame.steered
         self._lower[direct] = np.maximum(self._lower[direct], box.low[frame.direct])
         self._upper[direct] = np.minimum(self._upper[direct], box.high[frame.direct])
-        self._rows += Rows.of(frame.inputs[others], box.low[others], box.high[others])
+        self._rows += RowTable.of(frame.inputs[others], box.low[others], box.high[others])
         self._lower[model.integer] = np.ceil(self._lower[model.integer] - 1e-9)
         self._upper[model.integer] = np.floor(self._upper[model.integer] + 1e-9)
         if fixed is not None:
@@ -84,7 +86,7 @@ class Subproblem:
 
     def best(
         self,
-        expansions: Sequence[Expansion | float],
+        expansions: Sequence[QuadraticModel | float],
         goal: Goal,
         random: np.random.Generator,
         starts: int,
@@ -104,9 +106,9 @@ class Subproblem:
                 slacks += (added := [self._new_slacks(own.sum()) for _ in signs])
                 nodes = extension.sum((rows.node[own], *added), (1 / unit[own], *signs))
                 sides = (rows.lower + margins) / unit, (rows.upper - margins) / unit
-                self._rows += Rows.of(nodes, sides[0][own], sides[1][own])
+                self._rows += RowTable.of(nodes, sides[0][own], sides[1][own])
         for normal, level in zip(*goal.walls, strict=True) if goal.walls else ():
-            self._rows += Rows.of([self._total(frame.inputs, normal)], -inf, level)
+            self._rows += RowTable.of([self._total(frame.inputs, normal)], -inf, level)
         terms = np.concatenate([[frame.model.objective], *slacks])
         weights = np.append(1 / goal.cost, np.full(self._slacks, PENALTY))
         return self._solve(self._total(terms, weights), random, starts)
@@ -118,11 +120,11 @@ class Subproblem:
     def _total(self, nodes: Places, weights: Floats) -> int:
         return int(self._extension.sums(Terms(np.zeros(len(nodes), int), nodes, weights), 1)[0])
 
-    def _outputs(self, expansions: Sequence[Expansion | float]) -> Places:
+    def _outputs(self, expansions: Sequence[QuadraticModel | float]) -> Places:
         extension, outputs = self._extension, []
         one, made = extension.constants(np.ones(1)), dict[int, Places]()
         for inputs, own in zip(self._frame.inputs_of, expansions, strict=True):
-            if not isinstance(own, Expansion):
+            if not isinstance(own, QuadraticModel):
                 outputs.append(extension.constants(np.array([own]))[0])
                 continue
             if id(own.coordinates) not in made:
@@ -148,7 +150,7 @@ class Subproblem:
             outputs.append(node)
         return np.array(outputs, np.int32)
 
-    def _offsets(self, own: Expansion) -> Places:
+    def _offsets(self, own: QuadraticModel) -> Places:
         (logged, centre, scale), extension = own.coordinates, self._extension
         nodes = self._frame.inputs.astype(np.int32)
         nodes[logged] = extension.apply("log", nodes[logged])
@@ -175,7 +177,9 @@ class Subproblem:
         x = found[: base.size] * self._scale + self._shift
         return self._frame.sampler.fit(np.clip(x, *self._ends))
 
-    def _search(self, model: Model, x: Floats, random: np.random.Generator, probes: int) -> Floats:
+    def _search(
+        self, model: SearchModel, x: Floats, random: np.random.Generator, probes: int
+    ) -> Floats:
         names, none, rows = Numbered("x", model.size), np.full(model.size, -1), model.rows
         groups = tuple(g for g in self._frame.permutations if np.ptp(model.lower[g]) == 0)
         whole = model.integer.astype(np.int8), model.integer.astype(float)
@@ -194,7 +198,7 @@ class Subproblem:
 
 
 def _descend(
-    model: Model, x: Floats, random: np.random.Generator, starts: int
+    model: SearchModel, x: Floats, random: np.random.Generator, starts: int
 ) -> tuple[Floats, float]:
     """The best of a few local solves with fixed integers, and its violation."""
     local, best, rank = Local(model, _TOLERANCE, PROBE_EFFORT, Control(model.size)), x, (inf, inf)
@@ -203,7 +207,9 @@ def _descend(
     for turn in range(starts):
         start = np.where(moving, random.random(len(x)), x) if turn else x
         if turn and whole:  # rounding the relaxation
-            start = local.solve(local.extend(x), local.lower, local.upper, 0.1, Aim()).x[: len(x)]
+            start = local.solve(local.extend(x), local.lower, local.upper, 0.1, StoppingRule()).x[
+                : len(x)
+            ]
         found = local.polish(local.extend(start), 1e-3, lambda _: None)
         if found and (own := (max(found.violation, _TOLERANCE), found.cost + 1e-6 * turn)) < rank:
             best, rank = found.x[: model.size], own

@@ -44,7 +44,7 @@ class Coordinates(NamedTuple):
         return (np.where(self.logged, np.log(u), u) - self.centre) / self.scale
 
 
-class Expansion(NamedTuple):
+class QuadraticModel(NamedTuple):
     """With d = z - at and q = value + gradient.d + d.hessian.d / 2, the output is q; or, with a
     knee, edge + knee * (exp(q / knee) - 1)."""
 
@@ -111,7 +111,7 @@ class Surface:
         value, side = self._output(mean), -math.copysign(1.0, self._fit.knee)
         return self._unit * value, self._unit * abs(self._output(mean + side * deviation) - value)
 
-    def expand(self, u: Floats) -> Expansion:
+    def expand(self, u: Floats) -> QuadraticModel:
         whole = self._coordinates(u)
         at, alpha, (separable, quadratic, cubic, matern) = (
             whole[self.inputs],
@@ -137,7 +137,7 @@ class Surface:
         hessian[straight] = hessian[:, straight] = 0.0
         value, fit, unit = self._level + self._covariances(at) @ alpha, self._fit, self._unit
         terms = unit * value, unit * gradient, unit * hessian
-        return Expansion(self._coordinates, whole, *terms, unit * fit.edge, unit * fit.knee)
+        return QuadraticModel(self._coordinates, whole, *terms, unit * fit.edge, unit * fit.knee)
 
 
 def _unit_of(y: Floats) -> float:

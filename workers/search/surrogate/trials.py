@@ -13,7 +13,7 @@ from problems.evaluation.check import Verdict, judged, node_values
 from problems.expressions.codes import CALL, VAR
 from problems.expressions.graph import Shapes
 from problems.jit.kernels import Floats
-from workers.search.calls import Call, packed, unpacked
+from workers.search.calls import CallRecord, packed, unpacked
 from workers.search.surrogate.frame import Frame
 from workers.search.surrogate.penalties import LEAST_PENALTY, penalties_among, tamed
 
@@ -46,13 +46,13 @@ class Trials:
     ) -> None:
         """`complete` may give a better point that needs the same calls. A low `rank` is good."""
         self._frame, self._complete, self._rank = frame, complete, rank
-        self._ledger: dict[tuple[str, Shapes, bytes], Call] = {}
+        self._ledger: dict[tuple[str, Shapes, bytes], CallRecord] = {}
         self._points: dict[tuple[str, Shapes, bytes], bytes] = {}
         self._known: dict[bytes, Trial] = {}
         self.done: dict[bytes, Trial] = {}  # in the order of their first calls
-        self.open: dict[bytes, list[Call]] = {}  # with the calls that each has yet to ask for
+        self.open: dict[bytes, list[CallRecord]] = {}  # with the calls that each has yet to ask for
 
-    def update(self, calls: Sequence[Call]) -> None:
+    def update(self, calls: Sequence[CallRecord]) -> None:
         """A point is named by its packed values."""
         before, self._ledger = self._ledger, {call.key: call for call in calls}
         if any(call.error and call != self._ledger.get(key) for key, call in before.items()):
@@ -113,18 +113,18 @@ class Trials:
                 if (within == rows)[moved].all():
                     self.done[point] = trial._replace(outputs=own, rows=rows)
 
-    def ask(self, submitted: Floats) -> list[Call]:
+    def ask(self, submitted: Floats) -> list[CallRecord]:
         """The calls that this point needs and nobody has asked for. They then count as pending."""
         return self.begin(packed(submitted), self._evaluate(packed(submitted))[1])
 
-    def begin(self, point: bytes, calls: list[Call]) -> list[Call]:
+    def begin(self, point: bytes, calls: list[CallRecord]) -> list[CallRecord]:
         calls = [call for call in calls if call.key not in self._ledger]
         if calls:
             self._ledger.update((call.key, call) for call in calls)
             self.open[point] = []
         return calls
 
-    def _evaluate(self, point: bytes) -> tuple[Floats, list[Call], bool]:
+    def _evaluate(self, point: bytes) -> tuple[Floats, list[CallRecord], bool]:
         """The nodes' values, the calls that are missing, and whether some are pending."""
         missing, pending = {}, []
 
@@ -132,7 +132,7 @@ class Trials:
             if not all(map(math.isfinite, arguments)):
                 return math.nan
             function, output = plugins.split(name)
-            asked = Call(function, shapes, packed(arguments), point)
+            asked = CallRecord(function, shapes, packed(arguments), point)
             if (call := self._ledger.get(asked.key)) is None:
                 missing[asked.key] = asked
             elif call.outputs is None:
@@ -158,7 +158,7 @@ class Trials:
         marks = float(own[model.objective]), own[model.rows.node]
         return Trial(submitted, verdict, x, own[frame.inputs], outputs, *marks)
 
-    def _point_of(self, call: Call) -> bytes:
+    def _point_of(self, call: CallRecord) -> bytes:
         """A call from elsewhere may have none that fits. Its arguments then give what they can."""
         frame, graph = self._frame, self._frame.problem.graph
         variables, arguments = frame.problem.variables, unpacked(call.arguments)

@@ -14,26 +14,26 @@ from problems.expressions.graph import Graph, Places, offsets
 from problems.expressions.nodes import beneath
 from problems.interrupts import checkpoint
 from problems.presolve.bounds import enclosures
-from problems.presolve.model import Model, Rows
+from problems.presolve.model import RowTable, SearchModel
 from workers.search.control import Control
 from workers.search.tape.box import Box
 from workers.search.tape.tape import Tape
 
 
-def tape_of(model: Model) -> Tape:
+def tape_of(model: SearchModel) -> Tape:
     return build_tape(model.graph, model.size, model.objective, model.rows)
 
 
 def tape_of_nodes(graph: Graph, size: int, nodes: Sequence[int] | Places) -> Tape:
     """A tape whose rows are these nodes."""
     if len(nodes):
-        return build_tape(graph, size, int(nodes[0]), Rows.of(nodes))
+        return build_tape(graph, size, int(nodes[0]), RowTable.of(nodes))
     extension = Extension(graph)
     (zero,) = extension.constants(np.zeros(1))
-    return build_tape(extension.graph(), size, int(zero), Rows.of(nodes))
+    return build_tape(extension.graph(), size, int(zero), RowTable.of(nodes))
 
 
-def build_tape(graph: Graph, size: int, objective: int, rows: Rows) -> Tape:
+def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
     """The first `size` nodes of the graph are its variables."""
     checkpoint()
     computed = beneath(graph, np.append(rows.node, objective))
@@ -78,7 +78,7 @@ def build_tape(graph: Graph, size: int, objective: int, rows: Rows) -> Tape:
     )
 
 
-def tape_in_place(graph: Graph, size: int, objective: int, rows: Rows) -> Tape:
+def tape_in_place(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
     """Only for `evaluate`: all the nodes as they stand, on the graph's own arrays."""
     if graph.calls:  # which keep their arguments in the weights
         return build_tape(graph, size, objective, rows)
@@ -104,7 +104,7 @@ def tape_in_place(graph: Graph, size: int, objective: int, rows: Rows) -> Tape:
     )
 
 
-def box_of(model: Model, tape: Tape, tolerance: float) -> Box:
+def box_of(model: SearchModel, tape: Tape, tolerance: float) -> Box:
     checkpoint()
     low, high = (np.append(ends[: model.size], ends[tape.sources]) for ends in enclosures(model))
     return Box(

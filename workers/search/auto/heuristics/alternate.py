@@ -8,8 +8,8 @@ from problems.jit.kernels import Floats, Ints
 from workers.search.auto.context import RunContext
 from workers.search.auto.lane import better
 from workers.search.auto.linearised import linear_solutions
-from workers.search.linear.highs import Task
-from workers.search.linear.scene import Nonconvex
+from workers.search.linear.context import Nonconvex
+from workers.search.linear.highs import HighsGoal
 
 _PROBES = 1_000_000  # for one program
 _MOST_TURNS = 12
@@ -47,5 +47,7 @@ def _solve(context: RunContext, x: Floats, held: Ints, nonconvex: Nonconvex) -> 
     lower, upper = local.lower.copy(), local.upper.copy()
     values = np.where(local.model.integer, np.rint(x), x)
     lower[held] = upper[held] = np.clip(values, lower, upper)[held]
-    found = linear_solutions(context, [x], (lower, upper), nonconvex, Task.FIND, _PROBES).solutions
+    found = linear_solutions(
+        context, [x], (lower, upper), nonconvex, HighsGoal.FIND, _PROBES
+    ).solutions
     return found[-1][: len(x)] if found else None

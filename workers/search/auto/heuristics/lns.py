@@ -5,7 +5,7 @@ from __future__ import annotations
 from workers.search.auto.context import RunContext
 from workers.search.auto.lane import to_beat
 from workers.search.auto.neighbourhood import Neighbourhood
-from workers.search.branch_and_bound.relaxation import Relaxation
+from workers.search.branch_and_bound.relaxation import ContinuousRelaxation
 from workers.search.branch_and_bound.tree import Brancher, Frontier
 from workers.search.interior_point.subproblem import Subproblem
 from workers.search.tape.incremental import Incremental
@@ -33,7 +33,9 @@ def lns(context: RunContext) -> None:
     part, relaxation = Subproblem(context.local, lower, upper), context.relaxation
     if part.local is not context.local:
         live = Incremental(part.local.tape)
-        relaxation = Relaxation(part.local, live, lambda y: context.polish(part.outside(y)))
+        relaxation = ContinuousRelaxation(
+            part.local, live, lambda y: context.polish(part.outside(y))
+        )
     brancher = Brancher(relaxation, context.pseudo_costs.of(part.sources, len(part.lower)), random)
     frontier = Frontier(part.inside(x))
     most = _FIRST_NODES + context.age("lns") // 4

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from workers.search.auto.context import RunContext
 from workers.search.auto.linearised import solve_linearised
-from workers.search.linear.highs import Task
-from workers.search.linear.scene import Nonconvex
+from workers.search.linear.context import Nonconvex
+from workers.search.linear.highs import HighsGoal
 
 _FIRST_PROBES = 1_000_000  # HiGHS finds little in less
 _SHARE = 0.5  # of the lane's work so far, at the most
@@ -23,7 +23,7 @@ def outer(context: RunContext) -> None:
         min(_FIRST_PROBES * 2 ** min(lane.episodes["outer"], 30), _SHARE * lane.probes),
         _FIRST_PROBES * context.specialised,
     )
-    task = Task.IMPROVE if known else Task.FIND
+    task = HighsGoal.IMPROVE if known else HighsGoal.FIND
     ways = (Nonconvex.ENVELOPE, Nonconvex.OMITTED)
     # Until there is a point, neighbouring lanes try the two side by side.
     for nonconvex in ways[::-1] if context.run.lane % 2 and not known else ways:

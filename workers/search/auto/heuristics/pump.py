@@ -6,10 +6,10 @@ import numpy as np
 
 from workers.search.auto.context import RunContext
 from workers.search.branch_and_bound.pump import Pump
-from workers.search.interior_point.descent import Aim
+from workers.search.interior_point.descent import StoppingRule
 
 _ROUNDS, _MOST_ROUNDS = 4, 40  # in one episode, and before a pump gives way to a new one
-_FIRST_MU, _FIRST_AIM = 0.01, Aim(accuracy=1e-3, steps=100)
+_FIRST_MU, _FIRST_AIM = 0.01, StoppingRule(accuracy=1e-3, steps=100)
 
 
 def pump(context: RunContext) -> None:

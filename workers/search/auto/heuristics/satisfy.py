@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from workers.search.auto.context import RunContext
-from workers.search.interior_point.descent import CENTRAL, Aim
+from workers.search.interior_point.descent import CENTRAL, StoppingRule
 
-_MU, _AIM = 0.01, Aim(accuracy=1e-2, steps=300)
+_MU, _AIM = 0.01, StoppingRule(accuracy=1e-2, steps=300)
 
 
 def satisfy(context: RunContext) -> None:

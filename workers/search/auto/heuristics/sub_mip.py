@@ -5,8 +5,8 @@ from __future__ import annotations
 from workers.search.auto.context import RunContext
 from workers.search.auto.linearised import solve_linearised
 from workers.search.auto.neighbourhood import Neighbourhood
-from workers.search.linear.highs import Task
-from workers.search.linear.scene import Nonconvex
+from workers.search.linear.context import Nonconvex
+from workers.search.linear.highs import HighsGoal
 
 _FIRST_PROBES, _MORE_PROBES = 1_000_000, 20_000  # for one program, and with each episode
 _PACE = 3.0  # there are few of these episodes, so each moves the size further
@@ -20,6 +20,6 @@ def sub_mip(context: RunContext) -> None:
     near = Neighbourhood(context, kind, x)
     points = [x] if lane.relaxation is None else [x, lane.relaxation]
     probes = min(_FIRST_PROBES + _MORE_PROBES * context.age("sub_mip"), context.longest)
-    task = Task.FIND if context.chain.violation else Task.IMPROVE_NEARBY
+    task = HighsGoal.FIND if context.chain.violation else HighsGoal.IMPROVE_NEARBY
     result = solve_linearised(context, points, (near.lower, near.upper), nonconvex, task, probes)
     near.close(result.finished, _PACE)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from service.errors import Refusal
 from service.intake.calls import call_of, read_answer, record_of
 from service.storage.store import Json, Store
-from workers.search.calls import Call
+from workers.search.calls import CallRecord
 
 _GRACE = 15.0  # seconds after a restart, for an evaluator to renew its lease
 _TIMEOUT_MARGIN = 5.0  # seconds, for an evaluator to start the call and to report its timeout
@@ -32,7 +32,7 @@ class _Lease(NamedTuple):
     length: float
 
 
-class Desk:
+class CallQueue:
     """A call's number is its place, from 1."""
 
     def __init__(self, store: Store, task: int, functions: Json, timeout: float | None) -> None:
@@ -66,7 +66,7 @@ class Desk:
     def is_external(self, number: int) -> bool:
         return bool(self.functions[self.calls[number - 1].function]["external"])
 
-    def add(self, calls: Sequence[Call]) -> None:
+    def add(self, calls: Sequence[CallRecord]) -> None:
         numbered = list(enumerate(calls, len(self.calls) + 1))
         with self._store.transaction() if calls else contextlib.nullcontext():
             for number, call in numbered:
@@ -74,7 +74,7 @@ class Desk:
         self.calls += calls
         self.open.update(number for number, call in numbered if call.outputs is None)
 
-    def settle(self, number: int, call: Call) -> None:
+    def settle(self, number: int, call: CallRecord) -> None:
         with self._store.transaction():
             self._store.set_call(self._task, record_of(number, call))
         self.calls[number - 1], self.answers = call, self.answers + 1
@@ -101,7 +101,7 @@ class Desk:
             self._leases[number] = lease._replace(until=now + lease.length)
         return number in self.open
 
-    def _external(self, number: int) -> Call:
+    def _external(self, number: int) -> CallRecord:
         if not 0 < number <= len(self.calls) or not self.is_external(number):
             raise Refusal(404, f"This job has handed out no call {number}")
         return self.calls[number - 1]

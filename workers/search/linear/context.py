@@ -21,7 +21,7 @@ class Nonconvex(Enum):
     OMITTED = auto()  # nonlinear nodes keep only their intervals, and are left out of the cost
 
 
-class Scene(NamedTuple):
+class LinearisationContext(NamedTuple):
     """Each array has an entry for each node of the tape."""
 
     code: Ints

@@ -10,30 +10,30 @@ from typing import Protocol
 from service.errors import StoreError
 from service.intake.calls import external_names
 from service.intake.options import JobOptions
-from service.jobs.calls.desk import Desk
+from service.jobs.calls.call_queue import CallQueue
 from workers.pool.allocation import Allocation
-from workers.runtime.messages import Result
-from workers.search.calls import Errand, Make, Measure, Plan
+from workers.runtime.messages import RunResult
+from workers.search.calls import CallTask, Make, Measure, Plan
 from workers.search.contract import Run
 
 _LOOK = 0.25  # seconds between looks at the leases and at the pool
 
 
-class Host(Protocol):
+class SurrogateHost(Protocol):
     """The job."""
 
     options: JobOptions
 
     def reason_to_stop(self) -> str | None: ...
 
-    def take_plan(self, result: Result) -> None: ...
+    def take_plan(self, result: RunResult) -> None: ...
 
     def warn(self, message: str) -> None: ...
 
 
-class Campaign:
-    def __init__(self, host: Host, desk: Desk, allocation: Allocation) -> None:
-        self._host, self._desk, self._allocation = host, desk, allocation
+class SurrogateDriver:
+    def __init__(self, host: SurrogateHost, call_queue: CallQueue, allocation: Allocation) -> None:
+        self._host, self._call_queue, self._allocation = host, call_queue, allocation
         self._making: dict[int, asyncio.Task[None]] = {}  # calls of plug-ins, by number
         self._memory: bytes | None = None
         self._judged = -1  # the answers that the last plan had
@@ -45,75 +45,78 @@ class Campaign:
         while (result := await self._send(Measure(int(min(self._room, 1000))))) is None:
             pass
         if result.dear:
-            self._desk.add(result.calls)
+            self._call_queue.add(result.calls)
         return result.dear
 
     @property
     def _room(self) -> float:
         options = self._host.options
         limits = (limit for limit in (options.max_calls, options.max_probes) if limit is not None)
-        return min(limits, default=math.inf) - self._desk.asked
+        return min(limits, default=math.inf) - self._call_queue.asked
 
     async def run(self) -> str:
         try:
             while True:
-                self._desk.changed.clear()
+                self._call_queue.changed.clear()
                 # Nothing is handed out until the store takes it, and then the job goes on.
                 with contextlib.suppress(StoreError):
                     if reason := await self._turn():
                         return reason
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(_LOOK):
-                        await self._desk.changed.wait()
+                        await self._call_queue.changed.wait()
         finally:
             for task in self._making.values():
                 task.cancel()
 
     async def _turn(self) -> str | None:
         """All that can be done now. Returns the reason to stop, if there is one."""
-        desk, options = self._desk, self._host.options
+        call_queue, options = self._call_queue, self._host.options
         while not (reason := self._host.reason_to_stop()):
-            stalled, fresh = self._stalled and options.stop_on_stall, desk.answers != self._judged
+            stalled, fresh = (
+                self._stalled and options.stop_on_stall,
+                call_queue.answers != self._judged,
+            )
             self._start_calls()
             wanted = 0 if stalled else int(max(min(self._demand(), self._room), 0))
             if fresh or (wanted and not self._dry):
                 await self._plan(wanted)
-            elif desk.open or not (self._room <= 0 or self._dry or stalled):
+            elif call_queue.open or not (self._room <= 0 or self._dry or stalled):
                 return None
             elif self._room > 0:
                 return "stalled"
             else:
-                return "call_limit" if desk.asked == options.max_calls else "probe_limit"
+                return "call_limit" if call_queue.asked == options.max_calls else "probe_limit"
         return reason
 
     def _demand(self) -> int:
-        if external_names(self._desk.functions):
-            return self._desk.unserved
+        if external_names(self._call_queue.functions):
+            return self._call_queue.unserved
         options = self._host.options
         lanes = 1 if options.deterministic else options.workers or max(self._allocation.size, 1)
-        return lanes - len(self._desk.open)
+        return lanes - len(self._call_queue.open)
 
     def _start_calls(self) -> None:
-        desk = self._desk
-        desk.hand_out()
+        call_queue = self._call_queue
+        call_queue.hand_out()
         for number in [number for number, task in self._making.items() if task.done()]:
             self._making.pop(number).result()
-        for number in sorted(desk.open - self._making.keys()):
-            if not desk.is_external(number):
+        for number in sorted(call_queue.open - self._making.keys()):
+            if not call_queue.is_external(number):
                 self._making[number] = asyncio.create_task(self._make(number))
 
     async def _make(self, number: int) -> None:
-        make = Make(self._desk.calls[number - 1], self._host.options.call_timeout)
+        make = Make(self._call_queue.calls[number - 1], self._host.options.call_timeout)
         result = await self._send(make)
-        while result and number in self._desk.open:
+        while result and number in self._call_queue.open:
             try:
-                self._desk.settle(number, result.calls[0])
+                self._call_queue.settle(number, result.calls[0])
             except StoreError:
                 await asyncio.sleep(_LOOK)
 
     async def _plan(self, wanted: int) -> None:
-        desk = self._desk
-        answers, calls = desk.answers, tuple(desk.calls)
+        call_queue = self._call_queue
+        answers, calls = call_queue.answers, tuple(call_queue.calls)
         if (result := await self._send(Plan(calls, wanted))) is None:
             return
         self._host.take_plan(result)
@@ -124,11 +127,11 @@ class Campaign:
                     f"A call of {call.function} failed, which makes a bad point: {call.error[:300]}"
                 )
         if not self._host.reason_to_stop():
-            desk.add(result.calls[: int(min(len(result.calls), max(self._room, 0)))])
+            call_queue.add(result.calls[: int(min(len(result.calls), max(self._room, 0)))])
         self._judged, self._memory, self._stalled = answers, result.memory, result.settled
         self._dry = wanted > 0 and not result.calls
 
-    async def _send(self, errand: Errand) -> Result | None:
+    async def _send(self, task: CallTask) -> RunResult | None:
         seed = self._host.options.seed or 0
-        results = await self._allocation.run([Run(seed, 1, memory=self._memory, errand=errand)])
+        results = await self._allocation.run([Run(seed, 1, memory=self._memory, task=task)])
         return results[0] if results and not results[0].halted else None

@@ -28,7 +28,7 @@ class Turn(NamedTuple):
     limit: float  # probes that are set aside for it
 
 
-class Roster:
+class AsynchronousSchedule:
     def __init__(self, schedule: Schedule, state: ScheduleState) -> None:
         """`state` is that after the last round that was closed."""
         self._schedule, self._state = schedule, state

@@ -5,15 +5,15 @@ import random
 
 import pytest
 
+from scheduler.asynchronous import AsynchronousSchedule, shortest_run
 from scheduler.ladder import Ladder
-from scheduler.roster import Roster, shortest_run
 from scheduler.schedules import Deepening, Fixed, ScheduleState
 
 SCHEDULE = Deepening(Ladder(10, 2, 1), target=5)
 
 
-def roster():
-    return Roster(SCHEDULE, ScheduleState())
+def schedule():
+    return AsynchronousSchedule(SCHEDULE, ScheduleState())
 
 
 def places(turns):
@@ -21,7 +21,7 @@ def places(turns):
 
 
 def test_a_free_lane_goes_on_and_a_slow_or_new_one_joins_the_newest_round():
-    r = roster()
+    r = schedule()
     assert places(r.start(2)) == [(0, 1, 10), (1, 1, 10)]
     for expected in [(1, 2, 20), (1, 3, 40)]:
         r.finish(1)
@@ -33,12 +33,12 @@ def test_a_free_lane_goes_on_and_a_slow_or_new_one_joins_the_newest_round():
 
 
 def test_it_goes_on_from_a_stored_state_towards_the_users_target():
-    (turn,) = Roster(SCHEDULE, ScheduleState(rounds=4, step=4)).start(1)
+    (turn,) = AsynchronousSchedule(SCHEDULE, ScheduleState(rounds=4, step=4)).start(1)
     assert turn.round == (5, 160, 5)
 
 
 def test_short_runs_are_skipped_in_later_rounds_and_the_ladder_goes_on_from_there():
-    r, lengths = roster(), []
+    r, lengths = schedule(), []
     for shortest in (0, 100, 100, 0):
         r.skip_runs_below(shortest)
         (turn,) = r.start(1)
@@ -48,7 +48,7 @@ def test_short_runs_are_skipped_in_later_rounds_and_the_ladder_goes_on_from_ther
 
 
 def test_a_length_that_the_user_has_fixed_is_kept():
-    r = Roster(Fixed(10), ScheduleState())
+    r = AsynchronousSchedule(Fixed(10), ScheduleState())
     r.skip_runs_below(100)
     assert places(r.start(1)) == [(0, 1, 10)]
 
@@ -60,7 +60,7 @@ def test_few_workers_skip_nothing_and_many_end_at_most_200_runs_a_second():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_whatever_the_pool_does_the_budget_holds_and_rounds_close_in_order(seed):
-    chance, r = random.Random(seed), roster()
+    chance, r = random.Random(seed), schedule()
     left, now, ends, closed, seen = 100_000, 0.0, [], [], set()
     while left:
         lanes = chance.randint(1, 6)

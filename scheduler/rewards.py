@@ -14,7 +14,7 @@ _DOUBT = 0.1  # the recent gains at which the record is half believed
 
 
 @dataclass
-class Returns:
+class Rewards:
     """A gain counts by its square root, so that neither one leap nor many crumbs decide."""
 
     gains: dict[str, float] = field(default_factory=dict)
@@ -25,10 +25,10 @@ class Returns:
     def record(self, kind: str, probes: int, gain: float) -> None:
         self.all_probes += probes
         kept = 0.5 ** (_HALVINGS * probes / max(self.all_probes, 1))
-        for record, news in ((self.gains, math.sqrt(gain)), (self.probes, probes)):
+        for record, update in ((self.gains, math.sqrt(gain)), (self.probes, probes)):
             for other in record:
                 record[other] *= kept
-            record[kind] = record.get(kind, 0.0) + news
+            record[kind] = record.get(kind, 0.0) + update
         self.freshness = 1.0 if gain else kept * self.freshness
 
     def add_work(self, work: Mapping[str, int], counted: Mapping[str, int]) -> None:
@@ -41,7 +41,7 @@ class Returns:
         """The factor on a kind's share of a lane's work."""
         return 1 + _BONUS * self.freshness * self._parts().get(kind, 0.0)
 
-    def paid(self) -> dict[str, float]:
+    def reward_rates(self) -> dict[str, float]:
         """Each kind's part of the returns. They add up to nearly 1 after many gains."""
         gains = sum(self.gains.values())
         return {kind: part * gains / (gains + _DOUBT) for kind, part in self._parts().items()}

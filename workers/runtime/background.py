@@ -14,8 +14,8 @@ from problems.expressions.codes import CALL
 from problems.interrupts import Interrupted, interruptible
 from problems.model import Problem
 from problems.presolve.submitted import bound_by_ranges
-from workers.runtime.messages import Found, Result
-from workers.search.calls import Call, Make, Plan
+from workers.runtime.messages import Found, RunResult
+from workers.search.calls import CallRecord, Make, Plan
 from workers.search.contract import Point, Proof, Run, Settings
 from workers.search.control import Control
 from workers.search.surrogate.planner import Planner
@@ -30,7 +30,7 @@ _CLEARLY_DEAR, _MOST_TIMED = 0.05, 6
 _FRUITLESS = 2  # new beginnings in a row that gain nothing: a stall
 
 
-class Errands:
+class BackgroundTasks:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._settings = problem, settings
         self._process: Process | None = None
@@ -44,19 +44,19 @@ class Errands:
     def _proof(self) -> Proof:
         return Proof(bound_by_ranges(self._problem))
 
-    def run(self, run: Run, control: Control) -> Result:
+    def run(self, run: Run, control: Control) -> RunResult:
         try:
             with interruptible(lambda: control.stop[0] == 0):
-                if isinstance(run.errand, Plan):
-                    return self._plan(run.errand, run)
-                if isinstance(run.errand, Make):
-                    return self._make(run.errand, control)
-                assert run.errand
-                return self._measure(run.errand.most)
+                if isinstance(run.task, Plan):
+                    return self._plan(run.task, run)
+                if isinstance(run.task, Make):
+                    return self._make(run.task, control)
+                assert run.task
+                return self._measure(run.task.most)
         except (Interrupted, Abandoned):
-            return Result(0, False, 0.0, halted=True)
+            return RunResult(0, False, 0.0, halted=True)
 
-    def _plan(self, plan: Plan, run: Run) -> Result:
+    def _plan(self, plan: Plan, run: Run) -> RunResult:
         planner, tolerance = self._planner, self._settings.tolerance
         calls = planner.plan(plan, run.seed, run.memory)
         good = {name: trial for name, trial in planner.trials.done.items() if not trial.bad}
@@ -64,7 +64,7 @@ class Errands:
         fresh = [trial for name, trial in good.items() if name not in self._shown]
         others = [self._found(t) for t in fresh if t.verdict.max_violation <= tolerance]
         self._shown.update(good)
-        return Result(
+        return RunResult(
             0, False, 0.0, found=best and self._found(best), memory=planner.memory,
             others=tuple(others), proof=self._proof,
             settled=planner.fruitless >= _FRUITLESS, calls=tuple(calls),
@@ -77,7 +77,7 @@ class Errands:
         )
         return Found(point, verdict.values, "surrogate")
 
-    def _make(self, make: Make, control: Control) -> Result:
+    def _make(self, make: Make, control: Control) -> RunResult:
         call = make.call
         self._process = self._process or Process(
             functools.partial(plugins.load_and_attempt, plugins.sources())
@@ -88,13 +88,13 @@ class Errands:
             given = call.function, call.shapes, arguments, native
             answer = self._process.call(given, timeout, lambda: control.stop[0] == 0)
         outputs, error = answer.value or ((), answer.error)
-        return Result(0, False, 0.0, calls=(_answered(call, outputs, error, answer.seconds),))
+        return RunResult(0, False, 0.0, calls=(_answered(call, outputs, error, answer.seconds),))
 
-    def _measure(self, most: int) -> Result:
+    def _measure(self, most: int) -> RunResult:
         """On the first few points of the search, whose calls are then not wasted."""
-        graph, made = self._problem.graph, list[Call]()
+        graph, made = self._problem.graph, list[CallRecord]()
         if not 0 < np.count_nonzero(graph.code == CALL) <= _MOST_OUTPUTS:
-            return Result(0, False, 0.0)
+            return RunResult(0, False, 0.0)
         planner, memory = self._planner, None
         while 0 < planner.inputs <= _MOST_INPUTS and len(made) < most:
             calls, memory = planner.plan(Plan(tuple(made), 1), 0, memory), planner.memory
@@ -104,18 +104,20 @@ class Errands:
                 break
             clear = len(seconds) > 1 and min(seconds) >= _CLEARLY_DEAR
             if clear or len(seconds) >= _MOST_TIMED or sum(seconds) > _SURELY_DEAR:
-                return Result(0, False, 0.0, calls=tuple(made), dear=True)
+                return RunResult(0, False, 0.0, calls=tuple(made), dear=True)
             made += map(_timed, calls[: most - len(made)])
-        return Result(0, False, 0.0, calls=tuple(made), dear=len(made) >= most)
+        return RunResult(0, False, 0.0, calls=tuple(made), dear=len(made) >= most)
 
 
-def _timed(call: Call) -> Call:
+def _timed(call: CallRecord) -> CallRecord:
     native, began = plugins.is_native(call.function, call.shapes), time.perf_counter()
     outputs, error = plugins.attempt(*call.key, native)
     return _answered(call, outputs, error, time.perf_counter() - began)
 
 
-def _answered(call: Call, outputs: Sequence[float], error: str | None, seconds: float) -> Call:
+def _answered(
+    call: CallRecord, outputs: Sequence[float], error: str | None, seconds: float
+) -> CallRecord:
     return call._replace(
         outputs=() if error else tuple(outputs), error=error or None, seconds=seconds
     )

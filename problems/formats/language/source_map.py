@@ -28,7 +28,7 @@ class Sides(NamedTuple):
     sign: Floats  # by how much a row's bound moves when 1 is added to its right side
 
 
-class Workings:
+class SourceMap:
     def __init__(self) -> None:
         self.graph: Graph | None = None  # with the nodes that the problem has no use for
         self.definitions: dict[str, Any] = {}
