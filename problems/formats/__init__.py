@@ -1,1 +1,1 @@
-"""Every form that a problem can come in. `reading` is the one way in."""
+"""The readers of all problem formats. Problems are read through the module `reading`."""

@@ -1,4 +1,7 @@
-"""Bytes as people save and send them, to what `read_problem` takes. The content tells the form."""
+"""Decodes the bytes of a file or a request into the source that `read_problem` takes.
+
+The format, the encoding and any compression are detected mainly from the content.
+"""
 
 from __future__ import annotations
 
@@ -35,11 +38,13 @@ _MARKS = (
 _BINARY_NL = re.compile(rb"[bzh]\d[ \t\r\n]")
 _TEXT_NL = re.compile(r"\s*+g(\d[\d .eE+-]*+)?[ \t\r]*+(#.*)?\n")
 _FENCED = re.compile(r"\s*+```\w*+ *+\n(.*)```", re.DOTALL)  # as copied from Markdown
-_MOST_WARNINGS = 10  # a slip that is made on every line need not be named on every line
+_MOST_WARNINGS = 10  # a mistake that is repeated on every line need not be reported each time
 
 
 class Decoded(NamedTuple):
-    source: Any  # for `read_problem`; `json.dumps` can write it
+    """The content of a decoded file, with warnings about likely typing mistakes."""
+
+    source: Any  # the argument for `read_problem`, which `json.dumps` can also write
     warnings: list[str]  # one for each place where the file may not say what its author meant
 
 
@@ -50,7 +55,10 @@ def decode_file(
     row: bytes | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Any:
-    """Return the source alone. A file that a user has sent needs `decode_with_warnings`."""
+    """Return the decoded source of a JSON, YAML or .nl file, without the warnings.
+
+    For a file that a user has sent, call `decode_with_warnings` instead.
+    """
     return decode_with_warnings(data, filename, col, row, limits).source
 
 
@@ -61,13 +69,16 @@ def decode_with_warnings(
     row: bytes | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Decoded:
-    """Decode a JSON, YAML or .nl file, and look for slips of the pen that leave it valid."""
+    """Decode a JSON, YAML or .nl file. Return its source and warnings of likely typing mistakes.
+
+    `col` and `row` are the optional files that name a .nl file's variables and constraints.
+    """
     data = _unzipped(data, limits)
     stem, suffix = _split(filename)
     if _BINARY_NL.match(data):
         source = {"nl": base64.b64encode(data).decode(), "encoding": "base64"}
     else:
-        if _TEXT_NL.match(data[:500].decode("latin-1")):  # all but its comments is ASCII
+        if _TEXT_NL.match(data[:500].decode("latin-1")):  # only the comments may be non-ASCII
             data = data.decode(errors="replace").encode()
         text = _text(data)
         if not text.strip():
@@ -86,22 +97,24 @@ def decode_with_warnings(
 
 
 def decode_json(data: bytes, limits: Limits = DEFAULT_LIMITS) -> Any:
-    """A request's body, in any encoding that a file may have."""
+    """Return the value of a JSON request body, which may be gzipped and in any UTF encoding."""
     return _json(decode_text(data, limits))
 
 
 def decode_text(data: bytes, limits: Limits = DEFAULT_LIMITS) -> str:
-    """A text file, unzipped and decoded, with plain newlines."""
+    """Return the text of a file, unzipped and decoded, with every line end made a newline."""
     return _text(_unzipped(data, limits))
 
 
 def _split(filename: str) -> tuple[str, str]:
-    name = PureWindowsPath(filename).name  # which knows both kinds of slash
+    """Return the stem and the lower-case suffix of a file name, ignoring a final `.gz`."""
+    name = PureWindowsPath(filename).name  # a Windows path accepts both kinds of slash
     path = PureWindowsPath(re.sub(r"(?i)\.gz$", "", name))
     return "".join(filter(str.isprintable, path.stem))[:200], path.suffix[1:].lower()
 
 
 def _unzipped(data: bytes, limits: Limits) -> bytes:
+    """Return the data, decompressed if gzipped. Reject oversized data and unsupported formats."""
     if data.startswith(b"\x1f\x8b"):
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.body_bytes + 1)
@@ -118,7 +131,8 @@ def _unzipped(data: bytes, limits: Limits) -> bytes:
 
 def _text(data: bytes, field: str = "") -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    # Without a mark, the zero bytes beside the first characters tell UTF-16 and UTF-32.
+    # Without a byte order mark, UTF-16 and UTF-32 are recognised by the zero bytes in the first
+    # characters.
     encoding = encoding or json.detect_encoding(data).removesuffix("-sig")
     try:
         text = data.decode(encoding)
@@ -133,7 +147,7 @@ def _text(data: bytes, field: str = "") -> str:
 
 
 def _named(source: dict[str, Any], stem: str) -> dict[str, Any]:
-    """A problem that has no name of its own takes that of its file."""
+    """Return the source, named after its file's `stem` if the problem has no name of its own."""
     if "problem" in source:  # a saved request, whose own `name` is an option
         inner = source["problem"]
         return source | {"problem": _named(inner, stem)} if isinstance(inner, dict) else source
@@ -142,13 +156,15 @@ def _named(source: dict[str, Any], stem: str) -> dict[str, Any]:
 
 
 def _document(text: str, suffix: str) -> Decoded:
+    """Parse the text as JSON or YAML, and return the document with its warnings."""
     if fenced := _FENCED.fullmatch(text.rstrip()):
         text = "\n" * text.count("\n", 0, fenced.start(1)) + fenced[1]
     if suffix not in ("yaml", "yml") and re.match(r'\s*(//|/\*|[{\["])', text):
         document = _json(text)
         warnings = split_numbers_in_json(text)
     else:
-        from problems.formats.yaml_slips import slips  # only YAML files pay for the imports
+        # These modules are imported late, so that only YAML files spend time on loading them.
+        from problems.formats.yaml_slips import slips
         from problems.formats.yaml_subset import load_yaml
 
         text = text.replace("\xa0", " ")  # web pages indent with no-break spaces
@@ -189,6 +205,7 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _json_hint(before: str, after: str) -> str:
+    """Return a hint for a JSON syntax error, chosen from the text just before and after it."""
     if not after:
         return "The text ends early: close the open brackets." if before else "It is empty."
     if "," in (before, after[0]) and re.match(r",?\s*[\]}]", after):

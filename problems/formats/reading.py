@@ -1,4 +1,4 @@
-"""The one way in: whatever stands for a problem, to a `Problem`."""
+"""The entry point of the readers. It turns a problem in any supported format into a `Problem`."""
 
 from __future__ import annotations
 
@@ -19,7 +19,11 @@ from problems.spelling import canonical, quoted, suggestion
 def read_problem(
     source: object, limits: Limits = DEFAULT_LIMITS, source_map: SourceMap | None = None
 ) -> Problem:
-    """Read a document, a catalogue name, or `{"nl": ..., "col": ..., "row": ...}`."""
+    """Return the problem given by a document, a catalogue name, or a .nl file.
+
+    A .nl file is given as `{"nl": ..., "col": ..., "row": ...}`. If a `source_map` is passed with a
+    document, it is filled with the definitions and comparisons as they were written.
+    """
     if isinstance(source, str):
         source = catalogue.document(source)
     if not isinstance(source, Mapping):
@@ -36,7 +40,11 @@ def read_problem(
 
 
 def read_start(problem: Problem, start: object) -> list[float | None]:
-    """Each variable's value in `{name: value}`, or None. A block takes a list or one number."""
+    """Return each variable's value in the mapping `start`, or None where it gives no value.
+
+    `start` has the form `{name: value}`. The value of a block of variables is a list, or one number
+    for all its members.
+    """
     if not isinstance(start, Mapping):
         hint = 'Write {"name": value}.'
         raise ProblemError(f"expected an object, found {kind_of(start)}", "start", hint=hint)
@@ -58,7 +66,7 @@ def read_start(problem: Problem, start: object) -> list[float | None]:
                 field,
             )
         members = value if is_sequence(value) else [value] * (block.size or 1)
-        for place, member in enumerate(members, block.first):
+        for index, member in enumerate(members, block.first):
             if member is not None:
-                point[place] = float(number(member, field))
+                point[index] = float(number(member, field))
     return point

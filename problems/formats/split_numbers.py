@@ -1,7 +1,8 @@
-"""Finds numbers that were written with a comma where a comma separates members, as in [1,000, 5].
+"""Finds numbers that were written with a comma inside a list, as in [1,000, 5].
 
-Spacing is the evidence. Someone who puts a space after some commas of a list, and none after a
-comma between digits, may have meant those digits as one number.
+In a list, such a comma splits the number into two members. Spacing is the evidence. Someone who
+puts a space after some commas of a list, and none after a comma between digits, may have meant
+those digits as one number.
 """
 
 from __future__ import annotations
@@ -10,7 +11,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-_LONGEST_JSON = 1_000_000  # characters: a program wrote a longer file, and scanning it takes time
+# In characters. A longer file was written by a program, and is not worth the time to scan.
+_LONGEST_JSON = 1_000_000
 _JSON_PROSE = re.compile(r'(?i)"(?:name|description|nl|col|row)"\s*+:\s*+"(?:[^"\\]++|\\.)*+"')
 _NUMBER = r"[0-9][0-9.]*+(?:[eE][-+]?[0-9]++)?"
 _PARTS = re.compile(
@@ -24,13 +26,14 @@ _ONE_NUMBER = re.compile(
     r"|(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+),\d+"  # 0,5 and 1.234,5
     r")(?:[eE][-+]?\d+)?"
 )
-# A member such as the 000 of 1,000 or the 05 of 0,05, unless the member before it is padded too.
+# Matches a member with a leading zero, such as the 000 of 1,000 or the 05 of 0,05, unless the
+# member before it has a leading zero too.
 _PADDED = re.compile(r"(?:^|,)(?:0|[1-9][\d.]*+),0\d")
 
 
 @dataclass
 class _Brackets:
-    """What has been seen directly inside one pair of brackets."""
+    """The numbers and commas found directly inside one pair of brackets."""
 
     digits: list[re.Match[str]] = field(default_factory=list)  # numbers joined by bare commas
     spaced: bool = False  # a comma has a space after it
@@ -48,7 +51,10 @@ class _Brackets:
 
 
 def split_numbers(text: str) -> Iterator[str]:
-    """Yield a warning for each such list. The caller has blanked out comments and prose."""
+    """Yield a warning for each list in which a comma may have split a number in two.
+
+    The caller must have removed comments, names and descriptions from `text`.
+    """
     if not re.search(r"\d,\d", text):
         return
     stack: list[_Brackets] = []
@@ -73,10 +79,11 @@ def split_numbers(text: str) -> Iterator[str]:
 
 
 def split_numbers_in_json(text: str) -> Iterator[str]:
+    """Yield the warnings of `split_numbers` for a JSON text, unless the text is very long."""
     if len(text) <= _LONGEST_JSON:
         yield from split_numbers(_JSON_PROSE.sub(lambda prose: blanked(prose[0]), text))
 
 
 def blanked(text: str) -> str:
-    """Return the line breaks alone, so that the lines after this text keep their numbers."""
+    """Return only the line breaks of `text`, so that later lines keep their line numbers."""
     return "\n" * text.count("\n")

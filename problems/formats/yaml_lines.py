@@ -1,4 +1,4 @@
-"""Describes each line of an expression, so that `yaml_slips` can tell if it might stand alone."""
+"""Describes each line of an expression, so that `yaml_slips` can find lines joined by mistake."""
 
 from __future__ import annotations
 
@@ -12,15 +12,15 @@ _LOGICAL_FUNCTIONS = frozenset({"all", "any", "alldiff"})
 
 
 class Line(NamedTuple):
-    """A line that starts outside all brackets, together with any that its brackets span."""
+    """A line that starts outside all brackets, with the further lines that its brackets span."""
 
-    offset: int  # in lines, from the expression's first
+    offset: int  # the number of lines below the expression's first line
     column: int
     text: str  # without its comment and its indentation
     first: str  # its first token
-    follows_operand: bool  # the text above it is complete, and waits for nothing
+    follows_operand: bool  # the text above ends in an operand, so it may be complete
     condition_above: bool  # the text above it states a condition, such as a comparison
-    condition_from_here: bool  # so does the text from this line on
+    condition_from_here: bool  # the text from this line on states a condition
     in_conditional: bool  # the expression has the form `a if c else b`
 
     @property
@@ -34,9 +34,10 @@ def without_comments(expression: str) -> str:
 
 
 def lines_of(expression: str) -> list[Line]:
-    """Return the lines that hold more than a comment."""
+    """Return a `Line` for each line of the expression that holds more than a comment."""
     texts = without_comments(expression).split("\n")
-    groups: list[tuple[int, list[tuple[int, str]]]] = []  # an offset, and tokens with their depths
+    # Each group is a line's offset, and its tokens with their bracket depths.
+    groups: list[tuple[int, list[tuple[int, str]]]] = []
     depth = 0
     for offset, text in enumerate(texts):
         tokens = _tokens(text)
@@ -46,10 +47,10 @@ def lines_of(expression: str) -> list[Line]:
             depth = max(depth - (token in (")", "]")), 0)
             groups[-1][1].append((depth, token))
             depth += token in ("(", "[")
-    conditions = [place for place, (_, own) in enumerate(groups) if _states_condition(own)]
+    conditions = [index for index, (_, own) in enumerate(groups) if _states_condition(own)]
     in_conditional = any((0, "if") in own for _, own in groups)
     lines, last = [], ""
-    for place, (offset, own) in enumerate(groups):
+    for index, (offset, own) in enumerate(groups):
         text = texts[offset]
         lines.append(
             Line(
@@ -58,8 +59,8 @@ def lines_of(expression: str) -> list[Line]:
                 text=text.strip(),
                 first=own[0][1],
                 follows_operand=ends_in_operand(last),
-                condition_above=bool(conditions) and conditions[0] < place,
-                condition_from_here=bool(conditions) and conditions[-1] >= place,
+                condition_above=bool(conditions) and conditions[0] < index,
+                condition_from_here=bool(conditions) and conditions[-1] >= index,
                 in_conditional=in_conditional,
             )
         )
@@ -68,7 +69,7 @@ def lines_of(expression: str) -> list[Line]:
 
 
 def ends_in_operand(line: str) -> bool:
-    """Whether the line ends in a name, a number or a closing bracket."""
+    """Return whether the line ends in a name, a number or a closing bracket."""
     return any(last in (")", "]") or _is_operand(last) for last in _tokens(line)[-1:])
 
 
@@ -81,12 +82,14 @@ def _is_operand(token: str) -> bool:
 
 
 def _states_condition(tokens: list[tuple[int, str]]) -> bool:
+    """Return whether the (bracket depth, token) pairs state a comparison or a logical test."""
     outer = [token for depth, token in tokens if depth == 0]
     if any(token in _RELATIONS or token.lower() in _LOGICAL_FUNCTIONS for token in outer):
         return True
     if outer[outer[:1] == ["-"] :] not in (["(", ")"], ["[", "]"]):
         return False
-    # The line is one pair of brackets. What follows an `if` or a `for` in them only selects.
+    # The line is one pair of brackets. A comparison after an `if` or a `for` in them only selects
+    # values, so it does not count.
     for token in (token for depth, token in tokens if depth == 1):
         if token in _RELATIONS or token in ("if", "for"):
             return token in _RELATIONS

@@ -1,7 +1,7 @@
-"""Finds the slips that leave a YAML file valid, but make it another problem than was meant.
+"""Finds slips: typing mistakes that leave a YAML file valid but change the problem that it states.
 
-Each of these forms is also a valid way to write what YAML reads in it, and programs that wrap long
-lines do write them. So the file keeps YAML's meaning, and the user gets a warning.
+Each suspicious form can also be intended, and programs that wrap long lines do write these forms.
+So the file keeps the meaning that YAML gives it, and the user only gets a warning.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ _CONSTRAINTS = ("constraints", "subject_to")
 _DEFINITIONS = ("definitions", "subexpressions")
 _OBJECTIVES = ("minimize", "minimise", "maximize", "maximise")
 _PROSE = ("name", "description")
-# Keys whose loss changes a problem and causes no error.
+# If one of these keys is lost, the problem changes and no error is raised.
 _OPTIONAL_SECTIONS = (*_CONSTRAINTS, "parameters", "definitions")
 _OPTIONAL_ATTRIBUTES = ("type", "lower", "upper", "lb", "ub", "min", "max", "step", "values")
 _FULL_LINE = 60  # characters: a line this long was probably wrapped for its length
@@ -60,6 +60,7 @@ def slips(text: str, loaded: Loaded) -> Iterator[str]:
 
 
 def _role(route: Route) -> Role:
+    """Return the role of the text that the keys and list indices of `route` lead to."""
     section, last = _key(route[0]), _key(route[-1])
     # A constraint, a parameter or a definition may itself be called "name".
     if last in _PROSE and len(route) in (1, 3):
@@ -89,7 +90,7 @@ class _Written:
 
     @property
     def before(self) -> str:
-        """What stands before the passage on its first line."""
+        """The text that stands before the passage on its first line."""
         return self._file[self._file.rfind("\n", 0, self._start) + 1 : self._start]
 
     @property
@@ -104,7 +105,10 @@ class _Written:
 
 
 def _unquoted(written: str) -> str:
-    """Return quoted text with its escapes resolved. YAML keeps a line break that is doubled."""
+    """Return quoted text with its escapes resolved and its line breaks kept.
+
+    YAML folds a single line break into a space, so each one is doubled before YAML reads it.
+    """
     escape = r"\\.|" if written.startswith('"') else ""
     pattern = rf"(?s){escape}(\n)(?![ \t]*+\n)"
     doubled = re.sub(pattern, lambda found: "\n\n" if found[1] else found[0], written)
@@ -112,6 +116,7 @@ def _unquoted(written: str) -> str:
 
 
 def _without_prose(text: str, passages: Sequence[Passage]) -> str:
+    """Return the text without comments, names, descriptions and .nl data. Line numbers are kept."""
     kept, start = [], 0
     for passage in passages:
         if _role(passage.route) == "prose" or _key(passage.route[0]) in ("nl", "col", "row"):
@@ -144,7 +149,7 @@ def _slips_in_expression(written: _Written) -> Iterator[tuple[int, str]]:
 
 
 def _may_start_an_entry(written: _Written, above: Line, line: Line) -> bool:
-    """Whether a line that could continue its expression may have been meant to stand alone."""
+    """Return whether a line that continues an expression may have been meant as a new entry."""
     is_plain_member = written.is_member and not written.passage.style
     if is_plain_member and line.first == "-":
         is_out_of_line = written.before.strip() == "-" and line.column < len(written.before)
@@ -160,7 +165,10 @@ def _may_start_an_entry(written: _Written, above: Line, line: Line) -> bool:
 
 
 def _lines_inside_comments(written: _Written) -> Iterator[tuple[int, str]]:
-    """A comment runs to the next line break, and YAML turns most line breaks into spaces."""
+    """Yield the offset and a warning for each line that YAML has joined to a comment above it.
+
+    A comment runs to the next line break, and YAML turns most line breaks into spaces.
+    """
     if "#" not in written.passage.value:
         return
     read = "".join(without_comments(written.passage.value).split())
@@ -179,14 +187,17 @@ def _lines_inside_comments(written: _Written) -> Iterator[tuple[int, str]]:
 
 
 def _entry_inside_prose(written: _Written, document: dict[str, Any]) -> tuple[int, str] | None:
-    """Return the first line of a name or a description that looks like the entry after it."""
+    """Find the first line of a name or a description that looks like an entry of its own.
+
+    Return that line's offset and a warning, or None if there is no such line.
+    """
     if "\n" not in written.text.strip():
         return None
     route, owner = written.passage.route, document
     for step in route[:-1]:
         try:
             owner = owner[step]  # type: ignore[index]
-        except (LookupError, TypeError):  # it was merged in with <<
+        except (LookupError, TypeError):  # the entry was merged in with YAML's << key
             return None
     optional = _OPTIONAL_SECTIONS if len(route) == 1 else _OPTIONAL_ATTRIBUTES
     absent = set(optional) - set(map(_key, owner))
@@ -205,7 +216,10 @@ def _entry_inside_prose(written: _Written, document: dict[str, Any]) -> tuple[in
 def _constraints_among_definitions(
     text: str, document: dict[str, Any], passages: Sequence[Passage]
 ) -> Iterator[str]:
-    """A comparison is a valid definition, so a section that is indented too far causes no error."""
+    """Yield a warning if the section of constraints is indented under the definitions.
+
+    A comparison is a valid definition, so this mistake causes no error.
+    """
     if any(_key(key) in _CONSTRAINTS for key in document):
         return
     for passage in passages:

@@ -1,4 +1,7 @@
-"""YAML as another spelling of JSON: no tags, no dates, and `no` and `010` mean what they say."""
+"""Reads the subset of YAML that has the data types of JSON.
+
+There are no tags and no dates. The word `no` stays text, and `010` is ten.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,7 @@ Route = tuple[str | int, ...]  # the keys and list positions that lead to a valu
 
 
 class Passage(NamedTuple):
-    """A value of the document that is text, and where it stands in the file."""
+    """A text value of the document, and its position in the file."""
 
     route: Route
     value: str
@@ -33,14 +36,18 @@ class Passage(NamedTuple):
 
 
 class Loaded(NamedTuple):
+    """A YAML document, with the details of its layout that `yaml_slips` checks."""
+
     document: Any
     passages: list[Passage]
-    uneven_lists: list[int]  # the line of each list of dashes that stands beside a single value
+    # The line of each block list (one written with dashes) that is a member of another list which
+    # also holds single values.
+    uneven_lists: list[int]
 
 
 @dataclass
 class _Open:
-    """A list or mapping whose end has not come. A mapping's keys and values alternate."""
+    """A list or mapping that is still being read. A mapping's keys and values alternate."""
 
     anchor: str | None
     route: Route = ()
@@ -68,7 +75,8 @@ class _Open:
 def load_yaml(text: str) -> Loaded:
     """Return the one document in `text`, and the passages of text in it.
 
-    It is built from the parser's events, so that neither depth nor aliases can grow unchecked.
+    The document is built from the parser's events, so that its depth and the expansion of its
+    aliases can be limited.
     """
     stack = [_Open(None)]
     passages: list[Passage] = []
@@ -134,7 +142,7 @@ def _passage(event: Any, route: Route) -> Passage:
 
 
 def _syntax_hint(error: yaml.MarkedYAMLError, text: str) -> str:
-    """Return the likely mend for text that the YAML parser has rejected."""
+    """Return a hint on how to fix text that the YAML parser has rejected."""
     if "flow" in (error.context or ""):
         return (
             "Close each [ and {, put a comma between the members, "
@@ -162,6 +170,7 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
 
 
 def _mapping(items: list[Any], end: yaml.Event) -> dict[str, Any]:
+    """Return a dict of alternating keys and values, with YAML's merge key `<<` applied."""
     merged: dict[str, Any] = {}
     own: dict[str, Any] = {}
     for key, value in zip(items[::2], items[1::2], strict=True):

@@ -1,4 +1,4 @@
-"""Single fields of a document, read as people write them."""
+"""Reads and checks single fields of a document, accepting the ways in which people write them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from problems.spelling import canonical, quoted, suggestion
 
 
 class blaming:
-    """Gives an error from inside this field, unless it names one."""
+    """A context manager that attaches `field` to any `ProblemError` that names no field yet."""
 
     def __init__(self, field: str) -> None:
         self._field = field
@@ -31,13 +31,14 @@ class blaming:
 
 
 def _is_nan(value: object) -> bool:
-    """JSON and YAML have no number for it, so it also arrives as a word."""
+    """Return whether the value is NaN, or a word for it: JSON and YAML have no such number."""
     if isinstance(value, str):
         return bool(re.fullmatch(r"(?i)[-+]?(?:(?:np|numpy|math)?\.)?nan", value.strip()))
     return isinstance(value, numbers.Real) and value != value
 
 
 def kind_of(value: object) -> str:
+    """Return a short description of a value for an error message, such as "a list"."""
     if _is_nan(value):
         return "NaN"
     if isinstance(value, str):
@@ -56,7 +57,7 @@ def is_sequence(value: object) -> bool:
 
 
 def spread(value: Any, shape: tuple[int, ...], field: str) -> list[Any]:
-    """Nested lists, broadcast to a shape, as one list of their members."""
+    """Broadcast nested lists to `shape`, and return the members as one flat list."""
     try:
         given = value if isinstance(value, np.ndarray) else np.array(value, object)
         return np.broadcast_to(given, shape).ravel().tolist()
@@ -76,7 +77,10 @@ def _shape_of(value: Any) -> tuple[int, ...]:
 def entries(
     value: object, field: str, keys: Collection[str], synonyms: Mapping[str, str]
 ) -> dict[str, Any]:
-    """An object's entries under their standard keys, without those that are null."""
+    """Return an object's entries under their standard keys, leaving out null values.
+
+    An unknown key or a repeated key raises `ProblemError`.
+    """
     if not isinstance(value, Mapping):
         hint = f"Its keys are {', '.join(keys)}."
         raise ProblemError(f"expected an object, found {kind_of(value)}", field, hint=hint)
@@ -99,13 +103,13 @@ def entries(
 
 
 def path(field: str, key: object) -> str:
-    """The field of an object's entry, fit to be shown whatever the key is."""
+    """Return the field path of an object's entry, with the key shortened and made printable."""
     shown = str(key)[:200]
     return f"{field}.{shown if shown.isprintable() else ascii(shown)}".lstrip(".")
 
 
 def number(value: object, field: str, finite: bool = True) -> float:
-    """A number, also in quotes. An integer stays exact."""
+    """Return a value as a number. Text such as "1.5" is accepted, and an integer stays exact."""
     if type(value) is float and math.isfinite(value):
         return value
     hint = ""
@@ -136,7 +140,7 @@ def number(value: object, field: str, finite: bool = True) -> float:
 
 
 def identifier(value: object, field: str) -> str:
-    """A name that expressions can use, as the user wrote it."""
+    """Check that the value is a name that expressions can use, and return it as written."""
     if not isinstance(value, str):
         hint = "Put it in quotes." if value is not None else 'Add one, as in "name": "x".'
         raise ProblemError(f"expected a name, found {kind_of(value)}", field, hint=hint)
@@ -152,6 +156,7 @@ def identifier(value: object, field: str) -> str:
 
 
 def expression_text(value: object, field: str) -> str:
+    """Return the text of an expression, which may also be given as a plain number."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return repr(number(value, field))
     if not isinstance(value, str):
@@ -161,7 +166,7 @@ def expression_text(value: object, field: str) -> str:
 
 
 def label(value: object, field: str, longest: int = 200) -> str:
-    """A name that is only ever shown."""
+    """Check and return a display name, such as a constraint's. Expressions never use such names."""
     if isinstance(value, (int, float)):
         value = number(value, field)
     elif not isinstance(value, str):

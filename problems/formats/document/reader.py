@@ -1,4 +1,4 @@
-"""A document to a problem."""
+"""Reads a problem document into a `Problem`."""
 
 from __future__ import annotations
 
@@ -36,7 +36,8 @@ _KEYS = (
 )  # fmt: skip
 _SYNONYMS = {"minimise": "minimize", "maximise": "maximize", "subject_to": "constraints"}
 _PERCENTAGE = re.compile(r"(?m)^[^#\n]*?(?<![\w.])(\d+(?:\.\d+)?)% ")  # outside a comment
-_DEEPEST_TABLE, _MOST_OUTPUTS = 16, 10_000
+_DEEPEST_TABLE = 16  # the deepest nesting of lists in a parameter or a definition
+_MOST_OUTPUTS = 10_000  # the most outputs that a declared function may have
 
 _Definition = tuple[str, Syntax] | list["_Definition"]  # an expression with its field, or a list
 
@@ -44,6 +45,7 @@ _Definition = tuple[str, Syntax] | list["_Definition"]  # an expression with its
 def read_document(
     document: Mapping[str, Any], limits: Limits, source_map: SourceMap | None = None
 ) -> Problem:
+    """Return the problem that a document states, and fill `source_map` if one is given."""
     if "objective" in document:
         hint = "Name it 'minimize' or 'maximize'."
         raise ProblemError("unknown key 'objective'", "objective", hint=hint)
@@ -81,7 +83,7 @@ def read_document(
 
 
 def _outputs(declared: object, field: str) -> int | None:
-    """None for a function whose value is one number, and not a list."""
+    """Return a declared function's number of outputs, or None if it returns a single number."""
     if not isinstance(declared, Mapping):
         hint = 'Write {"outputs": 3}, or {} for one number.'
         raise ProblemError(f"expected an object, found {kind_of(declared)}", field, hint=hint)
@@ -93,6 +95,7 @@ def _outputs(declared: object, field: str) -> int | None:
 
 
 def _terms(block: Block) -> Value:
+    """Return the value of a block's name in expressions: a term, a list of terms, or an array."""
     if block.size is None:
         return Term(block.first)
     if block.shape is None:
@@ -102,6 +105,8 @@ def _terms(block: Block) -> Value:
 
 
 class _Reader:
+    """The state of reading one document: its declared names, evaluator and graph builder."""
+
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
         builder.takes_infinity = True
@@ -111,6 +116,7 @@ class _Reader:
         self.evaluator.declared = self._declared
 
     def declare(self, name: object, field: str) -> str:
+        """Record that `field` declares a name, which must be new. Return its canonical spelling."""
         key = canonical(fields.identifier(name, field))
         if key in self._declared:
             raise ProblemError(
@@ -122,6 +128,7 @@ class _Reader:
         return key
 
     def parse(self, text: object, field: str) -> Syntax:
+        """Return the syntax tree of the text in `field`. Warn if a % looks like a percentage."""
         text = fields.expression_text(text, field)
         self.evaluator.field = field
         self.builder.spend(len(text) // 3)
@@ -133,6 +140,7 @@ class _Reader:
         return parse(text, self.builder.limits)
 
     def parameter(self, value: Any, field: str, depth: int) -> Value:
+        """Return a parameter as a number or as nested lists. `depth` counts the enclosing lists."""
         if not fields.is_sequence(value):
             try:
                 return fields.number(value, field, finite=False)
@@ -154,12 +162,15 @@ class _Reader:
         return [
             member
             if type(member) in (float, int) and abs(member) < 1e308
-            else self.parameter(member, f"{field}[{place}]", depth + 1)
-            for place, member in enumerate(value)
+            else self.parameter(member, f"{field}[{index}]", depth + 1)
+            for index, member in enumerate(value)
         ]
 
     def define(self, given: Mapping[str, Any]) -> None:
-        """Definitions may come in any order: many tools sort the keys of an object."""
+        """Evaluate all definitions and subexpressions, each after the ones that it uses.
+
+        They may be written in any order, because many tools sort the keys of an object.
+        """
         pending = {
             self.declare(name, field): self._parsed(text, field, 0)
             for section in ("definitions", "subexpressions")
@@ -204,7 +215,7 @@ class _Reader:
                     self._required[self._declared[name]] = slice(first, last)
 
     def warn_of_definitions(self, objective: int) -> None:
-        """Name each definition that forbids points by being undefined there."""
+        """Warn of each definition that may be undefined at points which are otherwise allowed."""
         if not self._required:
             return
         builder = self.builder
@@ -227,19 +238,20 @@ class _Reader:
             return self.evaluator.value(definition[1])
 
     def constrain(self, declared: object, source_map: SourceMap | None) -> None:
+        """Read the `constraints` section, and add its rows to the builder."""
         reader = ConstraintReader(self.evaluator, source_map)
         fields_by_name: dict[str, str] = {}
         listed = list(_constraints(declared))
         rows = {} if source_map else read_patterns(self.evaluator, [text for _, _, text in listed])
-        for place, (field, name, text) in enumerate(listed):
+        for index, (field, name, text) in enumerate(listed):
             if fields_by_name.setdefault(name, field) != field:
                 raise ProblemError(
                     f"{quoted(name)} also names {fields_by_name[name].removesuffix('.expr')}",
                     field.removesuffix(".expr"),
                     hint="Rename one of them.",
                 )
-            if place in rows:
-                self.builder.constraints.append(Constraint(name, *rows[place]))
+            if index in rows:
+                self.builder.constraints.append(Constraint(name, *rows[index]))
                 continue
             with blaming(field):
                 if not isinstance(text, str):
@@ -249,6 +261,7 @@ class _Reader:
 
 
 def _uses(definition: _Definition) -> Iterator[str]:
+    """Yield the names that a definition uses."""
     if isinstance(definition, list):
         for member in definition:
             yield from _uses(member)
@@ -257,6 +270,7 @@ def _uses(definition: _Definition) -> Iterator[str]:
 
 
 def _named(given: Mapping[str, Any], key: str) -> Iterator[tuple[str, object, Any]]:
+    """Yield the field, the name and the value of each entry in the section `key`."""
     section = given.get(key, {})
     if not isinstance(section, Mapping) and section != []:
         hint = 'Write {"name": value}.'
@@ -266,7 +280,7 @@ def _named(given: Mapping[str, Any], key: str) -> Iterator[tuple[str, object, An
 
 
 def _constraints(declared: object) -> Iterator[tuple[str, str, object]]:
-    """The field, name and text of each."""
+    """Yield the field, the name and the text of each constraint."""
     if isinstance(declared, str):
         yield "constraints", "constraints[0]", declared
     elif isinstance(declared, Mapping) and "expr" not in declared:
@@ -274,8 +288,8 @@ def _constraints(declared: object) -> Iterator[tuple[str, str, object]]:
             name = fields.label(name, "constraints")
             yield f"constraints.{name}", name, text
     elif isinstance(declared, (list, tuple)):
-        for place, entry in enumerate(declared):
-            field = f"constraints[{place}]"
+        for index, entry in enumerate(declared):
+            field = f"constraints[{index}]"
             if isinstance(entry, Mapping):
                 keys = ("name", "expr", "description")
                 given = fields.entries(entry, field, keys, {"expression": "expr"})

@@ -1,8 +1,8 @@
 """Finds the definitions that forbid points which the objective and the constraints would allow.
 
-A point is bad wherever a definition is undefined. That surprises an author who wrote the
-definition only to have its value reported, so the reader warns of it. This is advice, and no proof
-rests on it.
+A point is rejected wherever a definition is undefined. That surprises an author who wrote the
+definition only to have its value reported, so the reader gives a warning. The warning is only
+advice, and no proof rests on it.
 """
 
 from __future__ import annotations
@@ -16,8 +16,8 @@ from problems.expressions.graph import Flags, Floats, Graph, Places
 from problems.expressions.terms import without_branches
 from problems.model import Variables
 
-_TRIAL_POINTS = 24  # at which a definition with branches is evaluated
-_LARGEST_EXPONENT = 709.0  # beyond which exp overflows
+_TRIAL_POINTS = 24  # the number of points at which a definition with branches is evaluated
+_LARGEST_EXPONENT = 709.0  # exp overflows above this argument
 _FAR = 1e3  # how far from zero a trial point goes where a variable has no bound
 
 
@@ -35,14 +35,15 @@ def definitions_that_forbid_points(
         return
     suspects &= _may_fail(graph, variables)
     surely, perhaps = above(always, suspects), above(graph, suspects)
-    # A branch is usually there to avoid the fault, so it counts only if a trial point shows it.
+    # A branch is usually there to avoid the undefined case. So a node inside a branch counts only
+    # if the definition is undefined at a trial point.
     branching = any(perhaps[own].any() and not surely[own].any() for own in definitions.values())
     failing = surely | _undefined_in_trials(graph, variables, outputs) if branching else surely
     yield from (name for name, own in definitions.items() if (failing[own] & perhaps[own]).any())
 
 
 def _may_fail(graph: Graph, variables: Variables) -> Flags:
-    """For each node, whether the bounds let its operands leave the domain of its operator."""
+    """Return, for each node, whether the bounds let its operands leave its operator's domain."""
     from problems.presolve.submitted import ranges
 
     low, high = ranges(graph, variables)
@@ -58,7 +59,10 @@ def _may_fail(graph: Graph, variables: Variables) -> Flags:
 def _within_domain(
     op: str, low: Floats, high: Floats, last_low: Floats, last_high: Floats
 ) -> Flags:
-    """`low` and `high` enclose the first operand, and the other two enclose the last."""
+    """Return, for each node with the operator `op`, whether its operands stay in the domain.
+
+    `low` and `high` enclose the first operand. `last_low` and `last_high` enclose the last.
+    """
     least, most = DOMAINS[CODES[op]]
     match op:
         case "div" | "mod" | "fmod" | "floordiv":
@@ -83,7 +87,7 @@ def _within_domain(
 
 
 def _undefined_in_trials(graph: Graph, variables: Variables, outputs: Places) -> Flags:
-    """For each node, whether it is undefined at a trial point where all outputs are defined."""
+    """Return, for each node, whether it is undefined at a trial point with all outputs defined."""
     from problems.evaluation.check import node_values
 
     lower, upper = variables.lower, variables.upper

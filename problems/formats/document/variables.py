@@ -1,4 +1,4 @@
-"""The `variables` of a document."""
+"""Reads the `variables` section of a document."""
 
 from __future__ import annotations
 
@@ -28,23 +28,26 @@ _KEYS = (
     "name", "type", "size", "shape", "lower", "upper", "step", "values", "start", "description",
 )  # fmt: skip
 _BY_MEMBER = ("lower", "upper", "step", "start")
-_FEW = 50  # members with bounds of their own, up to which NumPy's calls take longer than a loop
+# Up to this many members with individual bounds, a Python loop is faster than NumPy's calls.
+_FEW = 50
 _SYNONYMS = {"lb": "lower", "min": "lower", "ub": "upper", "max": "upper"}
 _KINDS: dict[str, Kind] = {
     "continuous": "continuous", "real": "continuous", "float": "continuous",
     "integer": "integer", "int": "integer",
     "binary": "binary", "bin": "binary", "bool": "binary", "boolean": "binary",
 }  # fmt: skip
-MOST_STEPS = 2.0**52  # from 0: beyond, a float cannot tell neighbours on a grid apart
-_SLACK = 1e-9  # in steps: 0.3 is on the grid of 0.1, though 0.3 / 0.1 is below 3
+# Beyond this many steps from 0, a float cannot tell neighbouring grid points apart.
+MOST_STEPS = 2.0**52
+# A rounding tolerance, in steps: 0.3 is on the grid of 0.1, although 0.3 / 0.1 is below 3.
+_SLACK = 1e-9
 
 
 class NoValue(ProblemError):
-    """A variable's bounds hold no value that it may take."""
+    """The error for a variable that can take no value within its bounds."""
 
 
 def read_variables(declared: object, limits: Limits) -> tuple[Variables, dict[str, Block]]:
-    """The variables, and each declaration's block by its field."""
+    """Return the declared variables, and each declaration's block keyed by its name's field."""
     if not isinstance(declared, (list, tuple)) or not declared:
         raise ProblemError(
             f"expected a list of at least one variable, found {kind_of(declared)}",
@@ -56,13 +59,16 @@ def read_variables(declared: object, limits: Limits) -> tuple[Variables, dict[st
     variables = _Declared()
     blocks = {}
     listed = 0
-    for place, declaration in enumerate(declared):
-        field = f"variables[{place}]"
+    for index, declaration in enumerate(declared):
+        field = f"variables[{index}]"
         given = entries(declaration, field, _KEYS, _SYNONYMS)
         name = identifier(given.get("name"), f"{field}.name")
         shape = _shape(given, field)
         block = Block(
-            name, len(variables.sorts), math.prod(shape) if shape else _size(given, field), shape
+            name,
+            len(variables.template_of),
+            math.prod(shape) if shape else _size(given, field),
+            shape,
         )
         if block.first + (block.size or 1) > limits.variables:
             raise limits.exceeded("variables", "there are too many variables", field)
@@ -82,7 +88,10 @@ def read_variables(declared: object, limits: Limits) -> tuple[Variables, dict[st
 
 
 def settled(variable: Variable) -> Variable:
-    """The variable with its bounds moved in to values that it may take."""
+    """Return the variable with its bounds tightened to values that it can take.
+
+    Raise `NoValue` if there is no such value.
+    """
     lower, upper, step = variable.lower, variable.upper, variable.step
     values = tuple(value for value in variable.values if lower <= value <= upper)
     if lower > upper or lower == math.inf or upper == -math.inf:
@@ -103,7 +112,7 @@ def settled(variable: Variable) -> Variable:
                 f"{quoted(variable.name)} is too large for a step of {step:g} to change it",
                 hint="Measure it in larger units, or make it continuous.",
             )
-        # Counted from a stand-in for infinity, such as -1e20, a grid would miss small values.
+        # A grid that starts at a stand-in for infinity, such as -1e20, would miss small values.
         lower = -math.inf if lower < -step * MOST_STEPS else lower
         origin = lower if math.isfinite(lower) else 0.0
         if math.isfinite(steps := (upper - origin) / step + _SLACK):
@@ -141,12 +150,12 @@ def _shape(given: Mapping[str, Any], field: str) -> tuple[int, ...] | None:
         raise ProblemError("'shape' and 'size' exclude each other", field, hint=hint)
     lengths = [number(length, field) for length in (value if is_sequence(value) else [value])]
     if len(lengths) > MOST_AXES or any(length < 1 or length % 1 for length in lengths):
-        raise ProblemError(f"a shape is up to {MOST_AXES} whole numbers from 1 up", field)
+        raise ProblemError(f"a shape lists at most {MOST_AXES} whole numbers from 1 up", field)
     return tuple(map(int, lengths)) or None
 
 
 def _as_integers(block: Block, given: Mapping[str, Any], field: str) -> dict[str, Any]:
-    """The declaration of a permutation's members."""
+    """Return a permutation's declaration rewritten as integers from 0 to size - 1."""
     if block.size is None:
         raise ProblemError("a permutation needs a 'size'", field, hint='Add one, as in "size": 10.')
     for key in {"lower", "upper", "step", "values"} & given.keys():
@@ -156,19 +165,23 @@ def _as_integers(block: Block, given: Mapping[str, Any], field: str) -> dict[str
 
 
 class _Declared:
-    """The variables so far. Those of a block that differ only in their starts are of one sort."""
+    """The variables that have been declared so far.
+
+    Members of a block that differ only in their start values share one template `Variable`, so that
+    a large block is checked and stored once.
+    """
 
     def __init__(self) -> None:
-        self.sorts: list[int] = []  # for each variable, a place in `_examples`
-        self._examples: list[Variable] = []
+        self.template_of: list[int] = []  # for each variable, an index into `_templates`
+        self._templates: list[Variable] = []
         self._starts: list[float | None] = []
         self._names: list[Sequence[str]] = []
-        self._bounds: list[
-            tuple[slice, Floats, Floats]
-        ] = []  # of members, in place of their sort's
+        # The individual bounds of some blocks' members, which override those of their template.
+        self._bounds: list[tuple[slice, Floats, Floats]] = []
         self.permutations: list[Places] = []
 
     def add(self, block: Block, given: Mapping[str, Any], field: str) -> None:
+        """Add the variables of one declaration, whose entries are `given`."""
         kind: Kind = _kind(given["type"], f"{field}.type") if "type" in given else "continuous"
         values, size = _values(given, kind, f"{field}.values"), block.size or 1
         *columns, starts = [
@@ -181,41 +194,45 @@ class _Declared:
         if (length := max(map(len, columns))) > 1:
             columns = [column * (length // len(column)) for column in columns]
         alike: dict[tuple[float | None, ...], int] = {}
-        sorts = []
-        for place, (lower, upper, step) in enumerate(zip(*columns, strict=True)):
-            sorts.append(alike.setdefault((lower, upper, step), len(self._examples)))
-            if sorts[-1] < len(self._examples):
+        template_of = []
+        for index, (lower, upper, step) in enumerate(zip(*columns, strict=True)):
+            template_of.append(alike.setdefault((lower, upper, step), len(self._templates)))
+            if template_of[-1] < len(self._templates):
                 continue
             if step is not None:
                 _check_step(step, lower, kind, values, f"{field}.step")
             bounds = -math.inf if lower is None else lower, math.inf if upper is None else upper
             with blaming(field):
-                self._examples.append(
-                    settled(Variable(names[place], *bounds, kind, step or 0.0, values))
+                self._templates.append(
+                    settled(Variable(names[index], *bounds, kind, step or 0.0, values))
                 )
-        self.sorts += sorts * (size // length)
+        self.template_of += template_of * (size // length)
         self._starts += starts * (size // len(starts))
         self._names.append(names)
 
     def _keep_bounds(self, block: Block, *sides: Sequence[float | None]) -> bool:
-        """False if they leave some member no value."""
+        """Store the lower and upper bounds of a block's members as arrays, and return True.
+
+        If the bounds leave some member without a value, store nothing and return False.
+        """
         lower, upper = (
             np.fmax(np.array(sides[0], float), -np.inf),
             np.fmin(np.array(sides[1], float), np.inf),
         )
-        if sound := bool(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all()):
+        if valid := bool(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all()):
             self._bounds.append((slice(block.first, block.first + (block.size or 1)), lower, upper))
-        return sound
+        return valid
 
     def columns(self) -> Variables:
-        examples, sorts = Variables.of(self._examples), np.array(self.sorts)
-        lower, upper = examples.lower[sorts], examples.upper[sorts]
+        """Return all the declared variables, with one array for each attribute."""
+        templates, template_of = Variables.of(self._templates), np.array(self.template_of)
+        lower, upper = templates.lower[template_of], templates.upper[template_of]
         for members, low, high in self._bounds:
             lower[members], upper[members] = low, high
         return Variables(
-            JoinedNames(self._names), lower, upper, examples.kind[sorts],
-            examples.step[sorts], np.array(self._starts, float), examples.listing[sorts],
-            examples.lists, tuple(self.permutations),
+            JoinedNames(self._names), lower, upper, templates.kind[template_of],
+            templates.step[template_of], np.array(self._starts, float),
+            templates.listing[template_of], templates.lists, tuple(self.permutations),
         )  # fmt: skip
 
 
@@ -233,7 +250,7 @@ def _values(given: Mapping[str, Any], kind: Kind, field: str) -> tuple[float, ..
         return ()
     if not is_sequence(given["values"]) or not len(given["values"]):
         raise ProblemError("expected a list of at least one number", field)
-    values = {float(number(v, f"{field}[{place}]")) for place, v in enumerate(given["values"])}
+    values = {float(number(v, f"{field}[{index}]")) for index, v in enumerate(given["values"])}
     for value in values:
         if (kind == "integer" and value % 1) or (kind == "binary" and value not in (0, 1)):
             raise ProblemError(f"{value:g} is not {kind}", field, hint="Leave out the 'type'.")
@@ -241,7 +258,7 @@ def _values(given: Mapping[str, Any], kind: Kind, field: str) -> tuple[float, ..
 
 
 def _column(given: Mapping[str, Any], key: str, size: int | None, field: str) -> list[float | None]:
-    """A field that holds one number for all members, or one for each."""
+    """Return the numbers under `key`: a single one for all members, or one for each member."""
     if type(given[key]) is float and math.isfinite(given[key]):
         return [given[key]]
 
@@ -264,8 +281,8 @@ def _column(given: Mapping[str, Any], key: str, size: int | None, field: str) ->
     return [
         float(member)
         if type(member) in (float, int) and abs(member) < 1e308
-        else read(member, f"{field}[{place}]")
-        for place, member in enumerate(given[key])
+        else read(member, f"{field}[{index}]")
+        for index, member in enumerate(given[key])
     ]
 
 

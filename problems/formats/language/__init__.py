@@ -1,1 +1,1 @@
-"""The expression language of problem documents: text, tokens, syntax tree, graph."""
+"""The expression language of documents. Text becomes tokens, a syntax tree, then a graph."""

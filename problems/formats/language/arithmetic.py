@@ -1,4 +1,4 @@
-"""Arithmetic on arrays, as in NumPy. It adds their nodes in batches."""
+"""Arithmetic on arrays, as in NumPy. The nodes for a whole array are added in one batch."""
 
 from __future__ import annotations
 
@@ -18,15 +18,21 @@ from problems.formats.language.lists import Lists, Value, is_list
 
 
 class Arithmetic:
-    """Each method takes arrays, lists and single numbers. A result without axes is a scalar."""
+    """The arithmetic operations on arrays of numbers and terms.
+
+    An operand of type `Value` may be an array, a list or a scalar. A result of type `Value` is a
+    scalar if it has no axes.
+    """
 
     def __init__(self, builder: Builder, lists: Lists, columns: Columns) -> None:
         self.builder, self._lists, self._columns = builder, lists, columns
-        self._converted: dict[int, tuple[object, Array]] = {}  # by id, with what has that id
-        self._truth_lists: dict[int, object] = {}  # likewise
+        # Both caches are keyed by the id of a list. Each entry also holds the list, so that the id
+        # is never reused.
+        self._converted: dict[int, tuple[object, Array]] = {}
+        self._truth_lists: dict[int, object] = {}  # the lists that were written as truth values
 
     def spend(self, shape: Shape) -> None:
-        """Before anything of this shape is made."""
+        """Count an array of this shape against the limits. Call this before making the array."""
         limits = self.builder.limits
         if len(shape) > MOST_AXES:
             raise ProblemError(f"an array has at most {MOST_AXES} axes")
@@ -35,6 +41,7 @@ class Arithmetic:
         self.builder.spend(math.prod(shape) + 20)
 
     def array(self, value: Value) -> Array:
+        """Return any value as an `Array`. A scalar gives an array without axes."""
         if isinstance(value, Array):
             return value
         if isinstance(value, Sparse):
@@ -66,12 +73,13 @@ class Arithmetic:
             return Array(terms.weight, terms.node)
         rows = [self.array(member) for member in members]
         if odd := next((row for row in rows if row.shape != rows[0].shape), None):
-            reason = f"a list with members of shapes {rows[0].shape} and {odd.shape} is no array"
+            reason = f"an array cannot have members of shapes {rows[0].shape} and {odd.shape}"
             raise ProblemError(reason, hint="Pad the shorter ones.")
         self.spend((len(rows), *rows[0].shape))
         return self.joined(rows, np.stack)
 
     def joined(self, parts: Sequence[Array], how: Callable[[list[Any]], Any]) -> Array:
+        """Return the arrays joined by `how`, a function such as `np.stack`."""
         truths = all(part.truths for part in parts)
         if all(part.nodes is None for part in parts):
             return Array(how([part.numbers for part in parts]), None, truths)
@@ -86,11 +94,12 @@ class Arithmetic:
         return Array(np.ones(array.shape), nodes)
 
     def nodes(self, array: Array) -> Places:
-        """A node for each member."""
+        """Return a graph node for each member, in the shape of the array."""
         with _defined():
             return self._columns.nodes(_column(array)).reshape(array.shape)
 
     def broadcast(self, values: Sequence[Value]) -> list[Array]:
+        """Return the values as arrays of one common shape, by NumPy's broadcasting rules."""
         arrays = [self.array(value) for value in values]
         shape = arrays[0].shape
         for array in arrays[1:]:
@@ -139,7 +148,10 @@ class Arithmetic:
         return self._memberwise(select, (condition, yes, no))
 
     def sums(self, terms: Terms, count: int) -> Array:
-        """The owners must be in order. One without terms gets 0."""
+        """Return an array of `count` sums, where `terms.owner` gives the sum of each term.
+
+        The terms must be sorted by owner. A sum without terms is 0.
+        """
         filled = np.bincount(terms.owner, minlength=count) > 0
         nodes = np.full(count, 0 if filled.all() else self.builder.graph.constant(0), np.int32)
         owner = terms.owner if filled.all() else (np.cumsum(filled) - 1)[terms.owner]
@@ -147,7 +159,7 @@ class Arithmetic:
         return Array(np.ones(count), nodes)
 
     def total(self, array: Array) -> Array:
-        """Along the last axis."""
+        """Return the sums along the last axis."""
         self.spend(array.shape)
         *shape, length = array.shape
         if array.nodes is None:
@@ -157,6 +169,7 @@ class Arithmetic:
         return self.sums(terms, math.prod(shape)).reshaped(*shape)
 
     def matmul(self, left: Value, right: Value) -> Value:
+        """Return `left @ right`. Either side may be a sparse matrix."""
         a, b = (side if isinstance(side, Sparse) else self.array(side) for side in (left, right))
         if not a.shape or not b.shape or a.shape[-1] != b.shape[-min(len(b.shape), 2)]:
             raise ProblemError(
@@ -187,7 +200,7 @@ class Arithmetic:
         return self.array(value).rearranged(np.transpose)
 
     def _product(self, matrix: Sparse, other: Array) -> Array:
-        """It costs a term for each entry of the matrix and column of the other."""
+        """Return `matrix @ other`, with one term for each stored entry and column of `other`."""
         height, width = matrix.shape[0], math.prod(other.shape[1:])
         self.spend((len(matrix.numbers), width))
         self.spend((height, width))
@@ -206,6 +219,7 @@ class Arithmetic:
 
 
 def finite(numbers: Any) -> Any:
+    """Return the numbers as a NumPy array. Raise `ProblemError` if any is not finite."""
     with _defined():
         if not np.isfinite(numbers).all():
             raise Irregular
@@ -221,7 +235,7 @@ def _varies(value: Array | Sparse) -> bool:
 
 
 def _matrix(value: Array | Sparse, axis: int) -> Sparse:
-    """A vector gets this axis added."""
+    """Return a constant matrix or vector as `Sparse`. A vector gets a new axis at `axis`."""
     if isinstance(value, Sparse):
         return value
     numbers = value.numbers
@@ -246,6 +260,7 @@ def _shaped(column: Column, shape: Shape) -> Array:
 
 @contextlib.contextmanager
 def _defined() -> Iterator[None]:
+    """Turn `Irregular` into a `ProblemError` that reports an undefined member of an array."""
     try:
         with np.errstate(all="ignore"):
             yield

@@ -18,7 +18,7 @@ MOST_AXES = 16
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Array:
-    """Numbers; or, with `nodes`, terms whose weights those numbers are."""
+    """An array of numbers or of terms. With `nodes`, each member is the term `number * node`."""
 
     numbers: NDArray[Any]
     nodes: Places | None = None
@@ -33,7 +33,7 @@ class Array:
         return self.numbers.size
 
     def rearranged(self, how: Callable[[Any], Any]) -> Array:
-        """`how` moves members about, as NumPy's `transpose` or an index does."""
+        """Return the array with its members moved by `how`, such as `np.transpose` or indexing."""
         nodes = None if self.nodes is None else np.asarray(how(self.nodes))
         return Array(np.asarray(how(self.numbers)), nodes, self.truths)
 
@@ -41,18 +41,20 @@ class Array:
         return self.rearranged(lambda members: members.reshape(shape))
 
     def value(self) -> Any:
-        """Itself; or, without axes, its one number or term."""
+        """Return the array itself or, if it has no axes, its single number or term."""
         if self.shape:
             return self
         return self.numbers.item() if self.nodes is None else self.scalars()[0]
 
     def scalars(self) -> list[Any]:
+        """Return all members as a flat list of numbers or terms."""
         numbers = self.numbers.ravel().tolist()
         if self.nodes is None:
             return numbers
         return list(map(Term, self.nodes.ravel().tolist(), numbers))
 
     def rows(self) -> list[Any]:
+        """Return the members along the first axis: scalars for a vector, and otherwise arrays."""
         if len(self.shape) == 1:
             return self.scalars()
         nodes = [None] * len(self.numbers) if self.nodes is None else self.nodes
@@ -61,7 +63,7 @@ class Array:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Sparse:
-    """Entries in one place add up."""
+    """A constant sparse matrix in coordinate form. Entries at the same position are added."""
 
     numbers: Floats
     rows: Places

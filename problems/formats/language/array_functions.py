@@ -16,7 +16,7 @@ from problems.expressions.terms import COMPARISONS, balanced
 from problems.formats.language.arithmetic import Arithmetic, finite
 from problems.formats.language.array import SHAPED, Array, Sparse, as_truths
 from problems.formats.language.functions import OF_ONE, OF_TWO
-from problems.formats.language.lists import Value, is_list, scalar, whole
+from problems.formats.language.lists import Value, as_integer, is_list, scalar
 
 _COMPARES = among(*COMPARISONS)
 _MOST_DECIMALS = 22  # for which a power of ten is an exact float
@@ -28,8 +28,10 @@ KEYWORDS = dict.fromkeys((*_REDUCING, "mean", "cumsum", "roll", "concatenate"), 
 
 
 class ArrayFunctions:
+    """The built-in functions of arrays. `own` holds those that `Functions` does not have."""
+
     def __init__(self, arithmetic: Arithmetic) -> None:
-        self._do, self._array = arithmetic, arithmetic.array
+        self._arithmetic, self._array = arithmetic, arithmetic.array
         self.own: dict[str, Callable[..., Value]] = {
             "array": lambda values: self._array(values).value(),
             "reshape": self._reshape,
@@ -37,14 +39,16 @@ class ArrayFunctions:
             "roll": self._roll,
             "sparse": self._sparse,
             "where": arithmetic.where,
-            "clip": lambda x, low, high: self._do.apply("min", self._do.apply("max", x, low), high),
+            "clip": lambda x, low, high: self._arithmetic.apply(
+                "min", self._arithmetic.apply("max", x, low), high
+            ),
             "mean": self._mean,
             "norm": self._norm,
             "diff": self._diff,
             "cumsum": self._cumsum,
-            "alldiff": lambda values: self._do.apply("eq", self.clashes(values), 0),
+            "alldiff": lambda values: self._arithmetic.apply("eq", self.clashes(values), 0),
         }
-        # Where a function of numbers and lists meets an array:
+        # The array versions of functions that `Functions` has for numbers and lists.
         self._shared: dict[str, Callable[..., Value]] = {
             **{op: functools.partial(self._of_one, op) for op in OF_ONE},
             **{op: functools.partial(self._of_two, op) for op in (*OF_TWO, "hypot")},
@@ -55,6 +59,7 @@ class ArrayFunctions:
         }
 
     def takes(self, name: str, arguments: Sequence[Value]) -> bool:
+        """Return whether this class, and not `Functions`, handles a call with these arguments."""
         if name in self.own:
             return True
         if name == "sum" and arguments and isinstance(arguments[0], list):
@@ -62,10 +67,13 @@ class ArrayFunctions:
         return name in self._shared and any(isinstance(value, SHAPED) for value in arguments)
 
     def call(self, name: str, arguments: Sequence[Value], keywords: dict[str, Value]) -> Value:
+        """Check the arguments, and return the result of the array function `name`."""
         if name in ("min", "max") and len(arguments) > 1 and not keywords:
-            return balanced(functools.partial(self._do.apply, name), arguments)
+            return balanced(functools.partial(self._arithmetic.apply, name), arguments)
         if name == "sum" and len(arguments) == 1 and not keywords and type(arguments[0]) is list:
-            return self._do.add(arguments[0], [1] * len(arguments[0]))  # as Python adds arrays
+            return self._arithmetic.add(
+                arguments[0], [1] * len(arguments[0])
+            )  # as Python adds arrays
         function = self.own.get(name) or self._shared[name]
         signature = inspect.signature(function)
         try:
@@ -80,39 +88,44 @@ class ArrayFunctions:
         return function(*arguments, **keywords)
 
     def _of_one(self, op: str, x: Value) -> Value:
-        return self._do.apply(op, x)
+        return self._arithmetic.apply(op, x)
 
     def _of_two(self, op: str, x: Value, y: Value) -> Value:
-        return self._do.apply(op, x, y)
+        return self._arithmetic.apply(op, x, y)
 
     def _log(self, x: Value, base: Value = None) -> Value:
-        logarithm = self._do.apply("log", x)
+        logarithm = self._arithmetic.apply("log", x)
         if base is None:
             return logarithm
-        return self._do.apply("div", logarithm, self._do.apply("log", base))
+        return self._arithmetic.apply("div", logarithm, self._arithmetic.apply("log", base))
 
     def _round(self, x: Value, digits: Value = 0) -> Value:
-        """NumPy scales, rounds and scales back, so 0.15 gives 0.2 where Python gives 0.1."""
+        """Return `x` rounded as NumPy does, which scales, rounds and scales back.
+
+        So 0.15 rounded to one decimal gives 0.2, where Python gives 0.1.
+        """
         if digits == 0:
-            return self._do.apply("round", x)
+            return self._arithmetic.apply("round", x)
         if not isinstance(digits, int) or abs(digits) > _MOST_DECIMALS:
-            return self._do.apply("round_to", x, digits)
+            return self._arithmetic.apply("round_to", x, digits)
         there, back = ("mul", "div") if digits > 0 else ("div", "mul")
         scale = 10.0 ** abs(digits)
-        return self._do.apply(back, self._do.apply("round", self._do.apply(there, x, scale)), scale)
+        return self._arithmetic.apply(
+            back, self._arithmetic.apply("round", self._arithmetic.apply(there, x, scale)), scale
+        )
 
     def _dot(self, a: Value, b: Value) -> Value:
-        """Unlike @, it multiplies each row of `a` by every matrix of a stack `b`."""
+        """Return NumPy's `dot`. Unlike @, it multiplies each row of `a` by every matrix in `b`."""
         if isinstance(b, Sparse) or len((stack := self._array(b)).shape) < 3:
-            return self._do.matmul(a, b)
+            return self._arithmetic.matmul(a, b)
         rows = self._array(a)
         if len(rows.shape) < 2:
-            return self._do.matmul(rows, stack)
+            return self._arithmetic.matmul(rows, stack)
         apart = rows.reshaped(*rows.shape[:-1], *[1] * (len(stack.shape) - 1), rows.shape[-1])
-        return self._do.matmul(apart, stack).rearranged(lambda members: members[..., 0, :])
+        return self._arithmetic.matmul(apart, stack).rearranged(lambda members: members[..., 0, :])
 
     def _last(self, x: Value, axis: Value) -> Array:
-        """With this axis last. Without one, flattened."""
+        """Return `x` as an array with `axis` moved to the end, or flattened if `axis` is None."""
         array = self._array(x)
         if axis is None:
             return array.reshaped(array.size)
@@ -121,7 +134,7 @@ class ArrayFunctions:
     def _reduce(self, op: str, x: Value, *, axis: Value = None) -> Value:
         array = self._last(x, axis)
         if op == "sum":
-            return self._do.total(array).value()
+            return self._arithmetic.total(array).value()
         if not array.shape[-1]:
             if op in ("min", "max"):
                 raise ProblemError(f"{op} of an empty array is undefined", hint="Check the slice.")
@@ -135,77 +148,88 @@ class ArrayFunctions:
                 _cut(array, 2 * half, None),
             )
             if op in ("all", "any"):
-                pairs = self._do.where(a, *((b, a) if op == "all" else (a, b)))
+                pairs = self._arithmetic.where(a, *((b, a) if op == "all" else (a, b)))
             else:
-                pairs = self._do.apply("mul" if op == "prod" else op, a, b)
-            array = self._do.joined([pairs, odd], functools.partial(np.concatenate, axis=-1))
+                pairs = self._arithmetic.apply("mul" if op == "prod" else op, a, b)
+            array = self._arithmetic.joined(
+                [pairs, odd], functools.partial(np.concatenate, axis=-1)
+            )
         result = array.rearranged(lambda members: members[..., 0]).value()
         return as_truths(result) if op in ("all", "any") else result
 
     def _truths(self, array: Array) -> Array:
-        """1 or 0. Comparisons stay as they are, so that a row can say how far each is missed."""
+        """Return the array as ones and zeros.
+
+        An array of comparisons is returned unchanged, so that a row can measure how far each
+        comparison is violated.
+        """
         if array.nodes is not None and (array.numbers == 1).all():
-            codes = np.frombuffer(self._do.builder.graph.nodes.code, np.uint8)[array.nodes]
+            codes = np.frombuffer(self._arithmetic.builder.graph.nodes.code, np.uint8)[array.nodes]
             if _COMPARES[codes].all():
                 return array
-        return self._do.apply("ne", array, 0)
+        return self._arithmetic.apply("ne", array, 0)
 
     def _mean(self, x: Value, *, axis: Value = None) -> Value:
         array = self._last(x, axis)
         if not array.shape[-1]:
             raise ProblemError("the mean of an empty array is undefined", hint="Check the slice.")
-        return self._do.apply("div", self._do.total(array), array.shape[-1])
+        return self._arithmetic.apply("div", self._arithmetic.total(array), array.shape[-1])
 
     def _norm(self, x: Value, ord: Value = None, *, axis: Value = None) -> Value:
         if ord is not None and axis is None and len(self._array(x).shape) > 1:
             hint = "Give axis=, or leave out the order for the root of all squares."
-            raise ProblemError("a matrix has no norm of an order here", hint=hint)
+            raise ProblemError("a matrix norm with an order is not supported", hint=hint)
         order, array = 2 if ord is None else scalar(ord), self._last(x, axis)
         if not isinstance(order, int | float) or order < 1:
             raise ProblemError("the order of a norm is a number from 1 up, or inf")
         if order == 2:
-            return self._do.apply("sqrt", self._do.total(self._do.apply("square", array)))
-        sizes = self._do.apply("abs", array)
+            return self._arithmetic.apply(
+                "sqrt", self._arithmetic.total(self._arithmetic.apply("square", array))
+            )
+        sizes = self._arithmetic.apply("abs", array)
         if order in (1, math.inf):
             return self._reduce("sum" if order == 1 else "max", sizes, axis=-1)
-        return self._do.apply("pow", self._do.total(self._do.apply("pow", sizes, order)), 1 / order)
+        return self._arithmetic.apply(
+            "pow", self._arithmetic.total(self._arithmetic.apply("pow", sizes, order)), 1 / order
+        )
 
     def _diff(self, x: Value, n: Value = 1, *, axis: Value = -1) -> Value:
-        if axis is None or whole(n, "the order of diff") < 0:
+        if axis is None or as_integer(n, "the order of diff") < 0:
             raise ProblemError("diff takes one axis, and an order from 0 up")
         array = self._last(x, axis)
         for _ in range(min(int(n), array.shape[-1])):
             pair = _cut(array, 1, None), _cut(array, 0, -1)
             if array.truths:  # as in NumPy, it tells where neighbours differ
-                array = as_truths(self._do.apply("ne", *pair))
+                array = as_truths(self._arithmetic.apply("ne", *pair))
             else:
-                array = self._do.add(pair, [1, -1])
+                array = self._arithmetic.add(pair, [1, -1])
         return array.rearranged(lambda members: np.moveaxis(members, -1, int(axis)))
 
     def _cumsum(self, x: Value, *, axis: Value = None) -> Value:
         array = self._last(x, axis).rearranged(lambda members: np.moveaxis(members, -1, 0))
-        self._do.spend(array.shape)
+        self._arithmetic.spend(array.shape)
         if array.nodes is None:
             array = Array(finite(np.cumsum(array.numbers, axis=0, dtype=float)))
         elif array.size:
-            nodes, width = self._do.builder.graph.nodes, array.size // len(array.numbers)
+            nodes, width = self._arithmetic.builder.graph.nodes, array.size // len(array.numbers)
             terms, weights = array.nodes.ravel(), array.numbers.ravel()
             heads = nodes.sum([terms[:width]], [weights[:width]])
-            earlier = heads[0] + np.arange(array.size - width)  # among the nodes being made
+            # The nodes of the previous partial sums, most of which the next call is about to make.
+            earlier = heads[0] + np.arange(array.size - width)
             tails = nodes.sum([earlier, terms[width:]], [1.0, weights[width:]])
             array = Array(np.ones(array.size), np.append(heads, tails)).reshaped(*array.shape)
         return array.rearranged(lambda members: np.moveaxis(members, 0, int(axis or 0)))
 
     def _reshape(self, x: Value, shape: Value) -> Value:
         array, lengths = self._array(x), self._lengths(shape)
-        self._do.spend((array.size, *[1] * (len(lengths) - 1)))
+        self._arithmetic.spend((array.size, *[1] * (len(lengths) - 1)))
         try:
             return array.reshaped(*lengths).value()
         except (ValueError, OverflowError, TypeError):
             raise ProblemError(f"the shape {array.shape} cannot become {lengths}") from None
 
     def _lengths(self, shape: Value) -> tuple[int, ...]:
-        return tuple(whole(length, "a length") for length in self._array(shape).scalars())
+        return tuple(as_integer(length, "a length") for length in self._array(shape).scalars())
 
     def _concatenate(self, parts: Value, *, axis: Value = 0) -> Value:
         if not isinstance(parts, list) or not parts:
@@ -217,24 +241,24 @@ class ArrayFunctions:
             if len(array.shape) != len(arrays[0].shape) or next(others) != next(others):
                 reason = f"the shapes {arrays[0].shape} and {array.shape} differ off axis {along}"
                 raise ProblemError(reason)
-        self._do.spend((sum(array.size for array in arrays),))
-        return self._do.joined(arrays, functools.partial(np.concatenate, axis=along))
+        self._arithmetic.spend((sum(array.size for array in arrays),))
+        return self._arithmetic.joined(arrays, functools.partial(np.concatenate, axis=along))
 
     def _roll(self, x: Value, shift: Value, *, axis: Value = None) -> Value:
         array = self._array(x)
-        self._do.spend(array.shape)
+        self._arithmetic.spend(array.shape)
         along = None if axis is None else _axis(axis, array)
-        steps = whole(shift, "a shift") % max(
+        steps = as_integer(shift, "a shift") % max(
             array.size if along is None else array.shape[along], 1
         )
         return array.rearranged(lambda members: np.roll(members, steps, along)).value()
 
     def _sparse(self, values: Value, rows: Value, columns: Value, shape: Value) -> Sparse:
-        lengths, parts = self._lengths(shape), self._do.broadcast([values, rows, columns])
+        lengths, parts = self._lengths(shape), self._arithmetic.broadcast([values, rows, columns])
         if len(lengths) != 2 or min(lengths) < 0 or any(p.nodes is not None for p in parts):
             hint = "It is sparse(values, rows, columns, [height, width]), all of them numbers."
             raise ProblemError("sparse cannot take these arguments", hint=hint)
-        self._do.spend((max(lengths),))
+        self._arithmetic.spend((max(lengths),))
         numbers, *places = (finite(part.numbers.ravel()) for part in parts)
         for name, where, length in zip(("row", "column"), places, lengths, strict=True):
             if len(wrong := where[(where < 0) | (where >= length) | (where % 1 != 0)]):
@@ -244,11 +268,11 @@ class ArrayFunctions:
         )
 
     def clashes(self, values: Value) -> Value:
-        """How many pairs of the members are equal."""
+        """Return the number of pairs of members that are equal."""
         array = self._last(values, None)
-        self._do.spend((array.size, array.size // 2))
+        self._arithmetic.spend((array.size, array.size // 2))
         first, second = (_picked(array, places) for places in np.triu_indices(array.size, 1))
-        return self._do.total(self._do.apply("eq", first, second)).value()
+        return self._arithmetic.total(self._arithmetic.apply("eq", first, second)).value()
 
 
 def unlike_numpy(name: str, arguments: Sequence[Value]) -> str:
@@ -276,7 +300,7 @@ def _cut(array: Array, start: int, stop: int | None) -> Array:
 
 
 def _axis(axis: Value, array: Array) -> int:
-    number, count = whole(axis, "an axis"), len(array.shape)
+    number, count = as_integer(axis, "an axis"), len(array.shape)
     if not -count <= number < count:
         raise ProblemError(f"the shape {array.shape} has no axis {number}")
     return number % count

@@ -1,4 +1,4 @@
-"""Constraints on arrays: a row for each member, such as `once[2]`."""
+"""Turns a constraint on arrays into one row for each member, with a name such as `once[2]`."""
 
 from __future__ import annotations
 
@@ -18,26 +18,31 @@ _PLAIN = (["=="], ["<="], [">="], ["<=", "<="], [">=", ">="])
 
 
 class ArrayRows:
+    """A builder of the rows for comparisons of arrays and for `alldiff`."""
+
     def __init__(self, arithmetic: Arithmetic, functions: ArrayFunctions, rows: RowBuilder) -> None:
-        self._do, self._functions, self._rows = arithmetic, functions, rows
+        self._arithmetic, self._functions, self._rows = arithmetic, functions, rows
         self._builder = arithmetic.builder
 
     def members(self, name: str, values: list[Value]) -> Iterator[tuple[str, list[Value]]]:
-        """The name and the values of each row. Without an array there is one."""
+        """Yield the name and the scalar values of each row. Without an array, there is one row."""
         if not any(isinstance(value, SHAPED) for value in values):
             yield name, values
             return
-        arrays = self._do.broadcast(values)
+        arrays = self._arithmetic.broadcast(values)
         self._builder.spend(30 * arrays[0].size)
         members = zip(*(array.scalars() for array in arrays), strict=True)
         yield from zip(Subscripted.of(name, arrays[0].shape), map(list, members), strict=True)
 
     def compare(self, name: str, symbols: Sequence[str], values: list[Value]) -> bool:
-        """Add all the rows at once, unless they need to be taken one by one."""
+        """Add all rows of a comparison of arrays at once, and return True.
+
+        Return False, and add no row, if the rows must be added one by one.
+        """
         shaped = any(isinstance(value, SHAPED) for value in values)
         if not shaped or symbols not in _PLAIN or self._builder.in_branch:
             return False
-        sides = self._do.broadcast(values)[:: -1 if symbols[0] == ">=" else 1]
+        sides = self._arithmetic.broadcast(values)[:: -1 if symbols[0] == ">=" else 1]
         shape, equal = sides[0].shape, symbols == ["=="]
         if len(sides) == 3:
             lower, body, upper = sides
@@ -46,7 +51,9 @@ class ArrayRows:
         elif sides[0].nodes is None:
             lower, body, upper = *sides, sides[0] if equal else Array(np.full(shape, np.inf))
         else:
-            return self.compare(name, ["==" if equal else "<="], [self._do.add(sides, (1, -1)), 0])
+            return self.compare(
+                name, ["==" if equal else "<="], [self._arithmetic.add(sides, (1, -1)), 0]
+            )
         low, high = (side.numbers.ravel().astype(float) for side in (lower, upper))
         ranged = lower.nodes is None and upper.nodes is None and body.nodes is not None
         if (
@@ -55,17 +62,26 @@ class ArrayRows:
             or not ((low <= high) & (low < np.inf) & (high > -np.inf)).all()
         ):
             return False
-        nodes = self._do.nodes(body).ravel()
+        nodes = self._arithmetic.nodes(body).ravel()
         self._builder.constraints.extend(Constraints(Subscripted.of(name, shape), nodes, low, high))
         return True
 
     def all_different(self, name: str, values: Value) -> None:
-        """The row counts equal pairs. Where the members form a permutation, there can be none."""
-        clashes = 0 if self._permutes(self._do.array(values)) else self._functions.clashes(values)
+        """Add a row that requires the number of equal pairs among the values to be 0.
+
+        If the values belong to a permutation, no pair can be equal, and the row is constant.
+        """
+        clashes = (
+            0 if self._permutes(self._arithmetic.array(values)) else self._functions.clashes(values)
+        )
         self._rows.between(name, -np.inf, clashes, 0)
 
     def _permutes(self, array: Array) -> bool:
-        """Declare n integers with the same n values a permutation, if they are in no other."""
+        """Return whether the array's members are distinct variables of one permutation.
+
+        If they are n integer variables that share the same n values and are in no permutation yet,
+        they are first declared a new permutation.
+        """
         variables, plain = self._builder.variables, (array.numbers == 1).all()
         if array.nodes is None or not plain or array.size < 2 or self._builder.in_branch:
             return False
@@ -76,8 +92,8 @@ class ArrayRows:
             if np.isin(members, other).any():
                 return bool(np.isin(members, other).all())
         lower, upper = variables.lower[members], variables.upper[members]
-        whole = (variables.step[members] == 1).all() and lower[0].is_integer()
-        if not whole or (lower != lower[0]).any() or (upper != lower + len(members) - 1).any():
+        integer = (variables.step[members] == 1).all() and lower[0].is_integer()
+        if not integer or (lower != lower[0]).any() or (upper != lower + len(members) - 1).any():
             return False
         permutations = (*variables.permutations, members)
         self._builder.variables = dataclasses.replace(variables, permutations=permutations)

@@ -1,4 +1,8 @@
-"""Gives a syntax tree its meaning for many turns of a loop at once, where it is regular."""
+"""Evaluates a loop for all its turns at once, in NumPy arrays.
+
+A turn is one iteration of a loop. A loop that cannot be evaluated in arrays raises `Irregular`, and
+`Evaluator` then evaluates it turn by turn.
+"""
 
 from __future__ import annotations
 
@@ -18,11 +22,11 @@ from problems.formats.language.columns import (
     Irregular,
     Ragged,
     Weighted,
+    as_integers,
     insist,
     is_numbers,
     member,
     take,
-    wholes,
 )
 from problems.formats.language.functions import OF_ONE, OF_TWO
 from problems.formats.language.lists import Value
@@ -36,16 +40,16 @@ from problems.formats.language.parser import (
     has_inner_slice,
 )
 
-FEWEST_TURNS = 200  # below which NumPy's calls take longer than the turns
+FEWEST_TURNS = 200  # with fewer turns, a Python loop is faster than NumPy's calls
 _ARITIES = dict.fromkeys([*OF_ONE, "log", "round"], 1) | dict.fromkeys([*OF_TWO, "hypot"], 2)
 
 
 class Scalars(Protocol):
-    """Reads what is the same in every turn."""
+    """The part of `Evaluator` that `Batch` uses for expressions that are the same in every turn."""
 
     builder: Builder
 
-    def kept_whole(self, tree: Syntax) -> Value: ...
+    def fully_defined_value(self, tree: Syntax) -> Value: ...
 
     def value(self, tree: Syntax) -> Value: ...
 
@@ -53,19 +57,24 @@ class Scalars(Protocol):
 
 
 class Turns(NamedTuple):
+    """A batch of loop iterations: their number, and each loop variable's value in each of them."""
+
     size: int
     names: dict[str, Column]
 
     def only(self, places: Places) -> Turns:
+        """Return the turns with these indices. Raise `Irregular` if there are none."""
         insist(len(places))
         return Turns(len(places), {name: take(v, places) for name, v in self.names.items()})
 
 
 class Batch:
+    """An evaluator of syntax trees that gives a column of values, with one value for each turn."""
+
     def __init__(self, scalars: Scalars) -> None:
         self.columns = Columns(scalars.builder)
         self._scalars = scalars
-        self._irregular: dict[int, object] = {}  # loops that have been tried in vain, by id
+        self._irregular: dict[int, object] = {}  # the loops on which a batch has failed, by id
         self._rules: dict[str, Callable[[Syntax, Turns], Column]] = {
             "name": lambda tree, turns: turns.names[tree.data],
             "sum": self._sum,
@@ -83,7 +92,11 @@ class Batch:
         }
 
     def suits(self, loop: Syntax, source: Value) -> bool:
-        """Inner loops are taken to be as long as the first, whose `source` this is."""
+        """Return whether the loop is long enough for a batch, and no batch has failed on it yet.
+
+        `source` is the value that the first clause runs over. Inner loops are assumed to be equally
+        long.
+        """
         if not isinstance(source, (list, range, Array)) or id(loop) in self._irregular:
             return False
         return len(source.numbers if isinstance(source, Array) else source) >= FEWEST_TURNS ** (
@@ -92,7 +105,10 @@ class Batch:
 
     @contextlib.contextmanager
     def attempt(self, loop: Syntax | None) -> Iterator[None]:
-        """Ends quietly if the work has to be done turn by turn, which also places any error."""
+        """Run the `with` block, and suppress its failure if the loop cannot be done in a batch.
+
+        The caller then evaluates the loop turn by turn, which also finds the position of any error.
+        """
         try:
             with np.errstate(all="ignore"):
                 yield
@@ -100,6 +116,7 @@ class Batch:
             self._irregular[id(loop)] = loop
 
     def members(self, loop: Syntax, source: Value) -> list[Value]:
+        """Return the members of the comprehension `loop`, whose first clause runs over `source`."""
         turns = self.turns(loop.data, Turns(1, {}), self.columns.repeated(source, 1))[0]
         values = self.value(loop.parts[0], turns)
         if is_numbers(values):
@@ -110,14 +127,19 @@ class Batch:
     def turns(
         self, clauses: Sequence[Clause], turns: Turns, source: Column = None, labelled: bool = False
     ) -> tuple[Turns, Places, list[Places]]:
-        """The turns of a loop, and the outer turn of each. Also, if asked, their subscripts."""
+        """Expand a loop's clauses inside each of the outer `turns`.
+
+        Return the inner turns, the index of the outer turn of each, and an array of subscripts for
+        each clause. A subscript is a position in the clause's list. With `labelled`, an integer
+        member is its own subscript, as the names of rows need.
+        """
         outer, subscripts = np.arange(turns.size), list[Places]()
         for clause in clauses:
             source = self.value(clause.source, turns, True) if source is None else source
             kept, places, members = self.columns.opened(source, clause.cost)
             turns, source, subscript = turns.only(kept), None, places
             self._bind(clause.target, members, turns)
-            if labelled and is_numbers(members):  # an integer stands for itself
+            if labelled and is_numbers(members):  # an integer is its own subscript
                 insist(members.dtype.kind == "i" or (members % 1).all())
                 subscript = members if members.dtype.kind == "i" else places
             if clause.test is not None:
@@ -127,7 +149,7 @@ class Batch:
         return turns, outer, subscripts
 
     def rows(self, tree: Syntax, turns: Turns) -> tuple[Places, Floats, Floats]:
-        """A comparison or a range, as the node and the sides of one row for each turn."""
+        """Return the node, lower bound and upper bound of a comparison's row in each turn."""
         insist(tree.kind == "compare" and not self._scalars.builder.in_branch)
         insist(tree.data in (["=="], ["<="], [">="], ["<=", "<="], [">=", ">="]))
         sides = self._parts(tree.parts, turns)[:: -1 if tree.data[0] == ">=" else 1]
@@ -145,12 +167,16 @@ class Batch:
         insist(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all())
         return self.columns.nodes(body), lower.astype(float), upper.astype(float)
 
-    def value(self, tree: Syntax, turns: Turns, whole: bool = False) -> Column:
-        """With `whole`, it is a list of which only a part may be used."""
+    def value(self, tree: Syntax, turns: Turns, fully_defined: bool = False) -> Column:
+        """Return the value of a tree in each turn.
+
+        Set `fully_defined` for a list of which only a part may be used. All its members must then
+        be defined, as in `Evaluator.fully_defined_value`.
+        """
         if turns.names.keys().isdisjoint(free_names(tree)):
-            read = self._scalars.kept_whole if whole else self._scalars.value
+            read = self._scalars.fully_defined_value if fully_defined else self._scalars.value
             return self.columns.repeated(read(tree), turns.size)
-        insist(tree.kind in self._rules and not (whole and tree.kind == "loop"))
+        insist(tree.kind in self._rules and not (fully_defined and tree.kind == "loop"))
         return self._rules[tree.kind](tree, turns)
 
     def _parts(self, trees: Sequence[Syntax], turns: Turns) -> list[Column]:
@@ -205,7 +231,10 @@ class Batch:
         return self._cases(parts, turns)
 
     def _cases(self, parts: Sequence[Syntax], turns: Turns) -> Column:
-        """Yes, test, yes, test, ..., no. Each is read only for the turns that come to it."""
+        """Return the value of a conditional whose parts are yes, test, yes, test, ..., no.
+
+        Each part is evaluated only for the turns that reach it.
+        """
         if len(parts) == 1:
             return self.value(parts[0], turns)
         chosen = self._numbers(parts[1], turns) != 0
@@ -217,7 +246,7 @@ class Batch:
 
     def _index(self, tree: Syntax, turns: Turns) -> Column:
         insist(not any(has_inner_slice(group) for group in brackets(tree)))
-        value = self.value(tree.parts[0], turns, whole=True)
+        value = self.value(tree.parts[0], turns, fully_defined=True)
         for part in tree.parts[1:]:
             if part.kind != "slice":
                 value = member(value, self.value(part, turns))
@@ -226,7 +255,7 @@ class Batch:
             ends = [np.zeros_like(value.length), value.length]
             for side, end in enumerate(part.parts):
                 if end.kind != "absent":
-                    place = wholes(self.value(end, turns))
+                    place = as_integers(self.value(end, turns))
                     ends[side] = np.clip(place + (place < 0) * value.length, 0, value.length)
             value = Ragged(value.start + ends[0], np.maximum(ends[1] - ends[0], 0), value.members)
         return value
@@ -245,7 +274,7 @@ class Batch:
         if name in ("min", "max") and len(values) > 1:
             return balanced(lambda left, right: columns.apply(name, left, right), values)
         if name == "range" and 1 <= len(values) <= 3:
-            ends, ones = list(map(wholes, values)), np.ones(turns.size, np.int64)
+            ends, ones = list(map(as_integers, values)), np.ones(turns.size, np.int64)
             start, stop, step, *_ = (*ends, ones) if len(ends) > 1 else (0 * ones, ends[0], ones)
             insist(step.all())
             return columns.ranges(start, np.maximum(-((start - stop) // step), 0), step)
@@ -262,6 +291,6 @@ class Batch:
 
 
 def _depth(tree: Syntax) -> int:
-    """How many loops lie within each other."""
+    """Return the greatest number of nested `for` clauses in the tree."""
     own = len(tree.data) if tree.kind == "loop" else 0
     return own + max(map(_depth, tree.parts), default=0)

@@ -1,6 +1,7 @@
-"""A value for each of many turns of a loop, and arithmetic on all of them at once.
+"""Columns, which hold one value for each turn (iteration) of a loop, and arithmetic on them.
 
-It rounds as `Builder` does. Whatever is unusual raises `Irregular`, and is then read turn by turn.
+The arithmetic rounds exactly as `Builder` does. Any unusual case raises `Irregular`, and the loop
+is then evaluated turn by turn.
 """
 
 from __future__ import annotations
@@ -19,14 +20,15 @@ from problems.expressions.operators import OPERATORS
 from problems.expressions.terms import ALWAYS_WHOLE, Builder, Term
 from problems.formats.language.array import Array
 
-# Numbers in an array, `Weighted`, `Ragged`, or a list of columns for lists of one short length.
+# A column is a NumPy array of numbers, a `Weighted`, a `Ragged`, or a list of columns. The last
+# form holds short lists of equal length, with one column for each position.
 Column = Any
 
-DISCOUNT = 4  # a step that is taken in an array counts for so much less against the limit
-_EXACT = 2.0**53  # Python's integers are exact beyond, and those of an array are not
-_DEEPEST = 16  # lists within lists
+DISCOUNT = 4  # work done in arrays is divided by this before it counts against the limit
+_EXACT = 2.0**53  # from here on, Python's integers are still exact but floats are not
+_DEEPEST = 16  # the deepest nesting of lists
 _FEW_FIELDS = 8
-# Where NumPy gives what Python does, to the last bit.
+# The operators for which NumPy gives the same result as Python, to the last bit.
 _UFUNCS: dict[str, Any] = {
     "mul": np.multiply, "div": np.divide, "mod": np.mod, "floordiv": np.floor_divide,
     "lt": np.less, "le": np.less_equal, "eq": np.equal, "ne": np.not_equal,
@@ -37,18 +39,21 @@ _NO_LIMIT = {"min": np.inf, "max": -np.inf}
 
 
 class Irregular(Exception):
-    """This cannot be done in arrays. Reading it turn by turn tells whether it is an error."""
+    """Raised when a loop cannot be evaluated in arrays.
+
+    Evaluating the loop turn by turn then shows whether it holds an error.
+    """
 
 
 class Weighted(NamedTuple):
-    """A `Term` for each turn."""
+    """A column that holds one `Term` for each turn."""
 
     node: Places
     weight: Floats
 
 
 class Ragged(NamedTuple):
-    """A list for each turn: so many of `members`, from `start` on."""
+    """A column that holds one list for each turn: `length` of the `members`, from `start` on."""
 
     start: Places
     length: Places
@@ -56,10 +61,12 @@ class Ragged(NamedTuple):
 
     @classmethod
     def of(cls, length: Places, members: Column) -> Ragged:
+        """Return the column that splits `members` into consecutive lists of these lengths."""
         return cls(offsets(length)[:-1], length, members)
 
 
 def insist(condition: Any) -> None:
+    """Raise `Irregular` unless the condition holds."""
     if not condition:
         raise Irregular
 
@@ -69,6 +76,7 @@ def is_numbers(column: Column) -> bool:
 
 
 def take(column: Column, places: Places) -> Column:
+    """Return the column of the selected turns."""
     if isinstance(column, Weighted):
         return Weighted(column.node[places], column.weight[places])
     if isinstance(column, Ragged):
@@ -76,13 +84,15 @@ def take(column: Column, places: Places) -> Column:
     return column[places] if is_numbers(column) else [take(field, places) for field in column]
 
 
-def wholes(column: Column) -> Places:
+def as_integers(column: Column) -> Places:
+    """Return a column as integers. Raise `Irregular` unless it holds only exact integers."""
     insist(is_numbers(column) and (abs(column) < _EXACT).all() and (column % 1 == 0).all())
     return column.astype(np.int64)
 
 
 def member(lists: Column, index: Column) -> Column:
-    places = wholes(index)
+    """Return `lists[index]` for each turn."""
+    places = as_integers(index)
     if isinstance(lists, list):
         insist((places == places[0]).all() and -len(lists) <= places[0] < len(lists))
         return lists[places[0]]
@@ -93,16 +103,24 @@ def member(lists: Column, index: Column) -> Column:
 
 
 class Columns:
+    """The construction of columns and the arithmetic on them, which adds nodes to a `Builder`."""
+
     def __init__(self, builder: Builder) -> None:
         self._builder, self._nodes = builder, builder.graph.nodes
-        self._converted: dict[int, tuple[object, Column]] = {}  # by id, with what has that id
+        # A cache keyed by the id of a list. Each entry also holds the list, so that the id is never
+        # reused.
+        self._converted: dict[int, tuple[object, Column]] = {}
 
     def spend(self, turns: int, cost: int) -> None:
-        """Before anything is made for so many turns, of which there must be some."""
+        """Count `cost` for each turn against the limits, before anything is made for the turns.
+
+        Raise `Irregular` if there are no turns, or too many.
+        """
         self._builder.spend(turns * cost // DISCOUNT)
         insist(0 < turns <= self._builder.limits.nodes)
 
     def repeated(self, value: Any, turns: int) -> Column:
+        """Return a column that holds the same value in every turn."""
         if isinstance(value, Array):
             insist(value.size)
             members = value.numbers.ravel()
@@ -118,12 +136,13 @@ class Columns:
         if not isinstance(value, list):
             return take(self.of([value]), np.zeros(turns, np.int32))
         if id(value) not in self._converted:
-            self._converted[id(value)] = value, None  # stays so if it is irregular
+            self._converted[id(value)] = value, None  # stays None if `of` raises `Irregular`
             self._converted[id(value)] = value, self.of(value)
         insist((members := self._converted[id(value)][1]) is not None)
         return Ragged(np.zeros(turns, np.int32), np.full(turns, len(value)), members)
 
     def of(self, values: Sequence[Any], depth: int = 0) -> Column:
+        """Return a column that holds one of `values` in each turn."""
         kinds = set(map(type, values))
         if kinds <= {int, float}:
             numbers = np.array(values, float)
@@ -137,26 +156,31 @@ class Columns:
         self.spend(int(length.sum()), DISCOUNT)
         if kinds == {range}:
             ends = np.array([(v.start, v.step) for v in values], float)
-            return self.ranges(wholes(ends[:, 0]), length, wholes(ends[:, 1]))
+            return self.ranges(as_integers(ends[:, 0]), length, as_integers(ends[:, 1]))
         mixed = len(set(map(type, values[0]))) > 1
         if mixed and length.min() == length.max() <= _FEW_FIELDS:
             return [self.of(field, depth + 1) for field in zip(*values, strict=True)]
         return Ragged.of(length, self.of(list(itertools.chain.from_iterable(values)), depth + 1))
 
     def ranges(self, start: Places, length: Places, step: Places) -> Ragged:
+        """Return a column that holds one range in each turn."""
         self.spend(int(length.sum(dtype=float)), 1)
         insist((abs(start) + abs(step) * length.astype(float) < _EXACT).all())
         owner, place = spans(np.zeros(len(length), np.int32), length)
         return Ragged.of(length, start[owner] + step[owner] * place)
 
     def opened(self, lists: Column, cost: int) -> tuple[Places, Places, Column]:
-        """The members of all turns' lists: the turn of each, its place in the list, and itself."""
+        """Flatten the lists of all turns, and count `cost` for each member against the limits.
+
+        Return each member's turn, its index in its list, and the column of the members.
+        """
         insist(isinstance(lists, Ragged))
         self.spend(int(lists.length.sum()), cost)
         owner, places = spans(lists.start, lists.length)
         return owner, places - lists.start[owner], take(lists.members, places)
 
     def weighted(self, value: Column) -> Weighted:
+        """Return a column as terms. Numbers become constant nodes."""
         if isinstance(value, Weighted):
             return value
         insist(is_numbers(value) and not np.isnan(value).any())
@@ -168,11 +192,12 @@ class Columns:
         return Weighted(nodes, np.ones(len(value)))
 
     def nodes(self, value: Column) -> Places:
+        """Return one graph node for each turn, with any weight included in the node."""
         value = self.weighted(value)
         return self._absorbed(value, value.weight != 1).node
 
     def _absorbed(self, value: Weighted, chosen: Any) -> Weighted:
-        """With the chosen weights moved into nodes."""
+        """Return the same terms, with the weights of the `chosen` turns moved into new nodes."""
         if not chosen.any():
             return value
         nodes = value.node.copy()
@@ -180,26 +205,28 @@ class Columns:
         return Weighted(nodes, np.where(chosen, 1.0, value.weight))
 
     def _made(self, nodes: Places) -> Weighted:
+        """Check the limit on nodes, and return newly made nodes as terms of weight 1."""
         self._builder.spend(0)
         return Weighted(nodes, np.ones(len(nodes)))
 
     def add(self, values: Sequence[Column], signs: Sequence[int]) -> Column:
         if all(map(is_numbers, values)):
-            whole = all(value.dtype.kind == "i" for value in values)
+            integer = all(value.dtype.kind == "i" for value in values)
             terms = (sign * value for value, sign in zip(values, signs, strict=True))
             return functools.reduce(
-                lambda a, b: _checked(np.add(a, b, dtype=float), whole, a, b), terms
+                lambda a, b: _checked(np.add(a, b, dtype=float), integer, a, b), terms
             )
         nodes, weights = zip(*map(self.weighted, values), strict=True)
         weights = tuple(sign * weight for weight, sign in zip(weights, signs, strict=True))
         return self._made(self._nodes.sum(nodes, weights))
 
     def total(self, lists: Column) -> Column:
+        """Return the sum of each turn's list."""
         owner, _, members = self.opened(lists, 4)
         if is_numbers(members):
-            whole = members.dtype.kind == "i"
-            _checked(np.bincount(owner, abs(members)), whole)
-            return _checked(np.bincount(owner, members, len(lists.length)), whole)
+            integer = members.dtype.kind == "i"
+            _checked(np.bincount(owner, abs(members)), integer)
+            return _checked(np.bincount(owner, members, len(lists.length)), integer)
         members, filled = self.weighted(members), lists.length > 0
         nodes = np.full(len(filled), self._builder.graph.constant(0), np.int32)
         terms = Terms((np.cumsum(filled) - 1)[owner], *members)
@@ -223,14 +250,14 @@ class Columns:
 
     def apply(self, op: str, *values: Column) -> Column:
         if all(map(is_numbers, values)):
-            whole = op in _KEEP_INTEGERS and all(value.dtype.kind == "i" for value in values)
+            integer = op in _KEEP_INTEGERS and all(value.dtype.kind == "i" for value in values)
             if op in _UFUNCS:
                 result = _UFUNCS[op](*(value.astype(float) for value in values))
             else:
                 result = list(map(OPERATORS[op].apply, *(value.tolist() for value in values)))
             result = np.asarray(result, float)
-            whole = op in ALWAYS_WHOLE or (whole and not (result % 1).any())
-            return _checked(result, whole, *values)
+            integer = op in ALWAYS_WHOLE or (integer and not (result % 1).any())
+            return _checked(result, integer, *values)
         if op in _NO_LIMIT:
             for value, limit in (values, values[::-1]):
                 if is_numbers(limit) and (free := limit == _NO_LIMIT[op]).any():
@@ -242,14 +269,14 @@ class Columns:
         return self._made(self._nodes.apply(op, *map(self.nodes, values)))
 
     def _limited(self, op: str, value: Weighted, limit: Floats, free: Any) -> Column:
-        """Return the min or max of the two, with no new node where the limit is infinite."""
+        """Return the min or max of `value` and `limit`, with no new node for an infinite limit."""
         if free.all():
             return value
         limited = self.apply(op, take(value, ~free), limit[~free])
         return self.merged(free, take(value, free), limited)
 
     def merged(self, chosen: Any, yes: Column, no: Column) -> Column:
-        """`yes` has the values of the chosen turns, and `no` those of the others."""
+        """Return one column with `yes` in the `chosen` turns, and `no` in the other turns."""
 
         def merge(a: Any, b: Any) -> Any:
             both = np.empty(len(chosen), np.result_type(a, b))
@@ -261,9 +288,13 @@ class Columns:
         return Weighted(*map(merge, self.weighted(yes), self.weighted(no)))
 
 
-def _checked(numbers: Any, whole: bool, *operands: Any) -> Column:
-    """A result may be infinite only where one of its operands is. Elsewhere that is an overflow."""
-    if (small := abs(numbers) < (_EXACT if whole else np.inf)).all():
-        return numbers.astype(np.int64) if whole else numbers
+def _checked(numbers: Any, integer: bool, *operands: Any) -> Column:
+    """Return the results of an operation, as integers if `integer` is set and all are finite.
+
+    Raise `Irregular` if a result is NaN, is too large for an exact integer, or has overflowed. A
+    result may be infinite only where one of its operands is.
+    """
+    if (small := abs(numbers) < (_EXACT if integer else np.inf)).all():
+        return numbers.astype(np.int64) if integer else numbers
     insist((small | (np.isinf(numbers) & np.isinf(operands).any(axis=0))).all())
     return numbers

@@ -1,4 +1,7 @@
-"""A constraint's syntax as named rows: one for a comparison or a range, many for a family."""
+"""Turns a constraint's syntax tree into named rows.
+
+A comparison or a range gives one row. A family, which is a constraint with a loop, gives many.
+"""
 
 from __future__ import annotations
 
@@ -22,6 +25,8 @@ from problems.model import Constraints, Subscripted
 
 
 class ConstraintReader:
+    """A reader that adds the rows of constraints to the evaluator's builder."""
+
     def __init__(self, evaluator: Evaluator, source_map: SourceMap | None = None) -> None:
         self._evaluator, self._source_map = evaluator, source_map
         self._builder = evaluator.builder
@@ -29,6 +34,7 @@ class ConstraintReader:
         self._array_rows = ArrayRows(evaluator.arrays, evaluator.array_functions, self._rows)
 
     def read(self, name: str, tree: Syntax) -> None:
+        """Add the rows of one constraint. Their names start with `name`."""
         self._rows.subject = name
         self._read(name, tree)
 
@@ -48,8 +54,8 @@ class ConstraintReader:
         elif tree.kind == "loop":
             self._family(name, tree)
         elif tree.kind in ("and", "list"):
-            for place, part in enumerate(tree.parts):
-                self._read(f"{name}.{place + 1}", part)
+            for index, part in enumerate(tree.parts):
+                self._read(f"{name}.{index + 1}", part)
         elif tree.kind == "if":
             self._cases(name, tree)
         elif tree.kind == "compare" and all(symbol in COMPARISONS for symbol in tree.data):
@@ -67,7 +73,11 @@ class ConstraintReader:
                 self._rows.hold(member, condition)
 
     def _family(self, name: str, tree: Syntax) -> None:
-        batch, source = self._evaluator.batch, self._evaluator.kept_whole(tree.data[0].source)
+        """Add the rows for all iterations of a loop, in one batch if possible."""
+        batch, source = (
+            self._evaluator.batch,
+            self._evaluator.fully_defined_value(tree.data[0].source),
+        )
         if batch.suits(tree, source):
             with batch.attempt(tree):
                 first = batch.columns.repeated(source, 1)
@@ -87,6 +97,7 @@ class ConstraintReader:
         self._evaluator.loop(tree.data, source, member)
 
     def _side(self, tree: Syntax, turns: Turns) -> Array:
+        """Return one side of a family's comparison, for all iterations, for the source map."""
         batch = self._evaluator.batch
         column: Any = batch.value(tree, turns)
         if is_numbers(column):
@@ -94,7 +105,7 @@ class ConstraintReader:
         return Array(np.ones(turns.size), batch.columns.nodes(column))
 
     def _cases(self, name: str, tree: Syntax) -> None:
-        """`a if test else b`: each constraint binds in its own branch."""
+        """Add the rows of `a if test else b`. Each constraint applies only in its own branch."""
         builder, last, cases = self._builder, tree.parts[-1], 0
         with ExitStack() as branches:
             for yes, test in zip(tree.parts[:-1:2], tree.parts[1::2], strict=True):
@@ -110,6 +121,7 @@ class ConstraintReader:
             self._read(f"{name}.{cases + 1}" if cases else name, last)
 
     def _chain(self, name: str, tree: Syntax) -> None:
+        """Add the rows of a chain of comparisons, whose sides may be arrays."""
         values = [self._evaluator.value(part) for part in tree.parts]
         row = self._builder.constraints.count
         if not self._array_rows.compare(name, tree.data, values):
@@ -119,6 +131,7 @@ class ConstraintReader:
             self._source_map.compare(row, tree.data[0], *self._evaluator.arrays.broadcast(values))
 
     def _compare(self, name: str, tree: Syntax, sides: list[Scalar]) -> None:
+        """Add one row for a range with constant ends, or else one row for each comparison."""
         ops, exchanged = zip(*(COMPARISONS[symbol] for symbol in tree.data), strict=True)
         if len(sides) == 3 and set(ops) <= {"le", "lt"} and exchanged[0] == exchanged[1]:
             order = -1 if exchanged[0] else 1
@@ -129,10 +142,10 @@ class ConstraintReader:
                 if lower <= upper:
                     self._rows.between(name, lower, body, upper)
                     return
-        for place, op in enumerate(ops):
-            written = sides[place : place + 2]
+        for index, op in enumerate(ops):
+            written = sides[index : index + 2]
             if self._source_map:
                 row, in_branch = self._builder.constraints.count, self._builder.in_branch
-                self._source_map.compare(row, tree.data[place], *written, in_branch=in_branch)
-            left, right = written[:: -1 if exchanged[place] else 1]
-            self._rows.compare(f"{name}.{place + 1}" if len(ops) > 1 else name, op, left, right)
+                self._source_map.compare(row, tree.data[index], *written, in_branch=in_branch)
+            left, right = written[:: -1 if exchanged[index] else 1]
+            self._rows.compare(f"{name}.{index + 1}" if len(ops) > 1 else name, op, left, right)

@@ -1,4 +1,4 @@
-"""Gives a syntax tree its meaning: loops are written out, and what varies becomes graph nodes."""
+"""Evaluates syntax trees. Loops are unrolled, and what depends on variables becomes graph nodes."""
 
 from __future__ import annotations
 
@@ -16,7 +16,15 @@ from problems.formats.language.array import SHAPED, Array, Sparse, as_truths
 from problems.formats.language.array_functions import KEYWORDS, ArrayFunctions, unlike_numpy
 from problems.formats.language.batch import Batch
 from problems.formats.language.functions import CONSTANTS, Functions, standard_name
-from problems.formats.language.lists import SCALARS, Filtered, Lists, Value, is_list, scalar, whole
+from problems.formats.language.lists import (
+    SCALARS,
+    Filtered,
+    Lists,
+    Value,
+    as_integer,
+    is_list,
+    scalar,
+)
 from problems.formats.language.parser import (
     COMPARISONS,
     DIVISIONS,
@@ -35,6 +43,8 @@ _TRUTHS = ("True", "true", "False", "false")
 
 
 class Evaluator:
+    """An interpreter of syntax trees, which adds the nodes of their values to a `Builder`."""
+
     def __init__(self, builder: Builder, names: dict[str, Value]) -> None:
         self.builder = builder
         self.names = names
@@ -44,11 +54,11 @@ class Evaluator:
         self.arrays = Arithmetic(builder, self.lists, self.batch.columns)
         self.array_functions = ArrayFunctions(self.arrays)
         self._subscripts = Subscripts(self.arrays, self.lists)
-        self.field = ""  # that is being read, for a warning
-        self.turn: list[Value] = []  # where each loop that is being written out stands
+        self.field = ""  # the document field that is being read, for warnings
+        self.turn: list[Value] = []  # the current subscript of each loop that is being unrolled
         self._locals: dict[str, Value] = {}
         self._functions = Functions(builder, self.lists)
-        self._repeats = 1  # how often the enclosing loops are expected to come here again
+        self._repeats = 1  # how often the enclosing loops are expected to reach this point
         self.external: dict[str, int | None] = {}  # as in `Problem`
         self._rules: dict[str, Callable[[Syntax], Value]] = {
             "number": operator.attrgetter("data"),
@@ -71,6 +81,7 @@ class Evaluator:
         }
 
     def value(self, tree: Syntax) -> Value:
+        """Return the value of a tree: a number, a term, a list or an array."""
         if tree.kind == "number":
             return tree.data
         try:
@@ -79,6 +90,7 @@ class Evaluator:
             raise placed(error, tree) from None
 
     def number(self, tree: Syntax) -> Scalar:
+        """Return the value of a tree, which must be a single number or term."""
         try:
             value = self._rules[tree.kind](tree)
             return value if isinstance(value, SCALARS) else scalar(value)
@@ -86,7 +98,10 @@ class Evaluator:
             raise placed(error, tree) from None
 
     def builtin_name(self, callee: Syntax) -> str | None:
-        """The built-in function that is meant, unless a user's own name hides it."""
+        """Return the standard name of the built-in function that `callee` names.
+
+        Return None if there is no such function, or if a name of the user's hides it.
+        """
         name = callee.data
         if callee.kind == "name" and (self._is_own(name) or self._is_function(name)):
             return None
@@ -100,9 +115,11 @@ class Evaluator:
         visit: Callable[[Scalar], None],
         outer: Scalar = 1,
     ) -> None:
-        """Call `visit` for each turn, with the condition on variables under which it counts.
+        """Call `visit` once for each iteration of a loop, with the loop's names bound.
 
-        `source` is the value that the first clause runs over.
+        `visit` receives the condition on variables under which the iteration counts. `source` is
+        the value that the first clause runs over, and `outer` is the condition from enclosing
+        clauses.
         """
         builder, clause, inner = self.builder, clauses[0], clauses[1:]
         try:
@@ -132,7 +149,9 @@ class Evaluator:
                         continue
                 if inner:
                     with builder.branch(condition):
-                        self.loop(inner, self.kept_whole(inner[0].source), visit, condition)
+                        self.loop(
+                            inner, self.fully_defined_value(inner[0].source), visit, condition
+                        )
                 elif isinstance(condition, Term):
                     with builder.branch(condition):
                         visit(condition)
@@ -168,7 +187,7 @@ class Evaluator:
         return members
 
     def _comprehension(self, tree: Syntax) -> Value:
-        source = self.kept_whole(tree.data[0].source)
+        source = self.fully_defined_value(tree.data[0].source)
         if self.batch.suits(tree, source):
             with self.batch.attempt(tree):
                 return self.batch.members(tree, source)
@@ -211,7 +230,7 @@ class Evaluator:
         raise ProblemError(f"unknown name {quoted(name)}", hint=hint)
 
     def _operands(self, tree: Syntax) -> tuple[list[Value], bool]:
-        """The values of its parts, and whether there is an array among them."""
+        """Return the values of the tree's parts, and whether any of them is an array."""
         values = [self.value(part) for part in tree.parts]
         return values, not _SHAPED.isdisjoint(map(type, values))
 
@@ -261,6 +280,7 @@ class Evaluator:
         return result
 
     def _joined(self, tree: Syntax, lists: list[Value]) -> list[Value]:
+        """Return the lists concatenated. Warn if elementwise arithmetic may have been meant."""
         parts = [self.lists.members(part) for part in lists]
         alike = tree.kind == "sum" and len(set(map(len, parts))) == 1
         if alike or not any(part.kind in ("list", "loop") for part in tree.parts):
@@ -304,7 +324,7 @@ class Evaluator:
                 elif len(tree.data) > 1:
                     raise ProblemError("'in' cannot be part of a chain", hint="Join with 'and'.")
                 else:
-                    members = self.lists.members(self.kept_whole(part))
+                    members = self.lists.members(self.fully_defined_value(part))
                     builder.spend(3 * NODE_WORK * len(members))
                     matches = [builder.apply("eq", left, scalar(member)) for member in members]
                     found = balanced(builder.either, matches or [0])
@@ -374,11 +394,12 @@ class Evaluator:
         return Array(np.ones(count), np.array(calls, np.int32))
 
     def _call_builtin(self, name: str, callee: Syntax, parts: Sequence[Syntax]) -> Value:
-        read = self.kept_whole if name in ("len", "zip") else self.value
+        read = self.fully_defined_value if name in ("len", "zip") else self.value
         arguments: list[Value] = []
         keywords = {}
         for part in parts:
-            # To the parser, `axis=0` is a comparison. It stays one if that can be meant.
+            # The parser reads `axis=0` as a comparison. It is taken as a keyword argument here,
+            # unless the user may have meant a comparison.
             word = part.parts[0] if part.kind == "compare" and part.data == ["=="] else None
             if (
                 word
@@ -397,7 +418,7 @@ class Evaluator:
         return self._functions.call(name, arguments)
 
     def _index(self, tree: Syntax) -> Value:
-        value = self.kept_whole(tree.parts[0])
+        value = self.fully_defined_value(tree.parts[0])
         for group in brackets(tree):
             subscripts = [self._subscript(part) for part in group]
             plain = _PLAIN_SUBSCRIPTS.issuperset(map(type, subscripts))
@@ -418,15 +439,18 @@ class Evaluator:
         if tree.kind != "slice":
             return self.value(tree)
         ends = [
-            None if end.kind == "absent" else whole(self.value(end), "the end of a slice")
+            None if end.kind == "absent" else as_integer(self.value(end), "the end of a slice")
             for end in tree.parts
         ]
         if ends[2:] == [0]:
             raise ProblemError("the step of a slice cannot be 0")
         return slice(*ends)
 
-    def kept_whole(self, tree: Syntax) -> Value:
-        """A list of which only a part may be used. Python computes all of it, so all must exist."""
+    def fully_defined_value(self, tree: Syntax) -> Value:
+        """Return the value of a list of which only a part may be used.
+
+        Python would compute all members, so a point is rejected if any member is undefined there.
+        """
         value = self.value(tree)
         if tree.kind in ("list", "loop", "sum", "product"):
             self.lists.require(value)
@@ -434,14 +458,14 @@ class Evaluator:
 
 
 def placed(error: ProblemError, tree: Syntax) -> ProblemError:
-    """The error, at `tree` unless a part of it has been blamed."""
+    """Return the error with the position of `tree`, unless the error already has a position."""
     if error.position is None:
         error.position = tree.position
     return error
 
 
 def scalars(values: list[Value], tree: Syntax) -> list[Scalar]:
-    """The values of a tree's parts, each of which must be one number."""
+    """Check that the value of each of the tree's parts is a scalar, and return the values."""
     return list(map(_scalar_at, values, tree.parts))
 
 

@@ -14,9 +14,9 @@ from problems.formats.language.lists import (
     ListChoice,
     Lists,
     Value,
+    as_integer,
     is_list,
     scalar,
-    whole,
 )
 
 CONSTANTS: dict[str, float] = {
@@ -39,15 +39,17 @@ _ALIASES = {
 
 
 def standard_name(name: str) -> str:
-    """`sqrt` for `SQRT`, and `log` for `ln`."""
+    """Return the standard spelling of a function's name: `sqrt` for `SQRT`, `log` for `ln`."""
     return _ALIASES.get(name.lower(), name.lower())
 
 
 class Functions:
+    """The built-in functions of numbers and lists. `ArrayFunctions` has those of arrays."""
+
     def __init__(self, builder: Builder, lists: Lists) -> None:
         self._builder, self._lists = builder, lists
         many = math.inf
-        # Each with the fewest and the most arguments that it takes.
+        # Each entry is a function, then the fewest and the most arguments that it takes.
         self.table: dict[str, tuple[Callable[..., Value], int, float]] = {
             **{op: (partial(self._operator, op), 1, 1) for op in OF_ONE},
             **{op: (partial(self._operator, op), 2, 2) for op in OF_TWO},
@@ -71,6 +73,7 @@ class Functions:
         }
 
     def call(self, name: str, arguments: Sequence[Value]) -> Value:
+        """Check the number of arguments, and return the result of the built-in function `name`."""
         function, fewest, most = self.table[name]
         if not fewest <= len(arguments) <= most:
             wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
@@ -87,7 +90,7 @@ class Functions:
         return members
 
     def _scalars(self, values: Value, neutral: float) -> list[Scalar]:
-        """The members, with `neutral` wherever one is filtered out."""
+        """Return a list's members as scalars, with `neutral` wherever a filter excludes one."""
         if isinstance(values, Filtered):
             self._builder.spend(4 * len(values.members))
             select = self._builder.select
@@ -122,6 +125,7 @@ class Functions:
         return self._builder.reduce("mul", self._scalars(values, 1) or [1])
 
     def _extreme(self, op: str, *arguments: Value) -> Scalar:
+        """Return the min or max of the arguments. It is undefined where a filter excludes all."""
         builder = self._builder
         values = arguments[0] if len(arguments) == 1 else list(arguments)
         if not isinstance(values, Filtered):
@@ -161,7 +165,7 @@ class Functions:
         return len(self._lists.members(values))
 
     def _range(self, *arguments: Value) -> range:
-        ends = [whole(argument, "an argument of range") for argument in arguments]
+        ends = [as_integer(argument, "an argument of range") for argument in arguments]
         if ends[2:] == [0]:
             raise ProblemError("the step of a range cannot be 0")
         members, limits = range(*ends), self._builder.limits
@@ -174,11 +178,11 @@ class Functions:
         return [list(row) for row in zip(*map(self._members, arguments), strict=False)]
 
     def _enumerate(self, values: Value, start: Value = 0) -> list[Value]:
-        first = whole(start, "the start of enumerate")
+        first = as_integer(start, "the start of enumerate")
         return self._zip(range(first, first + len(self._lists.members(values))), values)
 
     def flatten(self, value: Value) -> tuple[tuple[int, ...], list[Scalar]]:
-        """The shape and the numbers of a plug-in's argument."""
+        """Return the shape of a plug-in's argument, and its numbers as a flat list."""
         shape, level = [], [value]
         while any(map(is_list, level)):
             rows = [self._members(member) for member in level if is_list(member)]

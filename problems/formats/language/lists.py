@@ -16,7 +16,7 @@ SCALARS = (Term, float, int)
 
 @dataclass(slots=True)
 class ListChoice:
-    """One of several lists of one length, chosen by variables: `table[k]` of `table[k][j]`."""
+    """A list that variables choose among lists of one length: `table[k]` in `table[k][j]`."""
 
     options: Sequence[Sequence[Value]]
     position: Term
@@ -24,7 +24,7 @@ class ListChoice:
 
 @dataclass(slots=True)
 class Filtered:
-    """A list whose members each belong to it only where a condition on variables holds."""
+    """A list in which each member is present only where its condition on variables holds."""
 
     members: list[tuple[Scalar, Value]]
 
@@ -34,6 +34,7 @@ def is_list(value: Value) -> bool:
 
 
 def scalar(value: Value) -> Scalar:
+    """Return the value if it is a single number or term. Otherwise raise `ProblemError`."""
     if isinstance(value, SCALARS):
         return value
     if isinstance(value, SHAPED):
@@ -48,7 +49,11 @@ def scalar(value: Value) -> Scalar:
     )
 
 
-def whole(value: Value, what: str) -> int:
+def as_integer(value: Value, what: str) -> int:
+    """Return the value as an int, or raise `ProblemError` if it is not a constant integer.
+
+    `what` names the value in the error message.
+    """
     number = scalar(value)
     if isinstance(number, Term):
         raise ProblemError(
@@ -61,12 +66,16 @@ def whole(value: Value, what: str) -> int:
 
 
 class Lists:
+    """The operations on lists, including indexing by a subscript that depends on variables."""
+
     def __init__(self, builder: Builder) -> None:
         self._builder = builder
-        # By the id of a list, which each entry also holds, so that the id is never reused.
+        # A cache keyed by the id of a list. Each entry also holds the list, so that the id is never
+        # reused.
         self._derived: dict[tuple[int, object], tuple[object, Any]] = {}
 
     def members(self, value: Value) -> Sequence[Value]:
+        """Return the members of a list, or the rows of an array. The length must be constant."""
         if isinstance(value, (list, range)):
             return value
         if isinstance(value, Array):
@@ -88,12 +97,15 @@ class Lists:
         )
 
     def require(self, value: Value) -> None:
-        """Make a bad point of any at which a number in this value is undefined."""
+        """Make the problem reject every point at which a number in this value is undefined."""
         for leaf in self.leaves(value):
             self._builder.require(leaf)
 
     def leaves(self, value: Value) -> Iterator[Scalar]:
-        """Every number in a value, however deep, but for those of arrays that are sure to exist."""
+        """Yield the scalars in a value at any depth.
+
+        Ranges, sparse matrices and the members of arrays that are always defined are skipped.
+        """
         stack = [value]
         seen = set()  # a list may hold one list many times
         while stack:
@@ -116,6 +128,7 @@ class Lists:
                 yield value
 
     def index(self, value: Value, subscript: Scalar) -> Value:
+        """Return `value[subscript]`, where the subscript may depend on variables."""
         if type(value) is list and type(subscript) is int and 0 <= subscript < len(value):
             return value[subscript]
         if isinstance(value, ListChoice):
@@ -123,10 +136,10 @@ class Lists:
         members = self.members(value)
         if isinstance(subscript, Term) and members:
             return self.choose(members, self._position(subscript, len(members)))
-        return members[place_in(subscript, len(members))]
+        return members[checked_index(subscript, len(members))]
 
     def select(self, condition: Scalar, yes: Value, no: Value) -> Value:
-        """`yes if condition else no`, for lists of one shape too."""
+        """Return `yes if condition else no`, for two scalars or for two lists of the same shape."""
         if not (is_list(yes) or is_list(no)):
             return self._builder.select(condition, yes, no)
         if not (is_list(yes) and is_list(no)) or len(self.members(yes)) != len(self.members(no)):
@@ -141,7 +154,7 @@ class Lists:
 
     def _index_choice(self, choice: ListChoice, subscript: Scalar) -> Value:
         options, length = choice.options, len(choice.options[0])
-        place = None if isinstance(subscript, Term) and length else place_in(subscript, length)
+        place = None if isinstance(subscript, Term) and length else checked_index(subscript, length)
         if (id(options), place) not in self._derived:
             self._builder.spend(len(options) * (length if place is None else 1))
             if place is None:
@@ -156,6 +169,7 @@ class Lists:
         return self.choose(self._derived[id(options), place][1], position)
 
     def choose(self, options: Sequence[Value], position: Term) -> Value:
+        """Return the option at `position`, a term whose value is a valid index into `options`."""
         if (id(options), "form") not in self._derived:
             self._derived[id(options), "form"] = options, self._form(options)
         form = self._derived[id(options), "form"][1]
@@ -169,7 +183,11 @@ class Lists:
         return self._bisect(options, position, 0, len(options))
 
     def _form(self, options: Sequence[Value]) -> int | list[Sequence[Value]] | None:
-        """The number of a constant table; rows of one length; or None for terms."""
+        """Return the form in which `choose` needs the options.
+
+        For finite constants, this is the number of a new lookup table. For lists, it is their
+        members, as rows of equal length. For any other options it is None.
+        """
         self._builder.spend(4 * len(options))
         if any(map(is_list, options)):
             rows = [self.members(option) for option in options if is_list(option)]
@@ -181,6 +199,7 @@ class Lists:
         return None
 
     def _bisect(self, options: Sequence[Scalar], position: Term, start: int, stop: int) -> Scalar:
+        """Return a balanced tree of selects that picks from `options[start:stop]` by position."""
         if stop - start == 1:
             return options[start]
         middle = (start + stop) // 2
@@ -191,10 +210,11 @@ class Lists:
         )
 
 
-def place_in(subscript: Scalar, length: int) -> int:
+def checked_index(subscript: Scalar, length: int) -> int:
+    """Return a constant subscript as an int, after checking it against the list's `length`."""
     if not length:
         raise ProblemError("an empty list cannot be indexed")
-    place = whole(subscript, "an index")
+    place = as_integer(subscript, "an index")
     if not -length <= place < length:
         raise ProblemError(
             f"index {place:g} is outside a list of {length}",

@@ -1,4 +1,7 @@
-"""Tokens to a syntax tree. A chain of like operators is one node, so length costs no depth."""
+"""Parses an expression into a syntax tree.
+
+A chain of operators of equal precedence is one node, so a long sum does not make a deep tree.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +20,10 @@ from problems.spelling import canonical, quoted
 
 @dataclass(slots=True)
 class Syntax:
-    """
+    """A node of the syntax tree. `position` is its offset in the expression's text.
+
+    The node's `kind` decides what `parts` and `data` hold:
+
     kind              parts                              data
     number, name                                         the value; the name
     builtin                                              the name, which had a prefix such as `np.`
@@ -42,7 +48,10 @@ class Syntax:
 
 @dataclass(slots=True)
 class Clause:
-    """`for target in source if test`; `cost` is the number of tokens that one turn evaluates."""
+    """One clause `for target in source if test` of a loop.
+
+    `cost` estimates the work of one iteration, as the number of tokens that it evaluates.
+    """
 
     target: Syntax
     source: Syntax
@@ -50,7 +59,7 @@ class Clause:
     cost: int
 
 
-# Each comparison as an operator, and whether its sides change places.
+# For each comparison symbol: its operator, and whether the two sides are swapped.
 COMPARISONS = {
     "<": ("lt", False), "<=": ("le", False), ">": ("lt", True), ">=": ("le", True),
     "==": ("eq", False), "!=": ("ne", False),
@@ -71,12 +80,12 @@ _LEVELS = {
 }
 _AFTER_OPERAND = frozenset({*_LEVELS, END, ")", "]", ",", "for", "if", "else"})
 _MODULES = frozenset({"np", "numpy", "math", "Math"})
-_FRAMES_PER_LEVEL = 25  # of Python's stack, to parse or evaluate one level of brackets
+_FRAMES_PER_LEVEL = 25  # Python stack frames to parse or evaluate one level of brackets
 _HINTS = {
     ",": "Write decimals with a point, as 1.5, and give each constraint an entry of its own.",
     "&": "Write 'and'.",
     "|": "Write 'or', or abs(...) for an absolute value.",
-    "!": "Write 'not', or != for a difference.",
+    "!": "Write 'not', or != for 'not equal'.",
     "~": "Write 'not'.",
     "?": "Write 'a if condition else b'.",
     ";": "Give each expression an entry of its own.",
@@ -89,14 +98,15 @@ _HINTS = {
 
 
 def parse(text: str, limits: Limits) -> Syntax:
+    """Return the syntax tree of an expression."""
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 1000 + _FRAMES_PER_LEVEL * limits.nesting))
     if len(text) > limits.body_bytes:
         raise limits.exceeded("body_bytes", "the expression has too many characters")
-    return _Parser(text, limits).whole()
+    return _Parser(text, limits).parse_all()
 
 
 def free_names(tree: Syntax, bound: frozenset[str] = frozenset()) -> Iterator[str]:
-    """The names whose values `tree` uses, other than those of its own loops."""
+    """Yield the names whose values `tree` uses, except for the variables of its own loops."""
     if tree.kind == "name" and tree.data not in bound:
         yield tree.data
     for clause in tree.data if tree.kind == "loop" else ():
@@ -109,7 +119,7 @@ def free_names(tree: Syntax, bound: frozenset[str] = frozenset()) -> Iterator[st
 
 
 def brackets(index: Syntax) -> Iterator[Sequence[Syntax]]:
-    """The subscripts in each pair of brackets."""
+    """Yield the subscripts in each pair of brackets of an `index` node."""
     start = 1
     for count in index.data:
         yield index.parts[start : start + count]
@@ -117,11 +127,13 @@ def brackets(index: Syntax) -> Iterator[Sequence[Syntax]]:
 
 
 def has_inner_slice(subscripts: Sequence[Syntax]) -> bool:
-    """As in x[:, j], which differs from x[:][j]."""
+    """Return whether a slice comes before the last subscript: x[:, j] differs from x[:][j]."""
     return len(subscripts) > 1 and any(part.kind == "slice" for part in subscripts[:-1])
 
 
 class _Parser:
+    """A recursive-descent parser for one expression, with precedence climbing for operators."""
+
     def __init__(self, text: str, limits: Limits) -> None:
         most = 2 * limits.nodes
         self._tokens, self._starts = tokenize(text, most + 1)
@@ -131,7 +143,7 @@ class _Parser:
         self._next = 0
         self._depth = -1
 
-    def whole(self) -> Syntax:
+    def parse_all(self) -> Syntax:
         tree = self._expression()
         if self._tokens[self._next] != END:
             raise self._unexpected("an operator")
@@ -152,10 +164,11 @@ class _Parser:
         return tree
 
     def _operators(self, loosest: int) -> Syntax:
-        """An expression whose operators bind at least as tightly as `loosest`."""
+        """Parse an expression whose operators bind at least as tightly as the level `loosest`."""
         return self._continued(self._operand(loosest), loosest)
 
     def _continued(self, tree: Syntax, loosest: int) -> Syntax:
+        """Parse the operators of level `loosest` or tighter that follow the operand `tree`."""
         tokens = self._tokens
         following = _LEVELS.get(tokens[self._next]) or self._implied_level()
         while (level := following) >= loosest:
@@ -182,7 +195,7 @@ class _Parser:
         return tree
 
     def _operand(self, loosest: int) -> Syntax:
-        """`_prefixed`, with a short cut for the bare names and numbers that most text is."""
+        """Parse an operand as `_prefixed` does, with a fast path for bare names and numbers."""
         place = self._next
         leaf = _leaf(self._tokens[place])
         if leaf is None or self._tokens[place + 1] not in _AFTER_OPERAND:
@@ -191,12 +204,12 @@ class _Parser:
         return Syntax(leaf[0], self._starts[place], (), leaf[1])
 
     def _implied_level(self) -> int:
-        """How tightly an operator that is left out binds here; 0 if none is."""
+        """Return the level of a product if a `*` is implied here, as in `2x`, and otherwise 0."""
         closes = self._tokens[self._next] in _AFTER_OPERAND
         return _PRODUCT if not closes and self._touches_number() else 0
 
     def _touches_number(self) -> bool:
-        """As the x of `2x`, or the bracket of `2(x + 1)`."""
+        """Return whether a name or `(` follows a number with no space, as in `2x` or `2(x + 1)`."""
         before, token = self._tokens[self._next - 1], self._tokens[self._next]
         return (
             _is_number(before)
@@ -205,6 +218,7 @@ class _Parser:
         )
 
     def _prefixed(self, loosest: int) -> Syntax:
+        """Parse an operand with any leading signs or `not`, and any `**` after it."""
         token, position = self._tokens[self._next], self._starts[self._next]
         if token in ("-", "+") or (token == "not" and loosest <= _NOT):
             self._next += 1
@@ -230,6 +244,7 @@ class _Parser:
         return tree
 
     def _postfixed(self) -> Syntax:
+        """Parse an atom with any call, subscripts, `.T` or superscript exponent after it."""
         tree = self._atom()
         if self._tokens[self._next] == "(" and tree.kind in ("name", "builtin"):
             tree = Syntax("call", tree.position, (tree, *self._members(")")[0]))
@@ -279,7 +294,10 @@ class _Parser:
         return Syntax("list", position, members)
 
     def _members(self, closing: str) -> tuple[list[Syntax], bool]:
-        """What stands in the brackets that open here, and whether they only enclose it."""
+        """Parse the brackets that open here.
+
+        Return their members, and whether the brackets only group one expression and make no list.
+        """
         opening = self._next
         self._next += 1
         members: list[Syntax] = []
@@ -344,6 +362,7 @@ class _Parser:
         return parts[0] if len(parts) == 1 else Syntax("list", parts[0].position, parts)
 
     def _take(self, token: str) -> bool:
+        """Consume the next token if it equals `token`, and return whether it did."""
         found = self._tokens[self._next] == token
         self._next += found
         return found
@@ -390,7 +409,7 @@ class _Parser:
 
 
 def _leaf(token: str) -> tuple[str, Any] | None:
-    """The kind and the data of a name or a finite number."""
+    """Return the `Syntax` kind and data of a name or a finite number, or None for other tokens."""
     if token.isidentifier():
         return None if token in KEYWORDS else ("name", canonical(token))
     if not _is_number(token) or math.isinf(value := float(token)):

@@ -1,6 +1,6 @@
-"""Constraints that a program has written out one by one, read as the loops that they once were.
+"""Reads many similar constraints, which a program has written out one by one, as if in a loop.
 
-Those that differ only in their numbers and names share a pattern, which is parsed once.
+Constraints that differ only in their numbers and names share a pattern, which is parsed once.
 """
 
 from __future__ import annotations
@@ -18,8 +18,9 @@ from problems.formats.language.parser import Syntax, parse
 
 Row = tuple[int, float, float]  # node, lower, upper
 
-# Splits a text into threes: what lies between, and then either a number or a name. Functions,
-# and what touches like the 2x of a product, lie between.
+# Splitting a text with this pattern gives triples: the text between two leaves, a number or None,
+# and a name or None. Function names, and a number and a name that touch as in 2x, count as text
+# between leaves.
 _LEAF = re.compile(
     r"(?<![\w.])(?:((?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+)|([A-Za-z_]\w*+))(?![\w.(])",
     re.ASCII,
@@ -30,14 +31,14 @@ _LONGEST = 100_000  # characters; a longer text is seldom like another
 
 
 def read_patterns(evaluator: Evaluator, texts: Sequence[object]) -> dict[int, Row]:
-    """The rows of those texts that can be read together, by their places."""
+    """Return the rows of the texts that can be read in batches, keyed by index in `texts`."""
     if len(texts) < FEWEST_TURNS:
         return {}
     patterns: dict[tuple[object, ...], dict[int, list[str]]] = {}
-    for place, text in enumerate(texts):
+    for index, text in enumerate(texts):
         if isinstance(text, str) and len(text) < _LONGEST and _PLAIN.fullmatch(text):
             pieces = _LEAF.split(text)
-            patterns.setdefault((*pieces[::3], *map(type, pieces[1::3])), {})[place] = pieces
+            patterns.setdefault((*pieces[::3], *map(type, pieces[1::3])), {})[index] = pieces
     rows: dict[int, Row] = {}
     for alike in patterns.values():
         if len(alike) >= _FEWEST_ALIKE:
@@ -47,6 +48,7 @@ def read_patterns(evaluator: Evaluator, texts: Sequence[object]) -> dict[int, Ro
 
 
 def _rows(evaluator: Evaluator, texts: list[list[str]]) -> list[Row]:
+    """Return one row for each of the split texts, which all share one pattern."""
     first, columns = [piece or "" for piece in texts[0]], evaluator.batch.columns
     tree, turns = parse("".join(first), evaluator.builder.limits), Turns(len(texts), {})
     columns.spend(len(texts), len(first))
@@ -55,7 +57,8 @@ def _rows(evaluator: Evaluator, texts: list[list[str]]) -> list[Row]:
     for start, words in zip(starts, zip(*texts, strict=True), strict=False):
         if words.count(words[0]) == len(words):
             continue
-        # A leaf that varies becomes the name of a loop's variable, which no user can write.
+        # A leaf that differs between the texts becomes a loop variable. Its name consists of
+        # digits, so it cannot clash with a name of the user's.
         insist(start in leaves)
         leaf, name = leaves[start], str(start)
         if leaf.kind == "number":
@@ -70,7 +73,7 @@ def _rows(evaluator: Evaluator, texts: list[list[str]]) -> list[Row]:
 
 
 def _leaves(tree: Syntax) -> dict[int, Syntax]:
-    """Its numbers, and its names but those of functions, by position."""
+    """Return the tree's numbers and names, except function names, keyed by position in the text."""
     leaves, waiting = {}, [tree]
     while waiting:
         tree = waiting.pop()

@@ -1,6 +1,6 @@
-"""What a document says beside its problem: definitions, and both sides of each comparison.
+"""Records a document's definitions, and both sides of each comparison as they were written.
 
-A search has no use for them, so they are kept only by a reading that is to explain a point.
+A search does not need them, so they are recorded only when a document is read to explain a point.
 """
 
 from __future__ import annotations
@@ -16,28 +16,34 @@ from problems.formats.language.array import Array
 
 
 class _Comparison(NamedTuple):
-    row: int  # the first of as many as the sides have members
+    """The two sides of a comparison, and the rows that were made from it."""
+
+    row: int  # the first row; there is one row for each member of the sides
     left: Array
     right: Array
     sign: float  # as in `Sides`
 
 
 class Sides(NamedTuple):
+    """The values of the left and the right side of each row at one point."""
+
     left: Floats
     right: Floats
     sign: Floats  # by how much a row's bound moves when 1 is added to its right side
 
 
 class SourceMap:
+    """The definitions and comparisons of a document, as nodes of its expression graph."""
+
     def __init__(self) -> None:
-        self.graph: Graph | None = None  # with the nodes that the problem has no use for
+        self.graph: Graph | None = None  # includes the nodes that the problem itself does not use
         self.definitions: dict[str, Any] = {}
         self._comparisons: list[_Comparison] = []
 
     def compare(
         self, row: int, symbol: str, *sides: Array | Term | float, in_branch: bool = False
     ) -> None:
-        """Note the two sides of a comparison as they were written."""
+        """Record the two sides of a comparison as they were written. Its rows start at `row`."""
         left, right = map(_as_array, sides)
         exchanged = symbol in (">", ">=")
         if in_branch and symbol != "==":  # its row is always "lesser side - greater side <= 0"
@@ -47,7 +53,11 @@ class SourceMap:
         self._comparisons.append(_Comparison(row, left, right, -1.0 if opposed else 1.0))
 
     def sides(self, nodes: Floats, values: Floats, lower: Floats, upper: Floats) -> Sides:
-        """A row that is no comparison of two sides has its value, and the nearer of its bounds."""
+        """Return both sides of each row, given the values of all `nodes` and the rows' `values`.
+
+        For a row that is not a comparison of two sides, the left side is the row's value and the
+        right side is its nearer bound.
+        """
         nearer = np.where(abs(values - lower) <= abs(values - upper), lower, upper)
         sides = Sides(values.copy(), nearer, np.ones(len(values)))
         for row, left, right, sign in self._comparisons:
@@ -59,6 +69,7 @@ class SourceMap:
         return sides
 
     def defined(self, nodes: Floats) -> dict[str, Any]:
+        """Return the value of each definition by name, given the values of all `nodes`."""
         return {name: _plain(value, nodes) for name, value in self.definitions.items()}
 
 
@@ -73,7 +84,10 @@ def _numbers(array: Array, nodes: Floats) -> Floats:
 
 
 def _plain(value: Any, nodes: Floats) -> Any:
-    """None stands for what is undefined, and for a list whose members depend on the point."""
+    """Return a value as plain numbers and lists, given the values of all `nodes`.
+
+    None stands for an undefined number, and for a list whose members are chosen by variables.
+    """
     if isinstance(value, list | range):
         return [_plain(member, nodes) for member in value]
     if isinstance(value, Array):

@@ -12,16 +12,19 @@ from problems.errors import ProblemError
 from problems.expressions.graph import Places
 from problems.formats.language.arithmetic import Arithmetic
 from problems.formats.language.array import Array, Shape
-from problems.formats.language.lists import Lists, Value, place_in
+from problems.formats.language.lists import Lists, Value, checked_index
 
 
 class Subscripts:
+    """The indexing of arrays, with a cache of the arrays that variables have indexed."""
+
     def __init__(self, arithmetic: Arithmetic, lists: Lists) -> None:
         self._arithmetic, self._lists = arithmetic, lists
-        self._flat: dict[int, tuple[Array, Any]] = {}  # by id: its tables, or its terms
+        # Keyed by an array's id. Each entry holds the array, and its lookup tables or its terms.
+        self._flat: dict[int, tuple[Array, Any]] = {}
 
     def index(self, array: Array, subscripts: Sequence[Value | slice | None]) -> Value:
-        """None adds an axis."""
+        """Return `array[subscripts]`. A subscript of None adds an axis."""
         places = [place for place, subscript in enumerate(subscripts) if subscript is not None]
         if len(places) > len(array.shape):
             raise ProblemError(
@@ -32,7 +35,7 @@ class Subscripts:
         for axis, place in enumerate(places):
             length = array.shape[axis]
             if isinstance(key[place], int | float):
-                key[place] = place_in(subscripts[place], length)  # type: ignore[arg-type]
+                key[place] = checked_index(subscripts[place], length)  # type: ignore[arg-type]
             elif not isinstance(key[place], slice):
                 given = self._arithmetic.array(key[place])
                 if given.truths and given.shape == array.shape[axis : axis + len(given.shape)]:
@@ -43,14 +46,14 @@ class Subscripts:
                     )
                 if given.nodes is not None and given.size:
                     varying[axis], given = given, Array(np.zeros(given.shape, int))
-                key[place] = _places(given.numbers, length)
-        self._arithmetic.spend(self._most_shape(array.shape, key, places))
+                key[place] = _checked_indices(given.numbers, length)
+        self._arithmetic.spend(self._result_lengths(array.shape, key, places))
         if not varying:
             return array.rearranged(lambda members: members[tuple(key)]).value()
         return self._looked_up(array, key, places, varying).value()
 
-    def _most_shape(self, shape: Shape, key: list[Any], places: list[int]) -> Shape:
-        """The lengths of the result's axes, in any order."""
+    def _result_lengths(self, shape: Shape, key: list[Any], places: list[int]) -> Shape:
+        """Return the lengths of the result's axes, in no particular order."""
         lists = [Array(part) for part in key if isinstance(part, np.ndarray)]
         picked = self._arithmetic.broadcast(lists)[0].shape if lists else ()
         parts = zip((key[place] for place in places), shape, strict=False)
@@ -60,7 +63,10 @@ class Subscripts:
     def _looked_up(
         self, array: Array, key: list[Any], places: list[int], varying: dict[int, Array]
     ) -> Array:
-        """Each member is found by its place in the flattened array."""
+        """Return `array[key]`, where the subscripts of the axes in `varying` depend on variables.
+
+        Each member is looked up by its position in the flattened array.
+        """
         graph, shape = self._arithmetic.builder.graph, array.shape
         strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         fixed = np.asarray(sum(_along(shape, a, key) * stride for a, stride in enumerate(strides)))
@@ -82,6 +88,7 @@ class Subscripts:
         return self._members_at(array, positions).reshaped(*fixed.shape)
 
     def _members_at(self, array: Array, positions: Places) -> Array:
+        """Return the members of the flattened array at `positions`, which are graph nodes."""
         if id(array) not in self._flat:
             self._arithmetic.spend(array.shape)
             flat = self._tables(array.numbers.ravel()) if array.nodes is None else array.scalars()
@@ -99,7 +106,7 @@ class Subscripts:
         return members
 
     def _tables(self, numbers: Any) -> tuple[int, dict[float, int]]:
-        """Return a table of the finite numbers, and one that marks the places of each infinity."""
+        """Return a table of the finite numbers, and for each infinity a table that marks it."""
         table = self._arithmetic.builder.graph.table
         infinities = np.unique(numbers[np.isinf(numbers)]).tolist()
         marks = {infinity: table((numbers == infinity).tolist()) for infinity in infinities}
@@ -107,14 +114,15 @@ class Subscripts:
 
 
 def _along(shape: Shape, axis: int, key: list[Any]) -> Any:
-    """Where on this axis each member that the key picks lies."""
+    """Return the index along `axis` of each member that `key` picks from an array of `shape`."""
     counts = np.arange(shape[axis]).reshape(-1, *[1] * (len(shape) - axis - 1))
     return np.broadcast_to(counts, shape)[tuple(key)]
 
 
-def _places(numbers: Any, length: int) -> Places:
+def _checked_indices(numbers: Any, length: int) -> Places:
+    """Return constant subscripts as integers, after checking them against the axis's `length`."""
     with np.errstate(invalid="ignore"):
         wrong = (numbers < -length) | (numbers >= length) | (numbers % 1 != 0)
     if wrong.any():
-        place_in(numbers[wrong].flat[0].item(), length)
+        checked_index(numbers[wrong].flat[0].item(), length)
     return numbers.astype(np.int64)

@@ -1,4 +1,4 @@
-"""Cuts an expression into tokens, and gives each operator its one spelling."""
+"""Splits an expression into tokens, and gives each operator its standard spelling."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import re
 KEYWORDS = frozenset({"if", "else", "for", "in", "and", "or", "not"})
 END = ""
 
-# One character for one, so that a position in the result is a position in the user's text.
+# Each look-alike character maps to exactly one plain character, so that a position in the result is
+# also a position in the user's text.
 _LOOKALIKES = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
     ord(character): ord(plain)
     for plain, characters in {
@@ -39,12 +40,12 @@ _IGNORED = re.compile(r"#[^\n]*|\\(?=\r?\n)")  # comments, and marks of a contin
 
 
 def tokenize(text: str, most: int) -> tuple[list[str], list[int]]:
-    """Up to `most` tokens, closed by END, and where each starts."""
+    """Return up to `most` tokens followed by END, and the offset at which each token starts."""
     if not text.isascii():
         text = text.translate(_LOOKALIKES)
     if "#" in text or "\\" in text:
         text = _IGNORED.sub(lambda match: " " * len(match[0]), text)
-    pieces = _TOKEN.split(text, most)  # gaps and tokens in turn, with no Python step for each
+    pieces = _TOKEN.split(text, most)  # gaps and tokens alternate; no Python loop is needed
     written = pieces[1::2]
     starts = itertools.islice(itertools.accumulate(map(len, pieces)), 0, None, 2)
     return [*map(_SPELLINGS.get, written, written), END], list(starts)

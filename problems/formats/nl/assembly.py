@@ -1,4 +1,7 @@
-"""The kernel that builds the expressions of a .nl file, as `Builder` would, but for rare ones."""
+"""The kernel that builds the expression graph of a .nl file, with the same results as `Builder`.
+
+An expression with a rare operator, a function call or an infinite number is left to `Builder`.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +29,9 @@ from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, routine,
 from problems.jit.structs import Struct
 from problems.limits import Limits
 
-NUMBER, RARE = -1, -2  # in place of a node: a constant, and what is left to `Builder`
+# Two markers that stand in place of a node. NUMBER marks a constant, and RARE marks a body that is
+# left to `Builder`.
+NUMBER, RARE = -1, -2
 
 _ADD, _SUBTRACT, _MULTIPLY, _NEGATE, _ADD_ALL = 0, 1, 2, 16, 54
 _OPCODES = range(max(OPCODES) + 1)
@@ -36,9 +41,11 @@ _OPERATOR, _VARIABLE, _NUMBER = b"ovn"
 
 
 class Bodies(NamedTuple):
-    """Each is an expression plus linear terms, given as two ranges of items; either may be empty.
+    """The item ranges of the bodies: the defined variables, the constraints and the objective.
 
-    In them, the variable `variables + k` stands for body k, which must come earlier.
+    Each body is an expression (a range of tokens) plus linear terms (a range of pairs). Either
+    range may be empty. In these items, the variable `variables + k` stands for body k, which must
+    come earlier.
     """
 
     first_token: Places
@@ -48,12 +55,15 @@ class Bodies(NamedTuple):
 
 
 class _Assembly(Struct):
+    """The kernel's state: the graph being built, the file's items, and a stack of values."""
+
     arena: Arena
     kind: Bytes
     index: Int32s
     value: Floats
     variables: int
-    # A stack of values, on top of that of each body. One is `number`, or `number * node`.
+    # The stack starts with the value of each finished body, and the current body's operands lie on
+    # top. Each value is `number * node`, or `number` alone where the node is NUMBER.
     node: Int32s
     number: Floats
     depth: int
@@ -62,7 +72,11 @@ class _Assembly(Struct):
 def assemble(
     items: Items, bodies: Bodies, variables: int, defined: int, limits: Limits
 ) -> tuple[Graph, Int32s, Floats]:
-    """The graph, and each body's node and weight. Past the first `defined`, a body is a node."""
+    """Build the graph of all bodies. Return the graph, and each body's node and weight.
+
+    The first `defined` bodies may be constants or have any weight. Each later body is a node of
+    weight 1. A body that the kernel cannot build has the node RARE.
+    """
     ranges = [np.asarray(column, np.int32) for column in bodies]
     lengths, count = ranges[1] - ranges[0] + ranges[3] - ranges[2], len(ranges[0])
     depth = count + lengths.max() + 1
@@ -83,138 +97,170 @@ def assemble(
 
 @kernel
 def _assemble(
-    a: _Assembly, defined: int, tokens: Int32s, token_ends: Int32s, pairs: Int32s, pair_ends: Int32s
+    state: _Assembly,
+    defined: int,
+    tokens: Int32s,
+    token_ends: Int32s,
+    pairs: Int32s,
+    pair_ends: Int32s,
 ) -> None:
-    """Items are taken last first, so an operator finds its operands on the stack, first on top."""
+    """Build each body, and leave its value in the stack slot of the same index.
+
+    Items are read in reverse order. So an operator finds its operands on the stack, with the first
+    operand on top.
+    """
     for body in range(len(tokens)):
-        a.depth, common = body, True
+        state.depth, common = body, True
         for item in range(pair_ends[body] - 1, pairs[body] - 1, -1):
             # A zero coefficient only marks where the expression has a derivative.
-            if common and a.value[item] != 0:
-                common = _load(a, signed(a.index[item]))
+            if common and state.value[item] != 0:
+                common = _load(state, signed(state.index[item]))
                 if common:
-                    _scale(a, a.depth - 1, a.value[item])
+                    _scale(state, state.depth - 1, state.value[item])
         for item in range(token_ends[body] - 1, tokens[body] - 1, -1):
-            common = common and _take(a, item)
+            common = common and _take(state, item)
         if common:
-            _add(a, a.depth - body)
+            _add(state, state.depth - body)
         if not common:
-            a.node[body] = RARE
+            state.node[body] = RARE
         elif body >= defined:
-            _node(a, body)
-        if a.arena.full:
+            _node(state, body)
+        if state.arena.full:
             return
 
 
 @inline
-def _take(a: _Assembly, item: int) -> bool:
-    kind, opcode, top = a.kind[item], signed(a.index[item]), a.depth - 1
+def _take(state: _Assembly, item: int) -> bool:
+    """Apply one item to the stack. Return False if the body must be left to `Builder`."""
+    kind, opcode, top = state.kind[item], signed(state.index[item]), state.depth - 1
     if kind == _VARIABLE:
-        return _load(a, opcode)
+        return _load(state, opcode)
     if kind == _NUMBER:
-        a.node[a.depth], a.number[a.depth] = NUMBER, a.value[item]
-        a.depth += 1
-        return math.isfinite(a.value[item])
+        state.node[state.depth], state.number[state.depth] = NUMBER, state.value[item]
+        state.depth += 1
+        return math.isfinite(state.value[item])
     if kind != _OPERATOR:
         return False
-    arity = int(a.value[item])
+    arity = int(state.value[item])
     if opcode in (_NEGATE, _SUBTRACT):
-        a.number[top + 1 - arity] *= -1
+        state.number[top + 1 - arity] *= -1
     if opcode in (_ADD, _SUBTRACT, _ADD_ALL):
-        _add(a, arity)
+        _add(state, arity)
     elif opcode == _MULTIPLY:
-        _multiply(a, top - 1)
+        _multiply(state, top - 1)
     elif _CODES[opcode] >= 0:
         first, last = (top - 1, top) if _EXCHANGED[opcode] else (top, top + 1 - arity)
-        _apply(a, _CODES[opcode], first, last)
+        _apply(state, _CODES[opcode], first, last)
     else:
         return opcode == _NEGATE
     return True
 
 
 @routine
-def _load(a: _Assembly, variable: int) -> bool:
-    body, top = variable - a.variables, a.depth
-    a.node[top], a.number[top] = (a.node[body], a.number[body]) if body >= 0 else (variable, 1.0)
-    a.depth += 1
-    return bool(a.node[top] != RARE)
+def _load(state: _Assembly, variable: int) -> bool:
+    """Push a variable, or the value of an earlier body. Return False if that body is RARE."""
+    body, top = variable - state.variables, state.depth
+    state.node[top], state.number[top] = (
+        (state.node[body], state.number[body]) if body >= 0 else (variable, 1.0)
+    )
+    state.depth += 1
+    return bool(state.node[top] != RARE)
 
 
 @routine
-def _node(a: _Assembly, place: int) -> int:
-    """Make a value of the stack a node of weight 1."""
-    if a.node[place] == NUMBER:
-        a.node[place] = constant(a.arena, a.number[place])
-    elif a.number[place] != 1:
-        push(a.arena, signed(a.node[place]), a.number[place])
-        a.node[place] = close(a.arena, SUM, 0.0)
-    a.number[place] = 1.0
-    return signed(a.node[place])
+def _node(state: _Assembly, slot: int) -> int:
+    """Turn the stack value in `slot` into a node of weight 1, and return the node."""
+    if state.node[slot] == NUMBER:
+        state.node[slot] = constant(state.arena, state.number[slot])
+    elif state.number[slot] != 1:
+        push(state.arena, signed(state.node[slot]), state.number[slot])
+        state.node[slot] = close(state.arena, SUM, 0.0)
+    state.number[slot] = 1.0
+    return signed(state.node[slot])
 
 
 @routine
-def _add(a: _Assembly, count: int) -> None:
-    bottom, total, terms, last = a.depth - count, 0.0, 0, 0
-    for place in range(a.depth - 1, bottom - 1, -1):
-        if a.node[place] == NUMBER:
-            total += a.number[place]
+def _add(state: _Assembly, count: int) -> None:
+    """Replace the top `count` values of the stack with their sum."""
+    bottom, total, terms, last = state.depth - count, 0.0, 0, 0
+    for slot in range(state.depth - 1, bottom - 1, -1):
+        if state.node[slot] == NUMBER:
+            total += state.number[slot]
         else:
-            terms, last = terms + 1, place
+            terms, last = terms + 1, slot
     if not terms:
-        a.node[bottom], a.number[bottom] = NUMBER, total if math.isfinite(total) else math.nan
+        state.node[bottom], state.number[bottom] = (
+            NUMBER,
+            total if math.isfinite(total) else math.nan,
+        )
     else:
-        for place in range(bottom, a.depth):
-            if a.node[place] == NUMBER and a.number[place] != 0:
-                _node(a, place)
+        for slot in range(bottom, state.depth):
+            if state.node[slot] == NUMBER and state.number[slot] != 0:
+                _node(state, slot)
                 terms += 1
         if terms == 1:
-            a.node[bottom], a.number[bottom] = a.node[last], a.number[last]
+            state.node[bottom], state.number[bottom] = state.node[last], state.number[last]
         else:
-            for place in range(a.depth - 1, bottom - 1, -1):
-                if a.node[place] != NUMBER:
-                    push(a.arena, signed(a.node[place]), a.number[place])
-            a.node[bottom], a.number[bottom] = close(a.arena, SUM, 0.0), 1.0
-    a.depth = bottom + 1
+            for slot in range(state.depth - 1, bottom - 1, -1):
+                if state.node[slot] != NUMBER:
+                    push(state.arena, signed(state.node[slot]), state.number[slot])
+            state.node[bottom], state.number[bottom] = close(state.arena, SUM, 0.0), 1.0
+    state.depth = bottom + 1
 
 
 @routine
-def _scale(a: _Assembly, place: int, factor: float) -> None:
-    if a.node[place] == NUMBER or factor != factor:
-        product = a.number[place] * factor
-        a.node[place], a.number[place] = NUMBER, product if math.isfinite(product) else math.nan
+def _scale(state: _Assembly, slot: int, factor: float) -> None:
+    """Multiply the stack value in `slot` by a constant."""
+    if state.node[slot] == NUMBER or factor != factor:
+        product = state.number[slot] * factor
+        state.node[slot], state.number[slot] = (
+            NUMBER,
+            product if math.isfinite(product) else math.nan,
+        )
         return
-    if abs(a.number[place]) != 1 and abs(factor) != 1:  # or two roundings would become one
-        _node(a, place)
-    a.number[place] *= factor
+    # Merging the two factors would round differently from multiplying by each in turn.
+    if abs(state.number[slot]) != 1 and abs(factor) != 1:
+        _node(state, slot)
+    state.number[slot] *= factor
 
 
 @inline
-def _multiply(a: _Assembly, low: int) -> None:
-    high = a.depth = low + 1
-    if a.node[low] == NUMBER:
-        factor, a.node[low], a.number[low] = a.number[low], a.node[high], a.number[high]
-        _scale(a, low, factor)
-    elif a.node[high] == NUMBER:
-        _scale(a, low, a.number[high])
+def _multiply(state: _Assembly, low: int) -> None:
+    """Replace the top two values of the stack, in slots `low` and `low + 1`, with their product."""
+    high = state.depth = low + 1
+    if state.node[low] == NUMBER:
+        factor, state.node[low], state.number[low] = (
+            state.number[low],
+            state.node[high],
+            state.number[high],
+        )
+        _scale(state, low, factor)
+    elif state.node[high] == NUMBER:
+        _scale(state, low, state.number[high])
     else:
-        left = signed(a.node[high]) if abs(a.number[high]) == 1 else _node(a, high)
-        right = signed(a.node[low]) if abs(a.number[low]) == 1 else _node(a, low)
-        a.node[low] = binary(a.arena, signed(MUL), min(left, right), max(left, right))
-        a.number[low] *= a.number[high]
+        left = signed(state.node[high]) if abs(state.number[high]) == 1 else _node(state, high)
+        right = signed(state.node[low]) if abs(state.number[low]) == 1 else _node(state, low)
+        state.node[low] = binary(state.arena, signed(MUL), min(left, right), max(left, right))
+        state.number[low] *= state.number[high]
 
 
 @inline
-def _apply(a: _Assembly, code: int, first: int, last: int) -> None:
-    """Of the operands in these places, which are the same for an operator of one."""
+def _apply(state: _Assembly, code: int, first: int, last: int) -> None:
+    """Replace the operands in slots `first` and `last` with the result of the operator `code`.
+
+    For a unary operator, the two slots are the same.
+    """
     node, number = NUMBER, 1.0
-    if a.node[first] == NUMBER and a.node[last] == NUMBER:
-        known = a.number[first] == a.number[first] and a.number[last] == a.number[last]
-        number = folded(code, a.number[first], a.number[last]) if known else math.nan
+    if state.node[first] == NUMBER and state.node[last] == NUMBER:
+        known = (
+            state.number[first] == state.number[first] and state.number[last] == state.number[last]
+        )
+        number = folded(code, state.number[first], state.number[last]) if known else math.nan
     elif first == last:
-        node = unary(a.arena, code, _node(a, first))
-    elif code == POW and a.node[last] == NUMBER and is_small_power(a.number[last]):
-        node = small_power(a.arena, _node(a, first), a.number[last])
+        node = unary(state.arena, code, _node(state, first))
+    elif code == POW and state.node[last] == NUMBER and is_small_power(state.number[last]):
+        node = small_power(state.arena, _node(state, first), state.number[last])
     else:
-        node = binary(a.arena, code, _node(a, first), _node(a, last))
-    a.depth = min(first, last) + 1
-    a.node[a.depth - 1], a.number[a.depth - 1] = node, number
+        node = binary(state.arena, code, _node(state, first), _node(state, last))
+    state.depth = min(first, last) + 1
+    state.node[state.depth - 1], state.number[state.depth - 1] = node, number

@@ -1,4 +1,4 @@
-"""Special ordered sets and complementarity, as ordinary rows."""
+"""Rewrites special ordered sets and complementarity conditions as ordinary rows."""
 
 from __future__ import annotations
 
@@ -14,11 +14,16 @@ from problems.expressions.graph import Floats, Places
 from problems.expressions.terms import Builder, Term
 from problems.model import Singles
 
-_LARGEST_FACTOR = 1e6  # of a binary: beyond it, a product is the better formulation
+# The largest big-M coefficient of a binary. With larger bounds, a product is the better
+# formulation.
+_LARGEST_FACTOR = 1e6
 
 
 class OrderedSet(NamedTuple):
-    """At most `width` members are not zero, and those are neighbours (Beale and Tomlin 1970)."""
+    """A special ordered set (Beale and Tomlin 1970).
+
+    At most `width` members are nonzero, and the nonzero members are adjacent.
+    """
 
     name: str
     members: Places  # in their order
@@ -26,23 +31,28 @@ class OrderedSet(NamedTuple):
 
     @property
     def switches(self) -> int:
-        """Its binaries: one for each place that the members which are not zero can have."""
+        """The number of binaries needed: one for each window of `width` adjacent members."""
         return len(self.members) - self.width + 1
 
 
 def switch_names(sets: Sequence[OrderedSet]) -> list[str]:
-    return [f"{own.name}.at[{place}]" for own in sets for place in range(own.switches)]
+    """Return the names of the binary variables that the sets need."""
+    return [f"{sos.name}.at[{index}]" for sos in sets for index in range(sos.switches)]
 
 
 def add_sets(builder: Builder, sets: Sequence[OrderedSet], first_switch: int) -> None:
+    """Add the rows that enforce the sets. Their binary variables start at index `first_switch`.
+
+    Exactly one binary of each set is 1, and the members outside its window must be zero.
+    """
     rows, bounds = RowBuilder(builder), _implied_bounds(builder)
-    for own in sets:
-        switches = [Term(first_switch + place) for place in range(own.switches)]
-        first_switch += own.switches
-        rows.between(own.name, 1, builder.add(switches), 1)
-        for place, member in enumerate(own.members.tolist()):
-            name, x = f"{own.name}.{builder.variables.names[member]}", Term(member)
-            on = builder.add(switches[max(place + 1 - own.width, 0) : place + 1])
+    for sos in sets:
+        switches = [Term(first_switch + index) for index in range(sos.switches)]
+        first_switch += sos.switches
+        rows.between(sos.name, 1, builder.add(switches), 1)
+        for index, member in enumerate(sos.members.tolist()):
+            name, x = f"{sos.name}.{builder.variables.names[member]}", Term(member)
+            on = builder.add(switches[max(index + 1 - sos.width, 0) : index + 1])
             lower, upper = bounds[:, member].tolist()
             if max(-lower, upper) > _LARGEST_FACTOR:
                 rows.between(name, 0, builder.multiply(x, builder.subtract(1, on)), 0)
@@ -56,8 +66,12 @@ def add_sets(builder: Builder, sets: Sequence[OrderedSet], first_switch: int) ->
 
 
 def _implied_bounds(builder: Builder) -> Floats:
-    """The weights of a piecewise linear function have no upper bounds but their sum."""
-    from problems.presolve.bounds import Conflict, tighten  # which load numba
+    """Return the lower and upper bounds of the variables, tightened by the rows added so far.
+
+    The weights of a piecewise-linear function need this, because only the row for their sum bounds
+    them from above.
+    """
+    from problems.presolve.bounds import Conflict, tighten  # imported late: they load numba
     from problems.presolve.reduce import standard
 
     model = standard(builder.finish("", Singles(()), 0, False))
@@ -67,9 +81,10 @@ def _implied_bounds(builder: Builder) -> Floats:
 
 
 class Complements(NamedTuple):
-    """Rows that may be positive only where their variable is at `lower`, and negative at `upper`.
+    """Complementarity conditions, each of which pairs a row with a variable.
 
-    An infinite bound is never reached, so the row cannot have that sign.
+    The row may be positive only where its variable is at `lower`, and negative only where it is at
+    `upper`. An infinite bound is never reached, so the row cannot have that sign.
     """
 
     rows: Places
@@ -82,10 +97,10 @@ class Complements(NamedTuple):
     def of(
         cls, rows: Places, variables: Places, kinds: Places, lower: Floats, upper: Floats
     ) -> Complements:
-        """Return them from the lines `5 k i`, and the bounds of all variables as written.
+        """Return the conditions of the .nl lines `5 k i`, given the bounds of all variables.
 
         The bits of k say which bounds take part: 1 for the lower, and 2 for the upper. Any other
-        bound of the variable only limits it.
+        bound of the variable only limits the variable.
         """
         lower = np.where(kinds & 1, lower[variables], -math.inf)
         upper = np.where(kinds & 2, upper[variables], math.inf)
@@ -100,7 +115,11 @@ class Complements(NamedTuple):
 def add_complements(
     builder: Builder, complements: Complements, names: Sequence[str], nodes: Places
 ) -> None:
-    """Add a row for each finite bound: the variable is there, or its row lacks that sign."""
+    """Add a row for each finite bound in the complementarity conditions.
+
+    For a lower bound, the row is `min(x - lower, body) <= 0`: either the variable is at the bound,
+    or the body is not positive. The row for an upper bound has the opposite signs.
+    """
     for row, variable, lower, upper, kind in zip(*(c.tolist() for c in complements), strict=True):
         body = Term(int(nodes[row]))
         if kind == 0 and body.node < len(builder.variables):

@@ -1,4 +1,4 @@
-"""The ten text lines that open every .nl file."""
+"""Reads the header: the ten text lines that open every .nl file."""
 
 from __future__ import annotations
 
@@ -19,11 +19,13 @@ _BYTE_ORDERS = {0: sys.byteorder, 1: "little", 2: "big"}
 
 @dataclass(frozen=True)
 class Header:
+    """The format, the options and the counts that the header of a .nl file states."""
+
     binary: bool
     options: tuple[int, ...]  # a .sol file repeats these, and `vbtol`
     vbtol: float | None
     variables: int
-    constraints: int  # algebraic ones, which is what a .sol file counts
+    constraints: int  # algebraic constraints only, as a .sol file counts them
     objectives: int
     logical_constraints: int
     jacobian_entries: int
@@ -31,7 +33,7 @@ class Header:
     binaries: range
     integers: tuple[range, ...]
     big_endian: bool
-    size: int  # in bytes
+    size: int  # the length of the header, in bytes
 
 
 def unsupported(feature: str, hint: str) -> ProblemError:
@@ -43,7 +45,7 @@ def read_header(nl: str | bytes) -> Header:
 
 
 def open_nl(nl: str | bytes) -> tuple[Header, bytes]:
-    """The header, and the bytes of the whole file."""
+    """Return the parsed header and the bytes of the whole file."""
     data = nl.encode(errors="replace") if isinstance(nl, str) else nl
     data = data.removeprefix(codecs.BOM_UTF8)
     text = _Lines(data)
@@ -58,7 +60,7 @@ def open_nl(nl: str | bytes) -> tuple[Header, bytes]:
         )
     if form == "b" and isinstance(nl, str):
         hint = 'Upload the file, or send it in base64 with "encoding": "base64".'
-        raise ProblemError("a binary .nl file cannot travel as text", "nl", hint=hint)
+        raise ProblemError("a binary .nl file cannot be sent as text", "nl", hint=hint)
     count = text.integer() if text.remaining else 0
     if not 0 <= count <= 9:
         raise text.error(f"a header has 0 to 9 options, not {count}")
@@ -67,7 +69,7 @@ def open_nl(nl: str | bytes) -> tuple[Header, bytes]:
     sizes, _, _, mixed, extras, discrete, entries, _, _ = (
         _counts(text, fewest) for fewest in _FEWEST_FIELDS
     )
-    binaries, integers = _discrete_places(sizes[0], mixed, discrete, text)
+    binaries, integers = _discrete_ranges(sizes[0], mixed, discrete, text)
     if form == "b" and extras[2] not in _BYTE_ORDERS:
         raise text.error(f"arithmetic kind {extras[2]} is not supported", "Write it as text.")
     header = Header(
@@ -79,10 +81,12 @@ def open_nl(nl: str | bytes) -> tuple[Header, bytes]:
 
 
 class _Lines:
+    """A cursor that reads the header field by field, skipping comments and blank lines."""
+
     def __init__(self, data: bytes) -> None:
         self._file = io.BytesIO(data)
         self._line = 0
-        self._fields: list[bytes] = []  # what is left of this line, last first
+        self._fields: list[bytes] = []  # the unread fields of this line, in reverse order
 
     @property
     def offset(self) -> int:
@@ -90,10 +94,11 @@ class _Lines:
 
     @property
     def remaining(self) -> int:
-        """The fields of this line that have not been read."""
+        """The number of fields on this line that have not been read."""
         return len(self._fields)
 
     def advance(self) -> bool:
+        """Move to the next line that has a field. Return False at the end of the file."""
         for line in self._file:
             self._line += 1
             if fields := line.partition(b"#")[0].split(maxsplit=20):
@@ -134,6 +139,7 @@ class _Lines:
 
 
 def _counts(text: _Lines, fewest: int) -> list[int]:
+    """Return the counts on the next line, of which there must be `fewest`, padded to six."""
     if not text.advance() or text.remaining < fewest:
         raise text.error("the header is incomplete")
     counts = [text.integer() for _ in range(min(text.remaining, 6))]
@@ -142,16 +148,20 @@ def _counts(text: _Lines, fewest: int) -> list[int]:
     return counts + [0] * (6 - len(counts))
 
 
-def _discrete_places(
+def _discrete_ranges(
     total: int, nonlinear: list[int], discrete: list[int], text: _Lines
 ) -> tuple[range, tuple[range, ...]]:
-    """Only its place marks a variable as an integer: each block of variables ends with its own."""
+    """Return the index range of the linear binaries, and the ranges of the other integers.
+
+    A .nl file marks a variable as an integer only by its index. The variables come in blocks, and
+    each block ends with its integer variables.
+    """
     in_constraints, in_objectives, in_both = nonlinear[:3]
     binary, integer = discrete[:2]
     # `in_objectives` is where its block ends, not that block's size.
     ends = (in_both, in_constraints, max(in_constraints, in_objectives), total - integer, total)
     counts = (*discrete[2:5], binary, integer)
-    places = [range(end - count, end) for end, count in zip(ends, counts, strict=True)]
-    if any(block.start < start for block, start in zip(places, (0, *ends), strict=False)):
+    ranges = [range(end - count, end) for end, count in zip(ends, counts, strict=True)]
+    if any(block.start < start for block, start in zip(ranges, (0, *ends), strict=False)):
         raise text.error("the header's counts of variables contradict each other")
-    return places[3], (*places[:3], places[4])
+    return ranges[3], (*ranges[:3], ranges[4])

@@ -1,4 +1,4 @@
-"""The body of a .nl file as arrays of items, with the errors that its syntax can have."""
+"""Turns the body of a .nl file into arrays of items, and reports its syntax errors."""
 
 from __future__ import annotations
 
@@ -15,11 +15,16 @@ from problems.formats.nl.scanner import Fault, Scanner, scan
 from problems.spelling import quoted
 
 _NAN = re.compile(rb"(?i)[-+]?nan(\(\w*\))?")  # Microsoft's C library writes -nan(ind)
-_HINTS = "xds"  # primal starts, dual starts and suffixes, in which NaN stands for a missing value
+# The item kinds of primal starts, dual starts and suffixes. In them, NaN stands for a missing
+# value.
+_HINTS = "xds"
 
 
 class Items:
-    """Each item has a `kind`, an `index` and a `value`: see `scanner`."""
+    """The items of a .nl file's body, held in the arrays `kind`, `index` and `value`.
+
+    The docstring of the module `scanner` says what these hold for each kind of item.
+    """
 
     def __init__(self, header: Header, data: bytes) -> None:
         self._header, self._data = header, data
@@ -36,36 +41,43 @@ class Items:
             raise self.error(item, "expected a number, found NaN", hint)
 
     def are(self, letters: str) -> Flags:
+        """Return, for each item, whether its kind is one of `letters`."""
         flags = self.kind == ord(letters[0])
         for letter in letters[1:]:
             flags |= self.kind == ord(letter)
         return flags
 
     def find(self, letters: str) -> Places:
+        """Return the indices of the items whose kind is one of `letters`."""
         return np.flatnonzero(self.are(letters))
 
     def word(self, item: int) -> str:
+        """Return the text of an item of kind `w`, which names a function or a suffix."""
         start = int(self.value[item])
         return self._data[start : start + int(self.index[item])].decode(errors="replace")
 
     def error(self, item: int, reason: str, hint: str = CUT_SHORT) -> ProblemError:
-        """Only an error needs an item's place in the file, so the file is scanned again for it."""
+        """Return an error that gives the line of an item, or its byte offset in a binary file.
+
+        Only errors need positions, so none are stored: the file is scanned again up to the item.
+        """
         return self._placed(self._scan(int(item)).fault_at, reason, hint)
 
-    def _scan(self, room: int) -> Scanner:
+    def _scan(self, capacity: int) -> Scanner:
+        """Scan at most `capacity` items of the file, and return the scanner."""
         header, data = self._header, np.frombuffer(self._data, np.uint8)
         scanner = Scanner(
             data=data, at=header.size - (not header.binary), binary=header.binary,
             big_endian=header.big_endian, variables=header.variables,
-            constraints=header.constraints, kind=np.empty(room, np.uint8),
-            index=np.empty(room, np.int32), value=np.empty(room),
+            constraints=header.constraints, kind=np.empty(capacity, np.uint8),
+            index=np.empty(capacity, np.int32), value=np.empty(capacity),
             spill=np.empty(0 if header.binary else len(data) + 1, np.uint8),
         )  # fmt: skip
         scan(scanner)
         return scanner
 
     def _convert(self, fields: list[bytes]) -> None:
-        """The numbers that the scanner cannot convert exactly."""
+        """Fill in the numbers that the scanner could not convert exactly, from their text."""
         waiting = np.flatnonzero(np.isnan(self.value))
         numbers = self.value[waiting] = np.fromiter(map(_number, fields), float, len(fields))
         for place in np.flatnonzero(np.isnan(numbers)):
@@ -79,6 +91,7 @@ class Items:
         return ProblemError(f"{place}: {reason}", "nl", hint=hint)
 
     def _explain(self, scanner: Scanner) -> ProblemError:
+        """Return the error that describes the scanner's fault to the user."""
         fault, at, detail = Fault(scanner.fault), scanner.fault_at, scanner.detail
         if fault == Fault.EXPRESSION and detail == ord("h"):
             return unsupported("string arguments", "Pass numbers.")
@@ -92,7 +105,7 @@ class Items:
             return self._placed(at, f"expected an integer, found {found}")
         letter = quoted(chr(detail)) if detail >= 0 else "the end of the file"
         reasons = {
-            Fault.SEGMENT: f"{letter} opens no segment",
+            Fault.SEGMENT: f"expected the start of a segment, found {letter}",
             Fault.EXPRESSION: f"expected an expression, found {letter}",
             Fault.BOUND: f"expected a bound, found {letter}",
             Fault.REPEATED: "the segment of bounds is repeated",

@@ -10,7 +10,7 @@ from problems.expressions.terms import Builder, Scalar, Term, balanced
 
 Rule = Callable[[Builder, Sequence[Scalar]], Scalar]
 
-LISTED = 0  # in place of an arity: the number of operands stands in the file
+LISTED = 0  # used as an arity when the file gives the number of operands
 PIECEWISE = 64
 _LARGEST_EXPONENT = 709.0
 STRING_OPERATORS = {61: "numberof on strings", 65: "an if with string values"}
@@ -25,7 +25,11 @@ def _exchanged(op: str) -> Rule:
 
 
 def _truncate(builder: Builder, operands: Sequence[Scalar]) -> Scalar:
-    """The nearest number of so many decimals, or the one before it. So 0.29 stays 0.29."""
+    """Return the first operand truncated to the number of decimals that the second gives.
+
+    The value is rounded to the nearest, then moved one unit towards zero if the rounding overshot.
+    So 0.29 stays 0.29 at two decimals, although 0.29 * 100 is below 29.
+    """
     value, decimals = operands[0], builder.apply("trunc", operands[1])
     if decimals == 0:
         return builder.apply("trunc", value)
@@ -37,11 +41,14 @@ def _truncate(builder: Builder, operands: Sequence[Scalar]) -> Scalar:
 
 
 def _precision(builder: Builder, operands: Sequence[Scalar]) -> Scalar:
-    """As in AMPL's library, 0 digits mean all of them, and fewer mean one."""
+    """Return the first operand rounded to the number of significant digits that the second gives.
+
+    As in AMPL's library, 0 digits leave the value unchanged, and a negative count means 1 digit.
+    """
     value, digits = operands[0], builder.apply("trunc", operands[1])
     size = builder.apply("abs", value)
     exponent = builder.apply("floor", builder.apply("log10", size))
-    # Just below a power of ten, the logarithm rounds up to a whole number.
+    # Just below a power of ten, the logarithm rounds up to an integer.
     too_high = builder.apply("lt", size, builder.apply("pow", 10.0, exponent))
     decimals = builder.add((builder.apply("max", digits, 1), too_high, exponent, 1), (1, 1, -1, -1))
     rounded = builder.apply("round_to", value, decimals)
@@ -59,7 +66,8 @@ def _logic(conjunction: bool) -> Rule:
 def _all_different(builder: Builder, operands: Sequence[Scalar]) -> Scalar:
     builder.spend(10 * len(operands) ** 2)
     equal = [builder.apply("eq", a, b) for a, b in itertools.combinations(operands, 2)]
-    return builder.apply("le", builder.add(equal), 0)  # a count, so that fewer clashes is nearer
+    # The equal pairs are counted, so that fewer of them give a smaller violation.
+    return builder.apply("le", builder.add(equal), 0)
 
 
 def _logistic(builder: Builder, operands: Sequence[Scalar]) -> Scalar:
@@ -74,7 +82,10 @@ def _signed_power(builder: Builder, operands: Sequence[Scalar]) -> Scalar:
 
 
 def _piecewise(builder: Builder, operands: Sequence[Scalar]) -> Scalar:
-    """Slopes and breakpoints in turn, then the argument. The function is 0 at 0."""
+    """Return a piecewise-linear function of the last operand. The function is 0 at 0.
+
+    The other operands are slopes and breakpoints, which alternate.
+    """
     *constants, argument = operands
     numbers = [constant for constant in constants if not isinstance(constant, Term)]
     if len(numbers) < len(constants):
@@ -103,30 +114,45 @@ OPCODES: dict[int, tuple[int, Rule]] = {
     **{code: (1, _plain(op)) for code, op in _OF_ONE.items()},
     **{code: (2, _plain(op)) for code, op in _OF_TWO.items()},
     **{code: (2, _exchanged(op)) for code, op in EXCHANGED.items()},
-    0: (2, lambda b, v: b.add(v)),
-    1: (2, lambda b, v: b.subtract(*v)),
-    2: (2, lambda b, v: b.multiply(*v)),
-    6: (2, lambda b, v: b.apply("max", b.subtract(*v), 0)),
-    11: (LISTED, lambda b, v: b.reduce("min", v)),
-    12: (LISTED, lambda b, v: b.reduce("max", v)),
-    16: (1, lambda b, v: b.negate(v[0])),
+    0: (2, lambda builder, args: builder.add(args)),
+    1: (2, lambda builder, args: builder.subtract(*args)),
+    2: (2, lambda builder, args: builder.multiply(*args)),
+    6: (2, lambda builder, args: builder.apply("max", builder.subtract(*args), 0)),
+    11: (LISTED, lambda builder, args: builder.reduce("min", args)),
+    12: (LISTED, lambda builder, args: builder.reduce("max", args)),
+    16: (1, lambda builder, args: builder.negate(args[0])),
     20: (2, _logic(conjunction=False)),
     21: (2, _logic(conjunction=True)),
-    34: (1, lambda b, v: b.opposite(v[0])),
-    35: (3, lambda b, v: b.select(*v)),
-    54: (LISTED, lambda b, v: b.add(v)),
-    55: (2, lambda b, v: b.apply("trunc", b.apply("div", *v))),
+    34: (1, lambda builder, args: builder.opposite(args[0])),
+    35: (3, lambda builder, args: builder.select(*args)),
+    54: (LISTED, lambda builder, args: builder.add(args)),
+    55: (2, lambda builder, args: builder.apply("trunc", builder.apply("div", *args))),
     56: (2, _precision),
     58: (2, _truncate),
-    59: (LISTED, lambda b, v: b.add([b.truth(operand) for operand in v])),
-    60: (LISTED, lambda b, v: b.add([b.apply("eq", v[0], operand) for operand in v[1:]])),
+    59: (LISTED, lambda builder, args: builder.add([builder.truth(operand) for operand in args])),
+    60: (
+        LISTED,
+        lambda builder, args: builder.add(
+            [builder.apply("eq", args[0], operand) for operand in args[1:]]
+        ),
+    ),
     PIECEWISE: (LISTED, _piecewise),
     70: (LISTED, _logic(conjunction=True)),
     71: (LISTED, _logic(conjunction=False)),
-    72: (3, lambda b, v: b.select(v[0], b.truth(v[1]), b.truth(v[2]))),
-    73: (2, lambda b, v: b.select(v[0], b.truth(v[1]), b.opposite(v[1]))),
+    72: (
+        3,
+        lambda builder, args: builder.select(
+            args[0], builder.truth(args[1]), builder.truth(args[2])
+        ),
+    ),
+    73: (
+        2,
+        lambda builder, args: builder.select(
+            args[0], builder.truth(args[1]), builder.opposite(args[1])
+        ),
+    ),
     74: (LISTED, _all_different),
-    75: (LISTED, lambda b, v: b.opposite(_all_different(b, v))),
+    75: (LISTED, lambda builder, args: builder.opposite(_all_different(builder, args))),
     79: (1, _logistic),
     80: (2, _signed_power),
 }

@@ -1,4 +1,4 @@
-"""A .nl file, with its optional files of names, to a problem."""
+"""Reads a .nl file, with its optional .col and .row files of names, into a `Problem`."""
 
 from __future__ import annotations
 
@@ -36,6 +36,7 @@ _LONGEST_NAME = 2000
 
 
 def read_nl(source: Mapping[str, Any], limits: Limits) -> Problem:
+    """Return the problem of a source of the form `{"nl": ..., "col": ..., "row": ...}`."""
     from problems.formats.nl.segments import Segments  # the service's own process loads no numba
 
     given = entries(source, "", ("nl", "col", "row", "name", "encoding"), {})
@@ -60,13 +61,14 @@ def read_nl(source: Mapping[str, Any], limits: Limits) -> Problem:
         choices.add_complements(builder, complements, names, nodes)
         if segments.sets:
             choices.add_sets(builder, segments.sets, header.variables)
-        for place, declared in empty.items():
-            _require_bounds(builder, place, declared)
+        for index, declared in empty.items():
+            _require_bounds(builder, index, declared)
         name = label(given.get("name", "problem"), "name")
         return builder.finish(name, Singles(columns), Term(int(nodes[-1])), segments.maximize)
 
 
 def content_of(source: Mapping[str, Any], limits: Limits) -> str | bytes:
+    """Return the content of the source's .nl file, decoded from base64 if necessary."""
     content = source.get("nl")
     if not isinstance(content, (str, bytes)):
         raise ProblemError(f"expected the text of a .nl file, found {kind_of(content)}", "nl")
@@ -96,9 +98,12 @@ def _check(header: Header, limits: Limits) -> None:
 
 
 def _names(
-    warnings: list[str], given: Mapping[str, Any], key: str, numbered: Numbered, more: int
+    warnings: list[str], given: Mapping[str, Any], key: str, numbered: Numbered, spare: int
 ) -> Sequence[str]:
-    """As many names as are numbered, from a file of one a line, where `more` are usual."""
+    """Return `len(numbered)` names from the file under `key`, which has one name on each line.
+
+    Without such a file, return `numbered`. Up to `spare` extra names cause no warning.
+    """
     text, count = given.get(key, ""), len(numbered)
     if not isinstance(text, str):
         raise ProblemError(f"expected names, one a line, found {kind_of(text)}", key)
@@ -109,7 +114,7 @@ def _names(
     if len(names) < count:
         hint = "Use the file that was written with this .nl, or leave it out."
         raise ProblemError(f"there are {len(names)} names for {count}", key, hint=hint)
-    if len(names) > count + more:
+    if len(names) > count + spare:
         warnings.append(
             f"{key}: there are {len(names)} names for {count}, and the first are used. "
             "They are wrong if the file was written with another .nl"
@@ -136,7 +141,10 @@ def _variables(
 
 
 def _with_binaries(variables: Variables, names: Sequence[str]) -> Variables:
-    """They are in no block, so no answer shows them."""
+    """Return the variables with auxiliary binaries of these names appended.
+
+    The binaries belong to no block, so answers do not show them.
+    """
     more = {"lower": 0, "upper": 1, "kind": KINDS.index("binary"), "step": 0, "start": math.nan}
     columns: dict[str, Any] = {
         key: np.pad(getattr(variables, key), (0, len(names)), constant_values=value)
@@ -146,61 +154,69 @@ def _with_binaries(variables: Variables, names: Sequence[str]) -> Variables:
 
 
 def _settle(variables: Variables) -> dict[int, Variable]:
-    """Move the bounds in. Returns, as declared, the variables whose bounds hold no value.
+    """Tighten the bounds in place to values that the variables can take.
 
-    A program wrote these bounds from its data, so they make an infeasible model, not a misprint.
-    Such a variable is fixed where it misses them least, and `_require_bounds` keeps the miss.
+    Return the variables that can take no value, as they were declared and keyed by index. A program
+    computed their bounds from its data, so the model is infeasible and not mistyped. Such a
+    variable is fixed where it violates its bounds least, and `_require_bounds` then states the
+    violation as a row.
     """
     lower, upper, empty = variables.lower, variables.upper, {}
     crossed = (lower > upper) | (lower == math.inf) | (upper == -math.inf)
-    places = np.flatnonzero(crossed | (variables.kind != 0))
+    indices = np.flatnonzero(crossed | (variables.kind != 0))
     known: dict[tuple[float, ...], Variable] = {}
-    columns = (column[places].tolist() for column in (lower, upper, variables.kind))
-    for place, alike in zip(places.tolist(), zip(*columns, strict=True), strict=True):
+    columns = (column[indices].tolist() for column in (lower, upper, variables.kind))
+    for index, alike in zip(indices.tolist(), zip(*columns, strict=True), strict=True):
         try:
-            variable = known[alike] = known.get(alike) or settled(variables[place])
+            variable = known[alike] = known.get(alike) or settled(variables[index])
         except NoValue:
-            declared = empty[place] = variables[place]
+            declared = empty[index] = variables[index]
             if declared.lower == math.inf or declared.upper == -math.inf:
                 raise
-            value = _least_miss(declared)
+            value = _least_violating_value(declared)
             variable = settled(replace(declared, lower=value, upper=value))
-        lower[place], upper[place] = variable.lower, variable.upper
-        variables.step[place] = variable.step
+        lower[index], upper[index] = variable.lower, variable.upper
+        variables.step[index] = variable.step
     return empty
 
 
-def _least_miss(variable: Variable) -> float:
+def _least_violating_value(variable: Variable) -> float:
+    """Return the value of the variable's type that violates its bounds least."""
     if variable.kind == "binary":
         return float(variable.lower > 1 - variable.upper)
     middle = variable.lower / 2 + variable.upper / 2
     return middle if variable.kind == "continuous" else float(round(middle))
 
 
-def _require_bounds(builder: Builder, place: int, declared: Variable) -> None:
-    """The bound that is missed by more, as a row: the job's tolerance then decides, as for any."""
-    lower, upper, value = declared.lower, declared.upper, builder.variables[place].lower
+def _require_bounds(builder: Builder, index: int, declared: Variable) -> None:
+    """Add a row for the more violated bound of a variable that can take no value, and warn.
+
+    The job's tolerance then decides whether the violation is acceptable, as for any other row.
+    """
+    lower, upper, value = declared.lower, declared.upper, builder.variables[index].lower
     kind = "" if declared.kind == "continuous" else f"{declared.kind} "
     name = f"{lower:.15g} <= {kind}{declared.name} <= {upper:.15g}"
     builder.warn(f"variable {declared.name} can take no value within its bounds, {name}")
     sides = (lower, math.inf) if lower - value > value - upper else (-math.inf, upper)
-    RowBuilder(builder).between(name, sides[0], Term(place), sides[1])
+    RowBuilder(builder).between(name, sides[0], Term(index), sides[1])
 
 
 def _constrain(
     builder: Builder, names: Sequence[str], nodes: Places, lower: Floats, upper: Floats
 ) -> None:
-    """The algebraic constraints have these sides, and logical ones follow them."""
+    """Add the algebraic constraints with bounds `lower` and `upper`, then the logical ones."""
     rows, done = RowBuilder(builder), 0
-    odd = np.flatnonzero((lower > upper) | (lower == math.inf) | (upper == -math.inf))
-    for place in (*odd.tolist(), len(lower)):
-        part = slice(done, place)
-        own = names if place - done == len(names) else names[part]
+    crossed = np.flatnonzero((lower > upper) | (lower == math.inf) | (upper == -math.inf))
+    for index in (*crossed.tolist(), len(lower)):
+        part = slice(done, index)
+        own = names if index - done == len(names) else names[part]
         builder.constraints.extend(Constraints(own, nodes[part], lower[part], upper[part]))
-        if place < len(lower):  # no point can meet both sides, which is for the solver to report
-            rows.between(f"{names[place]}.1", lower[place], Term(int(nodes[place])), math.inf)
-            rows.between(f"{names[place]}.2", -math.inf, Term(int(nodes[place])), upper[place])
-        done = place + 1
-    for place in range(len(lower), len(names)):
-        rows.subject = names[place]
-        rows.hold(names[place], Term(int(nodes[place])))
+        # No point can meet both bounds. They become two rows, so that the solver reports the
+        # infeasibility.
+        if index < len(lower):
+            rows.between(f"{names[index]}.1", lower[index], Term(int(nodes[index])), math.inf)
+            rows.between(f"{names[index]}.2", -math.inf, Term(int(nodes[index])), upper[index])
+        done = index + 1
+    for index in range(len(lower), len(names)):
+        rows.subject = names[index]
+        rows.hold(names[index], Term(int(nodes[index])))

@@ -1,4 +1,4 @@
-"""The segments of a .nl file, which come in any order: whether they fit, and what they say."""
+"""Checks the segments of a .nl file, which may come in any order, and extracts their content."""
 
 from __future__ import annotations
 
@@ -22,11 +22,15 @@ from problems.limits import Limits
 from problems.model import Variables
 from problems.spelling import quoted
 
-_SET_SUFFIXES = (("sosno", "ref"), ("sos", "sosref"))  # a user's, and AMPL's for piecewise terms
-_EQUAL_SIDES = 4  # the code of a bound
+# The suffixes that number and order special ordered sets. Users write the first pair, and AMPL
+# writes the second for piecewise-linear terms.
+_SET_SUFFIXES = (("sosno", "ref"), ("sos", "sosref"))
+_EQUAL_SIDES = 4  # the bound code for equal lower and upper bounds
 
 
 class Segments:
+    """The segments of a .nl file, checked against its header and against each other."""
+
     def __init__(self, header: Header, data: bytes) -> None:
         self.header = header
         self.warnings: list[str] = []
@@ -44,12 +48,13 @@ class Segments:
         self.maximize = bool(items.value[self._opener["O"]].any())
 
     def intervals(self, letter: str) -> tuple[Floats, Floats]:
-        """Of the variables (`b`), or of the constraints (`r`)."""
+        """Return the lower and upper bounds of the variables (`b`) or the constraints (`r`)."""
         items = self._items.find(letter)[::2]
         lower, upper = self._items.value[items], self._items.value[items + 1]
         return lower, np.where(self._items.index[items] == _EQUAL_SIDES, lower, upper)
 
     def complements(self) -> Complements:
+        """Return the complementarity conditions that the `r` segment declares."""
         items = self._items.find("r")[1::2]
         rows = np.flatnonzero(self._items.index[items] == COMPLEMENTS)
         variables = self._items.value[items[rows]].astype(int) - 1
@@ -70,7 +75,11 @@ class Segments:
         return np.where(np.isfinite(starts), starts, math.nan)
 
     def build(self, variables: Variables, limits: Limits) -> tuple[Builder, Places]:
-        """With the node of each constraint, then of each logical one, and last the objective's."""
+        """Build the expression graph, and return its builder and the output nodes.
+
+        The nodes are those of the algebraic constraints, the logical constraints and the objective,
+        in that order.
+        """
         bodies, defined = self._bodies(), len(self._defined)
         graph, nodes, numbers = assemble(self._items, bodies, len(variables), defined, limits)
         builder = Builder(variables, limits, graph)
@@ -83,15 +92,19 @@ class Segments:
         return builder, nodes[defined:]
 
     def _end(self, items: Places) -> Places:
-        """Of the segments that these items are in."""
+        """Return, for each item, the index just past the end of the segment that holds it."""
         return self._openers[np.searchsorted(self._openers, items, "right")]
 
     def _contents(self, *openers: Places) -> tuple[Places, Places]:
-        """The range of items in each segment, where -1 stands for an empty one."""
+        """Return the start and the end of the items that follow each opener in its segment.
+
+        An opener of -1 stands for a missing segment, and gives an empty range.
+        """
         items = np.concatenate(openers)
         return items + 1, np.where(items < 0, 0, self._end(items))
 
     def _bodies(self) -> Bodies:
+        """Return the item ranges of the defined variables, the constraints and the objective."""
         defined, opener = self._defined, self._opener
         missing = np.full(1 - self.header.objectives, -1)
         after_pairs = defined + self._items.value[defined].astype(int)
@@ -102,7 +115,10 @@ class Segments:
         return Bodies(*tokens, first, end)
 
     def _rare(self, builder: Builder, body: Bodies, nodes: Places, numbers: Floats) -> Scalar:
-        """A body that the kernel has left. Its items are taken last first, as there."""
+        """Build and return a body that the assembly kernel has left to `Builder`.
+
+        The items are read in reverse order, as in the kernel.
+        """
         items, variables = self._items, self._width
 
         def variable(index: int) -> Scalar:
@@ -128,6 +144,7 @@ class Segments:
         return builder.add(stack + [builder.multiply(c, variable(j)) for _, j, c in pairs if c])
 
     def _read_functions(self) -> dict[int, str]:
+        """Check the imported functions and their calls. Return the functions' names by index."""
         items, functions = self._items, {}
         for item in items.find("F"):
             name = functions[int(items.index[item])] = items.word(item + 1)
@@ -142,10 +159,11 @@ class Segments:
         return functions
 
     def _suffix(self, name: str) -> Floats:
-        """Its value for each variable."""
+        """Return the value of the named suffix for each variable, or 0 where it has none."""
         items, values = self._items, np.zeros(self.header.variables)
         for item in items.find("S"):
-            if items.word(item + 1) == name and not items.index[item] & 3:  # or of constraints
+            # The two low bits are 0 for a suffix of variables, and not for one of constraints.
+            if items.word(item + 1) == name and not items.index[item] & 3:
                 pairs = np.arange(item + 2, int(self._end(item)))
                 places = items.index[pairs]
                 for pair in pairs[(places < 0) | (places >= len(values))][:1]:
@@ -175,7 +193,10 @@ class Segments:
             raise items.error(item, f"{pair} is not a variable and a number")
 
     def _number_definitions(self) -> Places:
-        """The V segments. Where one is used, its index becomes as `Bodies` wants it."""
+        """Return the items that open the V segments, which hold the defined variables.
+
+        Each use of a defined variable is also renumbered, as `Bodies` requires.
+        """
         items, variables = self._items, self.header.variables
         defined = items.find("V")
         indices, firsts = np.unique(items.index[defined], return_index=True)
@@ -192,7 +213,7 @@ class Segments:
         return defined
 
     def _by_index(self, letter: str, count: int) -> Places:
-        """For each index, the item that opens its segment of this kind, or -1."""
+        """Return, for each index below `count`, the item that opens its `letter` segment, or -1."""
         items, openers = self._items, np.full(count, -1)
         found = items.find(letter)
         indices = items.index[found]
@@ -205,7 +226,10 @@ class Segments:
         return openers
 
     def _check_complete(self) -> None:
-        """A file that ends between two segments would otherwise read as a smaller problem."""
+        """Raise `ProblemError` if the file holds less than its header promises.
+
+        A file that is cut off between two segments would otherwise be read as a smaller problem.
+        """
         header, there = self.header, {letter: at >= 0 for letter, at in self._opener.items()}
         count = {letter: np.count_nonzero(self._items.are(letter)) for letter in "brjg"}
         too_few = count["j"] < header.jacobian_entries
@@ -229,10 +253,11 @@ class Segments:
             )
 
     def _implied_entries(self) -> int:
-        """SCIP counts a nonlinear row's variables in the header, but writes no J segment for it.
+        """Return the number of Jacobian entries that a file from SCIP counts but does not list.
 
-        It writes the bounds before the constraints, and no column counts. From a writer that does
-        otherwise, a missing J segment has been lost.
+        SCIP counts a nonlinear row's variables in the header, but writes no J segment for the row.
+        Its files have the bounds before the constraints, and no column counts. For any other file
+        the result is 0, because there a missing J segment has been lost.
         """
         items = self._items
         if items.are("K").any() or (items.kind[items.find("BC")[:1]] != ord("B")).any():
