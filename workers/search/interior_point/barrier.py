@@ -1,6 +1,14 @@
-"""The state that the local solver's two methods share, and the functions that their steps lower.
+"""The state that the local solver's two methods share, and the barrier function of the variables.
 
-Each bound of a row is a side, and its excess is the row's value less that bound.
+These terms are used throughout the package:
+
+- The *cost* is the objective, which is minimised.
+- A *side* is one bound of a row. An equality has one side, and a range has two.
+- A side's *excess* is the row's value minus that bound.
+- A *unit* is the typical size of a variable, a side or the cost. A number "in units" has been
+  divided by that size.
+- The *gap* is `mu` times the number of barrier terms. It estimates the duality gap.
+- *Effort* is counted work, which stands in for time.
 """
 
 from __future__ import annotations
@@ -16,124 +24,142 @@ from workers.search.tape.box import Box
 from workers.search.tape.derivatives import Derivatives
 from workers.search.tape.tape import Tape, evaluate
 
-TO_BOUNDARY = 0.995  # of the way to a bound that one step may go
-SLIGHT_DAMPING = 1e-4  # below this a step is as good as Newton's, and predicts what is to gain
-INSIDE = 0.1  # the share of the tolerance that a solve aims for
-_PROXIMAL = 0.01  # times mu: a weak pull that keeps the barrier from pushing a variable to infinity
-_FILTER_SIZE = 64  # after that, the oldest entry gives way
-_STALE_UNIT = 1e4
-_LEAST_COST = 1e-3  # a cost nearer to zero is found to the same absolute accuracy
+TO_BOUNDARY = 0.995  # one step may cover this share of the distance to a bound
+# With less damping, a step is nearly Newton's, and predicts how much the cost can still fall.
+SLIGHT_DAMPING = 1e-4
+FULL_STEP = 0.9  # a step length above this counts as a full Newton step
+INSIDE = 0.1  # a solve aims for a violation below this share of the tolerance
+# Barrier terms are multiplied together, which saves logarithms. A product that leaves this range
+# is moved into the sum of logarithms before it can underflow or overflow.
+SMALLEST_PRODUCT = 1e-150
+LARGEST_PRODUCT = 1e150
+# The weight of the proximal term, as a multiple of mu. This weak pull towards the starting point
+# keeps the barrier from pushing a variable to infinity.
+_PROXIMAL = 0.01
+_FILTER_SIZE = 64  # in a full filter, a new entry replaces the oldest
+_STALE_UNIT = 1e4  # a cost unit this many times the cost and its slope is out of date
+_LEAST_COST = 1e-3  # a cost nearer to zero than this is found to the same absolute accuracy
 
 
 class Barrier(Struct):
-    """The unknowns are the variables, then the sides. Nothing is rescaled: only the
-    regularisation and the first values depend on units, and they use `unit` and `cost_unit`."""
+    """The state of the local solver: its iterate, its work arrays, its settings and its results.
+
+    The unknowns of the Newton system are the variables, followed by the sides' multipliers.
+    The model is never rescaled. Only the regularisation and the initial values depend on its
+    scale, and they use `unit` and `cost_unit`.
+    """
 
     tape: Tape
     derivatives: Derivatives
     box: Box
     matrix: Factor
     # For each unknown:
-    node: Indices  # of a side
+    node: Indices  # the tape node of a side's row
     bound: Floats
     sense: Ints  # 1 for an upper bound, -1 for a lower one, 0 for an equality
-    wanted: Ints  # a variable that is not fixed; a side that the bounds do not imply
+    wanted: Ints  # true for a variable that is not fixed, and a side that the bounds do not imply
     unit: Floats
     y: Floats  # a side's multiplier
     penalty: Floats
     excess: Floats
-    diagonal: Floats
-    regular: Floats  # the diagonal that is factorised
-    slope: Floats  # of the merit
-    right: Floats
+    diagonal: Floats  # the diagonal of the Newton matrix
+    regular: Floats  # the regularised diagonal, which is the one that is factorised
+    slope: Floats  # the gradient of the merit function
+    right: Floats  # the right-hand side of the Newton system
     step: Floats
     correction: Floats  # the second-order correction to the step
-    spare: Floats
+    spare: Floats  # work space for iterative refinement
     slack: Floats
     trial_slack: Floats
-    residual: Floats  # that a second-order correction takes back
+    residual: Floats  # the constraint residual that a second-order correction is to remove
     # For each variable:
     x: Floats
     trial: Floats
-    anchor: Floats
-    proximal_scale: Floats
-    lower_z: Floats  # the multipliers of its bounds
+    anchor: Floats  # the starting point, towards which the proximal term pulls
+    proximal_scale: Floats  # zero for a variable that has no proximal term
+    lower_z: Floats  # the multipliers of the variable's bounds
     upper_z: Floats
+    # The variables and sides that take part in this solve:
     free: Indices
     free_count: int
     sides: Indices
     side_count: int
-    barriers: int
+    # The progress of either method:
+    barriers: int  # one more than the number of sides and bounded free variables
     mu: float
     cost_unit: float
-    damping: float  # added to the Hessian, in units
+    damping: float  # added to the Hessian's diagonal, in units
     fresh: bool  # the method has yet to choose its first multipliers
-    warm: bool  # it is to keep those that are there
+    warm: bool  # the method is to start from the existing multipliers
     length: float  # the share of the last step that was taken
-    decrement: float  # the fall that the whole of it promised
-    idle: int  # steps in a row that went nowhere
-    # The elastic method's:
-    calm: int  # steps in a row that raised no penalty
-    stuck: int  # steps in a row at the highest penalty, with the violation no less than `least`
-    least: float
-    pace: float  # the fall of the cost over the last few steps
-    # The filter method's:
+    decrement: float  # the decrease that was predicted for the full last step
+    short_steps: int  # consecutive steps of very small length
+    # For the elastic method:
+    unstrained_steps: int  # consecutive steps in which no violated side needed a higher penalty
+    capped_steps: int  # consecutive steps at the highest penalty that hardly lowered the violation
+    least_violation: float  # since a penalty reached its highest value
+    recent_decrease: float  # a discounted sum of the last steps' decreases in the cost
+    # For the filter method:
     filter_infeasibilities: Floats
     filter_costs: Floats
     filter_count: int
     first_infeasibility: float
-    damped: int  # steps in a row
-    last_damping: float  # that was needed
-    to_boundary: float
-    # Settings of one solve:
-    first_mu: float  # in `cost_unit`
-    accuracy: float  # of the cost, relative
+    damped_steps: int  # consecutive steps that needed heavy damping
+    last_damping: float  # the most recent damping that was not zero
+    to_boundary: float  # one step may cover this share of the distance to a bound
+    # The settings of one solve:
+    first_mu: float  # as a multiple of `cost_unit`
+    accuracy: float  # the relative accuracy of the cost
     tolerance: float
-    cutoff: float  # give up once the cost seems bound to stay above this
-    hand_over: float  # the elastic method ends once no side misses by this many units
-    earliest: int  # but not before this step
-    stiffness: float  # times the usual penalties
-    # Its results:
+    cutoff: float  # give up once the cost is predicted to stay above this
+    hand_over: float  # the elastic method ends once every violation is below this, in units
+    hand_over_step: int  # the elastic method does not hand over before this step
+    penalty_factor: float  # multiplies the usual penalties
+    # The results of one solve:
     cost: float
     violation: float
     steps: int
     effort: int
-    step_effort: int  # of derivatives
-    trial_effort: int  # of an evaluation
-    probe_effort: int  # that counts as one probe
+    # Rates of effort:
+    step_effort: int  # the effort of computing the derivatives once
+    trial_effort: int  # the effort of one evaluation
+    probe_effort: int  # the effort that counts as one probe
 
     def __init__(self, tape: Tape, box: Box, tolerance: float) -> None:
-        d, n = Derivatives(tape), tape.variables
+        derivatives, n = Derivatives(tape), tape.variables
         equal = tape.lower == tape.upper
         above = np.flatnonzero(np.isfinite(tape.upper))
         below = np.flatnonzero(np.isfinite(tape.lower) & ~equal)
         nodes = tape.rows[np.concatenate([above, below])].astype(np.int64)
         size = n + len(nodes)
-        starts, lengths = d.start[nodes].astype(np.int64), np.diff(d.start)[nodes].astype(np.int64)
+        starts, lengths = (
+            derivatives.start[nodes].astype(np.int64),
+            np.diff(derivatives.start)[nodes].astype(np.int64),
+        )
         owner = np.repeat(np.arange(len(nodes)), lengths)
         entries = np.arange(len(owner)) + (starts - np.cumsum(lengths) + lengths)[owner]
         matrix = Factor(
             size,
             (
-                np.concatenate([d.pairs[0], d.variable[entries]]),
-                np.concatenate([d.pairs[1], (n + owner).astype(np.uint32)]),
+                np.concatenate([derivatives.pairs[0], derivatives.variable[entries]]),
+                np.concatenate([derivatives.pairs[1], (n + owner).astype(np.uint32)]),
             ),
-            np.concatenate([np.arange(len(d.gradient) + n, len(d.entries)), entries]).astype(
-                np.uint32
-            ),
-            d.entries,
+            np.concatenate(
+                [np.arange(len(derivatives.gradient) + n, len(derivatives.entries)), entries]
+            ).astype(np.uint32),
+            derivatives.entries,
             tape.control,
         )
         super().__init__(
             tape=tape,
-            derivatives=d,
+            derivatives=derivatives,
             box=box,
             matrix=matrix,
             node=np.concatenate([np.zeros(n), nodes]),
             bound=np.concatenate([np.zeros(n), tape.upper[above], tape.lower[below]]),
             sense=np.concatenate([np.zeros(n), ~equal[above], -np.ones(len(below))]),
             tolerance=tolerance,
-            step_effort=d.effort + 6 * len(entries),
+            step_effort=derivatives.effort + 6 * len(entries),
             trial_effort=tape.effort + 2 * size,
             probe_effort=1,
             filter_costs=np.zeros(_FILTER_SIZE),
@@ -149,55 +175,62 @@ class Barrier(Struct):
 
 
 @inline
-def proximal(b: Barrier, j: int, value: float) -> tuple[float, float, float]:
-    """The pull towards the starting point, with its first and second derivative."""
-    if b.proximal_scale[j] == 0:
+def proximal(state: Barrier, j: int, value: float) -> tuple[float, float, float]:
+    """Return variable j's proximal term at `value`, and its first and second derivatives."""
+    if state.proximal_scale[j] == 0:
         return 0.0, 0.0, 0.0
-    t = (value - b.anchor[j]) / b.proximal_scale[j]
-    root, weight = math.sqrt(1 + t * t), _PROXIMAL * b.mu
+    t = (value - state.anchor[j]) / state.proximal_scale[j]
+    root, weight = math.sqrt(1 + t * t), _PROXIMAL * state.mu
     return (
         weight * root,
-        weight * t / (root * b.proximal_scale[j]),
-        weight / (root * b.proximal_scale[j] ** 2),
+        weight * t / (root * state.proximal_scale[j]),
+        weight / (root * state.proximal_scale[j] ** 2),
     )
 
 
 @routine
-def barrier_cost(b: Barrier, x: Floats) -> float:
-    """The cost with the barriers of the variables, at x, where the tape was last evaluated."""
-    total, logs, product = b.tape.values[b.tape.objective], 0.0, 1.0
-    for j in b.free[: b.free_count]:
-        total += proximal(b, j, x[j])[0]
-        if b.box.low[j] > -math.inf:
-            product *= x[j] - b.box.low[j]
-        if b.box.high[j] < math.inf:
-            product *= b.box.high[j] - x[j]
-        if not 1e-150 < product < 1e150:
+def barrier_cost(state: Barrier, x: Floats) -> float:
+    """Return the cost at x, plus the variables' barrier and proximal terms.
+
+    The tape must already have been evaluated at x.
+    """
+    total, logs, product = state.tape.values[state.tape.objective], 0.0, 1.0
+    for j in state.free[: state.free_count]:
+        total += proximal(state, j, x[j])[0]
+        if state.box.low[j] > -math.inf:
+            product *= x[j] - state.box.low[j]
+        if state.box.high[j] < math.inf:
+            product *= state.box.high[j] - x[j]
+        if not SMALLEST_PRODUCT < product < LARGEST_PRODUCT:
             logs, product = logs + math.log(product), 1.0
-    return total - b.mu * (logs + math.log(product))
+    return total - state.mu * (logs + math.log(product))
 
 
 @routine
-def largest_cost_unit(b: Barrier, steepest: float) -> float:
-    """A unit that was measured on a far steeper slope would make every point seem stationary."""
-    return _STALE_UNIT * max(steepest, abs(b.cost), 1.0)
+def largest_cost_unit(state: Barrier, steepest: float) -> float:
+    """Return an upper limit for `cost_unit`, given the cost's steepest slope at this point.
+
+    A unit that was measured on a far steeper slope would make every point seem stationary.
+    """
+    return _STALE_UNIT * max(steepest, abs(state.cost), 1.0)
 
 
 @inline
-def goal(b: Barrier) -> float:
-    """How near to its least the cost is to come."""
-    return b.accuracy * max(abs(b.cost), min(b.cost_unit, 1.0), _LEAST_COST)
+def goal(state: Barrier) -> float:
+    """Return the absolute accuracy to which the cost is to be minimised."""
+    return state.accuracy * max(abs(state.cost), min(state.cost_unit, 1.0), _LEAST_COST)
 
 
 @routine
-def visit(b: Barrier, x: Floats) -> float:
-    """Evaluate the tape, and return the largest violation."""
-    spend(b, b.trial_effort + 10 * b.side_count)
-    return evaluate(b.tape, x)
+def evaluate_at(state: Barrier, x: Floats) -> float:
+    """Evaluate the tape at x, count the effort, and return the largest violation."""
+    spend(state, state.trial_effort + 10 * state.side_count)
+    return evaluate(state.tape, x)
 
 
 @inline
-def spend(b: Barrier, effort: int) -> None:
-    before = b.effort // b.probe_effort
-    b.effort += effort
-    b.tape.control.probes += b.effort // b.probe_effort - before
+def spend(state: Barrier, effort: int) -> None:
+    """Add to the solve's effort, and advance the run's count of probes to match."""
+    before = state.effort // state.probe_effort
+    state.effort += effort
+    state.tape.control.probes += state.effort // state.probe_effort - before

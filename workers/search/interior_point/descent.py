@@ -20,19 +20,29 @@ from workers.search.tape.lifting import dense_nodes, lifted
 from workers.search.tape.tape import evaluate
 
 Show = Callable[[Floats], object]
-CENTRAL = math.inf  # as `mu`: the filter method goes first, from well inside the bounds
+# Pass this as `mu` to start well inside the bounds, with the filter method going first.
+CENTRAL = math.inf
 
-_CENTRAL_PUSH, _MOST_PUSH, _LEAST_PUSH = 0.15, 0.02, 1e-6  # in units, away from a bound
-_RESTORATION_MU, _LEAST_MU = 1e-4, 1e-9  # between these, a restoration keeps the mu that it finds
-_HAND_OVER = 3e-3  # the violation, in units, from which the filter method is the faster
-_ELASTIC_STEPS = 40  # but most solves that end within so many steps would take longer with it
-_STIFF = 10.0  # penalties for a model on which a central start has failed
-_LEAST_TURNS = 5
-_SHOW_EFFORT = 100_000_000  # between two looks for a feasible point: about a tenth of a second
+# The first point is pushed away from its bounds, by a distance in units.
+_CENTRAL_PUSH = 0.15  # the distance for a central start
+_MOST_PUSH = 0.02  # any other start is pushed by mu, up to this, so that it stays near its point
+_LEAST_PUSH = 1e-6  # and by at least this, since the barrier is infinite on a bound
+# A restoration phase keeps the current mu, in units of the cost, if it lies between these two.
+_RESTORATION_MU = 1e-4
+_LEAST_MU = 1e-9
+_HAND_OVER = 3e-3  # below this violation, in units, the filter method is the faster method
+_HAND_OVER_SHRINK = 0.01  # multiplies that threshold after a hand-over that came too early
+# There is no hand-over before this step: most solves that end sooner would be slowed by one.
+_ELASTIC_STEPS = 40
+_CENTRAL_PENALTY_FACTOR = 10.0  # multiplies the penalties once a central start has failed
+_LEAST_TURNS = 5  # the methods get this many turns in all, even under a small step limit
+_SHOW_EFFORT = 100_000_000  # between two checks for a feasible point: about a tenth of a second
 log = logging.getLogger("deepen.local")
 
 
 class LocalSolution(NamedTuple):
+    """The point at which a local solve ended, and the reason why it ended."""
+
     x: Floats
     cost: float
     violation: float
@@ -41,18 +51,22 @@ class LocalSolution(NamedTuple):
 
 
 class StoppingRule(NamedTuple):
-    """When a solve may end."""
+    """The conditions under which a solve ends."""
 
-    accuracy: float = 1e-8  # of the cost, relative
-    cutoff: float = math.inf  # give up once the cost seems bound to stay above this
+    accuracy: float = 1e-8  # the relative accuracy of the cost
+    cutoff: float = math.inf  # give up once the cost is predicted to stay above this
     steps: int = 200
-    overtime: int = 0  # further steps, for as long as the violation is above `rough`
+    overtime: int = 0  # extra steps that are allowed while the violation is above `rough`
     rough: float = 0.0
-    acceptable: float = 1e-6  # an accuracy at which a feasible solve that stalls is not restored
+    # A solve that stalls at a feasible point of this accuracy ends without a restoration phase.
+    acceptable: float = 1e-6
 
 
 class Descent:
-    """Making one may raise `TooDense`."""
+    """A local solver for one tape, which can be run many times with different bounds.
+
+    The constructor raises `TooDense` if the derivatives or the factor would not fit in memory.
+    """
 
     def __init__(self, box: Box, probe_effort: int) -> None:
         self._tape, self._lifted = box.tape, dense_nodes(box.tape)
@@ -60,11 +74,12 @@ class Descent:
         self._barrier = Barrier(box.tape, box, box.tolerance)
         self._barrier.probe_effort = probe_effort
         lengths = np.diff(self._barrier.matrix.column).astype(float)
-        self.step_effort = lengths @ lengths / 12 + self._barrier.step_effort  # with all variables
+        # This estimates the effort of one step when no variable is fixed.
+        self.step_effort = lengths @ lengths / 12 + self._barrier.step_effort
 
     @property
     def steps(self) -> int:
-        """Of the last solve."""
+        """The number of steps that the last solve took."""
         return self._barrier.steps
 
     def solve(
@@ -76,76 +91,82 @@ class Descent:
         aim: StoppingRule,
         show: Show | None = None,
     ) -> LocalSolution:
-        """A small `mu` stays near x. A large one begins nearer the centre of the bounds.
+        """Minimise from `start` within the bounds, and return the point at which the solve ends.
 
-        From an earlier solution, its multipliers are kept too.
-        `show` is given feasible points on the way, if the solve is a long one.
+        A small `mu` stays near the start. A large one begins nearer the centre of the bounds.
+        If `start` is a solution that converged, its multipliers are used too.
+        During a long solve, `show` is called with feasible points as they are found.
         """
-        b, n, central = self._barrier, len(lower), mu == CENTRAL
-        x, b.warm = start, False
+        state, n, central = self._barrier, len(lower), mu == CENTRAL
+        x, state.warm = start, False
         if isinstance(start, LocalSolution):
-            x, b.warm = start.x, start.status == Status.CONVERGED
-            b.y[:], b.lower_z[:], b.upper_z[:] = start.multipliers
-        b.tape.control = self._tape.control
-        b.x[:n], b.box.low[:n], b.box.high[:n] = x, lower, upper
-        b.accuracy, b.cutoff, b.effort, b.steps = aim.accuracy, aim.cutoff, 0, 0
-        b.first_mu = mu
+            x, state.warm = start.x, start.status == Status.CONVERGED
+            state.y[:], state.lower_z[:], state.upper_z[:] = start.multipliers
+        state.tape.control = self._tape.control
+        state.x[:n], state.box.low[:n], state.box.high[:n] = x, lower, upper
+        state.accuracy, state.cutoff, state.effort, state.steps = aim.accuracy, aim.cutoff, 0, 0
+        state.first_mu = mu
         push = _CENTRAL_PUSH if central else min(max(mu, _LEAST_PUSH), _MOST_PUSH)
         if len(self._lifted):
-            begin(b, push)  # moves the model's own variables, which the lifted ones then follow
-            evaluate(self._tape, b.x)
-            b.x[n:] = np.nan_to_num(self._tape.values[self._lifted])
-        status = begin(b, push)
+            # Move the model's own variables first, then compute the lifted variables from them.
+            begin(state, push)
+            evaluate(self._tape, state.x)
+            state.x[n:] = np.nan_to_num(self._tape.values[self._lifted])
+        status = begin(state, push)
         if status == Status.RUNNING:
             status = self._take_turns(central, aim, show)
-        log.debug("%s after %d steps", status.name, b.steps)
-        multipliers = b.y.copy(), b.lower_z.copy(), b.upper_z.copy()
-        return LocalSolution(b.x[:n].copy(), b.cost, b.violation, status, multipliers)
+        log.debug("%s after %d steps", status.name, state.steps)
+        multipliers = state.y.copy(), state.lower_z.copy(), state.upper_z.copy()
+        return LocalSolution(state.x[:n].copy(), state.cost, state.violation, status, multipliers)
 
     def _take_turns(self, filtering: bool, aim: StoppingRule, show: Show | None) -> Status:
-        b = self._barrier
-        b.hand_over, b.earliest = _HAND_OVER, _ELASTIC_STEPS
-        b.stiffness = _STIFF if filtering else 1.0
+        """Alternate between the two methods until one ends the solve, and return the status."""
+        state = self._barrier
+        state.hand_over, state.hand_over_step = _HAND_OVER, _ELASTIC_STEPS
+        state.penalty_factor = _CENTRAL_PENALTY_FACTOR if filtering else 1.0
         for _ in range(max(_LEAST_TURNS, aim.steps // _ELASTIC_STEPS)):
             status = self._run(filter_steps if filtering else elastic_steps, aim, show)
             if status not in (Status.NEARLY_FEASIBLE, Status.STALLED, Status.SINGULAR):
                 break
             if filtering:
-                if b.violation <= b.tolerance:
-                    if b.mu * b.barriers <= aim.acceptable * abs(b.cost):
+                if state.violation <= state.tolerance:
+                    if state.mu * state.barriers <= aim.acceptable * abs(state.cost):
                         break
                     if show:  # the restoration will leave this point
-                        show(b.x[: self._tape.variables].copy())
-                if b.warm:  # it was handed over too early
-                    b.hand_over, b.earliest = 0.01 * b.hand_over, b.steps + _ELASTIC_STEPS // 2
-                reached = min(max(b.mu / b.cost_unit, _LEAST_MU), _RESTORATION_MU)
-                b.first_mu = reached if b.warm else 1.0
-                if (status := begin(b, _RESTORATION_MU)) != Status.RUNNING:
+                        show(state.x[: self._tape.variables].copy())
+                if state.warm:  # the elastic method handed over too early
+                    state.hand_over = _HAND_OVER_SHRINK * state.hand_over
+                    state.hand_over_step = state.steps + _ELASTIC_STEPS // 2
+                reached = min(max(state.mu / state.cost_unit, _LEAST_MU), _RESTORATION_MU)
+                state.first_mu = reached if state.warm else 1.0
+                if (status := begin(state, _RESTORATION_MU)) != Status.RUNNING:
                     break
-            filtering, b.warm, b.fresh = not filtering, not filtering or b.warm, True
+            filtering, state.warm, state.fresh = not filtering, not filtering or state.warm, True
         else:
             status = Status.STALLED
-        return Status.HALTED if b.tape.control.due() and status.unfinished else status
+        return Status.HALTED if state.tape.control.due() and status.unfinished else status
 
     def _run(
         self, method: Callable[[Barrier, int], Status], aim: StoppingRule, show: Show | None
     ) -> Status:
-        b, logged = self._barrier, log.isEnabledFor(logging.DEBUG)
+        """Run one method until it ends or the steps run out, and return the status."""
+        state, logged = self._barrier, log.isEnabledFor(logging.DEBUG)
         # With a slow plug-in one solve may outlast the job, so every step is shown.
         batch = (
             1
-            if logged or b.tape.calls
-            else 1 + _SHOW_EFFORT // (b.matrix.effort + b.step_effort + 1)
+            if logged or state.tape.calls
+            else 1 + _SHOW_EFFORT // (state.matrix.effort + state.step_effort + 1)
         )
-        while b.steps < aim.steps + aim.overtime * (b.violation > aim.rough):
-            status = method(b, min(batch, max(aim.steps - b.steps, 1)))
+        while state.steps < aim.steps + aim.overtime * (state.violation > aim.rough):
+            status = method(state, min(batch, max(aim.steps - state.steps, 1)))
             if logged and status != Status.HALTED:
                 log.debug(
                     "%4d %-13s cost %+.8e violation %.1e mu %.1e damping %.0e length %.1e",
-                    b.steps, method.__name__, b.cost, b.violation, b.mu, b.damping, b.length,
+                    state.steps, method.__name__, state.cost, state.violation, state.mu,
+                    state.damping, state.length,
                 )  # fmt: skip
             if status != Status.RUNNING:
                 return status
-            if show and b.violation <= b.tolerance:
-                show(b.x[: self._tape.variables].copy())
+            if show and state.violation <= state.tolerance:
+                show(state.x[: self._tape.variables].copy())
         return Status.STEP_LIMIT

@@ -1,4 +1,4 @@
-"""From a point where a model is undefined to one where it has a value."""
+"""Moves a point at which the model is undefined into the domains of the model's functions."""
 
 from __future__ import annotations
 
@@ -16,30 +16,35 @@ from workers.search.tape.build import box_of, tape_of
 from workers.search.tape.tape import Tape, evaluate
 
 _MOST_NESTED = 3  # an argument that is itself undefined has to wait for the next solve
-_MU, _AIM = 0.1, StoppingRule(accuracy=1e-2, steps=50)
+_MU = 0.1  # a large mu keeps the point away from the edges of the domains
+_AIM = StoppingRule(accuracy=1e-2, steps=50)  # any inner point will do, so the solve is rough
 
 
 class Domain:
-    """With no cost and a row for each argument, a barrier ends well inside all the domains."""
+    """A search for a point at which every function of the model is defined.
+
+    It solves an auxiliary problem that has no cost, and one row for each argument whose domain is
+    restricted. The barrier makes that solve end well inside all the domains.
+    """
 
     def __init__(self, model: SearchModel, tape: Tape, tolerance: float, probe_effort: int) -> None:
         self._model, self._tape = model, tape
         self._tolerance, self._probe_effort = tolerance, probe_effort
         graph, ends = model.graph, DOMAINS.copy()
         ends[POW, 0] = 0.0  # unless its exponent is an integer
-        places = np.flatnonzero(ends[graph.code[tape.sources], 0] > -inf)
-        nodes = tape.sources[places]
+        indices = np.flatnonzero(ends[graph.code[tape.sources], 0] > -inf)
+        nodes = tape.sources[indices]
         last = graph.operand[graph.first[nodes + 1] - 1]
-        whole = (
+        integer_power = (
             (graph.code[nodes] == POW) & (graph.code[last] == CONST) & (graph.datum[last] % 1 == 0)
         )
-        places, nodes = places[~whole], nodes[~whole]
-        self._arguments = tape.operand[tape.first[tape.variables + places]]
+        indices, nodes = indices[~integer_power], nodes[~integer_power]
+        self._arguments = tape.operand[tape.first[tape.variables + indices]]
         self._rows = RowTable.of(graph.argument(nodes, 0), *ends[graph.code[nodes]].T)
-        self._made: tuple[bytes, Tape, Descent] | None = None
+        self._cached: tuple[bytes, Tape, Descent] | None = None
 
     def enter(self, x: Floats, lower: Floats, upper: Floats) -> Floats | None:
-        """None if no such point is found."""
+        """Return a point in the bounds at which the model is defined, or None if none is found."""
         for _ in range(_MOST_NESTED):
             if evaluate(self._tape, x) < inf:
                 return x
@@ -53,7 +58,8 @@ class Domain:
         return x if evaluate(self._tape, x) < inf else None
 
     def _descent(self, defined: np.ndarray) -> Descent:
-        if self._made is None or self._made[0] != defined.tobytes():
+        """Return a solver with a row for each argument marked in `defined`. The last is cached."""
+        if self._cached is None or self._cached[0] != defined.tobytes():
             extension = Extension(self._model.graph)
             (zero,) = extension.constants(np.zeros(1))
             rows = self._rows[defined]
@@ -64,6 +70,6 @@ class Domain:
             tape = tape_of(model)
             tape.control = self._tape.control
             descent = Descent(box_of(model, tape, self._tolerance), self._probe_effort)
-            self._made = defined.tobytes(), tape, descent
-        self._made[1].control = self._tape.control
-        return self._made[2]
+            self._cached = defined.tobytes(), tape, descent
+        self._cached[1].control = self._tape.control
+        return self._cached[2]

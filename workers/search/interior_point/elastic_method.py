@@ -1,7 +1,7 @@
-"""The elastic method: primal-dual Newton steps on the merit of `merit`, as `mu` falls.
+"""The elastic method: primal-dual Newton steps on the function in `merit`, as `mu` falls.
 
-It needs no feasible point and no interior, and it tells when the violation can fall no further.
-So it begins most solves, and is the filter method's restoration phase.
+The method needs neither a feasible point nor an interior, and it detects when the violation can
+fall no further. So it begins most solves, and is the filter method's restoration phase.
 """
 
 from __future__ import annotations
@@ -10,10 +10,10 @@ import math
 
 from problems.jit.kernels import inline, kernel
 from workers.search.control import halted
-from workers.search.interior_point.barrier import INSIDE, SLIGHT_DAMPING, Barrier, goal
+from workers.search.interior_point.barrier import FULL_STEP, INSIDE, SLIGHT_DAMPING, Barrier, goal
 from workers.search.interior_point.duals import (
-    dual_reach,
     first_multipliers,
+    longest_dual_step,
     lower_penalties,
     move_multipliers,
     raise_penalties,
@@ -23,78 +23,130 @@ from workers.search.interior_point.elastic_step import line_search, measure_unit
 from workers.search.interior_point.newton import linearise
 from workers.search.interior_point.status import Status
 
-_FULL_STEP, _NO_STEP = 0.9, 1e-6
-_CENTRED_AFTER_FULL_STEP = 20.0  # times the gap: Newton's next step would promise far less
-_HEAVY_DAMPING, _CENTRED_IF_DAMPED = 1e-2, 0.3  # a damped step promises less than there is to gain
-# Short, damped steps that still gain a share of the gap are crawling along the bounds. A larger mu
-# lifts the path off them.
-_PACE_KEPT, _CRAWLING, _GAP_BY_PACE, _MOST_RISE = 0.8, 0.1, 2.0, 3.0
-_STEPS_AT_PENALTY_CAP = 8  # without a tenth less violation, after which it will not fall
-_IDLE_STEPS = 6
-_CALM_STEPS = 3  # before a hand-over, so that the multipliers are no longer held by penalties
-_STRAINED_MU = 0.01  # mu keeps up with this share of a side's mean penalty cost, or steps jam
-_FAST_FALL, _SLOW_FALL = 0.05, 0.2  # of mu, after a full step and after another
+_NO_STEP = 1e-6  # a step length below this makes no progress
+_STALLED_STEPS = 6  # the method has stalled after this many such steps in a row
+_STEPS_BEFORE_LOWER_MU = 2  # after this many such steps in a row, a lower mu is tried
+
+# A point is centred, so that mu may fall, if the predicted decrease is below a multiple of the gap.
+_CENTRED_AFTER_FULL_STEP = 20.0  # large, because Newton's next step would predict far less
+_CENTRED_IF_DAMPED = 0.3  # small, because a damped step predicts less than there is to gain
+_HEAVY_DAMPING = 1e-2  # above this damping, _CENTRED_IF_DAMPED applies
+_NEGLIGIBLE_DECREMENT = 0.1  # mu also falls if the predicted decrease is this share of the goal
+_FAST_FALL = 0.05  # multiplies mu after a full step
+_SLOW_FALL = 0.2  # multiplies mu after any other step
+# These three are gaps, as shares of the accuracy that is wanted.
+_TARGET_GAP = 0.5  # mu first falls no further than this, which is enough to converge
+_USELESS_GAP = 1e-5  # below this, a smaller mu will not remove the remaining violation
+_LEAST_GAP = 1e-6  # mu never falls further than this
+
+# Short, damped steps that still lower the cost are crawling along the bounds. A larger mu moves
+# the path away from the bounds.
+_DECREASE_DISCOUNT = 0.8  # the share of `recent_decrease` that is kept at each step
+_CRAWLING = 0.1  # steps are crawling if the recent decrease exceeds this share of the gap
+_GAP_PER_DECREASE = 2.0  # mu then rises until the gap is this multiple of the recent decrease
+_MOST_RISE = 3.0  # but by at most this factor in one step
+
+# While penalties rise, the gap is kept at this share of the penalty cost. Otherwise steps jam.
+_STRAINED_MU = 0.01
+_MOST_STRAINED_RISE = 10  # the largest factor by which that rule raises mu in one step
+_VIOLATION_PROGRESS = 0.9  # progress is a violation below this share of the least so far
+_STEPS_AT_PENALTY_CAP = 8  # this many steps without progress at the cap mean local infeasibility
+# A hand-over waits for this many steps in which no penalty has to rise, so that the multipliers
+# are no longer limited by the penalties.
+_UNSTRAINED_STEPS = 3
 
 
 @kernel
-def elastic_steps(b: Barrier, steps: int) -> Status:
+def elastic_steps(state: Barrier, steps: int) -> Status:
+    """Take up to `steps` elastic steps. Return why the method ended, or RUNNING if it has not."""
     for _ in range(steps):
-        if halted(b.tape.control):
+        if halted(state.tape.control):
             return Status.HALTED
-        linearise(b)
-        measure_units(b)
-        if b.fresh:
-            first_multipliers(b)
-            b.fresh = False
-        b.steps += 1
-        if not newton(b):
+        linearise(state)
+        measure_units(state)
+        if state.fresh:
+            first_multipliers(state)
+            state.fresh = False
+        state.steps += 1
+        if not newton(state):
             return Status.SINGULAR
-        promised = 0.0
-        for j in b.free[: b.free_count]:
-            promised -= b.slope[j] * b.step[j]
-        dual_length = dual_reach(b)
-        b.length, b.decrement = line_search(b, promised), abs(promised)
-        move_multipliers(b, max(b.length, dual_length))
-        for j in b.free[: b.free_count]:
-            b.x[j] = b.trial[j]
-        b.pace = _PACE_KEPT * b.pace + b.cost - b.tape.values[b.tape.objective]
-        b.cost = b.tape.values[b.tape.objective]
-        status = _review(b, dual_length)
+        predicted = 0.0
+        for j in state.free[: state.free_count]:
+            predicted -= state.slope[j] * state.step[j]
+        dual_length = longest_dual_step(state)
+        state.length, state.decrement = line_search(state, predicted), abs(predicted)
+        move_multipliers(state, max(state.length, dual_length))
+        for j in state.free[: state.free_count]:
+            state.x[j] = state.trial[j]
+        state.recent_decrease = (
+            _DECREASE_DISCOUNT * state.recent_decrease
+            + state.cost
+            - state.tape.values[state.tape.objective]
+        )
+        state.cost = state.tape.values[state.tape.objective]
+        status = _review(state, dual_length)
         if status != Status.RUNNING:
             return status
     return Status.RUNNING
 
 
 @inline
-def _review(b: Barrier, dual_length: float) -> Status:
-    """After a step: end, or set the penalties and mu for the next."""
-    infeasibility_cost, missed = violations(b)
-    strained, capped = raise_penalties(b)
-    gap, wanted, full = b.mu * b.barriers, goal(b), b.length > _FULL_STEP
-    b.calm = 0 if strained else b.calm + 1
-    b.idle = b.idle + 1 if b.length < _NO_STEP else 0
-    b.stuck = b.stuck + 1 if capped and b.violation > 0.9 * b.least else 0
-    b.least = min(b.least, b.violation) if capped else math.inf
+def _review(state: Barrier, dual_length: float) -> Status:
+    """Update the penalties and mu after a step. Return RUNNING, or the reason to end."""
+    infeasibility_cost, largest_violation = violations(state)
+    strained, capped = raise_penalties(state)
+    gap, wanted, full = state.mu * state.barriers, goal(state), state.length > FULL_STEP
+    state.unstrained_steps = 0 if strained else state.unstrained_steps + 1
+    state.short_steps = state.short_steps + 1 if state.length < _NO_STEP else 0
+    state.capped_steps = (
+        state.capped_steps + 1
+        if capped and state.violation > _VIOLATION_PROGRESS * state.least_violation
+        else 0
+    )
+    state.least_violation = min(state.least_violation, state.violation) if capped else math.inf
     allowance = _CENTRED_AFTER_FULL_STEP if full else 1.0
-    centred = b.decrement < (_CENTRED_IF_DAMPED if b.damping > _HEAVY_DAMPING else allowance) * gap
-    hoped_for = b.cost + infeasibility_cost - 2 * (gap + b.decrement)
-    if centred and b.damping < SLIGHT_DAMPING and hoped_for > b.cutoff:
+    centred = (
+        state.decrement
+        < (_CENTRED_IF_DAMPED if state.damping > _HEAVY_DAMPING else allowance) * gap
+    )
+    best_expected = state.cost + infeasibility_cost - 2 * (gap + state.decrement)
+    if centred and state.damping < SLIGHT_DAMPING and best_expected > state.cutoff:
         return Status.CUT_OFF
-    if b.stuck >= _STEPS_AT_PENALTY_CAP and b.violation > b.tolerance:
+    if state.capped_steps >= _STEPS_AT_PENALTY_CAP and state.violation > state.tolerance:
         return Status.LOCALLY_INFEASIBLE
-    if b.idle >= _IDLE_STEPS:
+    if state.short_steps >= _STALLED_STEPS:
         return Status.STALLED
     if strained:
-        b.mu = max(b.mu, min(_STRAINED_MU * infeasibility_cost / b.barriers, 10 * b.mu))
-    elif b.damping > SLIGHT_DAMPING and not full and b.pace > _CRAWLING * gap:
-        b.mu = max(b.mu, min(_GAP_BY_PACE * b.pace / b.barriers, _MOST_RISE * b.mu))
-    elif centred or b.idle >= 2 or b.decrement < 0.1 * wanted:
-        if gap <= wanted and b.decrement <= wanted and b.violation <= INSIDE * b.tolerance:
+        state.mu = max(
+            state.mu,
+            min(_STRAINED_MU * infeasibility_cost / state.barriers, _MOST_STRAINED_RISE * state.mu),
+        )
+    elif state.damping > SLIGHT_DAMPING and not full and state.recent_decrease > _CRAWLING * gap:
+        state.mu = max(
+            state.mu,
+            min(_GAP_PER_DECREASE * state.recent_decrease / state.barriers, _MOST_RISE * state.mu),
+        )
+    elif (
+        centred
+        or state.short_steps >= _STEPS_BEFORE_LOWER_MU
+        or state.decrement < _NEGLIGIBLE_DECREMENT * wanted
+    ):
+        if (
+            gap <= wanted
+            and state.decrement <= wanted
+            and state.violation <= INSIDE * state.tolerance
+        ):
             return Status.CONVERGED
-        if gap < 1e-5 * wanted and b.decrement <= wanted:  # a smaller mu will not help
-            return Status.CONVERGED if b.violation <= b.tolerance else Status.STALLED
-        fall = _FAST_FALL if full and dual_length > _FULL_STEP else _SLOW_FALL
-        b.mu = max(fall * b.mu, (0.5 if gap > wanted else 1e-6) * wanted / b.barriers)
-        lower_penalties(b)
-    nearly_feasible = missed < b.hand_over and b.calm >= _CALM_STEPS and b.steps >= b.earliest
+        if gap < _USELESS_GAP * wanted and state.decrement <= wanted:
+            return Status.CONVERGED if state.violation <= state.tolerance else Status.STALLED
+        fall = _FAST_FALL if full and dual_length > FULL_STEP else _SLOW_FALL
+        state.mu = max(
+            fall * state.mu, (_TARGET_GAP if gap > wanted else _LEAST_GAP) * wanted / state.barriers
+        )
+        lower_penalties(state)
+    nearly_feasible = (
+        largest_violation < state.hand_over
+        and state.unstrained_steps >= _UNSTRAINED_STEPS
+        and state.steps >= state.hand_over_step
+    )
     return Status.NEARLY_FEASIBLE if nearly_feasible else Status.RUNNING

@@ -1,8 +1,8 @@
 """The filter line-search barrier method of Wächter and Biegler (2006), cited here as WB.
 
-Each side of an inequality has a slack: excess + sense * slack = 0. It departs from WB in that
-scales are taken from the variables' units too, a slack's multiplier is its side's, slacks are
-reset to what their sides leave, and the restoration phase is the elastic method.
+Each side of an inequality has a slack: excess + sense * slack = 0. This code departs from WB in
+four ways. Scales also depend on the variables' units. A slack shares its side's multiplier. A slack
+is reset to the distance between its row and the bound. The restoration phase is the elastic method.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import math
 from problems.jit.kernels import inline, kernel, routine
 from workers.search.control import halted
 from workers.search.interior_point.barrier import (
+    FULL_STEP,
     INSIDE,
     SLIGHT_DAMPING,
     Barrier,
@@ -26,196 +27,270 @@ from workers.search.interior_point.newton import (
     factorise_damped,
     first_z,
     linearise,
-    reach,
     set_side_diagonal,
     solve_refined,
+    steepest_slope,
 )
 from workers.search.interior_point.status import Status
 from workers.search.tape.derivatives import curvature
 
-_STEEPEST_COST = 20.0  # the first slope of the cost, in its unit; WB allow 100
-_FIRST_MU = 50.0  # in that unit. Far above WB's 0.1: a central start saves steps on large models
-_LEAST_WARM_MU = 1e-6
+# The start of the method.
+_STEEPEST_COST = 20.0  # the cost's unit is chosen to make its first slope this; WB allow 100
+_FIRST_MU = 50.0  # in cost units. Far above WB's 0.1: a central start saves steps on large models
+_LEAST_WARM_MU = 1e-6  # in cost units: keeps a warm start from beginning too close to the bounds
 _SLACK_PUSH = 0.6  # in units: the least first slack of a cold start
-_SOLVED = 10.0  # times mu: the error at which a barrier problem counts as solved (WB's kappa)
-_CENTRED = 0.3  # or, after a full step, the share of the gap that it promised
-_SLOWEST_FALL, _FASTEST_FALL = 0.2, 0.015  # of mu
-_STATIONARY = 1e-7  # the Lagrangian's slope, in units
-_DIVERGED = 1e5  # multipliers so far above their usual size belong to rows that depend on others
-_SHORT_STEP, _SHORT_STEPS = 0.02, 5  # so many in a row call for the restoration phase
-# Down a concave slope the elastic method is several times as fast, so it takes over there too.
-_HEAVY_DAMPING, _DAMPED_STEPS = 1e-4, 15
-_UNDAMPED_EVERY = 4  # steps. In between, a damping that was needed is only lowered
+_LEAST_WARM_MULTIPLIER = 0.1  # a kept multiplier is at least this share of its central value
+_UNIT_PER_EXCESS = 0.01  # a side's slope counts as at least this share of its excess
+_MOST_UNIT_PER_SLOPE = 1e3  # a side's unit is raised towards 1 by at most this factor
+_NO_SLOPE = 1e-9  # a slope this small says nothing about scale, so the side's unit is 1
+_RENEWED_UNIT = 0.1  # a stale cost unit is cut to this share of its limit, so that cuts are rare
+
+# The updates of mu, and the tests for convergence.
+_SOLVED = 10.0  # a barrier problem is solved once its error is this multiple of mu (WB's kappa)
+_CENTRED = 0.3  # or once a full step predicts a decrease below this share of the gap
+_SLOWEST_FALL = 0.2  # the largest factor that multiplies mu, which ensures linear progress
+_FASTEST_FALL = 0.015  # the smallest factor, which keeps the point near the central path
+_LEAST_GAP = 0.2  # mu stops falling once the gap is this share of the accuracy that is wanted
+_BELOW_LEAST = 0.99  # the last fall ends just below that limit, so that it is not repeated
+_STATIONARY = 1e-7  # in units: a point is stationary if the Lagrangian's slope is below this
+_TRUSTED_STEP = 0.5  # after a longer step, a small predicted decrease also shows stationarity
+_USUAL_MULTIPLIER = 100  # in units: a larger mean multiplier scales the errors down (WB's s_max)
+_DIVERGED = 1e5  # multipliers this many times their usual size indicate dependent rows
+
+# The conditions under which the elastic method takes over.
+_SHORT_STEP = 0.02  # a step length below this makes little progress
+_SHORT_STEPS = 5  # this many short steps in a row start the restoration phase
+_HEAVY_DAMPING = 1e-4  # a step that needs more damping than this is on a concave slope
+_DAMPED_STEPS = 15  # after this many in a row, use the elastic method: it is much faster there
+
+# The correction of the inertia (WB, section 3.1).
+_UNDAMPED_EVERY = 4  # zero damping is tried once in this many steps; other steps only lower it
+_NO_DAMPING = 1e-9  # damping this small is dropped, which gives pure Newton steps
+_DAMPING_FALL = 3  # a new step first tries the last damping divided by this
+_FIRST_DAMPING = 1e-4  # tried first if no earlier step needed damping
+_FIRST_RISE = 100  # multiplies the damping while its right size is still unknown
+_LATER_RISE = 8  # multiplies the damping once an earlier step has shown its size
+_LEAST_DAMPING = 1e-12  # a rise from zero starts no lower, which saves factorisations
+_MOST_DAMPING = 1e20  # a matrix that needs this much counts as singular
+
+# A multiplier stays between these multiples of its value on the central path (WB, eq. 16).
+_LEAST_OFF_CENTRE = 1e-8
+_MOST_OFF_CENTRE = 1e10
 
 
 @kernel
-def filter_steps(b: Barrier, steps: int) -> Status:
+def filter_steps(state: Barrier, steps: int) -> Status:
+    """Take up to `steps` filter steps. Return why the method ended, or RUNNING if it has not."""
     for _ in range(steps):
-        if halted(b.tape.control):
+        if halted(state.tape.control):
             return Status.HALTED
-        linearise(b)
-        for side in b.sides[: b.side_count]:
-            b.excess[side] = b.tape.values[b.node[side]] - relaxed(b, side)
-        if b.fresh:
-            _begin(b)
-        _lower_stale_unit(b)
-        b.steps += 1
-        _add_gradients(b)
-        curvature(b.derivatives)
-        status = _lower_mu(b)
+        linearise(state)
+        for side in state.sides[: state.side_count]:
+            state.excess[side] = state.tape.values[state.node[side]] - relaxed(state, side)
+        if state.fresh:
+            _begin(state)
+        _lower_stale_unit(state)
+        state.steps += 1
+        _add_gradients(state)
+        curvature(state.derivatives)
+        status = _lower_mu(state)
         if status != Status.RUNNING:
             return status
-        if not _direction(b):
+        if not _direction(state):
             return Status.SINGULAR
-        b.length = filter_search(b)
-        if b.length == 0:
+        state.length = filter_search(state)
+        if state.length == 0:
             return Status.STALLED
-        _move(b)
-        b.idle = b.idle + 1 if b.length < _SHORT_STEP else 0
-        b.damped = b.damped + 1 if b.damping > _HEAVY_DAMPING else 0
-        if b.idle >= _SHORT_STEPS or b.damped >= _DAMPED_STEPS:
+        _move(state)
+        state.short_steps = state.short_steps + 1 if state.length < _SHORT_STEP else 0
+        state.damped_steps = state.damped_steps + 1 if state.damping > _HEAVY_DAMPING else 0
+        if state.short_steps >= _SHORT_STEPS or state.damped_steps >= _DAMPED_STEPS:
             return Status.STALLED
     return Status.RUNNING
 
 
 @inline
-def _begin(b: Barrier) -> None:
+def _begin(state: Barrier) -> None:
     """Fix the units (WB, section 3.8), and choose slacks and multipliers near the central path."""
-    steepest = reach(b, b.tape.objective)
-    b.cost_unit = steepest / _STEEPEST_COST if steepest > 0 else 1.0
-    b.mu = max(b.mu, _LEAST_WARM_MU * b.cost_unit) if b.warm else _FIRST_MU * b.cost_unit
-    for j in b.free[: b.free_count]:
-        b.lower_z[j] = first_z(b, b.lower_z[j], b.x[j] - b.box.low[j])
-        b.upper_z[j] = first_z(b, b.upper_z[j], b.box.high[j] - b.x[j])
-    for side in b.sides[: b.side_count]:
-        sense, room = b.sense[side], -b.sense[side] * b.excess[side]
-        steepest = max(reach(b, b.node[side]), 0.01 * abs(b.excess[side]))
-        unit = b.unit[side] = min(max(steepest, 1.0), 1e3 * steepest) if steepest > 1e-9 else 1.0
-        b.slack[side], b.y[side] = 0.0, b.y[side] if b.warm else 0.0
-        if sense and b.warm:
-            b.slack[side] = max(room, min(b.mu / abs(b.y[side]), unit))
-            b.y[side] = sense * max(abs(b.y[side]), 0.1 * b.mu / b.slack[side])
+    steepest = steepest_slope(state, state.tape.objective)
+    state.cost_unit = steepest / _STEEPEST_COST if steepest > 0 else 1.0
+    state.mu = (
+        max(state.mu, _LEAST_WARM_MU * state.cost_unit)
+        if state.warm
+        else _FIRST_MU * state.cost_unit
+    )
+    for j in state.free[: state.free_count]:
+        state.lower_z[j] = first_z(state, state.lower_z[j], state.x[j] - state.box.low[j])
+        state.upper_z[j] = first_z(state, state.upper_z[j], state.box.high[j] - state.x[j])
+    for side in state.sides[: state.side_count]:
+        sense, room = state.sense[side], -state.sense[side] * state.excess[side]
+        steepest = max(
+            steepest_slope(state, state.node[side]), _UNIT_PER_EXCESS * abs(state.excess[side])
+        )
+        unit = state.unit[side] = (
+            min(max(steepest, 1.0), _MOST_UNIT_PER_SLOPE * steepest)
+            if steepest > _NO_SLOPE
+            else 1.0
+        )
+        state.slack[side], state.y[side] = 0.0, state.y[side] if state.warm else 0.0
+        if sense and state.warm:
+            state.slack[side] = max(room, min(state.mu / abs(state.y[side]), unit))
+            state.y[side] = sense * max(
+                abs(state.y[side]), _LEAST_WARM_MULTIPLIER * state.mu / state.slack[side]
+            )
         elif sense:
-            b.slack[side] = max(room, _SLACK_PUSH * max(unit, abs(b.bound[side])))
-            b.y[side] = sense * b.mu / b.slack[side]
-    b.first_infeasibility = max(infeasibility(b, b.slack), 1.0)
-    b.filter_count, b.fresh, b.damping, b.last_damping, b.idle = 0, False, 0.0, 0.0, 0
-    b.length, b.decrement, b.damped = 0.0, math.inf, 0
+            state.slack[side] = max(room, _SLACK_PUSH * max(unit, abs(state.bound[side])))
+            state.y[side] = sense * state.mu / state.slack[side]
+    state.first_infeasibility = max(infeasibility(state, state.slack), 1.0)
+    state.filter_count, state.fresh, state.damping, state.last_damping, state.short_steps = (
+        0,
+        False,
+        0.0,
+        0.0,
+        0,
+    )
+    state.length, state.decrement, state.damped_steps = 0.0, math.inf, 0
 
 
 @routine
-def _lower_stale_unit(b: Barrier) -> None:
-    """The filter's costs are in the old unit, so it is emptied."""
-    most = largest_cost_unit(b, reach(b, b.tape.objective))
-    if b.cost_unit > most:
-        b.cost_unit, b.filter_count = 0.1 * most, 0
+def _lower_stale_unit(state: Barrier) -> None:
+    """Lower a cost unit that is far too large, and empty the filter, which used the old unit."""
+    most = largest_cost_unit(state, steepest_slope(state, state.tape.objective))
+    if state.cost_unit > most:
+        state.cost_unit, state.filter_count = _RENEWED_UNIT * most, 0
 
 
 @inline
-def _add_gradients(b: Barrier) -> None:
-    """Of the cost into `slope`, and that of the Lagrangian, negated, into `right`."""
-    for j in b.free[: b.free_count]:
-        b.slope[j] = b.right[j] = 0.0
-    add_gradient(b, b.tape.objective, 1.0, 1.0)
-    for side in b.sides[: b.side_count]:
-        add_gradient(b, b.node[side], 0.0, b.y[side])
+def _add_gradients(state: Barrier) -> None:
+    """Put the cost's gradient in `slope`, and the Lagrangian's negated gradient in `right`."""
+    for j in state.free[: state.free_count]:
+        state.slope[j] = state.right[j] = 0.0
+    add_gradient(state, state.tape.objective, 1.0, 1.0)
+    for side in state.sides[: state.side_count]:
+        add_gradient(state, state.node[side], 0.0, state.y[side])
 
 
 @inline
-def _lower_mu(b: Barrier) -> Status:
-    """Go on to the next barrier problem once this one is nearly solved (WB, eq. 5 to 7)."""
+def _lower_mu(state: Barrier) -> Status:
+    """Lower mu if the current barrier problem is nearly solved (WB, eq. 5 to 7).
+
+    Return RUNNING, or the reason to end.
+    """
     dual, primal, total, highest, gap = 0.0, 0.0, 0.0, 0.0, 0.0
-    for j in b.free[: b.free_count]:
-        residual = b.right[j] + b.lower_z[j] - b.upper_z[j] - proximal(b, j, b.x[j])[1]
-        dual = max(dual, abs(residual) * b.unit[j])
-        total += (b.lower_z[j] + b.upper_z[j]) * b.unit[j]
-        if b.lower_z[j]:
-            product = b.lower_z[j] * (b.x[j] - b.box.low[j])
+    for j in state.free[: state.free_count]:
+        residual = (
+            state.right[j] + state.lower_z[j] - state.upper_z[j] - proximal(state, j, state.x[j])[1]
+        )
+        dual = max(dual, abs(residual) * state.unit[j])
+        total += (state.lower_z[j] + state.upper_z[j]) * state.unit[j]
+        if state.lower_z[j]:
+            product = state.lower_z[j] * (state.x[j] - state.box.low[j])
             highest, gap = max(highest, product), gap + product
-        if b.upper_z[j]:
-            product = b.upper_z[j] * (b.box.high[j] - b.x[j])
+        if state.upper_z[j]:
+            product = state.upper_z[j] * (state.box.high[j] - state.x[j])
             highest, gap = max(highest, product), gap + product
-    for side in b.sides[: b.side_count]:
-        miss = b.excess[side] + b.sense[side] * b.slack[side]
-        primal = max(primal, abs(miss) / b.unit[side])
-        total += abs(b.y[side]) * b.unit[side]
-        product = abs(b.y[side]) * b.slack[side]
+    for side in state.sides[: state.side_count]:
+        side_residual = state.excess[side] + state.sense[side] * state.slack[side]
+        primal = max(primal, abs(side_residual) / state.unit[side])
+        total += abs(state.y[side]) * state.unit[side]
+        product = abs(state.y[side]) * state.slack[side]
         highest, gap = max(highest, product), gap + product
-    large = max(total / (100 * b.matrix.size * b.cost_unit), 1.0)
-    if large > _DIVERGED:
+    error_scale = max(total / (_USUAL_MULTIPLIER * state.matrix.size * state.cost_unit), 1.0)
+    if error_scale > _DIVERGED:
         return Status.STALLED
-    dual /= large * b.cost_unit
-    error = max(dual, primal, highest / (large * b.cost_unit))
-    wanted, mu, undamped = goal(b), b.mu / b.cost_unit, b.damping < SLIGHT_DAMPING
-    stationary = dual < _STATIONARY or (b.decrement <= wanted and b.length > 0.5 and undamped)
-    if gap <= wanted and b.violation <= INSIDE * b.tolerance and stationary:
+    dual /= error_scale * state.cost_unit
+    error = max(dual, primal, highest / (error_scale * state.cost_unit))
+    wanted, mu, undamped = goal(state), state.mu / state.cost_unit, state.damping < SLIGHT_DAMPING
+    stationary = dual < _STATIONARY or (
+        state.decrement <= wanted and state.length > _TRUSTED_STEP and undamped
+    )
+    if gap <= wanted and state.violation <= INSIDE * state.tolerance and stationary:
         return Status.CONVERGED
-    centred = b.length > 0.9 and b.decrement < _CENTRED * b.mu * b.barriers
+    centred = state.length > FULL_STEP and state.decrement < _CENTRED * state.mu * state.barriers
     if error <= _SOLVED * mu or (centred and primal < _SOLVED * mu):
-        if undamped and b.cost - 2 * (gap + b.decrement) > b.cutoff:
+        if undamped and state.cost - 2 * (gap + state.decrement) > state.cutoff:
             return Status.CUT_OFF
-        least = 0.2 * wanted / b.barriers
-        if b.mu > least:
+        least = _LEAST_GAP * wanted / state.barriers
+        if state.mu > least:
             fall = max(min(_SLOWEST_FALL, math.sqrt(mu)), _FASTEST_FALL)
-            b.mu, b.filter_count = max(fall * b.mu, 0.99 * least), 0
+            state.mu, state.filter_count = max(fall * state.mu, _BELOW_LEAST * least), 0
     return Status.RUNNING
 
 
 @inline
-def _direction(b: Barrier) -> bool:
-    """The Newton step, with the Hessian damped until the inertia is right (WB, section 3.1)."""
-    for j in b.free[: b.free_count]:
-        pull = proximal(b, j, b.x[j])[1]
-        pull += b.mu / (b.box.high[j] - b.x[j]) - b.mu / (b.x[j] - b.box.low[j])
-        b.slope[j] += pull
-        b.right[j] -= pull
-    for side in b.sides[: b.side_count]:
-        y = b.y[side]
-        set_side_diagonal(b, side, -b.slack[side] / abs(y) if b.sense[side] else 0.0)
-        b.right[side] = -b.excess[side] - (b.mu / y if b.sense[side] else 0.0)
-    b.damping = b.damping / 3 if b.damping > 1e-9 and b.steps % _UNDAMPED_EVERY else 0.0
-    while b.damping < 1e20 and not halted(b.tape.control):
-        if factorise_damped(b):
-            b.last_damping = b.damping if b.damping else b.last_damping
-            solve_refined(b, b.step, 2)
+def _direction(state: Barrier) -> bool:
+    """Compute the Newton step, and return whether that succeeded.
+
+    The Hessian is damped until the inertia is right (WB, section 3.1).
+    """
+    for j in state.free[: state.free_count]:
+        pull = proximal(state, j, state.x[j])[1]
+        pull += state.mu / (state.box.high[j] - state.x[j]) - state.mu / (
+            state.x[j] - state.box.low[j]
+        )
+        state.slope[j] += pull
+        state.right[j] -= pull
+    for side in state.sides[: state.side_count]:
+        y = state.y[side]
+        set_side_diagonal(state, side, -state.slack[side] / abs(y) if state.sense[side] else 0.0)
+        state.right[side] = -state.excess[side] - (state.mu / y if state.sense[side] else 0.0)
+    state.damping = (
+        state.damping / _DAMPING_FALL
+        if state.damping > _NO_DAMPING and state.steps % _UNDAMPED_EVERY
+        else 0.0
+    )
+    while state.damping < _MOST_DAMPING and not halted(state.tape.control):
+        if factorise_damped(state):
+            state.last_damping = state.damping if state.damping else state.last_damping
+            solve_refined(state, state.step, 2)
             return True
-        if b.damping:
-            b.damping *= 8 if b.last_damping else 100
+        if state.damping:
+            state.damping *= _LATER_RISE if state.last_damping else _FIRST_RISE
         else:
-            b.damping = max(b.last_damping / 3, 1e-12) if b.last_damping else 1e-4
+            state.damping = (
+                max(state.last_damping / _DAMPING_FALL, _LEAST_DAMPING)
+                if state.last_damping
+                else _FIRST_DAMPING
+            )
     return False
 
 
 @inline
-def _move(b: Barrier) -> None:
+def _move(state: Barrier) -> None:
     """Take the trial point, and move the multipliers as far as their signs allow (WB, eq. 15)."""
     most = 1.0
-    for j in b.free[: b.free_count]:
-        lower, upper = bound_steps(b, j)
-        if lower * most < -b.to_boundary * b.lower_z[j]:
-            most = -b.to_boundary * b.lower_z[j] / lower
-        if upper * most < -b.to_boundary * b.upper_z[j]:
-            most = -b.to_boundary * b.upper_z[j] / upper
-    for side in b.sides[: b.side_count]:
-        if b.sense[side] and b.step[side] / b.y[side] * most < -b.to_boundary:
-            most = -b.to_boundary * b.y[side] / b.step[side]
-    for j in b.free[: b.free_count]:
-        lower, upper = bound_steps(b, j)
-        b.x[j] = x = b.trial[j]
-        b.lower_z[j] = _near_centre(b, b.lower_z[j] + most * lower, x - b.box.low[j])
-        b.upper_z[j] = _near_centre(b, b.upper_z[j] + most * upper, b.box.high[j] - x)
-    for side in b.sides[: b.side_count]:
-        sense = b.sense[side]
+    for j in state.free[: state.free_count]:
+        lower, upper = bound_steps(state, j)
+        if lower * most < -state.to_boundary * state.lower_z[j]:
+            most = -state.to_boundary * state.lower_z[j] / lower
+        if upper * most < -state.to_boundary * state.upper_z[j]:
+            most = -state.to_boundary * state.upper_z[j] / upper
+    for side in state.sides[: state.side_count]:
+        if state.sense[side] and state.step[side] / state.y[side] * most < -state.to_boundary:
+            most = -state.to_boundary * state.y[side] / state.step[side]
+    for j in state.free[: state.free_count]:
+        lower, upper = bound_steps(state, j)
+        state.x[j] = x = state.trial[j]
+        state.lower_z[j] = _near_centre(
+            state, state.lower_z[j] + most * lower, x - state.box.low[j]
+        )
+        state.upper_z[j] = _near_centre(
+            state, state.upper_z[j] + most * upper, state.box.high[j] - x
+        )
+    for side in state.sides[: state.side_count]:
+        sense = state.sense[side]
         if sense:
-            b.slack[side] = b.trial_slack[side]
-            z = sense * (b.y[side] + most * b.step[side])
-            b.y[side] = sense * _near_centre(b, z, b.slack[side])
+            state.slack[side] = state.trial_slack[side]
+            z = sense * (state.y[side] + most * state.step[side])
+            state.y[side] = sense * _near_centre(state, z, state.slack[side])
         else:
-            b.y[side] += b.length * b.step[side]
-    b.cost = b.tape.values[b.tape.objective]
+            state.y[side] += state.length * state.step[side]
+    state.cost = state.tape.values[state.tape.objective]
 
 
 @inline
-def _near_centre(b: Barrier, z: float, distance: float) -> float:
-    """WB, eq. 16."""
-    return min(max(z, 1e-8 * b.mu / distance), 1e10 * b.mu / distance)
+def _near_centre(state: Barrier, z: float, distance: float) -> float:
+    """Return the multiplier z, clipped to a wide range around mu / distance (WB, eq. 16)."""
+    return min(
+        max(z, _LEAST_OFF_CENTRE * state.mu / distance), _MOST_OFF_CENTRE * state.mu / distance
+    )

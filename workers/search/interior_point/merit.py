@@ -1,9 +1,10 @@
-"""The elastic method's merit: an l1 penalty smoothed by a barrier (Gould, Orban and Toint 2015).
+"""The merit function of the elastic method.
 
-A side's excess is over - under. Both parts are kept positive by a barrier of weight `mu`, and a
-part that violates the side costs `penalty` a unit. Their best values have a closed form, so the
-merit is a smooth function of x alone that is defined at infeasible points too. A side's multiplier
-lies between the slopes of that cost.
+It is an l1 penalty that is smoothed by a barrier (Gould, Orban and Toint 2015). A side's excess is
+split into two parts, as over - under. A barrier of weight `mu` keeps both parts positive, and a
+part that violates the side adds `penalty` times its size. The best values of the parts have a
+closed form, so the merit is a smooth function of x alone that is defined at infeasible points too.
+A side's multiplier lies between the two slopes of the side's penalty term.
 """
 
 from __future__ import annotations
@@ -11,31 +12,43 @@ from __future__ import annotations
 import math
 
 from problems.jit.kernels import Floats, inline, routine
-from workers.search.interior_point.barrier import Barrier, barrier_cost
+from workers.search.interior_point.barrier import (
+    LARGEST_PRODUCT,
+    SMALLEST_PRODUCT,
+    Barrier,
+    barrier_cost,
+)
 
 
 @inline
-def multiplier_range(b: Barrier, side: int) -> tuple[float, float]:
-    penalty = b.penalty[side]
-    return (0.0 if b.sense[side] > 0 else -penalty), (0.0 if b.sense[side] < 0 else penalty)
+def multiplier_range(state: Barrier, side: int) -> tuple[float, float]:
+    """Return the lowest and the highest value that a side's multiplier may take."""
+    penalty = state.penalty[side]
+    return (0.0 if state.sense[side] > 0 else -penalty), (0.0 if state.sense[side] < 0 else penalty)
 
 
 @inline
 def parts(excess: float, mu: float, low: float, high: float) -> tuple[float, float]:
-    """The best (over, under)."""
+    """Return the split (over, under) of `excess` that minimises the merit.
+
+    `low` and `high` are the ends of the range of the side's multiplier.
+    """
     a = mu / (high - low)
     small = a + 2 * a * a / (math.sqrt(excess * excess + 4 * a * a) + abs(excess))
     return (small + excess, small) if excess > 0 else (small, small - excess)
 
 
 @routine
-def merit(b: Barrier, x: Floats) -> float:
-    total, logs, product = barrier_cost(b, x), 0.0, 1.0
-    for side in b.sides[: b.side_count]:
-        low, high = multiplier_range(b, side)
-        over, under = parts(b.tape.values[b.node[side]] - b.bound[side], b.mu, low, high)
+def merit(state: Barrier, x: Floats) -> float:
+    """Return the merit at x. The tape must already have been evaluated at x."""
+    total, logs, product = barrier_cost(state, x), 0.0, 1.0
+    for side in state.sides[: state.side_count]:
+        low, high = multiplier_range(state, side)
+        over, under = parts(
+            state.tape.values[state.node[side]] - state.bound[side], state.mu, low, high
+        )
         total += high * over - low * under
         product *= over * under
-        if not 1e-150 < product < 1e150:
+        if not SMALLEST_PRODUCT < product < LARGEST_PRODUCT:
             logs, product = logs + math.log(product), 1.0
-    return total - b.mu * (logs + math.log(product))
+    return total - state.mu * (logs + math.log(product))

@@ -3,8 +3,8 @@
     [ Hessian + bounds + damping    Jacobian' ] [ step of the variables   ]
     [ Jacobian                      - sides   ] [ step of the multipliers ] = right
 
-It leads downhill if it has one negative pivot for each side. The matrix that is factorised has
-`regular` for its diagonal, which keeps every pivot away from zero.
+The step leads downhill if the matrix has one negative pivot for each side. The matrix that is
+factorised has `regular` for its diagonal, which keeps every pivot away from zero.
 """
 
 from __future__ import annotations
@@ -16,119 +16,152 @@ from workers.search.interior_point.barrier import Barrier, proximal, spend
 from workers.search.sparse.factor import factorise, solve, subtract_product
 from workers.search.tape.derivatives import differentiate
 
-# In units. Smaller ones let rounding turn a pivot; larger ones slow the last steps.
-_PRIMAL_REGULARISATION, _DUAL_REGULARISATION = 1e-10, 1e-11
-LONGEST_STEP = 10.0  # in units: far from a solution, a linearisation says little about more
-_SOLVED = 1e-9  # the residual's share of the right-hand side, at which refinement ends
+# Both regularisations are in units. With smaller values, rounding can change a pivot's sign.
+# Larger values slow the last steps.
+_PRIMAL_REGULARISATION = 1e-10
+_DUAL_REGULARISATION = 1e-11
+# In units. Far from a solution, a linearisation says little about longer steps than this.
+LONGEST_STEP = 10.0
+_SOLVED = 1e-9  # refinement ends once the residual is this share of the right-hand side
+_REFINEMENT_PROGRESS = 0.5  # or once a round fails to cut the residual below this share
+# A warm start keeps a bound's multiplier between these multiples of its central value, so that the
+# first point is near the central path.
+_LEAST_WARM_Z = 0.1
+_MOST_WARM_Z = 1e3
 
 
 @routine
-def linearise(b: Barrier) -> None:
-    """The gradients at x, and each variable's unit there."""
-    differentiate(b.derivatives)
-    spend(b, b.step_effort + 60 * b.matrix.size)
-    for j in b.free[: b.free_count]:
-        b.unit[j] = min(b.box.high[j] - b.box.low[j], max(abs(b.x[j]), 1.0))
+def linearise(state: Barrier) -> None:
+    """Compute the gradients at x, and set each free variable's unit there."""
+    differentiate(state.derivatives)
+    spend(state, state.step_effort + 60 * state.matrix.size)
+    for j in state.free[: state.free_count]:
+        state.unit[j] = min(state.box.high[j] - state.box.low[j], max(abs(state.x[j]), 1.0))
 
 
 @routine
-def reach(b: Barrier, node: int) -> float:
-    """The most that a node changes when one free variable moves by its unit."""
-    d, most = b.derivatives, 0.0
-    for entry in range(d.start[node], d.start[node + 1]):
-        j = d.variable[entry]
-        if b.wanted[j]:
-            most = max(most, abs(d.gradient[entry]) * b.unit[j])
+def steepest_slope(state: Barrier, node: int) -> float:
+    """Return a node's largest first-order change when one free variable moves by its unit."""
+    derivatives, most = state.derivatives, 0.0
+    for entry in range(derivatives.start[node], derivatives.start[node + 1]):
+        j = derivatives.variable[entry]
+        if state.wanted[j]:
+            most = max(most, abs(derivatives.gradient[entry]) * state.unit[j])
     return most
 
 
 @routine
-def add_gradient(b: Barrier, node: int, slope: float, multiplier: float) -> None:
-    """A node's share of the merit's slope, and of the Lagrangian."""
-    d = b.derivatives
-    for entry in range(d.start[node], d.start[node + 1]):
-        b.slope[d.variable[entry]] += slope * d.gradient[entry]
-        b.right[d.variable[entry]] -= multiplier * d.gradient[entry]
-    d.adjoint[node] += multiplier
+def add_gradient(state: Barrier, node: int, slope: float, multiplier: float) -> None:
+    """Add a node's term to the merit's gradient and to the Lagrangian.
+
+    The node's gradient is weighted by `slope` in the merit, and by `multiplier` in the right-hand
+    side. The multiplier is also added to the node's adjoint, from which the Hessian is computed.
+    """
+    derivatives = state.derivatives
+    for entry in range(derivatives.start[node], derivatives.start[node + 1]):
+        state.slope[derivatives.variable[entry]] += slope * derivatives.gradient[entry]
+        state.right[derivatives.variable[entry]] -= multiplier * derivatives.gradient[entry]
+    derivatives.adjoint[node] += multiplier
 
 
 @routine
-def set_variable_diagonal(b: Barrier) -> None:
-    for j in b.free[: b.free_count]:
-        scale = b.cost_unit / b.unit[j] ** 2
-        b.diagonal[j] = (
-            b.derivatives.hessian[j]
-            + b.lower_z[j] / (b.x[j] - b.box.low[j])
-            + b.upper_z[j] / (b.box.high[j] - b.x[j])
-            + proximal(b, j, b.x[j])[2]
-            + b.damping * scale
+def set_variable_diagonal(state: Barrier) -> None:
+    """Set each free variable's diagonal entry, both with and without regularisation."""
+    for j in state.free[: state.free_count]:
+        scale = state.cost_unit / state.unit[j] ** 2
+        state.diagonal[j] = (
+            state.derivatives.hessian[j]
+            + state.lower_z[j] / (state.x[j] - state.box.low[j])
+            + state.upper_z[j] / (state.box.high[j] - state.x[j])
+            + proximal(state, j, state.x[j])[2]
+            + state.damping * scale
         )
-        b.regular[j] = b.diagonal[j] + _PRIMAL_REGULARISATION * scale
+        state.regular[j] = state.diagonal[j] + _PRIMAL_REGULARISATION * scale
 
 
 @inline
-def set_side_diagonal(b: Barrier, side: int, value: float) -> None:
-    unit = b.unit[side]
-    floor = _DUAL_REGULARISATION * unit / max(b.cost_unit / unit, abs(b.y[side]))
-    b.diagonal[side], b.regular[side] = value, min(value, -floor)
+def set_side_diagonal(state: Barrier, side: int, value: float) -> None:
+    """Set a side's diagonal entry to `value`, and keep its regularised entry below zero."""
+    unit = state.unit[side]
+    floor = _DUAL_REGULARISATION * unit / max(state.cost_unit / unit, abs(state.y[side]))
+    state.diagonal[side], state.regular[side] = value, min(value, -floor)
 
 
 @inline
-def factorise_damped(b: Barrier) -> bool:
-    """Whether the inertia is right."""
-    set_variable_diagonal(b)
-    right = factorise(b.matrix, b.regular, b.side_count, b.tape.control)
-    spend(b, b.matrix.effort)
+def factorise_damped(state: Barrier) -> bool:
+    """Factorise the matrix with the current damping, and return whether its inertia is right."""
+    set_variable_diagonal(state)
+    right = factorise(state.matrix, state.regular, state.side_count, state.tape.control)
+    spend(state, state.matrix.effort)
     return right
 
 
 @routine
-def solve_refined(b: Barrier, answer: Floats, rounds: int) -> None:
-    """Rounds of refinement take back the regularisation, for as long as they gain."""
-    chosen, effort = b.matrix.chosen[: b.matrix.size], 3 * b.matrix.column[b.matrix.size]
-    effort += 12 * signed(b.matrix.size)
+def solve_refined(state: Barrier, answer: Floats, rounds: int) -> None:
+    """Solve the factorised Newton system, and write the solution into `answer`.
+
+    Up to `rounds` rounds of iterative refinement remove the error that regularisation causes.
+    They end early once the residual is small or no longer falls fast.
+    """
+    chosen, effort = (
+        state.matrix.chosen[: state.matrix.size],
+        3 * state.matrix.column[state.matrix.size],
+    )
+    effort += 12 * signed(state.matrix.size)
     for i in chosen:
-        answer[i] = b.right[i]
-    solve(b.matrix, answer)
-    spend(b, effort)
-    first, before = _size(b, b.right), math.inf
+        answer[i] = state.right[i]
+    solve(state.matrix, answer)
+    spend(state, effort)
+    first, before = _size(state, state.right), math.inf
     for _ in range(rounds):
         for i in chosen:
-            b.spare[i] = b.right[i]
-        subtract_product(b.matrix, b.diagonal, answer, b.spare)
-        residual = _size(b, b.spare)
-        if not _SOLVED * first < residual < 0.5 * before:
+            state.spare[i] = state.right[i]
+        subtract_product(state.matrix, state.diagonal, answer, state.spare)
+        residual = _size(state, state.spare)
+        if not _SOLVED * first < residual < _REFINEMENT_PROGRESS * before:
             break
-        solve(b.matrix, b.spare)
+        solve(state.matrix, state.spare)
         for i in chosen:
-            answer[i] += b.spare[i]
-        spend(b, effort)
+            answer[i] += state.spare[i]
+        spend(state, effort)
         before = residual
 
 
 @inline
-def _size(b: Barrier, vector: Floats) -> float:
-    """The largest entry of a right-hand side, in units. A slack side's counts for less."""
+def _size(state: Barrier, vector: Floats) -> float:
+    """Return the largest entry of a right-hand side, in units. Inactive sides count for less."""
     most = 0.0
-    for j in b.free[: b.free_count]:
-        most = max(most, abs(vector[j]) * b.unit[j])
-    most /= b.cost_unit
-    for side in b.sides[: b.side_count]:
-        unit = b.unit[side]
-        most = max(most, abs(vector[side]) * unit / (unit * unit - b.diagonal[side] * b.cost_unit))
+    for j in state.free[: state.free_count]:
+        most = max(most, abs(vector[j]) * state.unit[j])
+    most /= state.cost_unit
+    for side in state.sides[: state.side_count]:
+        unit = state.unit[side]
+        most = max(
+            most, abs(vector[side]) * unit / (unit * unit - state.diagonal[side] * state.cost_unit)
+        )
     return most
 
 
 @inline
-def bound_steps(b: Barrier, j: int) -> tuple[float, float]:
-    """The steps of the multipliers of a variable's bounds."""
-    below, above = b.x[j] - b.box.low[j], b.box.high[j] - b.x[j]
-    lower, upper = b.lower_z[j], b.upper_z[j]
-    return (b.mu - lower * b.step[j]) / below - lower, (b.mu + upper * b.step[j]) / above - upper
+def bound_steps(state: Barrier, j: int) -> tuple[float, float]:
+    """Return the steps of the multipliers of variable j's lower and upper bounds."""
+    below, above = state.x[j] - state.box.low[j], state.box.high[j] - state.x[j]
+    lower, upper = state.lower_z[j], state.upper_z[j]
+    return (state.mu - lower * state.step[j]) / below - lower, (
+        state.mu + upper * state.step[j]
+    ) / above - upper
 
 
 @inline
-def first_z(b: Barrier, earlier: float, distance: float) -> float:
-    """A bound's multiplier on the central path, or a warm start's if that is not far below it."""
-    central = b.mu / distance
-    return min(max(earlier, 0.1 * central), 1e3 * central) if b.warm else central
+def first_z(state: Barrier, earlier: float, distance: float) -> float:
+    """Return the first multiplier of a bound that is `distance` away.
+
+    A cold start takes the value on the central path. A warm start takes `earlier`, clipped to a
+    range around that value.
+    """
+    central = state.mu / distance
+    return (
+        min(max(earlier, _LEAST_WARM_Z * central), _MOST_WARM_Z * central)
+        if state.warm
+        else central
+    )

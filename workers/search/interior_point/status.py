@@ -6,10 +6,12 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    NEARLY_FEASIBLE = -1  # between kernels alone: the filter method is to go on
-    RUNNING = 0  # likewise: the steps that were asked for are made
+    """The reason why a local solve, or a batch of its steps, has ended."""
+
+    NEARLY_FEASIBLE = -1  # internal: the elastic method hands over to the filter method
+    RUNNING = 0  # internal: the requested steps have been taken, and the solve can go on
     CONVERGED = 1  # at a feasible point that no small move improves
-    CUT_OFF = 2  # the cost seems bound to stay above the cutoff
+    CUT_OFF = 2  # the cost is predicted to stay above the cutoff
     LOCALLY_INFEASIBLE = 3  # no small move lowers the violation; that proves nothing
     UNDEFINED = 4  # the model has no value at the first point
     STEP_LIMIT = 5
@@ -19,5 +21,5 @@ class Status(IntEnum):
 
     @property
     def unfinished(self) -> bool:
-        """The point may be of use, but says nothing of what lies beyond it."""
+        """Whether the solve ended early. Its point may be useful, but better ones may be near."""
         return self >= Status.STEP_LIMIT

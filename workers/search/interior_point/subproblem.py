@@ -10,34 +10,38 @@ from workers.search.interior_point.local import Local
 from workers.search.tape.build import tape_of_nodes
 from workers.search.tape.tape import Tape
 
-_WORTH_REDUCING = 4000  # the effort of an evaluation, from which a reduction soon repays its own
-_FIXED_EFFORT, _EFFORT_BY_NODE = 4_000_000, 100  # of a reduction, and for each unit of the tape's
+_WORTH_REDUCING = 4000  # if one evaluation takes this much effort, a reduction soon repays its cost
+_FIXED_EFFORT = 4_000_000  # the part of a reduction's effort that is the same for every model
+_EFFORT_BY_NODE = 100  # the rest of a reduction's effort, as a multiple of one evaluation's
 
 
 class Subproblem:
-    """`local` solves it within `lower` and `upper`. A small model stands for itself.
+    """A model without the variables that the given bounds fix.
 
-    The bounds that are given must have been narrowed.
+    Solve it with `local`, within `lower` and `upper`. A small model is not reduced, and `local` is
+    then the solver of the full model. The given bounds must already have been narrowed.
     """
 
-    def __init__(self, whole: Local, lower: Floats, upper: Floats) -> None:
-        self.local, self.lower, self.upper = whole, lower, upper
-        self.sources: Ints = np.arange(len(lower))  # the whole's variable for each of the first
+    def __init__(self, full: Local, lower: Floats, upper: Floats) -> None:
+        self.local, self.lower, self.upper = full, lower, upper
+        # The index in the full model of each variable here, except those that smoothing adds.
+        self.sources: Ints = np.arange(len(lower))
         self._outputs: Tape | None = None
-        if whole.tape.effort < _WORTH_REDUCING or whole.tape.calls or (lower == upper).all():
+        if full.tape.effort < _WORTH_REDUCING or full.tape.calls or (lower == upper).all():
             return
-        model = restricted(whole.model, lower, upper)
-        whole.spend(_FIXED_EFFORT + _EFFORT_BY_NODE * whole.tape.effort)
+        model = restricted(full.model, lower, upper)
+        full.spend(_FIXED_EFFORT + _EFFORT_BY_NODE * full.tape.effort)
         if not model.size:
             return
-        self.local = Local(model, whole.tolerance, whole.probe_effort, whole.control)
+        self.local = Local(model, full.tolerance, full.probe_effort, full.control)
         self.lower, self.upper, self.sources = self.local.lower, self.local.upper, model.sources
         self._outputs = tape_of_nodes(model.graph, model.size, model.outputs)
-        whole.spend(3 * _EFFORT_BY_NODE * self.local.tape.effort)
+        full.spend(3 * _EFFORT_BY_NODE * self.local.tape.effort)
 
     def inside(self, x: Floats) -> Floats:
-        """A point of the whole as one of this."""
+        """Return the subproblem's point that corresponds to the full model's point x."""
         return x if self._outputs is None else self.local.extend(x[self.sources])
 
     def outside(self, x: Floats) -> Floats:
+        """Return the full model's point that corresponds to the subproblem's point x."""
         return x if self._outputs is None else self._outputs.row_values(x)

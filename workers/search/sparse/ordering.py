@@ -15,41 +15,53 @@ from problems.jit.kernels import Indices, Ints, inline, kernel, signed
 from problems.jit.structs import Struct
 from workers.search.control import Control
 
-_LIVE, _ELEMENT, _ABSORBED, _MERGED = range(4)  # the last two are gone from the graph
-_SLICE = 20_000_000  # list entries visited between two looks for a halt
-# An unknown with more neighbours than this many times the root of the size goes last, unseen:
-# its list would be scanned again for each of them.
-_DENSE, _NEVER_DENSE = 5.0, 40
+# The kinds of vertex. The last two kinds are no longer in the graph.
+_LIVE = 0  # an unknown that is not yet eliminated
+_ELEMENT = 1  # an eliminated unknown
+_ABSORBED = 2  # an element whose clique lies inside that of a later element
+_MERGED = 3  # an unknown that another vertex now stands for, or a dense unknown
+_SLICE = 20_000_000  # the number of list entries that are visited between two checks for a halt
+# An unknown is dense if it has more than _DENSE * sqrt(size) neighbours. It is left out of the
+# graph and ordered last, because its list would be scanned again for each neighbour.
+_DENSE = 5.0
+_NEVER_DENSE = 40  # a list of up to this many neighbours is cheap to scan at any size
+_LIST_ROOM = 1.2  # the lists get this multiple of their first size, so that compaction is rare
 
 
 class _Graph(Struct):
-    lists: Indices
-    spare: Indices  # room to compact them in
+    """The quotient graph of a partly eliminated matrix."""
+
+    lists: Indices  # the adjacency lists of all the vertices
+    spare: Indices  # work space for compacting the lists
     used: int
     start: Ints
     length: Ints
     kind: Ints
-    weight: Ints  # how many unknowns each stands for
-    degree: Ints  # of a live unknown; the weight of an element's clique
-    head: Ints  # of the live unknowns of each degree
+    weight: Ints  # the number of unknowns that each vertex stands for
+    degree: Ints  # a live unknown's approximate degree, or the weight of an element's clique
+    head: Ints  # for each degree, the first in a linked list of the live unknowns of that degree
     following: Ints
     previous: Ints
-    lowest: int
+    lowest: int  # no live unknown has a lower degree
     left: int  # the weight that is not eliminated yet
     stamp: int
     mark: Ints
-    outside: Ints  # the weight of an element's clique outside the newest one; an unknown's hash
-    bucket: Ints
-    parent: Ints  # the element that absorbed an element, or what an unknown merged with
+    # For an element, the weight of its clique outside the newest clique. For an unknown, its hash.
+    outside: Ints
+    bucket: Ints  # the first unknown with each hash
+    parent: Ints  # the element that absorbed an element, or the vertex that an unknown merged with
     history: Ints  # elements and merged unknowns, each before its parent
-    events: int
+    events: int  # the number of entries in `history`
 
 
 def minimum_degree(size: int, rows: Indices, columns: Indices, control: Control) -> Ints:
-    """The unknowns in order, given each off-diagonal pair once. May raise `Halted`."""
+    """Return the unknowns in their order of elimination. Raise `Halted` if the run is halted.
+
+    `rows` and `columns` give each off-diagonal pair of the matrix once.
+    """
     degree = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size)
     dense = degree > max(_NEVER_DENSE, _DENSE * math.sqrt(size))
-    room = int(1.2 * degree.sum()) + 2 * size
+    room = int(_LIST_ROOM * degree.sum()) + 2 * size
     graph = _Graph(lists=np.empty(room, np.uint32), spare=np.empty(room, np.uint32))
     graph.start, graph.kind = np.cumsum(degree) - degree, np.where(dense, _MERGED, _LIVE)
     graph.used, graph.weight = degree.sum(), np.ones(size, np.int64)
@@ -69,189 +81,214 @@ def minimum_degree(size: int, rows: Indices, columns: Indices, control: Control)
 
 
 @kernel
-def _fill(g: _Graph, rows: Indices, columns: Indices) -> None:
+def _fill(graph: _Graph, rows: Indices, columns: Indices) -> None:
+    """Build the adjacency lists and the degree lists, leaving out the dense unknowns."""
     for k in range(len(rows)):
         i, j = rows[k], columns[k]
-        if g.kind[i] == _LIVE and g.kind[j] == _LIVE:
-            g.lists[g.start[i] + g.length[i]], g.lists[g.start[j] + g.length[j]] = j, i
-            g.length[i] += 1
-            g.length[j] += 1
-    for unknown in range(len(g.kind)):
-        if g.kind[unknown] == _LIVE:
-            g.left += 1
-            _enlist(g, unknown, g.length[unknown])
+        if graph.kind[i] == _LIVE and graph.kind[j] == _LIVE:
+            (
+                graph.lists[graph.start[i] + graph.length[i]],
+                graph.lists[graph.start[j] + graph.length[j]],
+            ) = j, i
+            graph.length[i] += 1
+            graph.length[j] += 1
+    for unknown in range(len(graph.kind)):
+        if graph.kind[unknown] == _LIVE:
+            graph.left += 1
+            _enlist(graph, unknown, graph.length[unknown])
 
 
 @inline
-def _enlist(g: _Graph, i: int, degree: int) -> None:
-    g.degree[i], g.previous[i], g.following[i] = degree, -1, g.head[degree]
-    g.previous[g.head[degree]] = i  # -1 names a spare last place
-    g.head[degree], g.lowest = i, min(g.lowest, degree)
+def _enlist(graph: _Graph, i: int, degree: int) -> None:
+    """Insert unknown i into the list of the unknowns of this degree."""
+    graph.degree[i], graph.previous[i], graph.following[i] = degree, -1, graph.head[degree]
+    graph.previous[graph.head[degree]] = i  # an index of -1 writes to a spare last entry
+    graph.head[degree], graph.lowest = i, min(graph.lowest, degree)
 
 
 @inline
-def _delist(g: _Graph, i: int) -> None:
-    g.previous[g.following[i]] = g.previous[i]
-    if g.previous[i] < 0:
-        g.head[g.degree[i]] = g.following[i]
+def _delist(graph: _Graph, i: int) -> None:
+    """Remove unknown i from its degree list."""
+    graph.previous[graph.following[i]] = graph.previous[i]
+    if graph.previous[i] < 0:
+        graph.head[graph.degree[i]] = graph.following[i]
     else:
-        g.following[g.previous[i]] = g.following[i]
+        graph.following[graph.previous[i]] = graph.following[i]
 
 
 @inline
-def _of(g: _Graph, i: int) -> slice:
-    return slice(g.start[i], g.start[i] + g.length[i])
+def _list_of(graph: _Graph, i: int) -> slice:
+    """Return the slice of `lists` that holds the adjacency list of vertex i."""
+    return slice(graph.start[i], graph.start[i] + graph.length[i])
 
 
 @inline
-def _absorb(g: _Graph, child: int, parent: int) -> None:
-    if g.kind[child] == _LIVE:
-        g.weight[parent] += g.weight[child]
-        g.history[g.events] = child
-        g.events += 1
-    g.kind[child], g.parent[child] = _MERGED if g.kind[child] == _LIVE else _ABSORBED, parent
+def _absorb(graph: _Graph, child: int, parent: int) -> None:
+    """Remove `child`, an unknown or an element, from the graph. `parent` now stands for it."""
+    if graph.kind[child] == _LIVE:
+        graph.weight[parent] += graph.weight[child]
+        graph.history[graph.events] = child
+        graph.events += 1
+    graph.kind[child], graph.parent[child] = (
+        _MERGED if graph.kind[child] == _LIVE else _ABSORBED,
+        parent,
+    )
 
 
 @kernel
-def _eliminate_some(g: _Graph) -> None:
+def _eliminate_some(graph: _Graph) -> None:
+    """Eliminate unknowns of least degree, until none is left or it is time to check for a halt."""
     visited = 0
-    while g.left and visited < _SLICE:
-        while g.head[g.lowest] < 0:
-            g.lowest += 1
-        pivot = g.head[g.lowest]
-        _delist(g, pivot)
-        if g.used + g.left > len(g.lists):
-            _compact(g)
-        _form_clique(g, pivot)
-        visited += 50 + 8 * _prune_lists(g, pivot)
-        _merge_twins(g, pivot)
-        g.left -= g.weight[pivot]
-        g.history[g.events] = pivot
-        g.events += 1
+    while graph.left and visited < _SLICE:
+        while graph.head[graph.lowest] < 0:
+            graph.lowest += 1
+        pivot = graph.head[graph.lowest]
+        _delist(graph, pivot)
+        if graph.used + graph.left > len(graph.lists):
+            _compact(graph)
+        _form_clique(graph, pivot)
+        visited += 50 + 8 * _prune_lists(graph, pivot)
+        _merge_twins(graph, pivot)
+        graph.left -= graph.weight[pivot]
+        graph.history[graph.events] = pivot
+        graph.events += 1
         clique = 0
-        for i in g.lists[_of(g, pivot)]:
-            clique += g.weight[i] if g.kind[i] == _LIVE else 0
-        g.degree[pivot] = clique
-        for i in g.lists[_of(g, pivot)]:
-            if g.kind[i] == _LIVE:
-                _enlist(g, signed(i), min(g.degree[i] + clique, g.left) - g.weight[i])
+        for i in graph.lists[_list_of(graph, pivot)]:
+            clique += graph.weight[i] if graph.kind[i] == _LIVE else 0
+        graph.degree[pivot] = clique
+        for i in graph.lists[_list_of(graph, pivot)]:
+            if graph.kind[i] == _LIVE:
+                _enlist(
+                    graph, signed(i), min(graph.degree[i] + clique, graph.left) - graph.weight[i]
+                )
 
 
 @inline
-def _compact(g: _Graph) -> None:
+def _compact(graph: _Graph) -> None:
+    """Move the lists that are still in use to the front of `lists`, to free the rest."""
     used = 0
-    for i in range(len(g.kind)):
+    for i in range(len(graph.kind)):
         begin = used
-        if g.kind[i] < _ABSORBED:
-            for entry in g.lists[_of(g, i)]:
-                g.spare[used] = entry
+        if graph.kind[i] < _ABSORBED:
+            for entry in graph.lists[_list_of(graph, i)]:
+                graph.spare[used] = entry
                 used += 1
-        g.start[i] = begin
+        graph.start[i] = begin
     for k in range(used):
-        g.lists[k] = g.spare[k]
-    g.used = used
+        graph.lists[k] = graph.spare[k]
+    graph.used = used
 
 
 @inline
-def _form_clique(g: _Graph, pivot: int) -> None:
-    """The pivot becomes an element, whose list is its live neighbours and those of its elements."""
-    g.stamp += 1
-    begin, g.kind[pivot] = g.used, _ELEMENT
-    for at in range(g.start[pivot], g.start[pivot] + g.length[pivot]):
-        other = signed(g.lists[at])
-        members = g.lists[at : at + 1]
-        if g.kind[other] == _ELEMENT:
-            members = g.lists[_of(g, other)]
-            _absorb(g, other, pivot)
+def _form_clique(graph: _Graph, pivot: int) -> None:
+    """Turn the pivot into an element, and absorb the elements that are adjacent to it.
+
+    The new element's list holds the pivot's live neighbours and the absorbed elements' members.
+    """
+    graph.stamp += 1
+    begin, graph.kind[pivot] = graph.used, _ELEMENT
+    for at in range(graph.start[pivot], graph.start[pivot] + graph.length[pivot]):
+        other = signed(graph.lists[at])
+        members = graph.lists[at : at + 1]
+        if graph.kind[other] == _ELEMENT:
+            members = graph.lists[_list_of(graph, other)]
+            _absorb(graph, other, pivot)
         for i in members:
-            if g.kind[i] == _LIVE and g.mark[i] != g.stamp:
-                g.mark[i], g.lists[g.used] = g.stamp, i
-                g.used += 1
-                _delist(g, signed(i))
-    g.start[pivot], g.length[pivot] = begin, g.used - begin
+            if graph.kind[i] == _LIVE and graph.mark[i] != graph.stamp:
+                graph.mark[i], graph.lists[graph.used] = graph.stamp, i
+                graph.used += 1
+                _delist(graph, signed(i))
+    graph.start[pivot], graph.length[pivot] = begin, graph.used - begin
 
 
 @inline
-def _prune_lists(g: _Graph, pivot: int) -> int:
-    """Drop what the new clique covers, and bound each member's degree outside it."""
+def _prune_lists(graph: _Graph, pivot: int) -> int:
+    """Remove the entries that the pivot's clique covers from the lists of its members.
+
+    Also bound each member's degree outside the clique, and hash its list for `_merge_twins`.
+    Return the number of list entries that were visited.
+    """
     visited = 0
-    for i in g.lists[_of(g, pivot)]:
-        visited += g.length[i]
-        for e in g.lists[_of(g, signed(i))]:
-            if g.kind[e] == _ELEMENT:
-                if g.mark[e] != g.stamp:
-                    g.mark[e], g.outside[e] = g.stamp, g.degree[e]
-                g.outside[e] -= g.weight[i]
-    for i in g.lists[_of(g, pivot)]:
-        end, degree, total = g.start[i], 0, 0
-        for entry in g.lists[_of(g, signed(i))]:
+    for i in graph.lists[_list_of(graph, pivot)]:
+        visited += graph.length[i]
+        for e in graph.lists[_list_of(graph, signed(i))]:
+            if graph.kind[e] == _ELEMENT:
+                if graph.mark[e] != graph.stamp:
+                    graph.mark[e], graph.outside[e] = graph.stamp, graph.degree[e]
+                graph.outside[e] -= graph.weight[i]
+    for i in graph.lists[_list_of(graph, pivot)]:
+        end, degree, total = graph.start[i], 0, 0
+        for entry in graph.lists[_list_of(graph, signed(i))]:
             other = signed(entry)
-            if g.kind[other] >= _ABSORBED or other == pivot:
+            if graph.kind[other] >= _ABSORBED or other == pivot:
                 continue
-            if g.kind[other] == _ELEMENT:
-                if g.outside[other] == 0:
-                    _absorb(g, other, pivot)
+            if graph.kind[other] == _ELEMENT:
+                if graph.outside[other] == 0:
+                    _absorb(graph, other, pivot)
                     continue
-                degree += g.outside[other]
-            elif g.mark[other] == g.stamp:
+                degree += graph.outside[other]
+            elif graph.mark[other] == graph.stamp:
                 continue
             else:
-                degree += g.weight[other]
-            g.lists[end] = other
+                degree += graph.weight[other]
+            graph.lists[end] = other
             end, total = end + 1, total + other
         if degree == 0:
-            _absorb(g, signed(i), pivot)
+            _absorb(graph, signed(i), pivot)
             continue
-        g.lists[end] = pivot  # in the room of the pivot, or of an element that it absorbed
-        g.length[i], g.degree[i] = end + 1 - g.start[i], min(g.degree[i], degree)
-        g.outside[i] = total % len(g.kind)
-        g.following[i], g.bucket[g.outside[i]] = g.bucket[g.outside[i]], i
+        # There is room, since the pivot or an element that it absorbed was dropped from this list.
+        graph.lists[end] = pivot
+        graph.length[i], graph.degree[i] = end + 1 - graph.start[i], min(graph.degree[i], degree)
+        graph.outside[i] = total % len(graph.kind)
+        graph.following[i], graph.bucket[graph.outside[i]] = graph.bucket[graph.outside[i]], i
     return visited
 
 
 @inline
-def _merge_twins(g: _Graph, pivot: int) -> None:
-    for member in g.lists[_of(g, pivot)]:
-        if g.kind[member] != _LIVE:
+def _merge_twins(graph: _Graph, pivot: int) -> None:
+    """Merge the members of the pivot's clique that have identical adjacency lists."""
+    for member in graph.lists[_list_of(graph, pivot)]:
+        if graph.kind[member] != _LIVE:
             continue
-        i, g.bucket[g.outside[member]] = g.bucket[g.outside[member]], -1
-        while i >= 0 and g.following[i] >= 0:
-            if g.kind[i] == _LIVE:
-                g.stamp += 1
-                for other in g.lists[_of(g, i)]:
-                    g.mark[other] = g.stamp
-                j = g.following[i]
+        i, graph.bucket[graph.outside[member]] = graph.bucket[graph.outside[member]], -1
+        while i >= 0 and graph.following[i] >= 0:
+            if graph.kind[i] == _LIVE:
+                graph.stamp += 1
+                for other in graph.lists[_list_of(graph, i)]:
+                    graph.mark[other] = graph.stamp
+                j = graph.following[i]
                 while j >= 0:
-                    same = g.kind[j] == _LIVE and g.length[j] == g.length[i]
-                    for other in g.lists[_of(g, j)]:
-                        same = same and g.mark[other] == g.stamp
+                    same = graph.kind[j] == _LIVE and graph.length[j] == graph.length[i]
+                    for other in graph.lists[_list_of(graph, j)]:
+                        same = same and graph.mark[other] == graph.stamp
                         if not same:
                             break
                     if same:
-                        _absorb(g, j, i)
-                    j = g.following[j]
-            i = g.following[i]
+                        _absorb(graph, j, i)
+                    j = graph.following[j]
+            i = graph.following[i]
 
 
 @kernel
-def _postorder(g: _Graph, order: Ints) -> None:
-    """Each subtree becomes one run, which keeps a factorisation within the processor's cache.
+def _postorder(graph: _Graph, order: Ints) -> None:
+    """Write the unknowns into `order`, in a postorder of the tree that `parent` defines.
 
-    A run ends with its root, and just before that come the unknowns that merged with it.
+    Each subtree is contiguous, which keeps a factorisation within the processor's cache.
+    A subtree ends with its root, and the unknowns that merged with the root come just before it.
     """
-    size, free, own = g.outside, g.head, g.bucket
+    size, free, own = graph.outside, graph.head, graph.bucket
     for i in range(len(size)):
         size[i] = 1
-    for i in g.history[: g.events]:
-        if g.parent[i] >= 0:
-            size[g.parent[i]] += size[i]
+    for i in graph.history[: graph.events]:
+        if graph.parent[i] >= 0:
+            size[graph.parent[i]] += size[i]
     top = 0
-    for k in range(g.events - 1, -1, -1):
-        i = g.history[k]
-        parent = g.parent[i]
+    for k in range(graph.events - 1, -1, -1):
+        i = graph.history[k]
+        parent = graph.parent[i]
         if parent < 0:
             begin, top = top, top + size[i]
-        elif g.kind[i] == _ABSORBED:
+        elif graph.kind[i] == _ABSORBED:
             begin, free[parent] = free[parent], free[parent] + size[i]
         else:
             begin = own[parent] = own[parent] - size[i]

@@ -11,25 +11,32 @@ from problems.jit.structs import Struct
 from workers.search.tape.operate import CALL, DIV, MUL, RISING, SQUARE, SUM, operate
 from workers.search.tape.tape import Tape, compute
 
-_HUGE = 1e11  # a term beyond this counts as infinite, since it would swallow the others
-_PASSES = 12
+_HUGE = 1e11  # a larger term counts as infinite, since the other terms would be lost in rounding
+_PASSES = 12  # limits one narrowing, since bounds can go on shrinking by small amounts
+_ROW_ROUNDING = 1e-13  # the relative rounding error that is allowed for in a row's bounds
+_INTEGER_TOLERANCE = 1e-6  # keeps a rounding error from cutting off an integer value
+_FIXED = 1e-11  # relative: a continuous variable with an interval this narrow is fixed
+_LEAST_GAIN = 0.05  # a continuous bound must move by this share of the width to be worth a pass
+_LARGEST_SCALE = 1e3  # caps the size of bound that stands in for the width of an infinite interval
 
 
 class Box(Struct):
+    """An interval for every node of a tape."""
+
     tape: Tape
-    integer: Ints
-    low: Floats  # of every node; the variables come first
+    integer: Ints  # whether each variable is an integer
+    low: Floats  # each node's current interval; the variables come first
     high: Floats
-    widest_low: Floats  # within the model's own bounds
+    widest_low: Floats  # each node's interval under the model's own bounds
     widest_high: Floats
-    narrowed: Bytes
+    narrowed: Bytes  # whether a node's interval has been tightened since `enclose` computed it
     tolerance: float
-    passes: int  # made so far
+    passes: int  # the number of calls of `enclose` so far
 
 
 @kernel
 def narrow(box: Box, lower: Floats, upper: Floats) -> bool:
-    """Tighten these bounds in place. False if they hold no feasible point."""
+    """Tighten these bounds in place. Return False if they are proved to hold no feasible point."""
     tape = box.tape
     for j in range(tape.variables):
         box.low[j], box.high[j] = lower[j], upper[j]
@@ -37,7 +44,7 @@ def narrow(box: Box, lower: Floats, upper: Floats) -> bool:
         enclose(box)
         for row in range(len(tape.rows)):
             node = signed(tape.rows[row])
-            slack = box.tolerance + 1e-13 * min(abs(tape.lower[row]), abs(tape.upper[row]))
+            slack = box.tolerance + _ROW_ROUNDING * min(abs(tape.lower[row]), abs(tape.upper[row]))
             if box.low[node] > tape.upper[row] + slack or box.high[node] < tape.lower[row] - slack:
                 return False
             _require(box, node, tape.lower[row], tape.upper[row])
@@ -56,19 +63,20 @@ def narrow(box: Box, lower: Floats, upper: Floats) -> bool:
 
 @inline
 def _times(a: float, b: float) -> float:
+    """Return a * b, where zero times infinity is zero."""
     return a * b if a != 0 and b != 0 else 0.0
 
 
 @routine
 def _product(a: float, b: float, c: float, d: float) -> tuple[float, float]:
-    """[a, b] times [c, d]"""
+    """Return the product of the intervals [a, b] and [c, d]."""
     p, q, r, s = _times(a, c), _times(a, d), _times(b, c), _times(b, d)
     return min(p, q, r, s), max(p, q, r, s)
 
 
 @kernel
 def enclose(box: Box) -> None:
-    """Every node's interval, from those of the variables."""
+    """Compute every operation's interval from the intervals of the variables."""
     tape, lows, highs = box.tape, box.low, box.high
     box.passes += 1
     for node in range(tape.operations, len(lows)):
@@ -105,22 +113,26 @@ def enclose(box: Box) -> None:
 
 @routine
 def _require(box: Box, node: int, low: float, high: float) -> None:
-    """An empty result is cut to the nearest end. The next pass then finds the row that fails."""
+    """Intersect a node's interval with [low, high].
+
+    If the intersection is empty, the interval shrinks to its nearest end. The next pass then finds
+    the row that cannot be satisfied.
+    """
     lowest, highest = box.low[node], box.high[node]
     if not lowest < highest:
         return
     gain = 0.0
     if node < box.tape.variables:
         if box.integer[node]:
-            low, high = np.ceil(low - 1e-6), np.floor(high + 1e-6)
+            low, high = np.ceil(low - _INTEGER_TOLERANCE), np.floor(high + _INTEGER_TOLERANCE)
         else:
-            gain = 0.05 * min(highest - lowest, _HUGE)
-            if low > highest - 1e-11 * min(1 + abs(highest), _HUGE):
+            gain = _LEAST_GAIN * min(highest - lowest, _HUGE)
+            if low > highest - _FIXED * min(1 + abs(highest), _HUGE):
                 low = highest
-            elif high < lowest + 1e-11 * min(1 + abs(lowest), _HUGE):
+            elif high < lowest + _FIXED * min(1 + abs(lowest), _HUGE):
                 high = lowest
             if highest - lowest == math.inf:
-                gain = 0.05 * (1 + min(abs(lowest), abs(highest), 1e3))
+                gain = _LEAST_GAIN * (1 + min(abs(lowest), abs(highest), _LARGEST_SCALE))
     if low > lowest + gain and abs(low) < _HUGE:
         box.low[node], box.narrowed[node] = min(low, highest), 1
     if high < highest - gain and abs(high) < _HUGE:
@@ -129,7 +141,7 @@ def _require(box: Box, node: int, low: float, high: float) -> None:
 
 @routine
 def _descend(box: Box, node: int) -> None:
-    """Pass a node's interval on to its operands."""
+    """Tighten the intervals of a node's operands, given the node's own interval."""
     tape, lows, highs = box.tape, box.low, box.high
     code, first, last = tape.code[node], tape.first[node], tape.first[node + 1]
     low, high = lows[node], highs[node]
@@ -165,6 +177,7 @@ def _descend(box: Box, node: int) -> None:
 
 @inline
 def _term(box: Box, edge: int) -> tuple[float, float]:
+    """Return the interval of one weighted term of a sum."""
     term, weight = box.tape.operand[edge], box.tape.weight[edge]
     a, b = _times(weight, box.low[term]), _times(weight, box.high[term])
     return min(a, b), max(a, b)

@@ -1,4 +1,4 @@
-"""From a graph to a tape."""
+"""Builds tapes, and their boxes, from expression graphs."""
 
 from __future__ import annotations
 
@@ -21,11 +21,12 @@ from workers.search.tape.tape import Tape
 
 
 def tape_of(model: SearchModel) -> Tape:
+    """Return a tape for the model's objective and rows."""
     return build_tape(model.graph, model.size, model.objective, model.rows)
 
 
 def tape_of_nodes(graph: Graph, size: int, nodes: Sequence[int] | Places) -> Tape:
-    """A tape whose rows are these nodes."""
+    """Return a tape whose rows are these nodes, so that `row_values` evaluates them."""
     if len(nodes):
         return build_tape(graph, size, int(nodes[0]), RowTable.of(nodes))
     extension = Extension(graph)
@@ -34,7 +35,10 @@ def tape_of_nodes(graph: Graph, size: int, nodes: Sequence[int] | Places) -> Tap
 
 
 def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
-    """The first `size` nodes of the graph are its variables."""
+    """Return a tape of the nodes that the objective and the rows depend on.
+
+    The first `size` nodes of the graph must be its variables.
+    """
     checkpoint()
     computed = beneath(graph, np.append(rows.node, objective))
     computed[:size] = False
@@ -43,8 +47,8 @@ def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
     operations = np.flatnonzero(computed)
     sources = np.concatenate([constants, operations])
     leaves, count = size + len(constants), size + len(sources)
-    place = np.arange(len(graph), dtype=np.uint32)
-    place[sources] = np.arange(size, count)
+    tape_index = np.arange(len(graph), dtype=np.uint32)
+    tape_index[sources] = np.arange(size, count)
     code, counts = graph.code[operations], np.diff(graph.first)
     edges = np.repeat(computed, counts)
     counts, weight = counts[operations], graph.weight[edges]
@@ -64,14 +68,14 @@ def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
         operations=leaves,
         code=np.concatenate([np.full(leaves, -1, np.int8), code.view(np.int8)]),
         first=np.concatenate([np.zeros(leaves, np.int32), offsets(counts)]),
-        operand=place[graph.operand[edges]],
+        operand=tape_index[graph.operand[edges]],
         weight=weight,
         detail=detail,
         tables=graph.entries,
         values=values,
         answers=np.full(count if len(calls) else 0, math.nan),
-        objective=place[objective],
-        rows=place[rows.node],
+        objective=tape_index[objective],
+        rows=tape_index[rows.node],
         lower=rows.lower.copy(),
         upper=rows.upper.copy(),
         control=Control(0),
@@ -79,8 +83,11 @@ def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
 
 
 def tape_in_place(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
-    """Only for `evaluate`: all the nodes as they stand, on the graph's own arrays."""
-    if graph.calls:  # which keep their arguments in the weights
+    """Return a tape that shares the graph's arrays, and keeps all its nodes in their order.
+
+    The tape may be used only with `evaluate`.
+    """
+    if graph.calls:  # a call stores its arguments in the weights, so they cannot be shared
         return build_tape(graph, size, objective, rows)
     code, lookups = graph.code.astype(np.int8), np.flatnonzero(graph.code == LOOKUP)
     code[:size] = code[graph.code == CONST] = -1
@@ -105,6 +112,7 @@ def tape_in_place(graph: Graph, size: int, objective: int, rows: RowTable) -> Ta
 
 
 def box_of(model: SearchModel, tape: Tape, tolerance: float) -> Box:
+    """Return a box for the model's tape, with each node's interval under the model's bounds."""
     checkpoint()
     low, high = (np.append(ends[: model.size], ends[tape.sources]) for ends in enclosures(model))
     return Box(

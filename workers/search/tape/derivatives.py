@@ -1,8 +1,9 @@
 """Sparse gradients and the Hessian of the Lagrangian, from a tape.
 
-Every node carries its gradient, on the variables that it depends on. The Hessian is a sum over
-bends: a bend is one second derivative of one node, times the node's adjoint, times the outer
-product of two operands' gradients. Plug-in calls are differenced; all else is exact.
+Every node stores its gradient with respect to the variables that it depends on. The Hessian is a
+sum of terms. Each term is one second derivative of one node, times the node's adjoint, times the
+outer product of two operands' gradients. Plug-in calls use finite differences. All other
+derivatives are exact.
 """
 
 from __future__ import annotations
@@ -17,29 +18,38 @@ from workers.search.sparse.factor import TooDense
 from workers.search.tape.operate import CALL, FLAT, MUL, SELECT, SUM, slopes
 from workers.search.tape.tape import Tape, call_again
 
-# Nodes that have second derivatives.
-BENT = ~FLAT & ~among("sum", "select", "abs", "min", "max", "mod", "fmod", "const", "var")
-_MOST_PRODUCTS = 100_000_000  # for the gradients, and again for the Hessian: a few GB
+# For each operator, whether it has second derivatives.
+SECOND_ORDER = ~FLAT & ~among("sum", "select", "abs", "min", "max", "mod", "fmod", "const", "var")
+_MOST_PRODUCTS = 100_000_000  # limits the gradients, and separately the Hessian, to a few GB
 _MOST_CROSSED = 12  # a call with more arguments has its mixed second derivatives left out
+_FIRST_ROOM = 8  # gradient entries per edge that are tried before the largest allocation
+_HUGE_SLOPE = 1e100  # a derivative this large counts as undefined, since products could overflow
+_DIFFERENCE_STEP = 1e-5  # relative: balances truncation and rounding in a central difference
+_LEAST_DIFFERENCE_SCALE = 0.1  # keeps that step from vanishing at an argument near zero
 
 
 class Derivatives(Struct):
+    """The sparsity patterns and the values of a tape's gradients and Hessian.
+
+    The constructor raises `TooDense` if they would not fit in memory.
+    """
+
     tape: Tape
     start: Indices  # a node's gradient is start[node] to start[node + 1]
-    variable: Indices  # of each gradient entry
+    variable: Indices  # the variable of each gradient entry
     gradient: Floats
     program: Indices  # where a node's part of `into` begins
-    into: Indices  # for each entry of each operand's gradient, the entry that it adds to
-    partial: Floats  # of each edge
+    into: Indices  # for each entry of each operand's gradient, the node's entry that it adds to
+    partial: Floats  # for each edge, the derivative of the node with respect to that operand
     curved: Indices  # the nodes whose gradient is not constant
     adjoint: Floats
-    bends: Indices  # a node's bends are bends[node] to bends[node + 1]
-    left: Indices  # edges of each bend
+    term_start: Indices  # a node's Hessian terms are term_start[node] to term_start[node + 1]
+    left: Indices  # the two edges of each term
     right: Indices
-    bend: Floats
-    products: Indices  # where a bend's part of `slot` begins
-    slot: Indices
-    hessian: Floats  # the diagonal, then the entries of `pairs`
+    second: Floats  # the second derivative in each term
+    products: Indices  # where a term's part of `slot` begins
+    slot: Indices  # for each entry of each outer product, the entry of `hessian` that it adds to
+    hessian: Floats  # the diagonal, then the off-diagonal entries that `pairs` lists
 
     def __init__(self, tape: Tape) -> None:
         count, n = len(tape.code), tape.variables
@@ -52,7 +62,7 @@ class Derivatives(Struct):
         )
         curved = np.zeros(count, np.int64)
         # Pages that are never written take no memory.
-        for room in (8 * len(tape.operand) + 2 * n, _MOST_PRODUCTS + 2 * n):
+        for room in (_FIRST_ROOM * len(tape.operand) + 2 * n, _MOST_PRODUCTS + 2 * n):
             self.variable, self.into = np.empty(room, np.uint32), np.empty(room, np.uint32)
             if _find_patterns(self, np.full(n, -1), curved):
                 break
@@ -61,7 +71,7 @@ class Derivatives(Struct):
         self.variable = self.variable[: self.start[-1]].copy()
         self.into = self.into[: self.program[-1]].copy()
         checkpoint()
-        keys = self._find_bends()
+        keys = self._find_terms()
         checkpoint()
         diagonal = keys // n == keys % n
         unique, slots = np.unique(keys[~diagonal], return_inverse=True)
@@ -70,27 +80,28 @@ class Derivatives(Struct):
         keys[~diagonal] = n + slots
         self.slot = keys.astype(np.uint32)
         self.pairs = (unique // n).astype(np.uint32), (unique % n).astype(np.uint32)
-        # One array, so that a matrix can name any of its entries by one number.
+        # The gradients and the Hessian share an array, so one index identifies any matrix entry.
         self.entries = np.zeros(len(self.variable) + n + len(unique))
         self.gradient, self.hessian = np.split(self.entries, [len(self.variable)])
         self.gradient[:n] = 1.0
         self.curved = np.arange(tape.operations, count)[curved[tape.operations :] == 0]
         differentiate(self)
         self.curved = np.flatnonzero(curved).astype(np.uint32)
-        self.effort = 14 * len(self.curved) + 2 * (len(self.into) + len(keys) + len(self.bend))
+        self.effort = 14 * len(self.curved) + 2 * (len(self.into) + len(keys) + len(self.second))
 
-    def _find_bends(self) -> Ints:
+    def _find_terms(self) -> Ints:
+        """List the Hessian's terms. Return row * n + column for each entry of their products."""
         tape = self.tape
         first = tape.first.astype(np.int64)
         arity = np.diff(first)
-        bent = (arity > 0) & BENT[tape.code]
-        plain = bent & (tape.code != CALL)
+        second_order = (arity > 0) & SECOND_ORDER[tape.code]
+        plain = second_order & (tape.code != CALL)
         own = first[:-1][plain & (tape.code != MUL)]
         both = first[:-1][plain & (arity == 2)]
         other = first[:-1][plain & (arity == 2) & (tape.code != MUL)] + 1
         crossed = [
             (a, b)
-            for node in np.flatnonzero(bent & ~plain)
+            for node in np.flatnonzero(second_order & ~plain)
             for b in range(first[node], first[node + 1])
             for a in range(first[node] if arity[node] <= _MOST_CROSSED else b, b + 1)
         ]
@@ -104,23 +115,26 @@ class Derivatives(Struct):
             raise TooDense
         order = np.argsort(left, kind="stable")
         order = order[counts[order] > 0]
-        self.left, self.right, self.bend = left[order], right[order], np.zeros(len(order))
-        self.bends = np.searchsorted(left[order], first).astype(np.uint32)
+        self.left, self.right, self.second = left[order], right[order], np.zeros(len(order))
+        self.term_start = np.searchsorted(left[order], first).astype(np.uint32)
         self.products = np.concatenate([[0], np.cumsum(counts[order])])
         keys = np.empty(self.products[-1], np.int64)
-        _name_products(self, keys)
+        _locate_products(self, keys)
         return keys
 
 
 @kernel
-def _find_patterns(d: Derivatives, entry_of: Ints, curved: Ints) -> bool:
-    """False if there is too little room."""
-    tape = d.tape
+def _find_patterns(derivatives: Derivatives, entry_of: Ints, curved: Ints) -> bool:
+    """Find the sparsity pattern of each node's gradient, and mark the nonlinear nodes in `curved`.
+
+    Return False if the allocated arrays are too small.
+    """
+    tape = derivatives.tape
     entries, steps = 0, 0
     for node in range(len(tape.code)):
         begin = entries
         if node < tape.variables:
-            d.variable[entries] = node
+            derivatives.variable[entries] = node
             entries += 1
         elif node >= tape.operations:
             curved[node] = tape.code[node] != SUM
@@ -129,91 +143,111 @@ def _find_patterns(d: Derivatives, entry_of: Ints, curved: Ints) -> bool:
                 curved[node] |= curved[operand]
                 if FLAT[tape.code[node]]:
                     break
-                for source in range(d.start[operand], d.start[operand + 1]):
-                    if steps + tape.variables >= len(d.into):
+                for source in range(derivatives.start[operand], derivatives.start[operand + 1]):
+                    if steps + tape.variables >= len(derivatives.into):
                         return False
-                    j = d.variable[source]
+                    j = derivatives.variable[source]
                     if entry_of[j] < begin:
-                        entry_of[j], d.variable[entries] = entries, j
+                        entry_of[j], derivatives.variable[entries] = entries, j
                         entries += 1
-                    d.into[steps] = entry_of[j]
+                    derivatives.into[steps] = entry_of[j]
                     steps += 1
-        d.start[node + 1], d.program[node + 1] = entries, steps
+        derivatives.start[node + 1], derivatives.program[node + 1] = entries, steps
     return True
 
 
 @kernel
-def _name_products(d: Derivatives, keys: Ints) -> None:
-    """Each product's place in the upper triangle, in the order of `curvature`."""
-    at, n = 0, d.tape.variables
-    for bend in range(len(d.bend)):
-        a, b = d.tape.operand[d.left[bend]], d.tape.operand[d.right[bend]]
-        for s in range(d.start[a], d.start[a + 1]):
-            end = s + 1 if d.left[bend] == d.right[bend] else signed(d.start[b + 1])
-            for t in range(signed(d.start[b]), signed(end)):
-                i, j = signed(d.variable[s]), signed(d.variable[t])
+def _locate_products(derivatives: Derivatives, keys: Ints) -> None:
+    """Write each product's position in the upper triangle into `keys`, as row * n + column.
+
+    The products are in the order in which `curvature` computes them.
+    """
+    at, n = 0, derivatives.tape.variables
+    for term in range(len(derivatives.second)):
+        a, b = (
+            derivatives.tape.operand[derivatives.left[term]],
+            derivatives.tape.operand[derivatives.right[term]],
+        )
+        for s in range(derivatives.start[a], derivatives.start[a + 1]):
+            end = (
+                s + 1
+                if derivatives.left[term] == derivatives.right[term]
+                else signed(derivatives.start[b + 1])
+            )
+            for t in range(signed(derivatives.start[b]), signed(end)):
+                i, j = signed(derivatives.variable[s]), signed(derivatives.variable[t])
                 keys[at] = min(i, j) * n + max(i, j)
                 at += 1
 
 
 @inline
-def _tame(slope: float) -> float:
-    return slope if abs(slope) < 1e100 else 0.0
+def _finite_or_zero(slope: float) -> float:
+    """Return the derivative, or zero if it is huge, infinite or NaN."""
+    return slope if abs(slope) < _HUGE_SLOPE else 0.0
 
 
 @kernel
-def differentiate(d: Derivatives) -> None:
-    """Every node's gradient, at the point that the tape was last evaluated at."""
-    tape, gradient = d.tape, d.gradient
-    for node in d.curved:
+def differentiate(derivatives: Derivatives) -> None:
+    """Compute every node's gradient at the point where the tape was last evaluated."""
+    tape, gradient = derivatives.tape, derivatives.gradient
+    for node in derivatives.curved:
         code, first, last = tape.code[node], tape.first[node], tape.first[node + 1]
-        if d.start[node] == d.start[node + 1]:
+        if derivatives.start[node] == derivatives.start[node + 1]:
             continue
         if code == MUL:
-            d.partial[first] = _tame(tape.values[tape.operand[first + 1]])
-            d.partial[first + 1] = _tame(tape.values[tape.operand[first]])
-            if d.bends[node] < d.bends[node + 1]:
-                d.bend[d.bends[node]] = 1.0
+            derivatives.partial[first] = _finite_or_zero(tape.values[tape.operand[first + 1]])
+            derivatives.partial[first + 1] = _finite_or_zero(tape.values[tape.operand[first]])
+            if derivatives.term_start[node] < derivatives.term_start[node + 1]:
+                derivatives.second[derivatives.term_start[node]] = 1.0
         elif code != SUM:
-            _partials(d, signed(node))
-        for entry in range(d.start[node], d.start[node + 1]):
+            _partials(derivatives, signed(node))
+        for entry in range(derivatives.start[node], derivatives.start[node + 1]):
             gradient[entry] = 0.0
-        step = unsigned(d.program[node])
+        step = unsigned(derivatives.program[node])
         for edge in range(first, last):
-            operand, partial = tape.operand[edge], d.partial[edge]
-            for source in range(d.start[operand], d.start[operand + 1]):
-                gradient[d.into[step]] += partial * gradient[source]
+            operand, partial = tape.operand[edge], derivatives.partial[edge]
+            for source in range(derivatives.start[operand], derivatives.start[operand + 1]):
+                gradient[derivatives.into[step]] += partial * gradient[source]
                 step += unsigned(1)
 
 
 @routine
-def _partials(d: Derivatives, node: int) -> None:
-    tape = d.tape
+def _partials(derivatives: Derivatives, node: int) -> None:
+    """Compute a node's first and second derivatives with respect to its operands."""
+    tape = derivatives.tape
     code, first, last = tape.code[node], tape.first[node], tape.first[node + 1] - 1
     a = tape.values[tape.operand[first]]
     if code == SELECT:
-        d.partial[first + 1], d.partial[last] = a != 0, a == 0
+        derivatives.partial[first + 1], derivatives.partial[last] = a != 0, a == 0
     elif code == CALL:
-        _difference(d, node)
+        _difference(derivatives, node)
     else:
         fa, fb, faa, fab, fbb = slopes(code, a, tape.values[tape.operand[last]], tape.values[node])
-        d.partial[last] = _tame(fb)
-        d.partial[first] = _tame(fa)
-        for bend in range(d.bends[node], d.bends[node + 1]):
-            second = faa if d.right[bend] == first else fab if d.left[bend] == first else fbb
-            d.bend[bend] = _tame(second)
+        derivatives.partial[last] = _finite_or_zero(fb)
+        derivatives.partial[first] = _finite_or_zero(fa)
+        for term in range(derivatives.term_start[node], derivatives.term_start[node + 1]):
+            value = (
+                faa
+                if derivatives.right[term] == first
+                else fab
+                if derivatives.left[term] == first
+                else fbb
+            )
+            derivatives.second[term] = _finite_or_zero(value)
 
 
 @inline
-def _difference(d: Derivatives, node: int) -> None:
-    tape, middle = d.tape, d.tape.values[node]
+def _difference(derivatives: Derivatives, node: int) -> None:
+    """Estimate a plug-in call's first and second derivatives by central differences."""
+    tape, middle = derivatives.tape, derivatives.tape.values[node]
     for mixed in (False, True):  # the mixed derivatives need the others
-        for bend in range(d.bends[node], d.bends[node + 1]):
-            a, b = d.left[bend], d.right[bend]
+        for term in range(derivatives.term_start[node], derivatives.term_start[node + 1]):
+            a, b = derivatives.left[term], derivatives.right[term]
             if (a != b) != mixed:
                 continue
             x, y = tape.values[tape.operand[a]], tape.values[tape.operand[b]]
-            h, k = 1e-5 * max(abs(x), 0.1), 1e-5 * max(abs(y), 0.1)
+            h = _DIFFERENCE_STEP * max(abs(x), _LEAST_DIFFERENCE_SCALE)
+            k = _DIFFERENCE_STEP * max(abs(y), _LEAST_DIFFERENCE_SCALE)
             tape.weight[a], tape.weight[b] = x + h, y + k
             ahead = call_again(tape, node)
             tape.weight[a], tape.weight[b] = x - h, y - k
@@ -221,42 +255,47 @@ def _difference(d: Derivatives, node: int) -> None:
             tape.weight[a], tape.weight[b] = x, y
             curve = ahead - 2 * middle + behind
             if mixed:
-                for own in range(d.bends[node], d.bends[node + 1]):
-                    if d.left[own] == d.right[own] == a:
-                        curve -= d.bend[own] * h * h
-                    elif d.left[own] == d.right[own] == b:
-                        curve -= d.bend[own] * k * k
-                d.bend[bend] = _tame(curve / (2 * h * k))
+                for own in range(derivatives.term_start[node], derivatives.term_start[node + 1]):
+                    if derivatives.left[own] == derivatives.right[own] == a:
+                        curve -= derivatives.second[own] * h * h
+                    elif derivatives.left[own] == derivatives.right[own] == b:
+                        curve -= derivatives.second[own] * k * k
+                derivatives.second[term] = _finite_or_zero(curve / (2 * h * k))
                 continue
-            d.bend[bend] = _tame(curve / (h * h))
+            derivatives.second[term] = _finite_or_zero(curve / (h * h))
             if curve == curve:
-                d.partial[a] = _tame((ahead - behind) / (2 * h))
-            else:  # at the edge of the function's domain
-                d.partial[a] = _tame((ahead - middle if ahead == ahead else middle - behind) / h)
+                derivatives.partial[a] = _finite_or_zero((ahead - behind) / (2 * h))
+            else:  # at the edge of the function's domain, use a one-sided difference
+                derivatives.partial[a] = _finite_or_zero(
+                    (ahead - middle if ahead == ahead else middle - behind) / h
+                )
 
 
 @kernel
-def curvature(d: Derivatives) -> None:
-    """The Hessian of the sum of the nodes, each times its `adjoint`, which this uses up."""
-    tape, gradient, hessian = d.tape, d.gradient, d.hessian
+def curvature(derivatives: Derivatives) -> None:
+    """Compute in `hessian` the Hessian of the sum of the nodes, each weighted by its `adjoint`.
+
+    The adjoints of the nonlinear nodes are reset to zero, so set them again before the next call.
+    """
+    tape, gradient, hessian = derivatives.tape, derivatives.gradient, derivatives.hessian
     for slot in range(len(hessian)):
         hessian[slot] = 0.0
-    for k in range(len(d.curved) - 1, -1, -1):
-        node = d.curved[k]
-        adjoint = d.adjoint[node]
-        d.adjoint[node] = 0.0
+    for k in range(len(derivatives.curved) - 1, -1, -1):
+        node = derivatives.curved[k]
+        adjoint = derivatives.adjoint[node]
+        derivatives.adjoint[node] = 0.0
         if adjoint == 0:
             continue
         for edge in range(tape.first[node], tape.first[node + 1]):
-            d.adjoint[tape.operand[edge]] += adjoint * d.partial[edge]
-        for bend in range(d.bends[node], d.bends[node + 1]):
-            a, b = tape.operand[d.left[bend]], tape.operand[d.right[bend]]
-            at = unsigned(d.products[bend])
-            square = d.left[bend] == d.right[bend]
-            for s in range(d.start[a], d.start[a + 1]):
-                factor = adjoint * d.bend[bend] * gradient[s]
-                end = unsigned(s + 1) if square else unsigned(d.start[b + 1])
-                for t in range(unsigned(d.start[b]), end):
-                    twice = not square and d.variable[s] == d.variable[t]
-                    hessian[d.slot[at]] += factor * gradient[t] * (2.0 if twice else 1.0)
+            derivatives.adjoint[tape.operand[edge]] += adjoint * derivatives.partial[edge]
+        for term in range(derivatives.term_start[node], derivatives.term_start[node + 1]):
+            a, b = tape.operand[derivatives.left[term]], tape.operand[derivatives.right[term]]
+            at = unsigned(derivatives.products[term])
+            square = derivatives.left[term] == derivatives.right[term]
+            for s in range(derivatives.start[a], derivatives.start[a + 1]):
+                factor = adjoint * derivatives.second[term] * gradient[s]
+                end = unsigned(s + 1) if square else unsigned(derivatives.start[b + 1])
+                for t in range(unsigned(derivatives.start[b]), end):
+                    twice = not square and derivatives.variable[s] == derivatives.variable[t]
+                    hessian[derivatives.slot[at]] += factor * gradient[t] * (2.0 if twice else 1.0)
                     at += unsigned(1)

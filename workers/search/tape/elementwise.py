@@ -1,4 +1,4 @@
-"""An operator on arrays, exactly as a tape computes it."""
+"""Applies an operator to arrays, exactly as a tape computes it."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from workers.search.tape.operate import operate
 
 
 def operate_each(code: int, a: Floats, b: Floats) -> Floats:
-    """The operands broadcast. An operator of one ignores `b`."""
+    """Return the operator's values on `a` and `b`, broadcast. A unary operator ignores `b`."""
     a, b = (np.array(array, float, order="C") for array in np.broadcast_arrays(a, b))
     _operate_each(code, a.ravel(), b.ravel())
     return a

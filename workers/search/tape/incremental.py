@@ -23,29 +23,35 @@ from problems.jit.structs import Struct
 from workers.search.tape.operate import SUM
 from workers.search.tape.tape import Tape, compute
 
-UNDEFINED = 1e30  # stands for the cost, or the violation, of what has no value
-_SHORT = 4  # a sum of no more terms is added afresh; a longer one is shifted by their changes
+UNDEFINED = 1e30  # the cost or the violation that is reported for an undefined value
+# A sum of up to this many terms is recomputed. A longer sum is updated by its terms' changes.
+_SHORT = 4
+_MOST_CANCELLATION = 1e5  # a sum is recomputed if its change is this many times its new size
 
 
 class Incremental(Struct):
-    """A move is `begin`, any number of `assign` and `propagate`, and perhaps `undo`."""
+    """An evaluator that keeps a tape's values up to date as single variables change.
+
+    A move is one call of `begin`, any number of `assign` and `propagate`, and optionally `undo`.
+    A node's users are the nodes that have it as an operand.
+    """
 
     tape: Tape
-    uses: Indices  # a node's users are uses[node] to uses[node + 1]
+    uses: Indices  # a node's users are at uses[node] to uses[node + 1] in `user`
     user: Indices
-    factor: Floats  # its weight in that user, if that is a sum
+    factor: Floats  # the node's weight in each user that is a sum
     row_of: Int32s  # each node's row, or -1
-    level: Int32s  # above that of each operand
-    head: Int32s  # of each level's list of waiting nodes, or -1
-    following: Int32s  # -1 ends a list, and -2 marks a node that is in none
-    shift: Floats  # of a waiting sum
-    waiting: int
-    move: int
+    level: Int32s  # a node's level is higher than the levels of all its operands
+    head: Int32s  # for each level, the first node that waits to be recomputed, or -1
+    following: Int32s  # the next waiting node; -1 ends a list, and -2 marks a node not waiting
+    shift: Floats  # the accumulated change of a waiting sum
+    waiting: int  # the number of waiting nodes
+    move: int  # the number of the current move
     stamp: Ints  # the move that last changed each node
-    old: Floats  # and its value before that move
-    changed: Indices
+    old: Floats  # each node's value before that move
+    changed: Indices  # the nodes that the current move has changed
     changed_count: int
-    touched: Indices  # the rows among them
+    touched: Indices  # the rows that the current move has changed
     touched_count: int
     effort: int
 
@@ -81,12 +87,14 @@ def _find_levels(live: Incremental) -> None:
 
 @kernel
 def begin(live: Incremental) -> None:
+    """Start a new move. Earlier changes can no longer be undone."""
     live.move += 1
     live.changed_count = live.touched_count = 0
 
 
 @inline
 def _store(live: Incremental, node: int, value: float) -> None:
+    """Set a node's value, record the old value for `undo`, and queue the node's users."""
     before = live.tape.values[node]
     if value == before or (value != value and before != before):
         return
@@ -114,11 +122,13 @@ def _store(live: Incremental, node: int, value: float) -> None:
 
 @kernel
 def assign(live: Incremental, variable: int, value: float) -> None:
+    """Set a variable. The nodes that depend on it are out of date until `propagate` is called."""
     _store(live, unsigned(variable), value)
 
 
 @kernel
 def propagate(live: Incremental) -> None:
+    """Recompute every node that depends on the assigned variables, lowest level first."""
     tape, level = live.tape, 0
     while live.waiting:
         level += 1
@@ -130,8 +140,8 @@ def propagate(live: Incremental) -> None:
             terms = signed(tape.first[node + unsigned(1)]) - signed(tape.first[node])
             if terms > _SHORT and tape.code[node] == SUM:
                 value = tape.values[node] + live.shift[node]
-                # When a huge term leaves, what it had swallowed must be found again.
-                if abs(live.shift[node]) < 1e5 * (1 + abs(value)):
+                # A huge term rounds the other terms away. Once it shrinks, the sum is recomputed.
+                if abs(live.shift[node]) < _MOST_CANCELLATION * (1 + abs(value)):
                     _store(live, node, value)
                     continue
                 live.effort += terms
@@ -140,6 +150,7 @@ def propagate(live: Incremental) -> None:
 
 @kernel
 def undo(live: Incremental) -> None:
+    """Restore every value that the current move has changed."""
     for node in live.changed[: live.changed_count]:
         live.tape.values[node] = live.old[node]
     live.changed_count = live.touched_count = 0
@@ -147,12 +158,14 @@ def undo(live: Incremental) -> None:
 
 @routine
 def put(live: Incremental, variable: int, value: float) -> None:
+    """Set a variable, and recompute the nodes that depend on it."""
     assign(live, variable, value)
     propagate(live)
 
 
 @inline
 def violation(tape: Tape, row: int, value: float) -> float:
+    """Return how far `value` lies outside a row's bounds, or UNDEFINED if it is not finite."""
     if not math.isfinite(value):
         return UNDEFINED
     return min(max(tape.lower[row] - value, value - tape.upper[row], 0.0), UNDEFINED)
@@ -160,4 +173,5 @@ def violation(tape: Tape, row: int, value: float) -> float:
 
 @inline
 def as_cost(value: float) -> float:
+    """Return the value if it is finite, and UNDEFINED otherwise."""
     return value if math.isfinite(value) else UNDEFINED

@@ -1,7 +1,8 @@
 """A sparse form of a dense tape: a node that depends on many variables becomes a variable.
 
 The square of a sum of n terms has n * n second derivatives. With a variable for the sum, and a
-row that ties the two, it has one, and the row has n slopes.
+row that ties that variable to the sum, the square has one second derivative and the row has n
+first derivatives. This replacement is called lifting.
 """
 
 from __future__ import annotations
@@ -13,16 +14,24 @@ import numpy as np
 
 from problems.jit.kernels import Floats, Ints, kernel, signed
 from workers.search.tape.box import Box
-from workers.search.tape.derivatives import BENT
+from workers.search.tape.derivatives import SECOND_ORDER
 from workers.search.tape.operate import FLAT, MUL, SUM
 from workers.search.tape.tape import Tape
 
-_LONG = 100  # variables in a gradient; up to here its outer product costs less than a new row
-_MOST_COPIES = 6  # of a long gradient: into its users, or on along a chain of them
+# A gradient with more variables than this is long. The outer product of a shorter gradient costs
+# less than a new row.
+_LONG = 100
+# A node is lifted if its long gradient would be copied more often than this, either into its users
+# or along a chain of users.
+_MOST_COPIES = 6
+# These two limit the memory for the nodes' lists of variables. A node whose list no longer fits
+# counts as long.
+_ROOM_PER_EDGE = 16
+_ROOM_PER_NODE = 64
 
 
 def dense_nodes(tape: Tape) -> Ints:
-    """The nodes to lift, in order."""
+    """Return the nodes that should be lifted, in increasing order."""
     if tape.calls:
         return np.zeros(0, np.int64)
     count = len(tape.code)
@@ -30,7 +39,10 @@ def dense_nodes(tape: Tape) -> Ints:
     scratch = (np.zeros(count + 1, np.int64) for _ in range(4))
     # Only the pages that are written take memory.
     room = np.empty(
-        min(_LONG * count, 16 * len(tape.operand) + 64 * count) + count + 4 * _LONG, np.int64
+        min(_LONG * count, _ROOM_PER_EDGE * len(tape.operand) + _ROOM_PER_NODE * count)
+        + count
+        + 4 * _LONG,
+        np.int64,
     )
     _mark_dense(tape, uses, lift, room, *scratch)
     return np.flatnonzero(lift * (tape.variables > _LONG))
@@ -47,15 +59,18 @@ def _mark_dense(
     seen: Ints,
     links: Ints,
 ) -> None:
-    """Lists the variables of each short node. `copies` is above zero for a long one.
+    """Mark in `lift` the nodes that should become variables.
 
-    `links` counts the shared sums that lead up to a sum, as in a running total. Each of those would
-    repeat the variables of the one before it, so such a chain is cut while it is still short.
+    For a node with a short gradient, `lists` holds the variables that the node depends on.
+    For a node with a long gradient, `copies` is above zero.
+
+    `links` counts the shared sums that lead up to a sum, as in a running total. Each sum in such a
+    chain repeats the variables of the previous sum, so the chain is cut while it is still short.
     """
     used = 0
     for node in range(len(tape.code)):
         code, first, last = tape.code[node], tape.first[node], tape.first[node + 1]
-        if node >= tape.operations and BENT[code]:
+        if node >= tape.operations and SECOND_ORDER[code]:
             a, b = tape.operand[first], tape.operand[last - 1]
             if code != MUL or (copies[a] and copies[b]):
                 lift[a], lift[b] = copies[a] > 0, copies[b] > 0
@@ -85,18 +100,21 @@ def _mark_dense(
 
 
 def lifted(box: Box, nodes: Ints) -> Box:
-    """The box, on a new tape, with a free variable for each of these nodes after the others."""
+    """Return a box on a new tape, in which each of `nodes` is replaced by an unbounded variable.
+
+    The new variables follow the existing variables. A new row ties each one to its node.
+    """
     tape, added = box.tape, len(nodes)
     n, count = tape.variables, len(tape.code)
-    place = np.arange(count) + added * (np.arange(count) >= n)
-    stand_in = place.copy()
+    new_index = np.arange(count) + added * (np.arange(count) >= n)
+    stand_in = new_index.copy()
     stand_in[nodes] = n + np.arange(added)
 
     def widened(array: Any, variables: Any, ties: Any) -> Floats:
         blocks = (np.broadcast_to(block, added) for block in (variables, ties))
         return np.concatenate([array[:n], next(blocks), array[n:], next(blocks)])
 
-    ties = np.column_stack([place[nodes], stand_in[nodes]]).ravel()
+    ties = np.column_stack([new_index[nodes], stand_in[nodes]]).ravel()
     new = Tape(
         variables=n + added,
         operations=tape.operations + added,
@@ -108,8 +126,8 @@ def lifted(box: Box, nodes: Ints) -> Box:
         tables=tape.tables,
         values=widened(tape.values, 0.0, 0.0),
         answers=tape.answers,
-        objective=place[tape.objective],
-        rows=np.concatenate([place[tape.rows], count + added + np.arange(added)]),
+        objective=new_index[tape.objective],
+        rows=np.concatenate([new_index[tape.rows], count + added + np.arange(added)]),
         lower=np.concatenate([tape.lower, np.zeros(added)]),
         upper=np.concatenate([tape.upper, np.zeros(added)]),
         control=tape.control,

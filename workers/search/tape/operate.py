@@ -41,8 +41,8 @@ def _slopes(typing: Any, code: Any, a: Any, b: Any, result: Any) -> Any:
                 return (0.0,) * 5
             if operator.arity == 2:
                 return operator.slopes(a, b, result)
-            slope, bend = operator.slopes(a, result)
-            return slope, 0.0, bend, 0.0, 0.0
+            slope, second = operator.slopes(a, result)
+            return slope, 0.0, second, 0.0, 0.0
 
         values = switch(builder, args[0], 5, case)
         return context.make_tuple(builder, signature.return_type, values)
@@ -64,5 +64,8 @@ def call_address(typing: Any, address: Any, arguments: Any) -> Any:
 
 @routine
 def slopes(code: int, a: float, b: float, result: float) -> tuple[float, ...]:
-    """(fa, fb, faa, fab, fbb)"""
+    """Return an operator's first and second derivatives at (a, b), as (fa, fb, faa, fab, fbb).
+
+    `result` is the operator's value at (a, b).
+    """
     return _slopes(code, a, b, result)  # type: ignore[call-arg]

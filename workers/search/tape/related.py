@@ -8,9 +8,16 @@ from problems.jit.kernels import Ints, kernel, signed
 from problems.jit.rng import Random, below, uniform
 from workers.search.tape.incremental import Incremental
 
+_STEPS_PER_NODE = 4  # limits the search, which might never find enough wanted variables
+_JUMP_CHANCE = 0.002  # the chance that a step jumps to a random variable, which varies the groups
+_FRONT_BIAS = 3  # this power of a uniform number favours the queue's front: mostly breadth first
+
 
 def related(live: Incremental, wanted: Ints, count: int, seed: int) -> Ints:
-    """Up to `count` of the variables that `wanted` marks, spreading from one of them at random."""
+    """Return up to `count` variables that `wanted` marks and that are close together in the graph.
+
+    A randomised breadth-first search finds them, starting from a random wanted variable.
+    """
     found, nodes = np.zeros(count, np.int64), len(live.level)
     size = _spread(
         live,
@@ -27,18 +34,20 @@ def related(live: Incremental, wanted: Ints, count: int, seed: int) -> Ints:
 def _spread(
     live: Incremental, wanted: Ints, random: Random, found: Ints, queue: Ints, seen: Ints
 ) -> int:
+    """Fill `found` by a randomised breadth-first search, and return how many were found."""
     tape, size, head, tail = live.tape, 0, 0, 0
-    seen[tape.objective] = tape.objective >= tape.variables  # it relates everything
-    for _ in range(4 * len(queue)):
+    # Do not search through the objective, since it would connect all the variables.
+    seen[tape.objective] = tape.objective >= tape.variables
+    for _ in range(_STEPS_PER_NODE * len(queue)):
         if size == len(found):
             break
-        if head == tail or uniform(random) < 0.002:
+        if head == tail or uniform(random) < _JUMP_CHANCE:
             node = below(random, tape.variables)
             if seen[node] or not wanted[node]:
                 continue
             seen[node] = 1
         else:
-            at = head + int(uniform(random) ** 3 * (tail - head))  # mostly breadth first
+            at = head + int(uniform(random) ** _FRONT_BIAS * (tail - head))
             node, queue[at] = queue[at], queue[head]
             head += 1
         if node < tape.variables and wanted[node]:
