@@ -1,1 +1,1 @@
-"""The way in: routes, the job coordinator, the store, the command line and the web page."""
+"""The service: its routes, job coordinator, store, command line and web page."""

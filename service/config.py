@@ -23,28 +23,31 @@ def _default_data_dir() -> Path:
 
 @dataclass(frozen=True)
 class Config:
+    """The settings of a service. The help of `deepen serve` describes their flags."""
+
     host: str = "127.0.0.1"
     port: int = 8000
-    workers: int | None = None  # one for each processor, of this machine or of the cluster
+    workers: int | None = None  # None: one for each processor of this machine or of the cluster
     data_dir: Path = field(default_factory=_default_data_dir)
     ray_address: str | None = None
     ray_token: str | None = field(default=None, repr=False)
     token: str | None = field(default=None, repr=False)
     plugin: tuple[str, ...] = ()
-    allow_host: tuple[str, ...] = ()  # names that it answers to without a token, besides loopback's
+    # Host names, besides loopback's, that the service answers to when it has no token.
+    allow_host: tuple[str, ...] = ()
     retention: float | None = None  # seconds for which a job is kept once it has ended
     max_queue: int = 1000
     max_lanes: int = 4096
-    max_workers: int | None = None  # on a cluster 1,024, else four for each processor
+    max_workers: int | None = None  # None: 1,024 on a cluster, else four for each processor
     max_time_limit: float = 30 * 86400.0
     worker_timeout: float = 15.0
     log_level: str = "info"
-    keeps_problems: bool = True  # as submitted, for a restart or a download
+    keeps_problems: bool = True  # whether problems are stored, for a restart or a download
     limits: Limits = field(default_factory=Limits)
 
     @classmethod
     def load(cls, **flags: Any) -> Config:
-        """Each setting from its flag or, where that is None, from DEEPEN_<FLAG>."""
+        """Return the settings, each from its flag or, if that is None, from DEEPEN_<FLAG>."""
         if unknown := flags.keys() - _READERS.keys():
             raise TypeError(f"no such setting: {', '.join(sorted(unknown))}")
         settings = {name: _read(name, flags.get(name), read) for name, read in _READERS.items()}
@@ -52,14 +55,14 @@ class Config:
 
     @classmethod
     def for_one_user(cls) -> Config:
-        """For work in the user's own process, where only the limits on a problem's size apply."""
+        """Return the settings for solving without a service: only a problem's size is limited."""
         body = _read("max_body", None, _READERS["max_body"])
         return cls(max_time_limit=math.inf, keeps_problems=False, limits=_limits(body))
 
 
 def _limits(body_bytes: int | None) -> Limits:
     names = {limit.name for limit in dataclasses.fields(Limits)} - {"body_bytes"}
-    values = {name: _read(f"max_{name}", None, _whole(1)) for name in names}
+    values = {name: _read(f"max_{name}", None, _integer(1)) for name in names}
     return Limits(**_given({**values, "body_bytes": body_bytes}))
 
 
@@ -85,7 +88,9 @@ def _number(value: Any) -> float:
         raise ValueError(f"must be a number, not {value!r}") from None
 
 
-def _whole(least: int, most: float = math.inf) -> Callable[[Any], int]:
+def _integer(least: int, most: float = math.inf) -> Callable[[Any], int]:
+    """Return a function that reads an integer from `least` to `most`."""
+
     def read(value: Any) -> int:
         number = _number(value)
         if not (number.is_integer() and least <= number <= most):
@@ -121,8 +126,8 @@ def _level(value: str) -> str:
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     "host": lambda value: value.strip("[]"),
-    "port": _whole(0, 65535),
-    "workers": _whole(0),
+    "port": _integer(0, 65535),
+    "workers": _integer(0),
     "data_dir": lambda value: Path(value).expanduser(),
     "ray_address": str,
     "ray_token": _secret,
@@ -130,10 +135,10 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "plugin": _names,
     "allow_host": _names,
     "retention": _seconds,
-    "max_body": _whole(1),
-    "max_queue": _whole(0),
-    "max_lanes": _whole(1),
-    "max_workers": _whole(1),
+    "max_body": _integer(1),
+    "max_queue": _integer(0),
+    "max_lanes": _integer(1),
+    "max_workers": _integer(1),
     "max_time_limit": _seconds,
     "worker_timeout": _seconds,
     "log_level": _level,

@@ -1,11 +1,20 @@
 """The process behind `deepen.solve`: a coordinator and a pool of threads, for one caller.
 
-The caller sends                   It is sent
-("solve", problem, options)        ("job", view) as it goes on; each point comes only once
-("cancel",)                        ("ended", view, history, solutions, calls)
-("claim",)                         ("call", record), one for each claim
-("answer", number, answer)         ("refused", *error), or ("notice", text)
-                                   ("files", stamps) before each end, if it has plug-ins
+The caller sends these messages:
+
+    ("solve", problem, options)    start a job
+    ("cancel",)                    stop the job
+    ("claim",)                     ask for a call to evaluate
+    ("answer", number, answer)     give the result of a call
+
+This process sends these:
+
+    ("job", view)                  progress; the incumbent's variables come only when they change
+    ("call", record)               a call to evaluate, one for each claim
+    ("notice", text)               a message for the user
+    ("files", stamps)              the plug-ins' file stamps, if any, before a solve's last message
+    ("ended", view, history, solutions, calls)
+    ("refused", *error)
 """
 
 from __future__ import annotations
@@ -34,10 +43,12 @@ from service.storage.store import Json, Store
 from workers.cluster.processors import processors
 
 _FOR_EVER = 1e9  # seconds: this process ends with its caller, so no lease need run out
-_REFRESH = 0.2  # seconds between views that have no news
+_REFRESH = 0.2  # the most seconds between two "job" messages
 
 
 class _Session:
+    """The connection to one caller, whose problems are solved one after another."""
+
     def __init__(self, connection: Connection, modules: list[str]) -> None:
         self._connection, self._modules = connection, modules
         self._sending = threading.Lock()
@@ -53,7 +64,7 @@ class _Session:
             self._connection.send(message)
 
     def _conclude(self, *message: Any) -> None:
-        """Send a solve's last message, after what the caller needs to notice an edited plug-in."""
+        """Send a solve's last message, after the file stamps that reveal an edited plug-in."""
         if self._read_files:
             self.send("files", self._read_files.stamps())
         self.send(*message)
@@ -78,7 +89,7 @@ class _Session:
                     self._cancelled = kind == "cancel"
                 loop.call_soon_threadsafe(self._obey, kind, details)
         finally:
-            os._exit(0)  # with the caller, however that has ended
+            os._exit(0)  # this process ends when the caller does, for whatever reason
 
     def _obey(self, kind: str, details: list[Any]) -> None:
         if kind == "solve":
@@ -86,9 +97,8 @@ class _Session:
         elif kind == "answer" and self._job:
             try:
                 self._job.call_queue.answer(*details)
-            except (
-                ProblemError
-            ) as error:  # nobody else would answer, so the job would wait for ever
+            except ProblemError as error:
+                # Record a bad answer as a failed call, or the job would wait for ever.
                 self._job.call_queue.answer(details[0], {"error": str(error)})
         elif kind == "claim" and self._job:
             claim = asyncio.create_task(self._claim(self._job))
@@ -103,6 +113,7 @@ class _Session:
             self.send("call", call)
 
     def _started(self, options: Json) -> Coordinator:
+        """Return the coordinator, which is created and started on first use."""
         if self._coordinator is None:
             with collector.sparse():
                 from workers.pool.threads import ThreadPool
@@ -126,7 +137,8 @@ class _Session:
         task, pool, shown = coordinator.live[name], coordinator.pool, None
         self._job = task if isinstance(task, Job) else None
         if (lanes := task.wanted_workers) and options.keys() & {"max_calls", "call_timeout"}:
-            pool.scale(max(lanes, pool.count))  # a plug-in that waits needs no core
+            # A plug-in may only wait, so there may be more threads than processors.
+            pool.scale(max(lanes, pool.count))
         while not task.ended.is_set():
             changed, view = task.changed, task.summary()
             if view["incumbent"] != shown:
@@ -149,6 +161,7 @@ class _Session:
 
 
 def main(descriptor: int, *modules: str) -> None:
+    """Serve the caller on the connection `descriptor`, with the plug-ins `modules`."""
     session = _Session(Connection(descriptor), list(modules))
     with contextlib.ExitStack() as stack:
         with collector.sparse():  # this loads numba

@@ -10,11 +10,11 @@ import pydantic_core
 
 
 def to_json(value: Any) -> bytes:
-    """A number that is not finite becomes null."""
+    """Return the value as JSON. A number that is not finite becomes null."""
     try:
         return pydantic_core.to_json(value, inf_nan_mode="null")
     except (pydantic_core.PydanticSerializationError, UnicodeError):
-        # Half a surrogate pair, which JSON can bring in and UTF-8 cannot carry out.
+        # A string holds half a surrogate pair. JSON can escape that, but UTF-8 cannot encode it.
         return json.dumps(_finite(value)).encode()
 
 

@@ -1,9 +1,11 @@
-"""Refusals other than a bad problem or option, which is a `problems.errors.ProblemError`."""
+"""The service's own errors. A bad problem or option raises `problems.errors.ProblemError`."""
 
 from __future__ import annotations
 
 
 class Refusal(Exception):
+    """A refused request, with the HTTP status, message and headers of the answer."""
+
     def __init__(self, status: int, detail: str, headers: dict[str, str] | None = None) -> None:
         super().__init__(status, detail, headers)
         self.status = status
@@ -15,4 +17,4 @@ class Refusal(Exception):
 
 
 class StoreError(Exception):
-    """The data folder cannot be read or written. What it held is unharmed."""
+    """A failure to read or write the data folder. The data already stored is unharmed."""

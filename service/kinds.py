@@ -1,4 +1,4 @@
-"""What the service can be asked to do."""
+"""The kinds of task that the service runs."""
 
 from __future__ import annotations
 

@@ -26,26 +26,31 @@ Watcher = Callable[[Json], None]
 
 _REFRESH = 0.1  # seconds between calls of a watcher
 
-# A caller is told of trouble through the answer. Without this, it would be printed as well.
+# Callers learn of trouble from the answer. Without a handler, Python would also print it.
 logging.getLogger("deepen").addHandler(logging.NullHandler())
 
 
 def solve(
     problem: Any, options: Json, plugins: Sequence[str] = (), on_progress: Watcher | None = None
 ) -> Json:
-    """The final job, with each constraint's value. Ctrl-C cancels it, and it is still returned."""
+    """Solve a problem, and return the ended job with each constraint's value.
+
+    Ctrl-C cancels the job, which is then still returned.
+    """
     return asyncio.run(_carry_out(Job, problem, options, plugins, on_progress))
 
 
 def profile(
     problem: Any, options: Json, plugins: Sequence[str] = (), on_progress: Watcher | None = None
 ) -> Json:
+    """Measure a profile of a problem, and return the ended profile."""
     from service.profiles import Profile
 
     return asyncio.run(_carry_out(Profile, problem, options, plugins, on_progress))
 
 
 def check(problem: Any, plugins: Sequence[str] = ()) -> Json:
+    """Read a problem without solving it, and return its description."""
     plugin_functions.load(plugins)
     return submission.check(submission.Submission(problem=problem), Config.for_one_user())
 
@@ -69,7 +74,7 @@ async def _carry_out(
             )
             raise ProblemError(f"nothing here evaluates {external[0]}", "functions", hint=hint)
         lanes = task.options.workers or pool.count
-        # A plug-in that waits needs no core.
+        # A plug-in may only wait, so a job that counts calls gets a thread for every lane.
         pool.count = lanes if getattr(task.options, "counting", None) else min(pool.count, lanes)
         pool.only = task.options.algorithm
         coordinator.start(resume=False)
@@ -84,7 +89,7 @@ async def _carry_out(
 async def answer(
     coordinator: Coordinator, kind: Kind, name: str, sent: submission.Submission
 ) -> Json:
-    """Of one that has ended, with all that is known of its point."""
+    """Return the view of an ended task, with its incumbent explained in full."""
     view = coordinator.view(kind, name)
     if view.get("incumbent"):
         view["incumbent"] = await Explainer(coordinator).incumbent(name, sent)
@@ -92,6 +97,7 @@ async def answer(
 
 
 async def _follow(coordinator: Coordinator, kind: Kind, name: str, watch: Watcher | None) -> None:
+    """Wait for a task to end, and show its progress. Ctrl-C cancels it, and a second raises."""
     task, pool, interrupted = coordinator.live[name], coordinator.pool, threading.Event()
 
     def interrupt(*_: Any) -> None:

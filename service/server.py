@@ -1,4 +1,4 @@
-"""`deepen serve`: puts the store, the pool, the readers and HTTP together, and takes them apart."""
+"""`deepen serve`: starts the store, the pool, the readers and HTTP, and shuts them down."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from workers.pool.base import Pool
 
 log = logging.getLogger("deepen")
 
-_LAST_ANSWERS = 2  # seconds that open requests get when the service stops
+_SHUTDOWN_SECONDS = 2  # seconds that open requests get when the service stops
 
 
 def serve(config: Config) -> None:
@@ -48,7 +48,8 @@ async def _serve(config: Config, listener: socket.socket, pool: Pool) -> None:
             await readers.start()
             print(f"Deepen is listening on {url_of(listener)}", flush=True)
             log.info("data in %s", config.data_dir)
-            # What is loaded by then stays, and no later collection need stall a poll to walk it.
+            # Objects loaded in the first second live for ever. Freeze them, so that the garbage
+            # collector does not delay requests by scanning them.
             asyncio.get_running_loop().call_later(1, gc.freeze)
             await answer(coordinator, listener, stopping)
     finally:
@@ -68,6 +69,7 @@ def _pool(config: Config) -> Pool:
 
 
 def listen(config: Config) -> socket.socket:
+    """Return a listening socket. An address other than loopback is refused without a token."""
     if not config.token and not is_loopback(config.host):
         raise StartError(
             f"Listening on {config.host} would let anyone who can reach it run jobs. "
@@ -79,7 +81,7 @@ def listen(config: Config) -> socket.socket:
     except OSError as error:
         reason = (error.strerror or str(error)).partition(" (while")[0]
         raise StartError(f"Cannot listen on {config.host}:{config.port}: {reason}") from None
-    # Connections inherit this. Without it, an answer's body waits 40 ms behind its head.
+    # Connections inherit this. Without it, a response's body comes 40 ms after its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
@@ -91,6 +93,7 @@ def url_of(listener: socket.socket) -> str:
 
 @contextlib.asynccontextmanager
 async def coordinating(config: Config, pool: Pool, read: Read) -> AsyncIterator[Coordinator]:
+    """Open the store and yield a started coordinator. On exit, close both and the pool."""
     try:
         store = Store(config.data_dir)
     except StoreError as error:
@@ -108,7 +111,7 @@ async def coordinating(config: Config, pool: Pool, read: Read) -> AsyncIterator[
 async def answer(
     coordinator: Coordinator, listener: socket.socket, stopping: asyncio.Event
 ) -> None:
-    """Speak HTTP until `stopping` is set."""
+    """Serve HTTP requests until `stopping` is set."""
     from service.http import create_app  # only now, so that Ray starts while FastAPI loads
 
     settings = uvicorn.Config(
@@ -121,7 +124,7 @@ async def answer(
         server_header=False,
         proxy_headers=False,
         timeout_keep_alive=75,  # longer than clients and proxies keep a connection idle
-        timeout_graceful_shutdown=_LAST_ANSWERS,
+        timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
     )
     logging.getLogger("uvicorn.error").addFilter(_is_not_about_upgrades)
     server = _Server(settings)
@@ -134,12 +137,17 @@ async def answer(
 
 
 def _is_not_about_upgrades(record: logging.LogRecord) -> bool:
-    """To ignore an offer of another protocol is in order (RFC 9110, 7.8), but uvicorn warns."""
+    """Return False for uvicorn's warnings about an ignored offer of another protocol.
+
+    A server is allowed to ignore such an offer (RFC 9110, 7.8).
+    """
     return not str(record.msg).startswith(("Unsupported upgrade", "No supported WebSocket"))
 
 
 class _Server(uvicorn.Server):
+    """A uvicorn server that leaves signals to the service."""
+
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:  # type: ignore[override]
-        """Uvicorn would raise a signal again once it has stopped, before Ray has been."""
+        """Capture nothing: uvicorn would raise the signal again before Ray has been shut down."""
         yield

@@ -15,16 +15,17 @@ from workers.pool import leaving
 
 
 def command() -> int:
-    """`main`, as all that a process does."""
+    """Run `main` as the process's entry point, and return the exit status."""
     status = main()
     leaving.ends_with(status)
     return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a name in any script, on any terminal
+        if isinstance(stream, io.TextIOWrapper):  # escape characters that the terminal cannot show
             stream.reconfigure(errors="backslashreplace")
     try:
         status = _run(words)
@@ -44,7 +45,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _speaks_ampl(words: list[str]) -> bool:
-    """Run by hand, an AMPL solver is asked for its .sol file with -s or with `wantsol`."""
+    """Return whether the arguments ask for AMPL's solver protocol.
+
+    AMPL passes -AMPL. A person asks for the .sol file with -s or `wantsol`, and for the list of
+    options with -=.
+    """
     asks = words[:1] == ["-s"] or any(word.startswith("wantsol=") for word in words[1:])
     by_hand = asks and not any(word.startswith("--") for word in words)
     return by_hand or "-AMPL" in words or words == ["-="]

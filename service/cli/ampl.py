@@ -21,12 +21,15 @@ from service.cli.status import CommandError, Exit
 OPTIONS = JOB_OPTIONS | {
     "url": Option(str, "URL", "the service to use; default DEEPEN_URL, or none"),
     "outlev": Option(integer, "N", "0 to show no progress"),
-    "wantsol": Option(integer, "N", "without -AMPL: add 1 for a .sol, 2 for values, 8 for silence"),
+    "wantsol": Option(
+        integer, "N", "without -AMPL, a sum of: 1 write the .sol, 2 print values, 8 no message"
+    ),
 }
 _WRITE_SOL, _PRINT_VALUES, _NO_MESSAGE = 1, 2, 8  # the bits of `wantsol`; 4 is for duals
 
 
 def run(words: list[str]) -> int:
+    """Solve STUB.nl, write STUB.sol, and return the exit status. `-=` lists the options."""
     if words == ["-="]:
         output.print_lines(text.table((name, option.help) for name, option in OPTIONS.items()))
         return Exit.OK
@@ -48,7 +51,8 @@ def run(words: list[str]) -> int:
         if code == sol.FAILED:
             raise CommandError(" ".join(summary.remarks(job)) or headline, Exit.FAILED)
     except CommandError as error:
-        # The command fails as well: Pyomo shows its output, but never the message of code 500.
+        # Also fail the command, because Pyomo shows a failed command's output, but never the
+        # message that comes with code 500.
         _write(stub, sol.text(header, sol.FAILED, [f"Deepen, {text.plain(error)}"]))
         raise
     if "-AMPL" in words:

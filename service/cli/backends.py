@@ -26,7 +26,10 @@ _BAD_INPUT = (400, 404, 413, 415, 422)
 
 
 class Backend(Protocol):
-    """Ctrl-C ends a search, whose result is still returned. Errors are `CommandError`."""
+    """A place where commands do their work. Its methods raise `CommandError`.
+
+    Ctrl-C ends a search, whose result is still returned.
+    """
 
     def solve(self, source: Source, options: Options, watch: Watcher) -> Job: ...
     def profile(self, source: Source, options: Options, watch: Watcher) -> Profile: ...
@@ -34,6 +37,7 @@ class Backend(Protocol):
 
 
 def choose(url: str | None, token: str | None, plugins: Sequence[str] | None = None) -> Backend:
+    """Return the backend for the service at `url`, or the local backend if there is no URL."""
     if not url:
         listed = os.environ.get("DEEPEN_PLUGIN", "").split(",")
         return LocalBackend(plugins or [name.strip() for name in listed if name.strip()])
@@ -44,6 +48,8 @@ def choose(url: str | None, token: str | None, plugins: Sequence[str] | None = N
 
 
 class LocalBackend:
+    """The backend that works in this process."""
+
     def __init__(self, plugins: Sequence[str]) -> None:
         self._plugins = tuple(plugins)
 
@@ -80,6 +86,7 @@ class LocalBackend:
 
     @contextmanager
     def _opened(self, source: Source) -> Iterator[Any]:
+        """Yield the problem in the form that `service.local` takes, and convert its errors."""
         from service.intake.submission import Files
 
         try:
@@ -94,17 +101,19 @@ class LocalBackend:
 
 
 class Remote:
+    """The backend that sends the work to a service."""
+
     def __init__(self, url: str | None, token: str | None) -> None:
         self._url, self._token = url, token
 
     def solve(self, source: Source, options: Options, watch: Watcher) -> Job:
         with self.connected(source) as client:
-            job = _see_through(client, client.submit(source, **options), watch)
+            job = _wait_or_cancel(client, client.submit(source, **options), watch)
             return client.explained(job)
 
     def profile(self, source: Source, options: Options, watch: Watcher) -> Profile:
         with self.connected(source) as client:
-            return _see_through(client, client.submit_profile(source, **options), watch)
+            return _wait_or_cancel(client, client.submit_profile(source, **options), watch)
 
     def check(self, source: Source) -> Description:
         with self.connected(source) as client:
@@ -112,6 +121,7 @@ class Remote:
 
     @contextmanager
     def connected(self, source: Source = "") -> Iterator[Client]:
+        """Yield a client, and convert its errors to `CommandError`, with an excerpt of `source`."""
         from deepen.client import Client
 
         try:
@@ -126,7 +136,8 @@ class Remote:
             raise CommandError(f"{error}{hint}", status, excerpt) from None
 
 
-def _see_through(client: Client, task: Any, watch: Watcher) -> Any:
+def _wait_or_cancel(client: Client, task: Any, watch: Watcher) -> Any:
+    """Wait for a task to end, and return it. Ctrl-C cancels the task first."""
     try:
         watch(task)
         return client.wait(task, watch=watch)

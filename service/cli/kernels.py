@@ -1,4 +1,4 @@
-"""`deepen compile`, and a word of explanation whenever a cold cache makes the user wait."""
+"""`deepen compile`, and the notice that is printed when the user must wait for compilation."""
 
 from __future__ import annotations
 
@@ -16,7 +16,9 @@ def compile_all(_: Namespace) -> int:
         cache.cache_root().mkdir(parents=True, exist_ok=True)
     except OSError as error:
         reason = f"cannot keep kernels in {cache.cache_root()}: {error.strerror}"
-        raise CommandError(f"{reason}. Name another in {cache.VARIABLE}", Exit.FAILED) from None
+        raise CommandError(
+            f"{reason}. Name another folder in {cache.VARIABLE}", Exit.FAILED
+        ) from None
     with announced():
         from problems.warming import load_readers
         from workers.search.solver import warm_up
@@ -28,11 +30,15 @@ def compile_all(_: Namespace) -> int:
 
 
 def announced() -> AbstractContextManager[None]:
+    """Return a context in which a notice is printed if this process compiles kernels."""
     return announcing.announced(lambda: _announce(announcing.COMPILING))
 
 
 def announce_if_stale() -> None:
-    """Where other processes will do the compiling, the ages of the files have to tell."""
+    """Print a notice if no cached kernel is as new as the kernels' source files.
+
+    This is for commands whose kernels are compiled in other processes, which cannot be observed.
+    """
     root = Path(cache.__file__).parents[2]
     sources = (
         file for part in ("problems", "workers/search") for file in (root / part).rglob("*.py")

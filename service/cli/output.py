@@ -19,7 +19,10 @@ from service.cli.status import Exit
 
 @contextmanager
 def diverted() -> Iterator[None]:
-    """What a plug-in prints, also from C or a child process, must not get into the result."""
+    """Redirect standard output to standard error, also for C code and child processes.
+
+    This keeps whatever a plug-in prints out of the command's result.
+    """
     sys.stdout.flush()
     kept = os.dup(1)
     os.dup2(2, 1)
@@ -41,7 +44,7 @@ def print_lines(lines: Iterable[str]) -> None:
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
-    """For when standard output goes to a script, and nobody would see them there."""
+    """Print warnings on standard error, where a user sees them even if a script reads the rest."""
     for warning in warnings:
         print(warning_line(warning), file=sys.stderr)
 
@@ -55,6 +58,7 @@ def print_task(task: Job | Profile, as_json: bool, everything: bool = False) -> 
 
 
 def status_of(task: Job | Profile) -> Exit:
+    """Return the command's exit status for a job or profile that has ended."""
     if task.state == "failed" and task.stop_reason != "infeasible":
         return Exit.FAILED
     found = task.feasible if isinstance(task, Job) else task.report and task.report.sufficient

@@ -23,6 +23,7 @@ _EPILOG = """Try: deepen solve g07 --time-limit 2
 
 
 def parse(words: list[str]) -> Namespace:
+    """Return the parsed arguments. Their `handler` names the command's "module:function"."""
     parser = ArgumentParser(
         prog="deepen",
         description="Very good solutions, fast, to constrained nonlinear problems.",
@@ -52,7 +53,11 @@ def parse(words: list[str]) -> Namespace:
 
 
 def _require_known_flags(command: ArgumentParser, words: list[str]) -> None:
-    """Before argparse, which gives no hint, and may complain first of what follows from a slip."""
+    """Exit with a suggestion if a flag is unknown.
+
+    This runs before argparse, which suggests nothing, and which may first report another error that
+    the misspelt flag has caused.
+    """
     if "-h" in words or "--help" in words:
         return
     known = [flag for action in command._actions for flag in action.option_strings]
@@ -64,7 +69,10 @@ def _require_known_flags(command: ArgumentParser, words: list[str]) -> None:
 
 
 def _attach_negatives(words: list[str]) -> list[str]:
-    """argparse takes the -1e3 of `--target -1e3` for a flag, but not that of `--target=-1e3`."""
+    """Return the arguments with `--target -1e3` joined into `--target=-1e3`.
+
+    Otherwise argparse would take the negative number for a flag.
+    """
     joined: list[str] = []
     for word in words:
         if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and _NEGATIVE.fullmatch(word):
@@ -88,7 +96,9 @@ def _add_solving(command: Command) -> None:
         help="a starting value, as x=2 or power=[1,2,3]; may be repeated",
     )
     solve.add_argument(
-        "--resume", metavar="FILE|ID", help="start from the point of a saved --json, or of a job"
+        "--resume",
+        metavar="FILE|ID",
+        help="start from the best point in a file saved from --json, or of the job with this id",
     )
     solve.add_argument(
         "--log-steps",
@@ -96,7 +106,9 @@ def _add_solving(command: Command) -> None:
         help="print each step of the local solver; not with --url",
     )
     _problem(command("check", "solving:check", "read a problem and describe it, without solving"))
-    profile = command("profile", "solving:profile", "measure what 1 to 1,024 workers would gain")
+    profile = command(
+        "profile", "solving:profile", "predict the time to a target on 1 to 1,024 workers"
+    )
     _problem(profile)
     _search(profile, PROFILE_OPTIONS, required="target")
     catalogue = command("catalogue", "catalogue:show", "list the built-in problems, or print one")
@@ -107,52 +119,72 @@ def _add_solving(command: Command) -> None:
 def _add_inspecting(command: Command) -> None:
     jobs = command("jobs", "remote:jobs", "list a service's jobs, newest first")
     jobs.add_argument("--state", choices=("queued", "running", "finished", "cancelled", "failed"))
-    jobs.add_argument("--limit", type=_count, default=20, metavar="N", help="default 20")
+    jobs.add_argument(
+        "--limit", type=_count, default=20, metavar="N", help="the most to list; default 20"
+    )
     jobs.add_argument("--profiles", action="store_true", help="list the profiles instead")
     show = command("show", "remote:show", "show a job or profile")
     show.add_argument("id")
-    show.add_argument("--wait", action="store_true", help="follow it until it ends")
+    show.add_argument("--wait", action="store_true", help="show its progress until it ends")
     _all(show)
     cancel = command("cancel", "remote:cancel", "stop a job or profile, and keep what it found")
     cancel.add_argument("id")
     workers = command("workers", "remote:workers", "list a service's workers, or scale them")
-    workers.add_argument("count", nargs="?", type=_count, help="how many there should be")
+    workers.add_argument("count", nargs="?", type=_count, help="the number of workers to scale to")
     for parser in (jobs, show, cancel, workers):
         _service(parser, "http://127.0.0.1:8000")
 
 
 def _add_serve(command: Command) -> None:
     serve = command("serve", "serving:serve", "run the service and its web page")
-    serve.epilog = "Each flag is also a variable: --data-dir is DEEPEN_DATA_DIR."
+    serve.epilog = "Each flag has an environment variable: for --data-dir it is DEEPEN_DATA_DIR."
     for flag, read, placeholder, summary in (
-        ("--host", str, "HOST", "default 127.0.0.1; any other needs --token"),
-        ("--port", _count, "PORT", "default 8000; 0 for any free one"),
-        ("--workers", _count, "N", "default one for each processor"),
+        (
+            "--host",
+            str,
+            "HOST",
+            "where to listen; default 127.0.0.1; all but loopback need --token",
+        ),
+        ("--port", _count, "PORT", "the port to listen on; default 8000; 0 for any free port"),
+        ("--workers", _count, "N", "the number of workers; default one for each processor"),
         ("--data-dir", str, "DIR", "where jobs are stored"),
         ("--token", str, "TOKEN", "the secret that clients must send"),
         ("--ray-address", str, "HOST:PORT", "join this cluster, rather than start a private one"),
         ("--ray-token", str, "TOKEN", "the cluster's secret"),
         ("--retention", number, "SECONDS", "remove a job this long after its end"),
-        ("--max-body", integer, "BYTES", "the largest request"),
+        ("--max-body", integer, "BYTES", "the largest request body"),
         ("--max-queue", integer, "N", "the most jobs that may wait"),
         ("--max-lanes", integer, "N", "the most lanes of a job"),
         ("--max-workers", integer, "N", "the most workers that may be asked for"),
         ("--max-time-limit", number, "SECONDS", "the longest time limit of a job"),
-        ("--worker-timeout", number, "SECONDS", "silence after which a worker is replaced"),
+        ("--worker-timeout", number, "SECONDS", "replace a worker that is silent for this long"),
         ("--log-level", str, "LEVEL", "debug, info, warning or error"),
     ):
         serve.add_argument(flag, type=read, metavar=placeholder, help=summary)
     serve.add_argument(
-        "--allow-host", action="append", metavar="NAME", help="another name for this service"
+        "--allow-host",
+        action="append",
+        metavar="NAME",
+        help="a host name, besides localhost, to answer to without a token; may be repeated",
     )
     _plugins(serve)
 
 
 def _add_nodes(command: Command) -> None:
     head = command("head", "serving:head", "run the head of a cluster")
-    head.add_argument("--host", default="127.0.0.1", help="where nodes reach it; default loopback")
-    head.add_argument("--port", type=_count, default=6379, help="default 6379")
-    head.add_argument("--cpus", type=_count, default=0, metavar="N", help="to lend; default none")
+    head.add_argument(
+        "--host", default="127.0.0.1", help="the address that nodes connect to; default loopback"
+    )
+    head.add_argument(
+        "--port", type=_count, default=6379, help="the port that nodes connect to; default 6379"
+    )
+    head.add_argument(
+        "--cpus",
+        type=_count,
+        default=0,
+        metavar="N",
+        help="processors to lend to the cluster; default 0",
+    )
     worker = command("worker", "serving:worker", "lend this machine's processors to a cluster")
     address = os.environ.get("DEEPEN_RAY_ADDRESS") or None
     worker.add_argument(
@@ -160,10 +192,12 @@ def _add_nodes(command: Command) -> None:
         default=address,
         required=address is None,
         metavar="HOST:PORT",
-        help="the head, or DEEPEN_RAY_ADDRESS",
+        help="the address of the cluster's head; or set DEEPEN_RAY_ADDRESS",
     )
-    worker.add_argument("--host", help="this node's address; default the one that faces the head")
-    worker.add_argument("--cpus", type=_count, metavar="N", help="default all")
+    worker.add_argument(
+        "--host", help="this node's address; by default the address that reaches the head"
+    )
+    worker.add_argument("--cpus", type=_count, metavar="N", help="processors to lend; default all")
     for parser in (head, worker):
         _variable(parser, "--ray-token", "TOKEN", "the cluster's secret")
     command("compile", "kernels:compile_all", "compile the kernels now, so that no job waits")
@@ -175,7 +209,7 @@ def _problem(parser: ArgumentParser) -> None:
         metavar="FILE|NAME",
         help="a JSON, YAML or .nl file, - for standard input, or a name from `deepen catalogue`",
     )
-    _service(parser, "none, and the work is done here")
+    _service(parser, "none: work on this machine")
     _plugins(parser)
 
 
@@ -193,7 +227,7 @@ def _search(parser: ArgumentParser, options: Mapping[str, Option], required: str
 
 def _service(parser: ArgumentParser, default: str) -> None:
     _variable(parser, "--url", "URL", f"the service (default {default})")
-    _variable(parser, "--token", "TOKEN", "its secret")
+    _variable(parser, "--token", "TOKEN", "the service's secret")
     parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
 
 
@@ -207,9 +241,12 @@ def _all(parser: ArgumentParser) -> None:
 
 
 def _variable(parser: ArgumentParser, flag: str, placeholder: str, summary: str) -> None:
+    """Add a flag whose default comes from the environment variable DEEPEN_<FLAG>."""
     variable = f"DEEPEN_{flag[2:].upper().replace('-', '_')}"
     default = os.environ.get(variable) or None
-    parser.add_argument(flag, default=default, metavar=placeholder, help=f"{summary}; {variable}")
+    parser.add_argument(
+        flag, default=default, metavar=placeholder, help=f"{summary}; or set {variable}"
+    )
 
 
 def _count(word: str) -> int:

@@ -1,7 +1,7 @@
 """Solver options in the grammar of AMPL's library (Gay, Hooking Your Solver to AMPL, 1997).
 
 A phrase is `key=value` or `key value`, with any spaces around the `=`, or a switch on its own.
-A quote counts only at the start of a value, and stands for itself when doubled.
+A value is quoted only if it starts with a quote. Inside it, a doubled quote stands for one quote.
 """
 
 from __future__ import annotations
@@ -11,29 +11,38 @@ from collections.abc import Collection, Iterator, Sequence
 
 from service.cli.status import CommandError
 
-# Arguments are joined by NUL, which none can hold. It is a space that no value reaches across.
+# Arguments are joined by NUL, which no argument can contain. NUL separates words as a space does,
+# but no value can span it, not even a quoted one.
 _KEY = re.compile(r"[\s\0]*([^\s\0][^\s\0=]*)([\s\0]*=)?([\s\0]*)")
 _ASSIGNMENT = re.compile(r"[\w-]+[\s\0]*=")
 _WORD = re.compile(r"[^\s\0]*")
 _NEXT_WORD = re.compile(r"\s+([^\s\0]+)")
 _QUOTED = re.compile(r"""(["'])((?:(?!\1)[^\0]|\1\1)*+)\1(?![^\s\0])""")
-_QUOTED_BY_JUMP = re.compile(r'(")([^\0]*)"(?![^\0])')  # which doubles no quote inside
+_QUOTED_BY_JUMP = re.compile(r'(")([^\0]*)"(?![^\0])')  # JuMP does not double inner quotes
 
 
 def read(inherited: str, arguments: Sequence[str], known: Collection[str]) -> dict[str, str]:
-    """Each key's value, empty if it has none. The arguments override the environment's text."""
+    """Return each option's value by its key. An option without a value gets "".
+
+    `inherited` is the text of the environment variable, and `arguments` override it.
+    """
     pairs = [argument.partition("=") for argument in arguments]
     as_pyomo = (
         f'{key}="{value}"' if " " in value else key + is_ + value for key, is_, value in pairs
     )
     if all(is_ for _, is_, _ in pairs) and inherited == " ".join(as_pyomo):
-        # Pyomo says it all twice, and escapes nothing. Its arguments are one option each.
+        # Pyomo passes the options both in the environment and as arguments, and escapes nothing.
+        # Each of its arguments is exactly one option.
         return {_canonical(key): _unquoted(value.strip()) for key, _, value in pairs}
     return dict(_phrases(inherited, known)) | dict(_phrases("\0".join(arguments), known, True))
 
 
 def _phrases(text: str, known: Collection[str], spaced: bool = False) -> Iterator[tuple[str, str]]:
-    """With `spaced`, a name needs no quotes to have several words, as a shell has taken them."""
+    """Yield the key and the value of each phrase in `text`.
+
+    With `spaced`, the value of `name` may have several words without quotes, because a shell has
+    removed the quotes.
+    """
 
     def opens_phrase(place: int) -> bool:
         return bool(_ASSIGNMENT.match(text, place)) or _canonical(_word(text, place)) in known
@@ -47,7 +56,8 @@ def _phrases(text: str, known: Collection[str], spaced: bool = False) -> Iterato
         elif text.startswith(("'", '"'), place):
             quoted = _QUOTED.match(text, place) or _QUOTED_BY_JUMP.match(text, place)
             if quoted is None:
-                raise CommandError(f"option {key}: no quote closes the value. Double one inside it")
+                hint = "Write a quote inside a value twice"
+                raise CommandError(f"option {key}: no quote closes the value. {hint}")
             yield key, quoted[2].replace(2 * quoted[1], quoted[1])
             place = quoted.end()
         else:

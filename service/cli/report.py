@@ -10,10 +10,11 @@ from deepen.results import Constraint, Job
 from deepen.summary import effort, members, quality, remarks, variables, verdict
 
 _MOST_ROWS = 40
-_TIGHT = 1e-6  # of the bound's size: the slack under which a constraint counts as tight
+_TIGHT = 1e-6  # a constraint is tight if its slack is at most this share of its bound
 
 
 def job_lines(job: Job, everything: bool = False) -> Iterator[str]:
+    """Yield the lines of a job's report. With `everything`, list all variables and constraints."""
     yield verdict(job)
     yield effort(job)
     yield from quality(job)
@@ -39,6 +40,7 @@ def job_lines(job: Job, everything: bool = False) -> Iterator[str]:
 
 
 def section(title: str, rows: Sequence[Sequence[str]], most: int | None) -> Iterator[str]:
+    """Yield a titled table of at most `most` rows, or nothing if there are no rows."""
     if rows:
         yield f"\n{title}"
         yield from text.table(rows[:most], indent="  ")
@@ -47,7 +49,7 @@ def section(title: str, rows: Sequence[Sequence[str]], most: int | None) -> Iter
 
 
 def _violated(job: Job) -> list[Constraint]:
-    """The worst first."""
+    """Return the constraints that are violated beyond the tolerance, worst first."""
     rows = job.incumbent.constraints if job.incumbent else []
     beyond = (row for row in rows if _violation(row) > job.options["tolerance"])
     return sorted(beyond, key=_violation, reverse=True)

@@ -50,6 +50,7 @@ def _predictions(report: Report) -> Iterator[tuple[str, ...]]:
 
 
 def _ranged(figure: Estimate | None, show: Callable[[float], str]) -> str:
+    """Return an estimate as "value [low, high]", with each number formatted by `show`."""
     if figure is None:
         return "-"
     high = "no bound" if figure.high is None else show(figure.high)

@@ -9,7 +9,8 @@ from problems.formats.nl import Header
 
 TARGET_REACHED = 0
 PROVED_INFEASIBLE = 200
-# Not 470, "a limit with no feasible point": Pyomo shows that exactly as it shows one with a point.
+# The standard code is 470, "a limit with no feasible point", but Pyomo shows 470 exactly as it
+# shows a limit with a feasible point.
 NONE_FOUND = 210
 UNBOUNDED = 300
 FAILED = 500
@@ -47,7 +48,7 @@ def result(job: Job) -> tuple[int, str]:
 
 
 def duals(header: Header, job: Job) -> list[float]:
-    """One for each algebraic constraint, or none at all."""
+    """Return the dual of every algebraic constraint, or an empty list if any is missing."""
     rows = job.incumbent.constraints[: header.constraints] if job.incumbent else []
     found = [row.dual for row in rows if row.dual is not None]
     return found if len(found) == header.constraints else []
@@ -60,6 +61,7 @@ def text(
     values: Sequence[float] = (),
     duals: Sequence[float] = (),
 ) -> str:
+    """Return the contents of a .sol file."""
     extra = [] if header.vbtol is None else [header.vbtol]
     lines = [
         *(f" {line}" if line.startswith("Options") else line for line in message if line.strip()),

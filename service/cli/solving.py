@@ -81,6 +81,7 @@ def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 
 def _resumed(arguments: Namespace) -> dict[str, Any]:
+    """Return the point that --resume names, or an empty dict without that flag."""
     if arguments.resume is None:
         return {}
     earlier = sources.problem(arguments.resume)

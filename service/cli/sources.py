@@ -16,6 +16,7 @@ Source = File | str  # a string is a catalogue name
 
 
 def problem(word: str) -> Source:
+    """Return the file that an argument names ("-" is standard input), or a catalogue name."""
     if word == "-":
         return File(sys.stdin.buffer.read())
     try:
@@ -25,6 +26,7 @@ def problem(word: str) -> Source:
 
 
 def assignments(words: Iterable[str]) -> dict[str, Any]:
+    """Return the start point that the NAME=VALUE arguments of --start give."""
     point = {}
     for word in words:
         name, _, value = word.rpartition("=")
@@ -39,6 +41,7 @@ def assignments(words: Iterable[str]) -> dict[str, Any]:
 
 
 def saved_point(file: File) -> dict[str, Any]:
+    """Return the incumbent's variables from a file that `deepen solve --json` wrote."""
     try:
         return dict(json.loads(file.content)["incumbent"]["x"])
     except (ValueError, KeyError, TypeError):
@@ -47,7 +50,7 @@ def saved_point(file: File) -> dict[str, Any]:
 
 
 def excerpt(source: Source, field: str | None, position: int | None) -> list[str]:
-    """The line of the file that an error is about, with a mark under the place."""
+    """Return lines that show where in the file an error is, or [] if that is unknown."""
     if not isinstance(source, File) or not field:
         return []
     from problems.formats.files import decode_text

@@ -7,6 +7,8 @@ from enum import IntEnum
 
 
 class Exit(IntEnum):
+    """The exit statuses of the `deepen` command."""
+
     OK = 0  # for `solve`: a feasible point was found
     NOT_FOUND = 1  # no feasible point; for `profile`, too few successes
     BAD_INPUT = 2  # also argparse's own
@@ -16,7 +18,7 @@ class Exit(IntEnum):
 
 
 class CommandError(Exception):
-    """Ends a command with a message for the user."""
+    """An error that ends a command, with a message for the user and an exit status."""
 
     def __init__(
         self, message: str, status: Exit = Exit.BAD_INPUT, excerpt: Sequence[str] = ()

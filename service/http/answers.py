@@ -23,31 +23,40 @@ _ERROR_TYPE = "application/problem+json"
 
 
 class Error(BaseModel):
+    """The body of every error response (RFC 9457)."""
+
     type: str
     title: str
     status: int
-    detail: str = Field(description="The whole message: field, place, cause and mend.")
+    detail: str = Field(description="The whole message: the field, position, cause and hint.")
     field: str | None = Field(None, description="A path into the problem, or an option's name.")
     position: int | None = Field(None, description="An offset, from 0, into that field's text.")
-    hint: str | None = Field(None, description="The likely mend.")
-    line: int | None = Field(None, description="In an uploaded file, from 1.")
+    hint: str | None = Field(None, description="How the error can probably be fixed.")
+    line: int | None = Field(None, description="The line in the uploaded file, counted from 1.")
     column: int | None = None
 
 
 ERRORS: dict[int | str, dict[str, Any]] = {
     status: {"description": text, "content": {_ERROR_TYPE: {"schema": Error.model_json_schema()}}}
-    for status, text in (("4XX", "The request is refused."), ("5XX", "The service is in trouble."))
+    for status, text in (
+        ("4XX", "The request is refused."),
+        ("5XX", "The service has failed, or is unavailable."),
+    )
 }
 
 
 def reply(value: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
-    """Routes declare their models for OpenAPI only: validating each poll would triple its cost."""
+    """Return a JSON response, without validating it.
+
+    Routes declare their models only for OpenAPI, since validation would triple the cost of a poll.
+    """
     return Response(to_json(value), status, headers, "application/json")
 
 
 def refuse(
     status: int, detail: str, headers: Mapping[str, str] | None = None, **more: Any
 ) -> Response:
+    """Return an error response. `more` adds fields to its body."""
     body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
     return Response(to_json({**body, "detail": detail, **more}), status, headers, _ERROR_TYPE)
 
@@ -83,7 +92,7 @@ async def _explain(request: Request, error: Exception) -> Response:
             return refuse(error.status_code, error.detail, error.headers)
         case ClientDisconnect():
             return refuse(400, "The request ended before its body did")
-    return refuse(500, "The service met a fault, which is in its log")
+    return refuse(500, "The service had an internal error. Its log has the details")
 
 
 def _bad_input(error: ProblemError, **place: int) -> Response:
@@ -92,6 +101,7 @@ def _bad_input(error: ProblemError, **place: int) -> Response:
 
 
 def _methods(request: Request) -> str:
+    """Return the methods that the request's path allows, for the `Allow` header."""
     routes = [route for route in request.app.routes if hasattr(route, "methods")]
     paths = [route.path for route in routes if route.matches(request.scope)[0] != Match.NONE]
     methods = {method for route in routes if [route.path] == paths[:1] for method in route.methods}

@@ -19,6 +19,7 @@ _STATIC = Path(__file__).parents[1] / "web" / "static"
 
 
 def create_app(coordinator: Coordinator) -> FastAPI:
+    """Return the FastAPI application that serves this coordinator."""
     app = FastAPI(
         title="Deepen",
         summary="Very good solutions, fast, to constrained nonlinear problems.",

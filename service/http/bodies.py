@@ -48,6 +48,7 @@ async def from_json(request: Request) -> Submission:
 
 
 async def from_form(request: Request, largest: int) -> Submission:
+    """Return the submission in a multipart form. `largest` limits a text part, in bytes."""
     hint = "Send a multipart form, as with curl -F file=@problem.json"
     if not _is_form(request):
         raise ProblemError("is required", "file", hint=hint)
@@ -79,11 +80,12 @@ def _require_known(key: str, seen: dict[str, bytes]) -> None:
     if key in seen:
         raise ProblemError("is given twice", key, hint="Send one problem at a time")
     if key not in _PARTS:
-        hint = f"The parts are {', '.join(_PARTS)}. Options go into the last, as JSON"
+        hint = f"The parts are {', '.join(_PARTS)}. Put options into `options`, as JSON"
         raise ProblemError("there is no such part", key[:100], hint=hint)
 
 
 def json_body(options: type[SearchOptions]) -> dict[str, Any]:
+    """Return the OpenAPI description of a JSON body with a problem and these options."""
     schema = options.model_json_schema()
     schema["properties"] = {"problem": _PROBLEM, **schema["properties"]}
     schema["required"] = ["problem", *schema.get("required", ())]
@@ -91,6 +93,7 @@ def json_body(options: type[SearchOptions]) -> dict[str, Any]:
 
 
 def form_body() -> dict[str, Any]:
+    """Return the OpenAPI description of an upload form."""
     parts = {
         name: {"type": "string", "description": text}
         | ({} if name == "options" else {"format": "binary"})

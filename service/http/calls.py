@@ -19,13 +19,17 @@ from service.jobs.coordinator import Coordinator
 from service.jobs.job import Job
 
 _LONGEST_WAIT, _LONGEST_LEASE = 60.0, 30 * 86400
-_SLICE = 0.5  # seconds between looks at whether the service is stopping
+_SLICE = 0.5  # seconds between checks of whether the service is stopping
 
 Number = Annotated[int, Path(ge=1, le=2**53)]
 Wait = Annotated[float, Query(ge=0, description="Seconds to wait for a call, up to 60.")]
 Lease = Annotated[
     float,
-    Query(gt=0, le=_LONGEST_LEASE, description="Seconds until it goes to another, unless renewed."),
+    Query(
+        gt=0,
+        le=_LONGEST_LEASE,
+        description="Seconds until the call goes to another evaluator, unless it is renewed.",
+    ),
 ]
 Names = Annotated[list[str] | None, Query(description="Claim only calls of these functions.")]
 
@@ -46,7 +50,10 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
 
     @app.get(root, tags=["calls"], response_model=models.Calls)
     async def get_calls(id: str, after: After = 0, limit: Limit = 1000) -> Response:
-        """In the order in which they were asked for. An open one has no outputs and no error."""
+        """Return the job's calls, in the order in which they were asked for.
+
+        A call that has no answer yet has neither outputs nor an error.
+        """
         records = store.calls(coordinator.entry(Job, id).number, after, limit + 1)
         following = records[limit - 1]["number"] if len(records) > limit else None
         return reply({"calls": records[:limit], "next": following})
@@ -55,7 +62,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
     async def claim_call(
         request: Request, id: str, wait: Wait = 20, lease: Lease = 60, function: Names = None
     ) -> Response:
-        """Take the next call to evaluate. As many are open as there are clients that claim."""
+        """Take the next call to evaluate. The job plans one call for each client that waits."""
         external = external_names(coordinator.entry(Job, id).summary.get("functions", {}))
         if not external:
             raise Refusal(409, "This job's problem calls no function that a client evaluates")
@@ -64,7 +71,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
             raise ProblemError(f"no client evaluates {quoted(name)}", "function", hint=hint)
         call = None
         if job := running(id):
-            seconds = min(max(wait, _SLICE), _LONGEST_WAIT)  # a plan takes a moment
+            seconds = min(max(wait, _SLICE), _LONGEST_WAIT)  # planning a call takes a moment
             claim = asyncio.create_task(job.call_queue.claim(function or external, lease, seconds))
             gone = asyncio.create_task(_disconnection(request))
             try:
@@ -78,7 +85,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
 
     @post(f"{root}/{{number}}/renew", response_model=models.Renewal)
     async def renew_call(id: str, number: Number) -> Response:
-        """Keep a call for as long again as its lease."""
+        """Renew the lease on a call, for the same number of seconds from now."""
         return reply({"wanted": call_queue_of(id).renew(number) and running(id) is not None})
 
     answer = bodies.body("application/json", schema=models.CallAnswer.model_json_schema())
@@ -87,11 +94,12 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
         f"{root}/{{number}}", tags=["calls"], response_model=models.Receipt, openapi_extra=answer
     )
     async def answer_call(request: Request, id: str, number: Number) -> Response:
-        """The first answer counts, and is stored even if the job has ended."""
+        """Answer a call. The first answer counts, and is stored even if the job has ended."""
         given = decode_json(await request.body(), coordinator.config.limits)
         return reply({"accepted": call_queue_of(id).answer(number, given)})
 
 
 async def _disconnection(request: Request) -> None:
+    """Wait until the client disconnects."""
     while (await request.receive())["type"] != "http.disconnect":
         pass

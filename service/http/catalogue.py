@@ -1,4 +1,4 @@
-"""Problems without jobs: the catalogue, and checking."""
+"""The routes for problems without a job: the catalogue, and checking a problem."""
 
 from typing import Any
 
@@ -21,7 +21,10 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
 
     @app.post("/v1/problems/check", openapi_extra=bodies.json_body(JobOptions), **checking)
     async def check_problem(request: Request) -> Response:
-        """Read and describe a problem, without solving it. The body may also be the problem."""
+        """Read and describe a problem, without solving it.
+
+        The body is the same as for a job, or it is the problem alone.
+        """
         sent = await bodies.from_json(request)
         return reply(await coordinator.read(submission.check, sent, config))
 
@@ -38,7 +41,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
 
     @app.get("/v1/problems/{name}", tags=["problems"], response_model=dict[str, Any])
     async def get_problem(name: str) -> Response:
-        """A problem of the catalogue, as a document."""
+        """Return a problem of the catalogue, as a document."""
         try:
             return reply(catalogue.document(name))
         except ProblemError as error:

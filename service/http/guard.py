@@ -1,4 +1,4 @@
-"""Who may ask, and how much they may send."""
+"""Decides who may send requests, and limits their size."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ from service.errors import Refusal
 from service.http.answers import refuse
 from workers.cluster.node import is_loopback
 
-_PUBLIC = ("/", "/healthz", "/readyz", "/openapi.json")  # and /static: none tells of any job
-_ADDED = [
+# These paths, and /static, are open to all, since they reveal nothing about any job.
+_PUBLIC = ("/", "/healthz", "/readyz", "/openapi.json")
+_SECURITY_HEADERS = [
     (b"x-content-type-options", b"nosniff"),
     (b"cache-control", b"no-cache"),
     (b"content-security-policy", b"default-src 'self'; base-uri 'none'; frame-ancestors 'none'"),
@@ -24,7 +25,11 @@ _ADDED = [
 
 
 class Guard:
-    """With a token, that decides. Without, only what no foreign web page can have sent passes."""
+    """Middleware that checks access, limits a body's size, and adds security headers.
+
+    If the service has a token, a request must carry it. Otherwise a request passes only if it
+    cannot have come from another site's web page.
+    """
 
     def __init__(self, app: ASGIApp, config: Config) -> None:
         self._app = app
@@ -49,7 +54,7 @@ class Guard:
 
         async def send_guarded(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message["headers"], *_ADDED]
+                message["headers"] = [*message["headers"], *_SECURITY_HEADERS]
             await send(message)
 
         await (self._refusal(scope) or self._app)(scope, receive_within_limit, send_guarded)
@@ -57,7 +62,7 @@ class Guard:
     def _refusal(self, scope: Scope) -> Response | None:
         headers, path = Headers(scope=scope), scope["path"]
         if path not in _PUBLIC and not path.startswith("/static/"):
-            refusal = self._stranger(headers) if self._token else self._foreign_page(headers)
+            refusal = self._check_token(headers) if self._token else self._check_origin(headers)
             if refusal:
                 return refusal
         length = headers.get("content-length", "")
@@ -65,23 +70,25 @@ class Guard:
             return refuse(413, self._too_large)
         return None
 
-    def _stranger(self, headers: Headers) -> Response | None:
+    def _check_token(self, headers: Headers) -> Response | None:
+        """Return a 401 unless the request carries the right token; otherwise return None."""
         scheme, _, token = headers.get("authorization", "").encode("latin-1").partition(b" ")
-        # Digests have one length, so the comparison does not give away the token's either.
+        # All digests have the same length, so the timing does not reveal the token's length.
         known = hmac.compare_digest(_digest(token.strip()), self._token or b"")
         if known and scheme.lower() == b"bearer":
             return None
         detail = "The token is wrong" if token else "Send the token: Authorization: Bearer TOKEN"
         return refuse(401, detail, {"WWW-Authenticate": "Bearer"})
 
-    def _foreign_page(self, headers: Headers) -> Response | None:
+    def _check_origin(self, headers: Headers) -> Response | None:
+        """Return a 403 if the request may come from another site's page; otherwise None."""
         host, origin = headers.get("host", "localhost").lower(), headers.get("origin")
         name = _hostname(host)
-        # A page can point its own name at 127.0.0.1, and then counts as the same origin.
+        # DNS rebinding: a site can point its name at 127.0.0.1, and so count as the same origin.
         if not is_loopback(name) and name not in self._names:
             detail = f"This service does not answer to the name {name[:100]!r}"
             return refuse(403, f"{detail}. Use localhost, or start it with --allow-host or --token")
-        if origin is None:  # browsers leave it out of a plain GET
+        if origin is None:  # browsers send no Origin with a plain GET
             foreign = headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
         else:
             foreign = origin.lower().partition("://")[2] != host

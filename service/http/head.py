@@ -9,7 +9,10 @@ _MARK = "deepen.head"
 
 
 class HeadAsGet:
-    """The route sees a GET. The server still sees the HEAD, and leaves out the body."""
+    """Middleware that shows a HEAD request to the route as a GET.
+
+    The server still sees the HEAD, and leaves out the body.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -21,5 +24,8 @@ class HeadAsGet:
 
 
 def is_head(request: Request) -> bool:
-    """For a route whose body goes on and on, and would hold the connection meanwhile."""
+    """Return whether the request is really a HEAD.
+
+    A route that streams must check this, or its unsent body would keep the connection busy.
+    """
     return _MARK in request.scope

@@ -1,4 +1,4 @@
-"""What Prometheus is told."""
+"""The service's metrics, for Prometheus."""
 
 from __future__ import annotations
 
@@ -18,20 +18,23 @@ MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Metrics(Collector):
+    """The collector of the metrics that `/metrics` shows."""
+
     def __init__(self, coordinator: Coordinator) -> None:
         self._coordinator = coordinator
         self._registry = registry = prometheus.CollectorRegistry()
-        self._probes = self._false_bounds = 0  # of what has ended
+        self._probes = self._false_bounds = 0  # totals of the tasks that have ended
         self._ended = prometheus.Counter(
             "deepen_jobs_ended", "Jobs and profiles ended", ["kind", "reason"], registry=registry
         )
-        # Prometheus counts increases, so it would miss the first job of a series that began at 1.
+        # Create every series at 0. Prometheus counts increases, so it would miss the first job of a
+        # series that began at 1.
         for kind in KINDS:
             for reason in kind.stop_reasons:
                 self._ended.labels(kind.kind, reason)
         self._seconds = prometheus.Histogram(
             "deepen_job_seconds",
-            "How long each ran",
+            "How long each job or profile ran",
             buckets=(0.01, 0.1, 1, 10, 60, 600, 3600, 86400),
             registry=registry,
         )
@@ -60,12 +63,16 @@ class Metrics(Collector):
             workers.add_metric([state], states.count(state))
         yield workers
         yield GaugeMetricFamily("deepen_workers_wanted", "The pool's size", pool.count)
-        yield GaugeMetricFamily("deepen_ready", "As /readyz says", not coordinator.unready())
+        yield GaugeMetricFamily(
+            "deepen_ready", "1 if /readyz reports ready", not coordinator.unready()
+        )
         yield CounterMetricFamily("deepen_workers_lost", "Workers replaced", pool.losses)
         probes = self._probes + sum(task.probes for task in coordinator.live.values())
         yield CounterMetricFamily("deepen_probes", "Probes of completed runs", probes)
         false = self._false_bounds + sum(map(_had_false_bound, coordinator.live.values()))
-        yield CounterMetricFamily("deepen_false_bounds", "Bounds that a checked point beat", false)
+        yield CounterMetricFamily(
+            "deepen_false_bounds", "Bounds that a checked point showed to be false", false
+        )
 
 
 def _had_false_bound(task: AnyTask) -> bool:

@@ -32,6 +32,8 @@ class Solutions(BaseModel):
 
 
 class Lane(BaseModel):
+    """One lane's run in one round."""
+
     lane: int
     worker: str | None
     probes: int
@@ -41,18 +43,25 @@ class Lane(BaseModel):
 
 
 class Round(BaseModel):
+    """One run on each lane, all with the same length and quality target."""
+
     round: int
-    run_probes: int = Field(description="N")
-    quality_target: float | None = Field(description="Q; null if none, or any feasible point.")
+    run_probes: int = Field(description="The length of each run, N, in probes.")
+    quality_target: float | None = Field(
+        description="The objective Q that the runs aim at. "
+        "It is null if there is none, or if any feasible point will do."
+    )
     started: float
     lanes: list[Lane]
-    bound: float | None = Field(None, description="As it was proved by the end of the round.")
+    bound: float | None = Field(None, description="The bound proved by the end of the round.")
 
 
 class Rounds(BaseModel):
     rounds: list[Round]
     current: Round | None = Field(description="The oldest round in progress.")
-    ahead: list[Round] = Field(description="Later ones, which only `cooperative` has.")
+    ahead: list[Round] = Field(
+        description="Later rounds in progress. Only the schedule `cooperative` has any."
+    )
     next: int | None = _AFTER
 
 
@@ -62,24 +71,28 @@ class Calls(BaseModel):
 
 
 class Claim(BaseModel):
-    call: Call | None = Field(description="null if none came within the wait.")
-    done: bool = Field(description="The job has ended, so there will be no more.")
+    call: Call | None = Field(
+        description="The call to evaluate, or null if none came within `wait`."
+    )
+    done: bool = Field(description="Whether the job has ended, so that no more calls will come.")
 
 
 class Renewal(BaseModel):
-    wanted: bool
+    wanted: bool = Field(description="Whether the job still wants the answer to this call.")
 
 
 class CallAnswer(BaseModel):
     outputs: list[float | None] | float | None = Field(
-        None, description="null for an undefined one."
+        None, description="The function's outputs. Use null for an output that is undefined."
     )
-    error: str | None = Field(None, description="In place of the outputs: why the call failed.")
+    error: str | None = Field(
+        None, description="Why the call failed. Send this instead of `outputs`."
+    )
     seconds: float | None = None
 
 
 class Receipt(BaseModel):
-    accepted: bool = Field(description="false if the call had been answered already.")
+    accepted: bool = Field(description="This is false if the call already had an answer.")
 
 
 class Listed(BaseModel):

@@ -21,6 +21,8 @@ _SMALL = Limits(body_bytes=4096)
 
 
 class Scale(Strict):
+    """The number of workers that the pool should have."""
+
     count: Annotated[int, Field(ge=0), Numeric]
 
 
@@ -37,7 +39,10 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
 
     @app.put("/v1/workers", tags=["workers"], response_model=results.Pool, openapi_extra=scaling)
     async def scale_workers(request: Request) -> Response:
-        """Running jobs follow. A worker that has no processor yet is `pending`."""
+        """Set the number of workers. Running jobs adapt to the new number.
+
+        A worker that has no processor yet is `pending`.
+        """
         body = decode_json(await request.body(), _SMALL)
         count = Scale.parse(body if isinstance(body, dict) else {}).count
         if count > most:
@@ -52,7 +57,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
 
     @app.get("/readyz", tags=["health"], response_model=models.Health)
     async def readiness() -> Response:
-        """200 once a job would start at once; else 503, with the reason."""
+        """Return 200 if the service can take and run jobs, or else 503 with the reason."""
         if reason := coordinator.unready():
             raise Refusal(503, f"Not ready: {reason}", {"Retry-After": "1"})
         return reply({"status": "ready"})

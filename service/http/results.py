@@ -25,7 +25,9 @@ _PAGE = 1000
 _HEARTBEAT = 1.0  # seconds between `progress` events
 _STREAM = "text/event-stream"
 
-After = Annotated[int, Query(ge=0, le=2**53, description="Leave out numbers up to this one.")]
+After = Annotated[
+    int, Query(ge=0, le=2**53, description="Return only entries with a higher number.")
+]
 Limit = Annotated[int, Query(ge=1, le=10 * _PAGE)]
 
 
@@ -34,32 +36,35 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
 
     @app.get("/v1/jobs/{id}/incumbent", tags=["jobs"], response_model=Incumbent)
     async def get_incumbent(id: str) -> Response:
-        """The best point, with its definitions, constraints and duals. 404 until there is one."""
+        """Return the best point, with its definitions, constraints and duals.
+
+        The status is 404 until the job has a point.
+        """
         if (incumbent := await explainer.incumbent(id)) is None:
             raise Refusal(404, f"Job {id} has no point yet")
         return reply(incumbent)
 
     @app.get("/v1/jobs/{id}/solutions", tags=["jobs"], response_model=models.Solutions)
     async def get_solutions(id: str) -> Response:
-        """The best feasible points that differ from each other, best first."""
+        """Return the best feasible points that differ from each other, best first."""
         return reply({"solutions": stored_solutions(store, coordinator.entry(Job, id))})
 
     @app.get("/v1/jobs/{id}/problem", tags=["jobs"], response_model=dict[str, Any])
     async def get_job_problem(id: str) -> Response:
-        """The problem as submitted, in the form that `problem` takes."""
+        """Return the problem as submitted, in the form that a request's `problem` takes."""
         stored = store.submission(coordinator.entry(Job, id).number)
         content = await asyncio.to_thread(zlib.decompress, stored)
         return Response(content, media_type="application/json")
 
     @app.get("/v1/jobs/{id}/history", tags=["jobs"], response_model=models.History)
     async def get_history(id: str, after: After = 0, limit: Limit = _PAGE) -> Response:
-        """The improvements, in order."""
+        """Return the improvements of the best point, oldest first."""
         records = store.improvements(coordinator.entry(Job, id).number, after, limit + 1)
         return reply({"improvements": records[:limit], "next": _next(records, limit, "number")})
 
     @app.get("/v1/jobs/{id}/rounds", tags=["jobs"], response_model=models.Rounds)
     async def get_rounds(id: str, after: After = 0, limit: Limit = _PAGE) -> Response:
-        """The schedule as it was run."""
+        """Return the rounds that the job has run, and those in progress."""
         job, going = coordinator.find_live(Job, id), []
         if isinstance(job, Job):
             job.save()  # so that no round is missing between the last and the current one
@@ -81,7 +86,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
         after: After = 0,
         last_event_id: Annotated[int, Header(ge=0, le=2**53)] = 0,
     ) -> Response:
-        """Server-sent events: each `improvement`, `progress` every second, and at last `end`."""
+        """Stream server-sent events: each `improvement`, `progress` every second, then `end`."""
         number = coordinator.entry(Job, id).number
         after = max(after, last_event_id)
         events = () if is_head(request) else _events(coordinator, id, number, after)
@@ -95,9 +100,12 @@ def _next(records: list[Json], limit: int, key: str) -> int | None:
 async def _events(
     coordinator: Coordinator, name: str, number: int, after: int
 ) -> AsyncIterator[bytes]:
+    """Yield a job's events, from the first improvement whose number is above `after`."""
     loop = asyncio.get_running_loop()
     beat = loop.time()
-    with contextlib.suppress(Refusal, StoreError):  # deleted, or unreadable: the next try is told
+    # If the job is deleted or unreadable, end the stream. The client gets the error on
+    # reconnecting.
+    with contextlib.suppress(Refusal, StoreError):
         while not coordinator.closing:
             job = coordinator.find_live(Job, name)
             if records := coordinator.store.improvements(number, after, _PAGE):

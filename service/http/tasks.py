@@ -17,14 +17,18 @@ _LONGEST_WAIT = 3600.0
 State = Literal["queued", "running", "finished", "cancelled", "failed"]
 Key = Annotated[
     str | None,
-    Header(max_length=255, description="A request that is repeated under it makes nothing new."),
+    Header(
+        max_length=255,
+        description="Repeating a request with the same key returns the first job or profile.",
+    ),
 ]
 Wait = Annotated[
-    float, Query(ge=0, description="Hold the answer until it ends, for at most so many seconds.")
+    float, Query(ge=0, description="Wait up to this many seconds for the job or profile to end.")
 ]
 
 
 def add_routes(app: FastAPI, coordinator: Coordinator, kind: Kind) -> None:
+    """Add the routes that submit, list, get, cancel and delete tasks of this kind."""
     noun, plural = kind.kind, f"{kind.kind}s"
     root, (one, many) = f"/v1/{plural}", _MODELS[noun]
 
@@ -54,7 +58,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator, kind: Kind) -> None:
         limit: Annotated[int, Query(ge=1, le=1000)] = 50,
         cursor: Annotated[str | None, Query(pattern="^[0-9]{1,18}$")] = None,
     ) -> Response:
-        """Newest first, without the parts that grow with the problem."""
+        """List summaries, newest first, without the parts that grow with the problem."""
         summaries, following = coordinator.page(kind, state, int(cursor or 2**62), limit)
         return reply({plural: summaries, "next": following and str(following)})
 
@@ -66,12 +70,12 @@ def add_routes(app: FastAPI, coordinator: Coordinator, kind: Kind) -> None:
 
     @route("POST", "/{id}/cancel", f"cancel_{noun}")
     async def cancel(id: str) -> Response:
-        """Stop it, and keep what it has found. One that has ended stays as it is."""
+        """Stop the job or profile, and keep its results. If it has ended, nothing changes."""
         await coordinator.cancel(kind, id)
         return reply(coordinator.view(kind, id))
 
     @route("DELETE", "/{id}", f"delete_{noun}", None, status_code=204)
     async def delete(id: str) -> Response:
-        """Stop it, and remove it for good."""
+        """Stop the job or profile, and delete it permanently."""
         await coordinator.delete(kind, id)
         return Response(status_code=204)

@@ -1,1 +1,1 @@
-"""From a request to a problem and options that a worker can take."""
+"""Turns a request into a problem and options that a worker can take."""

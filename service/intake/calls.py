@@ -1,4 +1,4 @@
-"""Calls as clients and the store have them, as JSON, and as workers have them."""
+"""Converts and checks calls. Clients and the store use JSON records; workers use `CallRecord`."""
 
 from __future__ import annotations
 
@@ -21,18 +21,22 @@ _LONGEST_ERROR = 1000
 
 
 def functions_of(problem: Problem) -> Json:
-    """Those that the problem calls, by name: who evaluates each, and how many outputs it has."""
+    """Return the problem's functions by name, with `outputs` (a count) and `external`.
+
+    An external function is evaluated by a client, and any other by a plug-in.
+    """
     names, own = function_names(problem.graph), problem.external
     counts = {name: own[name] if name in own else plugins.outputs(name) for name in names}
     return {name: {"outputs": counts[name] or 1, "external": name in own} for name in names}
 
 
 def external_names(functions: Json) -> list[str]:
-    """Of those that a client evaluates."""
+    """Return the names of the functions that a client evaluates."""
     return [name for name, own in functions.items() if own["external"]]
 
 
 def record_of(number: int, call: CallRecord) -> Json:
+    """Return the JSON record of a call that has this number."""
     numbers, arguments = unpacked(call.arguments), []
     for shape in call.shapes:
         arguments.append(numbers[: math.prod(shape)].reshape(shape).tolist())
@@ -50,6 +54,7 @@ def record_of(number: int, call: CallRecord) -> Json:
 
 
 def call_of(record: Json) -> CallRecord:
+    """Return the call that a JSON record describes."""
     arrays = [np.array(argument, float) for argument in record["arguments"]]
     outputs = record["outputs"] and tuple(np.array(record["outputs"], float).tolist())
     return CallRecord(
@@ -64,7 +69,10 @@ def call_of(record: Json) -> CallRecord:
 
 
 def read_answer(given: Any, function: str, count: int, field: str = "") -> Json:
-    """The fields `outputs`, `error` and `seconds` of a record. null is an undefined output."""
+    """Check an evaluator's answer, and return the fields `outputs`, `error` and `seconds`.
+
+    `count` is the function's number of outputs. An output of null means that it is undefined.
+    """
     hint = f'Send {{"outputs": [{count} number{"s" * (count > 1)}]}}, or {{"error": "why"}}'
     if not isinstance(given, Mapping):
         raise ProblemError("must be a JSON object", field.removesuffix("."), hint=hint)
@@ -85,7 +93,10 @@ def read_answer(given: Any, function: str, count: int, field: str = "") -> Json:
 
 
 def read_calls(given: Sequence[Any], problem: Problem, functions: Json) -> list[Json]:
-    """Those of an earlier job, as records. One that was never answered is left out."""
+    """Check the calls of an earlier job, and return them as numbered records.
+
+    Calls that were never answered, and duplicates, are left out.
+    """
     forms = {(plugins.split(name)[0], shapes) for name, shapes in problem.graph.calls}
     calls: dict[Any, CallRecord] = {}
     for place, record in enumerate(given):

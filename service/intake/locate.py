@@ -1,4 +1,4 @@
-"""From the field that an error names to its place in the JSON or YAML text that was sent."""
+"""Finds the line and column, in the JSON or YAML text that was sent, of an error's field."""
 
 from __future__ import annotations
 
@@ -7,22 +7,27 @@ from typing import NamedTuple
 
 import yaml
 
-_LONGEST_TEXT = 200_000  # characters; beyond this, the error would wait for its own place
+_LONGEST_TEXT = 200_000  # characters; parsing a longer text would delay the error too much
 _STEP = re.compile(r"\[(\d+)\]|([^.\[\]]+)")
 _ESCAPE = re.compile(r"\\u....|\\x..|\\.")
 
 
 class Place(NamedTuple):
+    """A position in a text."""
+
     line: int  # from 1
     column: int  # from 1, in characters
 
 
 def locate(text: str, field: str | None, position: int | None = None) -> Place | None:
-    """Where `field` stands, or the nearest thing around it that does; None if nothing does."""
+    """Return the position of `field`, or of character `position` within the field's value.
+
+    If the field is missing, return the position of the nearest field that encloses it, or None.
+    """
     if not field or len(text) > _LONGEST_TEXT:
         return None
     try:
-        # JSON is YAML too, but for its tabs.
+        # JSON is valid YAML, except that YAML does not allow tabs as indentation.
         root = yaml.compose(text.replace("\t", " "), yaml.SafeLoader)
     except (yaml.YAMLError, RecursionError):
         return None
@@ -48,7 +53,10 @@ def _child(node: yaml.Node, index: str, key: str) -> yaml.Node | None:
 
 
 def _offset_in(node: yaml.ScalarNode, text: str, position: int) -> int:
-    """Folding and indenting change only white space, so count everything else."""
+    """Return the offset in `text` of character `position` of a scalar's value.
+
+    YAML's folding and indentation change only white space, so only other characters are counted.
+    """
     wanted = len("".join(node.value[:position].split()))
     offset, end = node.start_mark.index, node.end_mark.index
     if node.style in ("|", ">"):

@@ -1,4 +1,4 @@
-"""The names in a problem: all that the service needs of it to show a point."""
+"""A problem's layout: its names and shapes, which are all the service needs to show a point."""
 
 from __future__ import annotations
 
@@ -16,15 +16,16 @@ from problems import collector
 from problems.expressions.graph import Floats
 from problems.model import Block, Problem, Singles, nested
 
-# Quotes within a name are escaped, so this stands only between the two parts of a layout.
+# This separates a layout's two parts. No name can contain it, since quotes in names are escaped.
 _CONSTRAINTS = ', "constraints": '
 
 
 def layout_of(problem: Problem) -> str:
-    """As it is stored: JSON with the lists `blocks`, `integers` and `constraints`, in this order.
+    """Return the problem's layout, as it is stored.
 
-    A block is a name, its first variable, its size and, for an array, its shape. A constraint is a
-    name and two sides.
+    The layout is JSON with the lists `blocks`, `integers` and `constraints`, in this order. A block
+    is a name, the index of its first variable, its size and, for an array, its shape. A constraint
+    is a name, a lower bound and an upper bound.
     """
     rows, blocks = problem.constraints, problem.blocks
     with collector.paused():
@@ -44,7 +45,10 @@ def _described(block: Block) -> tuple[Any, ...]:
 
 
 class VariableNames:
-    """Reads only the variables of a layout, which are wanted far more often than the rest."""
+    """The names of a problem's variables.
+
+    Only this part of the layout is parsed, since it is needed far more often than the constraints.
+    """
 
     @collector.paused()
     def __init__(self, layout: str) -> None:
@@ -55,24 +59,26 @@ class VariableNames:
         self._blocks = [] if all(block[2] is None for block in blocks) else blocks
 
     def named(self, x: list[float]) -> dict[str, Any]:
+        """Return the values `x` by variable name, with arrays nested and integers as `int`."""
         values = list(x)
         for index in self.integers.tolist():
             values[index] = round(values[index])
         if not self._blocks:
-            return dict(zip(self._names, values, strict=False))  # a reader may have added some
+            # Reading a problem may add unnamed variables at the end.
+            return dict(zip(self._names, values, strict=False))
         return {
             name: values[first] if size is None else nested(values[first : first + size], *shape)
             for name, first, size, *shape in self._blocks
         }
 
-    def of(self, places: Iterable[int]) -> list[str]:
-        """The names of these variables, such as `flow[2,3]`."""
+    def of(self, indices: Iterable[int]) -> list[str]:
+        """Return the names of the variables with these indices, such as `flow[2,3]`."""
         if not self._blocks:
-            return [self._names[place] for place in places if place < len(self._names)]
+            return [self._names[index] for index in indices if index < len(self._names)]
         firsts, names = [block[1] for block in self._blocks], []
-        for place in places:
-            name, first, size, *shape = self._blocks[bisect.bisect_right(firsts, place) - 1]
-            at = np.unravel_index(place - first, shape[0] if shape else size or 1)
+        for index in indices:
+            name, first, size, *shape = self._blocks[bisect.bisect_right(firsts, index) - 1]
+            at = np.unravel_index(index - first, shape[0] if shape else size or 1)
             names.append(name if size is None else f"{name}[{','.join(map(str, at))}]")
         return names
 
@@ -82,13 +88,13 @@ def _rows(layout: str) -> list[Any]:
     return json.loads(layout.partition(_CONSTRAINTS)[2].removesuffix("}"))
 
 
-def row_names(layout: str, places: Iterable[int]) -> list[str]:
+def row_names(layout: str, indices: Iterable[int]) -> list[str]:
     rows = _rows(layout)
-    return [rows[place][0] for place in places]
+    return [rows[index][0] for index in indices]
 
 
 def most_violated(layout: str, values: Floats, count: int) -> list[tuple[str, float]]:
-    """The names and violations of so many constraints, the worst first."""
+    """Return the names and violations of the `count` most violated constraints, worst first."""
     rows = _rows(layout)
     lower, upper = (np.array([row[side] for row in rows], float) for side in (1, 2))
     beyond = np.maximum(lower - values, values - upper)
@@ -97,6 +103,7 @@ def most_violated(layout: str, values: Floats, count: int) -> list[tuple[str, fl
 
 @collector.paused()
 def named_rows(layout: str, values: list[float]) -> list[dict[str, Any]]:
+    """Return each constraint's name, value, bounds and violation, as clients see them."""
     return [
         {
             "name": name,

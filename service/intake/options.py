@@ -17,7 +17,10 @@ _DEFAULT_SECONDS = 60.0
 
 
 def _number(value: Any) -> Any:
-    """Lets "1e6" be a count, as YAML and command lines give it, and keeps `true` from being 1."""
+    """Convert text such as "1e6", as YAML and command lines give it, to a number.
+
+    Reject `true` and `false`, which would otherwise count as 1 and 0.
+    """
     if isinstance(value, bool):
         raise ValueError("must be a number, not true or false")
     if isinstance(value, str):
@@ -39,13 +42,13 @@ Insertion = Annotated[Literal["annealing", "deterministic"], Word]
 
 
 class Strict(BaseModel):
-    """An unknown key is an error, and null stands for the default."""
+    """A model in which an unknown key is an error, and null stands for the default."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
 
     @classmethod
     def parse(cls, given: dict[str, Any]) -> Self:
-        """Raises `ProblemError`, with the option's name as its field."""
+        """Return the checked options, or raise `ProblemError` with the option as its field."""
         known = list(cls.model_fields)
         for key in given:
             if key not in known:
@@ -63,30 +66,37 @@ class Strict(BaseModel):
 
 
 class SearchOptions(Strict):
-    """The options of anything that makes runs on a problem."""
+    """The options that jobs and profiles share."""
 
     name: Annotated[str, Field(max_length=200)] | None = Field(
         None, description="A label; by default the problem's name."
     )
     algorithm: Annotated[Algorithm, Word] = Field(
         "auto",
-        description="`auto`, `local` for one local solve, or one of the published algorithms.",
+        description="`auto` for the default search, `local` for one local solve, or a published "
+        "algorithm: `csa`, `csaga`, `cga` or `dlm`.",
     )
     time_limit: Positive | None = Field(
-        None, description="Seconds from the start. By default 60, or none with another limit."
+        None,
+        description="The most seconds to run for, without the time in the queue. "
+        "By default 60, or no limit if probes or calls are limited.",
     )
-    max_probes: Count | None = Field(None, description="The most probes, over all lanes.")
+    max_probes: Count | None = Field(
+        None, description="The most probes (trial moves) to make, summed over all lanes."
+    )
     workers: Count | None = Field(
-        None, description="The number of lanes. By default a fair share of the pool."
+        None, description="The number of parallel lanes. By default a fair share of the workers."
     )
     seed: Annotated[int, Field(ge=0, lt=2**63), Numeric] | None = Field(
-        None, description="By default random, and reported; 0 for a deterministic job."
+        None,
+        description="The random seed. By default one is drawn and reported, "
+        "or it is 0 for a deterministic job.",
     )
     tolerance: Annotated[float, Field(ge=0), Numeric] = Field(
-        1e-6, description="The largest absolute violation of a feasible point."
+        1e-6, description="A point is feasible if it violates no constraint by more than this."
     )
     start: dict[str, Any] | None = Field(
-        None, description="A point to begin at, as `{name: value}`. It may be partial."
+        None, description="A point to start from, as `{name: value}`. Variables may be left out."
     )
     population: Annotated[int, Field(ge=1, le=1000), Numeric] | None = Field(
         None, description="How many candidates a published algorithm keeps."
@@ -105,7 +115,10 @@ class SearchOptions(Strict):
     )
 
     def resolved(self, variables: int, pool: int) -> Self:
-        """With the defaults that depend on the problem, on the pool or on chance."""
+        """Return a copy with the defaults that depend on the problem, the pool or chance.
+
+        `variables` is the number of variables, and `pool` is the number of workers.
+        """
         return self.model_copy(
             update={
                 "seed": secrets.randbits(31) if self.seed is None else self.seed,
@@ -119,11 +132,13 @@ class SearchOptions(Strict):
 
     @property
     def published(self) -> bool:
-        """Whether the algorithm is one of Chen's, whose runs do not build on each other."""
+        """Return whether the algorithm is one of Chen (2001), whose runs are independent."""
         return self.algorithm in PUBLISHED
 
 
 class JobOptions(SearchOptions):
+    """The options of a job."""
+
     schedule: Annotated[Literal["cooperative", "anytime", "deepening", "fixed"], Word] | None = (
         Field(
             None,
@@ -131,34 +146,45 @@ class JobOptions(SearchOptions):
             "`deepening` needs `target`, and `fixed` needs `probes`.",
         )
     )
-    target: Real | None = Field(None, description="Stop at a feasible point this good.")
+    target: Real | None = Field(
+        None, description="Stop at a feasible point whose objective is at least this good."
+    )
     gap: Annotated[float, Field(ge=0, le=1), Numeric] = Field(
-        1e-5, description="Stop within this share of the proven bound. With 0, never stop on it."
+        1e-5,
+        description="Stop when the relative gap between the objective and the proven bound "
+        "is at most this. With 0, the gap never stops the job.",
     )
     max_calls: Annotated[int, Field(ge=0, le=10**9), Numeric] | None = Field(
-        None, description="The most calls of the problem's functions, which are then all stored."
+        None,
+        description="The most calls of the problem's own functions. "
+        "With this option, every call is stored.",
     )
     call_timeout: Positive | None = Field(
-        None, description="Seconds after which a call is ended, and counts as a bad point."
+        None, description="Seconds after which a call is ended and counts as failed."
     )
     calls: list[Any] | None = Field(
         None, description="Calls of an earlier job, which are not made again.", exclude=True
     )
-    probes: Count | None = Field(None, description="The length of each run of `fixed`.")
+    probes: Count | None = Field(
+        None, description="The probes in each run of the schedule `fixed`."
+    )
     stop_on_stall: bool = Field(
-        False, description="Stop once two doublings in a row have found nothing better."
+        False, description="Stop once longer runs no longer improve the best point."
     )
     deterministic: bool = Field(
-        False, description="The same `seed`, `workers` and `max_probes` give the same point."
+        False,
+        description="Make the job repeatable: "
+        "the same `seed`, `workers` and `max_probes` then give the same point.",
     )
     n0: Count | None = Field(
-        None, description="The first run length. By default it follows the number of variables."
+        None,
+        description="The first run length, in probes. By default it depends on the problem's size.",
     )
     rho: Annotated[float, Field(gt=1, le=1000), Numeric] = Field(
-        2.0, description="The growth of the run length."
+        2.0, description="The factor by which the run length grows after every `k` rounds."
     )
     k: Annotated[int, Field(ge=1, le=10**6), Numeric] = Field(
-        3, description="The rounds at each run length."
+        3, description="The number of rounds at each run length."
     )
 
     @model_validator(mode="after")
@@ -174,16 +200,16 @@ class JobOptions(SearchOptions):
             hint = "Choose that schedule, or limit the whole job with max_probes"
             raise ProblemError("is the run length of the schedule 'fixed'", "probes", hint=hint)
         if fixed and self.stop_on_stall:
-            reason = "counts doublings, which the schedule 'fixed' does not make"
+            reason = "needs a run length that grows, and the schedule 'fixed' keeps it constant"
             raise ProblemError(reason, "stop_on_stall", hint="Leave it out")
         if self.counting and self.algorithm != "auto":
             reason = "needs the search that counts calls, which is part of the algorithm 'auto'"
-            raise ProblemError(reason, self.counting, hint="Limit the others with max_probes")
+            raise ProblemError(reason, self.counting, hint="Limit other algorithms with max_probes")
         return self
 
     @property
     def counting(self) -> str | None:
-        """The option that asks for the search that counts calls."""
+        """Return the name of an option that asks for the search that counts calls, or None."""
         names = "max_calls", "call_timeout", "calls"
         return next((name for name in names if getattr(self, name) is not None), None)
 

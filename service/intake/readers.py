@@ -1,4 +1,7 @@
-"""Child processes that read problems, so that a large one stalls no request and bloats nothing."""
+"""Child processes that read problems.
+
+A large problem then delays no other request, and does not grow the service's own memory.
+"""
 
 from __future__ import annotations
 
@@ -24,14 +27,16 @@ from service.errors import Refusal
 from service.intake.options import SearchOptions
 from workers.cluster.channel import ChildEnd, ParentEnd
 
-_MOST = 4
-_PATIENCE = 0.25  # seconds that a request waits for a reader before another is started
-_BLOAT = 200 * 2**20  # bytes of growth after which a reader is replaced
+_MOST_READERS = 4
+_WAIT_SECONDS = 0.25  # seconds that a request waits for a reader before another is started
+_MOST_GROWTH = 200 * 2**20  # bytes of growth after which a reader is replaced
 
 
 class Readers:
+    """A pool of reader processes, which grows on demand. Call it to run a function in a reader."""
+
     def __init__(self, plugins: Sequence[str], options: Sequence[type[SearchOptions]] = ()) -> None:
-        """`options` are the kinds of request that each reader gets ready for."""
+        """Each reader loads `plugins`, and warms up for the classes of options in `options`."""
         self._greeting = list(plugins), list(options)
         self._idle: asyncio.LifoQueue[_Reader] = asyncio.LifoQueue()
         self._all: set[_Reader] = set()
@@ -40,7 +45,7 @@ class Readers:
         self._closed = False
 
     async def start(self) -> None:
-        """Raises `StartError` if a plug-in cannot be loaded."""
+        """Start the first reader. Raise `StartError` if a plug-in cannot be loaded."""
         await self._add(_Reader())
 
     async def close(self) -> None:
@@ -52,26 +57,27 @@ class Readers:
             self._drop(reader)
 
     async def __call__(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """The value of a module's function, called in a reader."""
-        for _ in range(_MOST + 1):
+        """Call a module-level function in a reader, and return its value."""
+        for _ in range(_MOST_READERS + 1):
             reader, began = await self._take(), time.monotonic()
             try:
                 return await self._ask(reader, (function, arguments))
             except EOFError:
-                if time.monotonic() - began > _PATIENCE:  # or else it had died before it was asked
+                # A quick failure means that the reader was already dead, so another is tried.
+                if time.monotonic() - began > _WAIT_SECONDS:
                     break
         detail = "The process that was reading the problem has ended, perhaps out of memory"
         raise Refusal(503, detail, {"Retry-After": "5"})
 
     async def _ask(self, reader: _Reader, call: tuple[Any, ...]) -> Any:
-        spent = True
-        # Once a problem proves large, have a second reader ready for the small ones.
-        spare = asyncio.get_running_loop().call_later(_PATIENCE, self._replenish, 2)
+        must_replace = True
+        # If this read takes long, start a second reader, so that small problems need not wait.
+        spare = asyncio.get_running_loop().call_later(_WAIT_SECONDS, self._replenish, 2)
         try:
-            value, spent = await reader.ask(call)
+            value, must_replace = await reader.ask(call)
         finally:
             spare.cancel()
-            if spent:
+            if must_replace:
                 self._drop(reader)
                 self._replenish(1)
             else:
@@ -81,17 +87,19 @@ class Readers:
         return value
 
     async def _take(self) -> _Reader:
+        """Wait for an idle reader and return it. Start another reader if the wait is long."""
         while True:
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_PATIENCE):
+                async with asyncio.timeout(_WAIT_SECONDS):
                     return await self._idle.get()
             if not self._starting:
-                hopeless = self._failure and not self._all
-                self._replenish(min(len(self._all) + 1, _MOST))
-                if hopeless:
+                cannot_start = self._failure and not self._all
+                self._replenish(min(len(self._all) + 1, _MOST_READERS))
+                if cannot_start:
                     raise Refusal(503, self._failure, {"Retry-After": "5"})
 
     def _replenish(self, count: int) -> None:
+        """Start readers in the background until there are `count`."""
         while not self._closed and len(self._all) < count:
             reader = _Reader()
             self._all.add(reader)
@@ -111,7 +119,7 @@ class Readers:
         try:
             trouble = await reader.open(self._greeting)
         except EOFError:
-            trouble = "The process that reads problems ended as it started"
+            trouble = "The process that reads problems ended during its start-up"
         if trouble:
             self._drop(reader)
             raise StartError(trouble)
@@ -123,6 +131,8 @@ class Readers:
 
 
 class _Reader:
+    """One reader process, and the channel to it."""
+
     def __init__(self) -> None:
         self._socket, theirs = socket.socketpair()
         self._channel: ParentEnd | None = None
@@ -132,7 +142,8 @@ class _Reader:
                 [sys.executable, "-P", "-m", "service.intake.readers", str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                start_new_session=True,  # Ctrl-C is for the service, which then ends this
+                # Ctrl-C reaches only the service, which then ends its readers.
+                start_new_session=True,
                 env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
             )
 
@@ -156,7 +167,10 @@ def _resident_bytes() -> int:
 
 
 def _follow(channel: ChildEnd, inbox: queue.SimpleQueue[Any]) -> None:
-    """Ends this process with the service, also in the middle of a long read."""
+    """Put the service's messages into `inbox`, and end this process when the channel closes.
+
+    This runs on its own thread, so that it works even in the middle of a long read.
+    """
     try:
         for message in channel:
             inbox.put(message)
@@ -165,7 +179,10 @@ def _follow(channel: ChildEnd, inbox: queue.SimpleQueue[Any]) -> None:
 
 
 def _load(modules: list[str], options: list[type[SearchOptions]]) -> str:
-    """Get ready, so that the first problem is read as fast as any. Returns what went wrong."""
+    """Load the plug-ins and kernels, so that the first problem is read as fast as later ones.
+
+    Return an error message, or "" on success.
+    """
     from problems import collector, plugins, warming
     from problems.jit.cache import one_compiler
     from service.config import Config
@@ -187,11 +204,12 @@ def _load(modules: list[str], options: list[type[SearchOptions]]) -> str:
 
 
 def main() -> None:
+    """Run a reader: answer each call with its value, and whether to replace this process."""
     channel = ChildEnd(int(sys.argv[1]))
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_follow, args=(channel, inbox), daemon=True).start()
     channel.send(_load(*inbox.get()))
-    limit = _resident_bytes() + _BLOAT
+    limit = _resident_bytes() + _MOST_GROWTH
     while True:
         function, arguments = inbox.get()
         try:

@@ -1,4 +1,7 @@
-"""From what a client sent to what a worker needs. It may take seconds, so see `readers`."""
+"""Turns what a client sent into what a worker needs.
+
+This may take seconds, so the service does it in a child process: see `readers`.
+"""
 
 from __future__ import annotations
 
@@ -29,8 +32,10 @@ from workers.runtime.messages import Payload
 from workers.search.contract import Settings
 
 _DOCUMENT_KEYS = {"variables", "minimize", "maximize", "nl"}
-_CALLS_BY_VARIABLE = 100  # the limit of a job that waits for a client, unless it has another
-_LARGE = 10_000  # nodes, below which a thread costs more than it saves
+# A job whose calls a client evaluates, and which has no limit, gets this many calls for each
+# variable, and this many more.
+_CALLS_BY_VARIABLE = 100
+_LARGE = 10_000  # nodes; for a smaller problem, a second thread costs more than it saves
 
 
 class Files(NamedTuple):
@@ -44,14 +49,20 @@ class Files(NamedTuple):
 
 @dataclass(frozen=True)
 class Submission:
-    """Either a request's `body`, or a `problem` with its `options`, which may still be JSON."""
+    """What a client sent: either a request's `body`, or a `problem` with its `options`.
+
+    The options may still be undecoded JSON.
+    """
 
     body: bytes | None = None
     problem: Any = None
     options: bytes | dict[str, Any] | None = None
 
     def digest(self) -> str:
-        """Tells whether a repeated request is the same. Stored, so it must never change."""
+        """Return a hash that tells whether a repeated request is the same.
+
+        Digests are stored, so the way they are computed must never change.
+        """
         digest = hashlib.sha256()
         for part in (self.body, self.options, *(self.problem or ())):
             data = part.encode(errors="replace") if isinstance(part, str) else part or b""
@@ -63,6 +74,8 @@ class Submission:
 
 @dataclass(frozen=True)
 class Prepared:
+    """A submission that has been read and checked, and is ready to be stored and run."""
+
     name: str
     maximize: bool
     variables: int
@@ -72,7 +85,7 @@ class Prepared:
     stored: bytes  # the problem as submitted, which any later release can read again
     payload: bytes  # for the workers of this release
     functions: dict[str, Any]
-    calls: list[dict[str, Any]]  # that were paid for earlier
+    calls: list[dict[str, Any]]  # the calls of an earlier job, which are not made again
 
 
 class PlacedError(ProblemError):
@@ -82,10 +95,11 @@ class PlacedError(ProblemError):
 
 
 def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -> Prepared:
-    source, given, slips = _unpack(submission, config)
+    """Read and check a submission whose options are of the class `kind`, and return it ready."""
+    source, given, mistakes = _unpack(submission, config)
     options = kind.parse(given)
     _require_within_limits(options, config)
-    with _located(submission), _explained_by(slips):
+    with _located(submission), _explained_by(mistakes):
         if isinstance(source, str):
             source = catalogue.document(source)
         problem = read_problem(source, config.limits)
@@ -103,7 +117,7 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
         options.name or problem.name,
         problem.maximize,
         len(problem.variables),
-        [*slips, *problem.warnings, *warnings],
+        [*mistakes, *problem.warnings, *warnings],
         options,
         layout,
         stored,
@@ -116,7 +130,11 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
 def _for_functions(
     options: SearchOptions, problem: Problem, functions: dict[str, Any]
 ) -> tuple[SearchOptions, list[dict[str, Any]]]:
-    """The options as these functions need them, and the earlier calls that were among them."""
+    """Check that the options suit the problem's functions.
+
+    Return the options, with a default limit on calls where one is needed, and the earlier calls,
+    which are taken out of the options.
+    """
     external = external_names(functions)
     if external and not (isinstance(options, JobOptions) and options.algorithm == "auto"):
         reason = f"{external[0]} is evaluated by a client, which only a job of 'auto' can wait for"
@@ -134,26 +152,28 @@ def _for_functions(
 
 
 def _records(problem: Problem, source: Any) -> tuple[str, bytes]:
+    """Return the layout and the compressed source of a problem, as the store keeps them."""
     return layout_of(problem), zlib.compress(json.dumps(source, default=_plain).encode(), 1)
 
 
 def prepare_again(stored: bytes, options: SearchOptions, config: Config) -> bytes:
-    """The payload of something that was accepted earlier."""
+    """Return the workers' payload for a stored problem, by reading the problem again."""
     return _payload(read_problem(source_of(stored, config), config.limits), options)[0]
 
 
 def source_of(sent: Submission | bytes, config: Config) -> Any:
-    """The problem in a submission, or one that has been stored."""
+    """Return the decoded problem from a submission, or from the store's compressed bytes."""
     return (
         json.loads(zlib.decompress(sent)) if isinstance(sent, bytes) else _unpack(sent, config)[0]
     )
 
 
 def check(submission: Submission, config: Config) -> dict[str, Any]:
-    source, given, slips = _unpack(submission, config, bare=True)
+    """Read a submission without solving it, and return the problem's description."""
+    source, given, mistakes = _unpack(submission, config, bare=True)
     if given:
         _require_within_limits(JobOptions.parse(given), config)
-    with _located(submission), _explained_by(slips):
+    with _located(submission), _explained_by(mistakes):
         problem = read_problem(source, config.limits)
     start_point(problem, given.get("start") or {})
     found = describe(problem)
@@ -161,14 +181,14 @@ def check(submission: Submission, config: Config) -> dict[str, Any]:
 
     bound, conflict = shown_by_bounds(problem, JobOptions.parse(given).tolerance)
     names = None if conflict is None else [problem.constraints.names[row] for row in conflict]
-    shown = {"bound": bound, "conflict": names, "warnings": [*slips, *problem.warnings]}
+    shown = {"bound": bound, "conflict": names, "warnings": [*mistakes, *problem.warnings]}
     return {"discrete": found["variables"] - found["continuous"], **found, **shown}
 
 
 def _unpack(
     submission: Submission, config: Config, bare: bool = False
 ) -> tuple[Any, Any, list[str]]:
-    """Return the problem, the options, and warnings of slips in the problem's file.
+    """Return the problem, the options, and warnings of likely mistakes in the problem's file.
 
     With `bare`, a body may be the problem itself.
     """
@@ -191,28 +211,29 @@ def _unpack(
             raise ProblemError(error.reason, "options", hint=error.hint) from None
     if not isinstance(options, dict):
         raise ProblemError("must be a JSON object", "options", hint='Write {"time_limit": 10}')
-    slips: list[str] = []
+    mistakes: list[str] = []
     if isinstance(source, Files):
-        source, slips = decode_with_warnings(*source, config.limits)
+        source, mistakes = decode_with_warnings(*source, config.limits)
         if "problem" in source and _DOCUMENT_KEYS.isdisjoint(source):  # a saved request
-            return source.pop("problem"), source | options, slips
-    return source, options, slips
+            return source.pop("problem"), source | options, mistakes
+    return source, options, mistakes
 
 
 @contextlib.contextmanager
-def _explained_by(slips: list[str]) -> Iterator[None]:
-    """Add the first slip in a file to a refusal of its problem, whose cause it often is."""
+def _explained_by(mistakes: list[str]) -> Iterator[None]:
+    """Add the file's first likely mistake to a `ProblemError`, since it is often the cause."""
     try:
         yield
     except ProblemError as error:
-        if not slips:
+        if not mistakes:
             raise
-        hint = f"{error.hint} The cause may be on {slips[0]}".lstrip()
+        hint = f"{error.hint} The cause may be on {mistakes[0]}".lstrip()
         raise type(error)(error.reason, error.field, error.position, hint) from None
 
 
 @contextlib.contextmanager
 def _located(submission: Submission) -> Iterator[None]:
+    """Add the line and column in the uploaded file to a `ProblemError`, if they can be found."""
     try:
         yield
     except ProblemError as error:
@@ -241,6 +262,7 @@ def _require_within_limits(options: SearchOptions, config: Config) -> None:
 
 
 def _payload(problem: Problem, options: SearchOptions) -> tuple[bytes, list[str]]:
+    """Return the pickled `Payload` for the workers, and any warnings about the start point."""
     if options.derived:
         problem = derive(problem, options.derived)
     if options.algorithm == "local":
@@ -278,5 +300,5 @@ def _require_continuous(problem: Problem) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """What a caller in this process may pass, and JSON has no word for."""
+    """Return a JSON form of a value that a Python caller may pass, such as a NumPy array."""
     return value.tolist() if hasattr(value, "tolist") else str(value)

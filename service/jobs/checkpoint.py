@@ -19,9 +19,12 @@ from workers.search.contract import Point
 
 @dataclass
 class JobCheckpoint:
+    """The state from which a job plans its next round, also after a restart."""
+
     state: ScheduleState = field(default_factory=ScheduleState)
-    best: Found | None = None  # the incumbent may be ahead of it, by what came in since
-    memories: dict[int, bytes] = field(default_factory=dict)  # by lane
+    # The best point at the last barrier; the incumbent may have improved since.
+    best: Found | None = None
+    memories: dict[int, bytes] = field(default_factory=dict)  # each lane's search state
     idle: int = 0  # rounds in a row in which no run had anything to try
     timed_probes: float = 0.0
     timed_seconds: float = 0.0
@@ -29,13 +32,16 @@ class JobCheckpoint:
 
     @property
     def probe_seconds(self) -> float | None:
+        """Return the measured seconds per probe, or None if nothing has been timed."""
         return self.timed_seconds / self.timed_probes if self.timed_probes else None
 
     def time(self, probes: int, seconds: float) -> None:
+        """Add a run's probes and seconds to the measurement of speed."""
         self.timed_probes += probes
         self.timed_seconds += seconds
 
     def offer(self, found: Found, tolerance: float) -> bool:
+        """Keep `found` if it is better than `best`, and return whether it was."""
         better = not self.best or found.point.rank(tolerance) < self.best.point.rank(tolerance)
         if better:
             self.best = found
@@ -44,21 +50,27 @@ class JobCheckpoint:
     def advance(
         self, schedule: Schedule, round_: Round, lane_results: list[LaneResult], tolerance: float
     ) -> None:
+        """Move the schedule past a round that has ended."""
         point = self.best.point if self.best else None
         cost = point.cost if point and point.violation <= tolerance else math.inf
         self.state = schedule.advance(self.state, cost)
-        # As when every variable is fixed. No limit on probes would ever end such a job.
+        # Runs have nothing to try when, for example, every variable is fixed. Count such rounds,
+        # because a limit on probes would never end that job.
         idle = all(
             outcome.end == "exhausted" and outcome.probes < min(round_.probes, 2)
             for outcome in lane_results
         )
         self.idle = self.idle + 1 if idle else 0
-        # Older rounds fade, so that the speed follows the load.
+        # Give older rounds less weight, so that the measured speed follows the machine's load.
         self.timed_probes *= 0.7
         self.timed_seconds *= 0.7
 
     def dump(self, exact: bool) -> Json:
-        """With `exact`, also what a job needs to go on just as it would have."""
+        """Return the checkpoint as JSON.
+
+        With `exact`, include the lanes' states and the best point, which a job needs to continue
+        exactly as it would have without a restart.
+        """
         saved: Json = {
             "place": self.state._asdict(),  # stored: this key and its fields keep their names
             "idle": self.idle,
@@ -84,7 +96,8 @@ class JobCheckpoint:
     def load(cls, saved: Json) -> JobCheckpoint:
         checkpoint = cls(ScheduleState(**saved["place"]), None, {}, saved["idle"], *saved["timed"])
         checkpoint.claims = Claims.load(saved)
-        if saved.get("release") == __version__:  # only the release that wrote them can read them
+        # Only the release that wrote the lanes' states can read them.
+        if saved.get("release") == __version__:
             for lane, memory in saved["memories"].items():
                 checkpoint.memories[int(lane)] = base64.b64decode(memory)
         if "best" in saved:

@@ -17,25 +17,34 @@ log = logging.getLogger("deepen.job")
 
 # Names a file that gets a line for each bound that proves false. The tests fail on such a line.
 FALSE_BOUNDS_VARIABLE = "DEEPEN_FALSE_BOUNDS_FILE"
-_USELESS = 1e6  # times the objective's size, or times 1: a bound that lies further off says nothing
+# A bound is not shown if its distance from the objective exceeds this times max(|objective|, 1).
+_USELESS_DISTANCE = 1e6
 
 
 @dataclass
 class Claims:
-    """All values are costs. `cost` is that of the best feasible point, or infinite."""
+    """What is proved about a job's problem, with the best point to compare it with.
+
+    All values are costs, so lower is better. `cost` is the cost of the best feasible point, or
+    infinity if there is none.
+    """
 
     bound: float = -math.inf
-    runaways: tuple[int, ...] = ()
+    runaways: tuple[int, ...] = ()  # variables along which the objective is proved unbounded
     refuted: bool = False  # a point has beaten the bound, so no further bound is believed
     cost: float = math.inf
-    assessment: Assessment = Assessment()  # of that point
+    assessment: Assessment = Assessment()  # of the best feasible point
 
     def take(self, proof: Proof) -> None:
+        """Merge a run's proof into what is already known."""
         self.bound = self.bound if self.refuted else max(self.bound, proof.bound)
         self.runaways = self.runaways or proof.runaways
 
     def drop_if_false(self, job: str) -> float | None:
-        """Drop a bound that the point beats by more than can be explained, and return it."""
+        """Drop and return the bound if the best point refutes it. Otherwise return None.
+
+        The point must beat the bound by more than rounding and the tolerance can explain.
+        """
         if not self.cost < self.bound - self.assessment.allowance:
             return None
         false, self.bound, self.refuted = self.bound, -math.inf, True
@@ -47,14 +56,19 @@ class Claims:
         return false
 
     def end_job(self, wanted_gap: float, target: float) -> bool:
+        """Return whether the bound shows that the job need not search any further."""
         return gap.ends_job(wanted_gap, self.bound, self.cost, self.assessment.scale, target)
 
     def is_optimal(self, wanted_gap: float) -> bool:
         return gap.is_within(wanted_gap, self.bound, self.cost, self.assessment.scale)
 
     def shown_bound(self) -> float | None:
-        """A point may pass the bound by what rounding and the tolerance allow it."""
-        useless = self.bound < self.cost - _USELESS * max(abs(self.cost), 1.0)
+        """Return the bound to report, or None if there is no useful bound.
+
+        Rounding and the tolerance can let a point pass the bound slightly. The point's cost is then
+        reported as the bound.
+        """
+        useless = self.bound < self.cost - _USELESS_DISTANCE * max(abs(self.cost), 1.0)
         return None if useless or self.bound == -math.inf else min(self.bound, self.cost)
 
     def shown_gap(self) -> float | None:
@@ -67,7 +81,10 @@ class Claims:
 
     @classmethod
     def load(cls, saved: Json) -> Claims:
-        """An earlier release stored a second number beside the bound, or no proof at all."""
+        """Return the claims that `dump` saved.
+
+        Earlier releases stored a second number beside the bound, or no proof at all.
+        """
         bound, *_ = saved.get("proof", [-math.inf])
         assessment = Assessment(saved.get("scale", 0.0))
         return cls(bound, refuted=saved.get("refuted", False), assessment=assessment)

@@ -1,4 +1,4 @@
-"""The lanes of the cooperative schedule: each goes on at once, and hears of every gain."""
+"""Runs the cooperative schedule: no lane waits for another, and all share their best points."""
 
 from __future__ import annotations
 
@@ -20,40 +20,51 @@ from workers.pool.allocation import Allocation, Assignment
 from workers.runtime.messages import Rank, RunResult, WorkerReport
 from workers.search.contract import Run
 
-# Seconds between two bulletins: about 1% of a worker's time, and a tenth of the coordinator's.
-_NEWS_BY_VARIABLE, _NEWS_BY_LANE, _LONGEST_BY_LANES = 2e-6, 0.006, 0.9
-_AT_ONCE = 64  # lanes that are told before the service answers a poll again
+# The pause between two broadcasts, in seconds, grows with the size of an update and with the
+# number of lanes. Updates then take about 1% of a worker's time, and a tenth of the coordinator's.
+_PAUSE_PER_VARIABLE = 2e-6
+_PAUSE_PER_LANE = 0.006
+_LONGEST_PAUSE_FOR_LANES = 0.9
+# This many lanes are updated in one step, and then the service answers its clients again.
+_AT_ONCE = 64
 
 
 class CooperationHost(RoundObserver, Protocol):
-    """The job."""
+    """What `Cooperation` needs from its job."""
 
     @property
     def probes_left(self) -> float: ...
 
     def probes_in(self, seconds: float) -> float:
-        """Of one lane; 0 while its speed is unknown."""
+        """Return how many probes one lane makes in `seconds`, or 0 while its speed is unknown."""
 
     def wanted_lanes(self, workers: int) -> int:
-        """0 once it is to end."""
+        """Return how many lanes to run on this many workers, or 0 once the job should end."""
 
-    def run_for(self, turn: Turn, lanes: int) -> Run: ...
+    def run_for(self, turn: Turn, lanes: int) -> Run:
+        """Return the run that a lane is to make in this turn."""
 
     def count(self, outcome: LaneResult) -> None:
-        """A run has ended."""
+        """Take in the probes and the result of a run that has ended."""
 
-    def close_round(self, round_: Round, outcomes: list[LaneResult], began: float) -> None: ...
+    def close_round(self, round_: Round, outcomes: list[LaneResult], began: float) -> None:
+        """Record a round whose runs have all ended, and advance the schedule."""
 
 
 @dataclasses.dataclass
 class _Lane:
+    """A lane's run in progress."""
+
     turn: Turn
     assignment: Assignment
-    worker: str | None = None  # that last reported
-    work: Mapping[str, int] = dataclasses.field(default_factory=dict)  # as it reported
+    worker: str | None = None  # the worker that sent the last progress report
+    # Probes by heuristic, as of the last progress report.
+    work: Mapping[str, int] = dataclasses.field(default_factory=dict)
 
 
 class Cooperation:
+    """The driver of a cooperative job, which starts each lane's next run when its last ends."""
+
     def __init__(
         self,
         schedule: AsynchronousSchedule,
@@ -62,7 +73,7 @@ class Cooperation:
         solution_pool: SolutionPool,
         repeat: bool,
     ) -> None:
-        """With `repeat`, a run whose worker goes to another job is made again."""
+        """With `repeat`, a run is repeated if its worker is given to another job."""
         self.fit = host.fit
         self._asynchronous, self._host, self._allocation = schedule, host, allocation
         self._solution_pool, self._repeat = solution_pool, repeat
@@ -73,11 +84,11 @@ class Cooperation:
         self._ended: defaultdict[Round, list[LaneResult]] = defaultdict(list)
         self._pace = Pace(self._launch)
         self._began = time.monotonic()
-        self._halt: str | None = None  # how the runs end that are halted
+        self._halt: str | None = None  # once runs are being halted: the `end` to record for them
         self._over: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     async def run(self) -> None:
-        """Until the job wants no more lanes, or a run reaches the target."""
+        """Keep the lanes running until the job wants no more, or a run reaches the target."""
         self._allocation.on_spare = self._launch
         self._launch()
         try:
@@ -86,7 +97,7 @@ class Cooperation:
             self._halt = self._halt or "stopped"
             if self._due:
                 self._due.cancel()
-            for lane in list(self._running):  # they have not obeyed a stop in time
+            for lane in list(self._running):  # these runs have not obeyed a stop in time
                 self._end(self._so_far(lane))
             self._close_rounds()
 
@@ -101,44 +112,48 @@ class Cooperation:
 
     @property
     def probes(self) -> int:
-        """Of the runs in progress."""
+        """Return the probes that the runs in progress have made so far."""
         return sum(lane.assignment.probes for lane in self._running.values())
 
     def open_rounds(self) -> list[tuple[Round, list[LaneResult], float]]:
+        """Return each unfinished round, with its lanes' results so far and a start time."""
         rounds = {round_: list(self._ended[round_]) for round_ in self._asynchronous.open_rounds}
         for number, lane in self._running.items():
             rounds[lane.turn.round].append(self._so_far(number))
         return [(round_, sorted(ends), self._began) for round_, ends in rounds.items()]
 
     def see(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
+        """Take in a run's progress report, and return the rank that a new point must beat."""
         if self._over.done():
             return self._host.bar()
         number = assignment.runs[0].lane
         lane = self._running[number]
         if lane.worker not in (None, assignment.worker):  # a lost run is being repeated
             self._solution_pool.begin_again(number, assignment.runs[0].incumbent)
-            self._announce()
+            self._schedule_broadcast()
         self._solution_pool.note_work(progress.work, lane.work)
         lane.worker, lane.work = assignment.worker, progress.work
         if progress.found:
             self._host.show(progress.found)
             self._solution_pool.note_point(number, progress.found.point)
-            self._announce()
+            self._schedule_broadcast()
         return self._host.bar()
 
-    def _announce(self) -> None:
+    def _schedule_broadcast(self) -> None:
+        """Schedule a broadcast of the new points, unless a broadcast is already scheduled."""
         if not self._due:
             loop = asyncio.get_running_loop()
             self._due = loop.call_at(max(self._quiet_until, loop.time()), self._broadcast)
 
     def _broadcast(self) -> None:
         self._due = None
-        self._tell(list(self._running))
+        self._send_updates(list(self._running))
 
-    def _tell(self, lanes: list[int]) -> None:
+    def _send_updates(self, lanes: list[int]) -> None:
+        """Send an update to each of these lanes that is behind, a few lanes at a time."""
         loop, pause = asyncio.get_running_loop(), 0.0
         if lanes[_AT_ONCE:]:
-            loop.call_later(0.001, self._tell, lanes[_AT_ONCE:])
+            loop.call_later(0.001, self._send_updates, lanes[_AT_ONCE:])
         for number in () if self._halt else lanes[:_AT_ONCE]:
             lane = self._running.get(number)
             if (
@@ -149,11 +164,12 @@ class Cooperation:
             ):
                 lane.assignment.post(update)
                 size = sum(len(point.x) for point in (update.best, *update.others) if point)
-                by_lanes = min(_NEWS_BY_LANE * self.lanes, _LONGEST_BY_LANES)
-                pause = max(pause, by_lanes, _NEWS_BY_VARIABLE * size)
+                by_lanes = min(_PAUSE_PER_LANE * self.lanes, _LONGEST_PAUSE_FOR_LANES)
+                pause = max(pause, by_lanes, _PAUSE_PER_VARIABLE * size)
         self._quiet_until = max(self._quiet_until, loop.time() + pause)
 
     def _launch(self) -> None:
+        """Start a run on every free lane, or finish if no run is left and none is wanted."""
         if self._over.done():
             return
         workers = self._allocation.size
@@ -169,7 +185,8 @@ class Cooperation:
                 update=self._solution_pool.update_for(turn.lane),
             )
             if (bar := self._host.bar()) is None or bar[0] > 0:
-                # A run's result comes sooner than its progress report, so a first point ends it.
+                # No feasible point is known yet. Let the first such point end the run, because a
+                # run's result arrives sooner than its next progress report.
                 run = dataclasses.replace(run, quality=math.inf)
             assignment = Assignment([run], self, self._repeat, home=self._homes.get(turn.lane))
             assignment.done.add_done_callback(functools.partial(self._arrive, turn.lane))
@@ -181,6 +198,7 @@ class Cooperation:
             self._over.set_result(None)
 
     def _arrive(self, lane: int, done: asyncio.Future[list[RunResult]]) -> None:
+        """Take in the result of a lane's run, and start the next runs."""
         if self._over.done():
             return
         try:
@@ -202,7 +220,7 @@ class Cooperation:
             self._close_rounds()
             self._launch()
             if result.found:
-                self._announce()
+                self._schedule_broadcast()
         except Exception as error:
             self._over.set_exception(error)
 

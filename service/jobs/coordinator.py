@@ -24,28 +24,33 @@ from workers.pool.dispatcher import Dispatcher
 log = logging.getLogger("deepen.job")
 
 Kind = type[AnyTask]
-Read = Callable[
-    ..., Awaitable[Any]
-]  # calls a function of `service.intake.submission`, maybe elsewhere
+# Calls a function that reads a problem, in this process or in a reader, and returns its value.
+Read = Callable[..., Awaitable[Any]]
 
 _MOST_ON_A_CLUSTER = 1024  # workers
 _TICK = 0.5  # seconds between checkpoints
-_LARGEST_WAITING_PAYLOAD = 2**18  # bytes; a larger one is read again, unless it is next
+# In bytes. A queued task drops a larger payload and rebuilds it when it starts, unless the task is
+# first in the queue.
+_LARGEST_WAITING_PAYLOAD = 2**18
 
 
 async def read_here(function: Callable[..., Any], *arguments: Any) -> Any:
-    """A `Read` for a process that has nothing else to do meanwhile."""
+    """Call the function in this process. This `Read` blocks the event loop meanwhile."""
     return function(*arguments)
 
 
 class Coordinator:
-    """Belongs to one event loop. It owns neither the store nor the pool, but it starts the pool."""
+    """The owner of all queued and running tasks. Only one event loop may use it.
+
+    It starts the pool, but the caller must close both the pool and the store.
+    """
 
     def __init__(
         self, config: Config, store: Store, pool: Pool, read: Read, kinds: Sequence[Kind]
     ) -> None:
         self.config, self.store, self.pool, self.read = config, store, pool, read
-        self.live: dict[str, AnyTask] = {}  # all that have not ended, or whose end is not saved
+        # Tasks that have not ended, or whose end is not saved yet.
+        self.live: dict[str, AnyTask] = {}
         self.closing = False
         self.on_end: Callable[[AnyTask], None] = lambda task: None
         self._kinds = {kind.kind: kind for kind in kinds}
@@ -58,7 +63,7 @@ class Coordinator:
         self.most_workers = config.max_workers or max(usual, pool.count)
 
     def start(self, resume: bool = True) -> None:
-        """With `resume`, take up what the store holds unfinished."""
+        """Start the pool and the periodic saving. With `resume`, queue the unfinished tasks."""
         for entry in self.store.unfinished() if resume else ():
             kind = self._kinds[entry.kind]
             options = kind.Options.parse(self.store.options(entry.number))
@@ -67,7 +72,7 @@ class Coordinator:
                 task.restore(entry.checkpoint["own"])
             self.live[task.id], self._queue[task.id] = task, None
             log.info("%s=%s goes on after %.3f s", task.kind, task.id, task.elapsed)
-        # A changed --workers is the later wish.
+        # A count set through the API outlasts a restart, unless --workers has changed since.
         if (scaled := self.store.setting("workers")) and scaled["flag"] == self.config.workers:
             log.info("%d workers, as last set by PUT /v1/workers", scaled["count"])
             self.pool.scale(min(scaled["count"], self.most_workers))
@@ -81,7 +86,7 @@ class Coordinator:
         ]
 
     async def close(self) -> None:
-        """Leave what is running so that it goes on at the next start."""
+        """Stop and save the running tasks, so that they continue at the next start."""
         if self.closing:
             return
         self.closing = True
@@ -96,18 +101,23 @@ class Coordinator:
             task.changed.set()
 
     async def submit(self, kind: Kind, submission: Submission, key: str | None = None) -> Json:
-        key = key or None  # an empty one, as from a shell variable that is not set, is no key
+        """Read and queue a submission, and return the new task's view.
+
+        If the idempotency `key` was used before for the same request, return that task's view.
+        """
+        key = key or None  # an empty key, as from an unset shell variable, counts as no key
         digest = submission.digest() if key else None
         if (earlier := self._earlier(kind, key, digest)) is None:
             self._require_room()
             prepared = await self.read(prepare, submission, kind.Options, self.config)
-            # Asked again, since other requests have come in while the problem was being read.
+            # Check again, since other requests may have come in while the problem was read.
             if (earlier := self._earlier(kind, key, digest)) is None:
                 self._require_room()
                 return self._accept(kind, prepared, key, digest)
         return self.view(kind, earlier)
 
     def _earlier(self, kind: Kind, key: str | None, digest: str | None) -> str | None:
+        """Return the id of the task made under this key, or None. Refuse a different request."""
         earlier = self.store.find_key(kind.kind, key) if key else None
         if earlier and earlier[1] != digest:
             detail = f"This Idempotency-Key made {kind.kind} {earlier[0]} from another request"
@@ -122,6 +132,7 @@ class Coordinator:
             raise Refusal(429, detail, {"Retry-After": "5"})
 
     def _accept(self, kind: Kind, prepared: Prepared, key: str | None, digest: str | None) -> Json:
+        """Store and queue a new task, and return its view."""
         options = prepared.options.resolved(prepared.variables, self.pool.count)
         plain = options.model_dump()
         summary = {
@@ -153,6 +164,7 @@ class Coordinator:
         return task.view()
 
     def entry(self, kind: Kind, identifier: str) -> StoredTask:
+        """Return a task as it was last saved, or raise a 404."""
         entry = self.store.find(kind.kind, identifier) if identifier.isalnum() else None
         if entry is None:
             raise Refusal(404, f"There is no {kind.kind} {identifier[:100]!r}")
@@ -170,7 +182,7 @@ class Coordinator:
     def page(
         self, kind: Kind, state: str | None, before: int, limit: int
     ) -> tuple[list[Json], int | None]:
-        """Summaries, newest first, and the `before` of the next page."""
+        """Return one page of summaries, newest first, and the `before` of the next page or None."""
         entries = self.store.page(kind.kind, state, before, limit + 1)
         summaries = [
             task.summary()
@@ -181,7 +193,7 @@ class Coordinator:
         return summaries, entries[limit - 1].number if len(entries) > limit else None
 
     async def wait(self, kind: Kind, identifier: str, seconds: float) -> None:
-        """Until it ends, or the service stops."""
+        """Wait until the task ends or the service stops, for at most `seconds`."""
         if task := self.find_live(kind, identifier):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
@@ -189,6 +201,7 @@ class Coordinator:
                         await task.changed.wait()
 
     async def cancel(self, kind: Kind, identifier: str) -> None:
+        """Cancel a task, and wait until its end is saved. Raise if the end cannot be saved."""
         if task := self.find_live(kind, identifier):
             task.cancel()
             if identifier in self._queue:
@@ -208,12 +221,13 @@ class Coordinator:
         log.info("%s=%s deleted", kind.kind, identifier)
 
     def scale(self, count: int) -> None:
+        """Set the number of workers, and store it for the next start."""
         with self.store.transaction():
             self.store.set_setting("workers", {"count": count, "flag": self.config.workers})
         self.pool.scale(count)
 
     def unready(self) -> str:
-        """Why a job would not be taken or would not start, if so."""
+        """Return why the service cannot take or run jobs now, or an empty string if it can."""
         if self.closing:
             return "the service is stopping"
         if self.store.trouble:
@@ -221,7 +235,8 @@ class Coordinator:
         pool = self.pool
         if not pool.warm:
             return pool.trouble or ("no worker is warm yet" if pool.count else "the pool is empty")
-        # At first all count, so that the first job gets them all. Later one is enough to serve.
+        # At start-up, wait for all workers, so that the first job gets them all. After that, one
+        # warm worker is enough.
         placed = [h for h in pool.handles.values() if h.pid or not self.config.ray_address]
         self._warmed = self._warmed or len(pool.warm) == len(placed)
         return "" if self._warmed else "workers are warming up"
@@ -235,11 +250,16 @@ class Coordinator:
         return len(self._running)
 
     def _has_vacancy(self) -> bool:
-        """A job's clock must not start while the only workers are finishing what has ended."""
+        """Return whether another task can start now.
+
+        Workers that are still finishing the runs of an ended job do not count, because the new
+        job's clock would run while it waits for them.
+        """
         return len(self._running) < self._dispatcher.available and not self.closing
 
     def _follow_pool(self) -> None:
-        # From the loss of the cluster until a worker is warm again.
+        """React to a change of the pool: pause or resume clocks, rebalance, and start tasks."""
+        # Clocks are paused from the loss of the cluster until a worker is warm again.
         self._stranded = self.pool.away or (self._stranded and not self.pool.warm)
         for identifier in self._running:
             self.live[identifier].hold_clock(self._stranded)
@@ -277,6 +297,7 @@ class Coordinator:
             self._dispatcher.release(allocation)
 
     def _retire(self, task: AnyTask) -> None:
+        """Remove a task from `live`, if its end has been saved."""
         if task.ended.is_set() and task.id in self.live:
             del self.live[task.id]
             self.on_end(task)
@@ -296,10 +317,12 @@ class Coordinator:
     async def _keep_flushed(self) -> None:
         while True:
             await asyncio.sleep(2)
-            with contextlib.suppress(StoreError):  # a write will meet the same, and report it
+            # The next write will meet the same error, and report it.
+            with contextlib.suppress(StoreError):
                 await asyncio.to_thread(self.store.flush)
 
     def _expire(self) -> None:
+        """Delete some of the tasks that ended longer ago than the retention time."""
         retention = self.config.retention
         if retention and (expired := self.store.ended_before(time.time() - retention, 100)):
             with self.store.transaction():

@@ -1,4 +1,4 @@
-"""A job's incumbent, with all that can be said of it."""
+"""A job's incumbent, with its definitions, the sides of its constraints, and its duals."""
 
 from __future__ import annotations
 
@@ -14,19 +14,24 @@ from service.jobs.incumbent import stored_arrays
 from service.jobs.job import Job
 from service.storage.store import Json
 
-_LARGEST_WHILE_RUNNING = 20_000  # variables and constraints: reading more would slow the job
+# Variables plus constraints. A larger problem is explained only after its job has ended, because
+# reading it again would slow the job.
+_LARGEST_WHILE_RUNNING = 20_000
 _KEYS = ("left", "right", "dual")
 
 
 class Explainer:
-    """It remembers the last point that it explained, which a client may be polling."""
+    """The builder of explained incumbents. It caches the last, since a client may be polling."""
 
     def __init__(self, coordinator: Coordinator) -> None:
         self._coordinator = coordinator
         self._last: tuple[tuple[str, int], Explanation] | None = None
 
     async def incumbent(self, name: str, sent: Submission | None = None) -> Json | None:
-        """`sent` stands in for the problem where the store keeps none."""
+        """Return the explained incumbent of the job with the id `name`, or None if it has none.
+
+        `sent` supplies the problem if the store does not keep problems.
+        """
         coordinator, store = self._coordinator, self._coordinator.store
         entry = coordinator.entry(Job, name)
         if not (arrays := stored_arrays(store, entry.number)):
@@ -38,7 +43,8 @@ class Explainer:
         elif summary["stop_reason"] or len(x) + len(values) <= _LARGEST_WHILE_RUNNING:
             with_duals = score["feasible"] and not summary["options"].get("derived")
             source = sent or store.submission(entry.number)
-            # The point is worth having though its plug-in has gone, or a limit has been lowered.
+            # The problem may no longer be readable, because a plug-in is gone or a limit was
+            # lowered. The point is then returned without its explanation.
             with contextlib.suppress(ProblemError, Refusal):
                 explanation = await coordinator.read(
                     explain, source, x, with_duals, store.calls(entry.number), coordinator.config

@@ -20,7 +20,11 @@ _MOST_VIOLATED = 3
 
 
 class IncumbentTracker:
-    """It never gets worse. `x` follows only what has been saved."""
+    """A job's best point, which never gets worse, and its other good feasible points.
+
+    `found` is the best point so far, and `score` is its summary for clients. `x` shows the best
+    point that has been saved, so it may lag behind `found`.
+    """
 
     def __init__(self, store: Store, entry: StoredTask, sense: float, tolerance: float) -> None:
         self._store, self._task = store, entry.number
@@ -34,7 +38,8 @@ class IncumbentTracker:
         self._saved = self.found
         self._named: dict[str, Any] | None = None
         self._due: list[Json] = []
-        self._rivals: dict[int, Point] = {}  # as they are stored, by their numbers in the pool
+        # The stored solutions other than the incumbent, by their numbers in `elite`.
+        self._others: dict[int, Point] = {}
         self._resumed = self.found
 
     @property
@@ -43,21 +48,25 @@ class IncumbentTracker:
 
     @property
     def cost(self) -> float:
-        """It is infinite unless the point is feasible."""
+        """Return the incumbent's cost, or infinity if there is no feasible point yet."""
         rank = self.rank
         return rank[1] if rank and not rank[0] else math.inf
 
     @property
     def due(self) -> bool:
+        """Return whether the incumbent has changed since it was last saved."""
         return self.found is not self._saved
 
     def offer(self, found: Found, elapsed: float, probes: int) -> None:
+        """Make `found` the incumbent if it is better, and record the improvement."""
         point, rank = found.point, self.rank
         if rank is not None and point.rank(self._tolerance) >= rank:
             return
         self.found = found
         if point.violation <= self._tolerance:
-            if rank and not rank[0]:  # what finds a first point is seldom what improves on it
+            # The first feasible point earns no reward: the heuristic that finds it is seldom the
+            # heuristic that improves on it.
+            if rank and not rank[0]:
                 self.rewards.record(found.kind, 0, relative_gain(rank[1], point.cost))
             self.note(found)
         self.score = {
@@ -73,29 +82,35 @@ class IncumbentTracker:
 
     @functools.cached_property
     def elite(self) -> Elite[Point]:
+        """Return the pool of good feasible points. After a restart it is filled from the store."""
         elite = Elite[Point](self.names.integers)
         if self._resumed and self._resumed.point.violation <= self._tolerance:
-            for point in (self._resumed.point, *_stored_rivals(self._store, self._task)):
+            for point in (self._resumed.point, *_stored_others(self._store, self._task)):
                 elite.offer(point.cost, point.x, point)
         return elite
 
     def note(self, found: Found) -> None:
-        """A feasible point, which need not be the best."""
+        """Offer a feasible point to the pool of good points. It need not be the best point."""
         self.elite.offer(found.point.cost, found.point.x, found.point)
 
     def prefer(self, found: Found) -> None:
-        """Among equally good points, hold this one and not whichever came first."""
+        """Replace the incumbent by `found` if the two are equally good.
+
+        A deterministic job needs this, so that its answer does not depend on which came first.
+        """
         if self.score and found.point.rank(self._tolerance) == self.rank:
             self.found = found
             self.score = {**self.score, "max_violation": found.point.violation}
 
     def most_violated(self) -> list[tuple[str, float]]:
+        """Return the names and violations of the constraints that the incumbent violates most."""
         if not self.found or self.found.point.violation <= self._tolerance:
             return []
         worst = most_violated(self._store.layout(self._task), self.found.values, _MOST_VIOLATED)
         return [row for row in worst if row[1] > self._tolerance]
 
-    def _current_rivals(self) -> dict[int, Point]:
+    def _current_others(self) -> dict[int, Point]:
+        """Return the points of `elite`, by number, except those that match the incumbent."""
         if not self.found or self.found.point.violation > self._tolerance:
             return {}
         members, x = self.elite.members, self.found.point.x
@@ -104,13 +119,14 @@ class IncumbentTracker:
         return {member.number: member.item for member in members if member.number not in own}
 
     def write(self) -> None:
-        if (rivals := self._current_rivals()).keys() != self._rivals.keys() or self._resumed:
+        """Write the changed points and the new improvements, within the caller's transaction."""
+        if (others := self._current_others()).keys() != self._others.keys() or self._resumed:
             new = (
                 (number, point.cost, point.violation, point.x.astype(_DOUBLE).tobytes())
-                for number, point in rivals.items()
-                if number not in self._rivals
+                for number, point in others.items()
+                if number not in self._others
             )
-            self._store.set_solutions(self._task, rivals.keys() & self._rivals.keys(), new)
+            self._store.set_solutions(self._task, others.keys() & self._others.keys(), new)
         if self.found and self.due:
             x, values = (
                 a.astype(_DOUBLE).tobytes() for a in (self.found.point.x, self.found.values)
@@ -119,7 +135,8 @@ class IncumbentTracker:
             self._store.add_improvements(self._task, self._due)
 
     def written(self) -> None:
-        self._rivals, self._resumed = self._current_rivals(), None
+        """Record that the transaction of `write` has been committed."""
+        self._others, self._resumed = self._current_others(), None
         if self.due:
             self._saved, self._named, self._due = self.found, None, []
 
@@ -129,12 +146,14 @@ class IncumbentTracker:
 
     @property
     def x(self) -> dict[str, Any] | None:
+        """Return the values of the last saved incumbent by variable name, or None."""
         if self._named is None and self._saved:
             self._named = self.names.named(self._saved.point.x.tolist())
         return self._named
 
 
 def stored_incumbent(store: Store, entry: StoredTask) -> Json | None:
+    """Return a job's stored incumbent as clients see it, or None if the job has no point."""
     if not (arrays := stored_arrays(store, entry.number)):
         return None
     names = VariableNames(store.layout(entry.number))
@@ -142,7 +161,7 @@ def stored_incumbent(store: Store, entry: StoredTask) -> Json | None:
 
 
 def stored_solutions(store: Store, entry: StoredTask) -> list[Json]:
-    """The best feasible points that differ from each other, the incumbent first."""
+    """Return the best feasible points that differ from each other, the incumbent first."""
     if not (best := entry.summary["incumbent"]) or not best["feasible"]:
         return []
     sense = -1.0 if entry.summary["sense"] == "maximize" else 1.0
@@ -157,15 +176,15 @@ def stored_solutions(store: Store, entry: StoredTask) -> list[Json]:
             "max_violation": point.violation,
             "x": names.named(point.x.tolist()),
         }
-        for point in (first, *_stored_rivals(store, entry.number))
+        for point in (first, *_stored_others(store, entry.number))
     ]
 
 
-def _stored_rivals(store: Store, task: int) -> list[Point]:
+def _stored_others(store: Store, task: int) -> list[Point]:
     rows = store.solutions(task)
-    return [Point(np.frombuffer(x, _DOUBLE).astype(float), *marks) for *marks, x in rows]
+    return [Point(np.frombuffer(x, _DOUBLE).astype(float), *scores) for *scores, x in rows]
 
 
 def stored_arrays(store: Store, task: int) -> list[Any]:
-    """The incumbent's variables and the values of its constraints; or nothing."""
+    """Return the stored incumbent's variable values and constraint values, or an empty list."""
     return [np.frombuffer(blob, _DOUBLE).astype(float) for blob in store.incumbent(task) or ()]

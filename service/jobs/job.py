@@ -35,15 +35,17 @@ from workers.pool.allocation import Allocation
 from workers.runtime.messages import Found, Rank, RunResult
 from workers.search.contract import UNLIMITED, Run
 
-_IDLE_ROUNDS = 12  # in a row, in which no run had anything to try
-_SHORTEST_LATE_RUN = 0.5  # seconds
-_MOST_LATE_LANES = 256  # in one round, whose record must not grow without end
+# A job has stalled after this many rounds in a row in which no run had anything to try.
+_IDLE_ROUNDS = 12
+_SHORTEST_LATE_RUN = 0.5  # seconds that a round must have left, for a new worker to join it
+_MOST_LATE_LANES = 256  # the most extra lanes in a round, so that its record stays small
 _LIMITS = ("time_limit", "probe_limit", "call_limit", "stalled")
-_ADDED: Json = {"bound": None, "conflict": None, "functions": {}}  # since the first release
+# Defaults of the fields that the first release did not store.
+_ADDED: Json = {"bound": None, "conflict": None, "functions": {}}
 _NO_TIME = "The time ran out before a worker had the problem ready. Raise time_limit"
 _NO_CALL = "No call was answered. A client must claim the calls of the problem's functions"
 _NOT_REPEATABLE = (
-    "The clock ended this deterministic job, so another may give another point. "
+    "The clock ended this deterministic job, so a repeat may give a different point. "
     "Let max_probes end it"
 )
 _NOWHERE_DEFINED = (
@@ -63,6 +65,8 @@ def _schedule(options: JobOptions, sense: float, variables: int) -> Schedule:
 
 
 class Job(ManagedTask[JobOptions]):
+    """The solving of one problem: its schedule, its incumbent, its bound and its calls."""
+
     kind = "job"
     Options = JobOptions
     stop_reasons = (*ManagedTask.stop_reasons, "target", "stalled", "unbounded", "call_limit")
@@ -75,7 +79,7 @@ class Job(ManagedTask[JobOptions]):
         self._incumbent = IncumbentTracker(store, entry, self.sense, options.tolerance)
         self._checkpoint = JobCheckpoint()
         self._stalled, self._stall = False, Stall()
-        self._converged = False  # the algorithm `local` has
+        self._converged = False  # whether the algorithm `local` has converged
         self._conflict: list[str] | None = None
         self._parallel: ParallelRound | Cooperation | None = None
         self._latest: Json = {"round": 0, "run_probes": None, "quality_target": None, "lanes": 0}
@@ -90,7 +94,7 @@ class Job(ManagedTask[JobOptions]):
 
     @property
     def wanted_workers(self) -> int | None:
-        """One is enough to plan the calls that clients make."""
+        """Return the workers to ask for. If clients make all calls, one is enough to plan them."""
         only_plans = self._external and len(self._external) == len(self.functions)
         return 1 if only_plans else self.options.workers
 
@@ -102,6 +106,7 @@ class Job(ManagedTask[JobOptions]):
         return await (driver.run() if self._counts_calls else self._follow_schedule(allocation))
 
     def take_plan(self, result: RunResult) -> None:
+        """Take in the points and warnings from one planning step of the surrogate search."""
         self.probes = self.call_queue.made
         self._take(
             LaneResult(0, None, 0, None, 0.0, None, dataclasses.replace(result, memory=None))
@@ -127,6 +132,7 @@ class Job(ManagedTask[JobOptions]):
         return reason
 
     def end(self, reason: str, error: str | None = None) -> None:
+        """Add the warnings that explain the outcome, and end the job."""
         if self._incumbent.found is None and reason not in ("cancelled", "error", "infeasible"):
             tried = self.probes or (self._external and self.call_queue.earlier)
             self.warn(_NOWHERE_DEFINED if tried else _NO_CALL if self._external else _NO_TIME)
@@ -165,7 +171,7 @@ class Job(ManagedTask[JobOptions]):
         return self._claims.refuted
 
     def _check_bound(self) -> None:
-        """Hold the bound against the best point, after a change of either."""
+        """Check that the best point does not refute the bound. Call this when either changes."""
         claims, found = self._claims, self._incumbent.found
         if found and self._incumbent.cost < claims.cost:
             claims.cost, claims.assessment = self._incumbent.cost, found.assessment
@@ -174,6 +180,7 @@ class Job(ManagedTask[JobOptions]):
 
     @property
     def _misses_target(self) -> bool:
+        """Return whether the job has a target, and a feasible point that falls short of it."""
         return math.inf > self._claims.cost > self._schedule.target > -math.inf
 
     @property
@@ -192,12 +199,13 @@ class Job(ManagedTask[JobOptions]):
         return "locally_optimal" if self._converged else "feasible"
 
     def reason_to_stop(self) -> str | None:
+        """Return the reason why the job should stop now, or None if it should continue."""
         state, claims = self._checkpoint.state, self._claims
         at_target = self._counts_calls and self._claims.cost <= self._schedule.target
         if at_target or self._schedule.solved(state):
             return "target"
         if claims.end_job(self.options.gap, self._schedule.target):
-            # With a target of the user's, `target` says that it was reached.
+            # If the user gave a target, the reason `target` must mean that it was reached.
             return "stalled" if self._misses_target else "target"
         if claims.runaways:
             return "unbounded"
@@ -208,7 +216,10 @@ class Job(ManagedTask[JobOptions]):
         return "stalled" if self._stalled else None
 
     def _note_stall(self) -> None:
-        """A stall holds, though rounds that were already open have yet to close."""
+        """Check whether the job has stalled.
+
+        Once it has, it stays stalled, whatever the rounds that are still open go on to find.
+        """
         checkpoint, options = self._checkpoint, self.options
         self._stalled |= checkpoint.idle >= _IDLE_ROUNDS
         if options.stop_on_stall and options.published:
@@ -224,11 +235,16 @@ class Job(ManagedTask[JobOptions]):
 
     @property
     def _seconds_left(self) -> float:
-        """For cutting runs, which must not depend on the clock where `max_probes` is to decide."""
+        """Return the time that runs must be shortened to fit in.
+
+        This is infinite for a deterministic job with `max_probes`, whose run lengths must not
+        depend on the clock.
+        """
         options = self.options
         return math.inf if options.deterministic and options.max_probes else self.time_left
 
     def _allowance(self, lanes: int, workers: int) -> Allowance:
+        """Return the time and the probes that each lane may still use."""
         waves = math.ceil(lanes / max(workers, 1))
         probes = self.probes_left // lanes if self.options.max_probes else math.inf
         return Allowance(self._seconds_left / waves, probes, self._checkpoint.probe_seconds)
@@ -253,7 +269,8 @@ class Job(ManagedTask[JobOptions]):
         )
         self._note(rounds[0], lanes)
         try:
-            # A lane that the user did not ask for goes with its worker. Others are run again.
+            # If the user set the number of lanes, a run that loses its worker to another job is
+            # repeated. Otherwise the lane is dropped.
             await parallel.run(allocation, runs, repeat=options.workers is not None)
         finally:
             self._parallel = None
@@ -298,7 +315,7 @@ class Job(ManagedTask[JobOptions]):
             self.save()
 
     def close_round(self, round_: Round, outcomes: list[LaneResult], began: float) -> None:
-        if isinstance(self._parallel, Cooperation):  # which may have skipped short runs
+        if isinstance(self._parallel, Cooperation):  # this schedule may have skipped short runs
             self._checkpoint.state = self._schedule.climb(self._checkpoint.state, round_.probes)
         self._checkpoint.advance(self._schedule, round_, outcomes, self.options.tolerance)
         self._rounds.append(self._round_record(round_, outcomes, began))
@@ -326,7 +343,8 @@ class Job(ManagedTask[JobOptions]):
         options, checkpoint = self.options, self._checkpoint
         assert options.seed is not None
         auto = not options.published
-        # `auto` goes on from the incumbent. The others have only the start to come back to.
+        # `auto` continues from the incumbent. A published algorithm does not, so lane 0 returns to
+        # the user's start every k rounds.
         again = not auto and options.start is not None and (round_.number - 1) % options.k == 0
         return Run(
             seed=run_seed(options.seed, round_.number, lane),
@@ -342,7 +360,7 @@ class Job(ManagedTask[JobOptions]):
         )
 
     def _settle(self, parallel: ParallelRound) -> None:
-        """Take a parallel round's rounds in order, as if each had had its own barrier."""
+        """Take in the rounds of a batch in order, as if each had had its own barrier."""
         options = self.options
         counted = list(parallel.counted())
         for round_, lane_results in counted:
@@ -364,6 +382,7 @@ class Job(ManagedTask[JobOptions]):
             self.save()
 
     def _take(self, outcome: LaneResult) -> None:
+        """Take in a run's result: its timing, search state, warnings, proof and points."""
         if result := outcome.result:
             self._checkpoint.time(result.probes, result.seconds)
             if result.memory is not None:
@@ -381,6 +400,7 @@ class Job(ManagedTask[JobOptions]):
                 self._incumbent.note(other)
 
     def _keep(self, found: Found | None) -> None:
+        """Offer a point to the checkpoint and, if it is better there, to the incumbent."""
         if found and self._checkpoint.offer(found, self.options.tolerance):
             self._incumbent.offer(found, self.elapsed, self.probes)
             if self.options.deterministic:
@@ -388,6 +408,7 @@ class Job(ManagedTask[JobOptions]):
             self._check_bound()
 
     def _note(self, round_: Round, lanes: int) -> None:
+        """Record the round that the job's `progress` shows."""
         self._latest = {
             "round": round_.number,
             "run_probes": round_.probes,
@@ -405,7 +426,10 @@ class Job(ManagedTask[JobOptions]):
         return self._incumbent.rank
 
     def fit(self, run: Run) -> Run:
-        """A run that has waited for a worker, or is being repeated, may no longer fit."""
+        """Return the run, shortened if it no longer fits in the time that is left.
+
+        This can happen to a run that has waited for a worker, or that is being repeated.
+        """
         room = Allowance(self._seconds_left, probe_seconds=self._checkpoint.probe_seconds).longest
         return run if run.probes <= 1.05 * room else dataclasses.replace(run, probes=int(room) + 1)
 

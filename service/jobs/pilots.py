@@ -10,7 +10,7 @@ from service.jobs.checkpoint import JobCheckpoint
 from workers.pool.allocation import Allocation
 from workers.search.contract import Run
 
-_ENOUGH_SECONDS = 0.003
+_ENOUGH_SECONDS = 0.003  # a run of this length is long enough to measure the speed
 
 
 async def time_runs(
@@ -20,10 +20,13 @@ async def time_runs(
     planned: float,
     seconds_left: Callable[[], float],
 ) -> None:
-    """Ever longer ones, until it is clear whether a run of `planned` probes fits."""
+    """Time longer and longer runs, until it is clear whether `planned` probes fit in the time.
+
+    The timings are added to `checkpoint`.
+    """
     probes = 2 * max(variables, 1)
     while 32 * probes < planned and seconds_left() < math.inf:
-        # On every worker, so that they compile the problem side by side.
+        # Send a run to every worker, so that all compile the problem at the same time.
         pilots = (
             allocation.run([Run(0, probes, limit=probes)]) for _ in range(max(allocation.size, 1))
         )

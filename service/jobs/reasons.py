@@ -7,15 +7,16 @@ from collections.abc import Sequence
 from problems.errors import Infeasible
 from workers.search.contract import RelativeMiss
 
-_NAMED = 8  # in one sentence
-NOT_LEAST = "The conflict is proved, but not that it needs each of its members"
+_NAMED = 8  # the most names that one sentence lists
+NOT_LEAST = "The conflict is proved, but it is not known whether it needs each of its constraints"
 MAY_BE_UNBOUNDED = (
-    "The model may be unbounded: no bound was proved, and the best point is very far out or beside "
-    "a pole of the objective. Look for a bound or a constraint that is missing"
+    "The model may be unbounded: no bound was proved, and the best point has very large values or "
+    "is near a pole of the objective. Look for a bound or a constraint that is missing"
 )
 
 
 def why_infeasible(proof: Infeasible, names: Sequence[str]) -> str:
+    """Return the message for a problem that is proved infeasible. `names` are the conflict's."""
     if names and not proof.alone:
         verb = "holds" if len(names) == 1 else "hold"
         return f"the objective or a definition is undefined wherever {_listed(names)} {verb}"
@@ -27,6 +28,7 @@ def why_infeasible(proof: Infeasible, names: Sequence[str]) -> str:
 
 
 def why_unbounded(names: Sequence[str]) -> str:
+    """Return the message for an objective that is unbounded along the variables `names`."""
     verb = "runs" if len(names) == 1 else "run"
     return (
         f"the objective improves without limit as {_listed(names)} {verb} away. "
@@ -35,6 +37,7 @@ def why_unbounded(names: Sequence[str]) -> str:
 
 
 def why_empty(violations: Sequence[tuple[str, float]]) -> str:
+    """Return the warning for a job that found no feasible point."""
     worst = [f"{name} (by {violation:.3g})" for name, violation in violations]
     return (
         "No feasible point was found, though one may exist. "
@@ -43,6 +46,7 @@ def why_empty(violations: Sequence[tuple[str, float]]) -> str:
 
 
 def why_refuted(bound: float, objective: float) -> str:
+    """Return the warning for a bound that a checked point has shown to be false."""
     return (
         f"The bound {bound:.10g} was false: a checked point has the objective {objective:.10g}. "
         "The bound has been dropped, and this job gets no other. The point itself is sound. "
@@ -51,6 +55,7 @@ def why_refuted(bound: float, objective: float) -> str:
 
 
 def why_strained(strains: Sequence[RelativeMiss], names: Sequence[str], tolerance: float) -> str:
+    """Return the warning for constraints whose violation is large relative to their size."""
     rows = [
         f"{name} by {strain.miss:.3g}, which is {strain.miss / strain.size:.0%} of its size"
         for name, strain in zip(names, strains, strict=True)
@@ -62,5 +67,6 @@ def why_strained(strains: Sequence[RelativeMiss], names: Sequence[str], toleranc
 
 
 def _listed(names: Sequence[str]) -> str:
+    """Return the names as "a, b and c". A long list ends with a count of the rest."""
     shown = list(names[:_NAMED]) + [f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED)
     return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))

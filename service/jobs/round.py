@@ -1,4 +1,4 @@
-"""One barrier of a schedule: every lane makes the same rounds, and the first to reach Q wins."""
+"""Runs rounds up to one barrier. All lanes make the same rounds, and the first to reach Q wins."""
 
 from __future__ import annotations
 
@@ -17,12 +17,16 @@ from workers.search.contract import Run
 
 
 class RoundObserver(Protocol):
+    """What a round in progress needs from its job."""
+
     def show(self, found: Found) -> None:
-        """A point has come in before the barrier."""
+        """Take in a point that a run has reported before the barrier."""
 
-    def bar(self) -> Rank | None: ...
+    def bar(self) -> Rank | None:
+        """Return the rank that a point must beat to be worth reporting, or None for any point."""
 
-    def fit(self, run: Run) -> Run: ...
+    def fit(self, run: Run) -> Run:
+        """Return the run, shortened if it no longer fits in the time that is left."""
 
 
 class LaneResult(NamedTuple):
@@ -34,12 +38,14 @@ class LaneResult(NamedTuple):
     started: float | None  # by the monotonic clock
     seconds: float
     end: str | None
-    result: RunResult | None = None  # None until it has come in
+    result: RunResult | None = None  # None until the run's result has arrived
 
 
 class ParallelRound:
-    """In a `deterministic` race the winner is the lane that needs the fewest probes, not the least
-    time. Its siblings go on to that count, and whatever they have found by then is dropped.
+    """One round, or a batch of short rounds, that runs on all lanes at once.
+
+    With `deterministic`, the winner is the lane that needs the fewest probes, not the least time.
+    The other lanes continue to that count of probes, and the points that they find are dropped.
     """
 
     def __init__(
@@ -64,6 +70,7 @@ class ParallelRound:
     async def run(
         self, allocation: Allocation, lanes: Sequence[Sequence[Run]], repeat: bool
     ) -> None:
+        """Send each lane's runs to a worker, and wait until all lanes have returned."""
         for runs in lanes:
             self.add_lane(allocation, runs, repeat)
         await self._over
@@ -79,7 +86,10 @@ class ParallelRound:
 
     @property
     def remaining(self) -> int:
-        """The probes that its slowest run has yet to make, unless it is ending or is a batch."""
+        """Return the probes that the slowest run has yet to make.
+
+        Return 0 if the round is already ending, or if this is a batch of rounds.
+        """
         if self.interrupted or self._winner or len(self.rounds) > 1:
             return 0
         going = [assignment for assignment in self._assignments if not assignment.done.done()]
@@ -98,12 +108,16 @@ class ParallelRound:
 
     @property
     def probes(self) -> int:
-        """So far. A batch is short, and some of its rounds may not count, so it reports none."""
+        """Return the probes made so far.
+
+        A batch returns 0, because it is short and some of its rounds may not count.
+        """
         return (
             sum(outcome.probes for outcome in self.lane_results(0)) if len(self.rounds) == 1 else 0
         )
 
     def see(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
+        """Take in a run's progress report, and return the rank that a new point must beat."""
         self._show(progress.found)
         return self._observer.bar()
 
@@ -113,7 +127,8 @@ class ParallelRound:
     def _show(self, found: Found | None) -> None:
         if found is None or self._over.done():
             return
-        # What falls short of Q is sure to be matched by a point that counts. Other points may not.
+        # A deterministic job may show only points that its final answer will match or beat. That is
+        # certain for a point that falls short of Q, but not for other points.
         falls_short = found.point.rank(self._tolerance) > (0.0, self.rounds[0].quality)
         if not self._deterministic or (falls_short and len(self.rounds) == 1):
             self._observer.show(found)
@@ -135,21 +150,25 @@ class ParallelRound:
             self._show(min(points, key=lambda found: found.point.rank(self._tolerance)))
 
     def _claim(self, claim: tuple[int, int, int]) -> None:
+        """Make a lane that reached Q the winner, if it was the earliest, and stop the others."""
         if self._winner is None or claim < self._winner:
             self._winner = index, probes, _ = claim
-            # One probe more, so that a lane that would tie gets to say so.
+            # Allow one more probe, so that a lane that ties with the winner can report it.
             stop = Stop(index, probes + 1 if self._deterministic else 0)
             for assignment in self._assignments:
                 assignment.halt(stop)
 
     def counted(self) -> Iterator[tuple[Round, list[LaneResult]]]:
-        """The rounds that took place. Lanes may have gone on past the one that was won."""
+        """Yield each round that counts, with its lanes' results.
+
+        Lanes may have continued past the round that was won. Those later rounds are left out.
+        """
         made = max(map(len, self._results.values()), default=0)
         for index in range(self._winner[0] + 1 if self._winner else max(made, 1)):
             yield self.rounds[index], self.lane_results(index)
 
     def points(self) -> Iterator[Found]:
-        """Every point handed in, whether or not its run counts."""
+        """Return every point that a run handed in, whether or not that run counts."""
         return (r.found for results in self._results.values() for r in results if r.found)
 
     def lane_results(self, index: int) -> list[LaneResult]:
@@ -185,7 +204,7 @@ class ParallelRound:
 def round_record(
     round_: Round, lane_results: list[LaneResult], sense: float, began: float, zero: float
 ) -> Json:
-    """For `/rounds`. `zero` is the job's start by the monotonic clock."""
+    """Return a round as `/rounds` shows it. `zero` is the job's start by the monotonic clock."""
     starts = [outcome.started for outcome in lane_results if outcome.started is not None]
     return {
         "round": round_.number,
@@ -207,4 +226,5 @@ def round_record(
 
 
 def in_user_sense(cost: float, sense: float) -> float | None:
+    """Return a cost as a value of the user's objective, or None if it is not finite."""
     return sense * cost + 0.0 if abs(cost) < float("inf") else None

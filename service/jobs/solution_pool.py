@@ -1,4 +1,4 @@
-"""What the lanes of a cooperative job share, and what each of them has yet to hear."""
+"""The points that the lanes of a cooperative job share, and which of them each lane has."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from service.jobs.incumbent import IncumbentTracker
 from workers.search.contract import LaneUpdate, Point
 
-_CRUMB = 1e-6  # relative: within the accuracy of a polish
-_MOST_OTHERS = 2  # in one bulletin: the best of them
+_NEGLIGIBLE_GAIN = 1e-6  # a smaller relative gain in cost is within the accuracy of a local solve
+_MOST_OTHERS = 2  # the most points in one update, besides the incumbent; the best are sent
 
 
 @dataclass
@@ -18,39 +18,44 @@ class _Received:
     """What one lane's worker knows."""
 
     best: Point | None = None
-    arrivals: int = 0  # at the pool of good points
+    arrivals: int = 0  # the value of `Elite.arrivals` at the lane's last update
 
 
 class SolutionPool:
-    def __init__(self, incumbent: IncumbentTracker, tolerance: float, heeded: bool) -> None:
-        """Unless it is `heeded` by the job's search, there is never any news."""
-        self._incumbent, self._tolerance, self._heeded = incumbent, tolerance, heeded
+    """The source of updates for lanes. It tracks which points each lane has received."""
+
+    def __init__(self, incumbent: IncumbentTracker, tolerance: float, enabled: bool) -> None:
+        """`enabled` says whether the job's search uses updates. If not, none is ever made."""
+        self._incumbent, self._tolerance, self._enabled = incumbent, tolerance, enabled
         self._received: defaultdict[int, _Received] = defaultdict(_Received)  # by lane
 
     def begin_again(self, lane: int, best: Point | None) -> None:
-        """The lane has gone to a worker that knows only this point."""
+        """Record that the lane has moved to a worker that knows only the point `best`."""
         self._received[lane] = _Received(best)
 
     def note_point(self, lane: int, point: Point) -> None:
-        """A lane need not be told of its own."""
+        """Record that a lane has found this point, so that it is not sent back to that lane."""
         if point.rank(self._tolerance) == self._incumbent.rank:
             self._received[lane].best = point
 
     def note_work(self, work: Mapping[str, int], counted: Mapping[str, int]) -> None:
-        """A run's probes by kind, and those that were noted before."""
+        """Add a run's probes by heuristic to the rewards, except those already `counted`."""
         self._incumbent.rewards.add_work(work, counted)
 
     def is_behind(self, lane: int) -> bool:
-        """By enough to be told in the middle of a run. Less than that waits for its next."""
+        """Return whether a lane is far enough behind the incumbent to be updated in mid-run.
+
+        A smaller improvement is sent with the lane's next run.
+        """
         best, received = self._incumbent.rank, self._received[lane].best
         if best is None or received is None:
             return best is not None
         violation, cost = received.rank(self._tolerance)
-        return violation > best[0] or cost - best[1] > _CRUMB * abs(cost)
+        return violation > best[0] or cost - best[1] > _NEGLIGIBLE_GAIN * abs(cost)
 
     def update_for(self, lane: int) -> LaneUpdate | None:
-        """It then counts as heard."""
-        if not self._heeded:
+        """Return the points that a lane has not received, or None, and mark them as received."""
+        if not self._enabled:
             return None
         incumbent, received = self._incumbent, self._received[lane]
         point, elite = incumbent.found.point if incumbent.found else None, incumbent.elite

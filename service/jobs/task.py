@@ -1,4 +1,4 @@
-"""What jobs and profiles share: a life from queued to ended, a clock, and saving."""
+"""What jobs and profiles share: their states from queued to ended, a clock, and saving."""
 
 from __future__ import annotations
 
@@ -28,7 +28,10 @@ _STATES = {"cancelled": "cancelled", "error": "failed"}
 
 
 class ManagedTask(ABC, Generic[OptionsT]):
-    """Belongs to the event loop. A client is shown only what has been saved, and live progress."""
+    """A job or a profile that the coordinator runs. Only the event loop may use it.
+
+    A client is shown only results that have been saved, and live progress.
+    """
 
     kind: ClassVar[str]
     Options: ClassVar[type[SearchOptions]]
@@ -50,13 +53,13 @@ class ManagedTask(ABC, Generic[OptionsT]):
         self.warnings: list[str] = list(summary["warnings"])
         self.probes: int = (entry.checkpoint or {}).get("probes", 0)
         self.stopping: str | None = None  # the reason, once it has been told to end
-        self.ended = asyncio.Event()  # and saved
+        self.ended = asyncio.Event()  # set once the task has ended and its end is saved
         self.changed = asyncio.Event()  # set, and replaced by a new one, at each save
         self._saved = summary
-        self._unsaved = ""
+        self._unsaved = ""  # why the last save failed, if it did
         self._limit = options.time_limit or math.inf
         self._spent: float = summary["progress"]["elapsed"]
-        self._since: float | None = None  # while its clock runs
+        self._since: float | None = None  # when the clock last started; None while it is stopped
         self._timed = False
         self._stop = asyncio.Event()
 
@@ -66,24 +69,28 @@ class ManagedTask(ABC, Generic[OptionsT]):
 
     @abstractmethod
     def describe(self) -> Json:
-        """This kind's fields of the answer. Its `progress` adds to the common one."""
+        """Return the fields of the answer that are specific to this kind of task.
+
+        The entries under `progress` are added to the common progress fields.
+        """
 
     @abstractmethod
     def snapshot(self) -> Json:
-        """What `restore` needs to go on after a restart."""
+        """Return the state that `restore` needs to continue the task after a restart."""
 
     @abstractmethod
-    def restore(self, saved: Json) -> None: ...
+    def restore(self, saved: Json) -> None:
+        """Continue from a state that `snapshot` returned."""
 
     def interrupt(self) -> bool:
-        """Make `work` return soon, and say so; or return False, and `work` is cancelled."""
+        """Ask `work` to return soon, and return whether it will. If not, `work` is cancelled."""
         return False
 
     def write(self) -> None:
-        """Add to the transaction of `save`."""
+        """Write this kind of task's own data, within the transaction of `save`."""
 
     def written(self) -> None:
-        """That transaction has been committed."""
+        """Record that the transaction of `save` has been committed."""
 
     @property
     def wanted_workers(self) -> int | None:
@@ -94,6 +101,7 @@ class ManagedTask(ABC, Generic[OptionsT]):
         return self._spent + (0.0 if self._since is None else time.monotonic() - self._since)
 
     def hold_clock(self, held: bool) -> None:
+        """Pause the clock of a running task if `held` is true, and otherwise resume it."""
         if self._timed and held != (self._since is None):
             self._spent, self._since = self.elapsed, None if held else time.monotonic()
 
@@ -107,13 +115,14 @@ class ManagedTask(ABC, Generic[OptionsT]):
             log.warning("%s=%s %r", self.kind, self.id, message)
 
     def summary(self) -> Json:
-        """The answer, without the parts that grow with the problem."""
+        """Return the task's answer, without the parts that grow with the problem."""
         if self._unsaved:
             warning = f"{self._unsaved}. Newer results are held back until they can be saved"
             return {**self._saved, "warnings": [*self._saved["warnings"], warning]}
         return self._compose()
 
     def view(self) -> Json:
+        """Return the task's whole answer, as a client sees it."""
         summary = self.summary()
         return {**summary, "options": {**summary["options"], "start": self.options.start}}
 
@@ -124,14 +133,14 @@ class ManagedTask(ABC, Generic[OptionsT]):
 
     @classmethod
     def recall(cls, store: Store, entry: StoredTask) -> Json:
-        """The `view` of one that has ended."""
+        """Return the `view` of a task that has ended, read from the store."""
         return {**cls.completed(entry.summary), "options": store.options(entry.number)}
 
     def _compose(self) -> Json:
         own = self.describe()
         progress = {"elapsed": self.elapsed, "probes": self.probes, **own.get("progress", {})}
         return {
-            **{key: own[key] for key in own.keys() & {"status"}},  # so that it comes first
+            **{key: own[key] for key in own.keys() & {"status"}},  # so that `status` comes first
             **self._saved,
             "state": self.state,
             "stop_reason": self.stop_reason,
@@ -153,7 +162,10 @@ class ManagedTask(ABC, Generic[OptionsT]):
         return summary
 
     def save(self) -> bool:
-        """Returns False if the store refuses; the next call tries again with all that is due."""
+        """Save the task, and return False if the store fails.
+
+        After a failure, the next call writes everything that is still unsaved.
+        """
         if self.ended.is_set():
             return True
         try:
@@ -177,7 +189,10 @@ class ManagedTask(ABC, Generic[OptionsT]):
         self._stop.set()
 
     async def unless_cancelled(self, preparation: Awaitable[T]) -> T | None:
-        """Its value; or None, and it is given up, as soon as this task is cancelled."""
+        """Await `preparation` and return its value.
+
+        If this task is cancelled first, cancel the preparation and return None.
+        """
         work, stop = asyncio.ensure_future(preparation), asyncio.create_task(self._stop.wait())
         try:
             await asyncio.wait([work, stop], return_when=asyncio.FIRST_COMPLETED)
@@ -187,7 +202,10 @@ class ManagedTask(ABC, Generic[OptionsT]):
             stop.cancel()
 
     async def execute(self, allocation: Allocation, longest: float) -> None:
-        """Run it to its end. If this is cancelled, it stays as it is, to go on after a restart."""
+        """Run the task to its end. `longest` is the time limit of a task that has none.
+
+        If this coroutine is cancelled, the task is left unfinished, to continue after a restart.
+        """
         self.state, self._since, self._timed = "running", time.monotonic(), True
         self._limit = self.options.time_limit or longest
         allocation.on_loss = self.warn
@@ -213,6 +231,7 @@ class ManagedTask(ABC, Generic[OptionsT]):
             self.fail(error)
 
     async def _supervise(self, work: asyncio.Task[str]) -> None:
+        """Wait until `work` ends, the time runs out or the task is cancelled; then halt `work`."""
         while self.time_left and not self._stop.is_set():
             try:
                 async with asyncio.timeout(
@@ -227,6 +246,7 @@ class ManagedTask(ABC, Generic[OptionsT]):
                 await asyncio.wait([work], timeout=_GRACE)
 
     def fail(self, error: Exception) -> None:
+        """End the task because of an exception, with the stop reason that suits the exception."""
         if isinstance(error, Infeasible):
             self.end("infeasible", str(error))
         elif isinstance(error, RunFailed | ProblemError | StoreError):

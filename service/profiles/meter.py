@@ -1,4 +1,4 @@
-"""What a probe, a run and a barrier cost on this pool."""
+"""Measures how many seconds a probe, a run and a barrier take on this pool."""
 
 from __future__ import annotations
 
@@ -12,12 +12,17 @@ from scheduler.sizing.prediction import MESSAGES, Costs, Overhead
 
 _KEPT_BARRIERS = 101
 _KEPT_LAPS = 60  # of each kind
-_OUTLIER = 5  # times the median: a lap that met a lost worker, say, counts as no more
+# A lap counts as at most this many times the median, since it may have met an accident such as a
+# lost worker.
+_OUTLIER = 5
 _LEAST_SECONDS = 1e-9
 
 
 class Lap(NamedTuple):
-    """One step of a rehearsal, with the runs that it had to wait for, one after the other."""
+    """One timed step of a rehearsal.
+
+    `runs` and `probes` count the work that the step had to wait for, one run after another.
+    """
 
     kind: str  # a field of `Overhead`
     seconds: float
@@ -27,47 +32,55 @@ class Lap(NamedTuple):
 
 @dataclass
 class Meter:
-    """Plain data, so that it can be saved."""
+    """The timings that a profile has collected. It holds only plain data, so it can be saved."""
 
-    setup: float = 0.0  # seconds for a worker to take the problem in and compile it
+    setup: float = 0.0  # seconds for a worker to receive the problem and compile it
     barriers: list[float] = field(default_factory=list)  # seconds of a message there and back
-    lanes: list[float] = field(default_factory=list)  # of the coordinator's own work on one
+    # Seconds of the coordinator's own work for one lane at a barrier.
+    lanes: list[float] = field(default_factory=list)
     # The sums of a least-squares fit of seconds to probes and runs.
     moments: list[list[float]] = field(default_factory=lambda: [[0.0] * 3] * 3)
-    # Rehearsals by kind of lap, as rows of seconds, runs and probes: on one worker, and on two.
+    # The rehearsals' laps by kind, as rows of seconds, runs and probes. `alone` has those on one
+    # worker, and `paired` has those on several, corrected to two workers.
     alone: dict[str, list[list[float]]] = field(default_factory=dict)
     paired: dict[str, list[list[float]]] = field(default_factory=dict)
 
     def add_laps(self, lanes: int, laps: list[Lap]) -> None:
+        """Record a rehearsal's laps, less the coordinator's time for the lanes beyond two."""
         kept = self.alone if lanes == 1 else self.paired
         for kind, seconds, runs, probes in laps:
             further = MESSAGES[kind] * self._lane * max(lanes - 2, 0)
             kept[kind] = [*kept.get(kind, []), [seconds - further, runs, probes]][-_KEPT_LAPS:]
 
     def add_barrier(self, lanes: int, seconds: float, own_seconds: float) -> None:
-        """The coordinator works on one lane at a time. The rest of a barrier passes for all."""
+        """Record a barrier that took `seconds`, of which the coordinator worked `own_seconds`.
+
+        The coordinator serves one lane at a time, so its work is divided among the lanes. The rest
+        of the time passes for all lanes at once.
+        """
         lane = max(min(own_seconds, seconds), 0.0) / lanes
         self.barriers = [*self.barriers, max(seconds - (lanes - 1) * lane, 0.0)][-_KEPT_BARRIERS:]
         self.lanes = [*self.lanes, lane][-_KEPT_BARRIERS:]
 
     def add_runs(self, probes: int, runs: int, seconds: float) -> None:
+        """Add the totals of a batch of runs to the least-squares fit."""
         row = np.array([probes, runs, max(seconds, _LEAST_SECONDS)], float)
-        # Noise grows with the time taken, so each batch is weighted by its inverse.
+        # Noise grows with the time taken, so each batch is weighted by the inverse of its time.
         self.moments = (np.outer(row, row) / row[2] + self.moments).tolist()
 
     def costs(self, batched: bool = False) -> Costs | None:
-        """None until a run has been timed."""
+        """Return the fitted costs, or None until a run has been timed."""
         (probes, both, probe_time), (_, runs, run_time), _ = self.moments
         if not runs:
             return None
         probe, run = (probe_time / probes, 0.0) if probes else (0.0, run_time / runs)
-        # The two can be told apart once runs have differed in length.
+        # The cost of a probe and the cost of a run can be separated once runs differ in length.
         if (determinant := probes * runs - both**2) > 1e-3 * probes * runs:
             slope = (probe_time * runs - run_time * both) / determinant
             intercept = (run_time * probes - probe_time * both) / determinant
             if slope > 0 and intercept > 0:
                 probe, run = slope, intercept
-        # What has not been rehearsed is put together from the set-up and the idle barriers.
+        # An overhead that no rehearsal has timed is estimated from the set-up and idle barriers.
         lane, idle = self._lane, statistics.fmean(self.barriers or [0.0])
         least = min(self.barriers, default=0.0)
         alone = _rehearsed(self.alone, probe, run, least, Overhead(self.setup, idle, idle))
@@ -79,15 +92,18 @@ class Meter:
 
     @property
     def _lane(self) -> float:
-        return statistics.median(self.lanes or [0.0])  # other tasks' work gets into some samples
+        # The median, because some samples include the work of other tasks.
+        return statistics.median(self.lanes or [0.0])
 
 
 def _rehearsed(
     laps: dict[str, list[list[float]]], probe: float, run: float, least: float, guess: Overhead
 ) -> Overhead:
-    """Runs are charged at their usual price, so that what slows them in a round is overhead too.
+    """Return `guess`, with each overhead that was rehearsed replaced by its measured mean.
 
-    They may also be quicker than usual, but no lap costs less than the quickest message, `least`.
+    A lap's overhead is its time less the usual cost of its runs and probes, so anything that slows
+    runs within a round counts as overhead too. Runs may also be quicker than usual, so each mean is
+    raised to at least `least`, the time of the quickest message.
     """
     means = {}
     for kind, rows in laps.items():

@@ -13,16 +13,20 @@ _DEFAULT_SECONDS = 30.0
 
 
 class ProfileOptions(SearchOptions):
-    target: Real = Field(description="The objective whose time to reach is measured.")
+    """The options of a profile."""
+
+    target: Real = Field(description="The profile measures the time to reach this objective value.")
     time_limit: Positive | None = Field(
-        None, description="Seconds to measure for. By default 30, or none with `max_probes`."
+        None, description="Seconds to measure for. By default 30, or no limit with `max_probes`."
     )
-    n0: Count | None = Field(None, description="The shortest run length. By default a job's first.")
+    n0: Count | None = Field(
+        None, description="The shortest run length, in probes. By default a job's first run length."
+    )
     rho: Annotated[float, Field(ge=1.25, le=1000), Numeric] = Field(
         2.0, description="The ratio of one measured run length to the one before."
     )
     k: Annotated[int, Field(ge=1, le=10**6), Numeric] = Field(
-        3, description="The rounds at each run length, for the prediction of deepening."
+        3, description="The rounds at each run length that the prediction for `deepening` assumes."
     )
 
     @model_validator(mode="after")

@@ -22,15 +22,18 @@ from workers.runtime.messages import RunResult
 from workers.search.contract import UNLIMITED, Run
 
 _BATCH_SECONDS = 0.1
-_BATCH_RUNS = 256  # of one lane, which bounds a message
-_BARRIERS = 5  # timed before each report
+_BATCH_RUNS = 256  # the most runs of one lane in a batch, which limits the size of a message
+_BARRIERS = 5  # idle barriers that are timed for each report
 _REPORT_SECONDS = (0.25, 1.0)  # between reports: at first, and later
-_REHEARSALS = 60  # that are wanted soon
-_REHEARSAL_SHARES = (0.3, 0.05)  # of the time: until there are that many, and afterwards
-_MARGIN = 0.9  # of the time left: a batch that is cut short counts for nothing
+_REHEARSALS = 60  # until this many rehearsals are made, they get the larger share of the time
+_REHEARSAL_SHARES = (0.3, 0.05)  # the rehearsals' share of the time: at first, and afterwards
+# Plan for only this share of the time left, since a batch that is cut short is wasted.
+_MARGIN = 0.9
 
 
 class Profile(ManagedTask[ProfileOptions]):
+    """A task that measures how often runs of each length reach a target, and how long they take."""
+
     kind = "profile"
     Options = ProfileOptions
     stop_reasons = (*ManagedTask.stop_reasons, "measured")
@@ -79,7 +82,10 @@ class Profile(ManagedTask[ProfileOptions]):
                 return
 
     async def _rehearse(self, allocation: Allocation) -> None:
-        """Begin a job as the report recommends it: on one worker and on all, in turn."""
+        """Time the first steps of a job with the run length that the report recommends.
+
+        Rehearsals alternate between one worker and all workers.
+        """
         options, costs, size = self.options, self._meter.costs(), allocation.size
         lanes = size if self._rehearsals % 2 else 1
         rows = [r for r in (self._report or {}).get("predictions", ()) if r["workers"] <= lanes]
@@ -90,11 +96,11 @@ class Profile(ManagedTask[ProfileOptions]):
         self._rehearsals += 1
         rehearsal = Rehearsal(schedule, options.tolerance, self._rehearsals)
         laps = await rehearsal.hold(allocation, lanes, costs.probe, options.published)
-        if allocation.size == size:  # or a lane may have waited for a worker
+        if allocation.size == size:  # otherwise a lane may have waited for a worker
             self._meter.add_laps(lanes, laps)
 
     async def _measure_batch(self, allocation: Allocation) -> str | None:
-        """Returns the stop reason if there is none left to measure."""
+        """Make one batch of runs and return None, or return the stop reason if none is left."""
         await allocation.wait()
         lanes, costs = allocation.size, self._meter.costs()
         most_probes = self.options.max_probes
@@ -130,6 +136,7 @@ class Profile(ManagedTask[ProfileOptions]):
                 self.warn(warning)
 
     def _conclude(self) -> tuple[Json | None, Json]:
+        """Return the report and the checkpoint for the measurements so far."""
         return report(self._survey, self._meter, self.options), self._dump()
 
     def _dump(self) -> Json:
@@ -154,6 +161,10 @@ class Profile(ManagedTask[ProfileOptions]):
 
 
 def _histogram(hits: list[int]) -> list[tuple[int, int]]:
-    """To eight binary digits, which keeps a checkpoint small however many runs succeed."""
+    """Return (probes, count) pairs for the successful runs.
+
+    Probes are rounded down to eight binary digits, which keeps a checkpoint small however many runs
+    succeed.
+    """
     cuts = ((probes, max(probes.bit_length() - 8, 0)) for probes in hits)
     return list(collections.Counter(probes >> cut << cut for probes, cut in cuts).items())

@@ -15,12 +15,16 @@ from workers.pool.allocation import Allocation
 from workers.runtime.messages import Found, Rank
 from workers.search.contract import Run
 
-LONGEST_SECONDS = 0.04  # of a rehearsed run: beside longer ones, the overhead hardly matters
-_RACES = 3
+# The longest run in a rehearsal; beside longer runs, the overhead hardly matters.
+LONGEST_SECONDS = 0.04
+_RACES = 3  # the most laps in which a rehearsal tries to reach the target
 
 
 async def idle_round(allocation: Allocation, lanes: int, afresh: bool = False) -> float:
-    """The seconds of a round that has nothing to do. With `afresh`, it compiles the problem."""
+    """Return the seconds that a round takes when its runs have nothing to do.
+
+    With `afresh`, the workers compile the problem again, and that time is included.
+    """
     began = time.perf_counter()
     assignments = (allocation.run([Run(0, 1, limit=1)], afresh) for _ in range(lanes))
     results = await asyncio.gather(*assignments)
@@ -28,7 +32,11 @@ async def idle_round(allocation: Allocation, lanes: int, afresh: bool = False) -
 
 
 class Rehearsal:
-    """It follows its rounds as a job does, since workers report each point that beats the bar."""
+    """A timed imitation of a job's first rounds.
+
+    It tracks the best point as a job does, because workers send a message for each point that beats
+    the cutoff, and those messages take time.
+    """
 
     def __init__(self, schedule: Fixed, tolerance: float, seed: int) -> None:
         self._schedule, self._tolerance, self._seed = schedule, tolerance, seed
@@ -37,7 +45,10 @@ class Rehearsal:
     async def hold(
         self, allocation: Allocation, lanes: int, probe_seconds: float, batched: bool
     ) -> list[Lap]:
-        """With `batched`, short rounds travel together after the first."""
+        """Carry out the rehearsal, and return its laps.
+
+        With `batched`, short rounds after the first are sent together.
+        """
         laps = [Lap("setup", await idle_round(allocation, lanes, afresh=True))]
         state, left = ScheduleState(), Allowance(probe_seconds=probe_seconds)
         while len(laps) <= _RACES and laps[-1].kind != "ending":
@@ -45,8 +56,9 @@ class Rehearsal:
             laps.append(await self._time_rounds(allocation, lanes, rounds))
             for _ in rounds:
                 state = self._schedule.advance(state, math.inf)
-        # A job of the best length meets few barriers, and those after long runs, whose own time
-        # is uncertain. Deepening meets many. So one more is timed, which no run can win.
+        # A job with the best run length meets few barriers, and they follow long runs, whose own
+        # time is uncertain. Deepening meets many barriers. So time one more round, of short runs
+        # that have no target to reach.
         probes = min(self._schedule.probes, math.ceil(BATCH_SECONDS / probe_seconds))
         return [*laps, await self._time_rounds(allocation, lanes, [Fixed(probes).plan(state)])]
 
@@ -78,6 +90,7 @@ class Rehearsal:
 
 
 def _lap(parallel: ParallelRound, seconds: float) -> Lap:
+    """Return the lap of a finished round or batch: an "ending" if a run won, else a "barrier"."""
     *lost, last = (lane_results for _, lane_results in parallel.counted())
     probes = sum(max(outcome.probes for outcome in lane_results) for lane_results in lost)
     if winners := [outcome.probes for outcome in last if outcome.end == "reached"]:

@@ -1,4 +1,4 @@
-"""A survey, as the report that a client reads."""
+"""Turns a profile's measurements into the report that a client reads."""
 
 from __future__ import annotations
 
@@ -11,11 +11,13 @@ from service.profiles.meter import Meter
 from service.profiles.options import ProfileOptions
 from service.storage.store import Json
 
-_RUNS_PER_WORKER = 3  # at its length, for a prediction not to rest on the very quickest run
+# A prediction needs this many measured runs per worker at its run length, or it depends on the few
+# quickest runs.
+_RUNS_PER_WORKER = 3
 
 
 def report(survey: Survey, meter: Meter, options: ProfileOptions) -> Json | None:
-    """None until a run has ended."""
+    """Return the report, or None until a run has ended."""
     if (costs := meter.costs(options.published)) is None:
         return None
     tallies = survey.tallies

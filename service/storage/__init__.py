@@ -1,1 +1,1 @@
-"""What outlives the process."""
+"""The data that outlives the service's process."""

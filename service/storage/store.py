@@ -1,4 +1,4 @@
-"""Jobs, their problems and their results, in SQLite. One thread uses a store, but for `flush`."""
+"""Jobs, their problems and their results, in SQLite."""
 
 from __future__ import annotations
 
@@ -16,9 +16,10 @@ from service.encoding import to_json
 from service.errors import StoreError
 
 FILE = "deepen.sqlite3"
-KEPT_ROUNDS = 10_000  # of each job: a fixed schedule of short runs makes millions
+KEPT_ROUNDS = 10_000  # the latest rounds of each job; short fixed runs can make millions
 
-# Append a script for each change, and never edit one: a folder's version is how many it has had.
+# Append a script for each change of the schema, and never edit an old script. A data folder's
+# version is the number of scripts that have been applied to it.
 MIGRATIONS = (
     """
     CREATE TABLE tasks (
@@ -98,7 +99,10 @@ class StoredTask(NamedTuple):
 
 
 class Store:
-    """With no folder, it lives in memory. Every method may raise `StoreError`."""
+    """The database in a data folder, or in memory if there is no folder.
+
+    Only one thread may use a store, except for `flush`. Every method may raise `StoreError`.
+    """
 
     def __init__(self, folder: Path | None = None) -> None:
         self.trouble = ""  # why the last write failed, until one succeeds
@@ -124,7 +128,7 @@ class Store:
                 f"only {len(MIGRATIONS)}. Upgrade Deepen, or choose another --data-dir"
             )
         # A commit reaches the operating system at once, which is enough to outlive this process.
-        # It reaches the disk in `flush`, so that no request waits for one.
+        # It reaches the disk in `flush`, so that no request waits for the disk.
         self._db.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA foreign_keys = ON;"
             "PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 16777216;"
@@ -133,7 +137,7 @@ class Store:
             self._db.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
 
     def flush(self) -> None:
-        """Put what is committed on the disk. It blocks, and any thread may call it."""
+        """Write all commits to the disk. This blocks, and any thread may call it."""
         if self._path:
             with self._errors(), contextlib.closing(sqlite3.connect(self._path)) as db:
                 db.execute("PRAGMA wal_checkpoint(PASSIVE)")
@@ -148,7 +152,7 @@ class Store:
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
-        """Every write belongs in one."""
+        """Open a transaction, which every write needs. A failure is recorded in `trouble`."""
         try:
             with self._errors(), self._db:
                 self._db.execute("BEGIN IMMEDIATE")
@@ -159,7 +163,7 @@ class Store:
         self.trouble = ""
 
     def probe(self) -> None:
-        """Find out whether writing works again."""
+        """Try a harmless write, which clears `trouble` if writing works again."""
         with self.transaction():
             self._db.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
 
@@ -175,6 +179,7 @@ class Store:
         self._db.execute("REPLACE INTO settings VALUES (?, ?)", (name, json.dumps(value)))
 
     def add(self, kind: str, identifier: str, key: str | None, digest: str | None) -> int:
+        """Insert a queued task, and return its number."""
         query = "INSERT INTO tasks VALUES (NULL, ?, ?, 'queued', NULL, ?, ?, '{}', NULL)"
         return self._db.execute(query, (identifier, kind, key, digest)).lastrowid or 0
 
@@ -197,7 +202,10 @@ class Store:
     def set_solutions(
         self, task: int, kept: Iterable[int], new: Iterable[tuple[int, float, float, bytes]]
     ) -> None:
-        """Those of these numbers stay. A new one is a number, a cost, a violation and a point."""
+        """Delete the task's solutions whose numbers are not in `kept`, and insert `new`.
+
+        Each new solution is a number, a cost, a violation and a point.
+        """
         query = "DELETE FROM solutions WHERE task = ? AND number NOT IN (SELECT value FROM "
         self._db.execute(f"{query}json_each(?))", (task, json.dumps(list(kept))))
         rows = ((task, *solution) for solution in new)
@@ -212,6 +220,7 @@ class Store:
         self._db.execute("REPLACE INTO calls VALUES (?, ?, ?, ?)", values)
 
     def add_rounds(self, task: int, records: Iterable[Json]) -> None:
+        """Insert rounds, and delete all but the task's latest `KEPT_ROUNDS`."""
         if rows := [(task, record["round"], to_json(record)) for record in records]:
             self._db.executemany("REPLACE INTO rounds VALUES (?, ?, ?)", rows)
             too_old = (task, rows[-1][1] - KEPT_ROUNDS)
@@ -230,12 +239,12 @@ class Store:
         return StoredTask(rows[0][0], kind, json.loads(rows[0][1])) if rows else None
 
     def find_key(self, kind: str, key: str) -> tuple[str, str] | None:
-        """The id of what was submitted under an idempotency key, and the request's digest."""
+        """Return the id and the request's digest of the task with this idempotency key, or None."""
         query = "SELECT id, digest FROM tasks WHERE kind = ? AND idempotency_key = ?"
         return next(iter(self._rows(query, kind, key)), None)
 
     def page(self, kind: str, state: str | None, before: int, limit: int) -> list[StoredTask]:
-        """Newest first."""
+        """Return up to `limit` tasks whose numbers are below `before`, newest first."""
         query = (
             "SELECT number, summary FROM tasks WHERE number < ?1 AND "
             + ("kind = ?2 AND state = ?3" if state else "+kind = ?2 AND ?3 IS NULL")
@@ -245,7 +254,7 @@ class Store:
         return [StoredTask(number, kind, json.loads(summary)) for number, summary in rows]
 
     def unfinished(self) -> list[StoredTask]:
-        """Oldest first."""
+        """Return the tasks that have not ended, oldest first."""
         query = "SELECT number, kind, summary, checkpoint FROM tasks WHERE ended IS NULL ORDER BY 1"
         return [
             StoredTask(number, kind, json.loads(summary), json.loads(checkpoint))
@@ -272,7 +281,7 @@ class Store:
         return next(iter(self._rows(query, task)), None)
 
     def solutions(self, task: int) -> list[tuple[float, float, bytes]]:
-        """Beside the incumbent, best first."""
+        """Return the cost, violation and point of each solution but the incumbent, best first."""
         query = "SELECT cost, violation, x FROM solutions WHERE task = ? ORDER BY cost, number"
         return self._rows(query, task)
 
@@ -286,7 +295,7 @@ class Store:
         return self._records("calls", task, after, limit)
 
     def leases(self, task: int) -> dict[int, float]:
-        """For each call that has been handed out and not answered, until when."""
+        """Return when each lease ends, by call number, for calls handed out and not answered."""
         query = "SELECT number, leased_until FROM calls WHERE task = ? AND leased_until > 0"
         return dict(self._rows(query, task))
 
@@ -296,7 +305,10 @@ class Store:
 
 
 def _lock(folder: Path) -> int:
-    """The system lets go of it when this process ends, however it ends."""
+    """Lock the data folder against other services, and return the lock's file descriptor.
+
+    The operating system releases the lock when this process ends, however it ends.
+    """
     descriptor = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -1,1 +1,1 @@
-"""Jobs that count their calls."""
+"""Jobs that call expensive functions of the user's, and so store and count every call."""

@@ -16,24 +16,34 @@ from workers.search.calls import CallRecord
 
 _GRACE = 15.0  # seconds after a restart, for an evaluator to renew its lease
 _TIMEOUT_MARGIN = 5.0  # seconds, for an evaluator to start the call and to report its timeout
-_MOST_EVALUATORS = 5  # that one call may lose, before it is taken to be what ends them
-_GIVEN_UP = "given up: "  # opens the error of a call whose answer is still welcome
+# A call that has lost this many evaluators is assumed to crash them, and is given up.
+_MOST_EVALUATORS = 5
+# The prefix of the error of a call for which a late answer is still accepted.
+_GIVEN_UP = "given up: "
 
 
 class _Claim(NamedTuple):
+    """An evaluator's request for a call. `given` gets the call, or None if the job ends."""
+
     given: asyncio.Future[Json | None]
     functions: Collection[str]
     lease: float
 
 
 class _Lease(NamedTuple):
+    """The time for which an evaluator holds a call. A renewal extends it to `length` from now."""
+
     since: float  # by the wall clock, which outlasts a restart
     until: float
     length: float
 
 
 class CallQueue:
-    """A call's number is its place, from 1."""
+    """A job's calls, and the evaluators that wait for a call or hold one.
+
+    Calls are numbered from 1, in the order of `calls`. The first `earlier` of them come from an
+    earlier job. `open` has the numbers of the calls that have no answer yet.
+    """
 
     def __init__(self, store: Store, task: int, functions: Json, timeout: float | None) -> None:
         self._store, self._task, self._timeout = store, task, timeout
@@ -41,7 +51,7 @@ class CallQueue:
         self.calls = [call_of(record) for record in records]
         self.earlier = sum("earlier" in record for record in records)
         self.open = {n for n, call in enumerate(self.calls, 1) if call.outputs is None}
-        self.answers = 0  # since it was made
+        self.answers = 0  # answers received since this object was created
         self.changed = asyncio.Event()
         self._leases = {
             number: _Lease(now, max(until, now + _GRACE), _GRACE)
@@ -52,21 +62,25 @@ class CallQueue:
 
     @property
     def asked(self) -> int:
+        """Return how many calls this job has asked for, without those of an earlier job."""
         return len(self.calls) - self.earlier
 
     @property
     def made(self) -> int:
+        """Return how many of this job's own calls have been answered."""
         return self.asked - len(self.open)
 
     @property
     def unserved(self) -> int:
-        """Evaluators that wait, less the open calls that none has."""
+        """Return how many more calls are needed to keep every waiting evaluator busy."""
         return len(self._claims) - len(self.open - self._leases.keys())
 
     def is_external(self, number: int) -> bool:
+        """Return whether a client evaluates this call, rather than a plug-in on a worker."""
         return bool(self.functions[self.calls[number - 1].function]["external"])
 
     def add(self, calls: Sequence[CallRecord]) -> None:
+        """Store new calls, and append them to the queue."""
         numbered = list(enumerate(calls, len(self.calls) + 1))
         with self._store.transaction() if calls else contextlib.nullcontext():
             for number, call in numbered:
@@ -75,6 +89,7 @@ class CallQueue:
         self.open.update(number for number, call in numbered if call.outputs is None)
 
     def settle(self, number: int, call: CallRecord) -> None:
+        """Store a call with its answer, and close the call."""
         with self._store.transaction():
             self._store.set_call(self._task, record_of(number, call))
         self.calls[number - 1], self.answers = call, self.answers + 1
@@ -83,7 +98,10 @@ class CallQueue:
         self.changed.set()
 
     def answer(self, number: int, given: object) -> bool:
-        """An evaluator's. False if the call has one already, which then stays."""
+        """Record an evaluator's answer, and return whether it was accepted.
+
+        A call keeps its first answer. Only a call that was given up can still get its outputs.
+        """
         call = self._external(number)
         fields = read_answer(given, call.function, self.functions[call.function]["outputs"])
         replaces = (call.error or "").startswith(_GIVEN_UP) and not fields["error"]
@@ -93,7 +111,7 @@ class CallQueue:
         return True
 
     def renew(self, number: int) -> bool:
-        """Whether the call is still wanted."""
+        """Extend the lease on a call, and return whether its answer is still wanted."""
         self._external(number)
         if number in self.open:
             now = time.time()
@@ -102,12 +120,16 @@ class CallQueue:
         return number in self.open
 
     def _external(self, number: int) -> CallRecord:
+        """Return the call with this number, or raise a 404 unless a client evaluates it."""
         if not 0 < number <= len(self.calls) or not self.is_external(number):
             raise Refusal(404, f"This job has handed out no call {number}")
         return self.calls[number - 1]
 
     async def claim(self, functions: Collection[str], lease: float, wait: float) -> Json | None:
-        """A call of one of these, which goes to another unless renewed within `lease` seconds."""
+        """Wait up to `wait` seconds for a call of one of `functions`, and return it, or None.
+
+        The call goes to another evaluator unless it is answered or renewed within `lease` seconds.
+        """
         claim = _Claim(asyncio.get_running_loop().create_future(), functions, lease)
         self._claims.append(claim)
         self.changed.set()
@@ -119,10 +141,12 @@ class CallQueue:
                 self._claims.remove(claim)
 
     def dismiss(self) -> None:
+        """Tell every waiting evaluator that there is no call for it."""
         while self._claims:
             self._claims.pop().given.set_result(None)
 
     def hand_out(self) -> None:
+        """Give each open call that has no lease to a waiting evaluator of its function."""
         now = time.time()
         self._expire(now)
         for number in sorted(self.open - self._leases.keys()):
@@ -135,6 +159,7 @@ class CallQueue:
                 claim.given.set_result(record_of(number, call))
 
     def _expire(self, now: float) -> None:
+        """Drop the leases that have run out, and give up calls that are too slow or often lost."""
         for number, lease in list(self._leases.items()):
             reason = ""
             if now > lease.until:

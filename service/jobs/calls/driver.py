@@ -1,4 +1,7 @@
-"""Keeps every evaluator busy: after each answer a worker plans, and nothing waits for the rest."""
+"""Drives the surrogate search, and keeps every evaluator busy.
+
+After each answer a worker plans the next calls, without waiting for the other open calls.
+"""
 
 from __future__ import annotations
 
@@ -16,11 +19,11 @@ from workers.runtime.messages import RunResult
 from workers.search.calls import CallTask, Make, Measure, Plan
 from workers.search.contract import Run
 
-_LOOK = 0.25  # seconds between looks at the leases and at the pool
+_POLL_SECONDS = 0.25  # seconds between checks of the leases and of the pool's size
 
 
 class SurrogateHost(Protocol):
-    """The job."""
+    """What `SurrogateDriver` needs from its job."""
 
     options: JobOptions
 
@@ -32,64 +35,73 @@ class SurrogateHost(Protocol):
 
 
 class SurrogateDriver:
+    """The loop that has a worker plan calls, and has clients or plug-ins evaluate them."""
+
     def __init__(self, host: SurrogateHost, call_queue: CallQueue, allocation: Allocation) -> None:
         self._host, self._call_queue, self._allocation = host, call_queue, allocation
         self._making: dict[int, asyncio.Task[None]] = {}  # calls of plug-ins, by number
         self._memory: bytes | None = None
-        self._judged = -1  # the answers that the last plan had
-        self._dry = self._stalled = False  # it had no point to give; it has stopped gaining
-        self._failing: set[str] = set()
+        self._answers_at_plan = -1  # how many answers had arrived when the last plan was asked for
+        self._out_of_points = False  # the last plan was asked for calls, and proposed none
+        self._stalled = False  # the search has stopped improving
+        self._failing: set[str] = set()  # functions whose failure has been reported
 
     async def is_worthwhile(self) -> bool:
-        """Time the plug-ins. If they are dear, those calls are the first of this search."""
-        while (result := await self._send(Measure(int(min(self._room, 1000))))) is None:
+        """Time the plug-ins, and return whether they are expensive enough for this search.
+
+        If they are, the calls that were timed become the search's first calls.
+        """
+        while (result := await self._send(Measure(int(min(self._calls_left, 1000))))) is None:
             pass
         if result.dear:
             self._call_queue.add(result.calls)
         return result.dear
 
     @property
-    def _room(self) -> float:
+    def _calls_left(self) -> float:
+        """Return how many more calls the job's limits allow."""
         options = self._host.options
         limits = (limit for limit in (options.max_calls, options.max_probes) if limit is not None)
         return min(limits, default=math.inf) - self._call_queue.asked
 
     async def run(self) -> str:
+        """Plan and hand out calls until the job should stop, and return the stop reason."""
         try:
             while True:
                 self._call_queue.changed.clear()
-                # Nothing is handed out until the store takes it, and then the job goes on.
+                # A call is handed out only once it is stored. If the store fails, try again.
                 with contextlib.suppress(StoreError):
                     if reason := await self._turn():
                         return reason
                 with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(_LOOK):
+                    async with asyncio.timeout(_POLL_SECONDS):
                         await self._call_queue.changed.wait()
         finally:
             for task in self._making.values():
                 task.cancel()
 
     async def _turn(self) -> str | None:
-        """All that can be done now. Returns the reason to stop, if there is one."""
+        """Do all that can be done without a new answer. Return the stop reason, or None."""
         call_queue, options = self._call_queue, self._host.options
         while not (reason := self._host.reason_to_stop()):
             stalled, fresh = (
                 self._stalled and options.stop_on_stall,
-                call_queue.answers != self._judged,
+                call_queue.answers != self._answers_at_plan,
             )
             self._start_calls()
-            wanted = 0 if stalled else int(max(min(self._demand(), self._room), 0))
-            if fresh or (wanted and not self._dry):
+            wanted = 0 if stalled else int(max(min(self._demand(), self._calls_left), 0))
+            if fresh or (wanted and not self._out_of_points):
                 await self._plan(wanted)
-            elif call_queue.open or not (self._room <= 0 or self._dry or stalled):
+            elif call_queue.open or not (self._calls_left <= 0 or self._out_of_points or stalled):
                 return None
-            elif self._room > 0:
+            elif self._calls_left > 0:
                 return "stalled"
             else:
                 return "call_limit" if call_queue.asked == options.max_calls else "probe_limit"
         return reason
 
     def _demand(self) -> int:
+        """Return how many new calls the idle evaluators or lanes could take now."""
         if external_names(self._call_queue.functions):
             return self._call_queue.unserved
         options = self._host.options
@@ -106,15 +118,17 @@ class SurrogateDriver:
                 self._making[number] = asyncio.create_task(self._make(number))
 
     async def _make(self, number: int) -> None:
+        """Evaluate a plug-in's call on a worker, and store the answer."""
         make = Make(self._call_queue.calls[number - 1], self._host.options.call_timeout)
         result = await self._send(make)
         while result and number in self._call_queue.open:
             try:
                 self._call_queue.settle(number, result.calls[0])
             except StoreError:
-                await asyncio.sleep(_LOOK)
+                await asyncio.sleep(_POLL_SECONDS)
 
     async def _plan(self, wanted: int) -> None:
+        """Have a worker study the calls so far and propose up to `wanted` new calls."""
         call_queue = self._call_queue
         answers, calls = call_queue.answers, tuple(call_queue.calls)
         if (result := await self._send(Plan(calls, wanted))) is None:
@@ -127,11 +141,12 @@ class SurrogateDriver:
                     f"A call of {call.function} failed, which makes a bad point: {call.error[:300]}"
                 )
         if not self._host.reason_to_stop():
-            call_queue.add(result.calls[: int(min(len(result.calls), max(self._room, 0)))])
-        self._judged, self._memory, self._stalled = answers, result.memory, result.settled
-        self._dry = wanted > 0 and not result.calls
+            call_queue.add(result.calls[: int(min(len(result.calls), max(self._calls_left, 0)))])
+        self._answers_at_plan, self._memory, self._stalled = answers, result.memory, result.settled
+        self._out_of_points = wanted > 0 and not result.calls
 
     async def _send(self, task: CallTask) -> RunResult | None:
+        """Run a task on a worker, and return its result, or None if it was halted."""
         seed = self._host.options.seed or 0
         results = await self._allocation.run([Run(seed, 1, memory=self._memory, task=task)])
         return results[0] if results and not results[0].halted else None

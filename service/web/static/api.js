@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 const TOKEN = "deepen-token";
 let loggingIn = null;
 
-/** The service's own error (RFC 9457). Where there was no answer, `status` is undefined. */
+/** An error from the service (RFC 9457). `status` is undefined if the service did not answer. */
 export class Refusal extends Error {
   constructor(body) {
     super(body.detail);
@@ -25,7 +25,7 @@ function logIn() {
     byId("token").focus();
     byId("login").onsubmit = (event) => {
       event.preventDefault();
-      // A header holds bytes, one to a character.
+      // A header can hold only bytes, so store each UTF-8 byte as one character.
       const bytes = new TextEncoder().encode(byId("token").value.trim());
       sessionStorage.setItem(TOKEN, String.fromCharCode(...bytes));
       show(false);

@@ -1,4 +1,4 @@
-// Shows what the address names: the editor, a job or a profile.
+// Shows the view that the URL names: the editor, a job or a profile.
 
 import { byId } from "./dom.js";
 import { startEditor } from "./editor.js";

@@ -39,7 +39,7 @@ export function axis(values, format, { base = 0, pad = 0 } = {}) {
   [low, high] = [low - room, high + room];
   return {
     format,
-    // What lies far outside, where it is clipped, still needs a finite place.
+    // A value far outside the axis is clipped, but it still needs a finite coordinate.
     share: (value) => Math.min(Math.max((to(value) - low) / (high - low), -50), 50),
     ticks: (most) => (base ? logTicks : linearTicks)(from(low), from(high), most, base),
   };
@@ -86,12 +86,12 @@ export class Chart {
     this.marks.append(svg("polyline", { class: `line ${kind}`, points: this.pixels(points) }));
   }
 
-  /** A level that holds from each point to the next, and from the last to `end`. */
+  /** Draws a step line: each point's level holds until the next point, and the last until `end`. */
   steps(points, end, kind) {
     this.line(points.flatMap(([x, y], i) => [[x, y], [points[i + 1]?.[0] ?? end, y]]), kind);
   }
 
-  /** A labelled upright line, through the whole plot. */
+  /** Draws a labelled vertical line through the whole plot. */
   rule(x, words) {
     const at = this.x(x);
     const late = at > this.marks.getAttribute("width") / 2;
@@ -104,7 +104,7 @@ export class Chart {
     this.marks.append(svg("circle", place, svg("title", {}, title)));
   }
 
-  /** Pairs of a place and an estimate, as a line in its confidence band. */
+  /** Draws pairs of an x value and an estimate, as a line within its confidence band. */
   estimates(pairs, format) {
     const edge = (name) => pairs.map(([x, figure]) => [x, figure[name] ?? Infinity]);
     const outline = this.pixels([...edge("low"), ...edge("high").reverse()]);

@@ -14,7 +14,7 @@ export const html = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** Replaces what has changed, and keeps the keyboard on the link that it was on. */
+/** Replaces the content that has changed, and keeps the keyboard focus on the same link. */
 export function update(parent, ...content) {
   const nodes = content.flat().map((part) => (part instanceof Node ? part : new Text(part)));
   const old = parent.childNodes;

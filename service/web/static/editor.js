@@ -5,7 +5,8 @@ import { byId, html, update } from "./dom.js";
 import { pretty } from "./format.js";
 
 const LARGEST_EDITED = 200_000; // bytes
-const KEPT_OPTIONS = ["tolerance", "gap", "max_probes", "max_calls", "call_timeout", "derived"]; // of those that have no field
+// Options that the form has no field for. They are carried over when a job is run again.
+const KEPT_OPTIONS = ["tolerance", "gap", "max_probes", "max_calls", "call_timeout", "derived"];
 const form = byId("editor");
 const editor = byId("text");
 const options = [...byId("options").querySelectorAll("[name]")];
@@ -38,7 +39,7 @@ async function editableText(file) {
     const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
     return text.includes("\0") ? null : text;
   } catch {
-    return null; // the service knows more encodings, and gzip
+    return null; // upload it as it is: the service reads more encodings, and gzip
   }
 }
 
@@ -47,11 +48,11 @@ async function chooseFiles() {
   const text = files.length === 1 ? await editableText(files[0]) : null;
   if (text !== null) {
     editor.value = text;
-    origin = files[0].name.replace(/(\.[^.]*)?$/, ".txt"); // once edited, it may have any form
+    origin = files[0].name.replace(/(\.[^.]*)?$/, ".txt"); // edited text may be in any format
   }
   attach(text === null ? files : []);
   byId("example").value = "";
-  byId("files").value = ""; // so that the same file can be chosen again once it is mended
+  byId("files").value = ""; // so that the same file can be chosen again once it is fixed
 }
 
 async function chooseExample() {
@@ -65,7 +66,7 @@ async function chooseExample() {
   update(byId("about"), description ?? "");
 }
 
-/** Opens the editor on a job's problem and options. What is too large to edit is attached. */
+/** Opens the editor on a job's problem and options. A problem too large to edit is attached. */
 export function editAgain(problem, { options: used }, point) {
   const text = pretty(problem);
   const whole = "nl" in problem || text.length > LARGEST_EDITED;
@@ -135,7 +136,7 @@ function showError(error) {
     option.focus();
   } else if (error.status === 422 && !attached.length) {
     editor.setAttribute("aria-invalid", "true");
-    // Text that could not be parsed has no fields, and its message gives the place.
+    // An error from parsing names no field, so take the line and column from its message.
     const [, line, column] = error.message.match(/line (\d+), column (\d+)/i) ?? [];
     if (error.line ?? line) parts.push(pointAt(+(error.line ?? line), +(error.column ?? column)));
   }

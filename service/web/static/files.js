@@ -10,7 +10,7 @@ export async function save(blob, name) {
   URL.revokeObjectURL(href);
 }
 
-/** A spreadsheet takes a cell for a formula, a number or a date unless an apostrophe opens it. */
+/** Returns a CSV cell. An apostrophe stops a spreadsheet reading text as a formula, number or date. */
 function cell(value) {
   if (typeof value !== "string") return value ?? "";
   const text = /^[\p{L}_]/u.test(value) ? value : `'${value}`;

@@ -1,4 +1,4 @@
-// Numbers for people.
+// Formats numbers and JSON for display.
 
 export function number(value, digits = 10) {
   if (value === null) return "undefined";
@@ -18,7 +18,7 @@ export function duration(seconds) {
 
 export const percent = (fraction) => `${number(100 * fraction, 3)}%`;
 
-/** JSON as a person would lay it out: what fits on a line stays on one. */
+/** Returns indented JSON, in which a list or object that fits on one line stays on one line. */
 export function pretty(value, indent = "") {
   if (value === null || typeof value !== "object") return JSON.stringify(value);
   const list = Array.isArray(value);

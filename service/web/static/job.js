@@ -18,7 +18,7 @@ const STATUSES = {
   unbounded: ["unbounded", "bad"],
   unknown: ["unknown", "warn"],
 };
-const TIGHT = 1e-6; // of the bound's size: the slack under which a constraint counts as tight
+const TIGHT = 1e-6; // a constraint is tight if its slack is at most this share of its bound
 const STANDINGS = ["violated", "tight", "slack"];
 const TONES = { violated: "bad", tight: "warn", slack: "muted" };
 
@@ -114,7 +114,7 @@ export class JobView {
     this.path = path;
   }
 
-  /** Fetches what is new. Returns whether that was all of it. */
+  /** Fetches the job's new results. Returns false if more remain to be fetched. */
   async load(job) {
     // A large job's point is explained in full only at its end.
     const improved = job.incumbent && (isDone(job) || job.incumbent.number !== this.incumbent?.number);

@@ -62,7 +62,7 @@ function drawPredictions({ predictions: rows, worthwhile_workers: worthwhile }) 
 }
 
 export class ProfileView {
-  /** A profile's own answer holds everything. */
+  /** Fetches nothing, because the profile itself holds all that the view shows. */
   async load() {
     return true;
   }

@@ -46,7 +46,7 @@ function showWorkers(pool) {
       html("span", { class: state === "busy" ? "warn" : "muted" }, doing ? `${state}: ${doing}` : state),
     );
   update(byId("workers"), pool.workers.map(row));
-  // Otherwise the field is left to whoever is typing in it.
+  // Set the field only when the count has changed, since the user may be typing in it.
   if (pool.count !== knownCount) byId("count").value = knownCount = pool.count;
 }
 

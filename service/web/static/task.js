@@ -40,7 +40,7 @@ function showHeading(task, view) {
     ...(Number.isInteger(calls)
       ? [["Calls", String(calls)]]
       : [["Probes", count(probes)], ["Probes a second", count(elapsed ? probes / elapsed : 0)]]),
-    // A larger seed has been rounded by now. The download has it exactly.
+    // JavaScript rounds a seed above 2^53, so such a seed is not shown. The download has it exactly.
     ...(Number.isSafeInteger(task.options.seed) ? [["Seed", String(task.options.seed)]] : []),
   ];
   const figure = ([name, value, tone = ""]) =>

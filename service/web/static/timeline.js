@@ -16,7 +16,7 @@ export function timeAxis(improvements, now, logarithmic) {
 export function drawObjective(time, improvements, rounds, now, bound) {
   const feasible = improvements.filter((point) => point.feasible);
   const levels = rounds.filter((round) => round.quality_target !== null);
-  // Points that are not feasible can lie anywhere, so they set the scale only while they are alone.
+  // Infeasible points can have any objective, so they set the scale only if no point is feasible.
   const values = (feasible.length ? feasible : improvements).map((point) => point.objective);
   const targets = levels.map((round) => round.quality_target);
   // A target far beyond every point would flatten the curve, so the legend alone gives it.
@@ -51,7 +51,7 @@ export function drawLanes(time, rounds, now) {
       const end = run.end ?? "running";
       const x = chart.x(run.started);
       const right = chart.x(run.end ? run.started + run.seconds : now);
-      // A gap sets one run apart from the next, and the shortest still show.
+      // Leave a gap between runs, but keep a minimum width so that the shortest runs are visible.
       const width = Math.max(right - x - 1.5, end === "reached" || end === "cancelled" ? 3 : 0.7);
       const bar = { class: `run ${end}`, x, width, y: pitch * run.lane + 2, height: pitch - 4 };
       const title = `Round ${round.round}: a run of ${count(round.run_probes)} probes, ${end}`;
