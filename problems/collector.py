@@ -1,4 +1,4 @@
-"""Python's cycle collector, kept out of work that makes many lasting objects."""
+"""Controls Python's garbage collector during work that creates many long-lived objects."""
 
 from __future__ import annotations
 
@@ -9,7 +9,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def paused() -> Iterator[None]:
-    """For building a graph, which has no cycles. Of threads that overlap, the first resumes it."""
+    """Turn the garbage collector off, for example while building a graph, which has no cycles.
+
+    If several threads overlap here, the thread that entered first turns the collector on again.
+    """
     running = gc.isenabled()
     gc.disable()
     try:
@@ -21,7 +24,10 @@ def paused() -> Iterator[None]:
 
 @contextmanager
 def sparse() -> Iterator[None]:
-    """For loading libraries, which makes few cycles, though compiling makes too many to ignore."""
+    """Run the garbage collector less often, for example while loading libraries.
+
+    Loading makes few reference cycles. The collector stays on, because compiling makes many.
+    """
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, *thresholds[1:])
     try:

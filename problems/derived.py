@@ -9,11 +9,15 @@ from problems.errors import ProblemError
 from problems.formats.document.variables import MOST_STEPS, settled
 from problems.model import Problem, Variable, Variables
 
-DENSITY = 10_000  # the thesis's s
+DENSITY = 10_000  # grid steps per unit, or per range if that is below 1 (s in the thesis)
 
 
 def derive(problem: Problem, form: Literal["discrete", "mixed"], density: int = DENSITY) -> Problem:
-    """Put every continuous variable on a grid or, for `mixed`, the 2nd, the 4th and so on."""
+    """Return the problem with its continuous variables restricted to a grid.
+
+    The `discrete` form restricts every variable. The `mixed` form restricts the 2nd, the 4th and so
+    on.
+    """
     if form not in ("discrete", "mixed"):
         raise ProblemError("a derived form is 'discrete' or 'mixed'", "derived")
     if density < 1:

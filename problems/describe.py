@@ -1,4 +1,4 @@
-"""What kind of problem this is, without solving it."""
+"""Reports the size and the class of a problem, without solving it."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ from problems.expressions.graph import Flags, Graph
 from problems.model import KINDS, Problem
 from problems.plugins import split
 
-_ROUGH = FLAT | among("abs", "min", "max", "hypot", "mod", "fmod", "select", "call")
+_NONSMOOTH = FLAT | among("abs", "min", "max", "hypot", "mod", "fmod", "select", "call")
 _LINEAR = among("const", "var", "sum")
 
 
 def describe(problem: Problem) -> dict[str, Any]:
+    """Return a summary of the problem's variables, constraints and functions, ready for JSON."""
     variables, rows, graph = problem.variables, problem.constraints, problem.graph
-    curved = _curved_nodes(graph)
+    nonlinear = _nonlinear_nodes(graph)
     real, integer, binary = (variables.kind == kind for kind in range(len(KINDS)))
     return {
         "name": problem.name,
@@ -31,9 +32,9 @@ def describe(problem: Problem) -> dict[str, Any]:
         "unbounded": _count(np.isinf(variables.lower) | np.isinf(variables.upper)),
         "constraints": len(rows),
         "equalities": _count(rows.lower == rows.upper),
-        "nonlinear_constraints": _count(curved[rows.node]),
-        "linear_objective": not curved[problem.objective],
-        "smooth": not _ROUGH[graph.code].any(),
+        "nonlinear_constraints": _count(nonlinear[rows.node]),
+        "linear_objective": not nonlinear[problem.objective],
+        "smooth": not _NONSMOOTH[graph.code].any(),
         "nodes": len(graph),
         "functions": function_names(graph),
         "warnings": list(problem.warnings),
@@ -41,7 +42,7 @@ def describe(problem: Problem) -> dict[str, Any]:
 
 
 def function_names(graph: Graph) -> list[str]:
-    """Of the user's functions that it calls."""
+    """Return the sorted names of the user's functions that the graph calls."""
     calls = np.unique(graph.datum[graph.code == CALL]).astype(int)
     return sorted({split(graph.calls[call][0])[0] for call in calls})
 
@@ -50,11 +51,12 @@ def _count(flags: Flags) -> int:
     return int(np.count_nonzero(flags))
 
 
-def _curved_nodes(graph: Graph) -> Flags:
+def _nonlinear_nodes(graph: Graph) -> Flags:
+    """Return, for each node, whether it is a nonlinear function of the variables."""
     from problems.expressions.nodes import above  # the service's own process loads no numba
 
-    curved = ~_LINEAR[graph.code]
-    for code, place in ((MUL, 0), (MUL, 1), (DIV, 1)):
+    nonlinear = ~_LINEAR[graph.code]
+    for code, position in ((MUL, 0), (MUL, 1), (DIV, 1)):
         nodes = np.flatnonzero(graph.code == code)
-        curved[nodes[graph.code[graph.argument(nodes, place)] == CONST]] = False
-    return above(graph, curved)
+        nonlinear[nodes[graph.code[graph.argument(nodes, position)] == CONST]] = False
+    return above(graph, nonlinear)

@@ -1,10 +1,10 @@
-"""What can be wrong with a problem."""
+"""The exceptions for a problem that is invalid or infeasible."""
 
 from __future__ import annotations
 
 
 class ProblemError(ValueError):
-    """Bad input: what is wrong, in which field, where in its text, and the likely mend."""
+    """An error in the input, with its reason, field, position in the text and a hint for a fix."""
 
     def __init__(
         self, reason: str, field: str = "", position: int | None = None, hint: str = ""
@@ -24,10 +24,11 @@ class ProblemError(ValueError):
 
 
 class Infeasible(Exception):
-    """A proof that no point is feasible. `conflict` numbers constraints that cannot hold together.
+    """Raised when it is proved that no point is feasible.
 
-    If it is `least`, the proof needs each of them. Unless they conflict `alone`, the proof also
-    uses that the objective and every definition must be defined.
+    `conflict` holds the indices of constraints that cannot hold together. `least` is true if the
+    proof needs every one of them. `alone` is false if the proof also uses the fact that the
+    objective and every definition must be defined.
     """
 
     def __init__(

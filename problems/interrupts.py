@@ -1,4 +1,4 @@
-"""Lets a stop end a long set-up between two of its passes over a model."""
+"""Lets a stop request end a long set-up between two of its passes over a model."""
 
 from __future__ import annotations
 
@@ -10,12 +10,15 @@ _stopped: ContextVar[Callable[[], bool]] = ContextVar("stopped", default=lambda:
 
 
 class Interrupted(Exception):
-    """What was being set up is no longer wanted."""
+    """Raised by `checkpoint` when the set-up in progress has been asked to stop."""
 
 
 @contextmanager
 def interruptible(stopped: Callable[[], bool]) -> Iterator[None]:
-    """Within this, and on this thread, `checkpoint` raises `Interrupted` once `stopped()`."""
+    """Make `checkpoint` raise `Interrupted` once `stopped()` is true.
+
+    This applies inside the `with` block, and only on the current thread.
+    """
     token = _stopped.set(stopped)
     try:
         yield
@@ -24,11 +27,14 @@ def interruptible(stopped: Callable[[], bool]) -> Iterator[None]:
 
 
 def is_stopped() -> bool:
-    """Whether `checkpoint` would raise."""
+    """Return whether a stop has been requested, so that `checkpoint` would raise."""
     return _stopped.get()()
 
 
 def checkpoint() -> None:
-    """Call it only where nothing that outlives the exception is half made."""
+    """Raise `Interrupted` if a stop has been requested.
+
+    Call this only where the exception cannot leave a half-built object for later use.
+    """
     if is_stopped():
         raise Interrupted

@@ -1,4 +1,4 @@
-"""A problem as submitted, whichever reader it came through."""
+"""A problem as it was submitted. The readers of all formats produce these classes."""
 
 from __future__ import annotations
 
@@ -22,14 +22,16 @@ KINDS: tuple[Kind, ...] = ("continuous", "integer", "binary")
 
 @dataclass(frozen=True, slots=True)
 class Variable:
-    """One number to choose. A discrete variable's finite bounds are values that it may take."""
+    """One decision variable. A discrete variable's finite bounds are values that it may take."""
 
     name: str  # "power[2]" for a member of a block
     lower: float = -math.inf
     upper: float = math.inf
     kind: Kind = "continuous"
-    step: float = 0.0  # a grid from `lower` (from 0 if that is infinite); >= 1 for an integer
-    values: tuple[float, ...] = ()  # ascending, from `lower` to `upper`; then `step` is 0
+    # The spacing of a grid that starts at `origin`, or 0 for no grid. At least 1 for an integer.
+    step: float = 0.0
+    # The allowed values, ascending from `lower` to `upper`. If there are any, `step` is 0.
+    values: tuple[float, ...] = ()
     start: float | None = None
 
     @property
@@ -38,11 +40,11 @@ class Variable:
 
     @property
     def origin(self) -> float:
-        """The point that the grid is counted from."""
+        """The value from which the grid's steps are counted."""
         return self.lower if math.isfinite(self.lower) else 0.0
 
     def nearest(self, value: float) -> float:
-        """The value closest to `value` that this variable may take."""
+        """Return the value closest to `value` that this variable may take."""
         if self.values:
             return min(self.values, key=lambda allowed: abs(allowed - value))
         if self.step:
@@ -52,16 +54,18 @@ class Variable:
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """A name that the user declared: one variable, or `size` of them from `first` on."""
+    """A name that the user declared: one variable, or `size` variables from index `first` on."""
 
     name: str
     first: int
     size: int | None = None
-    shape: tuple[int, ...] | None = None  # of an array, whose last axis runs fastest
+    shape: tuple[int, ...] | None = None  # for an array, which is stored in row-major order
 
 
 @dataclass(frozen=True, slots=True)
 class Constraint:
+    """One row, which requires `lower <= value of node <= upper`."""
+
     name: str
     node: int
     lower: float = -math.inf
@@ -69,14 +73,16 @@ class Constraint:
 
 
 class _Columns(Sequence[T]):
-    """A sequence that is kept in arrays, and makes a member only when that is asked for."""
+    """A sequence that is stored in arrays, and creates an item only when the item is read."""
 
     @abstractmethod
-    def _member(self, place: int) -> T: ...
+    def _member(self, index: int) -> T: ...
 
-    def __getitem__(self, place: Any) -> Any:
-        places = range(len(self))[place]
-        return self._member(places) if isinstance(places, int) else list(map(self._member, places))
+    def __getitem__(self, index: Any) -> Any:
+        indices = range(len(self))[index]
+        return (
+            self._member(indices) if isinstance(indices, int) else list(map(self._member, indices))
+        )
 
     def __iter__(self) -> Iterator[T]:
         return map(self._member, range(len(self)))
@@ -84,7 +90,7 @@ class _Columns(Sequence[T]):
 
 @dataclass(frozen=True)
 class Numbered(_Columns[str]):
-    """The names x0, x1 and so on, for a file that gives none."""
+    """The names x0, x1 and so on, for a file that gives no names."""
 
     prefix: str
     size: int
@@ -92,8 +98,8 @@ class Numbered(_Columns[str]):
     def __len__(self) -> int:
         return self.size
 
-    def _member(self, place: int) -> str:
-        return f"{self.prefix}{place}"
+    def _member(self, index: int) -> str:
+        return f"{self.prefix}{index}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,14 +111,14 @@ class Subscripted(_Columns[str]):
 
     @classmethod
     def of(cls, stem: str, shape: tuple[int, ...]) -> Subscripted:
-        """The members of an array."""
+        """Return the names of all elements of an array with this shape."""
         return cls(stem, np.indices(shape, np.int32).reshape(len(shape), math.prod(shape)).T)
 
     def __len__(self) -> int:
         return len(self.subscripts)
 
-    def _member(self, place: int) -> str:
-        return f"{self.stem}[{','.join(map(str, self.subscripts[place].tolist()))}]"
+    def _member(self, index: int) -> str:
+        return f"{self.stem}[{','.join(map(str, self.subscripts[index].tolist()))}]"
 
     def __iter__(self) -> Iterator[str]:
         stem = self.stem.replace("%", "%%")
@@ -121,7 +127,7 @@ class Subscripted(_Columns[str]):
 
 
 class JoinedNames(_Columns[str]):
-    """Several sequences of names, end to end."""
+    """The concatenation of several sequences of names."""
 
     def __init__(self, parts: Sequence[Sequence[str]]) -> None:
         self._parts = parts
@@ -130,9 +136,9 @@ class JoinedNames(_Columns[str]):
     def __len__(self) -> int:
         return self._starts[-1]
 
-    def _member(self, place: int) -> str:
-        part = bisect.bisect_right(self._starts, place) - 1
-        return self._parts[part][place - self._starts[part]]
+    def _member(self, index: int) -> str:
+        part = bisect.bisect_right(self._starts, index) - 1
+        return self._parts[part][index - self._starts[part]]
 
     def __iter__(self) -> Iterator[str]:
         return itertools.chain.from_iterable(self._parts)
@@ -140,30 +146,30 @@ class JoinedNames(_Columns[str]):
 
 @dataclass(frozen=True)
 class Singles(_Columns[Block]):
-    """A block for each variable."""
+    """A sequence of blocks in which each variable is a block of its own."""
 
     names: Sequence[str]
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def _member(self, place: int) -> Block:
-        return Block(self.names[place], place)
+    def _member(self, index: int) -> Block:
+        return Block(self.names[index], index)
 
 
 @dataclass(frozen=True, eq=False)
 class Variables(_Columns[Variable]):
-    """The fields of `Variable`, each as an array."""
+    """All variables of a problem, stored as one array for each field of `Variable`."""
 
     names: Sequence[str]
     lower: Floats
     upper: Floats
-    kind: Places  # in KINDS
+    kind: Places  # an index into KINDS
     step: Floats
-    start: Floats  # NaN for none
-    listing: Places  # the place of its values in `lists`, or -1
+    start: Floats  # NaN where no start is given
+    listing: Places  # the index in `lists` of the variable's allowed values, or -1
     lists: tuple[tuple[float, ...], ...] = ()
-    # Groups of n integers that hold each of their n values once. No variable is in two.
+    # Each group is n integer variables that take each of n values once. The groups are disjoint.
     permutations: tuple[Places, ...] = ()
 
     @classmethod
@@ -186,11 +192,11 @@ class Variables(_Columns[Variable]):
     def __len__(self) -> int:
         return len(self.lower)
 
-    def _member(self, place: int) -> Variable:
-        listing, start = self.listing[place], float(self.start[place])
+    def _member(self, index: int) -> Variable:
+        listing, start = self.listing[index], float(self.start[index])
         return Variable(
-            self.names[place], float(self.lower[place]), float(self.upper[place]),
-            KINDS[self.kind[place]], float(self.step[place]),
+            self.names[index], float(self.lower[index]), float(self.upper[index]),
+            KINDS[self.kind[index]], float(self.step[index]),
             self.lists[listing] if listing >= 0 else (), None if math.isnan(start) else start,
         )  # fmt: skip
 
@@ -204,14 +210,17 @@ class Variables(_Columns[Variable]):
 
     @cached_property
     def _listed(self) -> list[tuple[Floats, Places]]:
-        """Each list of values, and the variables that take them."""
+        """Each list of allowed values, paired with the indices of the variables that use it."""
         members = np.flatnonzero(self.listing >= 0)
         members = members[np.argsort(self.listing[members], kind="stable")]
         cuts = np.searchsorted(self.listing[members], np.arange(1, len(self.lists)))
         return list(zip(map(np.array, self.lists), np.split(members, cuts), strict=False))
 
     def steps(self, x: Floats) -> Floats:
-        """For a discrete variable, the nearest place in its list or on its grid. NaN stays NaN."""
+        """Return `x` with each discrete value replaced by its nearest list or grid index.
+
+        The values of continuous variables, and NaN, are unchanged.
+        """
         steps, stepped = np.array(x, float), self.step != 0
         steps[stepped] = np.rint((steps - self.origin)[stepped] / self.step[stepped])
         for values, members in self._listed:
@@ -223,9 +232,10 @@ class Variables(_Columns[Variable]):
         return steps
 
     def nearest(self, x: Floats) -> Floats:
-        """As `Variable.nearest`, for each. NaN stays NaN.
+        """Return `x` with each value moved to the closest value that its variable may take.
 
-        A permutation that is given whole keeps the order of its values.
+        NaN stays NaN. The values of a permutation are made distinct and keep their order, unless
+        one of them is NaN.
         """
         if self.lists or self.step.any():
             steps, stepped = self.steps(x), self.step != 0
@@ -242,12 +252,13 @@ class Variables(_Columns[Variable]):
 
 
 def ranks(values: Floats) -> Places:
+    """Return the position of each value in sorted order. Equal values keep their order."""
     return np.argsort(np.argsort(values, kind="stable"))
 
 
 @dataclass(frozen=True, eq=False)
 class Constraints(_Columns[Constraint]):
-    """The fields of `Constraint`, each as an array."""
+    """All constraints of a problem, stored as one array for each field of `Constraint`."""
 
     names: Sequence[str]
     node: Places
@@ -266,13 +277,13 @@ class Constraints(_Columns[Constraint]):
     def __len__(self) -> int:
         return len(self.node)
 
-    def _member(self, place: int) -> Constraint:
-        sides = float(self.lower[place]), float(self.upper[place])
-        return Constraint(self.names[place], int(self.node[place]), *sides)
+    def _member(self, index: int) -> Constraint:
+        sides = float(self.lower[index]), float(self.upper[index])
+        return Constraint(self.names[index], int(self.node[index]), *sides)
 
 
 class ConstraintList:
-    """Constraints as a reader adds them: one by one, or many at a time."""
+    """A growing list to which a reader adds constraints, singly or in batches."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -288,6 +299,7 @@ class ConstraintList:
         self._latest, self.count = [], self.count + len(rows)
 
     def joined(self) -> Constraints:
+        """Return all constraints that have been added, in order."""
         parts = self._parts
         if self._latest or not parts:
             parts = [*parts, Constraints.of(self._latest)]
@@ -301,37 +313,40 @@ class ConstraintList:
 
 @dataclass(frozen=True)
 class Problem:
+    """An optimisation problem, whose objective and constraints are nodes of one graph."""
+
     name: str
     graph: Graph
     variables: Variables
     blocks: Sequence[Block]
-    objective: int  # in the user's own sense
+    objective: int  # the node of the objective as the user wrote it, not negated for `maximize`
     maximize: bool = False
     constraints: Constraints = Constraints.of(())
     # Definitions that may be undefined where the objective and constraints are not.
-    # A point at which one is undefined is a bad point.
+    # A point at which any of these nodes is undefined is a bad point.
     required: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
-    # The functions that a client evaluates, each with its number of outputs; None for one number.
+    # The functions that a client evaluates, with their numbers of outputs (None for a scalar).
     external: Mapping[str, int | None] = field(default_factory=dict)
 
     @property
     def sense(self) -> float:
-        """Multiplies an objective into a cost, which is always minimised, and back."""
+        """The factor, 1 or -1, that converts between the objective and the cost to minimise."""
         return -1.0 if self.maximize else 1.0
 
     @property
     def outputs(self) -> list[int]:
+        """The nodes of the objective, the constraints and the required definitions, in order."""
         return [self.objective, *self.constraints.node.tolist(), *self.required]
 
     def unnamed(self) -> Problem:
-        """With numbers for names, which a search has no use for."""
+        """Return a copy with numbered names in place of the user's, which no search needs."""
         variables = replace(self.variables, names=Numbered("x", len(self.variables)))
         rows = replace(self.constraints, names=Numbered("c", len(self.constraints)))
         return replace(self, variables=variables, blocks=Singles(variables.names), constraints=rows)
 
     def named(self, x: Sequence[float]) -> dict[str, float | list[float]]:
-        """A point as the user sees it: by name, with integers as `int`."""
+        """Return the point `x` as the user sees it: by name, with integers as `int`."""
         values = [
             float(value) if variable.kind == "continuous" else round(value)
             for variable, value in zip(self.variables, x, strict=True)
@@ -345,6 +360,7 @@ class Problem:
 
 
 def nested(values: list[Any], shape: Sequence[int] | None = None) -> list[Any]:
+    """Return a flat list as nested lists of this shape, in row-major order."""
     for length in reversed((shape or ())[1:]):
         values = [values[start : start + length] for start in range(0, len(values), length)]
     return values

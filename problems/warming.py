@@ -1,4 +1,4 @@
-"""Loads the kernels of this package, compiling those that the cache lacks."""
+"""Loads the kernels of this package, and compiles any that are not in the cache."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from problems.describe import describe
 from problems.evaluation.check import check
 from problems.formats.reading import read_problem
 
-# Small, but with something for every kernel to do.
+# A small problem that still makes every kernel run.
 _EXERCISE = {
     "variables": [{"name": "x", "lower": 0, "upper": 4}, {"name": "y"}],
     "minimize": "abs(x - 1) + y**2",
@@ -16,10 +16,12 @@ _NL = "g0\n1 0 1\n0 1\n0 0\n0 1 0\n0 0\n0 0\n0 0\n0 0\n0 0 0 0 0\nO0 0\nv0\nb\n3
 
 
 def load_readers() -> None:
+    """Load the kernels of the .nl reader, by reading a tiny file."""
     read_problem({"nl": _NL})
 
 
 def load_kernels(presolve: bool = True) -> None:
+    """Load the kernels that check a point and, with `presolve`, the kernels of presolve."""
     problem = read_problem(_EXERCISE)
     check(problem, [0, 0])
     if presolve:

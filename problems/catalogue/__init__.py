@@ -1,4 +1,4 @@
-"""Problems that can be asked for by name. They are ordinary documents, without their answers."""
+"""The built-in problems. Each is an ordinary document, and does not include its answer."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ def names() -> list[str]:
 
 
 def document(name: str) -> dict[str, Any]:
-    """A copy that the caller may change. `G7` finds `g07`, as the thesis spells it."""
+    """Return a copy of the named problem's document, which the caller may change.
+
+    The thesis's spelling is accepted too: `G7` finds `g07`.
+    """
     key = name.strip().lower().replace("-", "_").replace(" ", "_")
     if len(key) == 2 and key[0] == "g":
         key = f"g0{key[1]}"

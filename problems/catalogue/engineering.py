@@ -1,4 +1,4 @@
-"""Well-known design problems with kinks, whole numbers and stock sizes."""
+"""Well-known design problems with nonsmooth functions, integer variables and stock sizes."""
 
 from __future__ import annotations
 

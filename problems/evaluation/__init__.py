@@ -1,1 +1,1 @@
-"""The value of a problem at a point: the check, and machine code."""
+"""Evaluates a problem at a point, either by an independent check or by compiled machine code."""

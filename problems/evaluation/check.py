@@ -1,4 +1,4 @@
-"""The check of a point on the problem as submitted. It shares no model or tape with a search."""
+"""Checks a point on the problem as submitted. The check shares no model or tape with a search."""
 
 from __future__ import annotations
 
@@ -21,15 +21,19 @@ Caller = Callable[[str, Shapes, Sequence[float]], float]
 
 @dataclass(frozen=True)
 class Verdict:
-    """Where anything is undefined, `objective` is NaN and `max_violation` infinite."""
+    """The result of checking a point.
 
-    objective: float  # in the user's own sense
+    If any value is undefined at the point, `objective` is NaN and `max_violation` is infinite.
+    """
+
+    objective: float  # as the user wrote it, not negated for `maximize`
     max_violation: float  # over the constraints and the variables' domains
-    values: Floats  # of each constraint
+    values: Floats  # the value of each constraint
     violations: Floats
 
 
 def node_values(graph: Graph, x: Sequence[float] | Floats, call: Caller = plugins.call) -> Floats:
+    """Return the value of every node at `x`. `call` evaluates the user's functions."""
     values, nodes, point = np.empty(len(graph)), nodes_of(graph), np.array(x, float)
     node = _evaluate(nodes, point, values, 0)
     while node < len(graph):
@@ -40,6 +44,7 @@ def node_values(graph: Graph, x: Sequence[float] | Floats, call: Caller = plugin
 
 
 def check(problem: Problem, point: Sequence[float] | Floats) -> Verdict:
+    """Evaluate the problem at a point, and return the objective and the violations."""
     x = np.asarray(point, float)
     if x.shape != (len(problem.variables),):
         raise ValueError(f"expected {len(problem.variables)} values, got {x.size}")
@@ -47,7 +52,7 @@ def check(problem: Problem, point: Sequence[float] | Floats) -> Verdict:
 
 
 def judged(problem: Problem, x: Floats, nodes: Floats) -> Verdict:
-    """From the values of the problem's nodes at x."""
+    """Return the verdict on `x`, given the values of all the problem's nodes at `x`."""
     rows = problem.constraints
     values = nodes[rows.node]
     defined = np.isfinite(values)
@@ -64,7 +69,10 @@ def judged(problem: Problem, x: Floats, nodes: Floats) -> Verdict:
 
 @kernel
 def _evaluate(graph: Nodes, x: Floats, values: Floats, start: int) -> int:
-    """Compute the nodes from `start` on. Returns the first that is a call, which is for Python."""
+    """Compute the nodes from `start` up to the next call node, which Python must evaluate.
+
+    Return the index of that node, or the number of nodes if no call is left.
+    """
     for node in range(start, len(values)):
         code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
         value = graph.datum[node]
@@ -84,9 +92,9 @@ def _evaluate(graph: Nodes, x: Floats, values: Floats, start: int) -> int:
                 value = values[graph.operand[first + (1 if a != 0 else 2)]]
             elif code == LOOKUP:
                 table = int(value)
-                place = graph.table_first[table] + a
-                inside = a >= 0 and place < graph.table_first[table + 1]
-                value = graph.entries[int(place)] if inside else math.nan
+                index = graph.table_first[table] + a
+                inside = a >= 0 and index < graph.table_first[table + 1]
+                value = graph.entries[int(index)] if inside else math.nan
             else:
                 value = operate(code, a, values[graph.operand[last - 1]])
         values[node] = value

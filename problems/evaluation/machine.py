@@ -21,19 +21,22 @@ from problems.expressions.operators import OPERATORS
 from problems.interrupts import checkpoint
 from problems.model import Problem
 
-# LLVM's time grows faster than a function's length, so code is cut into functions of this many.
+# LLVM's compile time grows faster than a function's length, so the code is split into functions
+# of about this many instructions.
 CHUNK_INSTRUCTIONS = 2000
 
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 _TESTS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "one", "ord": "ord"}
-Guards = frozenset[tuple[int, bool]]  # conditions, each with the truth that it must have
+Guards = frozenset[tuple[int, bool]]  # pairs of a condition node and its required truth value
 
 
 class Machine:
-    """`void (const double *x, double *work)` at `address`, which lives as long as this object.
+    """A problem compiled to a C function `void (const double *x, double *work)`.
 
-    `work` holds `work_size` numbers, and begins with the values of `Problem.outputs`; one that
-    is not finite is undefined. Threads may call the code at once, each with its own `work`.
+    The function is at `address`, and is valid as long as this object lives. `work` must hold
+    `work_size` numbers. After a call it begins with the values of `Problem.outputs`, where a value
+    that is not finite means undefined. Threads may call the function at once, each with its own
+    `work`.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -41,7 +44,7 @@ class Machine:
         self._tables = problem.graph.tables
         program = _Program(problem.graph.nodes, problem.outputs, self._tables)
         self.work_size = program.work_size
-        # Constants live as long as their context, so the global one would grow with every job.
+        # Constants live as long as their context, so the global context would grow with each job.
         context = binding.create_context()
         module = binding.parse_assembly(program.text(), context)
         engine = binding.create_mcjit_compiler(module, _target_machine())
@@ -50,7 +53,7 @@ class Machine:
         self.address: int = engine.get_function_address("evaluate")
 
     def __call__(self, x: Sequence[float] | NDArray[np.float64]) -> NDArray[np.float64]:
-        """The values of `Problem.outputs` at `x`."""
+        """Return the values of `Problem.outputs` at `x`."""
         point, work = np.ascontiguousarray(x, np.float64), np.empty(self.work_size)
         if point.shape != (self._variables,):
             raise ValueError(f"expected {self._variables} values, got {point.size}")
@@ -72,14 +75,17 @@ def _host() -> tuple[binding.Target, str, str]:
 
 
 def _target_machine() -> binding.TargetMachine:
-    """A new one each time, because an engine takes over the one that it is given."""
+    """Return a new target machine. It cannot be shared, because an engine takes ownership of it."""
     target, cpu, features = _host()
-    # Straight-line code gains too little from optimising to make a submission wait for it.
+    # Optimisation is off: it would delay the job, and straight-line code gains little from it.
     return target.create_target_machine(cpu, features, opt=0, jit=True)
 
 
 class _Chunk:
-    """One function, as text. It offers `Real` what `ir.IRBuilder` would, ten times as fast."""
+    """One LLVM function, written as text.
+
+    It has the methods of `ir.IRBuilder` that `Real` needs, and is ten times as fast.
+    """
 
     def __init__(self, module: ir.Module) -> None:
         self.module = module  # holds only declarations
@@ -93,15 +99,15 @@ class _Chunk:
     def real(self, value: str) -> Real:
         return Real(cast(ir.IRBuilder, self), value)
 
-    def load(self, array: str, place: int | str) -> Real:
-        return self.real(self.write(f"load double, ptr {self._element(array, place)}"))
+    def load(self, array: str, index: int | str) -> Real:
+        return self.real(self.write(f"load double, ptr {self._element(array, index)}"))
 
-    def store(self, value: Real, place: int) -> None:
-        address = self._element("%work", place)
+    def store(self, value: Real, index: int) -> None:
+        address = self._element("%work", index)
         self.lines.append(f"store double {_operand(value.value)}, ptr {address}")
 
-    def _element(self, array: str, place: int | str) -> str:
-        return self.write(f"getelementptr double, ptr {array}, i64 {place}")
+    def _element(self, array: str, index: int | str) -> str:
+        return self.write(f"getelementptr double, ptr {array}, i64 {index}")
 
     def _binary(self, instruction: str, left: Any, right: Any) -> str:
         return self.write(f"{instruction} double {_operand(left)}, {_operand(right)}")
@@ -145,14 +151,17 @@ def _pointer(address: int) -> str:
 
 
 class _Program:
-    """The nodes in order, over as many chunks as it takes. Values cross chunks through `work`."""
+    """The LLVM code that computes all nodes in order, split into chunks.
+
+    A value passes from one chunk to a later chunk through the array `work`.
+    """
 
     def __init__(
         self, nodes: Sequence[Node], outputs: Sequence[int], tables: Sequence[NDArray[np.float64]]
     ) -> None:
         self._nodes, self._tables = nodes, tables
         self._chunks = [_Chunk(ir.Module())]
-        self._values: dict[int, Real] = {}  # each as it was last computed or loaded
+        self._values: dict[int, Real] = {}  # each node's most recently computed or loaded value
         self._slots: dict[int, int] = {}
         self.work_size = len(outputs)
         self._guards = _guards(nodes, outputs)
@@ -160,9 +169,9 @@ class _Program:
             if op not in ("const", "var"):
                 self._make_room()
                 self._values[node] = self._compute(node)
-        for place, node in enumerate(outputs):
+        for index, node in enumerate(outputs):
             self._make_room()
-            self._chunk.store(self._value(node), place)
+            self._chunk.store(self._value(node), index)
 
     def text(self) -> str:
         lines = [str(function) for function in self._chunk.module.functions]
@@ -178,16 +187,18 @@ class _Program:
         return self._chunks[-1]
 
     def _make_room(self) -> None:
+        """Start a new chunk if the current chunk is full."""
         if len(self._chunk.lines) >= CHUNK_INSTRUCTIONS:
             checkpoint()
             self._chunks.append(_Chunk(self._chunk.module))
 
     def _reserve(self, size: int) -> int:
+        """Reserve `size` numbers in `work`, and return the index of the first."""
         self.work_size += size
         return self.work_size - size
 
     def _value(self, node: int) -> Real:
-        """The node's value, for use in the current chunk."""
+        """Return the node's value in a form that the current chunk can use."""
         op, _, data = self._nodes[node]
         if op == "const":
             return self._chunk.real(_literal(data))
@@ -229,25 +240,28 @@ class _Program:
 
     def _lookup(self, table: int, position: Real) -> Real:
         safe = position.pick(">=", 0.0, position, 0.0)
-        place = self._chunk.write(f"fptosi double {safe.value} to i64")
-        entry = self._chunk.load(_pointer(self._tables[table].ctypes.data), place)
+        index = self._chunk.write(f"fptosi double {safe.value} to i64")
+        entry = self._chunk.load(_pointer(self._tables[table].ctypes.data), index)
         return entry.needing(position, position)
 
     def _call(self, node: int) -> Real:
         _, args, (name, shapes) = self._nodes[node]
         first = self._reserve(len(args))
-        for place, arg in enumerate(args):
+        for index, arg in enumerate(args):
             self._make_room()
             value = self._value(arg)
-            if place == 0:
+            if index == 0:
                 value = self._guarded(node, value)
-            self._chunk.store(value, first + place)
+            self._chunk.store(value, first + index)
         arguments = self._chunk.write(f"getelementptr double, ptr %work, i64 {first}")
         function = _pointer(plugins.address(name, shapes))
         return self._chunk.real(self._chunk.write(f"call double {function}(ptr {arguments})"))
 
     def _guarded(self, node: int, argument: Real) -> Real:
-        """NaN in a branch that is not taken: a plug-in is not called on an undefined argument."""
+        """Return `argument`, changed to NaN when the call `node` is in a branch that is not taken.
+
+        This skips the call, because a plug-in is never run on an undefined argument.
+        """
         undefined = argument.constant(math.nan)
         for condition, truth in sorted(self._guards.get(node, ())):
             if condition < node:
@@ -257,15 +271,18 @@ class _Program:
 
 
 def _guards(nodes: Sequence[Node], outputs: Sequence[int]) -> dict[int, Guards]:
-    """For each node, the conditions that hold wherever it is needed. Only calls want them."""
+    """Return, for each node, the branch conditions that hold whenever its value is needed.
+
+    Only call nodes use these conditions, so the result is empty for a graph without calls.
+    """
     if all(node.op != "call" for node in nodes):
         return {}
     guards: dict[int, Guards] = dict.fromkeys(outputs, frozenset())
     for node in reversed(range(len(nodes))):
         op, args, _ = nodes[node]
-        for place, arg in enumerate(args):
+        for index, arg in enumerate(args):
             needed = guards.setdefault(node, frozenset())
-            if op == "select" and place > 0:
-                needed |= {(args[0], place == 1)}
+            if op == "select" and index > 0:
+                needed |= {(args[0], index == 1)}
             guards[arg] = guards[arg] & needed if arg in guards else needed
     return guards

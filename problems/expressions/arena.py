@@ -1,6 +1,7 @@
-"""Where a kernel builds a graph. As in a `Draft`, equal nodes are one and constants are folded.
+"""Lets a kernel build a graph. As in a `GraphDraft`, equal nodes are stored only once.
 
-A node is made by a `push` of each operand, and then `close`.
+To make a node, call `push` for each operand, and then call `close`. To fold an operation on
+constants, use `folded`.
 """
 
 from __future__ import annotations
@@ -21,16 +22,22 @@ _MIXER = 0x2545F4914F6CDD1D  # the multiplier of xorshift64*
 
 
 class Arena(Struct):
-    """Kernels cannot allocate. Once it is `full` its nodes mean nothing: begin a larger one."""
+    """Preallocated storage in which a kernel builds a graph, since kernels cannot allocate.
+
+    Once `full` is set, the nodes are invalid, and the caller must start again with a larger arena.
+    """
 
     nodes: Nodes
     size: int
-    edges: int  # those of the nodes, and those pushed since
-    slots: Int32s  # a hash table of the nodes, with linear probing: a node plus 1, or 0
+    edges: int  # the number of edges, including those of the unfinished node
+    slots: Int32s  # a hash table with linear probing; a slot holds a node plus 1, or 0 if empty
     full: bool
 
     def __init__(self, variables: int, nodes: int, edges: int, like: Graph | None = None) -> None:
-        """With room for so many nodes beside the variables, and the tables and calls of `like`."""
+        """Allocate room for the variables, for `nodes` more nodes and for `edges` edges.
+
+        The new graph shares the tables and calls of `like`.
+        """
         room = variables + nodes + 1
         self._room = graph = Graph(
             np.zeros(room, np.uint8),
@@ -47,7 +54,10 @@ class Arena(Struct):
         super().__init__(nodes=Nodes(graph), size=variables, slots=slots)
 
     def graph(self) -> Graph:
-        """Room that was never written takes no memory, so nothing is copied."""
+        """Return the graph that has been built.
+
+        Its arrays are views, not copies, since the unused part of each array takes no memory.
+        """
         room, size = self._room, self.size
         return dataclasses.replace(
             room,
@@ -66,6 +76,7 @@ def _bits(value: float) -> int:
 
 @inline
 def push(arena: Arena, operand: int, weight: float) -> None:
+    """Add an operand to the node that is being built."""
     if arena.edges == len(arena.nodes.operand):
         arena.full = True
     else:
@@ -86,11 +97,11 @@ def _close(arena: Arena, code: int, datum: float) -> int:
         twin = arena.slots[slot] - 1
         start = nodes.first[twin]
         same = nodes.code[twin] == code and nodes.first[twin + 1] - start == count
-        place = 0
-        while same and place < count:
-            same = nodes.operand[start + place] == nodes.operand[first + place]
-            same &= _bits(nodes.weight[start + place]) == _bits(nodes.weight[first + place])
-            place += 1
+        position = 0
+        while same and position < count:
+            same = nodes.operand[start + position] == nodes.operand[first + position]
+            same &= _bits(nodes.weight[start + position]) == _bits(nodes.weight[first + position])
+            position += 1
         if same and _bits(nodes.datum[twin]) == _bits(datum):
             arena.edges = first
             return twin
@@ -106,7 +117,7 @@ def _close(arena: Arena, code: int, datum: float) -> int:
 
 @inline
 def close(arena: Arena, code: int, datum: float) -> int:
-    """The node with the operands that have been pushed."""
+    """Finish the node whose operands have been pushed, and return it or an equal older node."""
     # Numba would compile a routine again for each literal that it is given.
     return _close(arena, signed(code), datum)
 
@@ -118,21 +129,21 @@ def constant(arena: Arena, value: float) -> int:
 
 @routine
 def unary(arena: Arena, code: int, a: int) -> int:
-    """Not folded."""
+    """Return the node for an operator of one operand. A constant operand is not folded."""
     push(arena, a, 1.0)
     return _close(arena, code, 0.0)
 
 
 @routine
 def binary(arena: Arena, code: int, a: int, b: int) -> int:
-    """Not folded."""
+    """Return the node for an operator of two operands. Constant operands are not folded."""
     push(arena, a, 1.0)
     return unary(arena, code, b)
 
 
 @routine
 def folded(code: int, a: float, b: float) -> float:
-    """As `Operator.apply`."""
+    """Return the value of an operator on constants, as `Operator.apply` does."""
     return operate(code, a, b)
 
 
@@ -143,7 +154,7 @@ def is_small_power(exponent: float) -> bool:
 
 @routine
 def small_power(arena: Arena, base: int, exponent: float) -> int:
-    """By squares and cubes."""
+    """Return a node for `base ** exponent`, built from squares and cubes."""
     if exponent in (3.0, 6.0):
         base, exponent = unary(arena, signed(CUBE), base), exponent / 3
     while exponent > 1:

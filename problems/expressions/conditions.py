@@ -1,4 +1,7 @@
-"""Conditions as rows. A row says how far a point is from meeting it, so a search can follow it."""
+"""Turns comparisons and logical conditions into rows.
+
+A row measures how far a point is from meeting its condition, which gives a search a direction.
+"""
 
 from __future__ import annotations
 
@@ -8,12 +11,13 @@ from problems.errors import ProblemError
 from problems.expressions.terms import COMPARISONS, Builder, Scalar, Term
 from problems.model import Constraint
 
-_DEEPEST = 100  # a condition nested deeper still holds, but gives the search no slope
-_OPPOSITES = {"lt": "le", "le": "lt", "eq": "ne", "ne": "eq"}  # with the sides exchanged
+_DEEPEST = 100  # a condition nested deeper is still enforced, but gives the search no slope
+# The negation of each comparison, with the sides exchanged: `not a < b` is `b <= a`.
+_OPPOSITES = {"lt": "le", "le": "lt", "eq": "ne", "ne": "eq"}
 
 
 class RowBuilder:
-    """Adds constraints to a builder. One that is added inside a branch binds only there."""
+    """Adds constraints to a `Builder`. A constraint added inside a branch applies only there."""
 
     def __init__(self, builder: Builder) -> None:
         self.subject = ""  # the constraint that a warning is about
@@ -22,6 +26,7 @@ class RowBuilder:
         self._choices: dict[int, bool] = {}  # the answers of `is_condition`, by node
 
     def between(self, name: str, lower: float, body: Scalar, upper: float) -> None:
+        """Add the row `lower <= body <= upper`."""
         builder = self._builder
         if lower == math.inf or upper == -math.inf:
             raise ProblemError("no number can meet this infinite bound", hint="Check its sign.")
@@ -37,6 +42,7 @@ class RowBuilder:
         builder.spend(1)
 
     def compare(self, name: str, op: str, left: Scalar, right: Scalar) -> None:
+        """Add the row for `left op right`, where `op` is "lt", "le", "eq" or "ne"."""
         if op == "ne" or (op == "lt" and not any(isinstance(s, Term) for s in (left, right))):
             self.between(name, -math.inf, self._builder.apply(_OPPOSITES[op], right, left), 0)
             return
@@ -50,12 +56,16 @@ class RowBuilder:
             self.between(name, 0 if op == "eq" else -math.inf, gap, -margin)
 
     def margin(self, op: str, left: Scalar, right: Scalar) -> float:
-        """By how much `left` must stay below `right`: more than 0 only for a strict `<`."""
+        """Return by how much `left` must stay below `right`.
+
+        The margin is positive only for a strict `<` between integer expressions. A strict `<`
+        between real expressions gets no margin, and adds a warning.
+        """
         if op != "lt":
             return 0
         builder = self._builder
         terms = [side for side in (left, right) if isinstance(side, Term)]
-        if all(map(builder.is_whole, terms)):
+        if all(map(builder.is_integer, terms)):
             if not isinstance(right, Term):
                 return right % 1 if right % 1 > 0 else 1
             if not isinstance(left, Term):
@@ -68,7 +78,7 @@ class RowBuilder:
         return 0
 
     def is_condition(self, value: Scalar, depth: int = 0) -> bool:
-        """Whether it is a truth value, or a choice among truth values, as `where` can make."""
+        """Return whether `value` is a truth value, or a choice (`where`) among truth values."""
         if not isinstance(value, Term) or self._is_logical(value):
             return self._is_logical(value)
         node = self._builder.node(value)
@@ -83,18 +93,18 @@ class RowBuilder:
         return self._choices[node]
 
     def _is_logical(self, value: Scalar) -> bool:
-        """Whether it is a truth value, or comes from `and` or `or`."""
+        """Return whether `value` is 0, 1, a comparison, or the result of `and` or `or`."""
         if not isinstance(value, Term):
             return value in (0, 1)
         op, args, _ = self._builder.graph.nodes[self._builder.node(value)]
         return op in COMPARISONS or (op == "select" and args[0] in args[1:])
 
     def hold(self, name: str, condition: Scalar) -> None:
-        """Require any condition, as one row."""
+        """Add one row that requires `condition` to be true."""
         self.between(name, -math.inf, self._distance(condition, True, 0), 0)
 
     def _distance(self, condition: Scalar, wanted: bool, depth: int) -> Scalar:
-        """At most 0 where `condition` has the `wanted` truth."""
+        """Return an expression that is at most 0 where the truth of `condition` is `wanted`."""
         builder = self._builder
         node = builder.node(condition)
         if (node, wanted) not in self._distances:
@@ -105,6 +115,7 @@ class RowBuilder:
         return self._distances[node, wanted]
 
     def _by_parts(self, node: int, wanted: bool, depth: int) -> Scalar | None:
+        """Return `_distance` built from the node's operands, or None if the node has no rule."""
         builder = self._builder
         op, args, _ = builder.graph.nodes[node]
         if op == "select":

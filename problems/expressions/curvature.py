@@ -24,7 +24,7 @@ def concave(a: Interval) -> float:
 
 
 def convex_above_zero(a: Interval) -> Real:
-    """For a function that is concave below zero, as the cube is."""
+    """Return the curvature of a function that is convex above zero and concave below zero."""
     return a[0].pick(">=", 0.0, 1.0, a[1].pick("<=", 0.0, -1.0, 0.0))
 
 
@@ -33,7 +33,7 @@ def concave_above_zero(a: Interval) -> Real:
 
 
 def wave(name: str) -> Callable[[Interval], Real]:
-    """The sine and the cosine are convex where they are negative."""
+    """Return the curvature rule for the sine or the cosine, which are convex where negative."""
 
     def curvature(a: Interval) -> Real:
         first, last = a[0].call(name), a[1].call(name)
@@ -49,11 +49,15 @@ def of_tangent(a: Interval) -> Real:
 
 
 def of_quotient(a: Interval, b: Interval) -> tuple[float, Real]:
-    """In the numerator it is linear, which needs no tangents."""
+    """Return the curvature of `a / b` in `a` and in `b`.
+
+    The first is 0: the quotient is linear in `a`, so no tangents are needed there.
+    """
     return 0.0, convex_above_zero(a) * convex_above_zero(b)
 
 
 def of_power(base: Interval, exponent: Interval) -> tuple[Real, Real]:
+    """Return the curvature of a power in its base and in its exponent."""
     power, kind = exponent[0], parity(exponent)
     above_zero = 1.0 - 2 * holds(power, ">", 0.0) * holds(power, "<", 1.0)
     if_even = power.pick(">", 0.0, 1.0, holds(base[1], "<=", 0.0))

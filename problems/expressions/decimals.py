@@ -13,7 +13,7 @@ from problems.expressions.intervals import Interval, greater, lesser, stepping
 if TYPE_CHECKING:
     from problems.expressions.emit import Real
 
-_FINER_THAN_A_FLOAT = 2.0**53  # a number of so many units is its own nearest float when rounded
+_FINER_THAN_A_FLOAT = 2.0**53  # from this scaled size on, rounding leaves the float unchanged
 
 
 def value(number: float, decimals: float) -> float:
@@ -28,10 +28,12 @@ def interval(number: Interval, decimals: Interval) -> Interval:
 
 
 def code(number: Real, decimals: Real) -> Real:
-    """Equal to `value` for up to 22 decimals either way, where a power of ten is an exact float.
+    """Emit the machine code that rounds `number`, and return the result.
 
-    Scaling rounds, and may land on a half that the exact number misses. A fused multiply-add gives
-    the error of the scaling exactly (TwoProductFMA: Ogita, Rump and Oishi 2005), which settles it.
+    The result equals `value` for -22 to 22 decimals, where a power of ten is an exact float.
+    Scaling by that power is rounded, and may give an exact half although the true product is not
+    one. A fused multiply-add gives the exact error of the scaling (TwoProductFMA: Ogita, Rump and
+    Oishi 2005), and the sign of that error decides which way to round.
     """
     scale = _power_of_ten(decimals.call("llvm.fabs.f64"))
     product, quotient = number * scale, number / scale
@@ -44,14 +46,16 @@ def code(number: Real, decimals: Real) -> Real:
     )
     even = units.call("llvm.rint.f64")
     at_half = error.pick(">", 0.0, units + 0.5, error.pick("<", 0.0, units - 0.5, even))
-    whole = (units - even).call("llvm.fabs.f64").pick("==", 0.5, at_half, even)
-    rounded = whole.pick("==", 0.0, 0.0, decimals.pick("<", 0.0, whole * scale, whole / scale))
+    integer = (units - even).call("llvm.fabs.f64").pick("==", 0.5, at_half, even)
+    rounded = integer.pick(
+        "==", 0.0, 0.0, decimals.pick("<", 0.0, integer * scale, integer / scale)
+    )
     result = units.call("llvm.fabs.f64").pick("<", _FINER_THAN_A_FLOAT, rounded, number)
     return result.finite().needing(number, decimals.finite())
 
 
 def _power_of_ten(exponent: Real) -> Real:
-    """By the exponent's binary digits, since a C library's `pow` need not be exact."""
+    """Return `10 ** exponent` by multiplication, since the C library's `pow` may be inexact."""
     power = exponent.constant(1.0)
     for step in (256, 128, 64, 32, 16, 8, 4, 2, 1):
         power = exponent.pick(">=", step, power * float(10**step), power)

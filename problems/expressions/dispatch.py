@@ -27,7 +27,10 @@ Pair = tuple[float, float]
 def switch(
     builder: ir.IRBuilder, code: ir.Value, count: int, case: Callable[[Operator], tuple[Any, ...]]
 ) -> list[ir.Value]:
-    """`count` doubles, from the case of the operator with this code."""
+    """Emit a switch on an operator's `code`, and return the `count` doubles that it computes.
+
+    `case` emits the code for one operator, and returns that operator's `count` results.
+    """
     slots = [cgutils.alloca_once_value(builder, DOUBLE(0.0)) for _ in range(count)]
     end = builder.append_basic_block()
     cases = builder.switch(code, end)
@@ -53,6 +56,7 @@ def _operate(typing: Any, code: Any, a: Any, b: Any) -> Any:
 
 @routine
 def operate(code: int, a: float, b: float) -> float:
+    """Return the value of the operator `code` at `a` and `b`, or NaN where it is undefined."""
     return _operate(code, a, b)  # type: ignore[call-arg]
 
 
@@ -76,13 +80,16 @@ def _image(typing: Any, code: Any, a: Any, b: Any) -> Any:
 
 @routine
 def image(code: int, a: Pair, b: Pair) -> Pair:
-    """Return the interval of an operator's result, from those of its operands."""
+    """Return the interval of an operator's result, given the intervals of its operands."""
     return _image(code, a, b)  # type: ignore[call-arg]
 
 
 @intrinsic
 def preimage(typing: Any, code: Any, result: Any, a: Any, b: Any) -> Any:
-    """The two ends within which `a` must lie, then those of `b`, for a result in this interval."""
+    """Return the bounds that the interval `result` implies for an operator's operands.
+
+    The four numbers are the lower and upper bound of `a`, and then the same for `b`.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         known = _intervals(builder, args[1:])
@@ -110,12 +117,12 @@ def _curvature(typing: Any, code: Any, a: Any, b: Any) -> Any:
                 return 0.0, 0.0, inf
             if operator.arity == 2:
                 return (*operator.curvature(a, b), inf)
-            bend = (
+            second_derivative = (
                 operator.greatest_second_derivative(a)
                 if operator.greatest_second_derivative
                 else inf
             )
-            return operator.curvature(a), 0.0, bend
+            return operator.curvature(a), 0.0, second_derivative
 
         return context.make_tuple(builder, signature.return_type, switch(builder, args[0], 3, case))
 
@@ -124,11 +131,16 @@ def _curvature(typing: Any, code: Any, a: Any, b: Any) -> Any:
 
 @routine
 def curvature(code: int, a: Pair, b: Pair) -> tuple[float, float, float]:
-    """Return an operator's curvature in `a` and in `b`, and its greatest bend: see `Operator`."""
+    """Return an operator's curvature in `a` and in `b`, and a bound on its second derivative.
+
+    See `Operator.curvature` and `Operator.greatest_second_derivative`.
+    """
     return _curvature(code, a, b)  # type: ignore[call-arg]
 
 
 def _for_kernels(function: Callable[[Real, Real], Real]) -> Callable[[float, float], float]:
+    """Return a function on floats that kernels can call, from a function that emits its code."""
+
     def typed(typing: Any, a: Any, b: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return function(*(Real(builder, arg) for arg in args)).value

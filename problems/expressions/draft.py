@@ -17,7 +17,7 @@ from problems.expressions.operators import OPERATORS
 
 
 class NodeList(Batches):
-    """The arrays of a `Graph`, while they grow."""
+    """The arrays of a `Graph`, in a form to which nodes can be appended."""
 
     def __init__(self) -> None:
         self.code, self.datum = array("B"), array("d")
@@ -48,6 +48,7 @@ class NodeList(Batches):
         self.first.append(len(self.operand))
 
     def extend(self, code: Any, counts: Places, operand: Any, weight: Any, datum: Any) -> Places:
+        """Append a batch of nodes with `counts` operands each, and return their indices."""
         start, count = len(self), len(counts)
         for column, values in (
             (self.first, len(self.operand) + offsets(counts)[1:]),
@@ -62,24 +63,26 @@ class NodeList(Batches):
     _add = extend
 
     def look_up(self, table: int, positions: Places) -> Places:
+        """Append a look-up in `table` for each node in `positions`, and return the new nodes."""
         return self._regular(LOOKUP, (positions,), (1.0,), table)
 
 
 class GraphDraft:
-    """Builds and holds nodes, which are known by their place in `nodes`. Constants are folded.
+    """A graph under construction, which folds constants and stores equal nodes only once.
 
-    Nodes that it begins with, or that are added to `nodes` in batches, are not merged with others.
+    A node is identified by its index in `nodes`. Nodes that are copied by `of`, or added to `nodes`
+    in batches, are not merged with equal nodes.
     """
 
     def __init__(self) -> None:
         self.nodes = NodeList()
         self.tables: list[tuple[float, ...]] = []
-        self._places: dict[Node, int] = {}
-        self._table_places: dict[tuple[float, ...], int] = {}
+        self._indices: dict[Node, int] = {}
+        self._table_indices: dict[tuple[float, ...], int] = {}
 
     @classmethod
     def of(cls, graph: Graph) -> GraphDraft:
-        """With the same nodes in the same places, to build on."""
+        """Return a draft that starts with the nodes of `graph`, at the same indices."""
         draft = cls()
         draft.nodes.extend(
             graph.code, np.diff(graph.first), graph.operand, graph.weight, graph.datum
@@ -88,18 +91,19 @@ class GraphDraft:
             list(graph.calls),
             [tuple(t.tolist()) for t in graph.tables],
         )
-        draft._table_places = {table: place for place, table in enumerate(draft.tables)}
+        draft._table_indices = {table: index for index, table in enumerate(draft.tables)}
         return draft
 
     def __len__(self) -> int:
         return len(self.nodes.code)
 
     def add(self, node: Node) -> int:
+        """Return the index of `node`, and append the node first if it is new."""
         size = len(self.nodes.code)
-        place = self._places.setdefault(node, size)
-        if place == size:
+        index = self._indices.setdefault(node, size)
+        if index == size:
             self.nodes.append(node)
-        return place
+        return index
 
     def constant(self, value: float) -> int:
         return self.add(Node("const", (), float(value) + 0.0))  # + 0.0 turns -0.0 into 0.0
@@ -108,7 +112,7 @@ class GraphDraft:
         return self.add(Node("var", (), index))
 
     def value_of(self, node: int) -> float | None:
-        """The node's value if it is a constant."""
+        """Return the node's value if it is a constant, and otherwise None."""
         return self.nodes.datum[node] if self.nodes.code[node] == CONST else None
 
     def apply(self, op: str, *args: int) -> int:
@@ -138,14 +142,18 @@ class GraphDraft:
         return condition if known != known else yes if known else no
 
     def table(self, values: Iterable[float]) -> int:
+        """Return the index of the table with these values, and add the table if it is new."""
         table = tuple(map(float, values))
-        place = self._table_places.setdefault(table, len(self.tables))
-        if place == len(self.tables):
+        index = self._table_indices.setdefault(table, len(self.tables))
+        if index == len(self.tables):
             self.tables.append(table)
-        return place
+        return index
 
     def lookup(self, table: int, position: int) -> int:
-        """An entry of a table. The caller keeps `position` in range, with the `index` operator."""
+        """Return a node for the entry of `table` at the node `position`.
+
+        The caller must keep `position` in range, with the `index` operator.
+        """
         known = self.value_of(position)
         if known is None:
             return self.add(Node("lookup", (position,), table))

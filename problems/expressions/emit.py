@@ -58,18 +58,18 @@ class Real:
         return self._new(self.builder.call(function, [self.value, *map(self._raw, others)]))
 
     def pick(self, test: str, other: Real | float, yes: Real | float, no: Real | float) -> Real:
-        """`yes if self <test> other else no`; a test on NaN is false."""
+        """Return `yes if self <test> other else no`. A test on NaN is false."""
         holds = self.builder.fcmp_ordered(test, self.value, self._raw(other))
         return self._new(self.builder.select(holds, self._raw(yes), self._raw(no)))
 
     def finite(self) -> Real:
-        """This value, with NaN in place of an infinity."""
+        """Return this value, or NaN if it is infinite."""
         return self - (self - self)
 
     def needing(self, first: Real, second: Real) -> Real:
-        """This value, or NaN where either operand is NaN."""
+        """Return this value, or NaN if `first` or `second` is NaN."""
         return first.pick("ord", second, self, math.nan)
 
     def choose(self, yes: Real, no: Real) -> Real:
-        """`yes if self else no`. Only the condition and the branch taken need be defined."""
+        """Return `yes if self else no`. The branch that is not taken may be undefined."""
         return self.pick("!=", 0.0, yes, no).needing(self, self)

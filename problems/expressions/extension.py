@@ -1,4 +1,4 @@
-"""More nodes for a graph, many at a time. Nothing is folded or merged: `rewrite` does that."""
+"""Adds nodes to a graph in batches. Nothing is folded or merged: `rewrite` does that later."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from problems.expressions.graph import Floats, Graph, Places, Terms, offsets
 
 
 class Batches(ABC):
-    """Each method adds a batch of nodes, and returns their places. The old nodes keep theirs."""
+    """A base class whose methods each add a batch of nodes and return the new indices.
+
+    The existing nodes keep their indices.
+    """
 
     def constants(self, values: Floats) -> Places:
         return self._add(CONST, np.zeros(len(values), np.int32), (), (), values)
@@ -26,18 +29,19 @@ class Batches(ABC):
         return self._regular(CODES[op], args, (1.0,) * len(args), 0)
 
     def sum(self, terms: Sequence[Places], weights: Sequence[Floats | float]) -> Places:
-        """Sums that all have the same number of terms."""
+        """Add sums of equal length. `terms[k]` and `weights[k]` give term k of every sum."""
         return self._regular(SUM, terms, weights, 0)
 
     def sums(self, terms: Terms, count: int) -> Places:
-        """The owners must be in order."""
+        """Add `count` sums of any lengths. The terms must be sorted by `terms.owner`."""
         return self._add(SUM, np.bincount(terms.owner, minlength=count), *terms[1:], 0)
 
     def _regular(self, code: int, args: Sequence[Places], weights: Any, datum: Any) -> Places:
+        """Add nodes that all have the same code and the same number of operands."""
         shape = len(args[0]), len(args)
         operand, weight = np.empty(shape, np.int32), np.empty(shape)
-        for place, (arg, factor) in enumerate(zip(args, weights, strict=True)):
-            operand[:, place], weight[:, place] = arg, factor
+        for position, (arg, factor) in enumerate(zip(args, weights, strict=True)):
+            operand[:, position], weight[:, position] = arg, factor
         return self._add(code, np.full(*shape), operand.ravel(), weight.ravel(), datum)
 
     @abstractmethod
@@ -45,7 +49,7 @@ class Batches(ABC):
 
 
 class Extension(Batches):
-    """The graph itself stays as it is."""
+    """New nodes on top of an existing graph, which is itself left unchanged."""
 
     def __init__(self, graph: Graph) -> None:
         self._base, self._size = graph, len(graph)
@@ -53,15 +57,16 @@ class Extension(Batches):
         self._tables: list[Sequence[float]] = []
 
     def lookups(self, tables: Sequence[Sequence[float]], which: Places, at: Places) -> Places:
-        """Look-ups in new tables."""
+        """Add `tables`, and return for each i a look-up in `tables[which[i]]` at node `at[i]`."""
         known = len(self._base.table_first) - 1 + len(self._tables)
         self._tables += tables
         return self._regular(LOOKUP, (at,), (1.0,), known + which)
 
     def reduce(self, op: str, owner: Places, nodes: Places) -> Places:
-        """Join each owner's nodes in a balanced tree, so that a change to one touches few nodes.
+        """Combine the nodes of each owner with `op`, and return one node for each owner.
 
-        The owners must be in order.
+        `owner` must be sorted. The nodes are combined in a balanced tree, so that a change to one
+        of them affects few others.
         """
         while (joins := owner[:-1] == owner[1:]).any():
             left = (np.arange(len(owner)) - np.searchsorted(owner, owner)) % 2 == 0
@@ -72,6 +77,7 @@ class Extension(Batches):
         return nodes
 
     def graph(self) -> Graph:
+        """Return a graph with the original nodes followed by the new nodes."""
         base = self._base
         if not self._batches:
             return base

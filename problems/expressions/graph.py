@@ -1,4 +1,4 @@
-"""The expression graph, in arrays. Operands precede their users. Importing it loads no numba."""
+"""The expression graph, stored in arrays. Importing this module does not load numba."""
 
 from __future__ import annotations
 
@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 
 from problems.expressions.codes import CALL, CONST, NAMES, SUM
 
-Shapes = tuple[tuple[int, ...], ...]  # of the arguments of a call
+Shapes = tuple[tuple[int, ...], ...]  # the shape of each argument of a call
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-Places = NDArray[np.signedinteger[Any]]  # of nodes, edges, variables or rows
+Places = NDArray[np.signedinteger[Any]]  # indices of nodes, edges, variables or rows
 
 
 class Node(NamedTuple):
-    """`op` is a key of OPERATORS, or one of these:
+    """One node of a graph. `op` is a key of OPERATORS, or one of the following.
 
     op        args                  data
     const                           the value; NaN for undefined
-    var                             its place among the problem's variables
+    var                             its index among the problem's variables
     sum       terms                 their weights; added left to right
     select    condition, yes, no
     lookup    position              its table's number
@@ -37,7 +37,7 @@ class Node(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """Weighted sums, one after another."""
+    """The terms of several weighted sums, stored one sum after another."""
 
     owner: Places  # which of the sums each term is in
     node: Places
@@ -46,14 +46,17 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """A node is known by its place. The graph of a problem or a model begins with its variables."""
+    """An expression graph, in which each node comes after its operands.
+
+    A node is identified by its index. The graph of a problem or a model begins with its variables.
+    """
 
     code: NDArray[np.uint8]
     first: Places  # a node's edges are first[node] to first[node + 1]
-    operand: Places  # of each edge
-    weight: Floats  # of each edge; 1 unless it is a sum's
-    datum: Floats  # a constant's value, or the number of a variable, a table or a call
-    entries: Floats  # of all tables
+    operand: Places  # the operand node of each edge
+    weight: Floats  # the weight of each edge, which is 1 except in a sum
+    datum: Floats  # a constant's value, or the index of a variable, a table or a call
+    entries: Floats  # the entries of all tables, concatenated
     table_first: Places  # a table's entries are table_first[table] to table_first[table + 1]
     calls: tuple[tuple[str, Shapes], ...] = ()
 
@@ -61,7 +64,10 @@ class Graph:
         return len(self.code)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Most weights are 1 and most data 0. Without those, it travels at half the size."""
+        """Pickle the graph without the weights that are 1 and the data that are 0.
+
+        Most weights and data have those values, so this halves the size.
+        """
         weighted, nonzero = self.weight != 1, self.datum != 0
         sparse = {
             "weight": (1.0, weighted, self.weight[weighted]),
@@ -94,12 +100,12 @@ class Graph:
             nodes.append(Node(op, tuple(operands[edges]), data))
         return nodes
 
-    def argument(self, nodes: Places, place: int) -> Places:
-        """That operand of each of these nodes."""
-        return self.operand[self.first[nodes] + place]
+    def argument(self, nodes: Places, position: int) -> Places:
+        """Return operand number `position` of each of these nodes."""
+        return self.operand[self.first[nodes] + position]
 
     def terms(self, nodes: Places) -> Terms:
-        """Each of these nodes as a weighted sum. One that is no sum is its own only term."""
+        """Return the terms of each of these nodes. A node that is not a sum is its own term."""
         is_sum = self.code[nodes] == SUM
         counts = np.where(is_sum, self.first[nodes + 1] - self.first[nodes], 1)
         owner, edges = spans(self.first[nodes], counts)
@@ -108,19 +114,22 @@ class Graph:
         return Terms(owner, terms, weights)
 
     def subset(self, kept: Flags) -> tuple[Graph, Places]:
-        """The graph of these nodes, whose operands are among them, and where each node went."""
-        places = np.cumsum(kept, dtype=np.int32) - 1
+        """Return the graph of the `kept` nodes, and the new index of each kept node.
+
+        The operands of a kept node must be kept too.
+        """
+        indices = np.cumsum(kept, dtype=np.int32) - 1
         counts = np.diff(self.first)
         edges = np.repeat(kept, counts)
         graph = dataclasses.replace(
             self,
             code=self.code[kept],
             first=offsets(counts[kept]),
-            operand=places[self.operand[edges]],
+            operand=indices[self.operand[edges]],
             weight=self.weight[edges],
             datum=self.datum[kept],
         )
-        return graph, places
+        return graph, indices
 
 
 def _unpacked(fields: dict[str, Any], sparse: dict[str, tuple[float, Flags, Floats]]) -> Graph:
@@ -131,13 +140,16 @@ def _unpacked(fields: dict[str, Any], sparse: dict[str, tuple[float, Flags, Floa
 
 
 def offsets(counts: Any) -> Places:
-    """Where each of these runs begins if they lie end to end, and where the last one ends."""
+    """Return the start of each segment, and the total length, for consecutive segment lengths."""
     starts = np.zeros(len(counts) + 1, np.int32)
     np.cumsum(counts, out=starts[1:])
     return starts
 
 
 def spans(starts: Places, counts: Places) -> tuple[Places, Places]:
-    """The ranges of these starts and lengths, end to end: each member's range, and the members."""
+    """Concatenate the ranges `starts[i]` to `starts[i] + counts[i]`, and return two arrays.
+
+    The first holds the `i` of each element's range, and the second holds the elements.
+    """
     owner = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     return owner, np.arange(len(owner), dtype=np.int32) + (starts - offsets(counts)[:-1])[owner]

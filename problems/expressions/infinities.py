@@ -72,6 +72,8 @@ def remove_infinities(builder: Builder, objective: Scalar, objective_field: str)
 
 
 class _Rewriter:
+    """Rewrites each node that depends on an infinite constant as an `_Extended` value."""
+
     def __init__(self, builder: Builder) -> None:
         self._builder = builder
         self._rewritten: dict[int, _Extended] = {}
@@ -87,7 +89,7 @@ class _Rewriter:
         return self._replaced(self.value_of(node), for_above, for_below)
 
     def row_value(self, row: Constraint) -> Scalar:
-        """Return a finite value that meets the row exactly where its own value does."""
+        """Return a finite expression that meets the row at the same points as the original."""
         value = self.value_of(row.node)
         if (value.above == 1 and row.upper < inf) or (value.below == 1 and row.lower > -inf):
             reason = f"no point can meet {row.name}, because one of its sides is always infinite"
@@ -97,7 +99,7 @@ class _Rewriter:
         return self._replaced(value, max(bounds) + beyond, min(bounds) - beyond)
 
     def rewrite(self, node: int) -> None:
-        """The node's operands must have been rewritten already."""
+        """Compute and store the node's `_Extended` value. Rewrite its operands first."""
         builder = self._builder
         op, args, data = builder.graph.nodes[node]
         if op == "const":
@@ -142,7 +144,10 @@ class _Rewriter:
         return _Extended(above, below, select(condition, yes.finite, no.finite))
 
     def _by_cases(self, value: _Extended, then: Callable[[Scalar], _Extended]) -> _Extended:
-        """Call `then` on each of plus infinity, minus infinity and the finite value that can be."""
+        """Return `then(value)`, built by cases: plus infinity, minus infinity and finite.
+
+        A case that cannot occur is left out.
+        """
         cases: list[tuple[Scalar, Scalar | None]] = [
             (value.above, inf), (value.below, -inf), (1, value.finite),
         ]  # fmt: skip
@@ -191,7 +196,7 @@ class _Rewriter:
             if term.finite is not None:
                 finites.append(Term(builder.node(term.finite), weight))
         above, below = self._any(aboves), self._any(belows)
-        if above != 0 and below != 0:  # infinity less infinity is undefined
+        if above != 0 and below != 0:  # infinity minus infinity is undefined
             above = builder.select(above, builder.select(below, nan, 1), 0)
         return _Extended(above, below, builder.add(finites) if len(finites) == len(terms) else None)
 

@@ -1,7 +1,7 @@
 """Interval arithmetic, as machine code: enclosures of a function's values wherever it is defined.
 
 Ends are rounded outwards, so an enclosure holds both the exact value and the value that floating
-point gives. An end may come out as NaN, which says nothing.
+point gives. An end may come out as NaN, which means that no bound is known.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from problems.expressions.emit import Real
 
 Interval = tuple["Real", "Real"]
-Ends = tuple["Real | float", "Real | float"]  # of a result, which may be known beforehand
+Ends = tuple["Real | float", "Real | float"]  # an interval whose ends may be plain constants
 Enclosure = Callable[[Interval], Interval]
 EVERYTHING = (-inf, inf)
 NOT_NEGATIVE = (0.0, inf)
@@ -74,7 +74,7 @@ def stepping(function: str | Callable[[Real], Real]) -> Enclosure:
 def rising(
     name: str, domain: tuple[float, float] = EVERYTHING, values: tuple[float, float] = EVERYTHING
 ) -> Enclosure:
-    """Return the enclosure of an increasing function of the C library, which has these values."""
+    """Return the enclosure of an increasing C library function whose range is `values`."""
 
     def enclosure(a: Interval) -> Interval:
         low, high = stepping(name)(clipped(a, domain))
@@ -84,11 +84,15 @@ def rising(
 
 
 def falling(name: str, domain: tuple[float, float], values: tuple[float, float]) -> Enclosure:
+    """Return the enclosure of a decreasing C library function whose range is `values`."""
     return lambda a: rising(name, domain, values)((a[1], a[0]))
 
 
 def positive(enclosure: Enclosure) -> Enclosure:
-    """For a function that is above zero everywhere, although floating point may give zero."""
+    """Return `enclosure` with its upper end kept above zero.
+
+    This is for a function that is positive everywhere, but may underflow to zero.
+    """
 
     def raised(a: Interval) -> Interval:
         low, high = enclosure(a)
@@ -102,6 +106,7 @@ def shifted(a: Interval, down: float, up: float) -> Interval:
 
 
 def magnitude(a: Interval) -> Interval:
+    """Return the interval of the absolute value."""
     return greater(greater(a[0], -a[1]), 0.0), greater(-a[0], a[1])
 
 
@@ -155,7 +160,7 @@ def root(a: Interval) -> Interval:
 
 
 def _power_of_size(size: Interval, exponent: Interval) -> Interval:
-    """For a base that is not negative, whose power is extreme at a corner of the two intervals."""
+    """Enclose a power of a non-negative base. Its extremes are at the corners of the box."""
     corners = [absolute(x).call("pow", y) for x in size for y in exponent]
     high = above(functools.reduce(greater, corners))
     return below(functools.reduce(lesser, corners)), greater(high, UNDERFLOW)
@@ -206,13 +211,13 @@ def wave(name: str, slope: Callable[[Real], Real]) -> Enclosure:
     """
 
     def enclosure(a: Interval) -> Interval:
-        places = a[0], 0.5 * a[0] + 0.5 * a[1], a[1]
-        values, slopes = [x.call(name) for x in places], [slope(x) for x in places]
+        points = a[0], 0.5 * a[0] + 0.5 * a[1], a[1]
+        values, slopes = [x.call(name) for x in points], [slope(x) for x in points]
         low, high = functools.reduce(lesser, values), functools.reduce(greater, values)
         for before, after in zip(slopes, slopes[1:], strict=False):
             low = before.pick("<", 0.0, after.pick(">=", 0.0, -1.0, low), low)
             high = before.pick(">", 0.0, after.pick("<=", 0.0, 1.0, high), high)
-        short = holds(places[1] - a[0], "<", SHORT_ARC) * holds(a[1] - places[1], "<", SHORT_ARC)
+        short = holds(points[1] - a[0], "<", SHORT_ARC) * holds(a[1] - points[1], "<", SHORT_ARC)
         return _where(short, clipped((below(low), above(high)), (-1.0, 1.0)), (-1.0, 1.0))
 
     return enclosure
@@ -281,17 +286,17 @@ def _holds_zero(a: Interval) -> Real:
 
 
 def factor(product: Interval, other: Interval) -> Interval:
-    """Return where one factor of a product lies, given the other."""
+    """Return the interval of one factor, given those of the product and the other factor."""
     return _where(_holds_zero(product) * _holds_zero(other), EVERYTHING, divide(product, other))
 
 
 def signed(size: Interval, a: Interval) -> Interval:
-    """Return where a member of `a` lies whose magnitude is in `size`."""
+    """Return an interval for the values in `a` whose absolute value lies in `size`."""
     return a[0].pick(">", -size[0], size[0], -size[1]), a[1].pick("<", size[0], -size[0], size[1])
 
 
 def base_of(result: Interval, base: Interval, exponent: Interval) -> Interval:
-    """Return where the base of a power lies. Nothing is known if the exponent varies."""
+    """Return an interval for the base of a power. It is unbounded if the exponent varies."""
     kind, one = parity(exponent), exponent[0].constant(1.0)
     odd = holds(kind, "==", 1.0)
     sizes = _where(odd, magnitude(result), clipped(result, NOT_NEGATIVE))
@@ -303,6 +308,8 @@ def base_of(result: Interval, base: Interval, exponent: Interval) -> Interval:
 
 
 def antilogarithm(base: float) -> Enclosure:
+    """Return the enclosure of `base ** a`."""
+
     def enclosure(a: Interval) -> Interval:
         fixed = a[0].constant(base)
         return below(fixed.call("pow", a[0])), greater(above(fixed.call("pow", a[1])), UNDERFLOW)
@@ -311,7 +318,10 @@ def antilogarithm(base: float) -> Enclosure:
 
 
 def extreme_operands(result: Interval, a: Interval, b: Interval) -> tuple[Interval, Interval]:
-    """Return where the operands of a maximum lie. If one is too low, the other is the result."""
+    """Return intervals for the operands of a maximum, given the interval of its result.
+
+    If one operand is too low to be the result, the other operand must be the result.
+    """
     return (
         (b[1].pick("<", result[0], result[0], -inf), result[1]),
         (a[1].pick("<", result[0], result[0], -inf), result[1]),
@@ -319,12 +329,13 @@ def extreme_operands(result: Interval, a: Interval, b: Interval) -> tuple[Interv
 
 
 def least_operands(result: Interval, a: Interval, b: Interval) -> tuple[Interval, Interval]:
+    """Return intervals for the operands of a minimum, given the interval of its result."""
     first, second = extreme_operands(negated(result), negated(a), negated(b))
     return negated(first), negated(second)
 
 
 def ordered_operands(truth: Interval, a: Interval, b: Interval) -> tuple[Interval, Interval]:
-    """Return where the sides of `a < b` or `a <= b` lie, once its truth is known."""
+    """Return intervals for the sides of `a < b` or `a <= b`, given the comparison's truth."""
     true, false = holds(truth[0], ">", 0.0), holds(truth[1], "<", 1.0)
     return (
         _where(true, (-inf, b[1]), _where(false, (b[0], inf), EVERYTHING)),
@@ -337,4 +348,5 @@ def equal_operands(are_equal: Real, a: Interval, b: Interval) -> tuple[Interval,
 
 
 def position_of(result: Interval, position: Interval, length: Interval) -> tuple[Interval]:
+    """Return an interval for the position operand of `index`, given the interval of its result."""
     return (_where(holds(position[0], ">=", 0.0), result, (-length[1], result[1])),)

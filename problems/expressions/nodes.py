@@ -1,4 +1,4 @@
-"""A graph as kernels see it, and the passes that mark what lies above or below some nodes."""
+"""A graph in the form that kernels use, and passes that follow the dependencies of nodes."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from problems.expressions.codes import (
     CONST,
     DIV,
     JUMPING,
-    KEEPS_WHOLE,
+    KEEPS_INTEGER,
     LOOKUP,
     MUL,
     PARTIAL,
@@ -26,7 +26,7 @@ from problems.jit.structs import Struct
 
 
 class Nodes(Struct):
-    """The arrays of a `Graph`."""
+    """The arrays of a `Graph`, as a struct that kernels can read."""
 
     code: Bytes
     first: Int32s
@@ -44,14 +44,17 @@ _views: WeakKeyDictionary[Graph, Nodes] = WeakKeyDictionary()
 
 
 def nodes_of(graph: Graph) -> Nodes:
-    """Made once for each graph: on a small one, that takes longer than a kernel's pass."""
+    """Return the graph's `Nodes` struct.
+
+    The struct is cached, because for a small graph creating it takes longer than a kernel's pass.
+    """
     if (view := _views.get(graph)) is None:
         view = _views[graph] = Nodes(graph)
     return view
 
 
 def beneath(graph: Graph, roots: Places) -> Flags:
-    """For each node, whether it is one of `roots` or they are computed from it."""
+    """Return, for each node, whether it is one of `roots` or some root depends on it."""
     marks = np.zeros(len(graph), np.uint8)
     marks[roots] = 1
     _spread(nodes_of(graph), marks, False)
@@ -59,14 +62,14 @@ def beneath(graph: Graph, roots: Places) -> Flags:
 
 
 def above(graph: Graph, marked: Flags) -> Flags:
-    """For each node, whether it is marked or is computed from one that is."""
+    """Return, for each node, whether it is marked or depends on a marked node."""
     marks = marked.astype(np.uint8)
     _spread(nodes_of(graph), marks, True)
     return marks.view(bool)
 
 
 def fallible(graph: Graph) -> Flags:
-    """For each node, whether it may be undefined somewhere."""
+    """Return, for each node, whether it may be undefined at some point."""
     marks = np.zeros(len(graph), np.uint8)
     _mark_failing(nodes_of(graph), marks)
     return above(graph, marks.view(bool))
@@ -74,7 +77,7 @@ def fallible(graph: Graph) -> Flags:
 
 @inline
 def may_fail(graph: Nodes, node: int) -> bool:
-    """Whether a node may be undefined although its operands are defined."""
+    """Return whether a node may be undefined although its operands are defined."""
     if graph.code[node] == DIV:
         divisor = graph.operand[graph.first[node] + 1]
         return bool(graph.code[divisor] != CONST or graph.datum[divisor] == 0)
@@ -88,21 +91,27 @@ def _mark_failing(graph: Nodes, marks: Bytes) -> None:
 
 
 def nonlinear(graph: Graph) -> Flags:
-    """For each node, whether it is neither a sum nor a product or quotient with a constant."""
+    """Return, for each node, whether its own operation is nonlinear.
+
+    Variables, constants, sums, and multiplication or division by a finite nonzero constant are
+    linear.
+    """
     marks = (graph.code != SUM) & (graph.code < CONST)
     nodes = np.flatnonzero((graph.code == MUL) | (graph.code == DIV))
-    first, second = (graph.argument(nodes, place) for place in range(2))
+    first, second = (graph.argument(nodes, position) for position in range(2))
     constant = (graph.code == CONST) & np.isfinite(graph.datum) & (graph.datum != 0)
     marks[nodes] = ~(constant[second] | (constant[first] & (graph.code[nodes] == MUL)))
     return marks
 
 
 def under_steps(graph: Graph, discrete: Flags, ignored: Places | None = None) -> Flags:
-    """For each node, whether its last bit can decide a jump, or whether something is defined.
+    """Return, for each node, whether its rounding can decide a jump, or what is defined.
 
-    Such a node means what floating point makes of it, in the order that it was written:
-    `floor(49 / 49)` is 1, but `floor(49 * (1 / 49))` is 0. The same holds at the edge of a domain
-    for a function of discrete variables, since no other value of theirs lies close by.
+    Such a node is said to be "under a step". Its value is defined as the floating-point result, in
+    the order of operations that was written: `floor(49 / 49)` is 1, but `floor(49 * (1 / 49))` is
+    0. The same holds for an operand that depends only on discrete variables and whose operator has
+    a restricted domain: at the edge of that domain, the variables have no other value close by.
+
     `discrete` has a flag for each variable. The `ignored` nodes do not count as steps.
     """
     steps = JUMPING[graph.code] | (graph.code == SELECT)
@@ -117,7 +126,7 @@ def under_steps(graph: Graph, discrete: Flags, ignored: Places | None = None) ->
         continuous = graph.code == VAR
         continuous[continuous] = ~discrete[graph.datum[continuous].astype(int)]
         edges = np.repeat(restricted, np.diff(graph.first))
-        edges[graph.first[:-1][graph.code == DIV]] = False  # any numerator will do
+        edges[graph.first[:-1][graph.code == DIV]] = False  # a numerator has no restricted domain
         operands = graph.operand[edges]
         marks[operands[~above(graph, continuous)[operands]]] = 1
     if marks.any():
@@ -125,29 +134,33 @@ def under_steps(graph: Graph, discrete: Flags, ignored: Places | None = None) ->
     return marks.view(bool)
 
 
-def whole_tables(graph: Graph) -> Flags:
-    """For each table, whether all its entries are integers."""
+def integer_tables(graph: Graph) -> Flags:
+    """Return, for each table, whether all its entries are integers."""
     return np.logical_and.reduceat(graph.entries % 1 == 0, graph.table_first[:-1])
 
 
 @inline
-def gives_integer(graph: Nodes, node: int, whole: Bytes, whole_table: Bytes) -> bool:
-    """Whether a node that is no variable is sure to be an integer, given that of its operands."""
+def gives_integer(graph: Nodes, node: int, integer: Bytes, integer_table: Bytes) -> bool:
+    """Return whether a node, which must not be a variable, always has an integer value.
+
+    `integer` holds the answers for the node's operands, and `integer_table` those for the tables.
+    """
     code, first = graph.code[node], graph.first[node]
     if code == CONST:
         return bool(np.floor(graph.datum[node]) == graph.datum[node])
     if code == LOOKUP:
-        return bool(whole_table[int(graph.datum[node])])
-    if not (KEEPS_WHOLE[code] or code == SELECT):
+        return bool(integer_table[int(graph.datum[node])])
+    if not (KEEPS_INTEGER[code] or code == SELECT):
         return bool(ALWAYS_WHOLE[code])
     for edge in range(first + (code == SELECT), graph.first[node + 1]):
-        if not whole[graph.operand[edge]] or np.floor(graph.weight[edge]) != graph.weight[edge]:
+        if not integer[graph.operand[edge]] or np.floor(graph.weight[edge]) != graph.weight[edge]:
             return False
     return True
 
 
 @kernel
 def _spread(graph: Nodes, marks: Bytes, upwards: bool) -> None:
+    """Spread marks from operands to their users if `upwards`, and otherwise the other way."""
     if upwards:
         for node in range(len(marks)):
             for edge in range(graph.first[node], graph.first[node + 1]):

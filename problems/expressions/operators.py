@@ -1,7 +1,8 @@
-"""Every operator of one or two operands: its value, machine code, derivatives, interval, convexity.
+"""The operators of one or two operands, with their values, derivatives, intervals and convexity.
 
-NaN means undefined. It spreads through every operator, and stands wherever Python would raise,
-but for overflow: that gives an infinity, as in NumPy, which a later operator may make finite again.
+NaN means undefined. An operator gives NaN if an operand is NaN, and wherever Python would raise.
+Overflow is the exception: as in NumPy it gives an infinity, which a later operator may make finite
+again.
 """
 
 from __future__ import annotations
@@ -37,10 +38,11 @@ _UNIT = (-1.0, 1.0)
 
 @dataclass(frozen=True)
 class Operator:
-    """All that is known of one operator. Every function here but `value` writes machine code.
+    """The definition of one operator.
 
-    Proofs rest on `interval`, `inverse`, `domain`, `curvature`, `greatest_bend` and `whole`, so
-    those must hold without exception. They do not rest on `slopes`.
+    `value` and `overflow` compute in Python, and the other functions emit machine code. Proofs rely
+    on `interval`, `inverse`, `domain`, `curvature`, `greatest_second_derivative` and `integer`, so
+    these fields must be correct without exception. Proofs do not rely on `slopes`.
     """
 
     arity: int
@@ -48,25 +50,27 @@ class Operator:
     code: Callable[..., Real]
     # The interval of the result, from the intervals of the operands.
     interval: Callable[..., Ends]
-    # From (a, result): (f', f''). From (a, b, result): (fa, fb, faa, fab, fbb).
-    # At a kink, those of the active piece. None for a step function.
+    # The derivatives. It maps (a, result) to (f', f''), or (a, b, result) to (fa, fb, faa, fab,
+    # fbb). At a kink, they are the derivatives of the active piece. None for a step function.
     slopes: Callable[..., tuple[Real | float, ...]] | None = None
-    total: bool = False  # defined, short of overflow, for all operands
-    # From the intervals of the result and of the operands: where each operand must then lie.
+    total: bool = False  # whether it is defined for all operands, apart from overflow
+    # Maps the intervals of the result and of the operands to an implied interval for each operand.
     inverse: Callable[..., tuple[Ends, ...]] | None = None
     domain: tuple[float, float] = EVERYTHING  # it is undefined if its operand lies outside
     # Whether it is convex, as in the module `curvature`. With two operands, it gives one answer
     # for each while the other is fixed.
     curvature: Callable[..., Any] | None = None
-    # From the operand's interval: a number that the size of the second derivative never exceeds.
+    # Maps the operand's interval to an upper bound on the absolute value of the second derivative.
     greatest_second_derivative: Callable[[Interval], Real | float] | None = None
-    # Whether its result is an integer always, or whenever its operands are integers.
-    whole: Literal["always", "kept"] | None = None
-    jumps: bool = False  # it has a slope, and yet is not continuous
-    rising: bool = False  # never falls when an operand grows
-    overflow: Callable[..., float] = lambda *operands: operands[0]  # where `value` raises that
+    # "always" if the result is always an integer; "kept" if it is one for integer operands.
+    integer: Literal["always", "kept"] | None = None
+    jumps: bool = False  # whether it is discontinuous although it has `slopes`
+    rising: bool = False  # whether it is non-decreasing in every operand
+    # Gives the result where `value` raises OverflowError.
+    overflow: Callable[..., float] = lambda *operands: operands[0]
 
     def apply(self, *operands: float) -> float:
+        """Return the operator's value on plain numbers, or NaN where it is undefined."""
         if any(map(math.isnan, operands)):
             return nan
         try:
@@ -86,9 +90,9 @@ def _library(
     poles: bool = False,
     **more: Any,
 ) -> Operator:
-    """A function that `math` and the C library both have under this name.
+    """Return the operator for a function that `math` and the C library both have under `name`.
 
-    It is taken to be increasing unless it has an `interval`. With `poles`, it is undefined at the
+    The function must be increasing unless `interval` is given. With `poles`, it is undefined at the
     finite ends of its domain, where the C library gives an infinity.
     """
 
@@ -118,7 +122,10 @@ def _wave(name: str, slope: Callable[[Real], Real]) -> Operator:
 
 
 def _sigmoid(name: str, slopes: Callable[..., Any], limit: float, **more: Any) -> Operator:
-    """An increasing function whose slope is greatest at zero, and whose size is at most `limit`."""
+    """Return the operator for an increasing function that is steepest at zero.
+
+    The function's absolute value is at most `limit`.
+    """
     return _library(
         name, slopes, rising(name, values=(-limit, limit)), total=True,
         curvature=curvature.concave_above_zero, greatest_second_derivative=lambda a: 1.0, **more,
@@ -126,10 +133,13 @@ def _sigmoid(name: str, slopes: Callable[..., Any], limit: float, **more: Any) -
 
 
 def _rounding(value: Callable[[float], int], intrinsic: str, down: float, up: float) -> Operator:
-    """The operand lies between the result plus `down` and the result plus `up`."""
+    """Return an operator that rounds to an integer.
+
+    Its operand always lies between `result + down` and `result + up`.
+    """
     name = f"llvm.{intrinsic}.f64"
     return Operator(
-        1, value, lambda a: a.call(name), stepping(name), total=True, whole="always",
+        1, value, lambda a: a.call(name), stepping(name), total=True, integer="always",
         inverse=lambda r, a: (intervals.shifted(r, down, up),),
     )  # fmt: skip
 
@@ -142,7 +152,7 @@ def _comparison(
 ) -> Operator:
     return Operator(
         2, value, lambda a, b: a.pick(test, b, 1.0, 0.0).needing(a, b), interval, total=True,
-        inverse=inverse, whole="always",
+        inverse=inverse, integer="always",
     )  # fmt: skip
 
 
@@ -157,7 +167,7 @@ def _extreme(value: Callable[[float, float], float], test: str) -> Operator:
         total=True,
         inverse=intervals.least_operands if value is min else intervals.extreme_operands,
         curvature=lambda a, b: (-1.0 if value is min else 1.0,) * 2,
-        whole="kept",
+        integer="kept",
         rising=True,
     )
 
@@ -165,7 +175,7 @@ def _extreme(value: Callable[[float, float], float], test: str) -> Operator:
 def _remainder(value: Callable[[float, float], float], code: Callable[..., Real]) -> Operator:
     return Operator(
         2, value, code, intervals.remainder(code, signed_as_divisor=value is operator.mod),
-        lambda a, b, r: (1, (r - a) / b, 0, 0, 0), whole="kept", jumps=True,
+        lambda a, b, r: (1, (r - a) / b, 0, 0, 0), integer="kept", jumps=True,
     )  # fmt: skip
 
 
@@ -173,9 +183,9 @@ def _sqrt(a: Real) -> Real:
     return a.call("llvm.sqrt.f64")
 
 
-def _arc_slopes(a: Real, radicand: Real, sign: float, bend: float) -> tuple[Real, Real]:
+def _arc_slopes(a: Real, radicand: Real, sign: float, second_sign: float) -> tuple[Real, Real]:
     slope = sign / _sqrt(radicand)
-    return slope, bend * a * slope / radicand
+    return slope, second_sign * a * slope / radicand
 
 
 def _rational_slopes(a: Real, sign: float) -> tuple[Real, Real]:
@@ -195,7 +205,7 @@ def _power(a: Real, b: Real) -> Real:
 
 def _power_slopes(a: Real, b: Real, r: Real) -> tuple[Real, ...]:
     log = a.pick(">", 0.0, a, 1.0).call("log")
-    base = a.pick("==", 0.0, 1e-12, a)  # the slope at zero may be infinite: take one beside it
+    base = a.pick("==", 0.0, 1e-12, a)  # the slope at zero may be infinite, so use a nearby point
     lowered = a.pick("==", 0.0, base.call("pow", b), r) / base
     return (
         b * lowered,
@@ -207,7 +217,10 @@ def _power_slopes(a: Real, b: Real, r: Real) -> tuple[Real, ...]:
 
 
 def _hypot(a: Real, b: Real) -> Real:
-    """Faster than the C library's. Where a square would overflow or vanish, it scales both."""
+    """Return `sqrt(a*a + b*b)`, faster than the C library's `hypot`.
+
+    Both operands are scaled first if a square would overflow or underflow.
+    """
     size, step = greater(absolute(a), absolute(b)), 2.0**600
     scale = size.pick(">", 1e150, 1 / step, size.pick("<", 1e-150, step, 1.0))
     a, b = a * scale, b * scale
@@ -251,8 +264,8 @@ def _index(position: float, length: float) -> float:
 
 def _index_code(position: Real, length: Real) -> Real:
     wrapped = position.pick("<", 0.0, position + length, position)
-    whole = position.pick("==", position.call("llvm.floor.f64"), wrapped, nan)
-    return whole.pick(">=", 0.0, whole.pick("<", length, whole, nan), nan)
+    integer = position.pick("==", position.call("llvm.floor.f64"), wrapped, nan)
+    return integer.pick(">=", 0.0, integer.pick("<", length, integer, nan), nan)
 
 
 def _sign(a: float) -> int:
@@ -266,17 +279,17 @@ def _sign_code(a: Real) -> Real:
 OPERATORS: dict[str, Operator] = {
     "mul": Operator(
         2, operator.mul, operator.mul, intervals.multiply, lambda a, b, r: (b, a, 0, 1, 0),
-        total=True, whole="kept",
+        total=True, integer="kept",
         inverse=lambda r, a, b: (intervals.factor(r, b), intervals.factor(r, a)),
     ),
     "square": Operator(
         1, lambda a: a * a, lambda a: a * a, intervals.square, lambda a, r: (2 * a, 2),
-        total=True, whole="kept", curvature=curvature.convex,
+        total=True, integer="kept", curvature=curvature.convex,
         inverse=lambda r, a: (intervals.signed(intervals.root(r), a),),
     ),
     "cube": Operator(
         1, lambda a: a * a * a, lambda a: a * a * a, intervals.cube,
-        lambda a, r: (3 * a * a, 6 * a), total=True, whole="kept", rising=True,
+        lambda a, r: (3 * a * a, 6 * a), total=True, integer="kept", rising=True,
         inverse=lambda r, a: (rising("cbrt")(r),), curvature=curvature.convex_above_zero,
         greatest_second_derivative=lambda a: 6 * intervals.magnitude(a)[1],
     ),
@@ -296,20 +309,20 @@ OPERATORS: dict[str, Operator] = {
     "floordiv": Operator(
         2, operator.floordiv,
         lambda a, b: ((a - _modulo(a, b)) / b).call("llvm.rint.f64").finite(),
-        intervals.floor_divide, whole="always",
+        intervals.floor_divide, integer="always",
     ),
     "min": _extreme(min, "<="),
     "max": _extreme(max, ">="),
     "abs": Operator(
         1, abs, absolute, intervals.magnitude, lambda a, r: (a.pick("<", 0.0, -1.0, 1.0), 0),
-        total=True, whole="kept", inverse=lambda r, a: (intervals.signed(r, a),),
+        total=True, integer="kept", inverse=lambda r, a: (intervals.signed(r, a),),
         curvature=curvature.convex,
     ),
     "hypot": Operator(
         2, math.hypot, _hypot, intervals.hypotenuse, _hypot_slopes, total=True,
         inverse=lambda r, a, b: ((-r[1], r[1]),) * 2, curvature=lambda a, b: (1.0, 1.0),
     ),
-    # Adding 0 takes the sign off a zero, which nothing else in a problem can tell.
+    # Adding 0 turns -0.0 into 0.0, since no other operator distinguishes the two.
     "atan2": Operator(
         2, lambda a, b: math.atan2(a + 0.0, b + 0.0), lambda a, b: (a + 0.0).call("atan2", b + 0.0),
         intervals.angle, _atan2_slopes, total=True, jumps=True,
@@ -392,7 +405,7 @@ OPERATORS: dict[str, Operator] = {
     "round": _rounding(round, "rint", -0.5, 0.5),  # half to even
     "trunc": _rounding(math.trunc, "trunc", -1.0, 1.0),
     "sign": Operator(
-        1, _sign, _sign_code, stepping(_sign_code), total=True, whole="always",
+        1, _sign, _sign_code, stepping(_sign_code), total=True, integer="always",
         inverse=lambda r, a: ((r[0].pick(">=", 0.0, 0.0, -inf), r[1].pick("<=", 0.0, 0.0, inf)),),
     ),
     "lt": _comparison(operator.lt, "<", intervals.less, intervals.ordered_operands),
@@ -405,9 +418,9 @@ OPERATORS: dict[str, Operator] = {
         operator.ne, "!=", intervals.unequal,
         lambda r, a, b: intervals.equal_operands(holds(r[1], "<", 1.0), a, b),
     ),
-    # A position in a list of that length, as in Python: whole, and from the end if negative.
+    # index(position, length) is a list index as in Python: an integer, from the end if negative.
     "index": Operator(
-        2, _index, _index_code, intervals.index, inverse=intervals.position_of, whole="always"
+        2, _index, _index_code, intervals.index, inverse=intervals.position_of, integer="always"
     ),
     "round_to": Operator(2, decimals.value, decimals.code, decimals.interval, total=True),
 }  # fmt: skip

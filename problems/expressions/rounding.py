@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Number = TypeVar("Number", "Real", "Floats")
 
 EPSILON = sys.float_info.epsilon  # twice the largest relative error of one rounding
-# This share of a float, added to it, rounds to its neighbour (Rump and others 2009).
+# Adding this fraction of a float to that float gives the next float (Rump and others 2009).
 _TO_NEIGHBOUR = 2.0**-53 * (1 + 2.0**-52)
 # Below this size a result may have underflowed, and its rounding error cannot be computed.
 UNDERFLOW = 1e-280
@@ -30,20 +30,20 @@ def absolute(a: Real) -> Real:
 
 
 def _lowered(a: Real, share: float) -> Real:
-    """Return `a` less this share of its size. An overflow is lowered from the largest float."""
+    """Return `a - share * abs(a)`. Plus infinity is first replaced by the largest float."""
     a = a.pick(">", sys.float_info.max, sys.float_info.max, a)
     return a - absolute(a) * share
 
 
 def sum_error(a: Number, b: Number) -> Number:
-    """Return the exact sum less the rounded sum."""
+    """Return the exact sum minus the rounded sum."""
     total = a + b
     part = total - a
     return (a - (total - part)) + (b - part)
 
 
 def product_error(a: Real, b: Real) -> Real:
-    """Return the exact product less the rounded product."""
+    """Return the exact product minus the rounded product."""
     return a.call("llvm.fma.f64", b, -(a * b))
 
 
@@ -52,7 +52,10 @@ def add_down(a: Real, b: Real) -> Real:
 
 
 def multiply_down(a: Real, b: Real) -> Real:
-    """Zero times infinity is zero here, because infinity stands for any large number."""
+    """Return `a * b`, rounded down.
+
+    Zero times infinity is zero here, because infinity stands for any large number.
+    """
     product = a * b
     usual = product_error(a, b).pick(">=", 0.0, product, _lowered(product, _TO_NEIGHBOUR))
     result = absolute(product).pick("<", UNDERFLOW, _after_underflow(a, b), usual)
@@ -60,7 +63,7 @@ def multiply_down(a: Real, b: Real) -> Real:
 
 
 def divide_down(a: Real, b: Real) -> Real:
-    """Zero divided by anything is zero here, and so is anything divided by infinity."""
+    """Return `a / b`, rounded down. The result is zero if `a` is zero or `b` is infinite."""
     quotient = a / b
     remainder = (-quotient).call("llvm.fma.f64", b, a) * b.pick("<", 0.0, -1.0, 1.0)
     lowered = _lowered(quotient, _TO_NEIGHBOUR)
@@ -70,7 +73,7 @@ def divide_down(a: Real, b: Real) -> Real:
 
 
 def _after_underflow(a: Real, b: Real) -> Real:
-    """Return a number below a product or quotient of these two that is all but zero."""
+    """Return a lower bound on a product or quotient of `a` and `b` that may have underflowed."""
     same_sign = a.pick(">", 0.0, b, -b)
     return same_sign.pick(">", 0.0, 0.0, -UNDERFLOW)
 
@@ -88,10 +91,11 @@ def divide_up(a: Real, b: Real) -> Real:
 
 
 def below(a: Real) -> Real:
-    """Return a number that is at most the exact value of a library function that gave `a`."""
+    """Return a lower bound on the exact value of a C library function that returned `a`."""
     if_tiny = a.pick("<", 0.0, -2 * UNDERFLOW, 0.0)
     return absolute(a).pick("<", UNDERFLOW, if_tiny, _lowered(a, LIBRARY_ERROR))
 
 
 def above(a: Real) -> Real:
+    """Return an upper bound on the exact value of a C library function that returned `a`."""
     return -below(-a)

@@ -1,4 +1,4 @@
-"""Arithmetic on numbers and on terms that depend on variables: how both readers build a graph."""
+"""Arithmetic on numbers and on terms that depend on variables. The readers build graphs with it."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ T = TypeVar("T")
 
 @dataclass(slots=True)
 class Term:
-    """`weight * node`. The weight waits here, because a sum takes it without a further node."""
+    """The expression `weight * node`.
+
+    The weight is kept outside the graph, because a sum can absorb it without an extra node.
+    """
 
     node: int
     weight: float = 1.0
@@ -32,22 +35,23 @@ class Term:
 
 Scalar = float | Term
 
-NODE_WORK = 15  # what making a node counts for against `Limits.expansion`
+NODE_WORK = 15  # the work that one new node counts against `Limits.expansion`
 COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
-ALWAYS_WHOLE = frozenset(name for name, op in OPERATORS.items() if op.whole == "always")
-_KEEPS_WHOLE = frozenset(name for name, op in OPERATORS.items() if op.whole == "kept")
+ALWAYS_WHOLE = frozenset(name for name, op in OPERATORS.items() if op.integer == "always")
+_KEEPS_INTEGER = frozenset(name for name, op in OPERATORS.items() if op.integer == "kept")
 _EXACT: dict[str, Callable[[Any, Any], Any]] = {
     "mul": operator.mul,
     "pow": operator.pow,
     "mod": operator.mod,
     "floordiv": operator.floordiv,
 }
-_MANY = 1000  # nodes, for which a pass of a kernel over the whole graph may beat Python
-_LARGEST_BITS = 1023  # of an integer that a float can still hold
+# With more unexamined nodes than this, a kernel's pass over the whole graph may beat a Python loop.
+_KERNEL_PASS_NODES = 1000
+_LARGEST_BITS = 1023  # an integer power with more bits than this would overflow a float
 
 
 def balanced(join: Callable[[T, T], T], items: Sequence[T]) -> T:
-    """Join in a tree of logarithmic depth, keeping the order."""
+    """Combine the items with `join` in a balanced tree, keeping their order. Return the result."""
     if len(items) == 1:
         return items[0]
     half = len(items) // 2
@@ -55,9 +59,9 @@ def balanced(join: Callable[[T, T], T], items: Sequence[T]) -> T:
 
 
 def without_branches(graph: Graph) -> Graph:
-    """Return the graph with each select tied to its condition alone.
+    """Return a copy of the graph in which each select depends only on its condition.
 
-    There, a node is undefined wherever a node beneath it is.
+    In that copy, a node is undefined wherever any node that it depends on is undefined.
     """
     operand, selects = graph.operand.copy(), graph.first[:-1][graph.code == SELECT]
     operand[selects + 1] = operand[selects + 2] = operand[selects]
@@ -68,7 +72,7 @@ class Builder:
     """Builds one problem's graph within the limits, rounding in the order that Python would."""
 
     def __init__(self, variables: Variables, limits: Limits, graph: Graph | None = None) -> None:
-        """Variable j is node j, also in a `graph` to go on from."""
+        """Start a new graph, or continue `graph`. In both cases, variable j is node j."""
         self.graph = GraphDraft() if graph is None else GraphDraft.of(graph)
         if graph is None:
             self.graph.nodes.variables(np.arange(len(variables)))
@@ -77,16 +81,19 @@ class Builder:
         self.constraints = ConstraintList()
         self.warnings: dict[str, None] = {}
         self.strict = True  # an undefined constant outside any branch is an error
-        self.overflowed = False  # some constant has
+        self.overflowed = False  # whether an operation on constants has overflowed
         self.takes_infinity = False  # a reader that sets this must call `remove_infinities`
         self.required: list[int] = []  # nodes that must be defined, though nothing may use them
         self._work = 0
         self._guards: list[Term] = []  # conditions of the branches that are being read
         self._partial: list[bool] = []
-        self._whole: list[bool] = []
+        self._integer: list[bool] = []
 
     def spend(self, work: int, forecast: int = 0) -> None:
-        """Count work that is about to be done. `forecast` is what is expected to follow it."""
+        """Count work that is about to be done, and raise if the problem exceeds a limit.
+
+        `forecast` is the work that is expected to follow. It is checked, but not counted.
+        """
         self._work += work
         if self._work + forecast > self.limits.expansion:
             raise self.limits.exceeded("expansion", "writing this out takes too many steps")
@@ -98,6 +105,7 @@ class Builder:
             self.warnings[message] = None
 
     def node(self, value: Scalar) -> int:
+        """Return the node for a number or a term, and create the node if necessary."""
         if not isinstance(value, Term):
             return self.graph.constant(self._admitted(value))
         if value.weight == 1:
@@ -107,7 +115,7 @@ class Builder:
     def add(self, values: Sequence[Scalar], signs: Sequence[int] | None = None) -> Scalar:
         signs = [1] * len(values) if signs is None else signs
         nodes, weights = [], []
-        total: float = 0  # of the constants before the first term
+        total: float = 0  # the sum of the constants before the first term
         for value, sign in zip(values, signs, strict=True):
             if isinstance(value, Term):
                 nodes.append(value.node)
@@ -155,10 +163,11 @@ class Builder:
         return Term(self.node(right), float(left))
 
     def _signed(self, term: Term) -> tuple[int, float]:
-        """A node and a sign, whose product is `term`."""
+        """Return a node and a sign whose product is `term`."""
         return (term.node, term.weight) if term.weight in (1.0, -1.0) else (self.node(term), 1.0)
 
     def apply(self, op: str, *values: Scalar) -> Scalar:
+        """Return the result of the operator `op`, computed now if all operands are numbers."""
         numbers = [value for value in values if not isinstance(value, Term)]
         if len(numbers) < len(values):
             return Term(self.graph.apply(op, *map(self.node, values)))
@@ -189,23 +198,26 @@ class Builder:
         return Term(self.graph.select(self.node(condition), self.node(yes), self.node(no)))
 
     def both(self, left: Scalar, right: Scalar) -> Scalar:
+        """Return `left and right`, as Python defines it."""
         return self.select(left, right, left)
 
     def either(self, left: Scalar, right: Scalar) -> Scalar:
+        """Return `left or right`, as Python defines it."""
         return self.select(left, left, right)
 
     def opposite(self, value: Scalar) -> Scalar:
+        """Return `not value`."""
         return self.apply("eq", value, 0)
 
     def truth(self, value: Scalar) -> Scalar:
-        """1 or 0."""
+        """Return an expression that is 1 where `value` is nonzero, and 0 where it is zero."""
         if isinstance(value, Term) and self.graph.nodes[self.node(value)].op in COMPARISONS:
             return value
         return self.apply("ne", value, 0)
 
     @contextmanager
     def branch(self, *conditions: Scalar) -> Iterator[None]:
-        """What is built inside counts only at points where all of `conditions` hold."""
+        """Make whatever is built in this block apply only where all `conditions` hold."""
         depth = len(self._guards)
         self._guards += [condition for condition in conditions if isinstance(condition, Term)]
         try:
@@ -214,7 +226,7 @@ class Builder:
             del self._guards[depth:]
 
     def guarded(self, value: Scalar) -> Scalar:
-        """`value` in the branch that is being read, and 0 elsewhere."""
+        """Return an expression that is `value` inside the current branch, and 0 elsewhere."""
         self.spend(len(self._guards))
         for condition in reversed(self._guards):
             value = self.select(condition, value, 0)
@@ -225,16 +237,16 @@ class Builder:
         return bool(self._guards)
 
     def require(self, value: Scalar) -> None:
-        """Make a bad point of any at which `value` is undefined, though nothing may use it."""
+        """Require `value` to be defined, even if no objective or constraint uses it."""
         if self.is_partial(value):
             self.required.append(self.node(self.guarded(value)))
 
     def is_partial(self, value: Scalar) -> bool:
-        """Whether there may be a point at which it is undefined."""
+        """Return whether `value` may be undefined at some point."""
         if not isinstance(value, Term):
             return value != value
         known = self._partial
-        if value.node - len(known) > _MANY + len(self.graph) // 20:
+        if value.node - len(known) > _KERNEL_PASS_NODES + len(self.graph) // 20:
             from problems.expressions.nodes import fallible
 
             known = self._partial = fallible(self.graph.graph()).tolist()
@@ -245,24 +257,24 @@ class Builder:
         return known[value.node]
 
     def partial_among(self, nodes: Places) -> list[int]:
-        """Those of the nodes that may be undefined."""
+        """Return the members of `nodes` that may be undefined at some point."""
         if nodes.max(initial=0) < len(self.variables):
             return []
         self.is_partial(Term(int(nodes.max())))
         return [node for node in nodes.tolist() if self._partial[node]]
 
-    def is_whole(self, value: Scalar) -> bool:
-        """Whether it is sure to be a whole number."""
+    def is_integer(self, value: Scalar) -> bool:
+        """Return whether `value` is known to be an integer at every point."""
         if not isinstance(value, Term):
             return value % 1 == 0
-        for node in range(len(self._whole), value.node + 1):
-            self._whole.append(self._gives_whole(self.graph.nodes[node]))
-        return self._whole[value.node] and value.weight % 1 == 0
+        for node in range(len(self._integer), value.node + 1):
+            self._integer.append(self._gives_integer(self.graph.nodes[node]))
+        return self._integer[value.node] and value.weight % 1 == 0
 
     def finish(
         self, name: str, blocks: Sequence[Block], objective: Scalar, maximize: bool
     ) -> Problem:
-        """The problem, without the nodes that nothing came to use."""
+        """Return the finished problem, without the nodes that nothing uses."""
         from problems.expressions.nodes import beneath  # the service's own process loads no numba
 
         goal = self.node(objective)
@@ -272,15 +284,15 @@ class Builder:
         required = np.array(self._not_implied(graph, outputs), int)
         kept = beneath(graph, np.append(outputs, required))
         kept[: len(self.variables)] = True
-        graph, places = graph.subset(kept)
+        graph, indices = graph.subset(kept)
         return Problem(
-            name, graph, self.variables, blocks, int(places[goal]), maximize,
-            replace(rows, node=places[rows.node]), tuple(places[required].tolist()),
+            name, graph, self.variables, blocks, int(indices[goal]), maximize,
+            replace(rows, node=indices[rows.node]), tuple(indices[required].tolist()),
             tuple(self.warnings),
         )  # fmt: skip
 
     def _not_implied(self, graph: Graph, outputs: Places) -> list[int]:
-        """The required nodes that can be undefined while every output is defined."""
+        """Return the required nodes that can be undefined while every output is defined."""
         if not self.required:
             return []
         from problems.expressions.nodes import beneath
@@ -288,16 +300,16 @@ class Builder:
         implied = beneath(without_branches(graph), outputs)
         wanted = set(np.compress(~implied[self.required], self.required).tolist())
         spreads, kept = set[int](), []
-        for place in reversed(range(min(wanted, default=0), max(wanted, default=-1) + 1)):
-            if place in wanted and place not in spreads:
-                kept.append(place)
-                spreads.add(place)
-            if place in spreads:
-                op, args, _ = self.graph.nodes[place]
+        for index in reversed(range(min(wanted, default=0), max(wanted, default=-1) + 1)):
+            if index in wanted and index not in spreads:
+                kept.append(index)
+                spreads.add(index)
+            if index in spreads:
+                op, args, _ = self.graph.nodes[index]
                 spreads.update(args[:1] if op == "select" else args)
         return kept[::-1]
 
-    def _gives_whole(self, node: Node) -> bool:
+    def _gives_integer(self, node: Node) -> bool:
         op, args, data = node
         if op == "const":
             return bool(data % 1 == 0) or math.isinf(data)
@@ -308,20 +320,25 @@ class Builder:
         if op == "lookup":
             self.spend(len(self.graph.tables[data]) // 50)
             return all(map(float.is_integer, self.graph.tables[data]))
-        whole = all(self._whole[arg] for arg in (args[1:] if op == "select" else args))
+        integer = all(self._integer[arg] for arg in (args[1:] if op == "select" else args))
         if op == "sum":
-            return whole and all(weight % 1 == 0 for weight in data)
-        return op in ALWAYS_WHOLE or (whole and (op == "select" or op in _KEEPS_WHOLE))
+            return integer and all(weight % 1 == 0 for weight in data)
+        return op in ALWAYS_WHOLE or (integer and (op == "select" or op in _KEEPS_INTEGER))
 
     def _admitted(self, number: float) -> float:
+        """Return `number`, or raise if it is infinite and the reader does not accept infinity."""
         if abs(number) == math.inf and not self.takes_infinity:
             raise ProblemError(
-                "an infinite number cannot be computed with",
+                "an infinite number cannot be used in arithmetic",
                 hint="Use it only as a bound or as a side of a constraint.",
             )
         return number
 
     def _checked(self, number: float, what: str) -> float:
+        """Return `number` if it is finite.
+
+        Otherwise raise, or return NaN if the builder is inside a branch or is not `strict`.
+        """
         if abs(number) < 1.7976931348623157e308:
             return number
         if self.strict and not self._guards:

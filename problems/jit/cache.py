@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept, and what tells a stale one."""
+"""Where compiled kernels are cached, and how an outdated kernel is detected."""
 
 from __future__ import annotations
 
@@ -17,7 +17,11 @@ _ROOT = Path(__file__).parents[2]
 
 
 def cache_root() -> Path:
-    """Ray's processes get a private HOME, so whoever starts them passes this on in VARIABLE."""
+    """Return the folder of the cache.
+
+    Ray's processes get a private HOME, so the code that starts them must pass this folder on in the
+    environment variable that `VARIABLE` names.
+    """
     if folder := os.environ.get(VARIABLE):
         return Path(folder)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "deepen"
@@ -25,7 +29,10 @@ def cache_root() -> Path:
 
 @contextlib.contextmanager
 def one_compiler() -> Iterator[None]:
-    """The first to come fills the cache. The others wait for it, and then load side by side."""
+    """Hold a file lock, so that only the first process to arrive fills the cache.
+
+    The other processes wait until the first has finished, and then load the kernels in parallel.
+    """
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):  # a cache that is read-only has been filled already
             cache_root().mkdir(parents=True, exist_ok=True)
@@ -40,7 +47,7 @@ def one_compiler() -> Iterator[None]:
 
 @functools.cache
 def fingerprint(path: Path) -> str:
-    """A digest of a source file and of all that it imports from this project, however remotely."""
+    """Return a digest of a source file and of all its direct and indirect project imports."""
     digests, waiting = {}, [path]
     while waiting:
         if (source := waiting.pop()) not in digests:
@@ -51,7 +58,7 @@ def fingerprint(path: Path) -> str:
 
 @functools.cache
 def _scan(path: Path) -> tuple[bytes, list[Path]]:
-    """A file's own digest, and the files that it imports at its top level."""
+    """Return the digest of one file, and the project files that it imports at its top level."""
     text = path.read_text(encoding="utf-8")
     stems = (
         _ROOT / name.replace(".", "/")

@@ -10,7 +10,11 @@ from problems.jit.kernels import Int32s, kernel
 
 
 def grouped(keys: Any, count: int) -> tuple[Int32s, Int32s]:
-    """(starts, order): key k, which is below `count`, stands at order[starts[k]:starts[k + 1]]."""
+    """Group the indices of `keys` by key, and return `(starts, order)`.
+
+    Every key must be below `count`. The indices at which key k occurs are `order[starts[k]:starts[k
+    + 1]]`.
+    """
     starts, order = np.zeros(count + 2, np.int32), np.empty(len(keys), np.int32)
     _sort(np.require(keys, np.int32, ["C", "W"]), starts, order)
     return starts[:-1], order
@@ -22,6 +26,6 @@ def _sort(keys: Int32s, starts: Int32s, order: Int32s) -> None:
         starts[key + 2] += 1
     for key in range(2, len(starts)):
         starts[key] += starts[key - 1]
-    for place in range(len(keys)):
-        order[starts[keys[place] + 1]] = place
-        starts[keys[place] + 1] += 1
+    for index in range(len(keys)):
+        order[starts[keys[index] + 1]] = index
+        starts[keys[index] + 1] += 1

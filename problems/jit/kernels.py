@@ -15,25 +15,26 @@ from problems.jit.cache import cache_root, fingerprint
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Indices = NDArray[np.uint32]  # unsigned, which spares numba's test for a negative index
+Indices = NDArray[np.uint32]  # unsigned, so that numba omits its test for a negative index
 Int32s = NDArray[np.int32]
 Int8s = NDArray[np.int8]
 Bytes = NDArray[np.uint8]
 Matrix = NDArray[np.float64]  # two dimensions
 
-# Casts for kernels. Numba makes a float of a variable that is signed here and unsigned there.
+# Casts for kernels. Numba turns a variable into a float if it mixes signed and unsigned values.
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 F = TypeVar("F", bound=Callable[..., Any])
-# Numba's own places serve where the cache cannot be written.
+# Numba's default cache folders are the fallback when Deepen's cache cannot be written.
 _LOCATORS = f"{__name__}.ByFingerprint,InTreeCacheLocator,UserWideCacheLocator"
 
 
 class ByFingerprint(UserProvidedCacheLocator):
-    """Files a kernel by what its sources say, wherever they lie.
+    """A cache locator that stores a kernel under a digest of its sources, not under their path.
 
-    Numba would miss a change to a kernel that it calls, and compile again for each copy of Deepen.
+    Numba's own locators would miss a change to a function that the kernel calls from another file,
+    and would compile again for each copy of Deepen.
     """
 
     def get_cache_path(self) -> str:
@@ -52,7 +53,7 @@ def _compile(function: F, **options: Any) -> F:
     previous = config.CACHE_LOCATOR_CLASSES
     config.CACHE_LOCATOR_CLASSES = _LOCATORS
     try:
-        # Without the runtime (`_nrt`) nothing counts references, and allocating does not compile.
+        # Without the runtime (`_nrt`) there is no reference counting, and no allocation.
         options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
         return cast(F, numba.njit(**options)(function))
     finally:
@@ -65,7 +66,7 @@ def kernel(function: F) -> F:
 
 
 def routine(function: F) -> F:
-    """Compile a function that only kernels call, and that is too large to copy into each."""
+    """Compile a function that only kernels call, and that is too large to inline."""
     return _compile(function, no_cpython_wrapper=True)
 
 

@@ -11,12 +11,14 @@ from problems.jit.structs import Struct
 
 
 class Random(Struct):
+    """The state of one random generator."""
+
     state: int
 
 
 @inline
 def uniform(random: Random) -> float:
-    """In [0, 1)."""
+    """Return a uniform random number in [0, 1)."""
     bits = np.uint64(random.state) + np.uint64(0x9E3779B97F4A7C15)
     random.state = int(np.int64(bits))
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -26,6 +28,7 @@ def uniform(random: Random) -> float:
 
 @inline
 def below(random: Random, count: int) -> int:
+    """Return a uniform random integer from 0 to `count - 1`."""
     return int(uniform(random) * count)
 
 
@@ -36,7 +39,10 @@ def between(random: Random, low: float, high: float) -> float:
 
 @inline
 def metropolis(random: Random, rise: float, temperature: float) -> bool:
-    """Whether to accept a probe that is worse by `rise` (Chen 2001, eq. 2.9). Never for NaN."""
+    """Return whether to accept a probe that is worse by `rise` (Chen 2001, eq. 2.9).
+
+    A `rise` of NaN is never accepted.
+    """
     if rise <= 0:
         return True
     # Beyond 20 temperatures the chance is 2e-9, which is not worth an exponential.

@@ -17,6 +17,8 @@ from numba.np.arrayobj import populate_array
 
 
 class _StructType(types.Type):
+    """The numba type of one subclass of `Struct`."""
+
     def __init__(self, name: str, fields: tuple[tuple[str, types.Type], ...]) -> None:
         self.fields = fields
         super().__init__(name)
@@ -26,6 +28,7 @@ class _StructType(types.Type):
         return self.name, self.fields
 
     def find(self, attribute: str) -> tuple[int, types.Type]:
+        """Return the index and the numba type of the field with this name."""
         return next((i, kind) for i, (name, kind) in enumerate(self.fields) if name == attribute)
 
 
@@ -50,7 +53,7 @@ class Struct:
 
     A named tuple of arrays would be copied at every call, and its numbers could not be assigned.
     Annotate fields as `int`, `bool`, `float`, an array type of `kernels`, or another struct.
-    Kernels may assign the numbers; only Python may assign the rest. Numbers start at zero.
+    Kernels may assign numeric fields, which start at zero. Only Python may assign other fields.
     """
 
     _numba_type_: ClassVar[_StructType]
@@ -58,8 +61,8 @@ class Struct:
     def __init_subclass__(cls) -> None:
         fields = tuple((name, _KINDS[kind]) for name, kind in cls.__annotations__.items())
         cls._numba_type_ = _KINDS[cls.__name__] = _StructType(cls.__name__, fields)
-        for place, (name, kind) in enumerate(fields):
-            setattr(cls, name, _field(name, _SLOT * place, kind))
+        for index, (name, kind) in enumerate(fields):
+            setattr(cls, name, _field(name, _SLOT * index, kind))
 
     def __init__(self, **fields: Any) -> None:
         self._words = array.array("q", bytes(8 * _SLOT * len(self._numba_type_.fields)))
@@ -71,30 +74,31 @@ class Struct:
 
 
 def _field(name: str, offset: int, kind: types.Type) -> property:
-    # Comparing numba's types is slow, so each field does it once.
+    """Return the property through which Python reads and writes one field of a struct."""
+    # Comparing numba's types is slow, so the comparisons are made once for each field.
     dtype = np.dtype(kind.dtype.name) if isinstance(kind, types.Array) else None
-    real, whole, truth = (kind == each for each in (types.float64, types.int64, types.boolean))
+    real, integer, boolean = (kind == each for each in (types.float64, types.int64, types.boolean))
 
     def read(self: Struct) -> Any:
         if real:
             return self._reals[offset]
-        if whole:
+        if integer:
             return self._words[offset]
-        return bool(self._words[offset]) if truth else self._held[name]
+        return bool(self._words[offset]) if boolean else self._held[name]
 
     def write_array(self: Struct, value: Any) -> None:
         held = self._held[name] = np.ascontiguousarray(value, dtype)
         words, shape = self._words, held.shape
-        try:  # four times as fast as NumPy's own way, and a small job sets hundreds of fields
+        try:  # four times as fast as `held.ctypes.data`, and a small job sets hundreds of fields
             words[offset] = ctypes.addressof(ctypes.c_char.from_buffer(held))  # type: ignore[arg-type]
-        except (TypeError, ValueError):  # it is read-only, or empty
+        except (TypeError, ValueError):  # the array is read-only or empty
             words[offset] = held.ctypes.data
         words[offset + 1], words[offset + 2] = shape[0], shape[-1]
 
     def write(self: Struct, value: Any) -> None:
         if real:
             self._reals[offset] = float(value)
-        elif whole or truth:
+        elif integer or boolean:
             self._words[offset] = int(value)
         else:
             self._held[name], self._words[offset] = value, value._address
@@ -126,13 +130,14 @@ class _StructAttributes(AttributeTemplate):
 
 @lower_get(_StructType)
 def _get(context: Any, builder: Any, struct: _StructType, words: ir.Value, attribute: str) -> Any:
-    place, kind = struct.find(attribute)
+    """Emit the code with which a kernel reads a field."""
+    index, kind = struct.find(attribute)
 
     def load(word: int, as_type: ir.Type) -> ir.Value:
-        address = builder.gep(words, [_WORD(_SLOT * place + word)])
+        address = builder.gep(words, [_WORD(_SLOT * index + word)])
         value = builder.load(builder.bitcast(address, as_type.as_pointer()))
         if isinstance(kind, types.Array | _StructType):
-            # No kernel assigns these, so LLVM may keep them in registers across stores.
+            # No kernel assigns such fields, so LLVM may keep them in registers across stores.
             value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
 
@@ -152,11 +157,12 @@ def _get(context: Any, builder: Any, struct: _StructType, words: ir.Value, attri
 
 @lower_set(_StructType)
 def _set(context: Any, builder: Any, signature: Any, args: Any, attribute: str) -> None:
-    place, kind = signature.args[0].find(attribute)
+    """Emit the code with which a kernel assigns a numeric field."""
+    index, kind = signature.args[0].find(attribute)
     if isinstance(kind, types.Array | _StructType):
         raise TypeError(f"a kernel may not assign the field {attribute}")
     value = context.cast(builder, args[1], signature.args[1], kind)
     if kind == types.boolean:
         value = builder.zext(value, _WORD)
-    address = builder.gep(args[0], [_WORD(_SLOT * place)])
+    address = builder.gep(args[0], [_WORD(_SLOT * index)])
     builder.store(value, builder.bitcast(address, value.type.as_pointer()))

@@ -1,4 +1,4 @@
-"""Users' own functions, which the operator names at start-up and expressions may call."""
+"""Plug-ins: users' own functions, which are loaded at start-up and which expressions may call."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _loading = threading.RLock()
 
 
 def load(modules: Iterable[str]) -> list[str]:
-    """Import modules, by name or path, and give the names of the functions that they mark."""
+    """Import modules by name or path, and return the names of their `@deepen.function`s."""
     loaded: dict[str, None] = {}
     with _loading, _writing_no_bytecode():
         for source in modules:
@@ -46,14 +46,17 @@ def load(modules: Iterable[str]) -> list[str]:
                 plugin = Plugin(member, **member.__deepen_function__)
                 if _plugins.setdefault(canonical(plugin.name), plugin).origin != plugin.origin:
                     reason = f"{source} marks a second function named {plugin.name}"
-                    raise ProblemError(reason, "plugin", hint="Give one another name='...'.")
+                    raise ProblemError(reason, "plugin", hint="Rename one with name='...'.")
                 loaded[plugin.name] = None
             _sources[str(_path_of(source)) if _path_of(source).is_file() else source] = None
     return list(loaded)
 
 
 def split(name: str) -> tuple[str, int]:
-    """A graph names each output of a function that has several, as in `simulate[2]`."""
+    """Return the function's name and the output's index, from a name such as `simulate[2]`.
+
+    A graph uses such names for a function with several outputs. A plain name has index 0.
+    """
     function, _, output = name.partition("[")
     return function, int(output[:-1] or 0)
 
@@ -67,6 +70,7 @@ def exists(name: str) -> bool:
 
 
 def check_arity(name: str, count: int) -> None:
+    """Raise `ProblemError` unless the function can take `count` arguments."""
     signature = _named(name).signature
     try:
         signature.bind(*range(count))
@@ -78,32 +82,41 @@ def check_arity(name: str, count: int) -> None:
 
 
 def call(name: str, shapes: Shapes, arguments: Sequence[float]) -> float:
-    """The function's value on flattened arguments; NaN if one is NaN or the function raises."""
+    """Return the function's value at the flattened arguments.
+
+    The value is NaN if an argument is not finite, or if the function raises.
+    """
     function, output = split(name)
     return _named(function).values(shapes, array("d", arguments).tobytes())[output]
 
 
 def outputs(name: str) -> int | None:
-    """How many it has; None if its value is one number."""
+    """Return the function's number of outputs, or None if it returns a single number."""
     return _named(name).outputs
 
 
 def sources() -> list[str]:
-    """What `load` has been given, so that another process can load the same."""
+    """Return the modules that `load` has imported, so that another process can load them too."""
     return list(_sources)
 
 
 def attempt(
     name: str, shapes: Shapes, packed: bytes, native: bool
 ) -> tuple[tuple[float, ...], str]:
-    """Every output, and what went wrong. It is called even if its values are remembered."""
+    """Call the function even if its result is cached, and return its outputs and error message.
+
+    `packed` holds the arguments as doubles. The message is empty if there was no error.
+    """
     return _named(name).attempt(shapes, packed, native)
 
 
 def load_and_attempt(
     modules: Sequence[str], name: str, shapes: Shapes, packed: bytes | None, native: bool
 ) -> tuple[tuple[float, ...], str] | None:
-    """`attempt` for a new process. Without arguments, it only gets ready."""
+    """Load the modules if necessary, and return the result of `attempt`.
+
+    This is for a new process. If `packed` is None, only prepare the function, and return None.
+    """
     if not exists(name):
         load(modules)
     native = native and is_native(name, shapes)
@@ -111,39 +124,43 @@ def load_and_attempt(
 
 
 def address(name: str, shapes: Shapes) -> int:
-    """`call` for machine code: a C function `double (const double *)` that needs no GIL held."""
+    """Return the address of a C function `double (const double *)` that does what `call` does.
+
+    Machine code may call that function without holding the GIL.
+    """
     function, output = split(name)
     return _named(function).entry(shapes, output).address
 
 
 def is_native(name: str, shapes: Shapes) -> bool:
-    """Whether numba compiled it. If not, each call from machine code goes through Python."""
+    """Return whether numba compiled the function. If not, machine code calls it through Python."""
     return _named(split(name)[0]).entry(shapes).native
 
 
 def warm_up() -> None:
-    """Compile each function for plain numbers now, so that no job has to wait for it."""
+    """Compile each function for scalar arguments now, so that no job has to wait for that."""
     for plugin in list(_plugins.values()):
         parameters = plugin.signature.parameters.values()
         plugin.entry(((),) * sum(p.default is p.empty for p in parameters))
 
 
 def forget_values() -> None:
-    """Drop the remembered values, since a program that a function runs may have changed."""
+    """Clear the cached results, since a program that a function runs may have changed."""
     for plugin in list(_plugins.values()):
         plugin.forget_values()
 
 
 def take_failures() -> list[str]:
-    """A message for each function that has raised in this process since this was last asked."""
+    """Return a message for each function that has raised in this process since the last call."""
     return [message for plugin in list(_plugins.values()) if (message := plugin.take_failure())]
 
 
 @contextlib.contextmanager
 def _writing_no_bytecode() -> Iterator[None]:
-    """Python trusts bytecode whose source has the same length and the same time, to a second.
+    """Stop Python from writing bytecode files inside this block.
 
-    So it would miss an edit such as 1.5 for 2.5, if a program makes that edit quickly.
+    Python reuses bytecode if the source has the same length and, to a second, the same time. It
+    would therefore miss a quick edit by a program, such as a change from 2.5 to 1.5.
     """
     before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
@@ -171,7 +188,7 @@ def _import(source: str) -> ModuleType:
     path = _path_of(source)
     if _is_path(source) and not path.is_file():
         raise ProblemError(f"there is no file {source}", "plugin", hint="Check the path.")
-    # Last on the path, so that a user's own problems.py or service.py hides nothing of ours.
+    # The folder goes last, so that a user's problems.py or service.py cannot hide our packages.
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
     try:
@@ -191,7 +208,7 @@ def _import_file(path: Path) -> ModuleType:
         if spec is None or spec.loader is None:
             raise ImportError("its name must end in .py")
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        # From the source, since bytecode that another program has left may be stale.
+        # Compile the source, since bytecode that another program has left may be out of date.
         exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
         _files[path] = module
     return _files[path]

@@ -1,4 +1,4 @@
-"""Calling one plug-in function: in Python with a memory of its values, or as machine code."""
+"""Calls one plug-in function, either in Python with a cache of results or as machine code."""
 
 from __future__ import annotations
 
@@ -17,37 +17,42 @@ from typing import Any
 from problems.expressions.graph import Shapes
 
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
-_MEMORY_BYTES = 8 * 2**20  # for the remembered values of one function
-_ENTRY_BYTES = 300  # what remembering a value costs beside its arguments
+_CACHE_BYTES = 8 * 2**20  # the size of one function's cache of results
+_ENTRY_BYTES = 300  # the memory that one cache entry takes in addition to its arguments
 
-_Known = tuple[tuple[float, ...], str]  # the outputs, and what went wrong
+_Result = tuple[tuple[float, ...], str]  # the outputs, and an error message that may be empty
 _log = logging.getLogger("deepen.plugins")
 _log.addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
 class PluginEntry:
+    """A C function `double (const double *)` through which machine code calls a plug-in."""
+
     address: int
     native: bool
-    owners: tuple[object, ...]  # of the code at that address
+    owners: tuple[object, ...]  # the objects that keep the code at `address` alive
 
 
 class Plugin:
-    """Safe to share between threads, which may then be inside the function together."""
+    """One plug-in function, with its cached results and its C entry points.
+
+    Threads may share this object. Several of them may then run the user's function at once.
+    """
 
     def __init__(
         self, function: Callable[..., Any], name: str, native: bool, outputs: int | None = None
     ) -> None:
         self.name, self.outputs = name, outputs
-        self._bad = (math.nan,) * (outputs or 1)
+        self._undefined = (math.nan,) * (outputs or 1)
         self._function = function
-        self._may_compile = native and outputs is None  # several outputs need the memory
-        source = getattr(function, "py_func", function)  # of one that numba already wraps
+        self._may_compile = native and outputs is None  # several outputs need the result cache
+        source = getattr(function, "py_func", function)  # unwraps a function that numba compiles
         self.signature = inspect.signature(source)
         code = getattr(source, "__code__", None)
         self.origin = (code.co_filename, code.co_firstlineno) if code else id(source)
-        self._values: OrderedDict[tuple[Shapes, bytes], _Known] = OrderedDict()
-        self._bytes, self._entry_bytes = 0, _ENTRY_BYTES + 32 * len(self._bad)
+        self._values: OrderedDict[tuple[Shapes, bytes], _Result] = OrderedDict()
+        self._bytes, self._entry_bytes = 0, _ENTRY_BYTES + 32 * len(self._undefined)
         self._entries: dict[tuple[Shapes, int], PluginEntry] = {}
         self._failure = ""
         self._has_failed = ctypes.c_int8(0)  # for machine code to read
@@ -55,7 +60,7 @@ class Plugin:
         self._lock, self._compiling = threading.Lock(), threading.Lock()
 
     def values(self, shapes: Shapes, packed: bytes) -> tuple[float, ...]:
-        """The outputs at arguments that are packed as doubles."""
+        """Return the outputs for arguments packed as doubles, from the cache if possible."""
         key = shapes, packed
         with self._lock:
             if known := self._values.get(key):
@@ -63,7 +68,7 @@ class Plugin:
         if known is None:
             numbers = array("d", packed)
             if not all(map(math.isfinite, numbers)):
-                return self._bad
+                return self._undefined
             known = self._compute(shapes, numbers)
             self._remember(key, known)
         if known[1] and not self._failure:
@@ -76,10 +81,12 @@ class Plugin:
             self._bytes = 0
 
     def take_failure(self) -> str:
+        """Return and clear the first error message since the last call. It is empty if none."""
         failure, self._failure, self._has_failed.value = self._failure, "", 0
         return failure
 
-    def attempt(self, shapes: Shapes, packed: bytes, native: bool) -> _Known:
+    def attempt(self, shapes: Shapes, packed: bytes, native: bool) -> _Result:
+        """Call the function even if its result is cached. Return its outputs and error message."""
         if native and (entry := self.entry(shapes)).native:
             value = _CALLBACK(entry.address)(packed)
             return (value,), "" if value == value else self.take_failure()
@@ -88,51 +95,53 @@ class Plugin:
         return known
 
     def entry(self, shapes: Shapes, output: int = 0) -> PluginEntry:
+        """Return the C entry point for these argument shapes and this output, creating it once."""
         with self._compiling:
             if (shapes, output) not in self._entries:
                 self._entries[shapes, output] = self._make_entry(shapes, output)
             return self._entries[shapes, output]
 
-    def _whole(self, count: int) -> list[bool]:
-        """Which arguments the function wants as integers."""
+    def _integer_arguments(self, count: int) -> list[bool]:
+        """Return, for each of `count` arguments, whether the function annotates it as `int`."""
         wanted = [p.annotation in (int, "int") for p in self.signature.parameters.values()]
         return (wanted + [False] * count)[:count]
 
-    def _compute(self, shapes: Shapes, numbers: array[float]) -> _Known:
+    def _compute(self, shapes: Shapes, numbers: array[float]) -> _Result:
+        """Call the function in Python. Return its outputs, and an error message if it raised."""
         arguments: list[Any] = []
         start = 0
         try:
-            for shape, whole in zip(shapes, self._whole(len(shapes)), strict=True):
+            for shape, integer in zip(shapes, self._integer_arguments(len(shapes)), strict=True):
                 if shape:
                     import numpy
 
                     flat = numpy.array(numbers[start : start + math.prod(shape)])
                     arguments.append(flat.reshape(shape))
                 else:
-                    arguments.append(round(numbers[start]) if whole else numbers[start])
+                    arguments.append(round(numbers[start]) if integer else numbers[start])
                 start += math.prod(shape)
             given = self._function(*arguments)
             results = [_real(given)] if self.outputs is None else list(map(_real, given))
-            if len(results) != len(self._bad):
+            if len(results) != len(self._undefined):
                 raise ValueError("its result is not as long as its `outputs` says")
         except (Exception, SystemExit) as error:
             if not self._logged:
                 self._logged = True
                 _log.warning("%s raised at %.500r", self.name, arguments, exc_info=True)
-            # Without its numbers, the text is the same from every point and worker: one warning.
+            # Mask the numbers, so that all points and workers give the same text and one warning.
             text = re.sub(r"(?<![\w.])-?\d[\d.]*(e[-+]?\d+)?", "#", str(error)[:200])
-            return self._bad, (
+            return self._undefined, (
                 f"The plug-in function {self.name} raised {type(error).__name__}: {text}. "
                 "Points at which it raises count as bad points."
             )
         return tuple(result if math.isfinite(result) else math.nan for result in results), ""
 
-    def _remember(self, key: tuple[Shapes, bytes], known: _Known) -> None:
+    def _remember(self, key: tuple[Shapes, bytes], known: _Result) -> None:
         with self._lock:
             if key not in self._values:
                 self._values[key] = known
                 self._bytes += len(key[1]) + self._entry_bytes
-            while self._bytes > _MEMORY_BYTES:
+            while self._bytes > _CACHE_BYTES:
                 self._bytes -= len(self._values.popitem(last=False)[0][1]) + self._entry_bytes
 
     def _make_entry(self, shapes: Shapes, output: int) -> PluginEntry:
@@ -151,10 +160,14 @@ class Plugin:
             flag = ctypes.addressof(self._has_failed)
             try:
                 code = compile_function(
-                    self._function, shapes, self._whole(len(shapes)), through_python, flag
+                    self._function,
+                    shapes,
+                    self._integer_arguments(len(shapes)),
+                    through_python,
+                    flag,
                 )
                 return PluginEntry(code.address, True, (code, through_python))
-            except Exception as error:  # numba has many ways to decline
+            except Exception as error:  # numba raises many types when it cannot compile
                 _log.info("%s runs as plain Python: %.500s", self.name, error)
         address = ctypes.cast(through_python, ctypes.c_void_p).value
         return PluginEntry(address or 0, False, (through_python,))

@@ -16,7 +16,7 @@ from problems.expressions.graph import Shapes
 
 _registered: set[Callable[..., Any]] = set()
 
-# The first exception is repeated in Python, which can say what it was.
+# Compiled code cannot describe an exception, so the first call that raises is repeated in Python.
 _ENTRY = """
 def attempt(numbers):
     try:
@@ -48,15 +48,20 @@ def _byte_at(context: Any, address: Any) -> Any:
 def compile_function(
     function: Callable[..., Any],
     shapes: Shapes,
-    whole: Sequence[bool],
+    integer: Sequence[bool],
     through_python: Any,
     flag: int,
 ) -> Any:
-    """Raises if numba cannot compile it. The byte at `flag` says that a failure is on record."""
+    """Return the function as a numba `cfunc`, or raise if numba cannot compile it.
+
+    `integer` says which arguments are rounded to integers. If the compiled function raises, the
+    call is repeated with `through_python` to record the error. The repeat is skipped when the byte
+    at the address `flag` shows that an error is already recorded.
+    """
     arguments, start = [], 0
-    for shape, is_whole in zip(shapes, whole, strict=True):
+    for shape, is_integer in zip(shapes, integer, strict=True):
         stop = start + math.prod(shape)
-        number = f"round(numbers[{start}])" if is_whole else f"numbers[{start}]"
+        number = f"round(numbers[{start}])" if is_integer else f"numbers[{start}]"
         arguments.append(f"numbers[{start}:{stop}].reshape({shape})" if shape else number)
         start = stop
     if not is_jitted(function):
@@ -73,7 +78,7 @@ def compile_function(
 
 
 def _register_helpers(function: Callable[..., Any]) -> None:
-    """Let numba follow calls to the plain functions that stand in the same module."""
+    """Let numba compile the plain functions of the same module that `function` calls."""
     for name in function.__code__.co_names:
         helper = function.__globals__.get(name)
         if inspect.isfunction(helper) and helper.__module__ == function.__module__:

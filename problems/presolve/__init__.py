@@ -1,1 +1,1 @@
-"""Simpler models of a problem, each with the way back to a point of the problem as submitted."""
+"""Presolve: simpler models of a problem, whose points map back to the problem as submitted."""

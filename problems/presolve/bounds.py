@@ -14,36 +14,39 @@ from problems.interrupts import checkpoint
 from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.propagation import NodeIntervals, propagate
 
-_NODE_VISITS = 600_000  # after two passes, no more are begun beyond this
+_NODE_VISITS = 600_000  # limits passes times nodes, but two passes are always allowed
 _MOST_PASSES = 10
-_ROUNDING = 1e-12  # the share of a side by which a row that is dropped may miss it
-_LARGEST_SIDE = 1e3  # for that share, so that the miss stays far below any usual tolerance
-_CROSSING = 1e-9  # presolve's arithmetic is rounded, so an interval's ends may cross by this share
-# A first bound beyond so many of a variable's units says nothing, and would spoil the scaling.
+_ROUNDING = 1e-12  # a dropped row may be violated by this fraction of its side
+_LARGEST_SIDE = 1e3  # caps the side in that rule, to keep the violation far below usual tolerances
+# Presolve's arithmetic is rounded, so an interval's ends may cross by this relative amount.
+_CROSSING = 1e-9
+# A first bound larger than this many of the variable's units is useless, and would spoil scaling.
 _HUGE = 1e10
-_GAIN = 1e-3  # the least share of a variable's range that is worth a new bound
-_OUTWARD_ROUNDING = 2e-14  # the share by which rounding outwards may have moved a bound
-_VANISHING = 1e-90  # of a variable's unit: a bound that differs from zero only through underflow
+_GAIN = 1e-3  # a new bound must cut off at least this fraction of the variable's range or size
+_OUTWARD_ROUNDING = 2e-14  # the relative amount by which outward rounding may have moved a bound
+# A bound below this fraction of the variable's unit is nonzero only because of underflow.
+_VANISHING = 1e-90
 
 
 class Conflict(Exception):
-    """No point within the bounds satisfies the rows, if they are taken exactly."""
+    """Raised when no point within the bounds satisfies the rows exactly."""
 
 
 def enclosures(model: SearchModel) -> tuple[Floats, Floats]:
-    """For each node, the ends of an interval that holds its value wherever it is defined."""
+    """Return the lower and upper bounds on each node's value, valid wherever it is defined."""
     intervals = enclosed(model)
     return intervals.low, intervals.high
 
 
 def enclosed(model: SearchModel) -> NodeIntervals:
-    """Return what the variables' bounds show of each node, without the help of the rows."""
+    """Return the intervals of all nodes, computed from the variables' bounds without the rows."""
     intervals = NodeIntervals(model, with_rows=False)
     propagate(intervals, 1)
     return intervals
 
 
 def fallible(model: SearchModel) -> Flags:
+    """Return, for each node of the model, whether it may be undefined at some point."""
     return nodes.fallible(model.graph)
 
 
@@ -55,7 +58,10 @@ def narrowed(intervals: NodeIntervals) -> NodeIntervals:
 
 
 def tighten(model: SearchModel) -> SearchModel:
-    """Return the model with the bounds that its rows imply, where those are of use to a search."""
+    """Return the model with the tighter bounds that its rows imply, where they help a search.
+
+    Raises `Conflict` if propagation shows that the rows cannot hold.
+    """
     intervals = NodeIntervals(model)
     intervals.leniency = _CROSSING
     if narrowed(intervals).empty:
@@ -78,11 +84,12 @@ def tighten(model: SearchModel) -> SearchModel:
 
 
 def _is_moderate(new: Floats, old: Floats, units: Floats) -> Flags:
+    """Return, for each new bound, whether its magnitude is small enough to be useful."""
     return abs(new) < np.maximum(_HUGE * units, np.where(np.isfinite(old), abs(old), 0.0))
 
 
 def _tidied(new: Floats, old: Floats, units: Floats) -> Floats:
-    """Undo the outward rounding of bounds that are short decimals: `10*x >= 1` gives 0.1."""
+    """Return `new` without the outward rounding of short decimals: `10*x >= 1` gives 0.1."""
     tidy, moved = new.copy(), np.flatnonzero(new != old)
     ends = new[moved]
     scale = 10.0 ** np.clip(10 - np.floor(np.log10(abs(ends))), 0, 22)
@@ -93,7 +100,10 @@ def _tidied(new: Floats, old: Floats, units: Floats) -> Floats:
 
 
 def _alone_in_a_row(model: SearchModel) -> Flags:
-    """For each variable, whether a row has no other, so that a bound can take that row's place."""
+    """Return, for each variable, whether some row has only this variable as its operand.
+
+    A bound on the variable may be able to replace such a row.
+    """
     graph, roots = model.graph, model.rows.node
     lone = roots[graph.first[roots + 1] - graph.first[roots] == 1]
     alone = np.zeros(len(graph), bool)
@@ -102,10 +112,11 @@ def _alone_in_a_row(model: SearchModel) -> Flags:
 
 
 def _units(model: SearchModel) -> Floats:
-    """How large each variable may well be, in a way that follows a change of its unit.
+    """Return a typical magnitude for each variable, which scales with the variable's unit.
 
-    That is the change that moves a sum in the rows by 1, or else a bound's size. The cost and
-    the outputs do not count, since they have units of their own.
+    The magnitude is the smallest change that moves some sum in the rows by 1. For a variable in no
+    such sum, it is the size of a bound. The cost and the outputs are ignored, since they have units
+    of their own.
     """
     graph = model.graph
     sums = (graph.code == SUM) & nodes.beneath(graph, model.rows.node)
@@ -120,7 +131,7 @@ def _units(model: SearchModel) -> Floats:
 
 
 def drop_redundant(model: SearchModel) -> SearchModel:
-    """The model without the rows, and the sides of rows, that its bounds imply."""
+    """Return the model without the rows, and the sides of rows, that its bounds imply."""
     rows, (lows, highs) = model.rows, enclosures(model)
     low, high = lows[rows.node], highs[rows.node]
     least = np.minimum(high - low, 1.0)  # stands for the size of a side that is zero

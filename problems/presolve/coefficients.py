@@ -13,14 +13,16 @@ from problems.presolve.bounds import enclosed
 from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.rewrite import rewrite
 
-_WORTHWHILE = 0.999  # a coefficient is cut only to less than this share of itself
+_WORTHWHILE = 0.999  # a coefficient is changed only if it falls below this fraction of itself
 
 
 def tighten_coefficients(model: SearchModel) -> SearchModel:
-    """The same integer points are feasible, but fewer fractional ones.
+    """Return a model with the same feasible integer points, but fewer fractional points.
 
-    Take a row `sum <= side` whose sum can exceed the side by at most some excess. Where one step of
-    an integer from its worst bound takes off more than that, the step need take off no more.
+    Take a row `sum <= side`, and let the excess be the most by which the sum can exceed the side.
+    If an integer term has a coefficient larger than the excess, one step away from its worst bound
+    already satisfies the row. The coefficient is then reduced to the excess, and the side is moved
+    to match.
     """
     rows = model.rows
     chosen = np.flatnonzero(np.isfinite(rows.lower) != np.isfinite(rows.upper))
@@ -36,7 +38,7 @@ def tighten_coefficients(model: SearchModel) -> SearchModel:
     integer[: model.size] = model.integer
     integer |= (intervals.whole > 0) & (model.graph.code == SUM)  # such as the 1 - y of M*(1 - y)
     with np.errstate(all="ignore"):
-        # The side goes first against the largest terms, which it tends to cancel exactly.
+        # Subtract the side from the largest terms first, since they often cancel exactly.
         most = weight * worst
         large = abs(most) > 0.5 * abs(side)[owner]
         large_part, small_part = (

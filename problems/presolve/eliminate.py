@@ -1,4 +1,4 @@
-"""Rules that take variables out of a model. Each leaves a formula for them in `outputs`."""
+"""Rules that eliminate variables. The model's `outputs` keep a formula for each such variable."""
 
 from __future__ import annotations
 
@@ -29,14 +29,18 @@ from problems.presolve.scaling import power_of_two
 # A variable whose whole range moves a row by less than this, in the units in which the row's
 # tolerance is given, is not solved for: its formula would be all rounding error.
 _LEAST_REACH = 1e-6
-_ODD = 1e4  # a coefficient beyond this or its inverse shows a variable in units far from its row's
-_SPARE_ENTRIES = 4_000_000  # beyond two for each edge: rows that share a long sum have many more
+# A coefficient above this, or below its inverse, means that the variable and its row have very
+# different units.
+_BAD_SCALE = 1e4
+# Room for entries beyond two for each edge and node. Rows that share a long sum need many more.
+_SPARE_ENTRIES = 4_000_000
 
 
 class Elimination:
-    """Collects substitutions that do not depend on each other in a circle, then applies them.
+    """A set of substitutions without circular dependencies, which `result` applies together.
 
-    A rule offers entries, each a variable in a row, in the order in which they should be tried.
+    Each rule is a method that proposes entries, in the order in which they should be tried. An
+    entry is one occurrence of a variable in a row.
     """
 
     def __init__(self, model: SearchModel) -> None:
@@ -54,7 +58,7 @@ class Elimination:
         self.infinite_bounds = np.isinf(model.lower).astype(np.int8) + np.isinf(model.upper)
         linear = self.coefficient != 0
         self.length = np.diff(entries.start[:-1])
-        self.curved = np.bincount(self.row[~linear], minlength=len(rows)) > 0
+        self.nonlinear = np.bincount(self.row[~linear], minlength=len(rows)) > 0
         peer = linear & ~model.integer[self.variable]
         with np.errstate(invalid="ignore"):
             reach = abs(self.coefficient) * (model.upper - model.lower)[self.variable]
@@ -72,37 +76,44 @@ class Elimination:
         )
 
     def fixed(self) -> None:
-        """Variables whose bounds meet."""
+        """Eliminate the variables whose lower and upper bounds are equal."""
         self._choice.source[self.model.lower == self.model.upper] = NO_ROW
 
     def aliases(self) -> None:
-        """A continuous variable that a linear equality ties to just one other."""
-        entries = self.solvable[((self.length == 2) & ~self.curved)[self.row[self.solvable]]]
-        # Dividing by the larger coefficient magnifies no error. A variable in odd units goes first.
+        """Eliminate a continuous variable from each linear equality in two variables."""
+        entries = self.solvable[((self.length == 2) & ~self.nonlinear)[self.row[self.solvable]]]
+        # Dividing by the larger coefficient magnifies no error. Badly scaled variables go first.
         size = abs(self.coefficient[entries])
-        self._solve(entries[np.lexsort((-size, ~_is_odd(size), self.row[entries]))])
+        self._solve(entries[np.lexsort((-size, ~_is_badly_scaled(size), self.row[entries]))])
 
     def cost_variables(self) -> None:
-        """An unbounded variable that one equality defines, and that only the cost uses, linearly.
+        """Eliminate free variables that occur only in one equality and, linearly, in the cost.
 
-        Inside a nonlinear cost, a chain of them would nest into a function that overflows.
+        Variables that are nonlinear in the cost stay, because substituting a chain of them would
+        give a nested function that overflows.
         """
         wanted = (self.cost != 0) & (self.rows_of == 1) & (self.infinite_bounds == 2)
         entries = self.solvable[wanted[self.variable[self.solvable]]]
         self._solve(entries)
 
     def defined(self) -> None:
-        """A variable that an equality gives, unless it shares a linear one with bounded peers.
+        """Eliminate continuous variables that an equality defines.
 
-        There no peer should take up every change, and moves along the equality serve better.
+        A variable with a bound stays if the equality is linear and has other continuous variables.
+        No single variable should absorb every change there, and moves along the equality work
+        better.
         """
         j, i = self.variable[self.solvable], self.row[self.solvable]
         order = np.lexsort((self.rows_of[j], -self.infinite_bounds[j], i))
-        lonely = ~self.curved[i] & (self.infinite_bounds[j] < 2)
-        self._solve(self.solvable[order], lonely[order])
+        only_if_alone = ~self.nonlinear[i] & (self.infinite_bounds[j] < 2)
+        self._solve(self.solvable[order], only_if_alone[order])
 
     def epigraphs(self, most_rows: float) -> None:
-        """A variable that the cost pushes against inequalities takes the value of the tightest."""
+        """Eliminate variables that the cost pushes against inequalities.
+
+        Such a variable is replaced by the tightest of the limits that its rows and its own bound
+        give. It stays if it has more than `most_rows` such limits.
+        """
         entries = np.flatnonzero(self.pivot & (self.cost != 0)[self.variable])
         if not len(entries):
             return
@@ -116,6 +127,7 @@ class Elimination:
         choose(self._choice, variables, every, np.zeros(len(variables), np.uint8))
 
     def result(self) -> SearchModel:
+        """Return the model with all substitutions applied, or the same object if there are none."""
         model, source = self.model, self._choice.source
         gone = np.flatnonzero(source != STAYS)
         if not len(gone):
@@ -139,20 +151,25 @@ class Elimination:
         )
         return rewrite(changed, gone, formula[gone])
 
-    def _solve(self, entries: Places, lonely: Flags | None = None) -> None:
+    def _solve(self, entries: Places, only_if_alone: Flags | None = None) -> None:
+        """Try to solve each entry's row for the entry's variable, in order. See `choose`."""
         checkpoint()
-        flags = np.zeros(len(entries), np.uint8) if lonely is None else lonely.view(np.uint8)
+        flags = (
+            np.zeros(len(entries), np.uint8)
+            if only_if_alone is None
+            else only_if_alone.view(np.uint8)
+        )
         choose(self._choice, self.variable[entries], self.row[entries], flags)
 
     def _sides(self, entries: Places) -> tuple[Floats, Floats]:
-        """The side of each entry's row that the cost pushes it against, and the other side."""
+        """Return the side of each entry's row that the cost pushes against, and the other side."""
         rows, i = self.model.rows, self.row[entries]
         rises = (self.coefficient[entries] > 0) != (self.cost[self.variable[entries]] > 0)
         lower, upper = rows.lower[i], rows.upper[i]
         return np.where(rises, upper, lower), np.where(rises, lower, upper)
 
     def _solved(self, extension: Extension, entries: Places, values: Floats) -> Places:
-        """For each entry, the variable's value at which the row equals that one of `values`."""
+        """Return, for each entry, a node for the variable's value when its row equals `values`."""
         pivots = self.coefficient[entries]
         terms = self.model.graph.terms(self.model.rows.node[self.row[entries]])
         own = terms.node == self.variable[entries][terms.owner]
@@ -163,7 +180,11 @@ class Elimination:
     def _envelopes(
         self, extension: Extension, entries: Places, side: float, formula: Places
     ) -> RowTable:
-        """Fill in the formulas of variables whose cost has this sign. Returns their far bounds."""
+        """Write into `formula` the max or min that replaces each variable of these entries.
+
+        `side` is the sign of the variables' cost. Return rows for the bounds that the cost pushes
+        the variables away from.
+        """
         model, owners = self.model, self.variable[entries]
         j, firsts = np.unique(owners, return_index=True)
         own = (model.lower if side > 0 else model.upper)[j]
@@ -178,20 +199,22 @@ class Elimination:
     def _bounds(
         self, extension: Extension, entries: Places, formulas: Places, lower: Any, upper: Any
     ) -> RowTable:
-        """The bounds of variables that have gone, as rows on their formulas.
+        """Return rows that impose the bounds of eliminated variables on their formulas.
 
-        Postsolve moves a value into its bounds, which shifts the row that gave it by the
-        coefficient times as much. Where that is far from 1, the new row gets the old one's unit.
+        Postsolve clips a value to its bounds, which shifts the defining row by the coefficient
+        times the clipped distance. So if the coefficient is far from 1, the new row is scaled to
+        the unit of the defining row.
         """
         size = abs(self.coefficient[entries])
-        odd = _is_odd(size)
-        unit, nodes = np.where(odd, power_of_two(size), 1.0), formulas.copy()
-        nodes[odd] = extension.sum([formulas[odd]], [unit[odd]])
+        badly_scaled = _is_badly_scaled(size)
+        unit, nodes = np.where(badly_scaled, power_of_two(size), 1.0), formulas.copy()
+        nodes[badly_scaled] = extension.sum([formulas[badly_scaled]], [unit[badly_scaled]])
         return RowTable.of(
             nodes, lower * unit, upper * unit, self.model.rows.origin[self.row[entries]]
         )
 
     def _definitions(self, entries: Places) -> Definitions:
+        """Return the model's definitions, extended by the entries that are in submitted rows."""
         model = self.model
         entries = entries[model.rows.origin[self.row[entries]] >= 0]
         new = (
@@ -202,12 +225,12 @@ class Elimination:
         return Definitions._make(map(np.concatenate, zip(model.definitions, new, strict=True)))
 
 
-def _is_odd(coefficient: Floats) -> Flags:
-    return (coefficient > _ODD) | (coefficient < 1 / _ODD)
+def _is_badly_scaled(coefficient: Floats) -> Flags:
+    return (coefficient > _BAD_SCALE) | (coefficient < 1 / _BAD_SCALE)
 
 
 def _entries(model: SearchModel) -> Incidence:
-    """Of the rows, and then of the cost. There are none if there would be too many."""
+    """Return the variables of each row, and then of the cost. It is empty if there are too many."""
     graph, roots = model.graph, np.roll(model.roots, -1)
     room = 2 * (len(graph.operand) + len(graph)) + _SPARE_ENTRIES
     entries = Incidence(

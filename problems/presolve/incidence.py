@@ -9,15 +9,18 @@ from problems.expressions.nodes import Nodes
 from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, signed
 from problems.jit.structs import Struct
 
-EVERY_ROW = -1  # in place of a row: all those that the variable is in
+# Special values of `PivotChoice.source`, in place of the index of a row:
+EVERY_ROW = -1  # the variable is defined by all the rows that contain it
 NO_ROW = -2  # the variable is replaced by a constant
-STAYS = -3
-_CYCLE_SEARCH = 400  # variables visited before a definition is given up as possibly circular
+STAYS = -3  # the variable is not eliminated
+_CYCLE_SEARCH = 400  # after visiting this many variables, a definition is assumed to be circular
 
 
 class Incidence(Struct):
+    """A sparse matrix that lists the variables on which each root node depends."""
+
     start: Int32s  # a root's entries are start[root] to start[root + 1]
-    variable: Int32s  # of each entry
+    variable: Int32s  # the variable of each entry
     coefficient: Floats  # 0 unless the variable occurs only as a term of the root's own sum
 
 
@@ -25,9 +28,10 @@ class Incidence(Struct):
 def find_entries(
     graph: Nodes, roots: Int32s, found: Incidence, size: int, seen: Int32s, stack: Int32s
 ) -> bool:
-    """False if the entries, or the work of finding them, outgrow the room that there is for them.
+    """Fill `found` with the variables of each root, and return whether that succeeded.
 
-    The first `size` nodes are the variables. `seen` begins as zeros.
+    It fails if the entries do not fit in `found`, or if finding them takes too much work. The first
+    `size` nodes are the variables. `seen` must start as zeros.
     """
     count, effort = 0, 8 * len(found.variable)
     for row in range(len(roots)):
@@ -63,14 +67,16 @@ def find_entries(
 
 
 class PivotChoice(Struct):
+    """The state of `choose`: which row defines each variable, and which rows are used up."""
+
     entries: Incidence
     column: Int32s  # variable j is in the rows row[column[j]:column[j + 1]]
     row: Int32s
-    linear: Bytes  # whether it has a coefficient there
-    source: Int32s  # for each variable, the row that gives it, or one of the constants above
-    spent: Bytes  # for each row, whether a formula stands for it
-    peers: Int32s  # for each row, the continuous variables with a coefficient that have not gone
-    seen: Int32s  # the latest search that met each variable
+    linear: Bytes  # for each entry of `row`, whether the variable is continuous and linear there
+    source: Int32s  # for each variable, the row that defines it, or one of the constants above
+    spent: Bytes  # for each row, whether it has been used up by a definition
+    peers: Int32s  # for each row, how many continuous variables with a coefficient remain
+    seen: Int32s  # for each variable, the number of the last cycle search that visited it
     searches: int
     stack: Int32s
 
@@ -79,44 +85,53 @@ class PivotChoice(Struct):
 
 
 @kernel
-def choose(c: PivotChoice, variables: Int32s, rows: Int32s, lonely: Bytes) -> None:
-    """Solve each row for its variable, in turn, if both are still there and no cycle comes of it.
+def choose(choice: PivotChoice, variables: Int32s, rows: Int32s, only_if_alone: Bytes) -> None:
+    """Assign each row to its variable as a definition, in order, and record that in `choice`.
 
-    Where `lonely` is set, no peer may be left beside the variable.
+    A pair is skipped if its variable or its row is already used, or if it would create a cycle.
+    Where `only_if_alone` is set, the pair is also skipped if another continuous variable with a
+    coefficient remains in the row.
     """
     for i in range(len(variables)):
         j, row = signed(variables[i]), rows[i]
-        free = c.source[j] == STAYS and (row < 0 or not c.spent[row])
-        free = free and not (lonely[i] and c.peers[row] > 1)
-        for place in range(c.column[j], c.column[j + 1] if free and row < 0 else 0):
-            free &= not c.spent[c.row[place]]
+        free = choice.source[j] == STAYS and (row < 0 or not choice.spent[row])
+        free = free and not (only_if_alone[i] and choice.peers[row] > 1)
+        for index in range(choice.column[j], choice.column[j + 1] if free and row < 0 else 0):
+            free &= not choice.spent[choice.row[index]]
         if not free:
             continue
-        c.source[j] = row
-        if _circular(c, j):
-            c.source[j] = STAYS
+        choice.source[j] = row
+        if _circular(choice, j):
+            choice.source[j] = STAYS
             continue
-        for place in range(c.column[j], c.column[j + 1]):
-            c.peers[c.row[place]] -= c.linear[place]
-            c.spent[c.row[place]] |= row < 0 or c.row[place] == row
+        for index in range(choice.column[j], choice.column[j + 1]):
+            choice.peers[choice.row[index]] -= choice.linear[index]
+            choice.spent[choice.row[index]] |= row < 0 or choice.row[index] == row
 
 
 @inline
-def _circular(c: PivotChoice, j: int) -> bool:
-    c.searches += 1
-    c.stack[0], depth, visited = j, 1, 0
+def _circular(choice: PivotChoice, j: int) -> bool:
+    """Return whether the definition of variable `j` depends on `j`, or is too long to check."""
+    choice.searches += 1
+    choice.stack[0], depth, visited = j, 1, 0
     while depth:
         depth -= 1
-        k = c.stack[depth]
-        every = c.source[k] == EVERY_ROW
-        for place in range(c.column[k], c.column[k + 1] if every else c.column[k] + 1):
-            row = c.row[place] if every else c.source[k]
-            for entry in range(c.entries.start[row], c.entries.start[row + 1]):
-                other = c.entries.variable[entry]
-                if other == k or c.source[other] < EVERY_ROW or c.seen[other] == c.searches:
+        k = choice.stack[depth]
+        every = choice.source[k] == EVERY_ROW
+        for index in range(
+            choice.column[k], choice.column[k + 1] if every else choice.column[k] + 1
+        ):
+            row = choice.row[index] if every else choice.source[k]
+            for entry in range(choice.entries.start[row], choice.entries.start[row + 1]):
+                other = choice.entries.variable[entry]
+                if (
+                    other == k
+                    or choice.source[other] < EVERY_ROW
+                    or choice.seen[other] == choice.searches
+                ):
                     continue
                 if other == j or visited == _CYCLE_SEARCH:
                     return True
-                c.stack[depth], c.seen[other] = other, c.searches
+                choice.stack[depth], choice.seen[other] = other, choice.searches
                 depth, visited = depth + 1, visited + 1
     return False

@@ -13,24 +13,28 @@ from problems.model import Problem
 
 @dataclass(frozen=True, eq=False)
 class RowTable:
-    """With both bounds infinite, a row only asks that its node be defined."""
+    """The rows of a model, as arrays. Each row requires `lower <= value of node <= upper`.
+
+    A row with both sides infinite requires only that its node is defined.
+    """
 
     node: Places
     lower: Floats
     upper: Floats
-    origin: Places  # the submitted constraint that each is, or -1
+    origin: Places  # the index of the submitted constraint that each row comes from, or -1
 
     @classmethod
     def of(
         cls, nodes: Any, lower: Any = -np.inf, upper: Any = np.inf, origin: Any = -1
     ) -> RowTable:
-        """One number may stand for all rows."""
+        """Return rows on these nodes. Each other argument is an array, or one value for all."""
         count = len(nodes)
         sides = np.full(count, lower, float), np.full(count, upper, float)
         return cls(np.asarray(nodes, np.int32), *sides, np.full(count, origin, np.int32))
 
     @classmethod
     def submitted(cls, problem: Problem) -> RowTable:
+        """Return the problem's constraints, followed by a row for each required definition."""
         rows = problem.constraints
         own = cls.of(rows.node, rows.lower, rows.upper, np.arange(len(rows)))
         return own + cls.of(problem.required) if problem.required else own
@@ -47,7 +51,10 @@ class RowTable:
 
 
 class Definitions(NamedTuple):
-    """Variables that were solved for: each has this coefficient in that submitted constraint."""
+    """The variables that were eliminated by solving a constraint for them.
+
+    `variable[k]` has the coefficient `coefficient[k]` in the submitted constraint `origin[k]`.
+    """
 
     variable: Places = np.zeros(0, np.int32)
     origin: Places = np.zeros(0, np.int32)
@@ -56,9 +63,10 @@ class Definitions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SearchModel:
-    """After `rewrite`, variable j is node j, and no two rows have the same node.
+    """A problem in the form that presolve and the searches use.
 
-    Models share their arrays, so nothing may write to one.
+    After `rewrite`, variable j is node j, and no two rows have the same node. Models share their
+    arrays, so the arrays must never be modified.
     """
 
     graph: Graph
@@ -67,9 +75,9 @@ class SearchModel:
     integer: Flags
     objective: int
     rows: RowTable
-    # Postsolve: the nodes that give the variables of the model that this one was made from.
+    # For postsolve: the node that computes each variable of the model that this was derived from.
     outputs: Places
-    sources: Places  # for each variable, the one of that model that it stands for
+    sources: Places  # each variable's index in that original model
     definitions: Definitions = Definitions()
 
     @property
@@ -78,4 +86,5 @@ class SearchModel:
 
     @property
     def roots(self) -> Places:
+        """The node of the cost, followed by the node of each row."""
         return np.concatenate([[self.objective], self.rows.node], dtype=np.int32)

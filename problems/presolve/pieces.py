@@ -1,4 +1,7 @@
-"""A smooth model for the local solver: kinks become inequalities, and jumps integer variables."""
+"""Builds a smooth model for the local solver.
+
+Kinks are replaced by inequalities, and jumps are replaced by integer variables.
+"""
 
 from __future__ import annotations
 
@@ -16,18 +19,20 @@ from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.pushes import find_kinks
 from problems.presolve.rewrite import rewrite
 
-_MARGIN = 1e-8  # of its range, by which a strict comparison is made to hold
-_STEP_MARGIN = 1e-6  # by which what is rounded keeps off the next step: above a solve's error
+_MARGIN = 1e-8  # a strict comparison must hold by this fraction of the range of `left - right`
+# The operand of `floor` or `ceil` stays this far from the next step, which exceeds a solve's error.
+_STEP_MARGIN = 1e-6
 _COMPARES = among("lt", "le")
 _ROUNDS = among("floor", "ceil")
 _REPLACEABLE = _COMPARES | _ROUNDS | among("abs", "min", "max")
 
 
 def smooth(model: SearchModel) -> tuple[SearchModel, list[int]]:
-    """The smooth model, and the nodes of `model` whose values its added variables stand for.
+    """Return the smooth model, and for each added variable the node of `model` that it replaces.
 
-    Its first variables are those of `model`. A kink that is pushed the other way (the least of
-    several costs, say) stays: the local solver follows its active piece.
+    The smooth model's first variables are those of `model`. A kink stays if inequalities cannot
+    replace it, as when the minimum of several costs is minimised. The local solver then follows the
+    active piece.
     """
     if not _REPLACEABLE[model.graph.code].any():
         return model, []
@@ -41,6 +46,8 @@ def smooth(model: SearchModel) -> tuple[SearchModel, list[int]]:
 
 
 class _Smoother:
+    """Collects the variables, rows and node replacements that make a model smooth."""
+
     def __init__(self, model: SearchModel) -> None:
         self.model, self.graph = model, model.graph
         (self.low, self.high), self.risky = enclosures(model), fallible(model)
@@ -68,7 +75,7 @@ class _Smoother:
         return rewrite(model, replaced, self.replacement[replaced]), self.meanings
 
     def envelopes(self) -> None:
-        """A variable that lies above (or below) every piece."""
+        """Replace each envelope (see `find_kinks`) by a variable that bounds all its pieces."""
         owner, piece, sign = self.pieces
         nodes = np.unique(owner)
         self.replacement[nodes] = self._variables(nodes, self.low[nodes], self.high[nodes], False)
@@ -77,7 +84,7 @@ class _Smoother:
         self.rows += RowTable.of(gaps, 0.0, inf)
 
     def switches(self) -> None:
-        """A binary variable that is 1 where a comparison holds, tied to it by big-M rows."""
+        """Replace each comparison by a binary variable, which big-M rows tie to its truth."""
         graph, lows, highs = self.graph, self.low, self.high
         nodes = np.flatnonzero(self.used & _COMPARES[graph.code] & ~self.risky)
         left, right = graph.argument(nodes, 0), graph.argument(nodes, 1)
@@ -93,7 +100,10 @@ class _Smoother:
         self.rows += RowTable.of(add(terms, (1.0, -1.0, fails_from - low)), fails_from, inf)
 
     def blends(self) -> None:
-        """Mix the branches by the condition, which has a meaning when that is relaxed too."""
+        """Replace each select on a comparison by `no + condition * (yes - no)`.
+
+        That formula still has a meaning when the condition is relaxed to a fraction.
+        """
         graph, extension = self.graph, self.extension
         nodes = np.flatnonzero(self.used & (graph.code == SELECT) & ~self.risky)
         nodes = nodes[_COMPARES[graph.code[graph.argument(nodes, 0)]]]
@@ -102,9 +112,10 @@ class _Smoother:
         self.replacement[nodes] = extension.sum((no, change), (1.0, 1.0))
 
     def roundings(self) -> None:
-        """An integer variable within 1 of the operand, unless some other step or a call stays.
+        """Replace each `floor` and `ceil` by an integer variable within 1 of its operand.
 
-        With one of those, the model has no relaxation, and a fixed integer would only hem it in.
+        Nothing is replaced if another step function or a call remains. The model then has no
+        relaxation, and a fixed integer would only restrict the local solver.
         """
         graph = self.graph
         nodes = np.flatnonzero(self.used & FLAT[graph.code] & (self.replacement < 0))
@@ -116,6 +127,7 @@ class _Smoother:
         self.rows += RowTable.of(self.extension.sum(terms, (side, -side)), 0.0, 1 - _STEP_MARGIN)
 
     def _variables(self, meanings: Places, lower: Any, upper: Any, integer: bool) -> Places:
+        """Add a variable for each node in `meanings`, and return the new variables' nodes."""
         count, first = len(meanings), self.model.size + len(self.meanings)
         self.lower.append(np.full(count, lower))
         self.upper.append(np.full(count, upper))

@@ -1,4 +1,7 @@
-"""Which way the cost and the rows push each node, and the kinks that inequalities can replace."""
+"""Finds the kinks that inequalities can replace.
+
+The cost and the rows "push" a node down if they prefer it smaller, and up if they prefer it larger.
+"""
 
 from __future__ import annotations
 
@@ -13,20 +16,27 @@ from problems.expressions.nodes import Nodes, nodes_of
 from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, signed
 from problems.jit.structs import Struct
 
-_SMALL, _LARGE, _EITHER = 1, 2, 3  # which way a node is pushed; a set of bits
+# The directions in which a node is pushed, as a set of bits.
+_DOWN = 1
+_UP = 2
+_EITHER = 3
 _ABS, _MIN, _MAX = CODES["abs"], CODES["min"], CODES["max"]
 
 
 class Kinks(NamedTuple):
-    used: Flags  # for each node, whether anything needs it once the envelopes stand in
-    pieces: Terms  # each with the node of its envelope as the owner, and its sign as the weight
+    """The result of `find_kinks`."""
+
+    used: Flags  # for each node, whether it is still needed after the envelopes are replaced
+    pieces: Terms  # a piece's owner is the node of its envelope, and its weight is its sign
 
 
 class _Walk(Struct):
+    """The working state of `find_kinks`."""
+
     graph: Nodes
     push: Bytes
     used: Bytes
-    seen: Int32s  # the latest envelope that met each node
+    seen: Int32s  # for each node, the last envelope whose search visited it
     stack: Int32s
     owner: Int32s
     piece: Int32s
@@ -35,13 +45,14 @@ class _Walk(Struct):
 
 
 def find_kinks(graph: Graph, roots: Places, lower: Floats, upper: Floats) -> Kinks:
-    """The first root is the cost, and the others are rows with these sides.
+    """Return the pieces of every envelope, and the nodes that are still needed.
 
-    An envelope is a `max` or an `abs` that is pushed down, or a `min` that is pushed up.
+    An envelope is a `max` or an `abs` that is pushed down, or a `min` that is pushed up. The first
+    root is the cost. The other roots are rows with the sides `lower` and `upper`.
     """
     push, used = np.zeros(len(graph), np.uint8), np.zeros(len(graph), np.uint8)
-    push[roots[1:]] = _SMALL * (upper < inf) + _LARGE * (lower > -inf)
-    push[roots[0]] |= _SMALL
+    push[roots[1:]] = _DOWN * (upper < inf) + _UP * (lower > -inf)
+    push[roots[0]] |= _DOWN
     used[roots] = 1
     room = 6 * len(graph) + 100_000  # envelopes that share their pieces may need more
     walk = _Walk(
@@ -55,41 +66,50 @@ def find_kinks(graph: Graph, roots: Places, lower: Floats, upper: Floats) -> Kin
 
 
 @kernel
-def _walk(w: _Walk) -> None:
-    graph = w.graph
-    for node in range(len(w.push) - 1, -1, -1):
-        code, push = graph.code[node], signed(w.push[node])
-        kink = code == _MIN if push == _LARGE else push == _SMALL and code in (_MAX, _ABS)
-        enveloped = kink and w.used[node] and w.count + 2 * node <= len(w.piece)
+def _walk(walk: _Walk) -> None:
+    """Pass the push directions from the roots to the operands, and collect the envelopes."""
+    graph = walk.graph
+    for node in range(len(walk.push) - 1, -1, -1):
+        code, push = graph.code[node], signed(walk.push[node])
+        kink = code == _MIN if push == _UP else push == _DOWN and code in (_MAX, _ABS)
+        enveloped = kink and walk.used[node] and walk.count + 2 * node <= len(walk.piece)
         if enveloped:
-            _gather(w, node, _MIN if push == _LARGE else _MAX)
+            _gather(walk, node, _MIN if push == _UP else _MAX)
         for edge in range(graph.first[node], graph.first[node + 1]):
             passed = push
             if code != SUM and not RISING[code]:
-                passed = _EITHER if push or w.used[node] else 0
-            elif not graph.weight[edge] > 0 and push in (_SMALL, _LARGE):
+                passed = _EITHER if push or walk.used[node] else 0
+            elif not graph.weight[edge] > 0 and push in (_DOWN, _UP):
                 passed = _EITHER - push
-            w.push[graph.operand[edge]] |= passed
+            walk.push[graph.operand[edge]] |= passed
             if not enveloped:
-                w.used[graph.operand[edge]] |= w.used[node]
+                walk.used[graph.operand[edge]] |= walk.used[node]
 
 
 @inline
-def _gather(w: _Walk, envelope: int, joint: int) -> None:
-    graph = w.graph
-    w.stack[0], depth = envelope, 1
+def _gather(walk: _Walk, envelope: int, joint: int) -> None:
+    """Record the pieces of an envelope, looking through nested nodes whose code is `joint`."""
+    graph = walk.graph
+    walk.stack[0], depth = envelope, 1
     while depth:
         depth -= 1
-        node = w.stack[depth]
+        node = walk.stack[depth]
         if graph.code[node] == joint:
             for edge in range(graph.first[node], graph.first[node + 1]):
-                if w.seen[graph.operand[edge]] != envelope:
-                    w.stack[depth], w.seen[graph.operand[edge]] = graph.operand[edge], envelope
+                if walk.seen[graph.operand[edge]] != envelope:
+                    walk.stack[depth], walk.seen[graph.operand[edge]] = (
+                        graph.operand[edge],
+                        envelope,
+                    )
                     depth += 1
             continue
         both = graph.code[node] == _ABS and joint == _MAX
         piece = graph.operand[graph.first[node]] if both else node
-        w.used[piece] = 1
+        walk.used[piece] = 1
         for side in range(2 if both else 1):
-            w.owner[w.count], w.piece[w.count], w.sign[w.count] = envelope, piece, 1 - 2 * side
-            w.count += 1
+            walk.owner[walk.count], walk.piece[walk.count], walk.sign[walk.count] = (
+                envelope,
+                piece,
+                1 - 2 * side,
+            )
+            walk.count += 1

@@ -24,10 +24,10 @@ _ROUNDS = 3
 
 
 def standard(problem: Problem, tracked: Places | None = None, exact: bool = False) -> SearchModel:
-    """The problem as a model: a stepped or listed variable becomes its position, an integer.
+    """Return the problem as a model, with each stepped or listed variable as an integer index.
 
-    The `tracked` nodes follow the variables in its `outputs`. A proof needs the `exact` model, in
-    which no weight or constant has been rounded.
+    The model's `outputs` are the problem's variables, followed by the `tracked` nodes. With
+    `exact`, no weight or constant is rounded, as a proof requires.
     """
     variables, extension = problem.variables, Extension(problem.graph)
     listed, counted = np.flatnonzero(variables.listing >= 0), np.flatnonzero(_counted(variables))
@@ -50,9 +50,10 @@ def standard(problem: Problem, tracked: Places | None = None, exact: bool = Fals
 
 
 def _within_bounds(problem: Problem, extension: Extension, grid_values: Places) -> Places:
-    """A grid's last point may pass the upper bound by rounding, as 3 * 0.1 passes 0.3.
+    """Return the nodes `grid_values`, capped at the upper bound where rounding could pass it.
 
-    The variable then takes the bound itself. The difference matters only under a step.
+    A grid's last point may exceed the bound, as 3 * 0.1 exceeds 0.3. The variable then takes the
+    bound itself. The difference matters only under a step, so other variables are not capped.
     """
     variables, counted = problem.variables, _counted(problem.variables)
     if not counted.any():
@@ -66,34 +67,40 @@ def _within_bounds(problem: Problem, extension: Extension, grid_values: Places) 
 
 
 def positions(problem: Problem, model: SearchModel, x: Sequence[float] | Floats) -> Floats:
-    """A submitted point in the variables of a presolved model. NaN stays NaN."""
+    """Convert a point of the submitted problem to a point of a presolved model. NaN stays NaN."""
     return _positions(problem.variables, np.asarray(x, float))[model.sources]
 
 
 def _positions(variables: Variables, x: Floats) -> Floats:
-    """What stands for these values in the standard model."""
+    """Convert values of the submitted variables to values of the standard model's variables."""
     replaced = _counted(variables) | (variables.listing >= 0)
     return np.where(replaced, variables.steps(x), x) if replaced.any() else x
 
 
 def _counted(variables: Variables) -> Flags:
+    """Return, for each variable, whether it is on a grid other than the plain integers."""
     step = variables.step
     return (step != 0) & ((step != 1) | (variables.origin % 1 != 0))
 
 
 def presolve(problem: Problem, tolerance: float) -> SearchModel:
-    """A smaller model that is as sparse as the problem. Raises Infeasible on a proof."""
+    """Return a reduced model that is as sparse as the problem.
+
+    Raises `Infeasible` if intervals prove that no point meets the rows within `tolerance`.
+    """
     with np.errstate(all="ignore"):
         # The members of a permutation must all stay, with their bounds.
         with contextlib.suppress(Conflict):
             if not problem.variables.permutations:
                 return _shrink(standard(problem))
-        # Presolve takes rows as exact. A proof must allow each the tolerance, as submitted.
+        # Presolve treats rows as exact, so its conflict is no proof. A proof of infeasibility must
+        # allow each submitted row to be violated by the tolerance.
         bound_by_intervals(widened(problem, tolerance))
         return standard(problem)
 
 
 def _shrink(model: SearchModel) -> SearchModel:
+    """Return the model after a few rounds of elimination and bound tightening."""
     for round_ in range(_ROUNDS):
         # The first round comes before tightening, whose bounds would hide unbounded variables.
         elimination = Elimination(model)
@@ -113,11 +120,15 @@ def _shrink(model: SearchModel) -> SearchModel:
 
 
 def _sides(model: SearchModel) -> int:
+    """Return the number of finite row sides in the model."""
     return int(np.isfinite(model.rows.lower).sum() + np.isfinite(model.rows.upper).sum())
 
 
 def condense(model: SearchModel) -> SearchModel:
-    """A model with as few variables as can be, for annealing. Its outputs are `model`'s."""
+    """Return a model with as few variables as possible, for annealing.
+
+    The new model's outputs give the variables of `model`.
+    """
     model = _as_origin(model)
     with np.errstate(all="ignore"):
         elimination = Elimination(model)
@@ -129,7 +140,10 @@ def condense(model: SearchModel) -> SearchModel:
 
 
 def restricted(model: SearchModel, lower: Floats, upper: Floats) -> SearchModel:
-    """What is left within bounds that fix many variables. Its outputs are `model`'s."""
+    """Return the reduced model that remains under new bounds, which usually fix many variables.
+
+    The new model's outputs give the variables of `model`.
+    """
     with np.errstate(all="ignore"):
         elimination = Elimination(dataclasses.replace(_as_origin(model), lower=lower, upper=upper))
         elimination.fixed()
@@ -138,11 +152,11 @@ def restricted(model: SearchModel, lower: Floats, upper: Floats) -> SearchModel:
         elimination.aliases()
         try:
             return drop_redundant(tighten(elimination.result()))
-        except Conflict:  # perhaps by less than the tolerance, which is for the solver to say
+        except Conflict:  # the conflict may be within the tolerance, so let the solver decide
             return model
 
 
 def _as_origin(model: SearchModel) -> SearchModel:
-    """So that postsolve leads back to this model, and no further."""
+    """Return a copy of the model at which postsolve stops: its outputs are its own variables."""
     own = np.arange(model.size, dtype=np.int32)
     return dataclasses.replace(model, outputs=own, sources=own, definitions=Definitions())

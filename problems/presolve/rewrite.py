@@ -1,4 +1,4 @@
-"""Copy a model with nodes replaced, and tidy it."""
+"""Copies a model with some nodes replaced, and simplifies the copy."""
 
 from __future__ import annotations
 
@@ -20,10 +20,11 @@ from problems.presolve.model import RowTable, SearchModel
 def rewrite(
     model: SearchModel, replaced: Places, replacements: Places, exact: bool = False
 ) -> SearchModel:
-    """Each replaced node gives way to another of the same graph. There must be no cycle.
+    """Return a simplified model in which node `replacements[k]` replaces node `replaced[k]`.
 
-    A variable leaves the model if no node of it remains. With `exact`, no weight or constant
-    is rounded, and a side is rounded only outwards.
+    Both are nodes of the model's graph, and the replacements must not form a cycle. A variable is
+    removed if none of its nodes remains. With `exact`, no weight or constant is rounded, and a side
+    is rounded only outwards.
     """
     checkpoint()
     old, count = model.graph, len(model.rows)
@@ -33,8 +34,8 @@ def rewrite(
     stays[old.datum[(old.code == VAR) & (replacement < 0)].astype(int)] = True
     kept, roots = np.flatnonzero(stays), np.concatenate([model.roots, model.outputs])
     literal = under_steps(old, model.integer, ignored=replaced)
-    vast = enclosed(model).vast.view(bool) if literal.any() else literal
-    rules = Rules(model.integer, literal, vast, exact)
+    huge = enclosed(model).huge.view(bool) if literal.any() else literal
+    rules = Rules(model.integer, literal, huge, exact)
     graph, nodes, offsets = flatten(old, replacement, kept, roots, range(1, 1 + count), rules)
     rows, offsets = model.rows, offsets[1 : 1 + count]
     if exact:
@@ -56,12 +57,15 @@ def _add_down(a: Floats, b: Floats) -> Floats:
 
 
 def _merged(graph: Graph, rows: RowTable) -> tuple[Graph, RowTable]:
-    """Rows on one node become the first of them, with the tightest sides."""
+    """Return the graph and the rows, with rows on the same node merged into the first.
+
+    A merged row has the tightest of the sides.
+    """
     twins = np.flatnonzero(np.bincount(rows.node)[rows.node] > 1)
     if not len(twins):
         return graph, rows
-    nodes, places = np.unique(rows.node[twins], return_index=True)
-    heads = twins[places]
+    nodes, indices = np.unique(rows.node[twins], return_index=True)
+    heads = twins[indices]
 
     def tightest(looseness: np.ndarray) -> Places:
         order = twins[np.lexsort((looseness[twins], rows.node[twins]))]
@@ -77,7 +81,7 @@ def _merged(graph: Graph, rows: RowTable) -> tuple[Graph, RowTable]:
     kept[heads[agree]] = kept[floor[~agree]] = True
     if agree.all():
         return graph, merged[kept]
-    # Two that contradict each other both stay, on a node each, for a proof of infeasibility.
+    # Two rows that contradict each other both stay, on separate nodes, for an infeasibility proof.
     extension = Extension(graph)
     others = dataclasses.replace(rows[ceiling[~agree]], node=extension.sum([nodes[~agree]], [1.0]))
     return extension.graph(), merged[kept] + others

@@ -1,4 +1,4 @@
-"""A model in units near 1, for one whose own are far from it. Powers of two lose no digit."""
+"""Rescales a badly scaled model to magnitudes near 1, by powers of two, which lose no digits."""
 
 from __future__ import annotations
 
@@ -12,12 +12,17 @@ from problems.expressions.graph import Floats, Terms
 from problems.presolve.model import SearchModel
 from problems.presolve.rewrite import rewrite
 
-_SMALL, _LARGE = 1e-3, 1e6  # the searches are at home with sizes between these
+# The searches work well on magnitudes between these two values.
+_SMALL = 1e-3
+_LARGE = 1e6
 
 
 def variable_units(model: SearchModel, start: Floats | None) -> Floats:
-    """From a variable's bounds, or else its start. A wide bound mostly stands for none, so it
-    makes a unit large only if the other bound or the start is large too."""
+    """Return a scale for each variable, chosen from its bounds or else from its start.
+
+    A very wide bound usually means "no bound". It therefore gives a large scale only if the other
+    bound or the start is large too.
+    """
     lower, upper = abs(model.lower), abs(model.upper)
     most = np.maximum(lower, upper)
     least = np.where((model.lower > 0) | (model.upper < 0), np.minimum(lower, upper), 0.0)
@@ -29,12 +34,12 @@ def variable_units(model: SearchModel, start: Floats | None) -> Floats:
 
 
 def power_of_two(size: Floats | float) -> Floats:
-    """The one that is next below."""
+    """Return the largest power of two that is at most `size`, for a positive `size`."""
     return np.ldexp(1.0, np.frexp(size)[1] - 1)
 
 
 def scale_variables(model: SearchModel, units: Floats) -> SearchModel:
-    """Each variable now counts its unit."""
+    """Return the model with each variable measured in multiples of its entry in `units`."""
     scaled, extension = np.flatnonzero(units != 1), Extension(model.graph)
     if not len(scaled):
         return model
@@ -45,12 +50,14 @@ def scale_variables(model: SearchModel, units: Floats) -> SearchModel:
 
 
 def constant_cost(model: SearchModel) -> float:
+    """Return the constant term of the cost."""
     graph, terms = model.graph, _cost_terms(model)
     constant = graph.code[terms.node] == CONST
     return float(terms.weight[constant] @ graph.datum[terms.node[constant]])
 
 
 def scale_cost(model: SearchModel, unit: float, without_constant: bool) -> SearchModel:
+    """Return the model with its cost divided by `unit`, and optionally without its constant."""
     extension, terms = Extension(model.graph), _cost_terms(model)
     kept = (model.graph.code[terms.node] != CONST) | (not without_constant)
     (cost,) = extension.sums(

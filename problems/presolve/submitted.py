@@ -1,4 +1,4 @@
-"""Interval reasoning on a problem as it was submitted, which rests on no step of presolve."""
+"""Interval reasoning on a problem as it was submitted, independent of presolve's reductions."""
 
 from __future__ import annotations
 
@@ -15,17 +15,20 @@ from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.propagation import NodeIntervals
 
 # Data such as 0.1 + 0.2 == 0.3 is meant to hold, and in exact arithmetic it does not. So every
-# proof lets a row be missed by this share of its side, or of 1 if the side is smaller.
+# proof lets a row be violated by this fraction of its side, or of 1 if the side is smaller.
 _ROUNDED_DATA = 1e-12
 
 
 def rounding_slack(sides: Floats) -> Floats:
-    """Return by how much every proof lets each of these sides be missed."""
+    """Return the violation that every proof allows for each of these row sides."""
     return _ROUNDED_DATA * np.maximum(abs(sides), 1.0)
 
 
 def widened(problem: Problem, slack: Floats | float, rounding: bool = True) -> Problem:
-    """Return the problem with this slack on both sides of each row, and room for `rounding` too."""
+    """Return the problem with each row relaxed by `slack` on both sides.
+
+    With `rounding`, each side is also relaxed by its `rounding_slack`.
+    """
     rows = problem.constraints
     lower = rows.lower - slack - (rounding_slack(rows.lower) if rounding else 0.0)
     upper = rows.upper + slack + (rounding_slack(rows.upper) if rounding else 0.0)
@@ -35,19 +38,19 @@ def widened(problem: Problem, slack: Floats | float, rounding: bool = True) -> P
 
 
 def bound_by_ranges(problem: Problem) -> float:
-    """Return a cost that no point within the variables' bounds is below. It may be infinite."""
+    """Return a lower bound on the cost from the variables' bounds alone. It may be infinite."""
     return _least_cost(problem, *ranges(problem.graph, problem.variables))
 
 
 def ranges(graph: Graph, variables: Variables) -> tuple[Floats, Floats]:
-    """For each node, return the ends of its values within the variables' bounds."""
+    """Return the lower and upper bounds on each node's value within the variables' bounds."""
     return enclosures(_as_model(graph, variables, 0, RowTable.of([])))
 
 
 def bound_by_intervals(problem: Problem) -> float:
-    """Return a cost that no point is below which meets the rows exactly.
+    """Return a lower bound on the cost of all points that meet the rows exactly.
 
-    Raises `Infeasible` if there is no such point.
+    Raises `Infeasible` if propagation proves that there is no such point.
     """
     model = _as_model(
         problem.graph, problem.variables, problem.objective, RowTable.submitted(problem)
@@ -69,7 +72,11 @@ def _least_cost(problem: Problem, low: Floats, high: Floats) -> float:
 
 
 def _as_model(graph: Graph, variables: Variables, objective: int, rows: RowTable) -> SearchModel:
-    """A stepped or listed variable may take any value between its bounds here."""
+    """Return a model of the unchanged graph, with grids and lists of values relaxed.
+
+    A variable whose grid holds only integers becomes an integer variable. Any other stepped or
+    listed variable may take every value between its bounds.
+    """
     own = np.arange(len(variables), dtype=np.int32)
     integer = (variables.step != 0) & (variables.step % 1 == 0) & (variables.origin % 1 == 0)
     return SearchModel(graph, variables.lower, variables.upper, integer, objective, rows, own, own)
