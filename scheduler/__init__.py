@@ -1,1 +1,1 @@
-"""Which run comes next. Pure: no Ray, numba, HTTP or clock."""
+"""Decides which run comes next. This package uses no Ray, numba, HTTP or clock."""

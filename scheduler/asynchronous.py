@@ -1,7 +1,8 @@
-"""The cooperative schedule's turns: no lane waits for another (Chen 2001, section 3.3.2.1).
+"""The cooperative schedule, in which no lane waits for another (Chen 2001, section 3.3.2.1).
 
-A round is still one run length on each lane, but rounds overlap. A lane that has made the newest
-round opens the next. One that has fallen behind, or is new, joins the newest.
+A round is still one run of the same length on each lane, but rounds overlap. A lane that has
+finished its run of the newest round opens the next round. A lane that has fallen behind, or is new,
+joins the newest round.
 """
 
 from __future__ import annotations
@@ -14,27 +15,33 @@ from typing import NamedTuple
 from scheduler.schedules import Round, Schedule, ScheduleState
 
 # Each run's end costs the coordinator up to 2 ms, so many workers must make long runs.
-_FEW_WORKERS, _SECONDS_BY_WORKER, _MOST_SECONDS = 16, 0.015, 6.0
+_FEW_WORKERS = 16  # up to this many workers, runs may be of any length
+_SECONDS_BY_WORKER = 0.015  # each further worker adds this much to the shortest run
+_MOST_SECONDS = 6.0  # the shortest run grows no further than this
 
 
 def shortest_run(workers: int) -> float:
-    """Seconds."""
+    """Return the least seconds that a run should last when there are this many workers."""
     return min(max(workers - _FEW_WORKERS, 0) * _SECONDS_BY_WORKER, _MOST_SECONDS)
 
 
 class Turn(NamedTuple):
+    """One lane's run in one round."""
+
     lane: int
     round: Round
-    limit: float  # probes that are set aside for it
+    limit: float  # the probes that are reserved for this turn
 
 
 class AsynchronousSchedule:
+    """The assignment of free lanes to the overlapping rounds of a schedule."""
+
     def __init__(self, schedule: Schedule, state: ScheduleState) -> None:
-        """`state` is that after the last round that was closed."""
+        """Begin from `state`, which is the schedule's state after the last closed round."""
         self._schedule, self._state = schedule, state
         self._open: dict[Round, set[int]] = {}  # oldest first, with the lanes that are on each
         self._made_newest: set[int] = set()
-        self._free: list[int] = []  # a heap of the lanes that it knows and that are not running
+        self._free: list[int] = []  # a heap of the known lanes that are not running
         self.running: dict[int, Turn] = {}
 
     @property
@@ -42,13 +49,14 @@ class AsynchronousSchedule:
         return list(self._open)
 
     def skip_runs_below(self, probes: float) -> None:
-        """In the rounds that are opened from now on."""
+        """Make runs at least `probes` long in new rounds, if the schedule lets lengths vary."""
         self._state = self._schedule.climb(self._state, probes)
 
     def start(self, lanes: int, probes: float = math.inf) -> Iterator[Turn]:
-        """The turns that bring the running lanes up to `lanes`, the lowest free ones first.
+        """Yield new turns until `lanes` lanes are running, starting with the lowest free lane.
 
-        They divide what the running ones leave of `probes`. Each begins as it is taken.
+        The new turns share equally the part of `probes` that the running turns have not reserved. A
+        turn counts as running from the moment when it is yielded.
         """
         if probes < math.inf:
             probes -= sum(turn.limit for turn in self.running.values())
@@ -71,11 +79,12 @@ class AsynchronousSchedule:
         return turn
 
     def finish(self, lane: int) -> None:
+        """Record that the lane's turn has ended, so that the lane is free again."""
         self._open[self.running.pop(lane).round].remove(lane)
         heapq.heappush(self._free, lane)
 
     def close(self) -> Iterator[Round]:
-        """The rounds that no lane is on any more, in order, up to the first that one is."""
+        """Remove and yield the oldest rounds, stopping at the first that has a running lane."""
         while self._open and not self._open[oldest := next(iter(self._open))]:
             del self._open[oldest]
             yield oldest

@@ -1,4 +1,4 @@
-"""Fits a schedule's next rounds to what is left of a job, and to the cost of a message."""
+"""Fits the next rounds into a job's remaining limits, and groups short rounds into one message."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from scheduler.schedules import Round, Schedule, ScheduleState
 
-BATCH_SECONDS = 0.008  # short rounds travel together until they are this long: a few barriers
-BATCH_ROUNDS = 32
+BATCH_SECONDS = 0.008  # short rounds share a message up to this total, the time of a few barriers
+BATCH_ROUNDS = 32  # the most rounds in one message
 RUN_SECONDS = 1e-4  # what a run costs apart from its probes
-_MARGIN = 0.95  # of the time left, since the speed is only an estimate
+_MARGIN = 0.95  # a run may fill only this share of the time left, since the speed is an estimate
 
 
 class Allowance(NamedTuple):
-    """What one lane may still spend, and what a probe costs it."""
+    """The time and the probes that one lane may still spend, and the time that a probe takes."""
 
     seconds: float = math.inf
     probes: float = math.inf
@@ -22,7 +22,7 @@ class Allowance(NamedTuple):
 
     @property
     def longest(self) -> float:
-        """The most probes that a run has room for."""
+        """The largest number of probes that fits into both limits."""
         in_time = _MARGIN * self.seconds / self.probe_seconds if self.probe_seconds else math.inf
         return min(self.probes, in_time)
 
@@ -30,10 +30,14 @@ class Allowance(NamedTuple):
 def next_rounds(
     schedule: Schedule, state: ScheduleState, left: Allowance, batch: bool
 ) -> list[Round]:
-    """The next round and, with `batch`, those that follow if it fails, while they are short.
+    """Return the rounds to send to the workers in the next message.
 
-    A run that does not fit is shortened before it starts, so that it still cools. Such a round
-    travels alone, because its length depends on what the rounds before it really spent.
+    The list begins with the next round. With `batch`, it also holds the rounds that would follow if
+    each one failed, as long as they are short in total.
+
+    A run that does not fit into `left` is shortened before it starts, so that it still completes
+    its cooling. Such a round is sent alone, because its length depends on what the earlier rounds
+    really spent.
     """
     rounds = [schedule.plan(state)]
     if rounds[0].probes > left.longest:

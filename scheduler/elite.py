@@ -10,11 +10,16 @@ from numpy.typing import NDArray
 T = TypeVar("T")
 
 SIZE = 10
-_APART = 0.01  # of a variable's size: nearer points lie in one basin, or on the way down into it
-_FLOOR = 1e-3  # of the largest variable's size, for one that is near zero in both points
+# Points count as alike if each variable differs by at most this fraction of its size. Such points
+# lie in one basin, or on the way down into it.
+_APART = 0.01
+# A variable near zero in both points may also differ by this fraction of the largest variable.
+_FLOOR = 1e-3
 
 
 class Member(NamedTuple, Generic[T]):
+    """A point in the pool, with its cost and the caller's own record of it (`item`)."""
+
     cost: float
     x: NDArray[np.float64]
     number: int  # in the order of arrival, from 1
@@ -22,7 +27,7 @@ class Member(NamedTuple, Generic[T]):
 
 
 class Elite(Generic[T]):
-    """Of points that are alike only the best stays."""
+    """A pool of the best points found. Among points that are alike, only the best is kept."""
 
     def __init__(self, integers: NDArray[np.intp]) -> None:
         self.members: list[Member[T]] = []  # best first
@@ -30,6 +35,7 @@ class Elite(Generic[T]):
         self._integers = integers
 
     def offer(self, cost: float, x: NDArray[np.float64], item: T) -> bool:
+        """Add the point if it belongs in the pool, and return whether it was added."""
         members = self.members
         if len(members) == SIZE and cost >= members[-1].cost:
             return False
@@ -43,6 +49,7 @@ class Elite(Generic[T]):
         return True
 
     def alike(self, a: NDArray[np.float64], b: NDArray[np.float64]) -> bool:
+        """Return whether two points have equal integer variables and nearly equal other ones."""
         if a is b:
             return True
         if (a[self._integers] != b[self._integers]).any():

@@ -1,4 +1,4 @@
-"""What each kind of episode has lately gained for its work, on one lane or in a whole job."""
+"""Tracks how much each heuristic has recently gained for its work, on one lane or in a job."""
 
 from __future__ import annotations
 
@@ -6,23 +6,27 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-_BONUS = 8.0  # times its share, for a kind that makes all the gains
-_HALVINGS = 3.0  # of the record, in as much work again as has been done
-_PRIOR = 0.1  # of all recent work, added to each kind's, so that one lucky episode counts for less
-_MOST_GAIN = 0.01  # relative: the first gains are large whichever kind makes them
-_DOUBT = 0.1  # the recent gains at which the record is half believed
+_BONUS = 8.0  # a heuristic that makes all the gains gets this many times its share in addition
+_HALVINGS = 3.0  # entries halve this many times, multiplied by the new work's share of all work
+_PRIOR = 0.1  # this share of all recent work is added to each heuristic's, to damp a lucky episode
+_MOST_GAIN = 0.01  # caps a relative gain, since the first gains are large whichever heuristic runs
+_HALF_WEIGHT_GAINS = 0.1  # the sum of recent gains at which the reward rates get half their weight
 
 
 @dataclass
 class Rewards:
-    """A gain counts by its square root, so that neither one leap nor many crumbs decide."""
+    """The recent gains and probes of each heuristic. Older entries fade as more work is done.
+
+    A gain counts by its square root, so that neither one large gain nor many tiny gains dominate.
+    """
 
     gains: dict[str, float] = field(default_factory=dict)
     probes: dict[str, float] = field(default_factory=dict)
     all_probes: int = 0
-    freshness: float = 0.0  # 1 after a gain, and fading
+    freshness: float = 0.0  # 1 just after a gain; it fades with further work
 
     def record(self, kind: str, probes: int, gain: float) -> None:
+        """Fade all entries, then add these probes and this relative gain to heuristic `kind`."""
         self.all_probes += probes
         kept = 0.5 ** (_HALVINGS * probes / max(self.all_probes, 1))
         for record, update in ((self.gains, math.sqrt(gain)), (self.probes, probes)):
@@ -32,21 +36,28 @@ class Rewards:
         self.freshness = 1.0 if gain else kept * self.freshness
 
     def add_work(self, work: Mapping[str, int], counted: Mapping[str, int]) -> None:
-        """A run's probes by kind, less those of its last report."""
+        """Record, without a gain, the probes that a run has made since its last report.
+
+        `work` holds the run's probes so far by heuristic, and `counted` holds those of that report.
+        """
         for kind, probes in work.items():
             if probes > (before := counted.get(kind, 0)):
                 self.record(kind, probes - before, 0.0)
 
     def bonus(self, kind: str) -> float:
-        """The factor on a kind's share of a lane's work."""
+        """Return the factor, at least 1, that multiplies a heuristic's share of a lane's work."""
         return 1 + _BONUS * self.freshness * self._parts().get(kind, 0.0)
 
     def reward_rates(self) -> dict[str, float]:
-        """Each kind's part of the returns. They add up to nearly 1 after many gains."""
+        """Return each heuristic's share of the rewards. After many gains they sum to nearly 1."""
         gains = sum(self.gains.values())
-        return {kind: part * gains / (gains + _DOUBT) for kind, part in self._parts().items()}
+        return {
+            kind: part * gains / (gains + _HALF_WEIGHT_GAINS)
+            for kind, part in self._parts().items()
+        }
 
     def _parts(self) -> dict[str, float]:
+        """Return the gain per probe of each heuristic that has gained, scaled to a sum of 1."""
         prior = _PRIOR * sum(self.probes.values()) or 1.0
         rates = {kind: g / (self.probes[kind] + prior) for kind, g in self.gains.items() if g}
         total = sum(rates.values()) or 1.0
@@ -54,7 +65,10 @@ class Rewards:
 
 
 def relative_gain(before: float, after: float) -> float:
-    """Of a step between two feasible costs. Before the first point, the cost is infinite."""
+    """Return the relative improvement from one feasible cost to the next, at most `_MOST_GAIN`.
+
+    `before` is infinite for the first feasible point.
+    """
     if before == math.inf:
         return _MOST_GAIN
     return min((before - after) / max(abs(before), abs(after)), _MOST_GAIN)

@@ -1,17 +1,21 @@
-"""Which kinds of search each lane is given to. Workers differ in kind, as in CP-SAT."""
+"""Assigns heuristics to lanes. As in CP-SAT, different workers run different kinds of search."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 
-GENERALISTS = 2  # the first lanes do every kind, so that a small job misses none
-_TRUST = 4.0  # the kinds that have paid get up to this many lanes for each that goes by share
-_SLIVER = 0.1  # of a lane, for which it is not worth beginning an episode
+GENERALISTS = 2  # this many first lanes run every heuristic, so that a small job misses none
+_REWARD_WEIGHT = 4.0  # rewards assign up to this many lanes for each lane that fixed shares assign
+_LEAST_PART = 0.1  # a smaller fraction of a lane is not worth beginning an episode for
 
 
 def explores(lane: int, large: bool) -> bool:
-    """Once it has stalled and moved to another basin, such a lane stays there whatever the others
-    find, so that not all search one. A large model leaves time for fewer of those."""
+    """Return whether this lane explores apart from the others.
+
+    Once such a lane has stalled and moved to another basin, it stays there whatever the other lanes
+    find, so that the lanes do not all search one basin. A `large` model has fewer such lanes,
+    because it leaves less time for exploring.
+    """
     every = 4 if large else 2
     return lane % every == every - 1
 
@@ -19,19 +23,23 @@ def explores(lane: int, large: bool) -> bool:
 def role(
     lane: int, lanes: int, shares: Mapping[str, float], reward_rates: Mapping[str, float]
 ) -> dict[str, float]:
-    """The parts of a specialist's time, by kind.
+    """Return the fraction of a specialist lane's time that each heuristic gets.
 
-    The kinds lie along a line in the order of `shares`, each as long as its votes, and every
-    specialist has an equal piece. So each works out its own, and few change when the votes do.
+    The specialists are the lanes after the first `GENERALISTS`. A heuristic's votes are its fixed
+    share plus a bonus for its recent rewards. The heuristics are laid along a line in the order of
+    `shares`, each with a length in proportion to its votes, and every specialist takes an equal
+    piece of the line. So each lane can compute its own role, and few roles change when the votes
+    do.
     """
     total = sum(shares.values())
     votes = {
-        kind: share / total + _TRUST * reward_rates.get(kind, 0.0) for kind, share in shares.items()
+        kind: share / total + _REWARD_WEIGHT * reward_rates.get(kind, 0.0)
+        for kind, share in shares.items()
     }
     number, count = lane - GENERALISTS, max(lanes, lane + 1) - GENERALISTS
     scale, end, parts = count / sum(votes.values()), 0.0, {}
     for kind, vote in votes.items():
         begin, end = end, end + vote * scale
         parts[kind] = min(end, number + 1) - max(begin, number)
-    least = min(_SLIVER, max(parts.values()))
+    least = min(_LEAST_PART, max(parts.values()))
     return {kind: part for kind, part in parts.items() if part >= least}

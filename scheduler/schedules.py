@@ -1,7 +1,8 @@
-"""The synchronous schedules of Chen (2001). With one lane they are the sequential ones.
+"""The synchronous schedules of Chen (2001). With one lane they are the sequential schedules.
 
-A schedule holds settings only; a `ScheduleState` has the rest. A driver repeats: `plan` a round,
-make one run of it on each lane, `advance`. Every objective is a cost, so less is better.
+A schedule holds only settings, and a `ScheduleState` holds everything that changes. A driver
+repeats three steps: it calls `plan` for a round, makes one run on each lane, and calls `advance`.
+Every objective is a cost, so less is better.
 """
 
 from __future__ import annotations
@@ -13,33 +14,40 @@ from typing import NamedTuple
 
 from scheduler.ladder import Ladder
 
-_LEAST_DEEPENINGS = 5
-_FRUITLESS_DEEPENINGS = 2
+_LEAST_DEEPENINGS = 5  # the run length must grow more often than this before a lack of gain counts
+_FRUITLESS_DEEPENINGS = 2  # this many run lengths in a row without a gain are then a stall
 
 
 class Round(NamedTuple):
+    """The plan of one round: the length and the quality target of each of its runs."""
+
     number: int  # from 1
     probes: int  # N
     quality: float  # Q: a run ends once it has a feasible point of at most this cost
 
 
 class ScheduleState(NamedTuple):
-    rounds: int = 0  # made so far
+    """How far a job has come in its schedule."""
+
+    rounds: int = 0  # the number of rounds made so far
     step: int = 0  # rounds since the ladder last began
-    fruitless: int = 0  # how many of those, at the end, found nothing better
+    fruitless: int = 0  # how many of the latest of those rounds in a row found nothing better
     best: float = math.inf  # the best feasible cost
-    level: float = math.inf  # the anytime schedule's Q
-    stride: float = 0.0  # and its c
+    level: float = math.inf  # the anytime schedule's quality target, Q
+    stride: float = 0.0  # the amount c by which the anytime schedule lowers Q
 
 
 class Schedule(ABC):
+    """A rule that gives each round its run length N and its quality target Q."""
+
     target: float
 
     @abstractmethod
-    def plan(self, state: ScheduleState) -> Round: ...
+    def plan(self, state: ScheduleState) -> Round:
+        """Return the next round."""
 
     def advance(self, state: ScheduleState, best: float) -> ScheduleState:
-        """The state after a round, given the best feasible cost so far."""
+        """Return the state after one more round, given the best feasible cost so far."""
         fruitless = 0 if best < state.best else state.fruitless + 1
         best = min(best, state.best)
         return ScheduleState(
@@ -47,19 +55,21 @@ class Schedule(ABC):
         )
 
     def climb(self, state: ScheduleState, probes: float) -> ScheduleState:
-        """The state from which runs have at least so many probes, if their length is free."""
+        """Return a state whose runs have at least `probes` probes, unless the length is fixed."""
         return state
 
     def solved(self, state: ScheduleState) -> bool:
+        """Return whether a feasible point has reached the job's target."""
         return state.best < math.inf and state.best <= self.target
 
     def stalled(self, state: ScheduleState) -> bool:
+        """Return whether the schedule's own stopping rule says that the search has stalled."""
         return False
 
 
 @dataclass(frozen=True)
 class Fixed(Schedule):
-    """The synchronous ICS schedule (Figure 3.5b)."""
+    """The synchronous ICS schedule, in which every run has the same length (Figure 3.5b)."""
 
     probes: int
     target: float = -math.inf
@@ -70,7 +80,7 @@ class Fixed(Schedule):
 
 @dataclass(frozen=True)
 class Deepening(Schedule):
-    """Parallel SSA_ID (Figure 3.7)."""
+    """Iterative deepening, in which runs grow along a ladder: parallel SSA_ID (Figure 3.7)."""
 
     ladder: Ladder
     target: float = -math.inf
@@ -82,7 +92,7 @@ class Deepening(Schedule):
         return state._replace(step=self.ladder.step_for(probes, state.step))
 
     def stalled(self, state: ScheduleState) -> bool:
-        """Figure 4.5, line 6, which is asked each time that N has grown."""
+        """Return whether the rule of Figure 4.5, line 6, holds. It is tested when N grows."""
         ladder = self.ladder
         if state.step == 0 or state.step % ladder.repeats:
             return False
@@ -95,7 +105,7 @@ class Deepening(Schedule):
 
 @dataclass(frozen=True)
 class Anytime(Deepening):
-    """Parallel SSA_AT-ID (Figure 5.3): SSA_ID at each of a falling series of levels."""
+    """Iterative deepening to ever lower quality targets: parallel SSA_AT-ID (Figure 5.3)."""
 
     def plan(self, state: ScheduleState) -> Round:
         quality = max(state.level, self.target)

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 
 
 def fair_shares(workers: int, wanted: Sequence[int | None]) -> list[int]:
-    """Max-min fair shares of jobs, oldest first, that want so many workers (None: any number).
+    """Return the number of workers for each job, by max-min fairness.
 
-    What cannot be divided evenly goes to the oldest.
+    `wanted` holds the most workers that each job wants, or None for any number, with the oldest job
+    first. Workers that cannot be divided evenly go to the oldest jobs.
     """
     caps = [workers if cap is None else cap for cap in wanted]
     shares = [0] * len(caps)
-    while workers and (hungry := [job for job, cap in enumerate(caps) if shares[job] < cap]):
-        for job in hungry[:workers]:
+    while workers and (unsatisfied := [job for job, cap in enumerate(caps) if shares[job] < cap]):
+        for job in unsatisfied[:workers]:
             shares[job] += 1
             workers -= 1
     return shares

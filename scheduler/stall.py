@@ -1,4 +1,4 @@
-"""When `auto` has stalled. Its episodes may outlast a run, so it counts work and not rounds."""
+"""Decides when `auto` has stalled. It counts probes, since an episode may outlast a round."""
 
 from __future__ import annotations
 
@@ -7,25 +7,34 @@ from typing import NamedTuple
 
 
 class _Rule(NamedTuple):
-    gain: float  # relative: a smaller one does not count
-    work: float  # times the work up to the last gain
-    depth: int  # of the ladder, before which no job stalls
+    """The thresholds that define a stall."""
+
+    gain: float  # a smaller relative improvement than this does not count
+    work: float  # a stall needs this many times the work that was done up to the last gain
+    depth: int  # a stall needs a greater depth of the ladder than this
 
 
-# Giving up without a feasible point costs a user more, so it takes longer.
-_FEASIBLE, _INFEASIBLE = _Rule(1e-7, 4.0, 5), _Rule(0.01, 16.0, 7)
+_FEASIBLE = _Rule(gain=1e-7, work=4.0, depth=5)
+# Giving up without a feasible point costs a user more, so this rule waits longer.
+_INFEASIBLE = _Rule(gain=0.01, work=16.0, depth=7)
 
 
 class Stall:
+    """A record of the job's last significant improvement, and of the work done until then."""
+
     def __init__(self) -> None:
         self._rank, self._probes = (math.inf, math.inf), 0
 
     def note(self, rank: tuple[float, float], probes: int) -> None:
-        """The best point's violation (0 if it is feasible) and cost, after so many probes."""
+        """Record the best point's `rank` after `probes` probes, if it has improved enough.
+
+        A rank is the violation (0 for a feasible point) and the cost.
+        """
         part, rule = (0, _INFEASIBLE) if self._rank[0] else (1, _FEASIBLE)
         if rank[part] + rule.gain * abs(rank[part]) < self._rank[part]:
             self._rank, self._probes = rank, probes
 
     def holds(self, probes: int, depth: int) -> bool:
+        """Return whether the job has stalled after `probes` probes, at this depth of the ladder."""
         rule = _INFEASIBLE if self._rank[0] else _FEASIBLE
         return depth > rule.depth and probes >= rule.work * self._probes

@@ -1,7 +1,7 @@
-"""How long a target takes on n workers, predicted from a survey of independent runs.
+"""Predicts the time that n workers need to reach a target, from a survey of independent runs.
 
-`scheduler.theory` counts every run in full. A real round ends at its first success, so here it
-lasts as long as the quickest of n runs, drawn from those that were measured.
+`scheduler.theory` counts every run in full. A real round ends at its first success, so here a round
+lasts as long as the quickest of n runs, drawn from the measured runs.
 """
 
 from __future__ import annotations
@@ -20,15 +20,15 @@ from scheduler.sizing.survey import ENOUGH_SUCCESSES, Tally
 
 CONFIDENCE = 0.95
 WORKERS = tuple(2**power for power in range(11))
-WORTHWHILE_SAVING = 0.2  # of the time, by a doubling of the workers
-MESSAGES = {"setup": 1, "barrier": 1, "ending": 2}  # to each of several workers
+WORTHWHILE_SAVING = 0.2  # doubling the workers is worthwhile if it saves this share of the time
+MESSAGES = {"setup": 1, "barrier": 1, "ending": 2}  # messages to each worker, if there are several
 
 _Z = 1.959964  # the normal quantile of CONFIDENCE
-_DRAWS = 200  # of the bootstrap
-_GROUPS = 40  # that a length's successes are gathered into, which bounds the work
-_CANDIDATE_SUCCESSES = ENOUGH_SUCCESSES // 2  # for a length to be recommended
-_CAUTION = 0.95  # the quantile of its time that a length is judged by
-_PRIOR = 0.5  # Jeffreys': a success and a failure of this weight, so no interval is empty
+_DRAWS = 200  # the number of bootstrap draws
+_GROUPS = 40  # a length's successes are merged into at most this many groups, to bound the work
+_CANDIDATE_SUCCESSES = ENOUGH_SUCCESSES // 2  # a length needs this many to be recommended
+_CAUTION = 0.95  # lengths are compared by this quantile of their predicted time
+_PRIOR = 0.5  # Jeffreys' prior adds a success and a failure of this weight, so no interval is empty
 
 # Arrays have an axis for the draws, one for the workers and, at first, one for the lengths.
 # Draw 0 is the sample itself.
@@ -36,6 +36,8 @@ Draws = NDArray[np.float64]
 
 
 class Estimate(NamedTuple):
+    """A value with its confidence interval."""
+
     value: float
     low: float
     high: float  # may be infinite
@@ -45,42 +47,46 @@ class Overhead(NamedTuple):
     """The seconds that a job spends besides its runs."""
 
     setup: float = 0.0  # before its first round
-    barrier: float = 0.0  # at one where no run has won
-    ending: float = 0.0  # at the last, which includes cancelling the winner's siblings
+    barrier: float = 0.0  # at a barrier where no run has won
+    ending: float = 0.0  # at the last barrier, which includes cancelling the winner's siblings
 
 
 @dataclass(frozen=True)
 class Costs:
-    """In seconds. The defaults count probes alone."""
+    """The seconds that each part of a job takes. With the defaults, time is counted in probes."""
 
     probe: float = 1.0
-    run: float = 0.0  # of setting one up
+    run: float = 0.0  # to set up one run
     alone: Overhead = Overhead()  # with one worker
-    paired: Overhead = Overhead()  # with two
+    paired: Overhead = Overhead()  # with two workers
     lane: float = 0.0  # what each further worker adds to a message to all of them
-    batched: bool = False  # short rounds travel together, as `scheduler.batches` has it
+    batched: bool = False  # whether short rounds share a message, as in `scheduler.batches`
 
     def of_rounds(self, run_probes: Draws, probes: Draws, failure: Draws) -> Draws:
-        """The mean seconds of a round, from its mean probes and its chance of failing."""
+        """Return the mean seconds of a round, from its mean probes and its chance of failing."""
         barriers = self._overhead("barrier")[:, None]
         return self.run + self.probe * probes + barriers / self._per_batch(run_probes, failure)
 
     def of_first_round(self, run_probes: Draws, failure: Draws) -> Draws:
-        """What it costs more than the others, since it travels alone."""
+        """Return the extra seconds of the first round, which is never part of a batch."""
         return self._overhead("barrier")[:, None] * (1 - 1 / self._per_batch(run_probes, failure))
 
     @property
     def of_job(self) -> Draws:
-        """Once: the set-up, and what the last barrier costs more than the others."""
+        """The seconds spent once in a job: the set-up, and the extra cost of the last barrier."""
         return self._overhead("setup") + self._overhead("ending") - self._overhead("barrier")
 
     def _per_batch(self, run_probes: Draws, failure: Draws) -> Draws:
-        """A batch ends at its first success, and pays for a whole barrier all the same."""
+        """Return the mean number of rounds that share one barrier.
+
+        A batch ends at its first success, but still costs a whole barrier.
+        """
         planned = self.run + self.probe * run_probes
         together = np.clip(BATCH_SECONDS // planned, 1, BATCH_ROUNDS) if self.batched else 1
         return _tries(failure, together)
 
     def _overhead(self, kind: str) -> Draws:
+        """Return the seconds of one field of `Overhead`, for each number of workers in WORKERS."""
         further = np.array(WORKERS, float) - 2
         several = getattr(self.paired, kind) + MESSAGES[kind] * self.lane * further
         return np.where(further < 0, getattr(self.alone, kind), several)
@@ -88,25 +94,27 @@ class Costs:
 
 @dataclass(frozen=True)
 class Prediction:
-    """Expected times to the target. Probes are those of one lane."""
+    """The expected times to the target for one number of workers. Probes are counted per lane."""
 
     workers: int
-    run_probes: Estimate  # the best length for the fixed schedule, which the next three are of
+    run_probes: Estimate  # the best length for the fixed schedule; the next three fields assume it
     probes: Estimate
     seconds: Estimate
     speedup: Estimate
-    deepening_probes: Estimate | None  # None where the ladder may never get there
+    deepening_probes: Estimate | None  # None where the ladder may never reach the target
     deepening_seconds: Estimate | None
 
 
 @dataclass(frozen=True)
 class Sizing:
+    """The predictions for all numbers of workers, and the number that is worth using."""
+
     predictions: list[Prediction]
     worthwhile_workers: Estimate  # doubling these saves less than WORTHWHILE_SAVING
 
 
 def reachability(tally: Tally) -> Estimate:
-    """P_R(N), with Wilson's interval."""
+    """Return P_R(N), the chance that a run of this length succeeds, with Wilson's interval."""
     share, spread = len(tally.hits) / tally.runs, _Z**2 / tally.runs
     centre = (share + spread / 2) / (1 + spread)
     radius = math.sqrt(spread * (share * (1 - share) + spread / 4)) / (1 + spread)
@@ -116,7 +124,10 @@ def reachability(tally: Tally) -> Estimate:
 def size(
     tallies: Sequence[Tally], costs: Costs, growth: float = 2, repeats: int = 3
 ) -> Sizing | None:
-    """Predict for each of WORKERS from the tallies of a ladder. None with too few successes."""
+    """Return a prediction for each number in WORKERS, from the tallies of a ladder's lengths.
+
+    Return None if no length has enough successes.
+    """
     if all(len(tally.hits) < ENOUGH_SUCCESSES for tally in tallies):
         return None
     random = np.random.default_rng(0)
@@ -130,10 +141,11 @@ def size(
     with np.errstate(divide="ignore"):
         fixed_probes, fixed_seconds = probes / (1 - failure), first + seconds / (1 - failure)
     best = np.where(known, fixed_seconds, np.inf).argmin(axis=-1)
-    # The least of several noisy times is too low on average. A cautious time favours what is sure.
+    # The least of several noisy times is too low on average. Comparing a high quantile instead
+    # favours the lengths that are well measured.
     cautious = np.quantile(fixed_seconds[1:], _CAUTION, axis=0, method="nearest")
     best[0] = np.where(known, cautious, np.inf).argmin(axis=-1)
-    # Intervals are of the length that is recommended, not of each draw's own luckiest.
+    # The intervals describe the recommended length, not the best length of each draw.
     chosen = (slice(None), np.arange(len(WORKERS)), best[0])
     time = costs.of_job + fixed_seconds[chosen]
     columns = (
@@ -152,7 +164,10 @@ def size(
 
 
 def _round(tally: Tally, random: np.random.Generator) -> tuple[Draws, Draws]:
-    """A round's expected probes and its chance of failing (3.23), by the Bayesian bootstrap."""
+    """Return a round's expected probes and its chance of failing (3.23).
+
+    Both are given for the sample itself and for each draw of a Bayesian bootstrap.
+    """
     times, counts = _grouped(tally.hits)
     misses = tally.runs - len(tally.hits)
     end = max(tally.missed_probes / misses if misses else tally.run_probes, *times[-1:], 0)
@@ -167,7 +182,10 @@ def _round(tally: Tally, random: np.random.Generator) -> tuple[Draws, Draws]:
 
 
 def _grouped(hits: Sequence[int]) -> tuple[list[float], list[int]]:
-    """Mean times and counts, finest among the quickest successes, which decide for many workers."""
+    """Group the successes by their time, and return each group's mean time and size.
+
+    The groups are smallest among the quickest successes, which matter most for many workers.
+    """
     if not hits:
         return [], []
     ordered = np.sort(hits)
@@ -177,7 +195,11 @@ def _grouped(hits: Sequence[int]) -> tuple[list[float], list[int]]:
 
 
 def _deepening(cost: Draws, failure: Draws, growth: float, repeats: int) -> Draws:
-    """(3.5) over the ladder. Longer runs than were measured count as no surer than the best."""
+    """Return the expected cost of iterative deepening: the sum (3.5) over the ladder.
+
+    A run that is longer than any measured run is taken to fail as often as the best measured
+    length.
+    """
     # The longest lengths have the fewest runs, and P_R does not fall (Theorem 3.4a).
     beyond = failure.min(axis=-1)
     total, unsolved = np.zeros(beyond.shape), np.ones(beyond.shape)
@@ -190,18 +212,20 @@ def _deepening(cost: Draws, failure: Draws, growth: float, repeats: int) -> Draw
 
 
 def _tries(failure: Draws, repeats: int | Draws) -> Draws:
-    """How many of K rounds are made, on average, when the first success ends them."""
+    """Return the mean number of rounds made, out of `repeats`, if the first success ends them."""
     every = np.full_like(failure, repeats)
     return np.divide(1 - failure**repeats, 1 - failure, out=every, where=failure < 1)
 
 
 def _worthwhile(time: Draws) -> Estimate:
+    """Return the fewest workers whose doubling saves less than WORTHWHILE_SAVING of the time."""
     pays = time[:, 1:] <= (1 - WORTHWHILE_SAVING) * time[:, :-1]
     doublings = pays.cumprod(axis=1).sum(axis=1)
     return _estimates(np.array(WORKERS, float)[doublings][:, None])[0]
 
 
 def _estimates(draws: Draws) -> list[Estimate]:
+    """Return each column's value in the sample, with its interval from the bootstrap draws."""
     tail = (1 - CONFIDENCE) / 2
     lows, highs = np.quantile(draws[1:], [tail, 1 - tail], axis=0, method="nearest")
     return [

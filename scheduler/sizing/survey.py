@@ -1,4 +1,4 @@
-"""Measures reachability: which independent runs to make next, and the tally of how they ended."""
+"""Measures how often runs reach a target: chooses the next runs, and counts their outcomes."""
 
 from __future__ import annotations
 
@@ -8,31 +8,31 @@ from dataclasses import dataclass, field
 
 from scheduler.ladder import LONGEST_RUN
 
-ENOUGH_SUCCESSES = 10  # at one length, before anything is concluded from it
-MOST_RUNS = 16_384  # of one length: sixteen rounds of the largest pool that is sized
+ENOUGH_SUCCESSES = 10  # a length needs this many successes before anything is concluded from it
+MOST_RUNS = 16_384  # the most runs of one length: sixteen rounds on 1,024 workers
 
-_RUN_COST = 500  # probes that a run is charged besides its own, for being set up
+_RUN_COST = 500  # the cost of setting up a run, counted in probes
 _BATCH_GROWTH = 0.5  # a batch adds at most this share to a length's runs
-_OVERSHOOT = 3  # lengths go on to this many times the least cost of a success
-_NEARLY_SURE = 0.9  # or to one that succeeds this often
-_SIDE_SHARE = 0.1  # of the effort, for a length that is unlikely to be the best for any pool
+_OVERSHOOT = 3  # lengths stop growing at this many times the fewest probes per success
+_NEARLY_SURE = 0.9  # lengths also stop growing once some length succeeds this often
+_SIDE_SHARE = 0.1  # the relative effort for a length that is unlikely to be the best for any pool
 
 
 @dataclass
 class Tally:
-    """The runs of one length."""
+    """The outcomes of all runs of one length."""
 
     run_probes: int
     runs: int = 0
     hits: list[int] = field(default_factory=list)  # the probe at which each success came
-    missed_probes: int = 0  # made by the other runs
+    missed_probes: int = 0  # the total probes of the runs that failed
 
     @property
     def probes(self) -> int:
         return sum(self.hits) + self.missed_probes
 
     def add(self, outcomes: Iterable[tuple[int, bool]]) -> None:
-        """Count runs, each given as its probes and whether it reached the target."""
+        """Count more runs. Each is given as its probes and whether it reached the target."""
         for probes, reached in outcomes:
             self.runs += 1
             if reached:
@@ -43,16 +43,16 @@ class Tally:
 
 @dataclass
 class Survey:
-    """Spreads effort over the lengths of the ladder (3.10), up to the last that matters."""
+    """A plan that spreads runs over the ladder's lengths (3.10), up to the longest useful one."""
 
     first: int
     growth: float = 2
     tallies: list[Tally] = field(default_factory=list)
 
     def next_batch(self, lanes: int, longest: float = math.inf) -> tuple[int, int] | None:
-        """A length of at most `longest`, and how many runs of it each lane may make.
+        """Return the next run length, at most `longest`, and how many runs each lane may make.
 
-        None once every such length has all the runs that it needs.
+        Return None once every such length has all the runs that it needs.
         """
         choices = [tally for tally in self.tallies if tally.runs < MOST_RUNS]
         if not self.deep_enough():
@@ -71,7 +71,10 @@ class Survey:
         return tally.run_probes, max(int(wanted), 1)
 
     def record(self, run_probes: int, outcomes: Iterable[tuple[int, bool]]) -> None:
-        """Count a whole batch. Part of one would flatter the search: successes end first."""
+        """Count the outcomes of a complete batch.
+
+        A partial batch would overstate the chance of success, because successful runs end first.
+        """
         if not self.tallies or run_probes > self.tallies[-1].run_probes:
             self.tallies.append(Tally(run_probes))
         next(tally for tally in self.tallies if tally.run_probes == run_probes).add(outcomes)
@@ -84,7 +87,7 @@ class Survey:
         return round(self.first * self.growth**depth)
 
     def deep_enough(self) -> bool:
-        """Whether longer runs than those tallied could be of no use."""
+        """Return whether the survey has no need of runs longer than those already counted."""
         proven = [tally for tally in self.tallies if len(tally.hits) >= ENOUGH_SUCCESSES]
         if not proven:
             return False
@@ -94,7 +97,11 @@ class Survey:
         )
 
     def _promising(self) -> tuple[float, float]:
-        """From below the first length that succeeds to just beyond the best for one worker."""
+        """Return the range of run lengths that may be the best for some number of workers.
+
+        The range goes from below the shortest length that has succeeded to just beyond the best
+        length for one worker.
+        """
         shortest = next((tally.run_probes / 2 for tally in self.tallies if tally.hits), 0)
         fair = [tally for tally in self.tallies if len(tally.hits) >= ENOUGH_SUCCESSES / 2]
         best = min(fair, key=lambda tally: tally.probes / len(tally.hits), default=None)
