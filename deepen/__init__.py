@@ -1,4 +1,4 @@
-"""Deepen from Python: models, `solve`, a client of the service, and the mark for plug-ins."""
+"""Deepen's Python interface: models, `solve`, `minimize`, a service client, and plug-ins."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ __all__ = [
     "solve",
 ]
 
-_HOMES = {
+_MODULE_OF = {
     "Client": "client",
     "DeepenError": "errors",
     "DeepenWarning": "errors",
@@ -47,10 +47,10 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    # Names load on first use, so that a plug-in module costs each worker no HTTP library.
+    # Names load on first use, so that a worker that imports a plug-in loads no HTTP library.
     if name not in __all__:
         raise AttributeError(f"module 'deepen' has no attribute {name!r}")
-    return getattr(import_module(f"deepen.{_HOMES.get(name, 'results')}"), name)
+    return getattr(import_module(f"deepen.{_MODULE_OF.get(name, 'results')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""Starts the Python processes that the library talks to: engines, and callers of simulators."""
+"""Starts the library's child processes: engines, and processes that call a user's function."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def start_child(
             [sys.executable, "-P", "-c", start, root, str(theirs.fileno()), *arguments],
             stdin=subprocess.DEVNULL,
             pass_fds=[theirs.fileno()],
-            start_new_session=True,  # Ctrl-C is for the caller
+            start_new_session=True,  # so that Ctrl-C reaches only the caller
             env=environment,
         )
         return process, Connection(ours.detach())

@@ -18,19 +18,19 @@ from deepen.results import Description, Improvement, Incumbent, Job, Pool, Profi
 from deepen.simulators.evaluators import Functions
 from deepen.simulators.remote import RemoteCalls
 from deepen.simulators.request import Simulators, records_of
-from deepen.transport import Patience, Transport, encode
+from deepen.transport import RetryTimer, Transport, encode
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 LONGEST_HOLD = 20.0  # seconds; proxies cut requests that are silent for much longer
 REFRESH = 0.2  # seconds between calls of a watcher
 PAGE = 100
 _RECORDS = (("history", "improvements"), ("solutions", "solutions"), ("calls", "calls"))
-_ENOUGH = object()  # a watcher returns it to end the wait
+_STOP_WAITING = object()  # a watcher returns this value to end the wait
 
 
 @runtime_checkable
 class Modelled(Protocol):
-    """A `Model`, which is named so here that a client loads no NumPy."""
+    """The interface of a `Model`. The client uses it so that it need not import NumPy."""
 
     def document(self) -> dict[str, Any]: ...
 
@@ -41,11 +41,15 @@ TaskT = TypeVar("TaskT", bound=Task)
 
 
 class Client:
-    """Talks to one service. Threads may share it. A job may be given as a `Job` or by its id.
+    """A connection to one Deepen service. Several threads may share it.
 
-    `url` and `token` default to DEEPEN_URL and DEEPEN_TOKEN. `timeout` is how many seconds a
-    silent or restarting service is waited for; it puts no limit on a job.
-    Each warning of a job is issued once, as a `DeepenWarning`, when the client first sees it.
+    Wherever a method takes a job, it takes a `Job` or the job's id. Each warning of a job is issued
+    once, as a `DeepenWarning`, when the client first sees it.
+
+    Args:
+        url: The service's address. The default is DEEPEN_URL, or else http://127.0.0.1:8000.
+        token: The service's access token. The default is DEEPEN_TOKEN.
+        timeout: The seconds to wait for a silent or restarting service. It does not limit a job.
     """
 
     def __init__(
@@ -70,14 +74,20 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the client's connections. Its jobs keep running."""
         self._transport.close()
 
     def submit(
         self, problem: Problem, *, idempotency_key: str | None = None, **options: Any
     ) -> Job:
-        """Start a job on a model, a document, a file or a catalogue name; return at once.
+        """Start a job, and return it without waiting for it to end.
 
-        `start` may be `{name: value}`, an `Incumbent`, or an earlier job to go on from.
+        Args:
+            problem: A `Model`, a document, a file's path or bytes, or a name from the catalogue.
+            idempotency_key: A key that makes the request safe to repeat. While the job exists, the
+                same request with the same key returns that job again.
+            **options: The job's options, such as `time_limit`. The option `start` may be `{name:
+                value}`, an `Incumbent`, or an earlier job whose best point is used.
         """
         if options.get("start") is not None:
             options["start"] = self._start(options["start"])
@@ -87,9 +97,14 @@ class Client:
         return self._seen(Job.model_validate(self._send("/v1/jobs", problem, options, headers)))
 
     def solve(self, problem: Problem, **options: Any) -> Job:
-        """Submit a problem, and return the ended job with its constraints and definitions.
+        """Solve a problem, and return the ended job with its constraints and definitions.
 
-        Ctrl-C cancels the job, which keeps its incumbent.
+        A model's own functions are evaluated on this machine. Ctrl-C cancels the job, which keeps
+        its incumbent.
+
+        Args:
+            problem: A `Model`, a document, a file's path or bytes, or a name from the catalogue.
+            **options: The job's options, as for `submit`.
         """
         job = self.submit(problem, **options)
         try:
@@ -105,11 +120,19 @@ class Client:
         return self.explained(job)
 
     def job(self, job: Job | str) -> Job:
-        """The job as it is now."""
+        """Fetch and return the current state of a job.
+
+        Args:
+            job: The job, or its id.
+        """
         return self._seen(Job.model_validate(self._call("GET", _path(job))))
 
     def jobs(self, state: str | None = None) -> Iterator[Job]:
-        """Every job, newest first. Their incumbents come without `x`."""
+        """Return an iterator over the jobs, newest first. Their incumbents have an empty `x`.
+
+        Args:
+            state: If given, only jobs in this state are listed, such as "running".
+        """
         return map(Job.model_validate, self._pages("jobs", state))
 
     @overload
@@ -127,12 +150,16 @@ class Client:
         *,
         watch: Watcher | None = None,
     ) -> Job | Profile:
-        """A job or profile once it has ended, or as it is after `timeout` seconds.
+        """Wait for a job or a profile to end, and return it.
 
-        `watch` is called with it as it is, several times a second until then.
+        Args:
+            task: The job, its id, or the profile.
+            timeout: The most seconds to wait. After that, the task is returned even if it has not
+                ended.
+            watch: A function that is called with the task's current state several times a second.
         """
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
-        patience = Patience(self._timeout)
+        retries = RetryTimer(self._timeout)
         while True:
             hold = min(max(deadline - time.monotonic(), 0.0), REFRESH if watch else LONGEST_HOLD)
             try:
@@ -140,47 +167,73 @@ class Client:
             except DeepenError as error:
                 if time.monotonic() >= deadline:
                     raise
-                patience.bear(error)
+                retries.pause_or_raise(error)
                 continue
-            patience.answered()
+            retries.answered()
             latest = self._seen(_same_kind(task, answer))
             if latest.done or time.monotonic() >= deadline:
                 return latest
-            if watch and watch(latest) is _ENOUGH:
+            if watch and watch(latest) is _STOP_WAITING:
                 return latest
 
     def next_view(self, job: Job, hold: bool = True) -> Job:
-        """The job in a moment, or as soon as it ends. Like `wait`, it outlasts a restart."""
+        """Return the job's state after a short wait, or as soon as the job ends.
+
+        Like `wait`, this method keeps trying while the service restarts.
+
+        Args:
+            job: The job.
+            hold: If false, the state is fetched without the short wait.
+        """
         with contextlib.suppress(DeepenError):
             if not hold:
                 return self.job(job)
-        return self.wait(job, watch=lambda _: _ENOUGH)
+        return self.wait(job, watch=lambda _: _STOP_WAITING)
 
     def evaluate(self, job: Job | str, functions: Modelled | Functions, workers: int = 1) -> Job:
-        """Evaluate these functions, or a model's, for a job until it ends. Others may do so too."""
+        """Evaluate functions for a job until the job ends, and return the ended job.
+
+        Other clients may evaluate for the same job at the same time.
+
+        Args:
+            job: The job, or its id.
+            functions: A mapping from names to functions, or a `Model` that calls the functions.
+            workers: The number of calls to make at once.
+        """
         job = self.job(job)
         simulators = Simulators(
             functions, None if isinstance(functions, Modelled) else functions, None
         )
         source = self.call_source(job, simulators.functions.keys() & job.functions)
-        if (evaluators := simulators.evaluators(job, source, workers, all_=False)) is None:
+        if (evaluators := simulators.evaluators(job, source, workers, alone=False)) is None:
             theirs = [name for name, own in job.functions.items() if own["external"]]
-            raise DeepenError(f"job {job.id} needs none of these functions, but {theirs}")
+            raise DeepenError(f"job {job.id} needs none of these functions. It needs {theirs}")
         with evaluators.running():
             while not (job := self.next_view(job, hold=not evaluators.inline)).done:
                 evaluators.turn()
         return job
 
     def call_source(self, job: Job, names: Iterable[str]) -> RemoteCalls:
+        """Return an object through which an evaluator claims and answers a job's calls.
+
+        Args:
+            job: The job.
+            names: The functions whose calls are claimed.
+        """
         return RemoteCalls(self._transport, _path(job), names, self._timeout)
 
     def improvements(self, job: Job | str, after: int = 0) -> Iterator[Improvement]:
-        """Each improvement past number `after`, once and in order, live until the job ends."""
-        patience = Patience(self._timeout)
+        """Yield each improvement of a job as it happens, once and in order, until the job ends.
+
+        Args:
+            job: The job, or its id.
+            after: Only improvements with a higher number than this are yielded.
+        """
+        retries = RetryTimer(self._timeout)
         while True:
             try:
                 for kind, data in self._transport.events(f"{_path(job)}/events", after):
-                    patience.answered()
+                    retries.answered()
                     if kind in ("progress", "end"):
                         self._seen(Job.model_validate(data))
                     if kind == "end":
@@ -190,16 +243,24 @@ class Client:
                         yield Improvement.model_validate(data)
                 raise DeepenError(f"{self.url} closed the stream before the job ended")
             except DeepenError as error:
-                patience.bear(error)
+                retries.pause_or_raise(error)
 
     def incumbent(self, job: Job | str) -> Incumbent | None:
-        """The best point so far, with definitions, constraints and duals; None without one."""
+        """Return a job's best point, with definitions, constraints and duals, or None if none.
+
+        Args:
+            job: The job, or its id.
+        """
         if self.job(job).incumbent is None:
             return None
         return Incumbent.model_validate(self._call("GET", f"{_path(job)}/incumbent"))
 
     def problem(self, job: Job | str) -> dict[str, Any]:
-        """The job's problem, in a form that `submit` takes."""
+        """Return a job's problem, in a form that `submit` takes.
+
+        Args:
+            job: The job, or its id.
+        """
         return self._call("GET", f"{_path(job)}/problem")
 
     @overload
@@ -207,57 +268,97 @@ class Client:
     @overload
     def cancel(self, task: Profile) -> Profile: ...
     def cancel(self, task: Job | Profile | str) -> Job | Profile:
-        """Stop a job or profile, and keep what it has found."""
+        """Stop a job or a profile, and return it. It keeps what it has found.
+
+        Args:
+            task: The job, its id, or the profile.
+        """
         return self._seen(_same_kind(task, self._call("POST", f"{_path(task)}/cancel")))
 
     def delete(self, task: Job | Profile | str) -> None:
-        """Remove a job or profile for good."""
+        """Remove a job or a profile permanently.
+
+        Args:
+            task: The job, its id, or the profile.
+        """
         self._call("DELETE", _path(task))
 
     def check(self, problem: Problem) -> Description:
-        """Read a problem without solving it; a bad one raises `DeepenError`."""
+        """Return a description of a problem without solving it. Raise `DeepenError` if invalid.
+
+        Args:
+            problem: A problem in any form that `submit` takes.
+        """
         found = Description.model_validate(self._send("/v1/problems/check", problem, {}, {}))
         for warning in found.warnings:
             warn(warning)
         return found
 
     def catalogue(self) -> dict[str, str]:
-        """The description of each built-in problem, by name."""
+        """Return the description of each built-in problem, by name."""
         problems = self._call("GET", "/v1/problems")["problems"]
         return {problem["name"]: problem["description"] for problem in problems}
 
     def workers(self) -> Pool:
+        """Return the service's pool of workers, with the state of each."""
         return Pool.model_validate(self._call("GET", "/v1/workers"))
 
     def scale(self, count: int) -> Pool:
-        """Ask for `count` workers; running jobs follow."""
+        """Change the number of workers, and return the pool. Running jobs adapt to the change.
+
+        Args:
+            count: The number of workers to ask for.
+        """
         return Pool.model_validate(self._call("PUT", "/v1/workers", {"count": count}))
 
     def submit_profile(self, problem: Problem, target: float, **options: Any) -> Profile:
-        """Start measuring how soon 1 to 1,024 workers would reach `target`."""
+        """Start measuring how soon 1 to 1,024 workers would reach a target. Return the profile.
+
+        Args:
+            problem: A problem in any form that `submit` takes.
+            target: The objective that a run must reach to count as a success.
+            **options: The profile's options, such as `time_limit`.
+        """
         options["target"] = target
         return self._seen(Profile.model_validate(self._send("/v1/profiles", problem, options, {})))
 
     def profile(self, profile: Profile | str) -> Profile:
-        """The profile as it is now."""
+        """Fetch and return the current state of a profile.
+
+        Args:
+            profile: The profile, or its id.
+        """
         return self._seen(Profile.model_validate(self._call("GET", _path(profile, "profiles"))))
 
     def profiles(self, state: str | None = None) -> Iterator[Profile]:
-        """Every profile, newest first."""
+        """Return an iterator over the profiles, newest first.
+
+        Args:
+            state: If given, only profiles in this state are listed.
+        """
         return map(Profile.model_validate, self._pages("profiles", state))
 
     def explained(self, job: Job) -> Job:
-        """Return the job with all that `incumbent` tells of its point. It outlasts a restart."""
-        patience = Patience(self._timeout)
+        """Return the job with the definitions, constraints and duals of its incumbent filled in.
+
+        Like `wait`, this method keeps trying while the service restarts.
+
+        Args:
+            job: The job. It is returned unchanged if it has no incumbent.
+        """
+        retries = RetryTimer(self._timeout)
         while job.incumbent:
             try:
                 return job.model_copy(update={"incumbent": self.incumbent(job)})
             except DeepenError as error:
-                patience.bear(error)
+                retries.pause_or_raise(error)
         return job
 
     def _records(self, identifier: str, route: str, key: str) -> list[dict[str, Any]]:
-        """On a connection of its own, since a job may outlast its client."""
+        """Return all pages of one of a job's lists.
+
+        This opens a new connection, because a `Job` may be used after its client has been closed.
+        """
         records: list[dict[str, Any]] = []
         with contextlib.closing(self._connect()) as transport:
             page: Any = {"next": 0}
@@ -268,6 +369,7 @@ class Client:
         return records
 
     def _seen(self, task: TaskT) -> TaskT:
+        """Issue the task's new warnings, let a job fetch its records, and return the task."""
         if isinstance(task, Job):
             task._history, task._solutions, task._calls = (
                 History(functools.partial(self._records, task.id, *part)) for part in _RECORDS
@@ -281,17 +383,19 @@ class Client:
     def _send(
         self, path: str, problem: Problem, options: dict[str, Any], headers: dict[str, str]
     ) -> Any:
+        """Post a problem with its options, as JSON or as a file upload, and return the answer."""
         file = files.file_of(problem)
         problem = problem.document() if isinstance(problem, Modelled) else problem
         if file is None:
             return self._call("POST", path, {"problem": problem, **options}, headers=headers)
-        # The service decodes the file, so that it means the same here as anywhere else.
+        # The service decodes the file, so that a file means the same from every client.
         form = {"options": encode(options).decode()}
         contents = {"file": file.content, "col": file.col, "row": file.row}
         parts = {part: (file.name, data) for part, data in contents.items() if data is not None}
         return self._call("POST", f"{path}/upload", data=form, files=parts, headers=headers)
 
     def _start(self, start: Any) -> Any:
+        """Return the option `start` as values by name, taking them from a job if it names one."""
         if isinstance(start, Job | str):
             job = self.job(start)
             if job.incumbent is None:
@@ -312,10 +416,11 @@ class Client:
 def _path(task: Task | str, kind: str = "jobs") -> str:
     identifier = task if isinstance(task, str) else task.id
     kind = "profiles" if isinstance(task, Profile) else kind
-    if not identifier.strip("."):  # these would name the list, or its parent
+    if not identifier.strip("."):  # in a URL, "", "." and ".." name the list or its parent
         raise DeepenError(f"{identifier!r} is not an id", status=404)
     return f"/v1/{kind}/{quote(identifier, safe='')}"
 
 
 def _same_kind(task: Task | str, answer: Any) -> Job | Profile:
+    """Return the service's answer as a `Profile` if `task` is one, and otherwise as a `Job`."""
     return (Profile if isinstance(task, Profile) else Job).model_validate(answer)

@@ -1,6 +1,8 @@
-"""The process in which `deepen.solve` searches. It outlives a solve, so the next starts at once.
+"""The child process in which `deepen.solve` searches.
 
-Apart from the caller's, it cannot clash with a user's modules, and needs no `__main__` guard.
+The process is kept after a solve, so that the next solve starts at once. Because it is separate
+from the caller's process, it cannot clash with a user's modules, and a script needs no `__main__`
+guard.
 """
 
 from __future__ import annotations
@@ -15,11 +17,11 @@ from typing import Any, NamedTuple
 from deepen.children import start_child
 from deepen.freshness import Stamp, has_changed
 
-_idle: dict[int, list[Engine]] = {}  # by process id: a forked child must not use its parent's
+_idle: dict[int, list[Engine]] = {}  # by process id, so that a fork never uses its parent's engine
 
 
 class Setting(NamedTuple):
-    """The plug-ins of an engine, and what decides which files their names stand for."""
+    """An engine's plug-ins, and everything that decides which files their names refer to."""
 
     plugins: tuple[str, ...] = ()
     files: tuple[str | None, ...] = ()
@@ -28,6 +30,7 @@ class Setting(NamedTuple):
 
     @classmethod
     def now(cls, plugins: tuple[str, ...]) -> Setting:
+        """Return the setting that an engine with these plug-ins would have if it started now."""
         if not plugins:
             return cls()
         paths = [os.path.expanduser(name + end) for name in plugins for end in ("", ".py")]
@@ -36,7 +39,7 @@ class Setting(NamedTuple):
 
 
 class Engine:
-    """`service.embedded` has the messages."""
+    """A child process that solves one job at a time. `service.embedded` lists its messages."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -46,18 +49,18 @@ class Engine:
         self._read_files: dict[str, Stamp] = {}
         self._sending = threading.Lock()
         self.inbox: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
-        self.calls: queue.SimpleQueue[Any] = queue.SimpleQueue()  # that it has claimed
-        self.busy = False  # with a job
-        # On a thread, where Ctrl-C cannot cut a message in two.
+        self.calls: queue.SimpleQueue[Any] = queue.SimpleQueue()  # claimed calls to evaluate
+        self.busy = False  # whether a job is running
+        # Messages are read on another thread, where Ctrl-C cannot interrupt one halfway.
         threading.Thread(target=self._listen, daemon=True).start()
 
     def suits(self, setting: Setting) -> bool:
-        """Whether it would solve as a new engine with this setting would."""
+        """Return whether this engine is alive and would behave like a new one with this setting."""
         is_alive = self._process.poll() is None
         return is_alive and self.setting == setting and not has_changed(self._read_files)
 
     def send(self, *message: Any) -> None:
-        with self._sending, contextlib.suppress(OSError):  # `_listen` reports its end
+        with self._sending, contextlib.suppress(OSError):  # `_listen` reports a dead engine
             self._connection.send(message)
 
     def kill(self) -> None:
@@ -79,7 +82,10 @@ class Engine:
 
 @contextlib.contextmanager
 def borrowed(plugins: tuple[str, ...]) -> Iterator[Engine]:
-    """Lend an engine that has these plug-ins as they are now. One that is left busy is ended."""
+    """Lend an engine that has loaded the current version of these plug-ins.
+
+    Afterwards the engine is kept for reuse, or killed if it is still busy with a job.
+    """
     setting, idle = Setting.now(plugins), _idle.setdefault(os.getpid(), [])
     engine = _take_suitable(idle, setting) or Engine(setting)
     try:
@@ -92,7 +98,10 @@ def borrowed(plugins: tuple[str, ...]) -> Iterator[Engine]:
 
 
 def _take_suitable(idle: list[Engine], setting: Setting) -> Engine | None:
-    """Take an engine out of `idle`, and end those whose plug-ins are other or older ones."""
+    """Remove a suitable engine from `idle` and return it, or return None if there is none.
+
+    Idle engines that have other plug-ins, or older versions of them, are killed.
+    """
     found = None
     for engine in [own for own in idle if bool(own.setting.plugins) == bool(setting.plugins)]:
         suits = engine.suits(setting)

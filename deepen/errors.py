@@ -1,4 +1,4 @@
-"""What the client raises, and what it warns of."""
+"""The exception and the warning of the `deepen` package."""
 
 from __future__ import annotations
 
@@ -8,7 +8,17 @@ from types import FrameType
 
 
 class DeepenError(Exception):
-    """The service refused a request, in its own words, or could not be reached."""
+    """The error raised when Deepen refuses a request, or when the service cannot be reached.
+
+    The arguments after `message` are kept as attributes, and are None where they do not apply.
+
+    Args:
+        message: The reason. For a refused request, this is the service's own text.
+        status: The status code of the HTTP answer.
+        field: Where the fault is: a path into the problem, or the name of an option.
+        position: The offset of the fault in that field's text, counted from 0.
+        hint: A suggestion for how to fix the fault.
+    """
 
     def __init__(
         self,
@@ -19,18 +29,18 @@ class DeepenError(Exception):
         hint: str | None = None,
     ) -> None:
         super().__init__(message)
-        self.status = status  # of the HTTP answer; None where there was none
-        self.field = field  # a path into the problem, or the name of an option
-        self.position = position  # 0-based offset into that field's text
+        self.status = status
+        self.field = field
+        self.position = position
         self.hint = hint
 
 
 class DeepenWarning(UserWarning):
-    """One of a job's `warnings`: the problem was taken, but may not mean what was intended."""
+    """A warning that a problem was accepted, but may not mean what its author intended."""
 
 
 def warn(message: str) -> None:
-    """At the caller's line, however deep in this package it was noticed."""
+    """Issue a `DeepenWarning` that points at the nearest calling line outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and (frame.f_globals.get("__package__") or "").split(".")[0] == __package__:

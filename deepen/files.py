@@ -1,4 +1,4 @@
-"""Problems as files: telling a path from a catalogue name, and finding the names beside a .nl."""
+"""Reads problem files, tells a path from a catalogue name, and finds a .nl file's name files."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 
 class File(NamedTuple):
-    """A problem as it was saved, not yet decoded."""
+    """The undecoded bytes of a problem file, with those of a .nl file's .col and .row files."""
 
     content: bytes
     name: str = "problem"
@@ -18,7 +18,7 @@ class File(NamedTuple):
 
 
 def file_of(problem: object) -> File | None:
-    """The file that `problem` is or names; None for a document or a catalogue name."""
+    """Return the file that `problem` is or names, or None for any other form of problem."""
     if isinstance(problem, File):
         return problem
     if isinstance(problem, bytes):
@@ -31,6 +31,7 @@ def file_of(problem: object) -> File | None:
 
 
 def read(path: Path) -> File:
+    """Return the file at `path`. For a .nl file, include any .col and .row files beside it."""
     path = Path(os.path.expanduser(path))
     content = path.read_bytes()
     stub, is_nl = re.subn(r"(?i)\.nl(\.gz)?$", "", path.name)

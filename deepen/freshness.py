@@ -17,16 +17,18 @@ from typing import Any
 Stamp = tuple[int, ...] | None  # None stands for a file that is not there
 
 _NEVER_INPUT = ("/proc/", "/sys/", "/dev/")
-_KERNEL_CACHE = (".nbi", ".nbc")  # which other processes rewrite
+_KERNEL_CACHE = (".nbi", ".nbc")  # numba's cache files, which other processes rewrite
 _MOST_FILES = 20_000  # a plug-in that reads a new file at each call must not fill the memory
 _ALWAYS_CHANGED: dict[str, Stamp] = {"": ()}
 
 
 def has_changed(stamps: Mapping[str, Stamp]) -> bool:
+    """Return whether any of these files differs from its recorded stamp."""
     return any(_stamp_of(path) != stamp for path, stamp in stamps.items())
 
 
 def _stamp_of(path: str) -> Stamp:
+    """Return values that change whenever the file does, or None if the file is missing."""
     try:
         status = os.stat(path)
     except (OSError, ValueError):
@@ -38,7 +40,7 @@ def _stamp_of(path: str) -> Stamp:
 
 
 class ReadFiles:
-    """Notes the files that this process reads, from now until it ends."""
+    """A record of the files that this process reads, from now until it ends."""
 
     def __init__(self) -> None:
         self._stamps: dict[str, Stamp] = {}
@@ -49,7 +51,7 @@ class ReadFiles:
         return dict(self._stamps) if len(self._stamps) < _MOST_FILES else _ALWAYS_CHANGED
 
     def _note(self, event: str, details: tuple[Any, ...]) -> None:
-        if event == "sqlite3.connect":  # which opens its files without Python
+        if event == "sqlite3.connect":  # SQLite opens its files without an "open" event
             with contextlib.suppress(TypeError):
                 database = os.fsdecode(details[0]).removeprefix("file:").partition("?")[0]
                 for path in (database, f"{database}-wal"):

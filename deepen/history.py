@@ -14,7 +14,10 @@ Records = Sequence[dict[str, Any]]
 
 
 class History:
-    """The records, or a way to fetch them. It has no part in comparing jobs."""
+    """A list of a job's records, or a function that fetches them.
+
+    All histories compare equal, so that they do not affect the comparison of jobs.
+    """
 
     def __init__(self, source: Records | Callable[[], Records] = ()) -> None:
         self._source = source
@@ -30,6 +33,7 @@ class History:
 
 
 def plot(job: Job, records: Records, axes: Any = None) -> Any:
+    """Draw the objective of these improvements against time, and return the matplotlib axes."""
     if axes is None:
         try:
             from matplotlib import pyplot

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import Any
 
-_SHOWN = 4  # labels in a message
+_SHOWN = 4  # the most labels that a message lists
 
 
 def labels_of(value: Any) -> tuple[Any, ...]:

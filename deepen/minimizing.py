@@ -1,4 +1,4 @@
-"""`deepen.minimize`: SciPy's interface, for a function that Deepen cannot see into."""
+"""`deepen.minimize`: SciPy's interface for minimising a black-box function."""
 
 from __future__ import annotations
 
@@ -28,17 +28,19 @@ from deepen.simulators.scipy_forms import (
 from deepen.simulators.scipy_options import read_options
 from deepen.simulators.scipy_results import Callback, result_at, result_of, result_without_job
 from deepen.simulators.space import InputSpace
-from deepen.solving import carry_out, stall_unless_limited
+from deepen.solving import run_job, stall_unless_limited
 
 if TYPE_CHECKING:
     from deepen.results import Job
 
-_NAME = "fun"  # in its stored calls
-_MOST_FIRST_CALLS = 100  # that fail, before one shows how many values the constraints have
-_MOST_TIMED, _DOUBTFUL = 3, 0.05  # calls, and the seconds above which one is surely dear
-_REFINING_CALLS, _MOST_REFINED = 5, 60  # for each variable; the variables beyond which none is made
-_TOLERANCE = 1e-6  # a job's default
-_LEAST_SECONDS = 0.5  # for a job to check the points that it is given
+_NAME = "fun"  # the function's name in stored calls
+_MOST_FIRST_CALLS = 100  # points to try for a call that shows how many values each constraint has
+_MOST_TIMED = 3  # calls that are timed to decide whether the function is cheap
+_SURELY_EXPENSIVE = 0.05  # seconds; after a slower call than this, no more calls are timed
+_REFINING_CALLS = 5  # calls per variable, with which a job refines the point of a cheap search
+_MOST_REFINED = 60  # with more variables than this, the point is not refined
+_TOLERANCE = 1e-6  # the default of a job's option `tolerance`
+_LEAST_SECONDS = 0.5  # the least time that a job gets to check the points of a cheap search
 
 
 def minimize(
@@ -55,11 +57,25 @@ def minimize(
     token: str | None = None,
     **options: Any,
 ) -> Any:
-    """Minimise `fun(x, *args)` in few calls, and return an `OptimizeResult`.
+    """Minimise a black-box function in few calls, and return SciPy's `OptimizeResult`.
 
-    Bounds, constraints and `callback` are as for `scipy.optimize.minimize`, whose `method` this may
-    be. `options` are those of a job, such as `max_calls`, `workers`, `call_timeout` and `seed`.
-    `calls_file` keeps every call, and those already in it count towards `max_calls`.
+    This function may also be passed as the `method` of `scipy.optimize.minimize`.
+
+    Args:
+        fun: The objective. It is called as `fun(x, *args)` with a vector `x`, and returns a number.
+        x0: The start point. Without it, the search starts at the middle of the bounds.
+        args: Further arguments for `fun`.
+        bounds: A `Bounds`, or a pair (lower, upper) for each variable. Required without `x0`.
+        constraints: One or more of `LinearConstraint`, `NonlinearConstraint` and SciPy's dicts.
+        integrality: For each variable, whether it must be an integer.
+        callback: A function that gets each better point, in any of SciPy's forms. It ends the
+            search by returning True or raising `StopIteration`.
+        calls_file: A file that keeps every call. Calls that are already in the file are reused, and
+            count towards `max_calls`.
+        url: The address of a service that plans the search. `fun` is still called on this machine.
+        token: The access token of that service.
+        **options: A job's options, such as `max_calls`, `workers`, `call_timeout` and `seed`, or
+            options of SciPy's methods, such as `maxfev`.
     """
     read = read_options(options)
     for warning in read.warnings:
@@ -72,29 +88,34 @@ def minimize(
         fun, args if isinstance(args, tuple) else (args,), conditions, read.gradient
     )
     journal = None if calls_file is None else Journal(calls_file)
-    paid, given = journal.records if journal else [], records_of(options.get("calls") or [])
+    recorded, given = (
+        journal.records if journal else [],
+        records_of(options.get("calls") or []),
+    )
     stall_unless_limited(options)
     url, token = own.get("url", url), own.get("token", token)
     may_be_cheap = not (journal or url) and space.reach.any() and cheap.suits(options, joined)
     if may_be_cheap:
         options.setdefault("seed", secrets.randbits(31))
     points = _points(space, options.get("seed"), joined.linear)
-    known_sizes = (record["sizes"] for record in paid if "sizes" in record)
+    known_sizes = (record["sizes"] for record in recorded if "sizes" in record)
     sizes = next(known_sizes, None) if joined.nonlinear else [1]
     if sizes is None:
-        most = (limit or np.inf) - len(paid)
-        for record in _first_calls(joined, points, paid + given, most, options):
-            paid, sizes = [*paid, record], record.get("sizes")
+        most = (limit or np.inf) - len(recorded)
+        for record in _first_calls(joined, points, recorded + given, most, options):
+            recorded, sizes = [*recorded, record], record.get("sizes")
             if journal:
                 journal.add(record)
             else:
                 given.append(record)
     if sizes is None:
-        error = paid[-1]["error"] if paid else "there was no point to try"
-        return result_without_job(space.start, len(paid), f"Every call failed. The last: {error}")
-    joined, earlier, ending = dataclasses.replace(joined, sizes=sizes), len(paid), None
+        error = recorded[-1]["error"] if recorded else "there was no point to try"
+        return result_without_job(
+            space.start, len(recorded), f"Every call failed. The last: {error}"
+        )
+    joined, earlier, ending = dataclasses.replace(joined, sizes=sizes), len(recorded), None
     watcher = Callback(callback)
-    options["max_calls"] = limit and max(limit - len(paid), 0)
+    options["max_calls"] = limit and max(limit - len(recorded), 0)
     if may_be_cheap and _is_cheap(joined, points, given):
         search = cheap.CheapSearch(joined, space, options)
         ending = search.run(
@@ -108,7 +129,7 @@ def minimize(
     elif may_be_cheap:
         earlier = len(given)
     model = _model(space, joined.linear, joined)
-    job = carry_out(
+    job = run_job(
         model,
         options | {"calls": given},
         Simulators(model, None, calls_file),
@@ -129,15 +150,22 @@ def minimize(
 
 
 def _is_cheap(joined: JoinedFunctions, points: Iterator[Floats], made: list[Record]) -> bool:
-    """Time the first few calls, and add them to those that were made.
+    """Return whether the function is fast enough for `CheapSearch`, by timing a few calls.
 
-    One that is slow may only have had to import something.
+    The calls are appended to `made`. A slow call is not always decisive, because it may only have
+    had to import something.
     """
-    while (least := min((call["seconds"] for call in made), default=_DOUBTFUL)) >= cheap.CHEAP:
-        if len(made) >= _MOST_TIMED or least > _DOUBTFUL or (x := next(points, None)) is None:
+    while (
+        least := min((call["seconds"] for call in made), default=_SURELY_EXPENSIVE)
+    ) >= cheap.CHEAP:
+        if (
+            len(made) >= _MOST_TIMED
+            or least > _SURELY_EXPENSIVE
+            or (x := next(points, None)) is None
+        ):
             return False
         if not all(_holds(own, x, _TOLERANCE) for own in joined.linear):
-            return False  # it is the nearest that could be found, so there may be no point at all
+            return False  # no point that meets the linear constraints was found; none may exist
         made.append(_record(x.tolist(), attempt(joined.parts, [x])))
     return True
 
@@ -145,9 +173,12 @@ def _is_cheap(joined: JoinedFunctions, points: Iterator[Floats], made: list[Reco
 def _limit_after(
     search: cheap.CheapSearch, ending: str | None, options: dict[str, Any], refined: int
 ) -> None:
-    """Leave the job what remains of the limits. It makes calls only to refine so many variables.
+    """Set the limits in `options` for the job that follows a cheap search.
 
-    A search by rank is slow to settle where constraints meet, which a model of them finds at once.
+    The job gets the time that remains. If the search has ended, the job makes calls only to refine
+    the point, in a number that grows with `refined`, the count of variables to refine. Refining
+    helps because a search by rank converges slowly where constraints meet, while a surrogate model
+    of the constraints finds that place at once.
     """
     if ending:
         wanted = refined and ending not in ("cancelled", "target")
@@ -160,7 +191,7 @@ def _limit_after(
 
 
 def _as_one_search(job: Job, ending: str, calls: int, elapsed: float) -> Job:
-    """Return the job with the ending, the calls and the time of the search that went before it."""
+    """Return the job with the stop reason, calls and time of the cheap search before it."""
     spent = {"calls": calls + (job.progress.calls or 0), "elapsed": elapsed}
     reason = ending if job.stop_reason in ("call_limit", "stalled") else job.stop_reason
     progress = job.progress.model_copy(update=spent)
@@ -168,6 +199,7 @@ def _as_one_search(job: Job, ending: str, calls: int, elapsed: float) -> Job:
 
 
 def _record(x: list[float], outcome: CallOutcome) -> Record:
+    """Return a call at `x` in the form in which a job stores it."""
     record = {"function": _NAME, "arguments": [x], **answer_of(outcome), "point": x}
     if not outcome.value:
         return record
@@ -176,12 +208,12 @@ def _record(x: list[float], outcome: CallOutcome) -> Record:
 
 
 def _points(space: InputSpace, seed: Any, linear: Sequence[Condition]) -> Iterator[Floats]:
-    """Yield the start, and then points at random. Each is moved to where the linear rows hold."""
+    """Yield the start and then random points, each moved to meet the linear constraints."""
     random = np.random.default_rng(seed)
     for turn in range(_MOST_FIRST_CALLS):
         x = space.draw(random) if turn else space.start
         if not all(_holds(own, x) for own in linear):
-            nearest = carry_out(
+            nearest = run_job(
                 _model(space, linear, x),
                 {"max_probes": 50_000, "seed": 1},
                 Simulators(None, None, None),
@@ -195,11 +227,11 @@ def _points(space: InputSpace, seed: Any, linear: Sequence[Condition]) -> Iterat
 def _model(space: InputSpace, linear: Sequence[Condition], goal: JoinedFunctions | Floats) -> Model:
     """Return the model that minimises the function, or the distance to a point."""
     model = Model(getattr(getattr(goal, "objective", None), "__name__", "minimize"))
-    columns = zip(space.whole, space.lower, space.upper, space.start, strict=True)
+    columns = zip(space.integer, space.lower, space.upper, space.start, strict=True)
     x = np.hstack(
         [
-            (model.integer if whole else model.continuous)(f"x{i}", (), low, high, start=start)
-            for i, (whole, low, high, start) in enumerate(columns)
+            (model.integer if integer else model.continuous)(f"x{i}", (), low, high, start=start)
+            for i, (integer, low, high, start) in enumerate(columns)
         ]
     )
     for place, own in enumerate(linear):
@@ -216,16 +248,19 @@ def _model(space: InputSpace, linear: Sequence[Condition], goal: JoinedFunctions
 
 
 def _vector(space: InputSpace, job: Job) -> Floats:
+    """Return the job's best point as a vector, or the start if the job has no point."""
     return np.array(list(job.x.values()), float) if job.x else space.start
 
 
 def _holds(linear: Condition, x: Floats, room: float = 0.0) -> bool:
+    """Return whether `x` meets a linear constraint, within the tolerance `room`."""
     values = linear.body @ x
     lower, upper = linear.sides(len(values), "a LinearConstraint")
     return bool(np.all((lower - room <= values) & (values <= upper + room)))
 
 
 def _constrain(model: Model, name: str, body: Any, condition: Condition) -> None:
+    """Add the condition's equalities, lower bounds and upper bounds on `body` to the model."""
     lower, upper = condition.sides(body.size, name)
     equal = lower == upper
     for suffix, chosen, compare, side in (
@@ -244,7 +279,11 @@ def _first_calls(
     most: float,
     options: dict[str, Any],
 ) -> Iterator[Record]:
-    """A constraint does not say how many values it has. Calls are made until one shows it."""
+    """Make calls until one succeeds, at most `most` of them, and yield the record of each.
+
+    A nonlinear constraint does not declare how many values it has, so a successful call must show
+    it.
+    """
     timeout, tried = options.get("call_timeout"), [record.get("arguments") for record in known]
     apart = timeout is not None or (options.get("workers") or 1) != 1
     process = Process(joined.parts) if apart else None

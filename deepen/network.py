@@ -1,7 +1,7 @@
-"""The way to a service: the proxy and the certificates that the environment names.
+"""Finds the proxy and the certificates that the environment names for a service's address.
 
-httpx would read these itself, but fails on a setting that has no bearing on our one address,
-and without saying which.
+httpx could read these settings itself. But it fails on a bad setting even if that setting does not
+apply to our address, and it does not say which setting is at fault.
 """
 
 from __future__ import annotations
@@ -20,12 +20,18 @@ _PORTS = {"http": 80, "https": 443}
 
 
 class Proxy(NamedTuple):
-    variable: str  # for messages: the address may hold a password
+    """A proxy's address, and the environment variable that names it."""
+
+    variable: str  # messages show this, because the address may hold a password
     url: str
 
 
 def proxy_for(url: httpx.URL) -> Proxy | None:
-    """As curl chooses, but never for loopback, which a company's proxy cannot reach."""
+    """Return the proxy for this URL, or None for a direct connection.
+
+    The rules are curl's, except that loopback never uses a proxy, since a company's proxy cannot
+    reach it.
+    """
     proxies = urllib.request.getproxies()
     exempt = ["localhost", "127.0.0.0/8", "::1", *proxies.get("no", "").replace(",", " ").split()]
     scheme = next((scheme for scheme in (url.scheme, "all") if proxies.get(scheme)), None)
@@ -38,7 +44,7 @@ def proxy_for(url: httpx.URL) -> Proxy | None:
 
 
 def _covers(entry: str, url: httpx.URL) -> bool:
-    """Whether an entry of NO_PROXY (*, a domain, an address or a network) takes in this URL."""
+    """Return whether a NO_PROXY entry (*, a domain, an address or a network) matches the URL."""
     scheme, _, entry = entry.rpartition("://")
     if scheme not in ("", "all", url.scheme):
         return False
@@ -54,7 +60,7 @@ def _covers(entry: str, url: httpx.URL) -> bool:
 
 
 def certificates(url: httpx.URL) -> ssl.SSLContext | bool:
-    """Whom to trust. True stands for httpx's own list of authorities."""
+    """Return an SSL context with the authorities to trust, or True for httpx's own list."""
     for variable, kind in (("SSL_CERT_FILE", "cafile"), ("SSL_CERT_DIR", "capath")):
         if url.scheme == "https" and (path := os.environ.get(variable)):
             try:

@@ -1,4 +1,4 @@
-"""Python's and NumPy's values as plain JSON data."""
+"""Converts Python's and NumPy's values to plain JSON data."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ def plain(value: Any) -> Any:
 
 
 def _plain(value: Any, seen: list[Any]) -> Any:
-    """`seen` collects pandas labels. They are not sent, so their orders must agree."""
+    """Return the value as plain data, and collect its pandas labels in `seen`.
+
+    Labels are not sent, so all data that shares labels must list them in the same order.
+    """
     if value is None or isinstance(value, str | int):
         return value
     if hasattr(value, "to_numpy"):
@@ -41,7 +44,10 @@ def _plain(value: Any, seen: list[Any]) -> Any:
 
 
 def _is_finite_array(value: Any) -> bool:
-    """Also refuses the arrays whose `tolist` hides what they are."""
+    """Return whether the value is an array of finite numbers.
+
+    Raise an error for dates, durations and masked members, which `tolist` would silently change.
+    """
     if not hasattr(value, "dtype"):
         return False
     if value.dtype.kind in "mM":
@@ -53,6 +59,7 @@ def _is_finite_array(value: Any) -> bool:
 
 
 def _check_labels(value: Any, seen: list[Any]) -> None:
+    """Raise ValueError if the order of the value's labels conflicts with any in `seen`."""
     for labels in labels_of(value):
         if not any(labels.equals(known) for known in seen):
             for known in seen:

@@ -1,9 +1,11 @@
-"""The mark that lets expressions call a function of your own."""
+"""The decorator that lets a problem's expressions call a function of your own."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
+
+from deepen.names import why_not_identifier
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,11 +26,18 @@ def function(
     native: bool = True,
     outputs: int | None = None,
 ) -> Any:
-    """Mark a function in a module that is named with `--plugin`. It stays callable as it was.
+    """Mark a function in a plug-in module, so that a problem's expressions can call it.
 
-    It takes floats (ints where annotated `int`, arrays for lists) and returns one number;
-    or as many as `outputs`, which expressions read as `simulate(x)[0]`.
-    `name` is what expressions call it. With `native=False`, numba is not tried on it.
+    Use it as `@deepen.function` or `@deepen.function(...)`, in a module that is named with
+    `--plugin`. Python code can still call the function as before.
+
+    Args:
+        target: The function. It receives floats, ints where a parameter is annotated `int`, and
+            arrays for lists. It returns one number unless `outputs` is given.
+        name: The name by which expressions call the function. The default is its own name.
+        native: Whether to try to compile the function with numba.
+        outputs: How many numbers the function returns. Expressions index them, as in
+            `simulate(x)[0]`.
     """
     if outputs is not None and (type(outputs) is not int or outputs < 1):
         raise ValueError(f"outputs is a whole number from 1 up, not {outputs!r}")
@@ -38,7 +47,8 @@ def function(
             raise TypeError("deepen.function marks a function; give a name as name='...'")
         known_as = name or getattr(marked, "__name__", "")
         if not known_as.isidentifier():
-            raise ValueError(f"expressions cannot call {known_as!r}: give it a name='...'")
+            reason = why_not_identifier(name) if name else "give it a name='...'"
+            raise ValueError(f"expressions cannot call {known_as!r}: {reason}")
         try:
             marked.__deepen_function__ = {"name": known_as, "native": native, "outputs": outputs}
         except AttributeError:  # a built-in or a bound method takes no attributes

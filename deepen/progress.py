@@ -12,34 +12,37 @@ from deepen import text
 from deepen.results import Job, Profile
 from deepen.summary import warning_line
 
-_LOG_PAUSE = 1.0  # seconds between lines in a file or a pipe, while there is news
-_LOG_HEARTBEAT = 10.0  # and while there is none
-_NOTEBOOK_PAUSE = 0.15
-_LONG_SEARCH = 2.0  # seconds; after a shorter one, the result's own warnings come soon enough
+_LOG_PAUSE = 1.0  # seconds between lines in a file or a pipe, while the result is changing
+_LOG_HEARTBEAT = 10.0  # seconds between lines while the result stays the same
+_NOTEBOOK_PAUSE = 0.15  # seconds between updates in a notebook
+_LONG_SEARCH = 2.0  # seconds before warnings are shown live; a shorter search shows them at its end
 
 
 class ProgressDisplay:
-    """On a terminal, one line that is rewritten. Elsewhere, a log of the news."""
+    """A display of a task's progress: one rewritten line on a terminal, and a log elsewhere."""
 
     def __init__(self, quiet: bool = False) -> None:
         self._quiet = quiet
         self._terminal = sys.stderr.isatty()
         self._shown_at = -math.inf
-        self._news = ""
+        self._logged_result = ""
         self._warned, self._warns = 0, True
 
     @classmethod
     def for_python(cls, wanted: bool | None) -> ProgressDisplay:
-        """By default, it is shown only where somebody is watching."""
+        """Return the display for `deepen.solve`.
+
+        If `wanted` is None, progress is shown only in a terminal or a notebook.
+        """
         shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
         if hasattr(shell, "kernel") and wanted is not False:
             return _InNotebook()
         progress = cls(quiet=not (sys.stderr.isatty() if wanted is None else wanted))
-        progress._warns = False  # Python's warnings do that
+        progress._warns = False  # the job's warnings are issued as Python warnings instead
         return progress
 
     def notice(self, line: str) -> None:
-        """Why nothing seems to happen, which even a quiet caller wants to know."""
+        """Print a line that explains a delay. The line is printed even in quiet mode."""
         print(f"\r{line}\x1b[K" if self._terminal else line, file=sys.stderr, flush=True)
 
     def __enter__(self) -> Self:
@@ -52,23 +55,24 @@ class ProgressDisplay:
     def __call__(self, task: Job | Profile) -> None:
         if task.done:
             return
-        news, line = _news(task), _line(task)
+        result, line = _result_so_far(task), _line(task)
         if self._terminal:
             self._warn_early(task)
             self._write(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K")
-        elif news and self._due(news):
-            self._shown_at, self._news = time.monotonic(), news
+        elif result and self._due(result):
+            self._shown_at, self._logged_result = time.monotonic(), result
             self._write(f"{line}\n")
 
     def _warn_early(self, task: Job | Profile) -> None:
-        """Someone who watches a long search can stop it, rather than read at its end why to."""
+        """Print new warnings during a long search, so that the user can stop it early."""
         if self._warns and task.progress.elapsed >= _LONG_SEARCH:
             for warning in task.warnings[self._warned :]:
                 self._write(f"\r{warning_line(warning)}\x1b[K\n")
             self._warned = len(task.warnings)
 
-    def _due(self, news: str) -> bool:
-        pause = _LOG_HEARTBEAT if news == self._news else _LOG_PAUSE
+    def _due(self, result: str) -> bool:
+        """Return whether it is time for another line in the log."""
+        pause = _LOG_HEARTBEAT if result == self._logged_result else _LOG_PAUSE
         return time.monotonic() - self._shown_at >= pause
 
     def _write(self, characters: str) -> None:
@@ -77,7 +81,7 @@ class ProgressDisplay:
 
 
 class _InNotebook(ProgressDisplay):
-    """One line under the cell, which is rewritten."""
+    """A progress display for a notebook: one line under the cell, which is rewritten."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -99,10 +103,11 @@ def _line(task: Job | Profile) -> str:
     rate = text.count(probes / elapsed if elapsed else 0)
     calls = getattr(task.progress, "calls", None)
     work = f"{rate} probes/s" if calls is None else text.counted(calls, "call")
-    return f"{elapsed:6.1f} s  {_news(task) or task.state}  {work}"
+    return f"{elapsed:6.1f} s  {_result_so_far(task) or task.state}  {work}"
 
 
-def _news(task: Job | Profile) -> str:
+def _result_so_far(task: Job | Profile) -> str:
+    """Return a few words on the task's result so far, or "" if it has none."""
     if isinstance(task, Profile):
         report = task.report
         return f"{report.successes:,} of {report.runs:,} runs reached the target" if report else ""

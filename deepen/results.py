@@ -1,4 +1,4 @@
-"""The service's answers, typed. `model_dump()` gives any of them back as plain data."""
+"""The service's answers as typed objects. `model_dump()` turns any of them into plain data."""
 
 from __future__ import annotations
 
@@ -14,37 +14,45 @@ Status = Literal["optimal", "locally_optimal", "feasible", "infeasible", "unboun
 
 
 class Answer(BaseModel):
+    """The base class of all answers. An answer cannot be changed."""
+
     # Unknown fields are kept, so that a newer service breaks no older client.
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
 
 class Score(Answer):
-    """How good a point is, and when it was found."""
+    """The quality of a point, and the time and work at which it was found."""
 
     objective: float
     feasible: bool
     max_violation: float
     elapsed: float
     probes: int
-    kind: str | None = None  # of the search that found it
+    kind: str | None = None  # the heuristic that found the point
 
 
 class Improvement(Score):
+    """The score of a point that became a job's incumbent. `number` gives its place in order."""
+
     number: int
 
 
 class Constraint(Answer):
+    """One row of a problem, evaluated at the incumbent."""
+
     name: str
     value: float | None
     lower: float | None
     upper: float | None
     violation: float | None
-    left: float | None = None  # the sides as written
+    left: float | None = None  # `left` and `right` are the values of the two sides as written
     right: float | None = None
     dual: float | None = None  # the objective's change for each unit added to the right side
 
 
 class Solution(Answer):
+    """One of the distinct feasible points that a job has kept."""
+
     objective: float
     feasible: bool
     max_violation: float
@@ -52,15 +60,22 @@ class Solution(Answer):
 
 
 class Incumbent(Score):
-    """The best feasible point or, until there is one, the least violating point."""
+    """A job's best feasible point or, until there is one, its least violating point.
 
-    x: dict[str, Any] = {}  # empty in a list of jobs
-    constraints: list[Constraint] = []  # filled by `solve` and `Client.incumbent`
-    definitions: dict[str, Any] = {}  # likewise
+    Attributes:
+        x: The value of each variable, by name. It is empty in a list of jobs.
+        constraints: Each row's value, violation and dual. `solve` and `Client.incumbent` fill it
+            in.
+        definitions: The value of each named expression. It is filled in with `constraints`.
+    """
+
+    x: dict[str, Any] = {}
+    constraints: list[Constraint] = []
+    definitions: dict[str, Any] = {}
 
 
 class Call(Answer):
-    """One evaluation of a function. While it is open it has neither outputs nor an error."""
+    """One evaluation of a function. Until it is answered, it has neither outputs nor an error."""
 
     number: int
     function: str
@@ -68,24 +83,28 @@ class Call(Answer):
     outputs: list[float | None] | None
     error: str | None
     seconds: float | None
-    point: list[float]  # the value of every variable, in order, at which it was asked for
+    point: list[float]  # the value of every variable, in order, when the call was requested
 
 
 class Progress(Answer):
+    """The seconds and the probes that a job or a profile has spent."""
+
     elapsed: float
     probes: int
 
 
 class JobProgress(Progress):
+    """The work that a job has done, and the settings of its current round."""
+
     round: int | None = None
     run_probes: int | None = None
     quality_target: float | None = None
     lanes: int | None = None
-    calls: int | None = None  # answered, where the job counts them
+    calls: int | None = None  # the number of answered calls, if the job counts calls
 
 
 class Task(Answer):
-    """What jobs and profiles have in common."""
+    """The fields that jobs and profiles have in common."""
 
     id: str
     name: str
@@ -100,17 +119,18 @@ class Task(Answer):
 
     @property
     def done(self) -> bool:
+        """Whether the task has ended: it has finished, was cancelled, or has failed."""
         return self.state not in ("queued", "running")
 
 
 class _Verdict(Answer):
-    """A class of its own, so that the status is a job's first field."""
+    """A base class that exists only to make `status` the first field of a job."""
 
     status: Status  # what is known of the answer at this moment
 
 
 def status_without_gap(job: Mapping[str, Any]) -> Status:
-    """Return the status of a job that an earlier release, which had no such field, has given."""
+    """Return the status of a job from an earlier release, whose jobs had no `status` field."""
     reason, best = job.get("stop_reason"), job.get("incumbent")
     if reason in ("infeasible", "unbounded"):
         return cast(Status, reason)
@@ -121,12 +141,26 @@ def status_without_gap(job: Mapping[str, Any]) -> Status:
 
 
 class Job(Task, _Verdict):
+    """A problem that was submitted for solving, with its state and answer when it was fetched.
+
+    Attributes:
+        status: What is known of the answer, such as "optimal" or "feasible".
+        state: Whether the job is queued or running, or how it has ended.
+        progress: The time and the work spent so far.
+        incumbent: The best point so far, or None.
+        bound: No feasible point has a better objective than this. It is proved.
+        gap: The distance from the feasible objective to the bound, as a share of the larger of
+            them.
+        conflict: The names of constraints that cannot hold together.
+        functions: The functions that the problem calls, by name.
+    """
+
     progress: JobProgress
     incumbent: Incumbent | None
-    bound: float | None = None  # proven: no point has a better objective
-    gap: float | None = None  # from the feasible objective to the bound, as a share of the larger
-    conflict: list[str] | None = None  # constraints that cannot hold together
-    functions: dict[str, dict[str, Any]] = {}  # that the problem calls
+    bound: float | None = None
+    gap: float | None = None
+    conflict: list[str] | None = None
+    functions: dict[str, dict[str, Any]] = {}
     _calls: History = PrivateAttr(default_factory=History)
     _history: History = PrivateAttr(default_factory=History)
     _solutions: History = PrivateAttr(default_factory=History)
@@ -144,24 +178,28 @@ class Job(Task, _Verdict):
 
     @property
     def x(self) -> dict[str, Any] | None:
-        """The incumbent's values by name, whether or not it is `feasible`; None without one."""
+        """The incumbent's values by name, even if it is not feasible. None if there is no point."""
         return None if self.incumbent is None else self.incumbent.x
 
     @property
     def objective(self) -> float | None:
-        """The incumbent's objective, whether or not it is `feasible`; None without one."""
+        """The incumbent's objective, even if it is not feasible. None if there is no point."""
         return None if self.incumbent is None else self.incumbent.objective
 
     def solutions(self) -> list[Solution]:
-        """The best feasible points that differ from each other, best first."""
+        """Return the best feasible points that differ from each other, best first."""
         return [Solution.model_validate(record) for record in self._solutions.records()]
 
     def calls(self) -> list[Call]:
-        """Those that it has stored. The option `calls` starts another job with them."""
+        """Return the job's stored function calls. Another job can reuse them as option `calls`."""
         return [Call.model_validate(record) for record in self._calls.records()]
 
     def value(self, expression: Any) -> Any:
-        """Any expression of the job's `Model`, at the incumbent: an array, or one number."""
+        """Return an expression's value at the incumbent, as an array or as one number.
+
+        Args:
+            expression: Any expression of the variables of the job's `Model`.
+        """
         from deepen.modelling.symbols import evaluate
 
         if not self.x:
@@ -169,7 +207,11 @@ class Job(Task, _Verdict):
         return evaluate(expression, self.x)
 
     def plot(self, axes: Any = None) -> Any:
-        """Draw the objective against time, with matplotlib. Returns the axes."""
+        """Draw the objective against time with matplotlib, and return the axes.
+
+        Args:
+            axes: The matplotlib axes to draw on. By default a new figure is made.
+        """
         return plot(self, self._history.records(), axes)
 
     def _repr_html_(self) -> str:
@@ -183,6 +225,8 @@ class Job(Task, _Verdict):
 
 
 class Description(Answer):
+    """The size of a problem and its warnings, as `Client.check` reports them."""
+
     name: str
     sense: Literal["minimize", "maximize"]
     variables: int
@@ -192,11 +236,13 @@ class Description(Answer):
     equalities: int
     nodes: int
     warnings: list[str]
-    bound: float | None = None  # what the variables' bounds alone prove
+    bound: float | None = None  # the bound that follows from the variables' bounds alone
     conflict: list[str] | None = None
 
 
 class Worker(Answer):
+    """One worker of a service, and what it is doing."""
+
     id: str | int
     node: str | None
     pid: int | None
@@ -206,12 +252,14 @@ class Worker(Answer):
 
 
 class Pool(Answer):
+    """The workers of a service."""
+
     count: int
     workers: list[Worker]
 
 
 class Estimate(Answer):
-    """A figure with its confidence interval. `high` is None where there is no upper bound."""
+    """A value with its confidence interval. `high` is None where there is no upper bound."""
 
     value: float
     low: float
@@ -219,7 +267,7 @@ class Estimate(Answer):
 
 
 class CurvePoint(Answer):
-    """How often runs of one length reached the target."""
+    """A count of how often runs of one length reached the target."""
 
     run_probes: int
     runs: int
@@ -228,7 +276,11 @@ class CurvePoint(Answer):
 
 
 class Prediction(Answer):
-    """What it takes `workers` to reach the target, with runs of the best length or by deepening."""
+    """The predicted probes and seconds that one number of workers needs to reach the target.
+
+    The fields that begin with `deepening_` are for iterative deepening. The others are for a fixed
+    schedule with the best run length, `run_probes`.
+    """
 
     workers: int
     run_probes: Estimate
@@ -240,10 +292,12 @@ class Prediction(Answer):
 
 
 class Report(Answer):
+    """The measurements of a profile, and the predictions that follow from them."""
+
     runs: int
     successes: int
     confidence: float
-    sufficient: bool  # if not, nothing is predicted, and `notes` says why
+    sufficient: bool  # if false, nothing is predicted, and `notes` says why
     notes: list[str]
     curve: list[CurvePoint]
     predictions: list[Prediction]
@@ -251,4 +305,10 @@ class Report(Answer):
 
 
 class Profile(Task):
+    """A measurement of how often runs reach a target, which predicts the time on more workers.
+
+    Attributes:
+        report: The measurements and predictions so far, or None.
+    """
+
     report: Report | None = None

@@ -20,17 +20,24 @@ if TYPE_CHECKING:
     from deepen.client import Client, Problem
     from deepen.results import Job
 
-_REFRESH = 0.2  # seconds
-_LEAVING = 2.0  # seconds for a cancelled job to end, so that its process can be used again
+_REFRESH = 0.2  # the most seconds that one wait for a message from the engine lasts
+_CANCEL_SECONDS = 2.0  # seconds for a cancelled job to end, so that its process can be used again
 
 
 class _Search(Protocol):
+    """A running job, either in a local engine or on a service."""
+
     def latest(self, wait: bool) -> Job | str | None:
-        """The job, or a notice for the user. None if there is no news, and no `wait`."""
+        """Return the job's latest state, or a notice for the user.
 
-    def source(self, names: Iterable[str]) -> Source: ...
+        Without `wait`, return None if there is no update.
+        """
 
-    def cancel(self) -> None: ...
+    def source(self, names: Iterable[str]) -> Source:
+        """Return the source of the job's calls to the functions with these names."""
+
+    def cancel(self) -> None:
+        """Ask the job to stop."""
 
 
 def solve(
@@ -45,21 +52,30 @@ def solve(
     calls_file: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Job:
-    """Solve a `Model`, a document, a file or a catalogue problem, and return the ended job.
+    """Solve a problem, and return the ended job.
 
-    It runs on this machine's cores, or on the service at `url`. `options` are those of a job, such
-    as `time_limit`, `target` and `seed`; with no limit it stops once the search has stalled.
-    `callback` gets the job whenever its point has improved, and ends it by returning True.
-    `progress` is shown by default in a terminal or a notebook. Ctrl-C keeps the best point.
+    Ctrl-C ends the search early, and the job keeps its best point.
 
-    `functions` are those that a document declares; a model has its own. They are evaluated here,
-    `workers` at a time. `calls_file` keeps their calls, and a later solve goes on from it.
+    Args:
+        problem: A `Model`, a document, a file's path or bytes, or a name from the catalogue.
+        url: The address of a service to solve on. By default, this machine's cores are used.
+        token: The access token of that service.
+        callback: A function that gets the job whenever its point has improved. It ends the job by
+            returning True.
+        progress: Whether to show progress. By default it is shown in a terminal or a notebook.
+        plugins: Names or paths of modules with functions marked by `deepen.function`. They cannot
+            be used together with `url`.
+        functions: The functions that a document declares, by name. A `Model` already holds its own.
+            They are evaluated on this machine, `workers` at a time.
+        calls_file: A file that keeps every call of those functions, for a later solve to reuse.
+        **options: The job's options, such as `time_limit`, `target` and `seed`. If no limit is
+            given, the job stops once the search has stalled.
     """
     simulators = Simulators(problem, functions, calls_file)
-    return carry_out(problem, options, simulators, url, token, callback, progress, plugins)
+    return run_job(problem, options, simulators, url, token, callback, progress, plugins)
 
 
-def carry_out(
+def run_job(
     problem: Problem,
     options: dict[str, Any],
     simulators: Simulators,
@@ -70,24 +86,31 @@ def carry_out(
     plugins: Iterable[str | os.PathLike[str]] = (),
     interruptible: bool = True,
 ) -> Job:
-    """Unless `interruptible`, Ctrl-C is raised again."""
+    """Run a job locally or on the service at `url`, and return the ended job.
+
+    If `interruptible`, the first Ctrl-C cancels the job, which is then returned. Otherwise the
+    KeyboardInterrupt reaches the caller.
+    """
     stall_unless_limited(options)
     simulators.extend(options)
     modules = tuple(os.fspath(module) for module in plugins)
     if url and modules:
         raise DeepenError("code is never sent to a service: give --plugin to `deepen serve`")
-    opened = _on_service(problem, options, url, token) if url else _here(problem, options, modules)
+    opened = (
+        _on_service(problem, options, url, token) if url else _in_engine(problem, options, modules)
+    )
     with opened as search:
-        return _see_through(search, simulators, not url, callback, progress, interruptible)
+        return _follow_to_end(search, simulators, not url, callback, progress, interruptible)
 
 
 def stall_unless_limited(options: dict[str, Any]) -> None:
+    """Turn on `stop_on_stall` by default if the options set no limit on time or work."""
     limits = "time_limit", "max_probes", "max_calls", "probes"
     if all(options.get(limit) is None for limit in limits):
         options.setdefault("stop_on_stall", True)
 
 
-def _see_through(
+def _follow_to_end(
     search: _Search,
     simulators: Simulators,
     alone: bool,
@@ -95,6 +118,10 @@ def _see_through(
     progress: bool | None,
     interruptible: bool,
 ) -> Job:
+    """Show progress, call the callback and evaluate calls until the job ends. Return the job.
+
+    `alone` says that no other client evaluates calls for this job.
+    """
     from deepen.progress import ProgressDisplay
 
     told, begun, cancelled = None, False, False
@@ -138,7 +165,10 @@ def _see_through(
 
 
 @contextlib.contextmanager
-def _here(problem: Any, options: dict[str, Any], plugins: tuple[str, ...]) -> Iterator[_Search]:
+def _in_engine(
+    problem: Any, options: dict[str, Any], plugins: tuple[str, ...]
+) -> Iterator[_Search]:
+    """Start a job in a local engine, and yield its search."""
     with engine.borrowed(plugins) as process:
         if hasattr(start := options.get("start"), "x"):
             options["start"] = getattr(start, "x", None)
@@ -146,19 +176,21 @@ def _here(problem: Any, options: dict[str, Any], plugins: tuple[str, ...]) -> It
         source = files.file_of(problem)
         if source is None:
             source = problem.contents() if hasattr(problem, "contents") else plain(problem)
-        search = _Here(process, source, plain(options))
+        search = _LocalSearch(process, source, plain(options))
         try:
             yield search
         finally:
             search.leave()
 
 
-class _Here:
+class _LocalSearch:
+    """A job in a local engine. It is also the `Source` of that job's calls."""
+
     def __init__(self, process: engine.Engine, source: Any, options: dict[str, Any]) -> None:
         self._process, self._point = process, None
         self._warned: set[str] = set()
         self._ended: Job | None = None
-        self._thread = threading.local()  # whether it has a claim that is not yet met
+        self._thread = threading.local()  # `waiting` is true while a thread's claim is unanswered
         process.calls, process.busy = queue.SimpleQueue(), True
         process.send("solve", source, options)
 
@@ -167,7 +199,7 @@ class _Here:
         from deepen.results import Job
 
         while not self._ended:
-            with contextlib.suppress(queue.Empty):  # so that Ctrl-C is heard on any system
+            with contextlib.suppress(queue.Empty):  # short waits let Ctrl-C through on any system
                 kind, *details = self._process.inbox.get(wait, _REFRESH)
                 break
             if not wait:
@@ -182,7 +214,7 @@ class _Here:
         if kind == "refused":
             raise DeepenError(*details)
         view = details[0]
-        if view["incumbent"]:  # its point comes once
+        if view["incumbent"]:  # the engine sends each point only once
             self._point = view["incumbent"].setdefault("x", self._point)
         job = Job.model_validate(view)
         if kind == "ended":
@@ -198,7 +230,8 @@ class _Here:
         self._process.send("cancel")
 
     def leave(self) -> None:
-        process, deadline = self._process, time.monotonic() + _LEAVING
+        """Cancel the job if it still runs, and wait briefly for the engine to become free."""
+        process, deadline = self._process, time.monotonic() + _CANCEL_SECONDS
         if process.busy:
             self.cancel()
         with contextlib.suppress(queue.Empty):
@@ -230,10 +263,11 @@ class _Here:
 def _on_service(
     problem: Any, options: dict[str, Any], url: str, token: str | None
 ) -> Iterator[_Search]:
+    """Submit a job to a service, and yield its search. An exception cancels the job."""
     from deepen.client import Client
 
     with Client(url, token) as client:
-        search = _Remote(client, client.submit(problem, **options))
+        search = _RemoteSearch(client, client.submit(problem, **options))
         try:
             yield search
         except BaseException:
@@ -242,12 +276,14 @@ def _on_service(
             raise
 
 
-class _Remote:
+class _RemoteSearch:
+    """A job on a service."""
+
     def __init__(self, client: Client, job: Job) -> None:
         self._client, self._job, self._due = client, job, True
 
     def latest(self, wait: bool) -> Job | None:
-        if not wait:  # a look and a call take turns
+        if not wait:  # fetch the job only every other time, so that a call is made in between
             self._due = not self._due
             if not self._due:
                 return None

@@ -1,4 +1,4 @@
-"""A job in a few lines, for the command line and for `print`."""
+"""Summarises a job in a few lines, for the command line and for `print`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from deepen import text
 if TYPE_CHECKING:
     from deepen.results import Incumbent, Job, Task
 
-_PRINTED_VARIABLES, _SHOWN = 10, 12  # and members of each, in a notebook
+_PRINTED_VARIABLES = 10  # the most variables that a summary lists
+_SHOWN = 12  # the most members of each variable that a notebook shows
 _REASONS = {
     "target": "reached its target",
     "time_limit": "reached its time limit",
@@ -27,6 +28,7 @@ _REASONS = {
 
 
 def brief(job: Job) -> Iterator[str]:
+    """Yield the lines that `print(job)` shows."""
     yield verdict(job)
     yield effort(job)
     yield from quality(job)
@@ -39,7 +41,7 @@ def brief(job: Job) -> Iterator[str]:
 
 
 def html(job: Job) -> str:
-    """For a notebook."""
+    """Return the job's summary as HTML, for a notebook."""
     lines = (effort(job), *quality(job), *remarks(job))
     parts = [f"<p><b>{escape(verdict(job))}</b></p>", *(f"<p>{escape(x)}</p>" for x in lines)]
     point = list((job.x or {}).items())
@@ -68,6 +70,7 @@ def verdict(job: Job) -> str:
 
 
 def effort(task: Task) -> str:
+    """Return a sentence on why the search ended, or on its state, and on the work it has done."""
     ending = _REASONS.get(task.stop_reason or "", f"is {task.state}")
     if task.stop_reason == "target" and task.options.get("target") is None:
         ending = "met its proven bound"
@@ -84,7 +87,7 @@ def effort(task: Task) -> str:
 
 
 def quality(job: Job) -> Iterator[str]:
-    """How far the point is from the bound, and from a target that it has missed."""
+    """Yield sentences on the proven bound and the gap, and on a target that was missed."""
     if job.bound is not None:
         side = "above" if job.sense == "maximize" else "below"
         gap = "" if job.gap is None else f" (gap {100 * job.gap:.2g}%)"
@@ -100,6 +103,7 @@ def quality(job: Job) -> Iterator[str]:
 
 
 def remarks(task: Task) -> Iterator[str]:
+    """Yield a line for the task's error, if it has one, and for each warning."""
     if task.error:
         yield text.plain(task.error)
     yield from map(warning_line, task.warnings)
@@ -110,11 +114,13 @@ def warning_line(warning: str) -> str:
 
 
 def variables(incumbent: Incumbent) -> Iterator[tuple[str, float]]:
+    """Yield the name and the value of each scalar variable of the point."""
     for name, value in incumbent.x.items():
         yield from members(name, value)
 
 
 def members(name: str, value: Any, place: tuple[int, ...] = ()) -> Iterator[tuple[str, float]]:
+    """Yield each number in a nested list with its indexed name, such as `x[1,2]`."""
     if isinstance(value, list):
         for i, item in enumerate(value):
             yield from members(name, item, (*place, i))

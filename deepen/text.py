@@ -1,4 +1,4 @@
-"""Numbers, names and tables for a terminal."""
+"""Formats numbers, names and tables for a terminal."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ _EXCERPT_REACH = 38  # characters on each side of a fault
 
 
 def plain(text: object) -> str:
-    """A user's text on one line, with nothing left in it that a terminal would obey."""
+    """Return a user's text on one line, with control characters written as escapes."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
 def width(text: str) -> int:
+    """Return the number of terminal columns that the text takes."""
     return sum(
         2 if unicodedata.east_asian_width(c) in "WF" else 1
         for c in text
@@ -28,7 +29,7 @@ def number(value: float | None, digits: int = 10) -> str:
 
 
 def count(value: float) -> str:
-    """Three digits and a prefix, as in 18.2M."""
+    """Return a count as three digits and a metric prefix, as in 18.2M."""
     for prefix in ("", "k", "M", "G", "T"):
         if value < 999.5:
             return f"{value:.3g}{prefix}"
@@ -44,10 +45,12 @@ def duration(seconds: float) -> str:
 
 
 def counted(amount: int, noun: str) -> str:
+    """Return the amount with its noun, as in "1 call" or "2,000 calls"."""
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def table(rows: Iterable[Sequence[object]], indent: str = "") -> list[str]:
+    """Return the rows as lines with aligned columns."""
     cells = [[plain(cell) for cell in row] for row in rows]
     widths = [max(map(width, column)) for column in zip(*cells, strict=True)]
 
@@ -59,7 +62,7 @@ def table(rows: Iterable[Sequence[object]], indent: str = "") -> list[str]:
 
 
 def excerpt(text: str, position: int) -> list[str]:
-    """The text around `position`, and a line with a mark under it."""
+    """Return two lines: the text around `position`, and a mark under that position."""
     first, last = max(position - _EXCERPT_REACH, 0), position + _EXCERPT_REACH
     before = ("..." if first else "") + plain(text[first:position])
     after = plain(text[position:last]) + ("..." if last < len(text) else "")

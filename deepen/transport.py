@@ -1,4 +1,4 @@
-"""HTTP for the client: encoding, errors, patience with a restarting service, event streams."""
+"""HTTP for the client: encoding, errors, retries while a service restarts, and event streams."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from deepen import network
 from deepen.errors import DeepenError
 from deepen.plain import plain
 
-PASSING = (None, 502, 503, 504)  # no answer, or a proxy's word for none
+TRANSIENT_STATUSES = (None, 502, 503, 504)  # no answer, or a proxy's report that it got none
 
 
 def encode(value: Any) -> bytes:
@@ -22,6 +22,7 @@ def encode(value: Any) -> bytes:
 
 
 def _refusal(response: httpx.Response, via: str) -> DeepenError:
+    """Return the error for a failed response, with the service's own message if it has one."""
     status = response.status_code
     try:
         body = response.json()
@@ -33,26 +34,32 @@ def _refusal(response: httpx.Response, via: str) -> DeepenError:
         return DeepenError(message, status)
 
 
-class Patience:
-    """Lets a loop outlast an outage of up to `seconds`, such as a restart of the service."""
+class RetryTimer:
+    """A retry timer, with which a loop survives an outage of up to `seconds`, such as a restart."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
         self._since: float | None = None
 
     def answered(self) -> None:
+        """Record that the service has answered, so that the next outage is timed afresh."""
         self._since = None
 
-    def bear(self, error: DeepenError) -> None:
-        """Pause before another try, or raise `error` if there is no hope in one."""
+    def pause_or_raise(self, error: DeepenError) -> None:
+        """Pause before another try. Raise `error` if it is permanent or the time has run out."""
         if self._since is None:
             self._since = time.monotonic()
-        if error.status not in PASSING or time.monotonic() - self._since >= self._seconds:
+        if (
+            error.status not in TRANSIENT_STATUSES
+            or time.monotonic() - self._since >= self._seconds
+        ):
             raise error
         time.sleep(0.25)
 
 
 class Transport:
+    """An HTTP connection to one service, which reports failed requests as `DeepenError`."""
+
     def __init__(self, url: str, token: str | None, timeout: float) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
         self._timeout = timeout
@@ -90,7 +97,11 @@ class Transport:
         self._http.close()
 
     def call(self, method: str, path: str, body: Any = None, hold: float = 0, **more: Any) -> Any:
-        """One request, which the service may hold for `hold` seconds; its decoded answer."""
+        """Make one request, and return its decoded answer.
+
+        `hold` is how many seconds the service may wait before it answers. It is added to the
+        timeout.
+        """
         if body is not None:
             more["content"] = encode(body)
             more["headers"] = {"Content-Type": "application/json", **more.get("headers", {})}
@@ -103,7 +114,7 @@ class Transport:
             raise DeepenError(message, response.status_code) from None
 
     def events(self, path: str, last_id: int) -> Iterator[tuple[str, Any]]:
-        """Kind and data of each server-sent event after the one numbered `last_id`."""
+        """Yield the kind and the data of each server-sent event after number `last_id`."""
         with self._answer("GET", path, headers={"Last-Event-ID": str(last_id)}) as response:
             kind, data = "", ""
             for line in _lines(response.iter_bytes()):

@@ -57,7 +57,7 @@ def reduce(name: str, a: Term, axis: Axes = None, keepdims: bool = False) -> Arr
 
 
 def _numbered(axis: Axes, count: int) -> list[int]:
-    """Return the axes that are meant, in order, each counted from the first."""
+    """Return the axes that `axis` selects out of `count`, as sorted non-negative numbers."""
     if axis is None or not count:
         return list(range(count))
     return sorted(int(each) % count for each in np.ravel(axis))
@@ -103,7 +103,7 @@ def std(a: Term, axis: Axes = None, ddof: float = 0, keepdims: bool = False) -> 
 
 
 def diff(a: Term, n: int = 1, axis: int = -1) -> ArrayNode:
-    """Of truth values, it tells where neighbours differ."""
+    """Return the n-th differences. For truth values, return where neighbours differ."""
     result, symbol = as_node(a), "!=" if kind_of(a) is Kind.TRUTH else "-"
     for _ in range(n):
         before = (slice(None),) * (axis % len(result.shape))
@@ -126,7 +126,10 @@ def clip(a: Term, a_min: Term = None, a_max: Term = None) -> Term:
 
 
 def round_to(a: Term, decimals: int = 0) -> Term:
-    """NumPy scales, rounds and scales back, so 0.15 gives 0.2 where Python gives 0.1."""
+    """Return `a` rounded as NumPy does it: scaled, rounded to an integer, and scaled back.
+
+    So 0.15 is rounded to 0.2, where Python's `round` gives 0.1.
+    """
     if decimals >= 0 and DTYPES[kind_of(a)] is not float:
         return a
     if decimals == 0:
@@ -137,7 +140,7 @@ def round_to(a: Term, decimals: int = 0) -> Term:
 
 
 def dot(a: Term, b: Term) -> Term:
-    """Unlike @, it multiplies each row of `a` by every matrix of a stack `b`."""
+    """Return np.dot(a, b). Unlike @, it multiplies each row of `a` by every matrix in `b`."""
     left, right = shape_of(a), shape_of(b)
     if not left or not right:
         return apply(np.multiply, a, b)
@@ -160,17 +163,20 @@ def trace(a: Term, offset: int = 0, axis1: int = 0, axis2: int = 1) -> ArrayNode
 def diag(v: Term, k: int = 0) -> ArrayNode:
     if len(shape_of(v)) > 1:
         return rearranged(lambda arrays: np.diag(arrays[0], k), [v])
-    # np.diag fills the other places with 0, which is the place of the zero that comes first.
+    # np.diag fills the rest with position 0, so the first operand is a zero for it to point at.
     return rearranged(lambda arrays: np.diag(arrays[1], k), [_zero_like(v), v])
 
 
 def triangle(keep: Callable[..., Any], m: Term, k: int = 0) -> ArrayNode:
-    """`keep` is np.tril or np.triu. A member that is left out may be undefined."""
+    """Return the triangle of `m` that `keep` (np.tril or np.triu) selects, with zeros elsewhere.
+
+    The result is defined even if a member outside the triangle is undefined.
+    """
     return where(keep(np.ones(shape_of(m)[-2:], bool), k), m, _zero_like(m))
 
 
 def polyval(p: Term, x: Term) -> Term:
-    """By Horner's rule."""
+    """Return the polynomial with coefficients `p` at `x`, by Horner's rule."""
     coefficients = [
         indexed(p, [at]) if isinstance(p, ArrayNode) else _plain(p[at]) for at in range(p.shape[0])
     ]
@@ -181,9 +187,10 @@ def polyval(p: Term, x: Term) -> Term:
 
 
 def interp(x: Term, xp: Term, fp: Term) -> Term:
-    """Return the values of `fp`, each with a weight that is 1 at its own point and 0 at the others.
+    """Return the piecewise linear interpolation of `fp` at `x`, as a weighted sum of `fp`.
 
-    So the result is exact at every point, and a large value takes no digits from a small one.
+    Each weight is 1 at its own point of `xp` and 0 at the other points. So the result is exact at
+    every point, and a large value causes no rounding error in a small one.
     """
     if varies(xp):
         raise TypeError("the points xp of np.interp must be numbers. Its x and fp may be variables")

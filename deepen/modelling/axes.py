@@ -16,7 +16,7 @@ _MOST_LABELS = 8  # different indexes that a group keeps; each new one is compar
 
 
 class Axis:
-    """One axis of an array, as a member of a disjoint-set forest."""
+    """One axis of an array. Paired axes form a group, which is kept as a union-find tree."""
 
     __slots__ = ("_labels", "_length", "_parent")
 
@@ -35,7 +35,7 @@ class Axis:
             other._parent = own
 
     def label(self, labels: Any) -> None:
-        """Note a pandas Index. Raises ValueError if it disagrees with an earlier one."""
+        """Add a pandas Index to the group. Raise ValueError if its order conflicts with another."""
         root = self._root()
         if len(labels) < 2 or any(labels.equals(known) for known in root._labels):
             return
@@ -59,5 +59,5 @@ class Axis:
 
 
 def is_default(labels: Any) -> bool:
-    """Whether the labels are just the positions 0, 1, 2 and so on."""
+    """Return whether the labels are just the positions 0, 1, 2 and so on."""
     return labels.dtype.kind in "iu" and labels.tolist() == list(range(len(labels)))

@@ -1,4 +1,4 @@
-"""A function of the user's, as a model calls it."""
+"""Calls of a user's own function within a model."""
 
 from __future__ import annotations
 
@@ -14,26 +14,29 @@ from deepen.modelling.operations import call_form
 
 @dataclass(frozen=True)
 class Function:
-    """Integer variables reach it as integers."""
+    """A user's function, wrapped so that it receives its integer arguments as integers."""
 
     function: Callable[..., Any]
     outputs: int | None
-    whole: tuple[bool, ...]
+    is_integer: tuple[bool, ...]
 
     def __call__(self, *arguments: Any) -> Any:
-        pairs = zip(arguments, self.whole, strict=True)
-        arrays = (np.rint(a).astype(int) if whole else np.array(a, float) for a, whole in pairs)
+        pairs = zip(arguments, self.is_integer, strict=True)
+        arrays = (
+            np.rint(a).astype(int) if is_integer else np.array(a, float) for a, is_integer in pairs
+        )
         return self.function(*(array if array.ndim else array.item() for array in arrays))
 
 
 class Calls:
-    """The expressions of one function. Their values come of the calls that a solve has made."""
+    """The uses of one function in a model, with the results of the calls that solves have made."""
 
     def __init__(self, name: str, function: Function) -> None:
         self.name, self.function = name, function
-        self._paid: list[tuple[Any, Any]] = []
+        self._results: list[tuple[Any, Any]] = []
 
     def node(self, operands: Sequence[Term]) -> ArrayNode:
+        """Return the node for a call of the function on these operands."""
         form = call_form(self.name, len(operands))
         node = ArrayNode("call", form, tuple(operands), self._value, self._shape, Kind.REAL)
         node.varies = True  # even on plain data, its value is not known before the solve
@@ -44,11 +47,13 @@ class Calls:
         return () if self.function.outputs is None else (self.function.outputs,)
 
     def remember(self, arguments: Sequence[Any], outputs: Sequence[float | None]) -> None:
-        self._paid.append((arguments, outputs))
+        """Store the result of a call, so that evaluating an expression need not repeat it."""
+        self._results.append((arguments, outputs))
 
     def _value(self, *arguments: Any) -> Any:
+        """Return the stored result for these arguments, or call the function if there is none."""
         given = _flat(arguments)
-        for known, outputs in reversed(self._paid):
+        for known, outputs in reversed(self._results):
             # NumPy may round an argument in another way than the solver did.
             if len(own := _flat(known)) == len(given) and np.allclose(own, given, 1e-13, 0):
                 return np.array(outputs, float).reshape(self._shape)

@@ -48,12 +48,17 @@ def as_numbers(value: Any) -> Term:
 
 
 def check_unmasked(value: Any) -> None:
+    """Raise ValueError if the value is an array with masked members."""
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(_MASKED)
 
 
 def _of_objects(array: Any) -> Any:
-    """NumPy would also convert text, and drop the imaginary part of its own complex numbers."""
+    """Return an array of Python objects as integers or doubles, after checking their types.
+
+    Without the check, NumPy would also convert text, and would drop the imaginary part of its own
+    complex numbers.
+    """
     types = set(map(type, array.flat))
     for own in types:
         if own is type(None) or own.__name__ in ("NAType", "NaTType", "MaskedConstant"):
@@ -71,5 +76,5 @@ def _of_objects(array: Any) -> Any:
         reals = array.astype(float)
     except OverflowError:
         raise ValueError("the data holds a number that is too large for a double") from None
-    whole = all(issubclass(own, numbers.Integral | np.bool_) for own in types)
-    return array.astype(np.int64) if whole and (abs(reals) < 2**63).all() else reals
+    all_integers = all(issubclass(own, numbers.Integral | np.bool_) for own in types)
+    return array.astype(np.int64) if all_integers and (abs(reals) < 2**63).all() else reals

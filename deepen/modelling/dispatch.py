@@ -58,6 +58,7 @@ def apply_operator(ufunc: np.ufunc, *values: Any) -> Operand:
 def apply_ufunc(
     ufunc: np.ufunc, method: str, inputs: Sequence[Any], keywords: dict[str, Any]
 ) -> Operand:
+    """Return the result of a ufunc call that NumPy has passed to `__array_ufunc__`."""
     name = f"np.{ufunc.__name__}"
     if "out" in keywords:
         raise TypeError(NO_OUT)
@@ -91,7 +92,10 @@ def apply_ufunc(
 def _apply_in_library(
     ufunc: np.ufunc, operands: list[Operand], run: Callable[..., Any], what: str
 ) -> Operand:
-    """`run` is the operator or the ufunc that the user wrote, and `what` names it."""
+    """Return the ufunc's result, with the shape and labels that the operands' library gives it.
+
+    `run` is the operator or the ufunc that the user wrote, and `what` names it in messages.
+    """
     labels = [each.container.labels if each.container else () for each in operands]
     if ufunc is not np.matmul:
         check_all_aligned(operands)
@@ -110,7 +114,7 @@ def _apply_in_library(
 
 
 def _is_matrix_product(operands: Sequence[Operand]) -> bool:
-    """Whether * between these two is the matrix product."""
+    """Return whether * between these two operands is the matrix product."""
     has_matrix = any(each.container and each.container.is_matrix for each in operands)
     return has_matrix and all(shape_of(each.term) for each in operands)
 
@@ -138,6 +142,7 @@ def _refuse_sparse(name: str, operands: Sequence[Operand]) -> None:
 def apply_function(
     function: Callable[..., Any], args: Sequence[Any], keywords: dict[str, Any]
 ) -> Operand:
+    """Return the result of a NumPy function whose arguments include expressions."""
     call = Call(function, args, keywords)
     if len(call.operands) > 1:
         _refuse_sparse(call.name, call.operands)
@@ -147,7 +152,7 @@ def apply_function(
 def apply_method(
     name: str, function: Callable[..., Any], array: Operand, *args: Any, **keywords: Any
 ) -> Operand:
-    """Apply the method that does what `function` does on arrays."""
+    """Return the result of the array method `name`, whose NumPy equivalent is `function`."""
     container = array.container
     if not container:
         if function in _REDUCTIONS and not args and not keywords and all(array.term.shape):
@@ -165,7 +170,7 @@ def apply_method(
     call = Call(function, (array, *args), {"axis": 0, **keywords} if by_column else keywords)
 
     def run(values: list[Any]) -> Any:
-        others = iter(values[1:])  # only clip and dot have further operands, and by place
+        others = iter(values[1:])  # only clip and dot have further operands, given by position
         given = [each if each is None else next(others, each) for each in args]
         return getattr(values[0], name)(*given, **keywords)
 
@@ -186,7 +191,11 @@ def _call_in_library(function: Callable[..., Any], call: Call, what: str, run: R
 
 
 def _built(function: Callable[..., Any], call: Call) -> ArrayNode:
-    """NumPy runs first, on ones. It refuses bad arguments, and tells the result's type."""
+    """Return the node for a call of a NumPy function.
+
+    NumPy's own function runs first, on arrays of ones. That rejects bad arguments, and shows the
+    result's type.
+    """
     ones: list[Any] = [
         np.ones(each.term.shape, DTYPES[each.term.kind])
         if isinstance(each.term, ArrayNode)
@@ -206,7 +215,10 @@ def _built(function: Callable[..., Any], call: Call) -> ArrayNode:
 
 
 def _check_clip_of_pandas(operands: Sequence[Operand]) -> None:
-    """Where the lower bound is above the upper, NumPy gives the upper one, and pandas may not."""
+    """Raise an error if the bounds of a clip cross, and warn if they may cross.
+
+    Where the lower bound is above the upper bound, NumPy gives the upper bound, and pandas may not.
+    """
     if len(operands) < 3:
         return
     crossed = infix(">", dense(operands[1].term), dense(operands[2].term))
@@ -218,5 +230,6 @@ def _check_clip_of_pandas(operands: Sequence[Operand]) -> None:
 
 
 def _with_total(result: Operand, total: ArrayNode) -> Operand:
+    """Return a result by column together with `total`, the result over all members."""
     assert result.container
     return Operand(result.term, dataclasses.replace(result.container, total=total))

@@ -59,13 +59,17 @@ def _method(name: str, function: Callable[..., Any]) -> Callable[..., Expression
 
 
 class Expression(Operand):
-    """It works with Python's operators and NumPy's functions, as an array of its `shape` would.
+    """An array of any shape whose members depend on the variables of a `Model`.
 
-    A comparison gives an expression too, which `Model.add` takes as a constraint. After it has met
-    a Series, a DataFrame or a matrix, it works as the result of that operation would.
+    Expressions come from a model's methods, such as `Model.continuous`, and are not constructed
+    directly. They work with Python's operators and NumPy's functions, as an array of the same
+    `shape` would. A comparison gives an expression too, which `Model.add` takes as a constraint.
+
+    An operation with a Series, a DataFrame or a matrix gives an expression that follows the rules
+    of that type, as the result of the same operation on numbers would.
     """
 
-    # It has no subclass, because Python would let a subclass on the right turn a comparison round.
+    # Do not subclass this: Python reverses a comparison whose right side is of a subclass.
     __slots__ = ("_tried_as_index",)
     __array_priority__ = __pandas_priority__ = 10_000
     term: ArrayNode
@@ -76,18 +80,22 @@ class Expression(Operand):
 
     @property
     def shape(self) -> Shape:
+        """The length of each axis. It is () for a single number."""
         return self.term.shape
 
     @property
     def ndim(self) -> int:
+        """The number of axes."""
         return len(self.shape)
 
     @property
     def size(self) -> int:
+        """The number of members."""
         return math.prod(self.shape)
 
     @property
     def T(self) -> Expression:
+        """The transposed expression."""
         result = as_in_library(transposed(self.term), [self], ".T", lambda values: values[0].T)
         return _expression(result)
 
@@ -102,12 +110,29 @@ class Expression(Operand):
     ravel, flatten = _method("ravel", np.ravel), _method("flatten", np.ravel)
 
     def clip(self, min: Any = None, max: Any = None) -> Expression:
+        """Return the expression with each member limited to a range.
+
+        Args:
+            min: The lower limit, or None for no limit.
+            max: The upper limit, or None for no limit.
+        """
         return _expression(apply_method("clip", np.clip, self, min, max))
 
     def dot(self, other: Any) -> Expression:
+        """Return the dot product, as an array's `dot` does.
+
+        Args:
+            other: The right factor: data or an expression.
+        """
         return _expression(apply_method("dot", np.dot, self, other))
 
     def reshape(self, *shape: Any, **keywords: Any) -> Expression:
+        """Return the same members in another shape.
+
+        Args:
+            *shape: The new lengths, separately or as one tuple. One length may be -1.
+            **keywords: NumPy's `order`, which may be "C" or "F".
+        """
         if not shape:
             raise TypeError("reshape needs a shape, as in x.reshape(2, -1)")
         lengths = shape[0] if len(shape) == 1 else shape
@@ -125,7 +150,7 @@ class Expression(Operand):
         return self.shape[0]
 
     def __iter__(self) -> Iterator[Expression]:
-        places, labels = range(len(self)), self.container.labels if self.container else ()
+        indices, labels = range(len(self)), self.container.labels if self.container else ()
         if caller := pandas_caller():
             check_use_by_pandas(self, caller)
         elif len(labels) == 2:
@@ -133,7 +158,7 @@ class Expression(Operand):
                 "a loop over a DataFrame gives the labels of its columns. "
                 "To loop over the rows of this expression, write x.to_numpy()"
             )
-        return map((Expression(self.term) if labels else self).__getitem__, places)
+        return map((Expression(self.term) if labels else self).__getitem__, indices)
 
     __add__ = _binary(np.add)
     __sub__, __rsub__ = _binary(np.subtract), _reflected(np.subtract)
@@ -187,21 +212,21 @@ class Expression(Operand):
         raise TypeError(_NO_INDEX)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
-        """Return its members as objects, which is how pandas multiplies by it."""
+        """Return the members as an array of objects. pandas uses this to multiply by them."""
         tried_as_index, self._tried_as_index = self._tried_as_index, False
         if tried_as_index:
             raise TypeError(_NO_INDEX)
         if caller := pandas_caller():
             check_use_by_pandas(self, caller)
         # SciPy leaves a product to the other operand only if that looks like one object.
-        whole = sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse")
-        if self.container and self.container.is_sparse and not whole:
+        as_one_object = sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse")
+        if self.container and self.container.is_sparse and not as_one_object:
             raise TypeError(
                 "this is a sparse matrix, which NumPy does not convert: use .to_numpy()"
             )
-        members = np.empty(() if whole else self.shape, object)
-        for place in np.ndindex(members.shape):
-            members[place] = Expression(indexed(self.term, place)) if place else self
+        members = np.empty(() if as_one_object else self.shape, object)
+        for index in np.ndindex(members.shape):
+            members[index] = Expression(indexed(self.term, index)) if index else self
         return members
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:

@@ -13,7 +13,11 @@ from deepen.modelling.operations import call_form
 
 
 def alldiff(values: Any) -> Expression:
-    """Return the condition that no two of these expressions are equal."""
+    """Return the condition that all the values differ from each other, for `Model.add`.
+
+    Args:
+        values: An array expression, or a list of expressions.
+    """
 
     def compute(members: Any) -> bool:
         return len(np.unique(members)) == np.size(members)

@@ -31,9 +31,8 @@ from deepen.modelling.nodes import (
 )
 from deepen.modelling.operations import call_form
 
-Subscript = (
-    Any  # an int, a slice, None, an Ellipsis, an array of integers or truths, or a ArrayNode
-)
+# An int, a slice, None, an Ellipsis, an array of integers or truth values, or an ArrayNode.
+Subscript = Any
 
 _SIMPLE = frozenset((int, slice))
 
@@ -66,7 +65,7 @@ def _sliced(array: ArrayNode, key: Sequence[int | slice]) -> ArrayNode:
 
 
 def _sliced_axis(axis: Axis, length: int, kept: range) -> Axis:
-    """A slice that keeps most of an axis, in order, keeps its labels too."""
+    """Return the axis of a slice. A slice that keeps over half, in order, keeps the labels."""
     return axis if kept.step > 0 and 2 * len(kept) > length else Axis(len(kept))
 
 
@@ -95,8 +94,8 @@ def _written_out(
     parts: list[Subscript] = []
     for part, example, mask in zip(key, examples, masks, strict=True):
         if part is ...:
-            # Even where it stands for no axis, it parts the index arrays before and after it.
-            # A new axis does so too, and the caller takes that away again.
+            # Even if `...` stands for no axis, it separates the index arrays before and after it.
+            # A new axis has the same effect, and the caller removes that axis again.
             spare = len(array.shape) - sum(counts)
             parts += [slice(None)] * spare or [None] * any(map(_is_operand, key))
         elif not mask:
@@ -131,6 +130,7 @@ def _kept_axes(array: ArrayNode, parts: list[Subscript], shape: Shape) -> tuple[
 def _picked(
     array: ArrayNode, parts: Sequence[Subscript], shape: Shape, axes: tuple[Axis, ...] | None
 ) -> ArrayNode:
+    """Return the node that indexes `array` by `parts`, which hold no mask and no `...`."""
     if not parts:
         return array
     form: list[str | int] = [ATOM, "["]
@@ -148,23 +148,25 @@ def _picked(
 
 
 def _members_at(values: Any, parts: Sequence[Subscript], subscripts: Sequence[Any]) -> Any:
-    """A member whose position is outside the array is undefined, so it is NaN."""
+    """Return the indexed values, with NaN (undefined) where an index is outside the array."""
     key, given = list(parts), iter(subscripts)
     for axis, at in enumerate(at for at, part in enumerate(parts) if part is not None):
         if _is_operand(parts[at]):
-            places, length = next(given), values.shape[axis]
-            inside = (places % 1 == 0) & (-length <= places) & (places < length)
+            indices, length = next(given), values.shape[axis]
+            inside = (indices % 1 == 0) & (-length <= indices) & (indices < length)
             if not np.all(inside):
                 values = np.insert(np.asarray(values, float), length, np.nan, axis)
-            key[at] = np.where(inside, places % max(length, 1), length).astype(int)
+            key[at] = np.where(inside, indices % max(length, 1), length).astype(int)
     return values[tuple(key)]
 
 
 def _is_operand(part: Subscript) -> bool:
+    """Return whether a subscript is an array or a node, and so an operand of the index node."""
     return isinstance(part, (ArrayNode, np.ndarray))
 
 
 def _written(part: int | slice | None) -> str:
+    """Return the text of a subscript in a document."""
     if not isinstance(part, slice):
         return str(part)
     ends = (part.start, part.stop, part.step)[: 2 if part.step is None else 3]
@@ -178,7 +180,7 @@ def transposed(array: ArrayNode) -> ArrayNode:
 
 
 def without_labels(array: ArrayNode) -> ArrayNode:
-    """Return the same members on new axes, which have met no labels."""
+    """Return the same members on new axes, which are paired with no pandas labels."""
     return _moved(array, (ATOM,), lambda values: values, array.shape, None)
 
 
@@ -202,6 +204,7 @@ def _moved(
     shape: Shape,
     axes: tuple[Axis, ...] | None,
 ) -> ArrayNode:
+    """Return a node that only picks or rearranges the array's members, as `move` does."""
     return ArrayNode(
         MOVE, form, (array,), move, shape, array.kind, logical=array.logical, axes=axes
     )
@@ -212,21 +215,24 @@ def broadcast_to(array: Term, shape: Shape) -> Term:
         return np.broadcast_to(array, shape) if shape else array
     if array.shape == shape:
         return array
-    return rearranged(lambda places: np.broadcast_to(places[0], shape), [array])
+    return rearranged(lambda indices: np.broadcast_to(indices[0], shape), [array])
 
 
 def rearranged(how: Callable[[list[Any]], Any], operands: Sequence[Term]) -> ArrayNode:
-    """Return what `how` makes of a list of arrays, given that it only moves their members about."""
+    """Return the node for `how(operands)`, where `how` only picks or rearranges members.
+
+    `how` is run on arrays of positions, which shows where each member goes.
+    """
     shapes = list(map(shape_of, operands))
     starts = list(itertools.accumulate(map(math.prod, shapes), initial=0))
-    places = np.arange(starts[-1])
+    indices = np.arange(starts[-1])
     own = zip(itertools.pairwise(starts), shapes, strict=True)
-    chosen = np.asarray(how([places[a:b].reshape(shape) for (a, b), shape in own]), int)
+    chosen = np.asarray(how([indices[a:b].reshape(shape) for (a, b), shape in own]), int)
     source = as_node(operands[0]) if len(operands) == 1 else _joined(operands)
-    if np.array_equal(chosen.ravel(), places):
+    if np.array_equal(chosen.ravel(), indices):
         result = reshaped(source, chosen.shape)
     else:
-        result = indexed(reshaped(source, places.shape), [chosen if chosen.ndim else int(chosen)])
+        result = indexed(reshaped(source, indices.shape), [chosen if chosen.ndim else int(chosen)])
     if any(isinstance(operand, ArrayNode) and operand.shape for operand in operands):
         _pair_intact_axes(result, chosen, operands, starts)
     return result

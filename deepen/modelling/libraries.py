@@ -25,7 +25,7 @@ from deepen.modelling.ufuncs import NO_PRODUCT_OF_TRUTHS
 
 Run = Callable[[list[Any]], Any]
 
-_ROUNDING = 1e-6  # a library may add in another order; another meaning differs by far more
+_ROUNDING = 1e-6  # allows for another order of addition; another operation differs far more
 _TO_ARRAY = "Convert the data first, with .to_numpy(), np.asarray or .toarray()"
 
 
@@ -79,7 +79,10 @@ def _stand_in(term: Term, random: np.random.Generator) -> Any:
 
 
 def _same_members(first: Any, second: Any) -> bool:
-    """Members that are not finite do not count, because they are undefined in a model."""
+    """Return whether two results agree up to rounding.
+
+    Members that are not finite are ignored, because they are undefined in a model.
+    """
     a, b = (np.asarray(dense(each), float).ravel() for each in (first, second))
     finite = np.isfinite(a) & np.isfinite(b)
     scale = abs(b[finite]).max(initial=0)
@@ -87,7 +90,7 @@ def _same_members(first: Any, second: Any) -> bool:
 
 
 def _quietly(run: Callable[[Any], Any], given: Any) -> Any:
-    """A warning about stand-ins would mean nothing to the user."""
+    """Return `run(given)` with warnings off, since warnings about stand-ins would only confuse."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         result = run(given)
@@ -97,7 +100,11 @@ def _quietly(run: Callable[[Any], Any], given: Any) -> Any:
 
 
 def _warn_of_position(subject: str) -> None:
-    """Only NumPy gives such a form a meaning, and released programs rely on that meaning."""
+    """Warn that pandas has no such operation, so that the data is taken by position.
+
+    This is not an error, because NumPy gives the operation a meaning on which released programs
+    rely.
+    """
     warn(
         f"pandas has no {subject} with these arguments, so the data is taken by position, as in "
         "NumPy. To say that this is meant, write .to_numpy() after the data or the expression"
@@ -115,7 +122,10 @@ def check_aligned(first: Any, second: Any) -> None:
 
 
 def check_all_aligned(operands: Sequence[Operand]) -> None:
-    """For operands that meet member by member. A Series meets the columns of a DataFrame."""
+    """Raise ValueError unless the operands of an elementwise operation have the same labels.
+
+    As in pandas, a Series is matched with the columns of a DataFrame.
+    """
     labelled = [each.container.labels[::-1] for each in operands if each.container]
     for first, second in itertools.combinations(labelled, 2):
         for own, other in zip(first, second, strict=False):
@@ -129,9 +139,9 @@ def indexed_in_library(array: ArrayNode, container: Container, key: Any) -> Oper
         return _indexed_by_variables(array, container, [subscript(part) for part in parts])
     known = [_known(part) for part in parts]
     key = tuple(known) if isinstance(key, tuple) else known[0]
-    places = np.arange(1, 1 + np.prod(array.shape, dtype=int)).reshape(array.shape)
+    indices = np.arange(1, 1 + np.prod(array.shape, dtype=int)).reshape(array.shape)
     try:
-        example = _quietly(lambda places: container.wrap(places)[key], places)
+        example = _quietly(lambda indices: container.wrap(indices)[key], indices)
     except Exception as error:
         by_label = len(parts) == 1 and (_may_be_label(container) or isinstance(key, str))
         if by_label or not container.labels:
@@ -154,6 +164,7 @@ def _holds_variable(part: Any) -> bool:
 
 
 def _known(part: Any) -> Any:
+    """Return a subscript that holds no variable as plain data, in its container if it has one."""
     if not isinstance(part, Operand):
         return part
     value = example_subscript(part.term)[()]
@@ -161,14 +172,14 @@ def _known(part: Any) -> Any:
 
 
 def _may_be_label(container: Container) -> bool:
-    """Whether a number between square brackets could be a label that differs from its position."""
+    """Return whether a number used as an index could be a label that differs from its position."""
     if not container.labels or container.labels[-1].get_level_values(0).dtype.kind not in "iuf":
         return False
     return len(container.labels) > 1 or not is_default(container.labels[0])
 
 
 def _indexed_by_variables(array: ArrayNode, container: Container, key: list[Subscript]) -> Operand:
-    """A variable is always a position."""
+    """Return `array[key]` for a key with variables. A variable is a position, never a label."""
     if len(key) == 1 and _may_be_label(container):
         raise IndexError(
             f"pandas would take this index for one of the labels {shown(container.labels[-1])}, "
@@ -186,9 +197,10 @@ def _indexed_by_variables(array: ArrayNode, container: Container, key: list[Subs
 
 
 def pandas_caller() -> FrameType | None:
-    """Return the frame of the pandas method that the user called, if it is calling an expression.
+    """Return the frame of the pandas method that is calling an expression, or None.
 
-    This is to be called by the expression's method itself.
+    The expression's method must call this function directly, since the search starts at that
+    method's caller.
     """
     outermost, frame = None, sys._getframe(1).f_back
     while frame and frame.f_globals.get("__name__", "").startswith(("pandas.", "numpy.")):

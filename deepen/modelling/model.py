@@ -35,6 +35,7 @@ from deepen.modelling.operations import broadcast
 from deepen.modelling.rows import rows_of
 from deepen.modelling.symbols import Named, Symbol, Variable
 from deepen.modelling.writer import Writer
+from deepen.names import why_not_identifier
 from deepen.plain import plain
 
 Size = int | Sequence[int]
@@ -47,9 +48,13 @@ _BY_COLUMN = (
 
 
 class Model:
-    """Variables, constraints and an objective, for `deepen.solve` or a `Client`.
+    """An optimisation problem built in Python: variables, constraints and an objective.
 
-    Bounds and starts broadcast to a variable's shape.
+    Pass it to `deepen.solve` or to a `Client`. Each variable, parameter, definition and function
+    needs a name of its own, which must be a Python identifier and not a keyword.
+
+    Args:
+        name: The problem's name, which is shown with its job. It may be any text.
     """
 
     def __init__(self, name: str = "model") -> None:
@@ -71,7 +76,20 @@ class Model:
         step: ArrayLike | None = None,
         values: ArrayLike | None = None,
     ) -> Expression:
-        """Real numbers. With `step` they lie on a grid, and with `values` among those."""
+        """Add a real variable, or an array of them, and return it.
+
+        The bounds, `start` and `step` are broadcast to the shape.
+
+        Args:
+            name: The variable's name, such as "flow_rate".
+            shape: The array's length or shape. The default is a single variable.
+            lower: The lower bound. By default there is none.
+            upper: The upper bound. By default there is none.
+            start: The value at which the search begins.
+            step: The spacing of a grid on which the variable must lie. The grid begins at `lower`,
+                or at 0 if there is no lower bound.
+            values: The only values that the variable may take.
+        """
         more = (
             {} if values is None else {"values": np.ravel(_numbers(dense_term(values), "values"))}
         )
@@ -86,25 +104,61 @@ class Model:
         *,
         start: ArrayLike | None = None,
     ) -> Expression:
+        """Add an integer variable, or an array of them, and return it.
+
+        The bounds and `start` are broadcast to the shape.
+
+        Args:
+            name: The variable's name.
+            shape: The array's length or shape. The default is a single variable.
+            lower: The lower bound. By default there is none.
+            upper: The upper bound. By default there is none.
+            start: The value at which the search begins.
+        """
         kind = {"type": "integer"}
         return self._variable(name, shape, kind, lower=lower, upper=upper, start=start)
 
     def binary(self, name: str, shape: Size = (), *, start: ArrayLike | None = None) -> Expression:
+        """Add a variable that is 0 or 1, or an array of them, and return it.
+
+        Args:
+            name: The variable's name.
+            shape: The array's length or shape. The default is a single variable.
+            start: The value at which the search begins. It is broadcast to the shape.
+        """
         return self._variable(name, shape, {"type": "binary"}, start=start)
 
     def permutation(self, name: str, size: int, *, start: ArrayLike | None = None) -> Expression:
-        """Each of 0 to size - 1 once."""
+        """Add a vector of variables that holds each of 0 to size - 1 exactly once, and return it.
+
+        Args:
+            name: The vector's name.
+            size: The vector's length.
+            start: The permutation at which the search begins.
+        """
         return self._variable(name, size, {"type": "permutation"}, start=start)
 
     def parameter(self, name: str, data: ArrayLike) -> Expression:
-        """Data that variables may index, as in `d[p[i - 1], p[i]]`."""
+        """Add named data that variables can index, as in `d[p[i - 1], p[i]]`, and return it.
+
+        Args:
+            name: The parameter's name.
+            data: A number or an array of numbers. It is copied.
+        """
+        _check_name_is_first(name, 'm.parameter("d", data)')
         given = operand(data)
         if _holds_symbol(given.term):
             raise TypeError("a parameter holds numbers. To name an expression, use m.define")
         return self._named(name, given)
 
     def define(self, name: str, expression: Any) -> Expression:
-        """A named expression, whose value the answer reports."""
+        """Give an expression a name, so that the answer reports its value, and return it.
+
+        Args:
+            name: The key of the value in the incumbent's `definitions`.
+            expression: An expression of the model's variables.
+        """
+        _check_name_is_first(name, 'm.define("total", x.sum())')
         return self._named(name, operand(expression))
 
     def call(
@@ -114,17 +168,24 @@ class Model:
         outputs: int | None = None,
         name: str | None = None,
     ) -> Expression:
-        """The value of a function that Deepen cannot see into: one number, or so many `outputs`.
+        """Return an expression for the result of a black-box function, such as a simulator.
 
-        It stays with whoever solves the model. `name` is what a document and its calls know it by.
+        The function is never sent to a service. The program that solves the model evaluates it.
+
+        Args:
+            function: The Python function.
+            *arguments: The function's arguments, as expressions or data. At least one is required.
+            outputs: How many numbers the function returns. By default it returns a single number.
+            name: The function's name in the document and in stored calls. By default it is the
+                function's own name with a number added.
         """
         if not callable(function) or not arguments:
             raise TypeError("give a function and its arguments, as in m.call(simulate, x)")
         if outputs is not None and operator.index(outputs) < 1:
             raise ValueError(f"outputs is a whole number from 1 up, not {outputs!r}")
         operands = [dense_term(argument) for argument in arguments]
-        whole = tuple(map(_is_whole, operands))
-        own = Function(function, outputs and int(outputs), whole)
+        is_integer = tuple(map(_is_passed_as_integer, operands))
+        own = Function(function, outputs and int(outputs), is_integer)
         known = (c for c in self._calls.values() if c.function == own and name in (None, c.name))
         if (calls := next(known, None)) is None:
             name = name or self._name_for(function)
@@ -134,23 +195,38 @@ class Model:
 
     @property
     def functions(self) -> dict[str, Callable[..., Any]]:
-        """Those that it calls, by their names in its document."""
+        """The functions that the model calls, by their names in its document."""
         return {name: calls.function for name, calls in self._calls.items()}
 
     def remember(self, call: dict[str, Any]) -> None:
-        """A call that has been paid for, so that `job.value` need not make it again."""
+        """Store the result of a finished call, so that `job.value` need not repeat the call.
+
+        Args:
+            call: The call's record, with the keys "function", "arguments" and "outputs".
+        """
         if (calls := self._calls.get(str(call.get("function")))) and call.get("outputs"):
             calls.remember(call.get("arguments", ()), call["outputs"])
 
     def _name_for(self, function: Callable[..., Any]) -> str:
-        """With a suffix, so that it hides no function of the language, and meets no variable."""
+        """Return an unused name for a function.
+
+        The name ends with a number, so that it hides no function of the document language and is
+        unlikely to clash with a variable.
+        """
         stem = getattr(function, "__name__", "")
         stem = stem if stem.isidentifier() and stem.isascii() else "function"
         names = (f"{stem}_{number}" for number in itertools.count(1))
         return next(name for name in names if name not in self._symbols | self._calls)
 
     def add(self, constraint: Expression | Iterable[Any], name: str | None = None) -> None:
-        """A comparison, which for arrays is a row for each member; or several of them."""
+        """Add a constraint.
+
+        Args:
+            constraint: A condition such as `x + y <= 1`, or an iterable of conditions. A comparison
+                of arrays gives one row for each member.
+            name: The constraint's name in results, which may be any text. The default is
+                "constraints[i]", where i counts from 0.
+        """
         name = f"constraints[{len(self._constraints)}]" if name is None else str(name)
         if name in self._constraints:
             raise ValueError(f"there is already a constraint named {name!r}")
@@ -166,17 +242,27 @@ class Model:
         self._constraints[name] = rows_of([condition.term for condition in given])
 
     def minimize(self, objective: Any) -> None:
+        """Set the objective to be minimised, in place of any earlier objective.
+
+        Args:
+            objective: An expression that is a single number.
+        """
         self._objective = "minimize", _one_number(objective)
 
     def maximize(self, objective: Any) -> None:
+        """Set the objective to be maximised, in place of any earlier objective.
+
+        Args:
+            objective: An expression that is a single number.
+        """
         self._objective = "maximize", _one_number(objective)
 
     def document(self) -> dict[str, Any]:
-        """The problem as plain JSON data. Arrays stay arrays, and no code is in it."""
+        """Return the problem as plain JSON data, with arrays kept as arrays and with no code."""
         return plain(self.contents())
 
     def contents(self) -> dict[str, Any]:
-        """`document`, with its data still in NumPy's arrays."""
+        """Return the same document as `document`, but with its data still in NumPy arrays."""
         sense, objective = self._objective
         named = {name: s for name, s in self._symbols.items() if isinstance(s, Named)}
         rows = [row for parts in self._constraints.values() for row in parts]
@@ -212,6 +298,11 @@ class Model:
         return f"<Model {self.name!r}: {count:,} variables, {rows:,} constraints>"
 
     def _variable(self, name: str, size: Size, more: dict[str, Any], **fields: Any) -> Expression:
+        """Declare a variable, and return it.
+
+        `more` goes into the declaration as it is. Each of `fields` must broadcast to the shape.
+        """
+        _check_name_is_first(name, 'm.binary("x", 3)')
         shape = _shape(size)
         declaration = {"name": name, **more} | ({"shape": [*shape]} if shape else {})
         is_continuous = not more and fields.get("step") is None
@@ -240,22 +331,44 @@ class Model:
         return Expression(symbol, meaning.container)
 
     def _unused(self, name: str) -> str:
-        """The name as the language compares it."""
-        if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
-            raise ValueError(f'{name!r} cannot be a name: it comes first, as in m.binary("x", 3)')
+        """Return the name in the normal form in which the document language compares names.
+
+        Raise ValueError if the name is invalid or already in use.
+        """
+        if not isinstance(name, str):
+            raise ValueError(f"a name must be a string, not {name!r:.60}")
+        if not name.isidentifier():
+            raise ValueError(f"{name!r} cannot be a name: {why_not_identifier(name)}")
+        if keyword.iskeyword(name):
+            raise ValueError(f"{name!r} cannot be a name: it is a Python keyword. Try '{name}_'")
         if (key := unicodedata.normalize("NFKC", name)) in self._symbols or key in self._calls:
             raise ValueError(f"there is already a {name!r} in this model")
         return key
 
 
-def _is_whole(term: Term) -> bool:
-    """Whether a called function gets it as integers: it does so for variables and for data."""
+def _check_name_is_first(name: object, example: str) -> None:
+    """Raise ValueError if a method's first argument is not a string.
+
+    This check runs before the others, which would blame the arguments that were shifted.
+    """
+    if not isinstance(name, str):
+        raise ValueError(
+            f"a name must be a string, not {name!r:.60}. The name comes first, as in {example}"
+        )
+
+
+def _is_passed_as_integer(term: Term) -> bool:
+    """Return whether a called function receives this argument as integers.
+
+    That is so for integer data, and for an integer or binary variable that is passed as it was
+    declared. It is not so for an expression that is computed from variables.
+    """
     is_own = isinstance(term, Variable) or not _holds_symbol(term)
     return is_own and DTYPES[kind_of(term)] is not float
 
 
 def _holds_symbol(term: Term) -> bool:
-    """Whether it is more than plain data: whether it has a variable or a parameter in it."""
+    """Return whether the term contains a variable, a parameter or a definition."""
     return varies(term) or any(isinstance(node, Symbol) for node in in_order([term]))
 
 
@@ -285,11 +398,15 @@ def _shape(size: Any) -> Shape:
     except TypeError:
         shape = (0,)
     if min(shape, default=1) < 1:
-        raise ValueError(f"a shape is whole numbers from 1 up, not {size!r}. Give bounds as lower=")
+        raise ValueError(
+            f"a shape must be a positive integer or a tuple of them, not {size!r}. "
+            "If you meant a bound, give it as lower= or upper="
+        )
     return shape
 
 
 def _one_number(objective: Any) -> Term:
+    """Return an objective as a term of shape (), or raise ValueError if it has several members."""
     given = operand(objective)
     term, total = dense(given.term), given.container and given.container.total
     if math.prod(shape_of(term)) == 1:

@@ -11,16 +11,17 @@ import numpy as np
 from deepen.modelling.axes import Axis
 
 Shape = tuple[int, ...]
-Term = Any  # a ArrayNode, or data: a Python number, a NumPy array or a sparse matrix in COO format
-# Text, and in place of each operand the level below which it needs brackets.
+Term = Any  # an ArrayNode, or data: a Python number, a NumPy array or a sparse COO matrix
+# The template of a node's text. Each string is written as it is. Each integer stands for the next
+# operand, which gets brackets if its level of precedence is lower than that integer.
 Form = tuple[str | int, ...]
-# How tightly a form binds, in the document language.
+# The levels of precedence in the document language, from the loosest to the tightest.
 LOGIC, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(7)
 MOVE = "move"  # the `op` of a node that only picks or rearranges the members of its first operand
 
 
 class Kind(Enum):
-    """What the members of an array are. All of them are computed as doubles."""
+    """The type of an array's members. All types are computed as doubles."""
 
     TRUTH = "truth values"
     BINARY = "binary variables"  # integers, on which ~ is "not"
@@ -39,7 +40,10 @@ _PYTHON_KINDS = {bool: Kind.TRUTH, int: Kind.INTEGER, float: Kind.REAL}
 
 
 class Builtin(str):
-    """A name of the document language within a form. A name of the user's own may hide it."""
+    """The name of a function of the document language, as part of a `Form`.
+
+    It is marked by this class because a model may use the same name for something else.
+    """
 
     __slots__ = ()
 
@@ -78,11 +82,12 @@ class ArrayNode:
 
 
 def varies(term: Term) -> bool:
-    """Whether it holds a variable. A variable is the only node that has no operands."""
+    """Return whether the term contains a variable. Only a variable's node has no operands."""
     return isinstance(term, ArrayNode) and term.varies
 
 
 def is_logical(term: Term) -> bool:
+    """Return whether the term is a condition, which a document takes as a constraint."""
     return isinstance(term, ArrayNode) and term.logical
 
 
@@ -123,11 +128,12 @@ def as_node(term: Term, kind: Kind | None = None) -> ArrayNode:
 
 
 def dense(term: Term) -> Term:
+    """Return a sparse matrix as an array, and any other term unchanged."""
     return term.toarray() if hasattr(term, "tocoo") else term
 
 
 def in_order(roots: Iterable[Term]) -> Iterator[ArrayNode]:
-    """Yield each node beneath these once, after its operands."""
+    """Yield each node of these expressions once, after its operands."""
     seen: set[int] = set()
     waiting = [(root, False) for root in roots][::-1]
     while waiting:

@@ -1,4 +1,4 @@
-"""What a user gives to an operator or a function, as a term and the container that held it."""
+"""Converts what a user gives to an operator or a function into a term and its container."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Container:
     name: str
     wrap: Callable[[Any], Any]  # puts an array of the same shape into such a container
     labels: tuple[Any, ...] = ()  # the pandas Index of each axis
-    is_matrix: bool = False  # for which * is the matrix product
+    is_matrix: bool = False  # whether * is the matrix product
     is_sparse: bool = False
     # After a DataFrame's sum() and the like, which work by column: the result for all members.
     total: ArrayNode | None = None
@@ -42,6 +42,7 @@ class Operand:
 
 
 def container_of(value: Any) -> Container | None:
+    """Return the container of a pandas, np.matrix or sparse value, and None for any other."""
     kind = type(value)
     if labels := labels_of(value):
         pandas = sys.modules["pandas"]
@@ -59,7 +60,7 @@ def container_of(value: Any) -> Container | None:
 
 
 def contained(term: Term, container: Container | None) -> Operand:
-    """Return the term in this container, whose labels its axes then remember."""
+    """Return the term as an operand in this container, and record its labels on the term's axes."""
     if container and container.labels:
         term = as_node(term)
         for axis, labels in zip(term.axes, container.labels, strict=True):
@@ -68,7 +69,7 @@ def contained(term: Term, container: Container | None) -> Operand:
 
 
 def operand(value: Any) -> Operand:
-    """Take an expression, data, or a list or an array of both. Data is copied."""
+    """Return an expression, data, or a list or an array of both as an operand. Data is copied."""
     if isinstance(value, Operand):
         return value
     if type(value) is float and value == value or type(value) is int and abs(value) < 1e300:
@@ -89,11 +90,12 @@ def operand(value: Any) -> Operand:
 
 
 def dense_term(value: Any) -> Term:
+    """Return the term of a user's value, with a sparse matrix converted to an array."""
     return dense(operand(value).term)
 
 
 def _is_plain(value: Any) -> bool:
-    """Whether NumPy can convert it without losing an expression, a mask or labels."""
+    """Return whether NumPy can convert the value without losing an expression, mask or labels."""
     if isinstance(value, list | tuple):
         return _PLAIN_NUMBERS.issuperset(map(type, value)) or all(map(_is_plain, value))
     if isinstance(value, np.ndarray):
@@ -114,7 +116,7 @@ def _stacked(members: list[Any] | tuple[Any, ...]) -> Term:
 
 
 def subscript(part: Any) -> Subscript:
-    """Take one part of what stands between an array's square brackets."""
+    """Return one part of a user's index, such as `i` in `x[i, j]`, as `indexed` takes it."""
     if type(part) is int or part is None or part is ... or isinstance(part, slice):
         return part
     if isinstance(part, np.integer):

@@ -70,7 +70,7 @@ def broadcast(operands: Sequence[Term]) -> tuple[Shape, tuple[Axis, ...]]:
 
 
 def infix(symbol: str, left: Term, right: Term, kind: Kind | None = None) -> ArrayNode:
-    """Return the operator on these two, with its sides in this order."""
+    """Return the node for `left symbol right`, with the sides in that order."""
     (compute, level), operands = INFIXES[symbol], (left, right)
     shape, axes = broadcast(operands)
     logical = level == COMPARISON
@@ -83,10 +83,10 @@ def infix(symbol: str, left: Term, right: Term, kind: Kind | None = None) -> Arr
 
 
 def compared(symbol: str, left: Term, right: Term) -> ArrayNode:
-    """Return the comparison, with a side that holds no variable on the right.
+    """Return the comparison. If only one side holds variables, that side is put on the left.
 
     Python exchanges the sides of `140 <= x` without telling us, and NumPy does not. The sign of a
-    dual depends on which side is the right one, so that must not depend on the sides' types.
+    dual depends on which side is on the right, so the order must not depend on the sides' types.
     """
     if varies(right) and not varies(left):
         return infix(MIRRORED[symbol], right, left)
@@ -101,7 +101,7 @@ def negated(term: Term) -> ArrayNode:
 
 
 def call_form(name: str, count: int, tail: str = "") -> Form:
-    """Return the form of a call with so many operands. `tail` is the text of further arguments."""
+    """Return the form of a call with `count` operands. `tail` is the text of further arguments."""
     between: Form = (LOGIC, ", ")
     return (name, "(", *between * (count - 1), LOGIC, f"{tail})")
 
@@ -109,7 +109,7 @@ def call_form(name: str, count: int, tail: str = "") -> Form:
 def memberwise(
     name: str, compute: Callable[..., Any], *operands: Term, kind: Kind = Kind.REAL, tail: str = ""
 ) -> ArrayNode:
-    """Return a function of the language whose result has the common shape of its operands."""
+    """Return a call of a built-in function whose result has the operands' broadcast shape."""
     shape, axes = broadcast(operands)
     form = call_form(Builtin(name), len(operands), tail)
     return ArrayNode(name, form, operands, compute, shape, kind, axes=axes)
@@ -124,7 +124,11 @@ def maximum(a: Term, b: Term) -> ArrayNode:
 
 
 def where(condition: Term, x: Term, y: Term) -> ArrayNode:
-    """A choice between two conditions is a condition too. One of them may be plain truth values."""
+    """Return the node for np.where(condition, x, y).
+
+    The result is itself a condition if both branches are conditions, or if one is a condition and
+    the other is constant truth values.
+    """
     result = memberwise("where", np.where, condition, x, y, kind=common_kind((x, y)))
     result.logical = (is_logical(x) or is_logical(y)) and all(
         is_logical(branch) or (kind_of(branch) is Kind.TRUTH and not varies(branch))

@@ -1,7 +1,7 @@
-"""Puts the conditions that `Model.add` is given into the forms that make the best rows.
+"""Rewrites the conditions given to `Model.add` so that each comparison is written directly.
 
-A document gives a row two sides, and a dual with the right sign, only where the comparison itself
-is written as the constraint. So a comparison is never hidden behind a name or an index here.
+A document gives a row two sides, and a dual with the correct sign, only where the comparison itself
+is written as the constraint. So no comparison may stay hidden behind a name or an index.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from deepen.modelling.indexing import broadcast_to
 from deepen.modelling.nodes import LOGIC, MOVE, ArrayNode, Kind, Term, as_node, shape_of
 from deepen.modelling.operations import MIRRORED, infix
 
-_DEEPEST_CHOICE = 20  # np.where within np.where; what lies deeper becomes a single row
+_DEEPEST_CHOICE = 20  # levels of nested np.where that are rewritten; the rest is a single row
 
 
 def rows_of(conditions: Sequence[ArrayNode]) -> list[ArrayNode]:
@@ -31,9 +31,11 @@ def rows_of(conditions: Sequence[ArrayNode]) -> list[ArrayNode]:
 
 
 def _exposed(condition: ArrayNode, sides: dict[int, tuple[Term, ...]], depth: int) -> ArrayNode:
-    """Return the same condition as a new node, which no other expression shares.
+    """Return an equivalent condition in which comparisons are not behind a name or an index.
 
-    `sides` keeps the sides of each comparison after broadcasting, by its id.
+    Each such comparison is a new node, which no other expression shares. A condition that cannot be
+    rewritten is returned as it is. `sides` caches the broadcast sides of each comparison, by its
+    id.
     """
     moves, inner = [], condition
     while inner.op in (MOVE, "name") and isinstance(inner.operands[0], ArrayNode):
@@ -65,7 +67,7 @@ def _exposed(condition: ArrayNode, sides: dict[int, tuple[Term, ...]], depth: in
 
 
 def _after(moves: list[ArrayNode], side: Term) -> Term:
-    """Return the side with its members picked as those of the comparison were."""
+    """Return one side of a comparison, indexed and reshaped by the comparison's own `moves`."""
     for move in reversed(moves):
         others = move.operands[1:]
         if isinstance(side, ArrayNode) or any(isinstance(other, ArrayNode) for other in others):

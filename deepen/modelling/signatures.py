@@ -20,6 +20,8 @@ NO_OUT = "an array of numbers cannot take in variables: for a += x or out=a, wri
 
 
 class _Signature(NamedTuple):
+    """The arguments of one NumPy function, and the function that builds its node."""
+
     # NumPy's names for the arguments, in order. A name that ends with * may hold expressions, and
     # one that ends with ** is a list of such arrays.
     arguments: str
@@ -106,11 +108,11 @@ class Call:
         stars = {word.rstrip("*"): word.count("*") for word in marked}
         if len(args) > len(stars):
             raise TypeError(
-                f"in a model, {self.name} takes at most {len(stars)} arguments by place"
+                f"in a model, {self.name} takes at most {len(stars)} positional arguments"
             )
         renamed = _CLIP_KEYWORDS if function is np.clip else {}
-        self._places, self._keywords = list(stars)[: len(args)], list(keywords)
-        self._names = self._places + [renamed.get(word, word) for word in keywords]
+        self._positional, self._keywords = list(stars)[: len(args)], list(keywords)
+        self._names = self._positional + [renamed.get(word, word) for word in keywords]
         self.operands: list[Operand] = []
         self._options: dict[str, Any] = {}
         self._arrays: dict[str, int | slice] = {}  # where each argument is among the operands
@@ -132,7 +134,7 @@ class Call:
     def run(self, values: Sequence[Any]) -> Any:
         """Call NumPy's own function, with these values in place of the operands."""
         arguments = self._arguments(values)
-        given, count = [arguments[name] for name in self._names], len(self._places)
+        given, count = [arguments[name] for name in self._names], len(self._positional)
         return self._function(
             *given[:count], **dict(zip(self._keywords, given[count:], strict=True))
         )
@@ -154,7 +156,10 @@ class Call:
 
     def _check_options(self) -> None:
         if self._function is np.where and len(self.operands) == 1:
-            raise TypeError("which members hold is not known yet: write np.where(condition, a, b)")
+            raise TypeError(
+                "np.where(condition) cannot list the true members, because they depend on "
+                "variables: write np.where(condition, a, b)"
+            )
         for name, value in self._options.items():
             if name == "out" and value is not None:
                 raise TypeError(NO_OUT)

@@ -35,7 +35,7 @@ def span_of(term: Term) -> Span:
 
 
 def may_be_nan(term: Term) -> bool:
-    """Whether NumPy may meet a NaN while it computes the term within its variables' bounds."""
+    """Return whether computing the term may give a NaN within its variables' bounds."""
     spans = _spans(term)
     for node in in_order([term]):
         own = [_span(operand, spans) for operand in node.operands]
@@ -51,6 +51,7 @@ def may_be_nan(term: Term) -> bool:
 
 
 def _spans(term: Term) -> dict[int, Span]:
+    """Return the span of every node in the term, by the node's id."""
     spans: dict[int, Span] = {}
     with np.errstate(all="ignore"):
         for node in in_order([term]):
@@ -67,6 +68,7 @@ def _span(term: Term, spans: dict[int, Span]) -> Span:
 
 
 def _from_operands(node: ArrayNode, own: list[Span]) -> Span:
+    """Return a node's span, given the spans of its operands."""
     if isinstance(node, Variable):
         return node.span
     if node.logical or node.kind is Kind.TRUTH:

@@ -40,6 +40,8 @@ class Symbol(ArrayNode):
 
 
 class Variable(Symbol):
+    """A variable of a model, or an array of them."""
+
     __slots__ = ("span",)
 
     def __init__(self, owner: object, name: str, shape: Shape, kind: Kind) -> None:
@@ -48,7 +50,7 @@ class Variable(Symbol):
 
 
 class Named(Symbol):
-    """A parameter or a definition. Its one operand is what it stands for."""
+    """A parameter or a definition. Its only operand is the term that it stands for."""
 
     __slots__ = ()
 
@@ -58,7 +60,10 @@ class Named(Symbol):
 
 
 def evaluate(expression: Any, x: Mapping[str, Any]) -> Any:
-    """Return an array, or for one number a NumPy scalar. Integers and truths keep their types."""
+    """Return the expression's value at the point `x`, as an array or a NumPy scalar.
+
+    Integers and truth values keep their types.
+    """
 
     def given(variable: Variable) -> Any:
         if variable.name not in x or np.shape(x[variable.name]) != variable.shape:

@@ -74,6 +74,7 @@ def apply(ufunc: np.ufunc, *operands: Term) -> ArrayNode:
 
 
 def unknown(name: str) -> TypeError:
+    """Return the error for a function that models do not support."""
     return TypeError(
         f"a model has no {name}. Write it with arithmetic and np.where, "
         "or wrap it in a function for m.call"
@@ -82,7 +83,11 @@ def unknown(name: str) -> TypeError:
 
 @functools.cache
 def _name_of(ufunc: np.ufunc) -> str:
-    """A ufunc from another library may have a familiar name and another meaning."""
+    """Return the name of a supported ufunc of NumPy or SciPy, and raise TypeError for any other.
+
+    The name alone is not enough, since another library's ufunc may have the same name and another
+    meaning.
+    """
     name = ufunc.__name__
     homes = (np, sys.modules.get("scipy.special"))
     if any(getattr(home, name, None) is ufunc for home in homes) and (
@@ -137,7 +142,7 @@ def matrix_product(left: Term, right: Term) -> ArrayNode:
 
 
 def _bitwise(word: str, a: Term, b: Term) -> ArrayNode:
-    """On 0 and 1, the bitwise operators agree with the logical ones."""
+    """Return `a & b` or `a | b` for values of 0 and 1, where they equal `and` and `or`."""
     for term in (a, b):
         low, high = span_of(term) if kind_of(term) is Kind.INTEGER else (0, 1)
         if low < 0 or high > 1:
@@ -166,6 +171,7 @@ def _reciprocal(x: Term) -> ArrayNode:
 
 
 def _skipping_nan(extreme: Callable[[Term, Term], ArrayNode], a: Term, b: Term) -> ArrayNode:
+    """Return np.fmin or np.fmax as the plain `extreme`. Raise TypeError if a NaN is possible."""
     if may_be_nan(a) or may_be_nan(b):
         raise TypeError(
             "np.fmin and np.fmax skip a value that is undefined, and a model cannot. Write "

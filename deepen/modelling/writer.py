@@ -1,4 +1,4 @@
-"""Expressions as text of the document language, with their data as parameters."""
+"""Writes expressions as text of the document language, with their data as parameters."""
 
 from __future__ import annotations
 
@@ -13,15 +13,19 @@ import numpy as np
 from deepen.modelling.nodes import LOGIC, SIGN, ArrayNode, Builtin, Term, in_order
 from deepen.modelling.symbols import Named, Symbol
 
-_DEEPEST = 30  # brackets within each other, beyond which a part gets a name
-_INLINE = 8  # numbers of an array that is written out in the text
-_SKETCH = 60  # characters
+_DEEPEST = 30  # a part that is nested more deeply than this becomes a named subexpression
+_INLINE = 8  # an array with at most this many numbers is written out in the text
+_SKETCH = 60  # the most characters of an expression that its `repr` shows
 # In a document, a definition of such a name hides the constant only in the definitions after it.
 _CONSTANTS = ("pi", "Pi", "PI", "π", "e", "inf", "true", "false")
 
 
 class Writer:
-    """A part that is used more than once is written once, as a subexpression."""
+    """A writer for the expressions `roots`, which collects their parameters and subexpressions.
+
+    A part that is used more than once is written once, as a subexpression. `taken` holds the names
+    that the model already uses.
+    """
 
     def __init__(self, roots: Sequence[Term], taken: Collection[str]) -> None:
         self.parameters: dict[str, Any] = {}
@@ -64,6 +68,7 @@ class Writer:
         return "".join(self.pieces(root))
 
     def pieces(self, root: Term) -> Iterator[str]:
+        """Yield the text of an expression piece by piece, without recursion."""
         waiting: list[Any] = [(root, LOGIC)]
         while waiting:
             if isinstance(item := waiting.pop(), str):
@@ -82,10 +87,14 @@ class Writer:
                 waiting += reversed(form)
 
     def _builtin(self, name: str) -> str:
-        """With a prefix, it is the language's own even if the model has the same name."""
+        """Return a built-in name, with the prefix `np.` if the model uses the same name."""
         return f"np.{name}" if name in self._taken else name
 
     def _data(self, value: Any, least: int) -> str:
+        """Return the text for data. A large array becomes a parameter.
+
+        `least` is the level of precedence below which the text needs brackets.
+        """
         if isinstance(value, int | float):
             text = self._builtin("inf") if math.isinf(value) else repr(abs(value))
             return text if value >= 0 else f"(-{text})" if least > SIGN else f"-{text}"
@@ -108,6 +117,6 @@ class Writer:
 
 
 def sketch(node: ArrayNode) -> str:
-    """Return the beginning of its text."""
+    """Return the beginning of the node's text, for its `repr`."""
     text = "".join(itertools.islice(Writer((), ()).pieces(node), _SKETCH))
     return text if len(text) <= _SKETCH else f"{text[:_SKETCH]}..."

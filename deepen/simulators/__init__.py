@@ -1,1 +1,1 @@
-"""Functions that stay with the caller, who evaluates them for a job."""
+"""Evaluates a user's black-box functions for a job, on the user's own machine."""

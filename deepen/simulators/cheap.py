@@ -1,6 +1,7 @@
-"""The search for a function that takes less time to call than a call takes to plan.
+"""The search for a cheap function, which takes less time to call than a call takes to plan.
 
-It runs in the caller's process, and keeps only its best calls. A job then checks those.
+The search runs in the caller's process, and keeps only its best calls. A job then checks those
+calls.
 """
 
 from __future__ import annotations
@@ -20,20 +21,20 @@ from deepen.simulators.process import CallOutcome, attempt
 from deepen.simulators.scipy_forms import Floats, JoinedFunctions
 from deepen.simulators.space import InputSpace
 
-CHEAP = 0.001  # seconds for a call
-_NO_LONGER_CHEAP = 4 * CHEAP  # on average, once the calls have taken a second
-_CALLS_BY_VARIABLE = 10_000  # without a time limit
-_FRUITLESS = 2  # new beginnings in a row that gain nothing: a stall
-_GAIN = 1e-9  # relative
-_NEGLIGIBLE = 1e-15  # of the value at the start: a new beginning that gains less has gained nothing
-_MOST_DOUBLINGS = 6  # of the size of a generation (Auger and Hansen 2005)
-_SHARE_IF_CONSTRAINED = 0.7  # of the time limit. A job refines the point in the rest
-_ON_BOUND = 1e-3  # of a variable's spread: a draw that passes a bound by less stays on it
-Rank = tuple[float, float]  # the violation, if it is above the tolerance, and the cost
+CHEAP = 0.001  # a function is cheap if a call takes less than this many seconds
+_NO_LONGER_CHEAP = 4 * CHEAP  # the mean seconds per call that end the search, after a second in all
+_CALLS_BY_VARIABLE = 10_000  # the limit on calls per variable, if there is no time limit
+_FRUITLESS = 2  # the search has stalled after this many restarts in a row without a gain
+_GAIN = 1e-9  # the least relative improvement that counts as a gain
+_NEGLIGIBLE = 1e-15  # a restart must gain more than this fraction of the cost at the start point
+_MOST_DOUBLINGS = 6  # how often restarts may double a generation's size (Auger and Hansen 2005)
+_SHARE_IF_CONSTRAINED = 0.7  # this search's share of the time limit; a job refines in the rest
+_ON_BOUND = 1e-3  # a draw that passes a bound by less than this fraction of its spread is put on it
+Rank = tuple[float, float]  # the violation (0 if it is within the tolerance), and the cost
 
 
 class FinishedCall(NamedTuple):
-    """A call."""
+    """A call that has been made: its rank, its point and its outcome."""
 
     rank: Rank
     x: list[float]
@@ -41,9 +42,11 @@ class FinishedCall(NamedTuple):
 
 
 def suits(options: dict[str, Any], joined: JoinedFunctions) -> bool:
-    """Whether the options leave the number of calls open, and need nothing of a job.
+    """Return whether `CheapSearch` can handle these options and constraints.
 
-    A search by rank cannot follow an equality. A wrong option is left for the job to name.
+    The options must set no limit on calls, and must need no feature of a job. An invalid option
+    gives False, so that the job reports it. An equality gives False, because a search by rank
+    cannot follow one.
     """
     kinds = {
         "seed": lambda value: isinstance(value, numbers.Integral) and int(value) >= 0,
@@ -59,6 +62,8 @@ def suits(options: dict[str, Any], joined: JoinedFunctions) -> bool:
 
 
 class CheapSearch:
+    """An evolution strategy with restarts, which calls the function in this process."""
+
     def __init__(self, joined: JoinedFunctions, space: InputSpace, options: dict[str, Any]) -> None:
         self._joined, self._space, self._options = joined, space, options
         self._random, self._began = np.random.default_rng(options["seed"]), time.perf_counter()
@@ -71,17 +76,17 @@ class CheapSearch:
             (own.body, *own.sides(len(own.body), "a LinearConstraint")) for own in joined.linear
         ]
         self.calls, self._call_seconds = 0, 0.0
-        self.best: list[FinishedCall] = []  # in order
-        self.failure: FinishedCall | None = None  # the first
+        self.best: list[FinishedCall] = []  # the best calls, best first
+        self.failure: FinishedCall | None = None  # the first call that raised an error
 
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self._began
 
     def run(self, tell: Callable[[FinishedCall], bool]) -> str | None:
-        """Return the reason to stop, or None if the calls have become dear.
+        """Search, and return the stop reason, or None if the calls have become too expensive.
 
-        `tell` gets each better point, and ends the search by returning True.
+        `tell` is called with each better point, and ends the search by returning True.
         """
         fruitless, (_, first) = 0, self._try(self._space.start)
         self.best = [first] if first else []
@@ -111,10 +116,11 @@ class CheapSearch:
         return "time_limit" if self.elapsed >= share * options["time_limit"] else None
 
     def _evolve(self, turn: int) -> Iterator[bool]:
-        """Make one descent, and yield after each call whether there is a better point to tell.
+        """Run the evolution strategy once, and yield whether the best point has just improved.
 
-        The first begins at the start. Later ones take turns between a random point with a larger
-        generation, and a close look around the best point.
+        A value is yielded after each point and after each generation. Turn 0 begins at the start
+        point. Later turns alternate between a random point with a larger generation, and a small
+        region around the best point.
         """
         space, n = self._space, len(self._space.start)
         mean, spread, size = space.start, space.reach / 4, 4 + int(3 * math.log(n))
@@ -122,7 +128,7 @@ class CheapSearch:
             mean, size = space.draw(self._random), size * 2 ** min(turn // 2 + 1, _MOST_DOUBLINGS)
         elif turn and self.best:
             mean, spread = np.array(self.best[0].x), spread * 10 ** self._random.uniform(-3, 0)
-        evolution = Evolution(mean, spread, space.whole, size, self._random)
+        evolution = Evolution(mean, spread, space.integer, size, self._random)
         record, idle = (math.inf, math.inf), 0
         while not (evolution.generations and evolution.spent) and idle < 30 + 200 * n / size:
             made, ranks = [], []
@@ -140,9 +146,14 @@ class CheapSearch:
             yield self.best[:1] != leader
 
     def _try(self, x: Floats) -> tuple[Rank, FinishedCall | None]:
-        """A point that breaks a linear constraint is ranked by that alone, without a call."""
-        if self._linear and (miss := sum(_miss(a @ x, low, high) for a, low, high in self._linear)):
-            return (math.inf, miss), None
+        """Return the rank of `x`, and its call, or None in place of a failed or skipped call.
+
+        A point that breaks a linear constraint is ranked by that violation alone, without a call.
+        """
+        if self._linear and (
+            violation := sum(_violation(a @ x, low, high) for a, low, high in self._linear)
+        ):
+            return (math.inf, violation), None
         outcome, self.calls = attempt(self._joined.parts, [x]), self.calls + 1
         self._call_seconds += outcome.seconds
         if outcome.error or any(None in part for part in outcome.value):
@@ -150,17 +161,20 @@ class CheapSearch:
                 self.failure = FinishedCall((math.inf, math.inf), x.tolist(), outcome)
             return (math.inf, math.inf), None
         (cost,), *parts = outcome.value
-        miss = sum(
-            _miss(np.array(part), *sides) for part, sides in zip(parts, self._sides, strict=True)
+        violation = sum(
+            _violation(np.array(part), *sides)
+            for part, sides in zip(parts, self._sides, strict=True)
         )
-        rank = miss if miss > self._tolerance else 0.0, cost
+        rank = violation if violation > self._tolerance else 0.0, cost
         return rank, FinishedCall(rank, x.tolist(), outcome)
 
 
-def _miss(values: Floats, lower: Floats, upper: Floats) -> float:
+def _violation(values: Floats, lower: Floats, upper: Floats) -> float:
+    """Return the total amount by which the values lie outside their bounds."""
     with np.errstate(over="ignore"):
         return float(np.maximum(np.maximum(lower - values, values - upper), 0.0).sum())
 
 
 def _gains(rank: Rank, record: Rank) -> bool:
+    """Return whether `rank` is better than `record` by more than the relative margin `_GAIN`."""
     return (rank[0] * (1 + _GAIN), rank[1] + _GAIN * abs(rank[1])) < record

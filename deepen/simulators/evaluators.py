@@ -15,23 +15,28 @@ from deepen.simulators.process import Abandoned, CallOutcome, Process, attempt
 Record = dict[str, Any]
 Functions = Mapping[str, Callable[..., Any]]
 
-LARGEST = math.nextafter(1e308, 0)  # that a job takes as an output
+LARGEST = math.nextafter(1e308, 0)  # the largest output that a job accepts
 
 
 class Source(Protocol):
-    """A job. Several threads may use it."""
+    """A job as a source of calls to evaluate. Several threads may use it at once."""
 
     def claim(self) -> Record | None:
-        """The next call, unless a short wait brings none."""
+        """Claim and return the next call, or return None if none comes after a short wait."""
 
-    def holding(self, call: Record) -> contextlib.AbstractContextManager[None]: ...
+    def holding(self, call: Record) -> contextlib.AbstractContextManager[None]:
+        """Return a context that keeps the claim on a call while it is evaluated."""
 
-    def answer(self, call: Record, answer: Record) -> None: ...
+    def answer(self, call: Record, answer: Record) -> None:
+        """Send the result of a claimed call to the job."""
 
 
 class Evaluators:
-    """One calls in this process, on the thread that calls `turn`. Several, or one with a timeout,
-    each have a thread that drives a process."""
+    """The threads and processes that evaluate a job's calls.
+
+    A single worker without a timeout is `inline`: it evaluates in this process, on the thread that
+    calls `turn`. Otherwise each worker has a thread that drives a child process.
+    """
 
     def __init__(
         self,
@@ -51,6 +56,7 @@ class Evaluators:
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
+        """Run the workers' threads for as long as the context lasts."""
         threads = [
             threading.Thread(target=self._serve, args=[p], daemon=True) for p in self._processes
         ]
@@ -64,7 +70,7 @@ class Evaluators:
                 thread.join()
 
     def turn(self) -> None:
-        """Make a call, if that is for this thread; and raise what another has met."""
+        """Raise any error from a worker's thread. Then, if `inline`, evaluate one call."""
         if self._raised:
             raise self._raised.pop()
         if self.inline:
@@ -81,6 +87,7 @@ class Evaluators:
             self._raised.append(error)
 
     def _take(self, run: Callable[..., CallOutcome]) -> None:
+        """Claim a call if there is one, evaluate it with `run`, and send the answer."""
         if call := self._source.claim():
             with self._source.holding(call):
                 answer = answer_of(run(call["function"], call["arguments"]))
@@ -96,7 +103,11 @@ def answer_of(outcome: CallOutcome) -> Record:
 def evaluate(
     functions: Functions, counts: Mapping[str, int], name: str, arguments: list[Any]
 ) -> list[float | None]:
-    """A result of the wrong shape is a fault of the program, and not of the point."""
+    """Call the function `name`, and return its outputs as a job takes them.
+
+    A wrong number of outputs raises `DeepenError`, because it is a fault of the program and not of
+    the point.
+    """
     import numpy as np
 
     result = functions[name](*(np.array(a) if isinstance(a, list) else a for a in arguments))
@@ -110,7 +121,7 @@ def evaluate(
 def numbers_in(result: Any, name: str) -> list[float]:
     """Return a function's result as a flat list, in which a masked value is NaN.
 
-    A complex value raises `ValueError`, which makes a bad point and a warning.
+    A complex value raises `ValueError`, so the call counts as failed and the job gives a warning.
     """
     import numpy as np
 

@@ -12,20 +12,25 @@ import numpy as np
 
 from deepen.simulators.scipy_forms import Floats
 
-_LEAST_SPREAD = 0.2  # of an integer, whose neighbours would otherwise never be tried again
-_FINEST, _WIDEST, _MOST_SKEW = 4e-16, 1e100, 1e7  # the limits of the spread, and of its shape
+_LEAST_SPREAD = 0.2  # for an integer variable, so that its neighbouring values are still tried
+_FINEST = 4e-16  # a spread below this fraction of the mean is lost in rounding
+_WIDEST = 1e100  # the largest factor by which the spread may grow
+_MOST_SKEW = 1e7  # the largest ratio of the distribution's longest axis to its shortest
 
 
 class Evolution:
     """A normal distribution that moves towards the better points among those drawn from it."""
 
     def __init__(
-        self, mean: Floats, spread: Floats, whole: Floats, size: int, random: np.random.Generator
+        self, mean: Floats, spread: Floats, integer: Floats, size: int, random: np.random.Generator
     ) -> None:
-        """`whole` marks the integers, and `size` is the number of points in a generation."""
+        """Start at `mean`, with the standard deviation `spread` in each variable.
+
+        `integer` marks the integer variables, and `size` is the number of points in a generation.
+        """
         n = len(mean)
         self.mean, self.size, self.generations = mean.copy(), size, 0
-        self._unit, self._whole, self._random = spread.copy(), whole, random
+        self._unit, self._integer, self._random = spread.copy(), integer, random
         self._first_unit = spread
         weights = math.log((size + 1) / 2) - np.log(np.arange(1, size // 2 + 1))
         self._weights = weights / weights.sum()
@@ -44,7 +49,7 @@ class Evolution:
 
     @property
     def spent(self) -> bool:
-        """Whether it has shrunk to a point, or has lost its shape."""
+        """Whether the distribution has shrunk to a point, or has become too skewed or too wide."""
         spread = self._step * self._unit
         moves = spread > _FINEST * abs(self.mean) + _FINEST**2 * self._first_unit
         skewed = self._lengths.max() > _MOST_SKEW * self._lengths.min()
@@ -57,7 +62,7 @@ class Evolution:
         return self.mean + self._step * self._unit * self._moves
 
     def learn(self, order: list[int]) -> None:
-        """`order` has the places of the last generation's points, the best first."""
+        """Update the distribution. `order` holds the last generation's indices, best first."""
         n, chosen = len(self.mean), order[: len(self._weights)]
         moves, self.generations = self._moves[chosen], self.generations + 1
         move, whitened = self._weights @ moves, self._axes @ (self._weights @ self._draws[chosen])
@@ -71,11 +76,12 @@ class Evolution:
         self._covariance += self._rank_one * np.outer(self._path, self._path)
         self._covariance += self._rank_many * (moves.T * self._weights) @ moves
         self._step *= math.exp(min(self._step_rate / self._damping * (length - 1), 1.0))
-        if self._whole.any():
+        if self._integer.any():
             least = _LEAST_SPREAD / (self._step * np.sqrt(self._covariance.diagonal()))
-            self._unit = np.where(self._whole, np.maximum(self._unit, least), self._unit)
+            self._unit = np.where(self._integer, np.maximum(self._unit, least), self._unit)
         if self.generations % math.ceil(n / 4) == 0:  # the covariance changes slowly
-            # The variables' sizes move into their units, so that no difference in size is too much.
+            # Move each variable's scale from the covariance into its unit, so that very different
+            # scales cannot make the covariance ill-conditioned.
             sizes = np.sqrt(self._covariance.diagonal())
             self._unit, self._path = self._unit * sizes, self._path / sizes
             self._covariance /= np.outer(sizes, sizes)
@@ -83,4 +89,5 @@ class Evolution:
             self._lengths = np.sqrt(np.maximum(squares, 0.0))
 
     def _faded(self, path: Floats, move: Floats, rate: float) -> Floats:
+        """Return an evolution path after it has decayed by `rate` and taken in the latest move."""
         return (1 - rate) * path + math.sqrt(rate * (2 - rate) * self._mass) * move

@@ -1,4 +1,4 @@
-"""Calls in a file, one JSON object to a line, so that a later solve need not pay for them."""
+"""Keeps calls in a file, one JSON object per line, so that a later solve need not repeat them."""
 
 from __future__ import annotations
 
@@ -11,20 +11,22 @@ from deepen.simulators.evaluators import Record
 
 
 class Journal:
+    """A file of calls. `records` holds the calls that were in the file when it was opened."""
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(path)
         try:
-            self._path.open("ab").close()  # now, and not after the first call has been paid for
+            self._path.open("ab").close()  # fail now, and not after an expensive first call
             content = self._path.read_bytes()
         except OSError as error:
             raise DeepenError(f"cannot keep calls in {path}: {error.strerror}") from None
         *lines, rest = content.split(b"\n")
         self.records = [self._read(line, n) for n, line in enumerate(lines, 1) if line.strip()]
         if rest.strip():
-            self._mend(rest, len(lines) + 1, len(content))
+            self._repair_last_line(rest, len(lines) + 1, len(content))
 
-    def _mend(self, rest: bytes, number: int, size: int) -> None:
-        """A last line may lack its end, or have been cut short by a crash."""
+    def _repair_last_line(self, rest: bytes, number: int, size: int) -> None:
+        """End a last line that has no line break, or remove the line if a crash cut it short."""
         try:
             self.records.append(self._read(rest, number))
         except DeepenError:
@@ -43,6 +45,7 @@ class Journal:
         raise DeepenError(f"{self._path}, line {number}: this is not a call. Name another file")
 
     def add(self, record: Record) -> None:
+        """Append a call to the file, and wait until it is on the disk."""
         own = {"function": record["function"], **record}
         own.pop("number", None)
         self._append(json.dumps(own).encode() + b"\n")

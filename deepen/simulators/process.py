@@ -1,4 +1,4 @@
-"""A function in a process of its own, which may hang or crash and take nothing else with it."""
+"""Runs a function in a child process, so that a hang or a crash affects nothing else."""
 
 from __future__ import annotations
 
@@ -21,22 +21,27 @@ import cloudpickle
 from deepen.children import start_child
 from deepen.errors import DeepenError
 
-_LOOK = 0.05  # seconds between looks at whether the call is still wanted
+_POLL_SECONDS = 0.05  # seconds between checks of whether the call is still wanted
 _IN_OWN_PROCESS = "With workers=1 and no call_timeout it is called in this process"
 
 
 class Abandoned(Exception):
-    """The call was no longer wanted."""
+    """Raised when a call is given up because its result is no longer wanted."""
 
 
 class CallOutcome(NamedTuple):
+    """The value of a call or the text of its error, and the time that the call took."""
+
     value: Any = None
     error: str | None = None
     seconds: float = 0.0
 
 
 def attempt(function: Callable[..., Any], arguments: Sequence[Any]) -> CallOutcome:
-    """In this process. Only a `DeepenError`, or what is no `Exception`, is raised again."""
+    """Call the function in this process, and return its value or its error as an outcome.
+
+    A `DeepenError` is not caught, nor is anything that is not an `Exception`, such as Ctrl-C.
+    """
     began = time.perf_counter()
     try:
         return CallOutcome(function(*arguments), None, time.perf_counter() - began)
@@ -47,7 +52,10 @@ def attempt(function: Callable[..., Any], arguments: Sequence[Any]) -> CallOutco
 
 
 class Process:
-    """For one thread. It starts when first needed, and again after a crash or a timeout."""
+    """A child process that calls one function. Only one thread may use it.
+
+    The process starts when it is first needed, and starts again after a crash or a timeout.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         try:
@@ -60,7 +68,11 @@ class Process:
     def call(
         self, arguments: Sequence[Any], timeout: float | None, unwanted: Callable[[], bool]
     ) -> CallOutcome:
-        """As `attempt`. Raises `Abandoned`."""
+        """Call the function in the child process, and return the outcome as `attempt` does.
+
+        A crash or a timeout gives an outcome with an error. Raise `Abandoned` if `unwanted()`
+        becomes true during the wait.
+        """
         self.start(unwanted)
         began = time.monotonic()
         try:
@@ -77,11 +89,12 @@ class Process:
         return outcome
 
     def close(self) -> int | None:
-        """Ends what it has started too. Returns its exit status."""
+        """Kill the process with its process group. Return its exit status, or None if none ran."""
         end, self._end = self._end, None
         return end() if end else None
 
     def start(self, unwanted: Callable[[], bool]) -> None:
+        """Start the process and load the function in it, unless the process is already running."""
         if self._end:
             return
         self._process, self._connection = start_child(__name__)
@@ -97,18 +110,19 @@ class Process:
             raise DeepenError(f"{reason}. {_IN_OWN_PROCESS}")
 
     def _receive(self, deadline: float, unwanted: Callable[[], bool]) -> Any:
-        while not self._connection.poll(min(_LOOK, max(deadline - time.monotonic(), 0.0))):
+        while not self._connection.poll(min(_POLL_SECONDS, max(deadline - time.monotonic(), 0.0))):
             if unwanted():
                 self.close()
                 raise Abandoned
             if time.monotonic() >= deadline:
                 raise TimeoutError
             if self._process.poll() is not None and not self._connection.poll():
-                raise EOFError  # a child of its own still holds the connection
+                raise EOFError  # the process has died, but a child of it holds the connection open
         return self._connection.recv()
 
 
 def _end(process: subprocess.Popen[bytes], connection: Connection, owner: int) -> int | None:
+    """Kill the process group and return the exit status. In a fork of `owner`, do nothing."""
     if os.getpid() != owner:
         return None
     with contextlib.suppress(OSError):
@@ -117,16 +131,18 @@ def _end(process: subprocess.Popen[bytes], connection: Connection, owner: int) -
     return process.wait()
 
 
-def _follow(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
+    """Wait until the parent process has ended, then kill this process group."""
     while os.getppid() == parent:
         time.sleep(0.5)
     os.killpg(0, signal.SIGKILL)
 
 
 def main(descriptor: int) -> None:
+    """Run the child process: load the function, then answer calls until the connection closes."""
     os.set_inheritable(descriptor, False)
     connection = Connection(descriptor)
-    threading.Thread(target=_follow, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         sys.path[:], packed = connection.recv()
         function, trouble, _ = attempt(pickle.loads, [packed])

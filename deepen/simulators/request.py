@@ -1,4 +1,4 @@
-"""What a solve is given for its functions, and the evaluators that come of it."""
+"""Collects the functions and earlier calls that a solve is given, and makes its evaluators."""
 
 from __future__ import annotations
 
@@ -14,12 +14,14 @@ if TYPE_CHECKING:
 
 
 def records_of(calls: Any) -> list[Record]:
-    """Of a job, or of a list of calls."""
+    """Return the calls of a job, or a list of calls, as plain records."""
     listed = calls.calls() if hasattr(calls, "calls") else calls
     return [call.model_dump() if hasattr(call, "model_dump") else call for call in listed]
 
 
 class Simulators:
+    """The user's functions for one solve, and the file that keeps their calls, if any."""
+
     def __init__(
         self, problem: Any, functions: Functions | None, file: str | os.PathLike[str] | None
     ) -> None:
@@ -35,11 +37,14 @@ class Simulators:
             for record in options["calls"]:
                 self._remember(record)
 
-    def evaluators(self, job: Job, source: Source, workers: int, all_: bool) -> Evaluators | None:
-        """With `all_`, nobody else evaluates for this job."""
+    def evaluators(self, job: Job, source: Source, workers: int, alone: bool) -> Evaluators | None:
+        """Return evaluators for the job's external functions, or None if we have none of them.
+
+        `alone` says that no other client evaluates for this job, so a missing function is an error.
+        """
         counts = {name: own["outputs"] for name, own in job.functions.items() if own["external"]}
         own = {name: function for name, function in self.functions.items() if name in counts}
-        if missing := [name for name in counts if name not in own and all_]:
+        if missing := [name for name in counts if name not in own and alone]:
             hint = f'Give functions={{"{missing[0]}": your_function}}'
             raise DeepenError(f"nothing evaluates {missing[0]}. {hint}")
         if not own:

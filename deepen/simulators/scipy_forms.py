@@ -18,15 +18,16 @@ _FORM_OF_BOUNDS = "bounds must be a Bounds, or a pair (lower, upper) for each va
 
 
 class Condition(NamedTuple):
-    """lower <= body <= upper, where the body is a function of x or a matrix."""
+    """A constraint lower <= body <= upper, where the body is a function of x or a matrix."""
 
     body: Any
     lower: Any
     upper: Any
     args: tuple[Any, ...] = ()
-    keep_feasible: Any = False  # for all of its rows, or for each
+    keep_feasible: Any = False  # one flag for all rows, or a flag for each row
 
     def values(self, x: Any, name: str) -> Floats:
+        """Return the value of each row at `x`. `name` names the constraint in messages."""
         x = np.array(x, float)
         if not callable(self.body):
             return self.body @ x
@@ -43,7 +44,10 @@ class Condition(NamedTuple):
         return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
     def forbids(self, values: Floats, name: str) -> bool:
-        """Whether these values break a row that is to be kept. As in SciPy, no equality is."""
+        """Return whether these values break a row that has `keep_feasible`.
+
+        As in SciPy, `keep_feasible` has no effect on an equality.
+        """
         lower, upper = self.sides(len(values), name)
         holds = (lower <= values) & (values <= upper)
         return bool((np.asarray(self.keep_feasible, bool) & (lower != upper) & ~holds).any())
@@ -55,13 +59,13 @@ class ResultShapeError(DeepenError, ValueError):
 
 @dataclass(frozen=True)
 class JoinedFunctions:
-    """The objective and the constraints. One call evaluates it and the nonlinear ones together."""
+    """The objective and the constraints. One call covers the objective and all nonlinear rows."""
 
     objective: Callable[..., Any]
     args: tuple[Any, ...]
     conditions: Sequence[Condition]
     with_gradient: bool
-    sizes: Sequence[int] = ()  # of its parts, once a call has shown them
+    sizes: Sequence[int] = ()  # the length of each list that `parts` returns, once it is known
 
     @property
     def linear(self) -> list[Condition]:
@@ -116,7 +120,7 @@ def real_array(given: Any, name: str) -> Floats:
 
 
 def read_bounds(bounds: Any, x0: Any) -> tuple[Floats, Floats, Floats | None]:
-    """The lower and the upper ones, and the start as a vector."""
+    """Return the lower bounds, the upper bounds, and `x0` as a vector or None."""
     start = None if x0 is None else np.atleast_1d(real_array(x0, "x0"))
     if start is not None and (start.ndim > 1 or not np.isfinite(start).all() or not start.size):
         raise ValueError("x0 must be a vector of finite numbers")
@@ -147,6 +151,7 @@ def _pair(given: Any) -> list[float]:
 
 
 def read_constraints(constraints: Any, variables: int) -> list[Condition]:
+    """Return a `Condition` for each constraint, given in any of SciPy's forms."""
     if constraints is None:
         return []
     single = isinstance(constraints, Mapping) or not isinstance(constraints, Iterable)
@@ -158,7 +163,7 @@ def _condition(given: Any, variables: int) -> Condition:
     if hasattr(given, "fun"):
         return Condition(given.fun, given.lb, given.ub, (), keep_feasible)
     if hasattr(given, "lb"):
-        matrix: Any = given.A if hasattr(given, "A") else np.eye(variables)  # which is a Bounds
+        matrix: Any = given.A if hasattr(given, "A") else np.eye(variables)  # a Bounds has no A
         matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
         matrix = np.atleast_2d(real_array(matrix, "the matrix of a LinearConstraint"))
         if matrix.shape[1] != variables:

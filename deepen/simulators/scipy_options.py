@@ -32,13 +32,15 @@ _CAPS = ("max_calls", "maxfev", "maxfun", "maxiter")
 _SYNONYMS = {
     "rng": "seed", "catol": "tolerance", "feasibility_tol": "tolerance", "f_target": "target",
 }  # fmt: skip
-_ARGUMENTS = ("integrality", "calls_file", "url", "token")  # of `minimize`
-_MOST_CALLS = 10**9  # that a job takes as its limit
+_ARGUMENTS = ("integrality", "calls_file", "url", "token")  # named arguments of `minimize`
+_MOST_CALLS = 10**9  # the largest `max_calls` that a job accepts
 
 
 class Options(NamedTuple):
+    """The keywords of `minimize`, sorted by what they control."""
+
     job: dict[str, Any]
-    arguments: dict[str, Any]  # those of `minimize` that stood in its `options`
+    arguments: dict[str, Any]  # named arguments of `minimize` that were given inside `options`
     progress: bool | None
     gradient: bool  # the objective returns its gradient too
     return_all: bool
@@ -46,7 +48,7 @@ class Options(NamedTuple):
 
 
 def read_options(keywords: dict[str, Any]) -> Options:
-    """Sort the further keywords of `minimize`, and the entries of its keyword `options`.
+    """Return the extra keywords of `minimize`, and the entries of its `options`, as `Options`.
 
     As in SciPy, an unknown option gives a warning, and an unknown keyword is an error.
     """

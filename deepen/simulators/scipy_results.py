@@ -19,6 +19,7 @@ _STOPPED_BY_CALLBACK = 99  # SciPy's status
 
 
 def result_of(job: Job, x: Floats, earlier_calls: int) -> Any:
+    """Return the job's `OptimizeResult` at `x`, counting the calls made before the job too."""
     best, calls = job.incumbent, earlier_calls + (job.progress.calls or 0)
     result = result_without_job(x, calls, " ".join([summary.effort(job), *summary.remarks(job)]))
     result.update(job=job, success=job.feasible, status=0 if job.feasible else 1)
@@ -57,7 +58,7 @@ class _Result(dict[str, Any]):
 
 
 class Callback:
-    """Passes each better point to the user's callback, if there is one, and keeps the points."""
+    """A wrapper that passes each better point to the user's callback, and keeps the points."""
 
     def __init__(self, function: Callable[..., Any] | None) -> None:
         self._function, self._told = function, (math.nan, b"")
@@ -65,7 +66,7 @@ class Callback:
         self.points: list[Floats] = []
 
     def tell(self, result: Any) -> bool:
-        """Return whether the callback ends the solve."""
+        """Pass on the result if its point is new. Return whether the callback has asked to stop."""
         if self._stop_message or (result.fun, result.x.tobytes()) == self._told:
             return bool(self._stop_message)
         self._told = result.fun, result.x.tobytes()
@@ -78,6 +79,7 @@ class Callback:
         return bool(self._stop_message)
 
     def final(self, result: Any) -> Any:
+        """Return the final result, marked as unsuccessful if the callback stopped the search."""
         if self._stop_message:
             result.update(success=False, status=_STOPPED_BY_CALLBACK, message=self._stop_message)
         return result
@@ -98,7 +100,10 @@ def _call(function: Callable[..., Any], result: Any) -> bool:
 
 
 def _is_true(returned: Any) -> bool:
-    """Only a truth value counts, since a callback may return what it has printed or logged."""
+    """Return whether a callback returned True itself.
+
+    Other true values do not count, since a callback may return what it has printed or logged.
+    """
     return returned is True or returned is np.True_
 
 
