@@ -1,1 +1,1 @@
-"""Proofs: a bound on the cost, or that no point is feasible. Nothing here is sampled or guessed."""
+"""Proves a bound on the cost, or that no point is feasible. No claim rests on a guess."""

@@ -18,9 +18,11 @@ from problems.presolve.rewrite import rewrite
 
 
 class Additions:
-    """Every feasible point of the model must extend to one of the result, at the same cost.
+    """A model with pending additions and replacements, which `result` applies.
 
-    Nothing is folded or rounded. The model's `outputs` are kept, and `marked` nodes follow them.
+    Every feasible point of the model must extend to a feasible point of the result, at the same
+    cost. Nothing is folded or rounded. The result's `outputs` are the model's outputs, followed by
+    the `marked` nodes.
     """
 
     def __init__(self, model: SearchModel) -> None:
@@ -37,11 +39,12 @@ class Additions:
 
     @cached_property
     def usable(self) -> np.ndarray:
-        """For each node, whether it is defined at every feasible point, and has its exact value."""
+        """Return which nodes are defined at every feasible point and have their exact values."""
         return (self.intervals.needed > 0) & ~self.rounded
 
     @cached_property
     def rounded(self) -> np.ndarray:
+        """Return which nodes stand for their floating-point value, because they feed a step."""
         inner = np.diff(self.model.graph.first) > 0
         return inner & (self.intervals.under_step > 0) & (self.intervals.whole == 0)
 
@@ -50,7 +53,7 @@ class Additions:
         return GraphDraft.of(self.model.graph)
 
     def __getitem__(self, node: int) -> Node:
-        """A node whose value is rounded does not show its operator, which is not all of it."""
+        """Return a node. A rounded node hides its operator, whose exact identities do not hold."""
         is_rounded = node < len(self.rounded) and self.rounded[node]
         return Node("rounded") if is_rounded else self._draft.nodes[node]
 
@@ -69,16 +72,20 @@ class Additions:
         return self._draft.variable(self.model.size + len(self._bounds) - 1)
 
     def unknown_factor(self, lower: float, upper: float) -> int:
+        """Add a variable that stands for a rounding error in this range, and return its node."""
         self.unknown_factors.append(self.model.size + len(self._bounds))
         return self.variable(lower, upper)
 
     def require(self, node: int, lower: float, upper: float) -> None:
+        """Add the row `lower <= node <= upper`."""
         self._rows.append((node, lower, upper))
 
     def replace(self, node: int, equal: int) -> None:
+        """Replace a node, in the result, by another node that has the same value."""
         self._replaced[node] = equal
 
     def result(self) -> SearchModel:
+        """Return the model with all additions and replacements applied."""
         model, count = self.model, len(self._bounds)
         if not (self._rows or self._replaced or self.marked):
             return model

@@ -1,9 +1,9 @@
 """The check of a linear program's multipliers (Neumaier and Shcherbina 2004).
 
-For any multipliers y, `cost.x = y.(A x) + (cost - y A).x`, and each of those terms has a least
-value within the rows' sides and the columns' bounds. Their sum, rounded downwards, is a bound that
-does not rest on the solver which found y. With no cost, a bound above zero shows that the program
-has no point: y is then a Farkas ray.
+For any multipliers y, `cost.x = y.(A x) + (cost - y A).x`. Each term on the right has a least value
+within the rows' sides and the columns' bounds. The sum of those values, rounded downwards, is a
+bound that does not depend on the solver which found y. With a zero cost, a bound above zero shows
+that the program has no feasible point: y is then a Farkas ray.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from problems.jit.kernels import Floats, Ints, kernel
 
 
 class LinearRows(NamedTuple):
-    """Entries in the order of their rows, and the two sides of each row."""
+    """Sparse linear rows: the entries, sorted by row, and the two sides of each row."""
 
     row: Ints
     column: Ints
@@ -31,11 +31,13 @@ class LinearRows(NamedTuple):
         return LinearRows._make(map(np.concatenate, zip(self, shifted, strict=True)))
 
     def first(self, count: int) -> LinearRows:
+        """Return the first `count` rows."""
         end = np.searchsorted(self.row, count)
         entries = self.row[:end], self.column[:end], self.weight[:end]
         return LinearRows(*entries, self.lower[:count], self.upper[:count])
 
     def selected(self, kept: np.ndarray) -> LinearRows:
+        """Return the rows that the mask `kept` marks, renumbered."""
         entries, numbers = kept[self.row], np.cumsum(kept) - 1
         row, column, weight = numbers[self.row[entries]], self.column[entries], self.weight[entries]
         return LinearRows(row, column, weight, self.lower[kept], self.upper[kept])
@@ -51,13 +53,16 @@ class Multipliers(NamedTuple):
 
     @classmethod
     def of(cls, rows: LinearRows, cost: Floats, y: Floats) -> Multipliers:
-        """A multiplier that presses on a missing side is taken as zero."""
+        """Return the multipliers y with enclosures of their reduced costs.
+
+        A multiplier is taken as zero if it is not finite, or if its sign needs an infinite side.
+        """
         y, low, high = y.copy(), cost.copy(), cost.copy()
         _reduce(*rows, y, low, high)
         return cls(y, y, low, high)
 
     def bound(self, rows: LinearRows, low: Floats, high: Floats) -> float:
-        """Return a value that the cost is not below, within these bounds of the columns."""
+        """Return a proved lower bound on the cost, for columns between `low` and `high`."""
         of_rows = _least(self.row_low, self.row_high, rows.lower, rows.upper, 0.0)
         bound = _least(self.reduced_low, self.reduced_high, low, high, of_rows)
         return bound if bound == bound else -inf
@@ -74,6 +79,7 @@ def _reduce(
     low: Floats,
     high: Floats,
 ) -> None:
+    """Zero the unusable multipliers, and subtract `y A` from [low, high], rounding outwards."""
     for i in range(len(y)):
         if not (0 < y[i] < inf and lower[i] > -inf) and not (-inf < y[i] < 0 and upper[i] < inf):
             y[i] = 0.0
@@ -86,7 +92,7 @@ def _reduce(
 
 @kernel
 def _least(first_low: Floats, first_high: Floats, low: Floats, high: Floats, total: float) -> float:
-    """Add to the total the least product of each pair of intervals."""
+    """Return the total plus the least product of each pair of intervals, rounded downwards."""
     for i in range(len(low)):
         if first_low[i] or first_high[i]:
             least = inf

@@ -1,11 +1,12 @@
-"""Convex functions that are written with several operators, none of which shows the convexity.
+"""Recognises convex functions whose convexity none of their operators shows by itself.
 
-A norm is the concave root of a convex sum, and a log-sum-exp is a concave logarithm of one. Each
-such function gets rows that hold at every point and whose operators are convex one by one. They are
-the extended formulations of conic programming (Lubin, Yamangil, Bent and Vielma 2018).
+A norm is the concave root of a convex sum, and a log-sum-exp is the concave logarithm of a convex
+sum. Each such function gets rows that hold at every point, and in which each operator is convex by
+itself. These are the extended formulations of conic programming (Lubin, Yamangil, Bent and Vielma
+2018).
 
-Most are perspectives: `value = scale * f(argument / scale)` with `scale >= 0`. Any tangent of f,
-multiplied by the scale, is then a linear row in those three nodes.
+Most of the functions are perspectives: `value = scale * f(argument / scale)` with `scale >= 0`. Any
+tangent of f, multiplied by the scale, is then a linear row in those three nodes.
 """
 
 from __future__ import annotations
@@ -22,9 +23,13 @@ _LOGARITHMS = ("log", "log2", "log10")
 _ROUNDED_ROOT = 4e-16  # how far p times a rounded 1/p may be from 1
 _LOGARITHM_RANGE = 2000.0  # well above the size of any float's logarithm
 Weighted = list[tuple[int, float]]
+_REACH_MARGIN = 1.01  # widens a perspective's reach by far more than its rounding error
+_UNDERFLOW_MARGIN = 1e-300  # an absolute allowance for norms so small that they underflow
 
 
 class Perspective(NamedTuple):
+    """Three nodes with `value = scale * f(argument / scale)`, and the function f."""
+
     value: int
     argument: int
     scale: int
@@ -39,7 +44,7 @@ class Composites:
     def __init__(self, additions: Additions) -> None:
         self._add = additions
         self.perspectives: list[Perspective] = []
-        self.curvatures: dict[int, int] = {}  # of each composite's top node: 1 if convex, else -1
+        self.curvatures: dict[int, int] = {}  # by top node: 1 if the composite is convex, else -1
         graph = additions.model.graph
         logarithmic = among(*_LOGARITHMS)[graph.code].any()
         candidates = among("log", "log1p", "logaddexp", "sqrt", "pow", "hypot", "div")[graph.code]
@@ -53,7 +58,11 @@ class Composites:
                 self.curvatures[node] = curvature
 
     def _recognise(self, node: int) -> int:
-        """Add the rows of the function at this node, and return its curvature; 0 if it is none."""
+        """Add the rows of the composite function at this node, and return its curvature.
+
+        The curvature is 1 if convex, -1 if concave, and 0 if no function is recognised. The methods
+        for the single functions return the same.
+        """
         operator, operands, _ = self._add[node]
         if operator in ("log", "log1p"):
             return self._logarithm(node, operands[0], 1.0 * (operator == "log1p"))
@@ -77,7 +86,7 @@ class Composites:
         return bool(self._add.intervals.low[node] >= 0)
 
     def _logarithm(self, node: int, operand: int, constant: float) -> int:
-        """Recognise `log(sum(exp(a)))`, and the logarithm of a softmax, which is its opposite."""
+        """Recognise `log(sum(exp(a)))`, and the logarithm of a softmax, which is concave."""
         add = self._add
         operator, parts, _ = add[operand]
         if operator == "div" and not constant and add[parts[0]].op == "exp":
@@ -97,7 +106,7 @@ class Composites:
         return self._log_sum_exp(node, exponents, max(constants), sign) if exponents else 0
 
     def _log_sum_exp(self, total: int, exponents: Weighted, constant: float, sign: int) -> int:
-        """If `total` is the logarithm of a sum of exponentials, their shares add up to 1."""
+        """Add the row `sum(w * exp(a - total)) <= 1` for a log-sum-exp, and return `sign`."""
         add = self._add
         shares = [(add.sum([(a, 1.0), (total, -1.0)]), weight) for a, weight in exponents]
         shares += [(add.sum([(total, -1.0)]), constant)] if constant else []
@@ -105,6 +114,7 @@ class Composites:
         return sign
 
     def _root(self, node: int, operand: int) -> int:
+        """Recognise a square root that is a Euclidean norm, or a geometric mean of two terms."""
         operator, factors, _ = self._add[operand]
         if operator == "mul" and all(map(self._is_not_negative, factors)):  # a geometric mean
             self.perspectives.append(Perspective(node, factors[0], factors[1], CODES["sqrt"]))
@@ -112,7 +122,11 @@ class Composites:
         return self._squares_over(node, self._squares(operand), node)
 
     def _squares(self, node: int) -> Weighted:
-        """Return what is squared in a sum, with weights. Its other terms must not be negative."""
+        """Return the nodes that are squared in a sum, with their weights.
+
+        The result is empty if any term of the sum can be negative, or if only constants are
+        squared.
+        """
         add, squared = self._add, []
         for term, weight in _terms(add, node):
             if weight < 0 or not self._is_not_negative(term):
@@ -124,11 +138,14 @@ class Composites:
         return squared if any(_value(add, base) is None for base, _ in squared) else []
 
     def _squares_over(self, node: int, squared: Weighted, divisor: int) -> int:
-        """The node is at least a sum of squares over the divisor. A norm is its own divisor."""
+        """Add rows for `node >= sum of squares / divisor`. For a norm, the divisor is the node."""
         add, parts = self._add, [(node, 1.0)]
         for base, weight in squared:
             if weight > 0:
-                part, reach = add.variable(0.0), 1.01 * weight**-0.5 if divisor == node else inf
+                part, reach = (
+                    add.variable(0.0),
+                    _REACH_MARGIN * weight**-0.5 if divisor == node else inf,
+                )
                 self.perspectives.append(
                     Perspective(part, base, divisor, CODES["square"], 2.0, reach)
                 )
@@ -151,12 +168,14 @@ class Composites:
         parts = [(norm, 1.0)]
         for base, _, weight in powers:
             parts.append((add.variable(0.0), -weight))
-            reach = 1.01 * weight**-root
+            reach = _REACH_MARGIN * weight**-root
             self.perspectives.append(Perspective(parts[-1][0], base, norm, POW, exponent, reach))
         add.require(add.sum(parts), 0.0, inf)
-        # 1/p is rounded, so the node is a power of the norm that differs from it by a hair.
+        # 1/p is rounded, so the node is a power of the norm that differs from it very slightly.
         add.require(
-            add.sum([(node, 1.0), (norm, _LOGARITHM_RANGE * _ROUNDED_ROOT - 1)]), -1e-300, inf
+            add.sum([(node, 1.0), (norm, _LOGARITHM_RANGE * _ROUNDED_ROOT - 1)]),
+            -_UNDERFLOW_MARGIN,
+            inf,
         )
         return 1
 
@@ -267,19 +286,20 @@ def _sigmoid(add: Additions, node: int) -> tuple[int, float] | None:
 
 
 def _softplus(add: Additions, argument: int, sign: float) -> int:
+    """Add and return the node `log(1 + exp(sign * argument))`."""
     return add.apply("logaddexp", add.constant(0.0), add.sum([(argument, sign)]))
 
 
 def _without_one(add: Additions, terms: Weighted) -> tuple[Weighted, bool]:
-    """Return the terms without one that is the number 1, and whether there was such a term."""
-    for place, (term, weight) in enumerate(terms):
+    """Return the terms with the constant 1 removed, and whether there was such a term."""
+    for index, (term, weight) in enumerate(terms):
         if weight == 1 == _value(add, term):
-            return terms[:place] + terms[place + 1 :], True
+            return terms[:index] + terms[index + 1 :], True
     return terms, False
 
 
 def _as_power(add: Additions, node: int) -> tuple[int, float]:
-    """Return a base and an exponent. Small powers are written as squares and cubes."""
+    """Return a node's base and exponent. The graph writes small powers as squares and cubes."""
     operator, operands, _ = add[node]
     if operator == "pow" and (exponent := _value(add, operands[1])):
         return operands[0], exponent
@@ -291,9 +311,11 @@ def _as_power(add: Additions, node: int) -> tuple[int, float]:
 
 
 def _terms(add: Additions, node: int) -> Weighted:
+    """Return a sum's terms with their weights. Any other node is its own single term."""
     operator, operands, weights = add[node]
     return list(zip(operands, weights, strict=True)) if operator == "sum" else [(node, 1.0)]
 
 
 def _value(add: Additions, node: int) -> float | None:
+    """Return the node's value if it is a constant, and otherwise None."""
     return add[node].data if add[node].op == "const" else None

@@ -1,4 +1,4 @@
-"""Which of the submitted constraints cannot hold together, even within the tolerance."""
+"""Finds submitted constraints that cannot hold together, even within the tolerance."""
 
 from __future__ import annotations
 
@@ -20,30 +20,36 @@ from problems.model import Constraints, Numbered, Problem
 from problems.presolve.submitted import bound_by_intervals, widened
 from workers.search.proof.prover import Prover
 
-_PATIENCE = 3.0  # times the effort of the whole proof, for one of a part
-_LEAST_EFFORT, _MOST_EFFORT = 1e8, 5e9  # for one part; for all of them
-# A point of a relaxation lies on the edge of the tolerance, and may pass it by this share.
+_PATIENCE = 3.0  # a subset of the constraints gets this multiple of the whole proof's effort
+_LEAST_EFFORT = 1e8  # but never less effort than this
+_MOST_EFFORT = 5e9  # the limit for all subsets together
+# A relaxation's solution lies on the edge of the tolerance, and may exceed it by this share.
 _AT_THE_EDGE = 5e-4
+_SUBSET_EFFORT = 1e6  # the effort that is charged for setting up one subset
+_SUBSET_EFFORT_BY_NODE = 300  # and for each node of the problem
 
 
-class _Trials:
+class _SubsetTester:
+    """Tests subsets of a problem's constraints for infeasibility, and counts the effort."""
+
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self._problem, self._tolerance = problem, tolerance
-        self.effort, self.unsure = 0.0, False  # some part was neither refuted nor met
+        # `unsure` says that some subset was neither refuted nor satisfied.
+        self.effort, self.unsure = 0.0, False
         # Beside the constraints, a feasible point needs these nodes to be defined.
         others = np.array([problem.objective, *problem.required])
         self.required = others[fallible(problem.graph)[others]]
 
     def refutes(self, rows: Places, effort: float) -> bool:
-        """Whether these constraints are proved to admit no point."""
+        """Return whether these constraints are proved to admit no point, within the effort."""
         checkpoint()
         part, met = self._part(rows), list[bool]()
-        self.effort += 1e6 + 300 * len(self._problem.graph)
+        self.effort += _SUBSET_EFFORT + _SUBSET_EFFORT_BY_NODE * len(self._problem.graph)
         try:
             bound_by_intervals(widened(part, self._tolerance))
         except Infeasible:
             return True
-        # The rows as they are give a point sooner, and a refutation needs them widened.
+        # The exact rows give a feasible point sooner, but a refutation needs the widened rows.
         for slack in (0.0, self._tolerance):
             prover = Prover(widened(part, slack))
             prover.offer = lambda x: met.append(self._holds(part, x))
@@ -63,15 +69,16 @@ class _Trials:
         roots = np.concatenate([extension.constants(np.zeros(1)), self.required, rows.node[chosen]])
         kept = beneath(graph := extension.graph(), roots)
         kept[: len(problem.variables)] = True
-        graph, places = graph.subset(kept)
+        graph, indices = graph.subset(kept)
         sides = rows.lower[chosen], rows.upper[chosen]
         return dataclasses.replace(
-            problem, graph=graph, objective=int(places[roots[0]]), maximize=False,
-            required=tuple(places[self.required].tolist()),
-            constraints=Constraints(Numbered("c", len(chosen)), places[rows.node[chosen]], *sides),
+            problem, graph=graph, objective=int(indices[roots[0]]), maximize=False,
+            required=tuple(indices[self.required].tolist()),
+            constraints=Constraints(Numbered("c", len(chosen)), indices[rows.node[chosen]], *sides),
         )  # fmt: skip
 
     def _holds(self, part: Problem, x: Floats) -> bool:
+        """Return whether x satisfies the subset's constraints. With calls, that is never known."""
         if (part.graph.code == CALL).any():
             return False
         return check(part, x).max_violation <= (1 + _AT_THE_EDGE) * self._tolerance
@@ -80,38 +87,39 @@ class _Trials:
 def refutation(
     problem: Problem, tolerance: float, effort: float, known: str = ""
 ) -> Infeasible | None:
-    """Return the proof that no point is feasible, with a conflict, if this effort gives one.
+    """Return a proof that no point is feasible, with a conflict, or None if none is found.
 
-    `known` is the reason, if there is a proof already. Constraints are left out, many at first
-    and at last one by one, wherever the rest still conflict (Chinneck and Dravnieks 1991).
+    If infeasibility is already proved, `known` is the reason. Otherwise the proof gets `effort`. To
+    shrink the conflict, constraints are left out wherever the rest still conflict: many at a time
+    at first, and finally one by one (Chinneck and Dravnieks 1991).
     """
-    trials, rows = _Trials(problem, tolerance), np.arange(len(problem.constraints))
+    tester, rows = _SubsetTester(problem, tolerance), np.arange(len(problem.constraints))
     with np.errstate(all="ignore"):
-        if not known and not trials.refutes(rows, effort):
+        if not known and not tester.refutes(rows, effort):
             return None
-        each, least = max(_PATIENCE * trials.effort, _LEAST_EFFORT), False
+        each, least = max(_PATIENCE * tester.effort, _LEAST_EFFORT), False
         with contextlib.suppress(Interrupted):
-            _leave_out_the_objective(trials, rows, each)
+            _leave_out_the_objective(tester, rows, each)
             width = len(rows)
-            while width and trials.effort < _MOST_EFFORT:
+            while width and tester.effort < _MOST_EFFORT:
                 width, start, least = (width + 1) // 2, 0, width <= 2
-                trials.unsure = False
-                while start < len(rows) and trials.effort < _MOST_EFFORT:
+                tester.unsure = False
+                while start < len(rows) and tester.effort < _MOST_EFFORT:
                     rest = np.delete(rows, slice(start, start + width))
-                    if trials.refutes(rest, each):
+                    if tester.refutes(rest, each):
                         rows = rest
                     else:
                         start += width
-                least &= start >= len(rows) and not trials.unsure
+                least &= start >= len(rows) and not tester.unsure
                 width *= width > 1
-    return Infeasible(known, rows.tolist(), least or not len(rows), not len(trials.required))
+    return Infeasible(known, rows.tolist(), least or not len(rows), not len(tester.required))
 
 
-def _leave_out_the_objective(trials: _Trials, rows: Places, effort: float) -> None:
-    """Let the objective and the definitions be undefined, if the rows conflict even so."""
-    required, refuted = trials.required, False
-    trials.required = required[:0]
+def _leave_out_the_objective(tester: _SubsetTester, rows: Places, effort: float) -> None:
+    """Stop requiring the objective and definitions to be defined, if the rows still conflict."""
+    required, refuted = tester.required, False
+    tester.required = required[:0]
     try:
-        refuted = not len(required) or trials.refutes(rows, effort)
+        refuted = not len(required) or tester.refutes(rows, effort)
     finally:
-        trials.required = required[:0] if refuted else required
+        tester.required = required[:0] if refuted else required

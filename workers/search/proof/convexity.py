@@ -1,8 +1,8 @@
-"""Whether a model is convex by the composition rules (Grant, Boyd and Ye 2006).
+"""Tests whether a model is convex by the composition rules (Grant, Boyd and Ye 2006).
 
-The cost and the rows push each node down, or up, or both ways. The model is convex if every node is
-convex where it is pushed down, and concave where it is pushed up. The answer only chooses how the
-proof is attempted: the proof itself is checked like any other.
+Minimising the cost and satisfying the rows push each node down, or up, or both ways. The model is
+convex if every node is convex where it is pushed down, and concave where it is pushed up. The
+answer only chooses how the proof is attempted: the proof itself is checked like any other.
 """
 
 from __future__ import annotations
@@ -21,8 +21,9 @@ from workers.search.tape.operate import slopes
 
 _BOTH = FROM_BELOW | FROM_ABOVE
 _MIN, _MAX = CODES["min"], CODES["max"]
-_FAR = 1e6  # stands for an infinite end, where a slope is wanted
-_NOT_CONVEX, _UNUSED = 2, 3  # beside the curvatures 1 and -1 of composite functions
+_FAR = 1e6  # replaces an infinite end of an interval when a slope is evaluated there
+_NOT_CONVEX = 2  # a code beside the curvatures 1 and -1: neither convex nor concave
+_UNUSED = 3  # another such code: the node gets no rows
 
 
 def convex_sides(form: ProofForm, intervals: NodeIntervals) -> Bytes | None:
@@ -44,15 +45,19 @@ def convex_sides(form: ProofForm, intervals: NodeIntervals) -> Bytes | None:
     own[model.objective] = FROM_BELOW
     submitted = rows[rows.origin >= 0]
     own[submitted.node] |= sides[submitted.node]
-    if not _push(intervals, sides, own, kinds.astype(np.int8)):
+    if not _propagate_sides(intervals, sides, own, kinds.astype(np.int8)):
         return None
     return np.where(kinds == 0, sides, 0).astype(np.uint8)
 
 
 @kernel
-def _push(r: NodeIntervals, sides: Bytes, own: Bytes, kinds: Int8s) -> bool:
-    """Pass the pushes down. `own` has those that do not come through a composite's added rows."""
-    graph = r.graph
+def _propagate_sides(intervals: NodeIntervals, sides: Bytes, own: Bytes, kinds: Int8s) -> bool:
+    """Propagate `sides` from each node to its operands, and return whether the model is convex.
+
+    `own` holds the sides that come from the cost and the submitted rows, and not from the rows that
+    were added for a composite function. `kinds` holds each composite's curvature, or `_UNUSED`.
+    """
+    graph = intervals.graph
     for node in range(len(sides) - 1, -1, -1):
         code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
         if not sides[node] or first == last or kinds[node] == _UNUSED:
@@ -62,29 +67,34 @@ def _push(r: NodeIntervals, sides: Bytes, own: Bytes, kinds: Int8s) -> bool:
                 return False
             continue
         a, b = signed(graph.operand[first]), signed(graph.operand[last - 1])
-        bent, trend = (0.0, 1.0) if code == SUM else _shape(r, code, a, b)
-        wrong = FROM_ABOVE if bent > 0 else FROM_BELOW if bent < 0 else 0
-        if bent == _NOT_CONVEX or sides[node] & wrong:
+        convexity, trend = (0.0, 1.0) if code == SUM else _shape(intervals, code, a, b)
+        wrong = FROM_ABOVE if convexity > 0 else FROM_BELOW if convexity < 0 else 0
+        if convexity == _NOT_CONVEX or sides[node] & wrong:
             return False
         for edge in range(first, last):
             if graph.weight[edge] != 0:
                 direction = trend * graph.weight[edge]
-                sides[graph.operand[edge]] |= _passed(signed(sides[node]), direction)
-                own[graph.operand[edge]] |= _passed(signed(own[node]), direction)
+                sides[graph.operand[edge]] |= _operand_sides(signed(sides[node]), direction)
+                own[graph.operand[edge]] |= _operand_sides(signed(own[node]), direction)
     return True
 
 
 @inline
-def _passed(side: int, direction: float) -> int:
+def _operand_sides(side: int, direction: float) -> int:
+    """Return the sides that an operand needs, given its node's sides and the slope's sign."""
     if side == 0 or direction > 0:
         return side
     return _BOTH - side if direction < 0 and side != _BOTH else _BOTH
 
 
 @inline
-def _shape(r: NodeIntervals, code: int, a: int, b: int) -> tuple[float, float]:
-    """Return an operator's curvature, which is 0 if it is linear, and the sign of its slope."""
-    fixed_a, fixed_b = r.low[a] == r.high[a], r.low[b] == r.high[b]
+def _shape(intervals: NodeIntervals, code: int, a: int, b: int) -> tuple[float, float]:
+    """Return an operator's curvature and a number with the sign of its slope.
+
+    The curvature is 1 if convex, -1 if concave, 0 if linear, and otherwise `_NOT_CONVEX`. The
+    second number is 0 if the operator is not known to be monotonic.
+    """
+    fixed_a, fixed_b = intervals.low[a] == intervals.high[a], intervals.low[b] == intervals.high[b]
     if fixed_a and fixed_b:
         return 0.0, 1.0
     if not CALL < code < CONST:
@@ -92,16 +102,18 @@ def _shape(r: NodeIntervals, code: int, a: int, b: int) -> tuple[float, float]:
     if code in (_MIN, _MAX):
         return 1.0 if code == _MAX else -1.0, 1.0
     if (code == MUL and fixed_a) or (code in (MUL, DIV) and fixed_b):
-        return 0.0, r.low[a] if fixed_a else r.low[b]
-    shape = curvature(code, (r.low[a], r.high[a]), (r.low[b], r.high[b]))
-    bent = shape[1] if fixed_a else shape[0]
-    if not bent or not (a == b or fixed_a or fixed_b):
+        return 0.0, intervals.low[a] if fixed_a else intervals.low[b]
+    shape = curvature(
+        code, (intervals.low[a], intervals.high[a]), (intervals.low[b], intervals.high[b])
+    )
+    convexity = shape[1] if fixed_a else shape[0]
+    if not convexity or not (a == b or fixed_a or fixed_b):
         return float(_NOT_CONVEX), 0.0
     if RISING[code]:
-        return bent, 1.0
+        return convexity, 1.0
     x, rises, falls = b if fixed_a else a, True, True
-    for end in (max(r.low[x], -_FAR), min(r.high[x], _FAR)):
-        left, right = (r.low[a], end) if fixed_a else (end, r.low[b])
+    for end in (max(intervals.low[x], -_FAR), min(intervals.high[x], _FAR)):
+        left, right = (intervals.low[a], end) if fixed_a else (end, intervals.low[b])
         slope = slopes(code, left, right, operate(code, left, right))[1 if fixed_a else 0]
         rises, falls = rises and not slope < 0, falls and not slope > 0
-    return bent, 1.0 if rises else -1.0 if falls else 0.0
+    return convexity, 1.0 if rises else -1.0 if falls else 0.0

@@ -1,8 +1,8 @@
 """A mixed-integer program whose numbers all lie in the range that HiGHS treats faithfully.
 
-The bound of such a program has no certificate that we could check, so it rests on HiGHS. Outside
-this range, HiGHS drops small entries and loses points to its tolerances. Whatever lies outside is
-relaxed here first, so the program still admits every point.
+The bound of a mixed-integer program has no certificate that we could check, so it rests on HiGHS.
+Outside this range, HiGHS drops small entries and loses points to its tolerances. Whatever lies
+outside the range is relaxed here first, so the program still admits every point.
 """
 
 from __future__ import annotations
@@ -23,48 +23,60 @@ from workers.search.linear.session import Session
 from workers.search.proof.certificate import LinearRows
 from workers.search.proof.relaxation import LinearRelaxation
 
-_LARGEST_ENTRY, _WIDEST_RATIO = 1e6, 1e6  # in one row
-_SMALLEST_ENTRY = 1e-6
-_LARGEST_END = 1e8  # of a side or a bound
-_SMALLEST_COST, _USUAL_COST, _LARGEST_COST = 1e-3, 1e3, 1e6
-_NARROWEST = 1e-4  # range of a column that is not fixed. HiGHS would fix a narrower one
-_TOLERANCE = 1e-7  # of HiGHS. Its bound is lowered by twice that, both as a share and absolutely
+_LARGEST_ENTRY = 1e6  # a row with a larger entry is scaled down
+_WIDEST_RATIO = 1e6  # an entry this many times smaller than its row's largest is relaxed away
+_SMALLEST_ENTRY = 1e-6  # so is an entry that is smaller than this after scaling
+_LARGEST_END = 1e8  # a larger side or bound is dropped
+_SMALLEST_COST = 1e-3  # a smaller cost is replaced by its least possible contribution
+_USUAL_COST = 1e3  # the largest cost is scaled to this, or higher if small costs need that
+_LARGEST_COST = 1e6  # the limit of that scaling
+_NARROWEST = 1e-4  # a narrower range of an unfixed column is widened, or HiGHS would fix it
+# HiGHS's feasibility tolerance. Its bound is lowered by twice this, both relatively and absolutely.
+_TOLERANCE = 1e-7
 # HiGHS's presolve cuts off the optimum of about one small program in 1,600, also within this range.
 _OPTIONS: dict[str, Any] = {
     "presolve": "off",
     "mip_abs_gap": 0.0,
     "mip_feasibility_tolerance": _TOLERANCE,
 }
+_SMALL_COST_MARGIN = 20  # times `_SMALLEST_COST`: the aim for the smallest scaled cost
+_COVERED_ERROR = 0.01  # of the tolerance: a smaller rounding error needs no widening of a side
+_NEAR_OVERFLOW = 1e300  # stands for the infinite sides of a free row, so that its scale is not 0
 _Status = highspy.HighsModelStatus
 
 
-class Faithful(NamedTuple):
+class WellScaledProgram(NamedTuple):
+    """A relaxation as a mixed-integer program, scaled into the range where HiGHS is reliable."""
+
     program: Program
-    units: Floats  # of each node's column
-    cost_scale: float
+    units: Floats  # the unit of each node's column
+    cost_scale: float  # the program's cost is the model's cost times this
 
     @classmethod
-    def of(cls, relaxation: LinearRelaxation, integer: Flags, whole: Flags) -> Faithful | None:
-        """`integer` marks the columns to branch on, and `whole` all that are integers anyway.
+    def of(
+        cls, relaxation: LinearRelaxation, integer: Flags, integral: Flags
+    ) -> WellScaledProgram | None:
+        """Return the program, or None if its cost cannot be scaled or no integer is left.
 
-        Returns None if the cost cannot be brought into the range.
+        `integer` marks the columns to branch on. `integral` marks all the columns whose values are
+        always integers.
         """
-        units, rows = np.where(whole, 1.0, relaxation.units), relaxation.rows
+        units, rows = np.where(integral, 1.0, relaxation.units), relaxation.rows
         low, high = (end / units for end in relaxation.ends())
         rows = rows._replace(weight=rows.weight * units[rows.column])
         rows = _absorbed(rows, (low == high)[rows.column], low, high)
-        rows = _in_range(_with_small_big_m(rows, whole, low, high), low, high)
+        rows = _in_range(_with_small_big_m(rows, integral, low, high), low, high)
         cost = relaxation.cost * units
         sizes = abs(cost[(cost != 0) & (low < high)]) if cost[low < high].any() else np.ones(1)
-        scale = max(_USUAL_COST / sizes.max(), 20 * _SMALLEST_COST / sizes.min())
+        scale = max(_USUAL_COST / sizes.max(), _SMALL_COST_MARGIN * _SMALLEST_COST / sizes.min())
         scale = float(power_of_two(min(scale, _LARGEST_COST / sizes.max())))
         cost *= scale
-        gone = (cost != 0) & ((abs(cost) < _SMALLEST_COST) | (low == high))
-        least = cost[gone] * np.where(cost > 0, low, high)[gone]
+        removed = (cost != 0) & ((abs(cost) < _SMALLEST_COST) | (low == high))
+        least = cost[removed] * np.where(cost > 0, low, high)[removed]
         offset = least.sum() - (len(least) + 1) * EPSILON * abs(least).sum()
         if not np.isfinite(offset):
             return None
-        cost[gone], open_ = 0.0, low < high
+        cost[removed], open_ = 0.0, low < high
         narrow = open_ & (high - low < _NARROWEST)
         low = np.where(open_ & (abs(low) > _LARGEST_END), -inf, low - _NARROWEST * narrow)
         high = np.where(open_ & (abs(high) > _LARGEST_END), inf, high + _NARROWEST * narrow)
@@ -75,11 +87,11 @@ class Faithful(NamedTuple):
 
 
 class MixedIntegerRun:
-    """HiGHS's search for the optimum of a faithful program."""
+    """A run of HiGHS on a `WellScaledProgram`, which can be advanced in turns."""
 
-    def __init__(self, faithful: Faithful, gap: float, **options: Any) -> None:
-        self._faithful = faithful
-        self.session = Session(loaded(faithful.program, _OPTIONS | {"mip_rel_gap": gap, **options}))
+    def __init__(self, scaled: WellScaledProgram, gap: float, **options: Any) -> None:
+        self._scaled = scaled
+        self.session = Session(loaded(scaled.program, _OPTIONS | {"mip_rel_gap": gap, **options}))
 
     @property
     def _status(self) -> highspy.HighsModelStatus | None:
@@ -87,6 +99,7 @@ class MixedIntegerRun:
 
     @property
     def bound(self) -> float:
+        """Return HiGHS's bound on the cost, lowered for its tolerance. Infeasible gives inf."""
         bound, status = self.session.bound, self._status
         if status == _Status.kInfeasible:
             return inf
@@ -96,17 +109,18 @@ class MixedIntegerRun:
             return -inf
         if not abs(bound) < inf:
             return -inf
-        return (bound - 2 * _TOLERANCE * (1 + abs(bound))) / self._faithful.cost_scale
+        return (bound - 2 * _TOLERANCE * (1 + abs(bound))) / self._scaled.cost_scale
 
     def take_points(self) -> list[Floats]:
-        """Return a value for each node, for each solution since the last call."""
-        program, solutions = self._faithful.program, self.session.take_solutions()
+        """Return each solution found since the last call, as a value for each node."""
+        program, solutions = self._scaled.program, self.session.take_solutions()
         if self._status == _Status.kOptimal:
             solutions[-1:] = [np.array(self.session.highs.getSolution().col_value)]
-        return [program.whole(x) * self._faithful.units for x in solutions]
+        return [program.whole(x) * self._scaled.units for x in solutions]
 
 
 def _term_ends(rows: LinearRows, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Return the least and the greatest value of each entry's term within the columns' bounds."""
     at_low, at_high = rows.weight * low[rows.column], rows.weight * high[rows.column]
     return np.fmin(at_low, at_high), np.fmax(at_low, at_high)
 
@@ -119,29 +133,34 @@ def _totals(rows: LinearRows, terms: Floats) -> tuple[Floats, Floats]:
     return np.bincount(rows.row, terms, count).astype(float), roundings * EPSILON * sizes
 
 
-def _absorbed(rows: LinearRows, gone: Flags, low: Floats, high: Floats) -> LinearRows:
-    """Return the rows without these entries, and with sides that allow for their whole range."""
-    if not gone.any():
+def _absorbed(rows: LinearRows, removed: Flags, low: Floats, high: Floats) -> LinearRows:
+    """Return the rows without the `removed` entries, with sides widened by those terms' range."""
+    if not removed.any():
         return rows
-    least, most = (_totals(rows, np.where(gone, end, 0.0)) for end in _term_ends(rows, low, high))
+    least, most = (
+        _totals(rows, np.where(removed, end, 0.0)) for end in _term_ends(rows, low, high)
+    )
     lower, upper = rows.lower - most[0], rows.upper - least[0]
     # HiGHS's tolerance covers a small rounding error, and an equality should stay one.
-    lower -= np.where(most[1] > 0.01 * _TOLERANCE, most[1], 0.0)
-    upper += np.where(least[1] > 0.01 * _TOLERANCE, least[1], 0.0)
+    lower -= np.where(most[1] > _COVERED_ERROR * _TOLERANCE, most[1], 0.0)
+    upper += np.where(least[1] > _COVERED_ERROR * _TOLERANCE, least[1], 0.0)
     sides = np.where(np.isnan(lower), -inf, lower), np.where(np.isnan(upper), inf, upper)
-    return LinearRows(rows.row[~gone], rows.column[~gone], rows.weight[~gone], *sides)
+    return LinearRows(rows.row[~removed], rows.column[~removed], rows.weight[~removed], *sides)
 
 
-def _with_small_big_m(rows: LinearRows, whole: Flags, low: Floats, high: Floats) -> LinearRows:
-    """Cut each big M to what the bounds allow (Savelsbergh 1994), with room for rounding."""
+def _with_small_big_m(rows: LinearRows, integral: Flags, low: Floats, high: Floats) -> LinearRows:
+    """Return the rows with each big M cut to what the bounds allow (Savelsbergh 1994).
+
+    The new weights and sides leave room for rounding error.
+    """
     sign = np.where(rows.upper == inf, 1.0, -1.0)
     side = np.where(rows.upper == inf, rows.lower, np.where(rows.lower == -inf, -rows.upper, -inf))
     turned = rows._replace(weight=rows.weight * sign[rows.row])
     least = _term_ends(turned, low, high)[0]
     total, error = _totals(rows, least)
     error += 4 * EPSILON * abs(side)
-    deficit = (side - total + error)[rows.row]  # by how much the row can be missed at most
-    cut = whole[rows.column] & (deficit > 0) & (2 * deficit < abs(rows.weight))
+    deficit = (side - total + error)[rows.row]  # the row's largest possible violation
+    cut = integral[rows.column] & (deficit > 0) & (2 * deficit < abs(rows.weight))
     if not cut.any():
         return rows
     weight = np.where(cut, np.sign(turned.weight) * deficit, turned.weight)
@@ -153,12 +172,14 @@ def _with_small_big_m(rows: LinearRows, whole: Flags, low: Floats, high: Floats)
 
 
 def _in_range(rows: LinearRows, low: Floats, high: Floats) -> LinearRows:
+    """Return the rows scaled into HiGHS's range, with tiny entries and huge sides relaxed."""
     largest = np.zeros(len(rows.lower))
     np.maximum.at(largest, rows.row, abs(rows.weight))
     ends = abs(np.array([rows.lower, rows.upper]))
     scale = np.clip(largest, 1.0, _LARGEST_ENTRY) / np.where(largest > 0, largest, 1.0)
     scale = np.minimum(
-        scale, _LARGEST_END / np.where(np.isfinite(ends), ends, inf).min(axis=0).clip(1, 1e300)
+        scale,
+        _LARGEST_END / np.where(np.isfinite(ends), ends, inf).min(axis=0).clip(1, _NEAR_OVERFLOW),
     )
     scale = power_of_two(scale)
     rows = LinearRows(

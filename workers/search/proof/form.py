@@ -1,7 +1,7 @@
 """The model that a proof works on.
 
-It is made from the problem as submitted by exact steps alone. Presolve for the search rounds its
-weights and sides, so no proof uses that.
+The model is made from the problem as submitted by exact steps alone. The search's presolve rounds
+weights and sides, so no proof uses the presolved model.
 """
 
 from __future__ import annotations
@@ -25,13 +25,17 @@ from workers.search.proof.squares import write_as_squares
 
 
 class ProofForm(NamedTuple):
-    """The model's first variables stand for those of the problem, which its outputs give."""
+    """A problem, and an exact reformulation in which convexity is easier to see.
+
+    The model's first variables correspond to the problem's variables, and the model's outputs give
+    the problem's values for them.
+    """
 
     problem: Problem
     model: SearchModel
-    relaxed: Flags  # for each node, whether linear rows are to follow it, or its interval will do
+    relaxed: Flags  # for each node, whether it gets linear rows. Otherwise its interval is enough
     perspectives: list[Perspective]
-    composites: dict[int, int]  # the curvature of each node that tops a composite function
+    composites: dict[int, int]  # the top node of each composite function: 1 if convex, else -1
 
     def submitted(self, x: Floats) -> Floats:
         """Return the point of the problem that is nearest to these values of the nodes."""
@@ -43,7 +47,10 @@ class ProofForm(NamedTuple):
         return self.problem.variables.nearest(x[:size])
 
     def direction(self, change: Floats) -> Floats:
-        """Return a change of the nodes as one of the problem's variables, which are not listed."""
+        """Return the change of the problem's variables for a change of the nodes.
+
+        No variable may take its values from a list.
+        """
         steps = self.problem.variables.step
         return change[: len(steps)] * np.where(steps != 0, steps, 1.0)
 
@@ -59,11 +66,11 @@ def _no_call(*call: object) -> float:
 
 
 def slack_for(problem: Problem, tolerance: float, witness: Floats | None = None) -> Floats:
-    """Return by how much a proof of a bound lets each row be missed.
+    """Return by how much a proof of a bound lets each row be violated.
 
-    A row of discrete variables alone gets the whole tolerance, which costs the bound nothing. Any
-    other gets what the `witness`, a feasible point, misses it by. Rows with rounded data may
-    contradict each other by a hair, and taken exactly they would prove any bound at all.
+    A row of discrete variables alone gets the whole tolerance, which does not weaken the bound. Any
+    other row gets its violation at `witness`, a feasible point. Rows with rounded data may
+    contradict each other very slightly, and taken exactly they would prove any bound at all.
     """
     graph, rows = problem.graph, problem.constraints
     continuous = graph.code == CALL
@@ -77,6 +84,7 @@ def slack_for(problem: Problem, tolerance: float, witness: Floats | None = None)
 
 
 def proof_form(problem: Problem) -> ProofForm:
+    """Return the problem's proof form, with quadratic forms and composite functions rewritten."""
     rewritten = Additions(standard(problem, exact=True))
     write_as_squares(rewritten)
     rewrite_logarithms(rewritten)
@@ -96,7 +104,10 @@ def proof_form(problem: Problem) -> ProofForm:
 
 
 def _without_rounding_terms(model: SearchModel, more_roots: Places, factors: list[int]) -> Flags:
-    """Return the nodes in use, less the tiny products of these factors and what only they use."""
+    """Return which nodes need linear rows: those in use, except for rounding-error terms.
+
+    Such a term is a product with one of `factors`. Nodes that only such terms use are left out too.
+    """
     graph = model.graph
     products = np.flatnonzero(graph.code == MUL)
     sides = graph.argument(products, 0), graph.argument(products, 1)

@@ -1,4 +1,4 @@
-"""What the variables' bounds alone show of a problem, without a search."""
+"""What interval arithmetic on the variables' bounds proves about a problem, without a search."""
 
 from __future__ import annotations
 
@@ -11,11 +11,15 @@ from problems.presolve.submitted import bound_by_intervals, widened
 
 
 def shown_by_bounds(problem: Problem, tolerance: float) -> tuple[float | None, list[int] | None]:
-    """Return a bound on the objective, and constraints that conflict. Either may be None."""
+    """Return a bound on the objective, and the indices of constraints that conflict.
+
+    The bound is None if there is no finite bound. The conflict is None unless the problem is proved
+    infeasible, and is empty if the constraints are not shown to conflict by themselves.
+    """
     try:
         cost = bound_by_intervals(widened(problem, tolerance))
     except Infeasible as error:
-        from workers.search.proof.conflict import refutation  # which is slow to load
+        from workers.search.proof.conflict import refutation  # imported late: it is slow to load
 
         proof = refutation(problem, tolerance, 0, error.reason)
         return None, proof.conflict if proof and proof.alone else []

@@ -1,4 +1,4 @@
-"""The short way for a linear or mixed-integer linear program, which goes straight to HiGHS."""
+"""The proof for a linear or mixed-integer linear program, which goes straight to HiGHS."""
 
 from __future__ import annotations
 
@@ -14,27 +14,29 @@ from problems.jit.kernels import Floats
 from problems.model import Problem
 from problems.presolve.submitted import widened
 from workers.search.linear.session import Session
-from workers.search.proof.faithful import Faithful, MixedIntegerRun
+from workers.search.proof.faithful import MixedIntegerRun, WellScaledProgram
 from workers.search.proof.form import proof_form, slack_for
 from workers.search.proof.region import Region
 from workers.search.proof.relaxation import LinearRelaxation
 
 _OPTIONS: dict[str, Any] = {"presolve": "choose", "primal_feasibility_tolerance": 1e-8}
-_ACCURACY = 0.01  # of the job's gap: what the check of the multipliers may lose without more work
+_ACCURACY = 0.01  # the share of the job's gap that the checked bound may lose without refinement
+_PROGRAM_GAP_SHARE = 0.5  # HiGHS aims at this share of the job's gap, which leaves a margin
 
 
 def is_linear_program(problem: Problem) -> bool:
+    """Return whether the problem is linear, with no permutation and no list of values."""
     variables = problem.variables
     return not (variables.lists or variables.permutations or nonlinear(problem.graph).any())
 
 
 class LinearProof:
-    """HiGHS solves the program in turns, and `bound` follows what it has proved."""
+    """A solve of a linear program by HiGHS, in turns. `bound` is what has been proved so far."""
 
     def __init__(self, problem: Problem, tolerance: float, gap: float) -> None:
         self.bound, self.over = -inf, False
         self.seems_infeasible = False
-        self.ray: Floats | None = None  # along which the cost seems to fall for ever
+        self.ray: Floats | None = None  # a direction in which the cost seems unbounded
         self._gap, self._run = gap, None
         self._form = form = proof_form(
             widened(problem, slack_for(problem, tolerance), rounding=False)
@@ -46,9 +48,9 @@ class LinearProof:
         self._relaxation = relaxation = LinearRelaxation(form, region.intervals, **_OPTIONS)
         integer = np.zeros(len(form.model.graph), bool)
         integer[: form.model.size] = form.model.integer
-        whole = region.intervals.whole > 0
-        if faithful := integer.any() and Faithful.of(relaxation, integer, whole):
-            self._run = MixedIntegerRun(faithful, 0.5 * gap)
+        integral = region.intervals.whole > 0
+        if scaled := integer.any() and WellScaledProgram.of(relaxation, integer, integral):
+            self._run = MixedIntegerRun(scaled, _PROGRAM_GAP_SHARE * gap)
         else:
             self._begin_without_integers()
 
@@ -59,7 +61,7 @@ class LinearProof:
     def advance(
         self, effort: float, stopped: Callable[[], bool], repeatable: bool
     ) -> tuple[float, Floats | None]:
-        """Work for about this effort. Returns the effort that it took, and a new point if any."""
+        """Work for about `effort`, and return the effort spent and a new point or None."""
         session = self._run.session if self._run else self._session
         spent = session.advance(effort, stopped, repeatable)
         if self._run:
@@ -70,13 +72,15 @@ class LinearProof:
         return spent, self._form.submitted(points[-1]) if points else None
 
     def _follow(self, run: MixedIntegerRun) -> None:
+        """Take the mixed-integer run's bound. If it ended without any, solve the relaxation."""
         self._take(run.bound)
         if run.session.ended and run.bound == -inf:
-            self._begin_without_integers()  # which may show that the program is unbounded
+            self._begin_without_integers()  # this may show that the program is unbounded
         else:
             self.over = run.session.ended
 
     def _conclude(self) -> list[Floats]:
+        """End the proof after the LP's solve, and return a list with its solution, if any."""
         simplex, self.over = self._relaxation.simplex, True
         optimal = simplex.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         self.seems_infeasible = (
@@ -92,7 +96,11 @@ class LinearProof:
         return [] if found.x is None else [found.x]
 
     def _take(self, bound: float) -> None:
-        """An infinite bound is none yet: the rows may still hold within the tolerance."""
+        """Record a bound, rounded up if the cost is always an integer.
+
+        An infinite bound only sets `seems_infeasible`: the rows may still hold within the
+        tolerance.
+        """
         if bound == inf:
             self.seems_infeasible = True
             return

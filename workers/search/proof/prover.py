@@ -16,42 +16,56 @@ from problems.jit.kernels import Bytes, Floats
 from problems.model import Problem
 from workers.search.proof.convexity import convex_sides
 from workers.search.proof.cuts import ACROSS, AROUND_POINT
-from workers.search.proof.faithful import Faithful, MixedIntegerRun
+from workers.search.proof.faithful import MixedIntegerRun, WellScaledProgram
 from workers.search.proof.form import proof_form
 from workers.search.proof.region import Part, Region
 from workers.search.proof.tree import Tree
 
-# In nodes of the graph: the most for any linear program, for a tree, and for narrowing by LP.
-LARGEST, _LARGEST_TREE, _LARGEST_NARROWED = 200_000, 4000, 1500
-_LONGEST_PERMUTATION = 12  # that a tree can be of use on
-_ROOT_ROUNDS = 40  # of cuts, and of narrowing
-_SURROUNDED = 4  # functions for each variable: see `Prover._prove_convex`
-_FIRST_SLICE = 3e7  # of effort, for the tree and the mixed-integer program in turn
-_LONGEST_TURN = 1e8  # of effort, for HiGHS in one step
-_IDLE_PROGRAMS = 4  # after which integers are left to the tree
-_PROGRAM_GAP = 1e-6
+LARGEST = 200_000  # the most nodes in a graph that gets a linear relaxation
+_LARGEST_TREE = 4000  # the most nodes in a graph that gets branch and bound
+_LARGEST_NARROWED = 1500  # the most nodes in a graph whose bounds linear programs tighten
+_LONGEST_PERMUTATION = 12  # branch and bound is of no use on a longer permutation
+_ROOT_ROUNDS = 40  # the most rounds of cuts, and of bound tightening, at the root
+# For each variable, this many functions get two tangents at first: see `Prover._prove_convex`.
+_SURROUNDED = 4
+# The effort of the first turn of the mixed-integer programs. It doubles with each turn.
+_FIRST_SLICE = 3e7
+_LONGEST_TURN = 1e8  # the most effort that HiGHS gets in one step
+# After this many mixed-integer programs without progress, the integers are left to the tree.
+_IDLE_PROGRAMS = 4
+_PROGRAM_GAP = 1e-6  # the relative gap at which a mixed-integer program counts as solved
 _PROGRAM_OPTIONS = {
     "mip_allow_restart": False, "mip_detect_symmetry": False, "mip_pscost_minreliable": 4,
 }  # fmt: skip
+_SETUP_EFFORT = 1e6  # the effort that is charged for making the proof form
+_SETUP_EFFORT_BY_SIZE = 300  # and for each of its nodes and edges
+_SURROUNDED_SPARE = 10  # added to the number of variables, so that small models need one pass
+_CONVEX_ROUNDS_FACTOR = 10  # times `_ROOT_ROUNDS`: cuts alone can finish a convex proof
+_TREE_SHARE = 3  # the tree's turn is this many times that of the mixed-integer programs
+_NARROWED = 0.8  # an interval counts as narrowed if it keeps less than this share of its width
+_LEAST_NARROWED = 0.1  # tightening stops once a smaller share of the operands is narrowed
+_POINTS_CUT = 2  # only a program's last points, which are its best, are cut off and offered
+_LEAST_PROGRAM_GAIN = 0.01  # of the gap: a program that gains less has made no progress
 
 
 class Prover:
-    """No point of the problem, with its rows taken exactly, costs less than `bound`.
+    """A proof of a lower bound on the cost, which its owner advances one step at a time.
 
-    It looks only for points that cost less than `cutoff`, so the bound never passes that.
-    `offer` is given promising points of the problem, and may lower the cutoff.
+    No point of the problem, with its rows taken exactly, costs less than `bound`. The proof looks
+    only at points that cost less than `cutoff`, so the bound never exceeds the cutoff. The callback
+    `offer` receives promising points of the problem, and may lower the cutoff.
     """
 
     def __init__(self, problem: Problem, repeatable: bool = True) -> None:
         self.bound, self.cutoff = -inf, inf
-        self.accuracy = 0.0  # a loss of the bound that is not worth any work to avoid
+        self.accuracy = 0.0  # a loss in the bound that is too small to spend work on
         self.best: Floats | None = None  # a good point of the problem, for tangents
         self.offer: Callable[[Floats], None] = lambda x: None
-        self.convex = False  # it is at work on the short proof for a convex model
+        self.convex = False  # whether the short proof for a convex model is under way
         self.over = False
         self._problem, self._repeatable = problem, repeatable
         self._region: Region | None = None
-        self._points: list[Floats] = []  # of the mixed-integer programs
+        self._points: list[Floats] = []  # solutions of the mixed-integer programs
         self._idle = 0  # programs that have not raised the bound
         self._spent = 0.0
         self._steps = self._work()
@@ -61,33 +75,36 @@ class Prover:
         return self._spent + (self._region.effort if self._region else 0.0)
 
     def step(self) -> None:
-        """If it is interrupted, the proof is over, and its bound stands."""
-        self._aim()
+        """Advance the proof by one step. After an interrupt it is over, but its bound holds."""
+        self._update_cutoff()
         self.over = True
         with np.errstate(all="ignore"):
             self.over = next(self._steps, "over") == "over" or self.bound >= self.cutoff
 
-    def _aim(self) -> None:
+    def _update_cutoff(self) -> None:
+        """Pass the current cutoff and accuracy on to the region."""
         if self._region:
             self._region.cutoff, self._region.accuracy = self.cutoff, self.accuracy
 
     def _prove(self, bound: float) -> None:
-        """Take a bound that holds for the points which cost less than the cutoff."""
+        """Record a bound that holds for all points that cost less than the cutoff."""
         self.bound = max(self.bound, min(bound, self.cutoff))
 
     def _offer(self, x: Floats) -> None:
         assert self._region
         if np.isfinite(x[: self._region.form.model.size]).all():
             self.offer(self._region.form.submitted(x))
-            self._aim()
+            self._update_cutoff()
 
     def _at_best(self, region: Region) -> Floats | None:
+        """Return the nodes' values at the best point, or None if there is no such point."""
         return None if self.best is None else region.form.values_at(self.best)
 
     def _work(self) -> Iterator[None]:
+        """Run the whole proof, and yield between its steps."""
         region = self._region = Region(proof_form(self._problem))
         graph = region.form.model.graph
-        self._spent += 1e6 + 300 * (len(graph) + len(graph.operand))
+        self._spent += _SETUP_EFFORT + _SETUP_EFFORT_BY_SIZE * (len(graph) + len(graph.operand))
         if not region.contract():
             return self._prove(inf)
         self._prove(region.least_cost)
@@ -101,20 +118,21 @@ class Prover:
             yield from self._prove_convex(region, best, cast(Bytes, sides))
             self.convex = False
             yield
-        if not region.enter(root):  # now with the cutoff, which may bound what was free
+        if not region.enter(root):  # the cutoff may now bound nodes that were unbounded
             return self._prove(inf)
         region.relax(self._at_best(region))
         yield from self._branch(region, root)
 
     def _prove_convex(self, region: Region, best: Floats, sides: Bytes) -> Iterator[None]:
-        """Tangents at the optimum would prove it, were that point exact.
+        """Bound a convex model by tangents near its best point.
 
-        Tangents closely on both sides of it make up for its error. At first only a few functions
-        for each variable get those, which mostly suffices and leaves the solver few steps to make.
+        Tangents at the optimum would prove the bound if that point were exact. Tangents close by on
+        both sides make up for its error. At first only a few functions for each variable get two
+        tangents, which is usually enough and leaves the simplex method few steps to make.
         """
         functions = int(np.count_nonzero(sides[nonlinear(region.form.model.graph)]))
         functions += len(region.form.perspectives)
-        few = _SURROUNDED * (len(self._problem.variables) + 10) / max(functions, 1)
+        few = _SURROUNDED * (len(self._problem.variables) + _SURROUNDED_SPARE) / max(functions, 1)
         for share in (few, 1.0) if few < 1 else (1.0,):
             region.relax(best, sides)
             found = yield from region.bound_around(best, share)
@@ -122,12 +140,15 @@ class Prover:
             if self.bound >= self.cutoff:
                 return
             yield
-        found = yield from region.bound_in_steps(best, 10 * _ROOT_ROUNDS, manner=AROUND_POINT)
+        found = yield from region.bound_in_steps(
+            best, _CONVEX_ROUNDS_FACTOR * _ROOT_ROUNDS, manner=AROUND_POINT
+        )
         self._prove(found.bound)
         if found.x is not None and self.bound < self.cutoff:
             self._offer(found.x)
 
     def _branch(self, region: Region, root: Part) -> Iterator[None]:
+        """Tighten the root, grow the tree and solve mixed-integer programs, in growing turns."""
         longest = max(map(len, self._problem.variables.permutations), default=0)
         small = len(root.low) <= _LARGEST_TREE and longest <= _LONGEST_PERMUTATION
         tree: Tree | None = None
@@ -138,25 +159,30 @@ class Prover:
             root = tightened
             if small and (tree is None or root.bound > tree.bound):
                 tree = Tree(region, root, self._offer)
-            end = self.effort + 3 * effort
+            end = self.effort + _TREE_SHARE * effort
             while tree and tree.can_grow and self.effort < end:
                 tree.root = root
                 tree.grow()
                 self._prove(tree.bound)
                 yield
-            if self._mixes(region):
-                yield from self._approximate(region, root, effort)
-            if not (tree and tree.can_grow) and not self._mixes(region) and cutoff == self.cutoff:
+            if self._can_use_mip(region):
+                yield from self._outer_approximation(region, root, effort)
+            if (
+                not (tree and tree.can_grow)
+                and not self._can_use_mip(region)
+                and cutoff == self.cutoff
+            ):
                 return
 
-    def _mixes(self, region: Region) -> bool:
-        """Whether a mixed-integer program may yet raise the bound."""
+    def _can_use_mip(self, region: Region) -> bool:
+        """Return whether a mixed-integer program may still raise the bound."""
         return bool(region.form.model.integer.any()) and self._idle < _IDLE_PROGRAMS
 
     def _tighten_root(self, region: Region, root: Part) -> Generator[None, None, Part | None]:
-        """Bound the cost and each operand of a nonlinear node, for as long as those ends move much.
+        """Return the root with tighter intervals, or None if no point costs less than the cutoff.
 
-        Returns None if no point costs less than the cutoff.
+        Linear programs bound the cost and each operand of a nonlinear node. This is repeated for as
+        long as enough intervals narrow.
         """
         model, intervals, relaxation = region.form.model, region.intervals, region.relaxation
         graph = model.graph
@@ -189,12 +215,18 @@ class Prover:
                     yield
             before, at = root.high - root.low, root.at if found.x is None else found.x
             root = region.part(max(root.bound, found.bound), at)
-            if not len(operands) or np.mean((root.high - root.low < 0.8 * before)[operands]) < 0.1:
+            if (
+                not len(operands)
+                or np.mean((root.high - root.low < _NARROWED * before)[operands]) < _LEAST_NARROWED
+            ):
                 break
         return root
 
-    def _approximate(self, region: Region, root: Part, effort: float) -> Iterator[None]:
-        """Solve mixed-integer programs, and cut off their points (Duran and Grossmann 1986)."""
+    def _outer_approximation(self, region: Region, root: Part, effort: float) -> Iterator[None]:
+        """Raise the bound by outer approximation (Duran and Grossmann 1986).
+
+        Each round solves the relaxation as a mixed-integer program, and cuts off its solutions.
+        """
         relaxation, model, end = region.relaxation, region.form.model, self.effort + effort
         if not region.enter(root):
             return self._prove(inf)
@@ -202,13 +234,15 @@ class Prover:
         for point in self._points:
             relaxation.add_cuts(point)
         integer = np.append(model.integer, np.zeros(len(root.low) - model.size, bool))
-        while self._mixes(region) and self.effort < end:
+        while self._can_use_mip(region) and self.effort < end:
             if (best := self._at_best(region)) is not None:
                 relaxation.add_cuts(best, ACROSS)
-            if not (faithful := Faithful.of(relaxation, integer, region.intervals.whole > 0)):
+            if not (
+                scaled := WellScaledProgram.of(relaxation, integer, region.intervals.whole > 0)
+            ):
                 self._idle = _IDLE_PROGRAMS
                 return
-            run = MixedIntegerRun(faithful, _PROGRAM_GAP, **_PROGRAM_OPTIONS)
+            run = MixedIntegerRun(scaled, _PROGRAM_GAP, **_PROGRAM_OPTIONS)
             before, until, points = self.bound, self.effort + effort, list[Floats]()
             while not run.session.ended and self.effort < until and run.bound < self.cutoff:
                 turn = min(until - self.effort, _LONGEST_TURN)
@@ -216,10 +250,12 @@ class Prover:
                 points += run.take_points()
                 self._prove(run.bound)
                 yield
-            for x in points[-2:]:
+            for x in points[-_POINTS_CUT:]:
                 self._points.append(x)
                 relaxation.add_cuts(x)
                 self._offer(x)
             if not run.session.ended:
                 return
-            self._idle += not self.bound > before + 0.01 * min(self.cutoff - before, abs(before))
+            self._idle += not self.bound > before + _LEAST_PROGRAM_GAIN * min(
+                self.cutoff - before, abs(before)
+            )

@@ -1,4 +1,4 @@
-"""One region of the search space at a time, and what can be proved of the cost within it."""
+"""The region of the search space that a proof is working on, and the bounds on its cost."""
 
 from __future__ import annotations
 
@@ -15,28 +15,35 @@ from workers.search.proof.form import ProofForm
 from workers.search.proof.relaxation import LinearRelaxation
 from workers.search.proof.simplex import Solved
 
-_PASSES = 12  # of propagation
-_MOST_SLICES = 200  # of one long solve
-_LEAST_GAIN = 0.02  # of the gap, for a round of cuts to be followed by another
+_PASSES = 12  # the most passes of interval propagation in one contraction
+_MOST_SLICES = 200  # the most runs of the simplex method that one long solve is spread over
+_LEAST_GAIN = 0.02  # a round of cuts must close this share of the gap to be followed by another
+_RELAXATION_EFFORT_BY_EDGE = 200  # the effort that is charged for making a relaxation
+_CONTRACTION_EFFORT = 30_000  # the effort that is charged for one contraction
+_PASS_EFFORT_BY_SIZE = 100  # and for each node and edge in each of its passes
+_ROUNDING_MARGIN = 1e-9  # widens the room below the cutoff by far more than its rounding error
 
 
 class Part(NamedTuple):
-    """An interval for each node. No point in it costs less than `bound`."""
+    """A subregion, with an interval for each node. No point in it costs less than `bound`."""
 
     bound: float
     age: int  # breaks ties, in favour of the newest
     low: Floats
     high: Floats
-    at: Floats  # a point of its relaxation, or of its parent's
+    at: Floats  # the solution of this part's relaxation, or of its parent's
 
 
 class Region:
-    """Only points that cost less than `cutoff` count. It may be lowered at any time."""
+    """The current intervals of all nodes, with the linear relaxation that bounds the cost there.
+
+    Only points that cost less than `cutoff` are considered. The cutoff may be lowered at any time.
+    """
 
     def __init__(self, form: ProofForm) -> None:
         self.form, self.intervals = form, NodeIntervals(form.model)
         self.cutoff = inf
-        self.accuracy = 0.0  # a loss of the bound that is not worth any work to avoid
+        self.accuracy = 0.0  # a loss in the bound that is too small to spend work on
         self._relaxation: LinearRelaxation | None = None
         self._spent = 0.0
 
@@ -50,34 +57,41 @@ class Region:
         return self._relaxation
 
     def relax(self, near: Floats | None, sides: Bytes | None = None) -> None:
-        """Make a relaxation, for the present region and those within it."""
-        self._spent = self.effort + 200 * len(self.form.model.graph.operand)
+        """Make a relaxation that is valid for the current region and for any region within it."""
+        self._spent = self.effort + _RELAXATION_EFFORT_BY_EDGE * len(self.form.model.graph.operand)
         self._relaxation = LinearRelaxation(self.form, self.intervals, near, sides)
 
     @property
     def least_cost(self) -> float:
-        """By the intervals alone."""
+        """Return the lower bound on the cost that the intervals alone give."""
         return float(self.intervals.low[self.form.model.objective])
 
     def part(self, bound: float, at: Floats, age: int = 0) -> Part:
+        """Return a copy of the current intervals as a part."""
         return Part(bound, age, self.intervals.low.copy(), self.intervals.high.copy(), at)
 
     def enter(self, part: Part) -> bool:
-        """Make this the region, and contract it."""
+        """Make the part the current region, and return the result of `contract`."""
         self.intervals.low[:], self.intervals.high[:] = part.low, part.high
         return self.contract()
 
     def contract(self) -> bool:
-        """Narrow the intervals. Returns False if no point of the region counts."""
-        r, goal = self.intervals, self.form.model.objective
-        r.high[goal] = min(r.high[goal], self.cutoff)
-        if (r.low > r.high).any():
+        """Narrow the intervals, and return False if no point costs less than the cutoff."""
+        intervals, objective = self.intervals, self.form.model.objective
+        intervals.high[objective] = min(intervals.high[objective], self.cutoff)
+        if (intervals.low > intervals.high).any():
             return False
-        self._spent += 30_000 + 100 * propagate(r, _PASSES) * (len(r.low) + len(r.graph.operand))
-        return not r.empty and r.low[goal] < self.cutoff and self._keep_permutations()
+        self._spent += _CONTRACTION_EFFORT + _PASS_EFFORT_BY_SIZE * propagate(
+            intervals, _PASSES
+        ) * (len(intervals.low) + len(intervals.graph.operand))
+        return (
+            not intervals.empty
+            and intervals.low[objective] < self.cutoff
+            and self._permutations_fit()
+        )
 
-    def _keep_permutations(self) -> bool:
-        """No range may have to hold more of a permutation's members than it has values."""
+    def _permutations_fit(self) -> bool:
+        """Return False if some range must hold more members of a permutation than it has values."""
         low, high = self.intervals.low, self.intervals.high
         for members in self.form.problem.variables.permutations:
             ends = low[members], high[members]
@@ -87,7 +101,7 @@ class Region:
         return True
 
     def bound(self, at: Floats, rounds: int, best: Floats | None = None) -> Solved:
-        """Return the relaxation's bound, after rounds of cuts for as long as they raise it."""
+        """Return the relaxation's bound, after adding rounds of cuts while they raise it."""
         steps = self.bound_in_steps(at, rounds, best)
         while True:
             try:
@@ -98,7 +112,10 @@ class Region:
     def bound_in_steps(
         self, at: Floats, rounds: int, best: Floats | None = None, manner: int = ACROSS
     ) -> Generator[None, None, Solved]:
-        """As `bound`, with a pause after each solve. Tangents are taken at `at` and at `best`."""
+        """Return what `bound` returns, and yield between solves.
+
+        The first tangents are taken at `at` and at `best`.
+        """
         relaxation, bound = self.relaxation, self.least_cost
         relaxation.rebuild(at, manner)
         if best is not None:
@@ -122,7 +139,11 @@ class Region:
         return found._replace(bound=max(bound, found.bound))
 
     def bound_around(self, best: Floats, share: float) -> Generator[None, None, Solved]:
-        """Return the bound from tangents at a point, and around it for this share of functions."""
+        """Return the bound from tangents near the point `best`, and yield during a long solve.
+
+        The given share of the functions get a tangent on each side of the point. The other
+        functions get one tangent, at the point.
+        """
         relaxation = self.relaxation
         relaxation.cuts.share = share
         relaxation.rebuild(best, AROUND_POINT)
@@ -136,11 +157,11 @@ class Region:
         return found
 
     def _narrow_by_reduced_costs(self, found: Solved) -> None:
-        """A column can move only so far from its end before the cost passes the cutoff."""
+        """Limit each column to how far it can leave its bound before the cost passes the cutoff."""
         if found.rise is None or found.fall is None or not -inf < found.bound < self.cutoff < inf:
             return
         low, high = self.intervals.low, self.intervals.high
-        room, columns = (1 + 1e-9) * (self.cutoff - found.bound), ~self.relaxation.bare
+        room, columns = (1 + _ROUNDING_MARGIN) * (self.cutoff - found.bound), ~self.relaxation.bare
         rising, falling = columns & (found.rise > 0), columns & (found.fall > 0)
         highest = np.nextafter(low + room / found.rise, inf)
         lowest = np.nextafter(high - room / found.fall, -inf)

@@ -20,15 +20,21 @@ from workers.search.proof.cuts import AT_POINT, FROM_ABOVE, FROM_BELOW, Cuts, re
 from workers.search.proof.form import ProofForm
 from workers.search.proof.simplex import Simplex, Solved
 
-_SMALL, _LARGE = 1e-3, 1e4  # a column whose values lie beyond these gets a unit of its own
-_EXTREME_UNIT = 2.0**100
+_SMALL = 1e-3  # a column whose values are all smaller than this is rescaled
+_LARGE = 1e4  # a column whose usual value is larger than this is rescaled
+_EXTREME_UNIT = 2.0**100  # units lie between this and its inverse, far from overflow
+_CUT_EFFORT = 20_000  # the effort that is charged for one pass of cut generation
+_CUT_EFFORT_BY_NODE = 40  # and for each node in that pass
+_CUT_EFFORT_BY_ROW = 300  # and for each row that it writes
+_NODE_ACCURACY = 1e-4  # of a node's unit: a loss in its bound that is not worth refinement
 
 
 class LinearRelaxation:
-    """The region is the one that `intervals` describes at the time of each call.
+    """A linear program that admits every point of a region.
 
-    When this is made, that must be the widest one that it will ever be. `sides` says from which
-    sides each node gets rows; by default from both. `near` is a good point, which sets the units.
+    The region is whatever `intervals` describes at the time of each call. It must never grow wider
+    than it is when the relaxation is made. `sides` says from which sides each node gets rows, and
+    by default that is both. `near` is a good point, which sets the columns' units.
     """
 
     def __init__(
@@ -46,50 +52,59 @@ class LinearRelaxation:
         curved = used & ~linear & (graph.code != CALL)
         sides = np.full(len(graph), FROM_BELOW | FROM_ABOVE) if sides is None else sides
         self.cuts = Cuts(np.where(curved, sides, 0).astype(np.uint8), self.units, form.perspectives)
-        # A sum that is no operand needs no column: it is a row, or the cost.
+        # A sum that is not an operand is "bare". It needs no column, since it is a row or the cost.
         self.bare = graph.code == SUM
         self.bare[graph.operand] = False
         self.bare[[node for perspective in form.perspectives for node in perspective[:3]]] = False
-        self.cost, self._goal = np.zeros(len(graph)), model.objective
+        self.cost, self._objective = np.zeros(len(graph)), model.objective
         self._set_cost(form)
         defined = used & linear & (np.diff(graph.first) > 0)
-        defined[self._goal] &= ~self.bare[self._goal] | (self._goal in model.rows.node)
+        defined[self._objective] &= ~self.bare[self._objective] | (
+            self._objective in model.rows.node
+        )
         # The row of a sum in a branch holds only where that branch is sure to be defined.
-        doubtful = defined & (intervals.needed == 0)
-        doubtful &= fallible(graph) if doubtful.any() else False
-        self._doubtful = np.flatnonzero(doubtful)
-        self._doubtful_rows = self._linear_rows(form, self._doubtful)
-        self._form, self._defined = form, np.flatnonzero(defined & ~doubtful)
+        conditional = defined & (intervals.needed == 0)
+        conditional &= fallible(graph) if conditional.any() else False
+        self._conditional = np.flatnonzero(conditional)
+        self._conditional_rows = self._linear_rows(form, self._conditional)
+        self._form, self._defined = form, np.flatnonzero(defined & ~conditional)
         self._lasting = self.rows = self._linear_rows(form, self._defined)
         self._limited = False
         self.simplex, self._spent = Simplex(self.units, **options), 0.0
         self.simplex.add(self.rows)
 
     def _set_cost(self, form: ProofForm) -> None:
-        self.cost[self._goal] = 1.0
-        if self.bare[self._goal]:
-            _, terms, weights = form.model.graph.terms(np.array([self._goal]))
+        self.cost[self._objective] = 1.0
+        if self.bare[self._objective]:
+            _, terms, weights = form.model.graph.terms(np.array([self._objective]))
             if len(np.unique(terms)) == len(terms):  # adding up two weights would round them
-                self.cost[self._goal], self.cost[terms] = 0.0, weights
+                self.cost[self._objective], self.cost[terms] = 0.0, weights
             else:
-                self.bare[self._goal] = False
+                self.bare[self._objective] = False
 
     def _linear_rows(self, form: ProofForm, nodes: Places) -> LinearRows:
-        """A sum less its own column is zero, and so is a dividend less its divisor times that."""
-        graph, rows, r = form.model.graph, form.model.rows, self._intervals
+        """Return the row that defines each linear node.
+
+        A sum gives `terms - node = 0`, and a quotient by a constant gives `dividend - divisor *
+        node = 0`. A bare sum has no column, so its terms get its constraint's sides. A node that
+        stands for its floating-point value gets room for the rounding error.
+        """
+        graph, rows, intervals = form.model.graph, form.model.rows, self._intervals
         quotient, bare = graph.code[nodes] == DIV, self.bare[nodes]
         owner, terms, weights = graph.terms(nodes)
         own = np.full(len(nodes), -1.0)
         own[quotient] = -graph.datum[graph.argument(nodes[quotient], 1)]
         terms[quotient[owner]] = graph.argument(nodes[quotient], 0)
         error = np.zeros(len(nodes))
-        if (rounded := (r.under_step[nodes] > 0) & (r.whole[nodes] == 0)).any():
-            sizes = np.where(weights == 0, 0.0, abs(weights) * np.maximum(-r.low, r.high)[terms])
+        if (rounded := (intervals.under_step[nodes] > 0) & (intervals.whole[nodes] == 0)).any():
+            sizes = np.where(
+                weights == 0, 0.0, abs(weights) * np.maximum(-intervals.low, intervals.high)[terms]
+            )
             worst = (np.bincount(owner) + 2) * EPSILON * np.bincount(owner, sizes) + UNDERFLOW
             error[rounded] = worst[rounded]
         lower, upper = np.full((2, len(graph)), [[-inf], [inf]])
         lower[rows.node], upper[rows.node] = rows.lower, rows.upper
-        whole = r.whole > 0
+        whole = intervals.whole > 0
         lower[whole], upper[whole] = np.ceil(lower[whole]), np.floor(upper[whole])
         tied = np.flatnonzero(~bare)
         row, weight = np.append(owner, tied), np.append(weights, own[tied])
@@ -108,16 +123,18 @@ class LinearRelaxation:
         return self._spent + self.simplex.effort
 
     def rebuild(self, at: Floats, manner: int) -> None:
-        """Replace the rows by those for the region as it now is, with tangents near this point."""
+        """Replace the cuts by cuts for the current region, with tangents near the point `at`."""
         self.rows = self._lasting
         self.simplex.keep(len(self.rows.lower))
         self._limited = False
-        if len(self._doubtful):
-            self._add(self._doubtful_rows.selected(self._intervals.needed[self._doubtful] > 0))
+        if len(self._conditional):
+            self._add(
+                self._conditional_rows.selected(self._intervals.needed[self._conditional] > 0)
+            )
         self.add_cuts(at, manner)
 
     def add_cuts(self, at: Floats, manner: int = AT_POINT) -> int:
-        """Add rows at this point, and return how many."""
+        """Add the cuts for the point `at`, and return how many were added."""
         self.measure(at, manner)
         cuts = self.cuts
         used = np.flatnonzero(cuts.weight[: 3 * cuts.count])
@@ -126,10 +143,12 @@ class LinearRelaxation:
         return cuts.count
 
     def measure(self, at: Floats, manner: int = AT_POINT) -> None:
-        """Fill `cuts` for this point, which also says by how much each node misses its function."""
+        """Compute the cuts and each node's error at a point, without adding any row to the LP."""
         self.cuts.at[:], self.cuts.manner = at, manner
         relax(self.cuts, self._intervals)
-        self._spent += 20_000 + 40 * len(at) + 300 * self.cuts.count
+        self._spent += (
+            _CUT_EFFORT + _CUT_EFFORT_BY_NODE * len(at) + _CUT_EFFORT_BY_ROW * self.cuts.count
+        )
 
     def _add(self, rows: LinearRows) -> None:
         if len(rows.lower):
@@ -137,21 +156,21 @@ class LinearRelaxation:
             self.simplex.add(rows)
 
     def limit_cost(self, cutoff: float) -> None:
-        """Keep the cost below the cutoff until the next rebuild, if no column's bound does."""
-        if self.bare[self._goal] and cutoff < inf and not self._limited:
+        """Add the row `cost <= cutoff` until the next rebuild, if the cost has no column."""
+        if self.bare[self._objective] and cutoff < inf and not self._limited:
             columns, self._limited = np.flatnonzero(self.cost), True
             sides = np.array([-inf]), np.array([cutoff])
             self._add(LinearRows(np.zeros(len(columns), int), columns, self.cost[columns], *sides))
 
     def ends(self) -> tuple[Floats, Floats]:
         """Return the bounds of the columns. A node without a column is fixed at zero."""
-        r = self._intervals
-        return np.where(self.bare, 0.0, r.low), np.where(self.bare, 0.0, r.high)
+        intervals = self._intervals
+        return np.where(self.bare, 0.0, intervals.low), np.where(self.bare, 0.0, intervals.high)
 
     def pose_loosely(self) -> None:
-        """Give HiGHS only the bounds that the model states, since derived ones slow it down.
+        """Set up the LP with only the bounds that the model states: derived bounds slow HiGHS.
 
-        The proof may still use them all.
+        The check of the multipliers still uses all the bounds.
         """
         model, (low, high) = self._form.model, self.ends()
         given, rows, size = (
@@ -162,36 +181,37 @@ class LinearRelaxation:
         given[:, :size] = model.lower[:size], model.upper[:size]
         np.maximum.at(given[0], rows.node, rows.lower)
         np.minimum.at(given[1], rows.node, rows.upper)
-        # These have no row that defines them.
+        # These columns keep their derived bounds, since no row defines them.
         kept = self.bare | (model.graph.code == CONST) | ~self._form.relaxed | (low == high)
         self.simplex.pose(self.cost, np.where(kept, low, given[0]), np.where(kept, high, given[1]))
         self.simplex.assume(low, high)
 
     def start_on_tangents(self) -> None:
-        """Let the next solve begin with each node on its linear row or on its first cut."""
+        """Set a starting basis in which each node lies on its linear row or on its first cut."""
         cuts, first_cut = self.cuts, len(self.rows.lower) - self.cuts.count
-        held, places = np.unique(cuts.column[: 3 * cuts.count : 3], return_index=True)
+        held, indices = np.unique(cuts.column[: 3 * cuts.count : 3], return_index=True)
         new = ~np.isin(held, self._defined)
         tied = np.flatnonzero(~self.bare[self._defined])
-        tight = np.append(tied, first_cut + places[new])
+        tight = np.append(tied, first_cut + indices[new])
         start_from(self.simplex.highs, np.append(self._defined[tied], held[new]), tight)
 
     def least_cost(self, cutoff: float, accuracy: float) -> Solved:
         """Return a bound on the cost. See `Simplex.conclude` for the arguments."""
         low, high = self.ends()
-        high[self._goal] = inf  # multipliers show that it passes the cutoff more surely than a ray
+        # Multipliers prove that the cost exceeds the cutoff more reliably than a Farkas ray does.
+        high[self._objective] = inf
         self.simplex.pose(self.cost, low, high)
         self.simplex.run()
         return self.simplex.conclude(cutoff, accuracy)
 
     def least_value(self, node: int, sign: float) -> float:
-        """Return a bound on a node's value times the sign."""
-        cost, r = np.zeros(len(self.cost)), self._intervals
+        """Return a proved lower bound on a node's value times the sign."""
+        cost, intervals = np.zeros(len(self.cost)), self._intervals
         cost[node] = sign
         self.simplex.pose(cost, *self.ends())
         self.simplex.run()
-        far_end = r.high[node] if sign > 0 else -r.low[node]
-        return self.simplex.conclude(far_end, 1e-4 * self.units[node]).bound
+        far_end = intervals.high[node] if sign > 0 else -intervals.low[node]
+        return self.simplex.conclude(far_end, _NODE_ACCURACY * self.units[node]).bound
 
 
 def _units(intervals: NodeIntervals, near: Floats | None) -> Floats:

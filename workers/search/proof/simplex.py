@@ -21,33 +21,50 @@ _OPTIONS: dict[str, Any] = {
     "presolve": "off", "small_matrix_value": 1e-12, "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }  # fmt: skip
-_SOLVE_EFFORT, _EFFORT_BY_SIZE, _STEP_EFFORT, _STEP_BY_SIZE = 200_000, 600, 2000, 15
-_LONGEST_SOLVE = 3e8  # of effort. A longer one is left unfinished, and can be taken up again
-_MOST_LOOKS = 2000  # for an interrupt, in one solve. After that HiGHS is going round in circles
-# On a badly scaled program HiGHS can also circle without a step or a look, and only its clock ends
-# that. It gets many times the seconds that its steps should take.
+_SOLVE_EFFORT = 200_000  # the effort that is charged for one solve
+_EFFORT_BY_SIZE = 600  # and for each of its rows and columns
+_STEP_EFFORT = 2000  # the effort that is charged for one simplex iteration
+_STEP_BY_SIZE = 15  # and for each row and column in that iteration
+_LONGEST_SOLVE = 3e8  # in effort. A longer solve is left unfinished, and can be resumed
+_MOST_INTERRUPT_CHECKS = 2000  # after this many in one solve, HiGHS is cycling
+# On a badly scaled program HiGHS can also cycle without an iteration or a check for an interrupt,
+# and only its time limit ends that. The limit is many times what the iterations should take.
 _SECONDS_BY_EFFORT = 3e-8
-_VAST = 1e15  # a bound that HiGHS is not given
-_SMALLEST_ROW, _LARGEST_ROW = 1e-2, 1e4  # a row's largest entry is scaled to lie between these
-_LARGEST_COST = 1e9  # HiGHS fails on larger ones. Smaller ones are scaled up to 1 at least
-_THIN = 1e-11  # of its sides: a row's range that HiGHS is given as an equality
-_ROUNDING = 1e-7  # of its terms: a basic column's reduced cost that is only an error
-_WIDE, _MOST_DENSE = 1e6, 500_000  # a column's range; entries of a matrix that is inverted
-_NUDGE, _MOST_NUDGES = 3e-8, 3  # a change of the costs that HiGHS does not overlook
+_VAST = 1e15  # HiGHS is not given a bound of this size or more
+_SMALLEST_ROW = 1e-2  # a row is scaled up until its largest entry is at least this
+_LARGEST_ROW = 1e4  # a row is scaled down until its largest entry is at most this
+_LARGEST_COST = 1e9  # HiGHS fails on larger costs. The largest cost is scaled to between 1 and this
+_THIN = 1e-11  # a row whose range is below this share of its side goes to HiGHS as an equality
+_ROUNDING = 1e-7  # a reduced cost below this share of its terms is only rounding error
+_WIDE = 1e6  # a column with a wider range needs its reduced cost refined to zero
+_MOST_DENSE = 500_000  # the most entries of a matrix whose pseudo-inverse is computed
+_NUDGE = 3e-8  # a change of the costs that is just large enough for HiGHS to notice
+_MOST_NUDGES = 3  # limits the further solves that one refinement makes
+_LEAST_ITERATIONS = 1000  # `_LONGEST_SOLVE` never limits a solve to fewer iterations
+_ITERATIONS_BY_SIZE = 20  # the most for each row and column, which ends a stalled solve
+_LEAST_SECONDS = 1.0  # the shortest time limit, so that a small solve is not ended by chance
+_LOSS_BY_DISTANCE = 0.01  # of the distance to the cutoff: a smaller loss needs no refinement
+_NEAR_OVERFLOW = 1e300  # a finite number that replaces a bound which has overflowed
 _Status = highspy.HighsModelStatus
 
 
 class Solved(NamedTuple):
-    bound: float  # proved. It is infinite for a program that has no point
+    """The result of a linear program: a proved bound, and HiGHS's solution if there is one."""
+
+    bound: float  # +inf if the program is proved infeasible, and -inf if nothing is proved
     x: Floats | None = None
-    # What each column adds to the bound at least, for each unit from its lower or upper end:
+    # The least that each column adds to the bound, per unit above its lower end (`rise`) and per
+    # unit below its upper end (`fall`).
     rise: Floats | None = None
     fall: Floats | None = None
     unfinished: bool = False
 
 
 class Simplex:
-    """Rows and columns are scaled by powers of two, which is exact."""
+    """A linear program in HiGHS, with our own copy of its data for the check of the bound.
+
+    Rows and columns are scaled by powers of two, which is exact.
+    """
 
     def __init__(self, units: Floats, **options: Any) -> None:
         self.highs, self.effort = configured(_OPTIONS | options), 0.0
@@ -58,19 +75,20 @@ class Simplex:
         self._cost, self._cost_scale = np.zeros(len(units)), 1.0
         self._low = self._high = self._cost
         self._watched = False
-        self._looks = looks = [0]
+        self._interrupt_checks = checks = [0]
 
-        def look(event: Any) -> None:
-            looks[0] += 1
-            event.interrupt(looks[0] > _MOST_LOOKS or is_stopped())
+        def check_interrupt(event: Any) -> None:
+            checks[0] += 1
+            event.interrupt(checks[0] > _MOST_INTERRUPT_CHECKS or is_stopped())
 
-        self._look = look
+        self._check_interrupt = check_interrupt
 
     @property
     def row_count(self) -> int:
         return len(self._rows.lower)
 
     def add(self, rows: LinearRows) -> None:
+        """Scale the rows, and add them both to HiGHS and to our own copy."""
         if not (count := len(rows.lower)):
             return
         weight, scale = rows.weight * self._units[rows.column], np.empty(count)
@@ -87,7 +105,7 @@ class Simplex:
         self.highs.addRows(count, *_moderate(lower, upper), size, starts, columns, merged)
 
     def keep(self, count: int) -> None:
-        """Remove all rows but the first so many."""
+        """Remove all rows but the first `count`."""
         if (surplus := self.row_count - count) > 0:
             self.highs.deleteRows(surplus, np.arange(count, self.row_count, dtype=np.int32))
             self._rows = self._rows.first(count)
@@ -111,14 +129,18 @@ class Simplex:
         self._cost = cost
 
     def run(self) -> None:
+        """Run the simplex method, within limits on its iterations and its time."""
         if not self._watched:
-            self.highs.cbSimplexInterrupt.subscribe(self._look)
+            self.highs.cbSimplexInterrupt.subscribe(self._check_interrupt)
             self._watched = True
         size = len(self._columns) + self.row_count
-        step, self._looks[0] = _STEP_EFFORT + _STEP_BY_SIZE * size + len(self._rows.row), 0
-        limit = int(min(max(_LONGEST_SOLVE / step, 1000), 20 * size))
+        step, self._interrupt_checks[0] = (
+            _STEP_EFFORT + _STEP_BY_SIZE * size + len(self._rows.row),
+            0,
+        )
+        limit = int(min(max(_LONGEST_SOLVE / step, _LEAST_ITERATIONS), _ITERATIONS_BY_SIZE * size))
         self.highs.setOptionValue("simplex_iteration_limit", limit)
-        seconds = max(_SECONDS_BY_EFFORT * limit * step, 1.0)
+        seconds = max(_SECONDS_BY_EFFORT * limit * step, _LEAST_SECONDS)
         self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
         gate.run(self.highs)
         steps = self.highs.getInfo().simplex_iteration_count  # negative after a failure
@@ -126,14 +148,14 @@ class Simplex:
 
     @property
     def value(self) -> float:
-        """The least cost, as HiGHS has it."""
+        """Return the least cost that HiGHS reports, which is not proved."""
         return self.highs.getObjectiveValue() / self._cost_scale
 
     def conclude(self, cutoff: float, accuracy: float) -> Solved:
-        """Return what can be proved from the last run.
+        """Return the bound that can be proved from the last run, with that run's solution.
 
-        The proof is refined if it falls short of HiGHS's value by more than `accuracy`, and by
-        more than a hundredth of the way from that value to `cutoff`.
+        The multipliers are refined if the bound falls short of HiGHS's value by more than
+        `accuracy`, and by more than a hundredth of the distance from that value to `cutoff`.
         """
         highs, status = self.highs, self.highs.getModelStatus()
         if status == _Status.kInfeasible:
@@ -149,7 +171,9 @@ class Simplex:
         if status == _Status.kOptimal:
             value = self.value * self._cost_scale
             distance = cutoff * self._cost_scale - value
-            allowed = max(accuracy * self._cost_scale, 0.01 * distance * (distance < inf))
+            allowed = max(
+                accuracy * self._cost_scale, _LOSS_BY_DISTANCE * distance * (distance < inf)
+            )
             if not value - bound <= allowed:
                 refined = self._refined(y, value - allowed)
                 found, bound = refined if refined[1] > bound else (found, bound)
@@ -165,6 +189,7 @@ class Simplex:
         return np.asarray(ray) * self._units if found else None
 
     def _is_refuted(self) -> bool:
+        """Return whether HiGHS's Farkas ray, refined if need be, proves infeasibility."""
         _, found, ray = self.highs.getDualRay()  # type: ignore[attr-defined]
         if not found:
             return False
@@ -172,7 +197,7 @@ class Simplex:
         rough = Multipliers.of(self._rows, nothing, y)
         if rough.bound(self._rows, self._low, self._high) > 0:
             return True
-        # All but a few columns should have no reduced cost, and what they have is rounding error.
+        # Most columns should have a zero reduced cost, and have only rounding error. Remove that.
         rows, y = self._rows, rough.row_low
         sizes = np.bincount(rows.column, abs(rows.weight * y[rows.row]), len(nothing))
         idle = abs(rough.reduced_low) <= _ROUNDING * np.maximum(sizes, abs(y).max())
@@ -181,9 +206,10 @@ class Simplex:
         return self._by_least_squares(y, idle & (self._high - self._low > _WIDE)) > 0
 
     def _refined(self, y: Floats, enough: float) -> tuple[Multipliers, float]:
-        """HiGHS overlooks a tiny reduced cost of the wrong sign, which an infinite bound does not.
+        """Return refined multipliers and their bound. The work stops once that reaches `enough`.
 
-        The costs are then nudged so that the sign has to come out right (Jansson 2004).
+        HiGHS overlooks a tiny reduced cost of the wrong sign, but times an infinite bound it ruins
+        the proof. The costs are then perturbed so that the sign must come out right (Jansson 2004).
         """
         cost, rows = self._cost, self._rows
         targets, pushes, lifts = np.zeros(len(cost)), np.zeros(len(cost)), np.zeros(len(y))
@@ -198,7 +224,7 @@ class Simplex:
             wrong_rows -= (found.row_high > 0) & (rows.lower == -inf)
             if not (rising.any() or falling.any() or wrong_rows.any()):
                 break
-            pushes += _NUDGE * (1.0 * rising - falling)  # which takes a free column into the basis
+            pushes += _NUDGE * (1.0 * rising - falling)  # this takes a free column into the basis
             targets, lifts = np.where(free, 0.0, pushes), lifts + _NUDGE * wrong_rows
             lifted = np.bincount(rows.column, rows.weight * lifts[rows.row], len(cost))
             self._set_cost(cost - pushes - lifted)
@@ -214,37 +240,42 @@ class Simplex:
     def _by_basis(
         self, cost: Floats, y: Floats, targets: Floats, wanted: Flags | None = None
     ) -> tuple[Multipliers, float]:
-        """Refine the multipliers until the basic columns, or those `wanted`, meet their targets."""
+        """Return multipliers that are refined with HiGHS's basis, and their bound.
+
+        The reduced costs of the basic columns are brought to their targets. If `wanted` is given,
+        only the basic columns that it marks are.
+        """
         highs: Any = self.highs
         status, basic = highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk or not len(self._rows.row):
             return Multipliers.of(self._rows, cost, y), -inf
-        places = np.flatnonzero(basic >= 0)
-        places = places if wanted is None else places[wanted[basic[places]]]
+        indices = np.flatnonzero(basic >= 0)
+        indices = indices if wanted is None else indices[wanted[basic[indices]]]
 
         def correct(errors: Floats) -> Floats:
             right = np.zeros(len(basic))
-            right[places] = errors
+            right[indices] = errors
             step = np.array(highs.getBasisTransposeSolve(right)[1])
             step[-1 - basic[basic < 0]] = 0.0  # a basic row's multiplier stays as it is
             return step
 
-        return self._refine(cost, y, basic[places], targets, correct)
+        return self._refine(cost, y, basic[indices], targets, correct)
 
     def _by_least_squares(self, ray: Floats, wanted: Flags) -> float:
-        """Refine a ray with those rows alone whose multipliers cannot take the wrong sign.
+        """Refine a Farkas ray by least squares, and return its bound.
 
-        HiGHS's basis may give a row a tiny one of the wrong sign. Returns the ray's bound.
+        HiGHS's basis may give a row a tiny multiplier of the wrong sign. So this uses only the rows
+        whose multipliers cannot take the wrong sign.
         """
         rows, nothing = self._rows, np.zeros(len(wanted))
         movable = (abs(ray) > _ROUNDING * abs(ray).max()) | (rows.upper - rows.lower < inf)
         part = rows.selected(movable)
         entries = wanted[part.column]
-        columns, places = np.unique(part.column[entries], return_inverse=True)
+        columns, indices = np.unique(part.column[entries], return_inverse=True)
         if not 0 < len(columns) * len(part.lower) <= _MOST_DENSE:
             return -inf
         matrix = np.zeros((len(columns), len(part.lower)))
-        np.add.at(matrix, (places, part.row[entries]), part.weight[entries])
+        np.add.at(matrix, (indices, part.row[entries]), part.weight[entries])
         inverse, step = np.linalg.pinv(matrix), np.zeros(len(ray))
         self.effort += 2 * matrix.size * min(matrix.shape)
 
@@ -268,11 +299,12 @@ class Simplex:
 
 
 def _outwards(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Undo an overflow of a scaled end towards the inside."""
-    return np.minimum(low, 1e300), np.maximum(high, -1e300)
+    """Return bounds in which a lower end of +inf, or an upper end of -inf, is made finite."""
+    return np.minimum(low, _NEAR_OVERFLOW), np.maximum(high, -_NEAR_OVERFLOW)
 
 
 def _moderate(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Return the bounds relaxed so that each is infinite or at most `_VAST` in size."""
     return (
         np.where(low > -_VAST, np.minimum(low, _VAST), -inf),
         np.where(high < _VAST, np.maximum(high, -_VAST), inf),
@@ -290,7 +322,7 @@ def _pack(
     columns: Int32s,
     merged: Floats,
 ) -> int:
-    """Scale each row's weights in place, and copy them with each column once, as HiGHS wants.
+    """Scale each row's weights in place, and copy them with duplicate columns merged for HiGHS.
 
     Returns the number of entries in the copy.
     """
@@ -305,9 +337,9 @@ def _pack(
             scale[i] /= 2
         for entry in range(start, end):
             weight[entry] *= scale[i]
-            j, place = column[entry], seen[column[entry]]
-            if starts[i] <= place < size and columns[place] == j:
-                merged[place] += weight[entry]
+            j, index = column[entry], seen[column[entry]]
+            if starts[i] <= index < size and columns[index] == j:
+                merged[index] += weight[entry]
             else:
                 columns[size], merged[size], seen[j] = j, weight[entry], size
                 size += 1

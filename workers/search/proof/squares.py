@@ -1,7 +1,8 @@
-"""Writes a convex or concave quadratic form as a sum of squares, which shows what it is.
+"""Rewrites a convex or concave quadratic form as a sum of squares, which shows its curvature.
 
 The squares come from eigenvectors, so they match the form only up to rounding. The difference is
-kept: it is an unknown small multiple of the sum of the squares of the form's variables.
+kept in the model, as an unknown small multiple of the sum of the squares of the form's variables.
+Those variables may be any nodes, and are called atoms here.
 """
 
 from __future__ import annotations
@@ -18,16 +19,21 @@ from problems.jit.kernels import Floats, Matrix
 from problems.presolve.scaling import power_of_two
 from workers.search.proof.additions import Additions
 
-_MOST_ATOMS, _MOST_ENTRIES = 1000, 2e7  # of one form: its variables, and those times its products
-_MOST_FORMS = 300
-_DEEPEST, _MOST_TERMS = 3, 5e6  # of sums within sums that are multiplied out
-_ZERO = 1e-13  # of the largest eigenvalue: a smaller one has no reliable sign
+_MOST_ATOMS = 1000  # in one form, which limits the work of its eigendecomposition
+_MOST_ENTRIES = 2e7  # a form's atoms times its products, which limits its dense matrices
+_MOST_FORMS = 300  # limits the work on one model: only its last sums are examined
+_DEEPEST = 3  # the most levels of nested sums that are multiplied out
+_MOST_TERMS = 5e6  # the most terms that multiplying out one level may give
+_ZERO = 1e-13  # of the largest eigenvalue: a smaller eigenvalue has no reliable sign
+_SPARING_MARGIN = 8  # times the error: a least eigenvalue above this can absorb that error
 
 
 class _Form(NamedTuple):
+    """A quadratic form, `atoms @ matrix @ atoms`, with a bound on its matrix's rounding error."""
+
     atoms: Places  # the nodes that it is a quadratic function of
     matrix: Matrix  # symmetric
-    error: Matrix  # no entry of the exact matrix is further away than this
+    error: Matrix  # bounds each entry's distance from the exact matrix
 
 
 def write_as_squares(additions: Additions) -> None:
@@ -55,8 +61,9 @@ def write_as_squares(additions: Additions) -> None:
 def _expansions(graph: Graph, sums: Flags, left: Places, right: Places) -> Iterator[list[Terms]]:
     """Yield the two factors of each product as sums of atoms, with ever smaller atoms.
 
-    A product of two sums may be part of a form in those sums, or in their terms. In `e @ W @ e`,
-    the factors on one side are the atoms, and those on the other are sums of them.
+    A product of two sums may belong to a form in those sums, or to a form in their terms. In `e @ W
+    @ e`, the factors on one side are the atoms, and the factors on the other side are sums of
+    atoms.
     """
     each = np.arange(len(left))
     sides = [Terms(each, factors, np.ones(len(each))) for factors in (left, right)]
@@ -78,12 +85,13 @@ def _expansions(graph: Graph, sums: Flags, left: Places, right: Places) -> Itera
 def _expanded(graph: Graph, side: Terms, opened: Flags) -> Terms:
     """Return the same sums, with each node that is `opened` replaced by its own terms."""
     chosen = opened[side.node]
-    place, nodes, weights = graph.terms(side.node[chosen])
-    inner = side.owner[chosen][place], nodes, side.weight[chosen][place] * weights
+    index, nodes, weights = graph.terms(side.node[chosen])
+    inner = side.owner[chosen][index], nodes, side.weight[chosen][index] * weights
     return Terms(*(np.append(kept[~chosen], new) for kept, new in zip(side, inner, strict=True)))
 
 
 def _form(sides: list[Terms], weights: Floats) -> _Form | None:
+    """Return the form of the weighted products, or None if it is too large or overflows."""
     atoms = np.unique(np.append(sides[0].node, sides[1].node))
     if len(atoms) > _MOST_ATOMS or len(atoms) * len(weights) > _MOST_ENTRIES:
         return None
@@ -110,32 +118,32 @@ def _as_squares(additions: Additions, form: _Form) -> list[tuple[int, float]] | 
     sign = 1.0 if diagonal[~known].sum() > 0 else -1.0
     if known.all() or not (sign * diagonal[~known] > 0).all():
         return None
-    # Each variable gets a unit, so that the test does not depend on the ones that it was given in.
+    # Scale each atom, so that the test does not depend on the units that the user chose.
     units = power_of_two(np.sqrt(abs(diagonal)))
     units[known] = power_of_two(1 + abs(form.matrix[known][:, ~known] / units[~known]).max(axis=1))
     matrix, error = (m / np.outer(units, units) for m in (sign * form.matrix, form.error))
     inner = np.ix_(~known, ~known)
-    roots, vectors = np.linalg.eigh(matrix[inner])
-    if roots[0] < -_ZERO * roots[-1]:
+    eigenvalues, vectors = np.linalg.eigh(matrix[inner])
+    if eigenvalues[0] < -_ZERO * eigenvalues[-1]:
         return None
-    kept = roots > _ZERO * roots[-1]
-    roots, vectors = roots[kept], vectors[:, kept]
+    kept = eigenvalues > _ZERO * eigenvalues[-1]
+    eigenvalues, vectors = eigenvalues[kept], vectors[:, kept]
     # By Gershgorin's theorem, what the squares miss is at most `spread` times the sum of squares.
-    size = (abs(vectors) * roots) @ abs(vectors).T
-    error[inner] += abs(matrix[inner] - (vectors * roots) @ vectors.T)
-    error[inner] += (len(roots) + 4) * EPSILON * size
+    size = (abs(vectors) * eigenvalues) @ abs(vectors).T
+    error[inner] += abs(matrix[inner] - (vectors * eigenvalues) @ vectors.T)
+    error[inner] += (len(eigenvalues) + 4) * EPSILON * size
     spread = 2 * float(error.sum(axis=1).max())
-    # A definite form can spare that much, so that what is left over is never negative.
-    spare = 2 * spread if kept.all() and roots[0] > 8 * spread else 0.0
+    # A definite form gives up that much of each eigenvalue, so the remainder is never negative.
+    spare = 2 * spread if kept.all() and eigenvalues[0] > _SPARING_MARGIN * spread else 0.0
     atoms, free = form.atoms.tolist(), form.atoms[~known].tolist()
     parts = []
-    for root, vector in zip(roots - spare, vectors.T * units[~known], strict=True):
+    for eigenvalue, vector in zip(eigenvalues - spare, vectors.T * units[~known], strict=True):
         direction = additions.sum(zip(free, vector.tolist(), strict=True))
-        parts.append((additions.apply("square", direction), sign * float(root)))
-    for place in np.flatnonzero(known):
-        weights = np.where(known, 1.0, 2.0) * form.matrix[place]
+        parts.append((additions.apply("square", direction), sign * float(eigenvalue)))
+    for index in np.flatnonzero(known):
+        weights = np.where(known, 1.0, 2.0) * form.matrix[index]
         linear = additions.sum(zip(atoms, weights.tolist(), strict=True))
-        parts.append((additions.apply("mul", atoms[place], linear), 1.0))
+        parts.append((additions.apply("mul", atoms[index], linear), 1.0))
     for chosen, centre in ((~known, spare), (known, 0.0)):
         if chosen.any():
             sizes = zip(form.atoms[chosen].tolist(), (units[chosen] ** 2).tolist(), strict=True)

@@ -1,4 +1,4 @@
-"""Spatial branch and bound (Smith and Pantelides 1999): the open parts, and how one is divided."""
+"""Spatial branch and bound (Smith and Pantelides 1999): the open parts, and how to branch."""
 
 from __future__ import annotations
 
@@ -13,15 +13,24 @@ from problems.expressions.nodes import above, beneath
 from problems.jit.kernels import Floats
 from workers.search.proof.region import Part, Region
 
-_MOST_NUMBERS = 20_000_000  # in the open parts
-_CUT_ROUNDS = 4
-_WHOLE = 1e-6  # a value this near to an integer counts as one
-_NARROWEST = 1e-9  # of its values: an interval that is not divided further
-_EXACT = 1e-6  # a point that misses no node's function by more is all but one of the model
+_MOST_NUMBERS = 20_000_000  # limits memory: the most floats that the open parts may hold
+_CUT_ROUNDS = 4  # for each part: far fewer than at the root, since branching tightens too
+_INTEGRALITY = 1e-6  # a value this near to an integer counts as an integer
+_NARROWEST = 1e-9  # an interval narrower than this share of its values is not divided
+_EXACT = 1e-6  # a point at which no node's scaled error is larger is nearly a point of the model
+_ERROR_BY_VALUE = 1e-3  # a node's error is measured in its unit plus this share of its value
+_LEAST_ERROR = 1e-12  # lets the operands of a node without error be divided as a last resort
+_SMALLEST_VALUE = 1e-3  # of a node's unit: a smaller value counts as this much for `_NARROWEST`
+_EXACT_INTEGERS = 2.0**52  # below this size, floats hold neighbouring integers exactly
+_ZERO_MARGIN = 0.1  # an interval is cut at zero only if that leaves this share on each side
+_WIDEST_BISECTED = 1e8  # in units: a wider interval is cut near its end that is closer to zero
 
 
 class Tree:
-    """`offer` is given points that are worth a local solve."""
+    """A best-first branch-and-bound tree over the parts of a region.
+
+    The callback `offer` receives points that are worth a local solve.
+    """
 
     def __init__(self, region: Region, root: Part, offer: Callable[[Floats], None]) -> None:
         self.root, self._region, self._offer = root, region, offer
@@ -32,7 +41,8 @@ class Tree:
         self._integers, self._counts = np.flatnonzero(model.integer), np.diff(graph.first)
         self._curved = (region.relaxation.cuts.sides > 0) & (graph.code != CALL)
         self._branches = (graph.first[:-1][graph.code == SELECT][:, None] + [1, 2]).ravel()
-        # A rounded function of integers has edges that only the integers themselves can settle.
+        # Near a step, the floating-point value of a function of integers is known only once those
+        # integers are fixed. So they are divided in place of the function.
         continuous = np.append(~model.integer, np.zeros(len(graph) - model.size, bool))
         rounded = (region.intervals.under_step > 0) & (region.intervals.whole == 0)
         self._of_integers = rounded & ~above(graph, continuous)
@@ -40,14 +50,16 @@ class Tree:
 
     @property
     def bound(self) -> float:
+        """Return the least bound of any part that has not been ruled out."""
         return min(self._open[0].bound if self._open else inf, self._stuck)
 
     @property
     def can_grow(self) -> bool:
+        """Return whether a part is open and the open parts are within the memory limit."""
         return 0 < 3 * len(self._open) * len(self.root.low) < _MOST_NUMBERS
 
     def grow(self) -> None:
-        """Bound the open part with the least bound, and divide it."""
+        """Take the open part with the least bound, solve its relaxation, and divide it."""
         region, root, part = self._region, self.root, self._open[0]
         part = part._replace(
             low=np.maximum(part.low, root.low), high=np.minimum(part.high, root.high)
@@ -58,6 +70,7 @@ class Tree:
             heapq.heappush(self._open, child)
 
     def _children(self, part: Part) -> list[Part]:
+        """Return the two halves of a part, or none if it is ruled out or cannot be divided."""
         region, intervals = self._region, self._region.intervals
         found = region.bound(part.at, _CUT_ROUNDS)
         if (bound := max(part.bound, found.bound)) >= region.cutoff or not region.contract():
@@ -77,32 +90,36 @@ class Tree:
         return [upper, lower]
 
     def _choose(self, at: Floats) -> tuple[int, float, bool]:
-        """Return the node to divide or -1, where to cut it, and whether the point is exact."""
+        """Return the node to divide or -1, where to cut it, and whether the point is exact.
+
+        A fractional integer comes first, then a repeated member of a permutation. Otherwise the
+        operands of nonlinear nodes are scored by those nodes' errors and by their own width.
+        """
         region, graph, root = self._region, self._region.form.model.graph, self.root
         low, high, relaxation = region.intervals.low, region.intervals.high, region.relaxation
         off = abs(at[self._integers] - np.rint(at[self._integers]))
-        if off.max(initial=0.0) > _WHOLE:
+        if off.max(initial=0.0) > _INTEGRALITY:
             node = int(self._integers[off.argmax()])
             return node, at[node], False
         if (node := self._repeated_member(at)) >= 0:
             return node, np.rint(at[node]), False
         relaxation.measure(at)
         units, width = relaxation.units, high - low
-        error = relaxation.cuts.error / (units + 1e-3 * abs(at))
+        error = relaxation.cuts.error / (units + _ERROR_BY_VALUE * abs(at))
         error[self._lookups] = (low < high)[self._lookups]
         edges = np.repeat(self._curved & (region.intervals.needed > 0), self._counts)
         edges[self._branches] = False
-        blame = np.bincount(
-            graph.operand[edges], np.repeat(error + 1e-12, self._counts)[edges], len(at)
+        operand_error = np.bincount(
+            graph.operand[edges], np.repeat(error + _LEAST_ERROR, self._counts)[edges], len(at)
         )
         share = np.where(
             root.high - root.low < inf,
             np.nan_to_num(width / (root.high - root.low), nan=1.0),
             np.minimum(width / (units + abs(at)), 1),
         )
-        divisible = width > _NARROWEST * np.maximum(abs(at), 1e-3 * units)
-        divisible |= (region.intervals.whole > 0) & (width > 0) & (abs(at) < 2.0**52)
-        scores = blame * share * divisible
+        divisible = width > _NARROWEST * np.maximum(abs(at), _SMALLEST_VALUE * units)
+        divisible |= (region.intervals.whole > 0) & (width > 0) & (abs(at) < _EXACT_INTEGERS)
+        scores = operand_error * share * divisible
         node, exact = int(scores.argmax()), bool(error.max() < _EXACT)
         if scores[node] > 0 and self._of_integers[node]:
             below = self._integers[beneath(graph, np.array([node]))[self._integers]]
@@ -110,7 +127,8 @@ class Tree:
                 node = int(open_[width[open_].argmax()])
         if scores[node] > 0:
             return node, _cut_between(low[node], high[node], at[node], units[node]), exact
-        # A big M may leak through a tiny fraction, and the edge of a domain needs exact operands.
+        # Branch on an integer that is not yet fixed. A big M can turn a tiny fraction into a large
+        # error, and the edge of a domain needs exact operands.
         if (open_ := self._integers[divisible[self._integers]]).size:
             node = int(self._integers[off.argmax()])
             node = node if off.any() and divisible[node] else int(open_[width[open_].argmin()])
@@ -118,7 +136,7 @@ class Tree:
         return -1, 0.0, exact
 
     def _repeated_member(self, at: Floats) -> int:
-        """Return an open member of a permutation that has the same value as another, or -1."""
+        """Return an unfixed member of a permutation with the same value as another, or -1."""
         intervals = self._region.intervals
         for members in self._region.form.problem.variables.permutations:
             values = np.rint(at[members])
@@ -129,9 +147,10 @@ class Tree:
 
 
 def _cut_between(low: float, high: float, at: float, unit: float) -> float:
-    if low < 0 < high and min(-low, high) > 0.1 * min(high - low, unit):
+    """Return where to divide an interval that holds the relaxation's value `at`."""
+    if low < 0 < high and min(-low, high) > _ZERO_MARGIN * min(high - low, unit):
         return 0.0  # where signs and curvatures change
-    if high - low < 1e8 * unit:
+    if high - low < _WIDEST_BISECTED * unit:
         return float(0.5 * at + 0.25 * (low + high))
     near, sign = (low, 1.0) if abs(low) < abs(high) else (high, -1.0)
     return float(near + sign * min(max(2 * abs(at - near), unit + abs(near)), (high - low) / 2))

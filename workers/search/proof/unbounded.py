@@ -1,4 +1,4 @@
-"""Tells a problem whose feasible points improve without limit, by following them far out."""
+"""Detects an unbounded problem, by following a path of feasible points to very large values."""
 
 from __future__ import annotations
 
@@ -18,17 +18,19 @@ _STEP = 1024.0  # the factor from one point to the next. A power of two adds no 
 _END = 1e300  # the size at which the path ends
 _FAR_ENOUGH = 1e100  # from this size on, the path may also end where its values overflow
 _VAST = 1e150  # a cost beyond this is about to overflow
-_ROUNDING = 2e-15  # of each value: what floating point cannot resolve so far out
-_NOISE = 1e-12  # of a ray's largest entry
-_STEADY, _STEADY_OVERALL = 0.9, 0.99  # of the fall before, and of the first: the least next fall
+_ROUNDING = 2e-15  # the relative error that is assumed in each value along the path
+_NOISE = 1e-12  # an entry of a ray below this share of its largest entry is taken as zero
+_STEADY = 0.9  # each fall of the cost must be at least this share of the fall before it
+_STEADY_OVERALL = 0.99  # the last fall must be at least this share of the first
 
 
 def falls_for_ever(problem: Problem, tolerance: float, path: Callable[[float], Floats]) -> bool:
-    """Whether `path(1)`, `path(1024)` and so on are feasible, and the cost keeps falling.
+    """Return whether `path(1)`, `path(1024)` and so on are feasible and the cost keeps falling.
 
-    Each point must pass the ordinary check. Only a linear row may be missed by the rounding of its
-    own terms, which shows that it does not change along the path. Each fall must be larger than
-    rounding can explain: far out, `(x + 1)**2 - x**2 - 2*x` seems to fall, but it is a constant.
+    Each point must pass the ordinary check. Only a linear row may be violated by the rounding error
+    of its own terms, which shows that it does not change along the path. Each fall must be larger
+    than rounding can explain: far out, `(x + 1)**2 - x**2 - 2*x` seems to fall, but it is a
+    constant.
     """
     graph, rows = problem.graph, problem.constraints
     linear = ~above(graph, nonlinear(graph))[rows.node]
@@ -44,7 +46,7 @@ def falls_for_ever(problem: Problem, tolerance: float, path: Callable[[float], F
         if not ((own >= rows.lower - room) & (own <= rows.upper + room)).all():
             return False
         cost = problem.sense * float(values[problem.objective])
-        # The first cost may be so vast that the path ends there. It has then fallen from zero.
+        # The first cost may be so large that the path ends there. It then counts as a fall from 0.
         before = costs[-1] if costs else 0.0 if cost < -_VAST else inf
         if before - cost <= errors[problem.objective]:
             return False
@@ -56,7 +58,10 @@ def falls_for_ever(problem: Problem, tolerance: float, path: Callable[[float], F
 
 
 def _falls_steadily(costs: list[float], overall: bool = True) -> bool:
-    """Once the cost has overflowed downwards, it must not come back."""
+    """Return whether the costs fall without slowing down, or fall until they overflow.
+
+    Costs that follow an overflow downwards, or a cost that is about to overflow, are ignored.
+    """
     while len(costs) > 1 and not costs[-1] > -inf and not costs[-2] > -_VAST:
         costs = costs[:-1]
     if len(costs) == 1 or costs[-1] == -inf:
@@ -67,7 +72,10 @@ def _falls_steadily(costs: list[float], overall: bool = True) -> bool:
 
 
 def runaways_along(problem: Problem, tolerance: float, x: Floats, ray: Floats) -> tuple[int, ...]:
-    """Return the variables that move along a ray from the feasible point x, if it is endless."""
+    """Return the variables that move along a ray from the feasible point x.
+
+    The result is empty unless the cost falls without limit along the ray.
+    """
     variables, largest = problem.variables, abs(ray).max()
     ray = np.where(abs(ray) > _NOISE * largest, ray / largest, 0.0) * max(abs(x).max(), 1.0)
 

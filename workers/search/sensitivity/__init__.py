@@ -1,1 +1,1 @@
-"""The duals of a point, and whether it is a local optimum at all."""
+"""Computes the duals of a point, and tests whether the point is stationary."""

@@ -1,1 +1,5 @@
-"""The search that counts calls: it models what has been paid for, and searches the model."""
+"""The surrogate search, for problems whose function calls are expensive.
+
+It fits models to the calls that have been evaluated, and optimises those models to choose the next
+calls.
+"""

@@ -1,4 +1,4 @@
-"""Points that need no surface: the first design, new beginnings, and the nearest to a target."""
+"""Points that need no surrogate model: the initial design, restarts, and projections."""
 
 from __future__ import annotations
 
@@ -12,16 +12,29 @@ from workers.search.surrogate.region import FIRST_RADIUS
 from workers.search.surrogate.subproblem import InputBounds, SurrogateProblem
 from workers.search.surrogate.trials import Trial, Trials
 
+_RESTART_DRAWS = 8  # a restart takes the most isolated of this many random points
+_RESTART_CYCLE_DISCRETE = 5  # with discrete inputs, three restarts in five try a discrete neighbour
+_RESTART_CYCLE = 2  # without discrete inputs, the other two kinds of restart alternate
+_MOVED_INPUTS_LIMIT = 3  # exclusive: a discrete neighbour differs in one or two inputs
+_REDRAWN_INPUTS = 2  # about this many inputs are redrawn, so that most of the best point stays
+_MOST_REDRAW_CHANCE = 0.5  # for each input, so that this also holds with few inputs
+
 
 class Placer:
+    """Chooses points by geometry alone, within the algebraic constraints."""
+
     def __init__(self, frame: Frame, trials: Trials, random: np.random.Generator) -> None:
         self.frame, self._trials, self.random = frame, trials, random
 
     def pending(self) -> Matrix:
+        """Return the inputs of every point that still waits for a call."""
         return self.known()[len(self._trials.done) :]
 
     def designed(self, axis: int) -> Floats:
-        """The start, and then a step from it along each input."""
+        """Return a point of the initial design: the start, moved along the input `axis`.
+
+        A negative axis, or an input that the search cannot set, gives the start itself.
+        """
         frame = self.frame
         if axis < 0 or not frame.steered[axis]:
             return self.nearest(frame.inputs_at(frame.start), frame.start)
@@ -33,7 +46,10 @@ class Placer:
         return self.nearest(u, x)
 
     def nearest(self, target: Floats, x: Floats) -> Floats:
-        """The point with these inputs; or, where the algebra forbids that, with the nearest."""
+        """Return a point whose inputs are as near to `target` as the algebraic rows allow.
+
+        The search for that point starts from `x`.
+        """
         frame, x = self.frame, x.copy()
         target = np.clip(np.nan_to_num(target), frame.low, frame.high)
         x[frame.inputs[frame.direct]] = target[frame.direct]
@@ -48,27 +64,36 @@ class Placer:
         )
 
     def known(self) -> Matrix:
-        """The inputs of every point that is paid for or pending."""
+        """Return the inputs of every point that is evaluated or pending."""
         frame = self.frame
         pending = (frame.inputs_at(frame.position(unpacked(name))) for name in self._trials.open)
         return np.nan_to_num([*(trial.u for trial in self._trials.done.values()), *pending])
 
-    def beginning(self, best: Trial | None, turn: int) -> tuple[Floats, bool]:
-        """In turn: the best point with a few inputs drawn again, a point far from all others, and
-        a neighbour of the best in its discrete inputs; and whether it is the last kind."""
+    def restart_point(self, best: Trial | None, turn: int) -> tuple[Floats, bool]:
+        """Return a point to restart from, and whether it is a discrete neighbour of `best`.
+
+        `turn` cycles through three kinds of point: the best point with a few inputs redrawn, a
+        point far from all others, and a neighbour of the best point in its discrete inputs.
+        """
         frame, random = self.frame, self.random
         x = best.x if best else frame.start
         u = np.nan_to_num(best.u if best else frame.inputs_at(x))
         low, high = np.maximum(frame.low, u - frame.unit), np.minimum(frame.high, u + frame.unit)
-        draws = random.uniform(low - frame.grain / 2, high + frame.grain / 2, (8, len(u)))
-        kind = turn % (5 if frame.discrete.any() else 2)
+        draws = random.uniform(
+            low - frame.grain / 2, high + frame.grain / 2, (_RESTART_DRAWS, len(u))
+        )
+        kind = turn % (_RESTART_CYCLE_DISCRETE if frame.discrete.any() else _RESTART_CYCLE)
         if best and kind > 1:
             moves = random.choice([-1, 1], len(u)) * frame.grain
-            kept = random.permutation(np.flatnonzero(frame.discrete))[random.integers(1, 3) :]
+            kept = random.permutation(np.flatnonzero(frame.discrete))[
+                random.integers(1, _MOVED_INPUTS_LIMIT) :
+            ]
             moves[kept] = 0.0
             return self.nearest(u + moves, x), True
         if best and kind == 0:
-            redrawn = random.random(draws.shape) < min(2 / len(u), 0.5)
+            redrawn = random.random(draws.shape) < min(
+                _REDRAWN_INPUTS / len(u), _MOST_REDRAW_CHANCE
+            )
             redrawn[np.arange(len(draws)), random.integers(len(u), size=len(draws))] = True
             draws = np.where(redrawn, draws, u)
         known = self.known() if best else u[None]

@@ -1,4 +1,4 @@
-"""Chooses the next points: a first design, a trust region's steps, and new beginnings."""
+"""Chooses the next points to evaluate: an initial design, trust-region steps, and restarts."""
 
 from __future__ import annotations
 
@@ -23,56 +23,78 @@ from workers.search.surrogate.region import (
     Step,
     TrustRegion,
 )
-from workers.search.surrogate.steps import Offers, Steps
+from workers.search.surrogate.steps import Candidates, Steps
 from workers.search.surrogate.subproblem import Goal, InputBounds, SurrogateProblem
 from workers.search.surrogate.trials import Trial, Trials
 
-_NEAR_RADIUS = 0.06  # the first, beside the best point
-_ACCURACY = 1e-6  # relative, of the best region's cost
-_CATCHING_UP = 0.03  # of its distance from the best cost: what a step of another must promise
-# After a bad point, the next step is this share of the last. Its sign tries the other side, in case
-# the good point lies at an edge. Four such steps for each input reach below 1% of the first.
-_RETREAT, _MOST_RETRIES = -0.3, 4
-_DRAWS = 40  # in vain, after which no point is left to try
+_NEAR_RADIUS = 0.06  # the first radius of a region that starts at or beside the best point
+_ACCURACY = 1e-6  # the relative accuracy to which the best region refines its cost
+# In any region but the best, a step must promise this share of the distance to the best cost.
+_CATCHING_UP = 0.03
+# After a bad point, the next step is this multiple of the last. The negative sign tries the other
+# side, in case the good point lies at the edge of where the function works.
+_RETREAT = -0.3
+_MOST_RETRIES = 4  # for each input. Four such steps reach below 1% of the first step
+_DRAWS = 40  # after this many attempts without a new point, no point is taken to be left
+_RESTART_TURNS = 10  # a multiple of both cycle lengths of `Placer.restart_point`
+# times the cost's size, so that meeting the rows comes before the cost
+_COMPLETION_COST_SCALE = 100
+_VIOLATION_LEEWAY = 100  # violations are compared this many times more loosely than costs
+_REVISIT_DISTANCE = 0.05  # in the inputs' units: nearer points count as the same local optimum
+_VIOLATION_GAIN = 1.01  # the best violation must fall by this factor to count as progress
+_COST_GAIN = 10  # times `_ACCURACY`: a smaller fall of the best cost is not progress
+_SAME_COST = 100  # times `_ACCURACY`: a point that is better by less needs no region of its own
 
 
 @dataclass
 class _State:
-    """What cannot be worked out from the calls. Without it, the search goes on from its best."""
+    """The part of the planner's state that cannot be worked out from the calls.
 
-    forms: list[Floats]
+    If the state is lost, the search continues from its best point.
+    """
+
+    forms: list[Floats]  # the hyperparameters of each output's model
     region: TrustRegion | None = None
-    designed: int = 0
-    retried: int = 0  # bad points that a shorter step has followed
-    ends: list[bytes] = field(default_factory=list)  # of earlier regions
-    fruitless: int = 0  # regions in a row that found nothing better
-    record: tuple[float, float] = (math.inf, math.inf)
+    designed: int = 0  # points of the initial design that have been proposed
+    retried: int = 0  # bad points that have been followed by a shorter step
+    ends: list[bytes] = field(default_factory=list)  # the centres at which earlier regions ended
+    fruitless: int = 0  # consecutive regions that found nothing better
+    record: tuple[float, float] = (math.inf, math.inf)  # the best rank when a region last ended
 
 
 class Planner:
+    """The surrogate search's driver, which decides which calls to evaluate next."""
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         with np.errstate(all="ignore"):
             frame = self._frame = Frame(problem, settings.start)
         self._tolerance = settings.tolerance
         self.trials = Trials(frame, self._complete, self.rank)
-        self._whole = InputBounds(frame.low, frame.high)
+        self._full_box = InputBounds(frame.low, frame.high)
         self._state = _State([])
         self.inputs = len(frame.inputs)
 
     @property
     def fruitless(self) -> int:
+        """Return how many consecutive trust regions have ended without a better point."""
         return self._state.fruitless
 
     @property
     def memory(self) -> bytes:
+        """Return the pickled state, which the next call of `plan` takes."""
         return pickle.dumps(self._state)
 
     def rank(self, trial: Trial) -> tuple[float, float]:
+        """Return a sort key, lowest for the best trial: the violation if infeasible, then cost."""
         violation = trial.verdict.max_violation
         return violation * (violation > self._tolerance), math.inf if trial.bad else trial.cost
 
     def plan(self, plan: Plan, seed: int, memory: bytes | None) -> list[CallRecord]:
-        """Fewer calls than are wanted only if it must wait for answers, or no point is left."""
+        """Return the calls to evaluate next.
+
+        There are fewer than `plan.wanted` only if the search must wait for answers, or if no new
+        point is left.
+        """
         frame, trials = self._frame, self.trials
         self._state = (
             pickle.loads(memory)
@@ -90,6 +112,7 @@ class Planner:
         return calls
 
     def _judge(self) -> None:
+        """Update the trust region with each of its steps whose calls have been answered."""
         region, done = self._state.region, self.trials.done
         for name in [name for name in region.steps if name in done] if region else ():
             assert region
@@ -106,6 +129,7 @@ class Planner:
         return [trial for trial in self.trials.done.values() if not trial.bad]
 
     def _next(self, placer: Placer) -> list[CallRecord]:
+        """Return the calls of the first candidate point that needs a new call, or none."""
         for x, step in self._candidates(placer):
             checkpoint()
             submitted = self._frame.submitted(x)
@@ -116,8 +140,8 @@ class Planner:
                 return calls
         return []
 
-    def _candidates(self, placer: Placer) -> Offers:
-        """Points in the order of their worth. The first that is new is taken."""
+    def _candidates(self, placer: Placer) -> Candidates:
+        """Yield candidate points, the most useful first. The caller takes the first new point."""
         frame, state, done, plain = self._frame, self._state, self.trials.done, Step(0, 0, False)
         while state.designed <= len(frame.inputs) and len(self._good) <= len(frame.inputs):
             state.designed += 1
@@ -133,7 +157,12 @@ class Planner:
             if region and centre and not centre.bad:
                 yield from self._steps(placer, region, centre)
                 if region.waiting:  # explore meanwhile
-                    yield placer.beginning(centre, int(placer.random.integers(10)))[0], None
+                    yield (
+                        placer.restart_point(centre, int(placer.random.integers(_RESTART_TURNS)))[
+                            0
+                        ],
+                        None,
+                    )
                     continue
                 self._close(region)
                 if state.region:
@@ -143,7 +172,7 @@ class Planner:
                 axis = np.arange(len(begun)) == placer.random.integers(len(begun))
                 side = placer.random.choice([-0.5, 0.5]) * region.radius * frame.unit
                 yield placer.nearest(begun + axis * side, frame.start), plain
-            x, near = placer.beginning(
+            x, near = placer.restart_point(
                 min(self._good, key=self.rank, default=None), len(state.ends)
             )
             if self._good and not (state.region and state.region.steps and not centre):
@@ -152,8 +181,8 @@ class Planner:
                     state.region.radius, state.region.missed_leaps = _NEAR_RADIUS, sys.maxsize
             yield x, plain
 
-    def _shorter_steps(self, placer: Placer) -> Offers:
-        """While the good points are too few to show a slope, try nearer than each bad one."""
+    def _shorter_steps(self, placer: Placer) -> Candidates:
+        """Yield a shorter step for each bad point, while too few good points show a slope."""
         state, inputs = self._state, len(self._frame.inputs)
         bad = [trial for trial in self.trials.done.values() if trial.bad]
         for failed in bad[state.retried : _MOST_RETRIES * inputs]:
@@ -164,46 +193,58 @@ class Planner:
             yield placer.nearest(best.u + _RETREAT * (failed.u - best.u), best.x), Step(0, 0, False)
 
     def _complete(self, trial: Trial) -> Floats | None:
-        """The variables that no call depends on can be set again for nothing."""
+        """Return the trial's point with the variables that no call depends on optimised again.
+
+        This needs no new call. Returns None if the trial is bad or no such variable is free.
+        """
         frame, model = self._frame, self._frame.model
         if trial.bad or (frame.hidden | (model.lower == model.upper)).all():
             return None
         goal = Goal(
-            max(abs(trial.cost), 1.0) * 100, np.ones(len(model.rows)), np.zeros(len(model.rows))
+            max(abs(trial.cost), 1.0) * _COMPLETION_COST_SCALE,
+            np.ones(len(model.rows)),
+            np.zeros(len(model.rows)),
         )
-        subproblem = SurrogateProblem(frame, trial.x, self._whole, frame.hidden)
+        subproblem = SurrogateProblem(frame, trial.x, self._full_box, frame.hidden)
         outputs = np.nan_to_num(trial.outputs).tolist()
         return frame.submitted(subproblem.best(outputs, goal, np.random.default_rng(0), 1))
 
-    def _steps(self, placer: Placer, region: TrustRegion, centre: Trial) -> Offers:
+    def _steps(self, placer: Placer, region: TrustRegion, centre: Trial) -> Candidates:
+        """Yield the region's steps, unless it trails the best point and repeats an earlier one."""
         trials = list(self.trials.done.values())
         best, forms = min(trials, key=self.rank), self._state.forms
-        leads = self.rank(best)[0] > 0 or centre.cost <= best.cost + _ACCURACY * abs(best.cost)
-        if not leads and self._revisits(centre):
+        is_best = self.rank(best)[0] > 0 or centre.cost <= best.cost + _ACCURACY * abs(best.cost)
+        if not is_best and self._revisits(centre):
             return
         near = SampleNeighbourhood(self._frame, centre, trials, region.radius, forms, placer.random)
-        least = _ACCURACY * abs(centre.cost) if leads else _CATCHING_UP * (centre.cost - best.cost)
-        yield from Steps(placer, region, centre, near).offers(
-            leads, least, not self.rank(centre)[0]
+        least_gain = (
+            _ACCURACY * abs(centre.cost) if is_best else _CATCHING_UP * (centre.cost - best.cost)
+        )
+        yield from Steps(placer, region, centre, near).candidates(
+            is_best, least_gain, not self.rank(centre)[0]
         )
 
     def _revisits(self, centre: Trial, leeway: float = 0.0) -> bool:
-        """Whether it has come to where an earlier region ended, and is no better."""
+        """Return whether the centre is near the end of an earlier region, and is no better."""
         violation, cost = self.rank(centre)
-        rank = violation * (1 + 100 * leeway), cost + leeway * abs(cost)
+        rank = violation * (1 + _VIOLATION_LEEWAY * leeway), cost + leeway * abs(cost)
         ends = [self.trials.done[name] for name in self._state.ends if name in self.trials.done]
         return any(
-            distances(self._frame, end.u, centre.u) < 0.05 and self.rank(end) <= rank
+            distances(self._frame, end.u, centre.u) < _REVISIT_DISTANCE and self.rank(end) <= rank
             for end in ends
         )
 
     def _close(self, region: TrustRegion) -> None:
+        """End the region, and start another at the best point if that point is not yet refined."""
         state, record = self._state, min(map(self.rank, self._good))
-        gained = (record[0] * 1.01, record[1] + 10 * _ACCURACY * abs(record[1])) < state.record
+        gained = (
+            record[0] * _VIOLATION_GAIN,
+            record[1] + _COST_GAIN * _ACCURACY * abs(record[1]),
+        ) < state.record
         state.fruitless, state.record = 0 if gained else state.fruitless + 1, record
         state.ends.append(region.centre)
         name, best = min(self.trials.done.items(), key=lambda item: self.rank(item[1]))
         # The best point may have come late, or by chance, and have had no region of its own.
-        unrefined = name not in state.ends and not self._revisits(best, 100 * _ACCURACY)
+        unrefined = name not in state.ends and not self._revisits(best, _SAME_COST * _ACCURACY)
         state.region = TrustRegion(name, _NEAR_RADIUS) if unrefined else None
         state.ends += [name] * unrefined

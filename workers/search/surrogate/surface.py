@@ -21,13 +21,14 @@ from workers.search.surrogate.likelihood import (
     usual_form,
 )
 
-_QUIET = -4.5  # a form with less noise is made to pass through the centre exactly
-_LARGEST_EXPONENT = 50.0
+_QUIET = -4.5  # a model whose log noise is at most this is shifted to pass through the centre
+_LARGEST_EXPONENT = 50.0  # keeps the inverse of the warp from overflowing
 _SAFE_BITS = 300  # an output from 2**-300 to 2**300 can be squared, with room to spare
+_FALLBACK_NOISE = -3.0  # enough log noise to factorise a covariance that has failed
 
 
 class Coordinates(NamedTuple):
-    """z = (u - centre) / scale, with the logarithm of u where `logged`."""
+    """A scaling of the inputs: z = (u - centre) / scale, with log(u) for u where `logged`."""
 
     logged: np.ndarray
     centre: Floats
@@ -35,6 +36,7 @@ class Coordinates(NamedTuple):
 
     @classmethod
     def of(cls, points: Matrix, centre: Floats, unit: Floats, logged: np.ndarray) -> Coordinates:
+        """Return coordinates in which the points lie about 1 from the centre."""
         raw = cls(logged, np.zeros(len(unit)), np.ones(len(unit)))
         offsets = (raw(points) - raw(centre)) / unit
         spread = math.sqrt((offsets**2).sum(axis=1).mean()) or 1.0
@@ -45,8 +47,11 @@ class Coordinates(NamedTuple):
 
 
 class QuadraticModel(NamedTuple):
-    """With d = z - at and q = value + gradient.d + d.hessian.d / 2, the output is q; or, with a
-    knee, edge + knee * (exp(q / knee) - 1)."""
+    """A second-order expansion of one output around the point `at`.
+
+    Let d = z - at and q = value + gradient.d + d.hessian.d / 2. If `knee` is zero, the output is q.
+    Otherwise the output is edge + knee * (exp(q / knee) - 1), which undoes the warp.
+    """
 
     coordinates: Coordinates
     at: Floats
@@ -58,6 +63,8 @@ class QuadraticModel(NamedTuple):
 
 
 class Surface:
+    """A Gaussian process that is fitted to one output near a centre."""
+
     def __init__(
         self,
         both: tuple[tuple[Coordinates, Matrix], ...],
@@ -67,7 +74,10 @@ class Surface:
         form: Floats,
         random: Matrix,
     ) -> None:
-        """`both` has the plain and the logged points. `form` is improved in place."""
+        """Fit the outputs `y`, and improve the hyperparameters in `form` in place.
+
+        `both` holds the coordinates and the points twice: plain, and then with logarithms.
+        """
         self.inputs, self._form = inputs, form
         self._unit = _unit_of(y)
         plain, logged = both[0][1][:, inputs], both[1][1][:, inputs]
@@ -75,7 +85,7 @@ class Surface:
         improve(fit, random)
         if not fit.factor[-1, -1] > 0:
             form[:] = usual_form(len(inputs))
-            form[NOISE] = -3.0
+            form[NOISE] = _FALLBACK_NOISE
             improve(fit, random[:0])
         self._coordinates = both[int(form[LOGARITHMS])][0]
         self._z = fit.logged if form[LOGARITHMS] else fit.plain
@@ -90,6 +100,7 @@ class Surface:
             self._level -= self._covariances(self._z[centre]) @ self._alpha
 
     def _covariances(self, at: Floats, z: Matrix | None = None) -> Floats:
+        """Return the covariance of `at` with each point of `z`, by default the fitted points."""
         z, (separable, quadratic, cubic, matern) = self._z if z is None else z, self._sizes
         products = z * (self._curved * at)
         inner = products.sum(axis=1)
@@ -98,11 +109,12 @@ class Surface:
         return 1 + z @ (self._linear * at) + polynomial + matern * (1 + r + r * r / 3) * np.exp(-r)
 
     def _output(self, warped: float) -> float:
+        """Return the output for a warped value, by undoing the warp."""
         edge, knee = self._fit.edge, self._fit.knee
         return edge + knee * math.expm1(min(warped / knee, _LARGEST_EXPONENT)) if knee else warped
 
     def predict(self, u: Floats) -> tuple[float, float]:
-        """The output, and its standard deviation."""
+        """Return the predicted output at these inputs, and its standard deviation."""
         at = self._coordinates(u)[self.inputs]
         both = self._covariances(at, np.vstack([self._z, at]))
         mean = self._level + both[:-1] @ self._alpha
@@ -112,15 +124,16 @@ class Surface:
         return self._unit * value, self._unit * abs(self._output(mean + side * deviation) - value)
 
     def expand(self, u: Floats) -> QuadraticModel:
-        whole = self._coordinates(u)
+        """Return the second-order expansion of the model's mean at these inputs."""
+        all_coordinates = self._coordinates(u)
         at, alpha, (separable, quadratic, cubic, matern) = (
-            whole[self.inputs],
+            all_coordinates[self.inputs],
             self._alpha,
             self._sizes,
         )
         weighted = self._z * self._curved
-        inner, bends = weighted @ at, 2 * separable * (alpha @ weighted**2)
-        gradient = (alpha @ self._z) * self._linear + bends * at
+        inner, diagonal = weighted @ at, 2 * separable * (alpha @ weighted**2)
+        gradient = (alpha @ self._z) * self._linear + diagonal * at
         gradient += (alpha * (2 * quadratic + 3 * cubic * inner) * inner) @ weighted
         hessian = weighted.T @ (weighted * (alpha * (2 * quadratic + 6 * cubic * inner))[:, None])
         if self._form[MATERN] != OFF:
@@ -129,15 +142,17 @@ class Surface:
             away, decay = away * self._curved, matern * self._reach**2 / 3 * alpha * np.exp(-r)
             gradient -= (decay * (1 + r)) @ away
             hessian += self._reach**2 * away.T @ (away * decay[:, None])
-            bends -= (decay @ (1 + r)) * self._curved
-        hessian += np.diag(bends)
+            diagonal -= (decay @ (1 + r)) * self._curved
+        hessian += np.diag(diagonal)
         weights = self._form[INPUTS:].reshape(2, -1)
         gradient[weights[0] == OFF] = 0.0
         straight = (weights == OFF).any(axis=0)
         hessian[straight] = hessian[:, straight] = 0.0
         value, fit, unit = self._level + self._covariances(at) @ alpha, self._fit, self._unit
         terms = unit * value, unit * gradient, unit * hessian
-        return QuadraticModel(self._coordinates, whole, *terms, unit * fit.edge, unit * fit.knee)
+        return QuadraticModel(
+            self._coordinates, all_coordinates, *terms, unit * fit.edge, unit * fit.knee
+        )
 
 
 def _unit_of(y: Floats) -> float:
@@ -147,6 +162,7 @@ def _unit_of(y: Floats) -> float:
 
 
 def warm_up() -> None:
+    """Compile or load the kernels, by fitting a tiny surface."""
     points, one = np.array([[0.0], [1.0], [3.0]]), np.ones(1)
     both = ((Coordinates(one < 0, 0 * one, one), points),) * 2
     Surface(both, np.arange(1), points[:, 0] ** 2, 0, usual_form(1), np.zeros((0, 4)))

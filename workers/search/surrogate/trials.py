@@ -1,4 +1,4 @@
-"""The points that have been paid for, judged on the problem as submitted from the stored calls."""
+"""The evaluated points, each checked on the problem as submitted by means of the stored calls."""
 
 from __future__ import annotations
 
@@ -15,28 +15,37 @@ from problems.expressions.graph import Shapes
 from problems.jit.kernels import Floats
 from workers.search.calls import CallRecord, packed, unpacked
 from workers.search.surrogate.frame import Frame
-from workers.search.surrogate.penalties import LEAST_PENALTY, penalties_among, tamed
+from workers.search.surrogate.penalties import LEAST_PENALTY, penalties_among, shrink_penalties
 
-_TELLING = 2  # points, beyond one for each input, that show a row to be flat
+_EXTRA_POINTS_FOR_FLATNESS = (
+    2  # It takes this many points, plus one for each input, to show that a row is flat.
+)
+_NEGLIGIBLE_VIOLATION = 1e-7  # the subproblem's tolerance: a violation this small is no loss
 
 
 class Trial(NamedTuple):
-    submitted: Floats
+    """A point whose calls have all been answered, with its cost and its row values."""
+
+    submitted: Floats  # the point, in the variables of the problem as submitted
     verdict: Verdict
-    x: Floats
-    u: Floats
-    outputs: Floats
+    x: Floats  # the point, in the variables of the frame's model
+    u: Floats  # the inputs of the calls
+    outputs: Floats  # the outputs of the calls
     cost: float
-    rows: Floats  # the values of the model's
-    penalised: bool = False  # a penalty makes it worse than some other point
+    rows: Floats  # the value of each row of the frame's model
+    penalised: bool = False  # a penalty or a pass/fail row makes it worse than some other point
 
     @property
     def bad(self) -> bool:
+        """Return whether the point must be avoided: it is penalised, or it has no objective."""
         return self.penalised or math.isnan(self.verdict.objective)
 
 
 class Trials:
-    """It only remembers what any worker could work out again from the calls."""
+    """The finished and the unfinished points of a search, each named by its packed values.
+
+    This is only a cache: any worker could rebuild it from the calls.
+    """
 
     def __init__(
         self,
@@ -44,16 +53,21 @@ class Trials:
         complete: Callable[[Trial], Floats | None],
         rank: Callable[[Trial], tuple[float, float]],
     ) -> None:
-        """`complete` may give a better point that needs the same calls. A low `rank` is good."""
+        """Start with no points.
+
+        `complete` may return a better point that needs the same calls as a trial. `rank` returns a
+        sort key that is lowest for the best trial.
+        """
         self._frame, self._complete, self._rank = frame, complete, rank
         self._ledger: dict[tuple[str, Shapes, bytes], CallRecord] = {}
         self._points: dict[tuple[str, Shapes, bytes], bytes] = {}
         self._known: dict[bytes, Trial] = {}
         self.done: dict[bytes, Trial] = {}  # in the order of their first calls
-        self.open: dict[bytes, list[CallRecord]] = {}  # with the calls that each has yet to ask for
+        # unfinished points, with the calls that each has not yet requested
+        self.open: dict[bytes, list[CallRecord]] = {}
 
     def update(self, calls: Sequence[CallRecord]) -> None:
-        """A point is named by its packed values."""
+        """Rebuild `done` and `open` from all the calls of the job."""
         before, self._ledger = self._ledger, {call.key: call for call in calls}
         if any(call.error and call != self._ledger.get(key) for key, call in before.items()):
             self._known.clear()  # a call that was given up has been answered after all
@@ -73,9 +87,15 @@ class Trials:
         self._set_failures_aside()
 
     def _set_failures_aside(self) -> None:
-        """Avoid each point that breaks a row which says only "failed", and not by how much."""
+        """Mark as penalised the points that violate a pass/fail row.
+
+        Such a row has one value where it holds and another where it fails, so it gives no slope.
+        """
         good = {point: trial for point, trial in self.done.items() if not trial.bad}
-        if len(good) < _TELLING + len(self._frame.inputs) or self._frame.discrete.all():
+        if (
+            len(good) < _EXTRA_POINTS_FOR_FLATNESS + len(self._frame.inputs)
+            or self._frame.discrete.all()
+        ):
             return
         rows, values = self._frame.model.rows, np.array([trial.rows for trial in good.values()])
         broken = (values < rows.lower) | (values > rows.upper)
@@ -88,13 +108,16 @@ class Trials:
                         self.done[point] = good[point]._replace(penalised=True)
 
     def _set_penalties_aside(self) -> None:
-        """Avoid each point that a penalty harms. Where one only meets a constraint, shrink it."""
+        """Mark as penalised the points that a penalty value makes worse.
+
+        Where a penalty value only satisfies a constraint, the point is kept with a smaller value.
+        """
         good = {point: trial for point, trial in self.done.items() if not trial.bad}
         outputs = np.array([trial.outputs for trial in good.values()])
         penalties = np.zeros(outputs.shape, bool)
         for output in np.flatnonzero((abs(outputs) >= LEAST_PENALTY).any(axis=0)):
             penalties[:, output] = penalties_among(outputs[:, output])
-            outputs[:, output] = tamed(outputs[:, output], penalties[:, output])
+            outputs[:, output] = shrink_penalties(outputs[:, output], penalties[:, output])
         if not penalties.any():
             return
         model, best = self._frame.model, min(map(self._rank, good.values()))
@@ -114,10 +137,11 @@ class Trials:
                     self.done[point] = trial._replace(outputs=own, rows=rows)
 
     def ask(self, submitted: Floats) -> list[CallRecord]:
-        """The calls that this point needs and nobody has asked for. They then count as pending."""
+        """Return the calls that a point needs and that are not yet requested, now as pending."""
         return self.begin(packed(submitted), self._evaluate(packed(submitted))[1])
 
     def begin(self, point: bytes, calls: list[CallRecord]) -> list[CallRecord]:
+        """Record a point's calls as pending, and return the calls that were not known before."""
         calls = [call for call in calls if call.key not in self._ledger]
         if calls:
             self._ledger.update((call.key, call) for call in calls)
@@ -125,7 +149,7 @@ class Trials:
         return calls
 
     def _evaluate(self, point: bytes) -> tuple[Floats, list[CallRecord], bool]:
-        """The nodes' values, the calls that are missing, and whether some are pending."""
+        """Return the nodes' values, the missing calls, and whether any call is pending."""
         missing, pending = {}, []
 
         def look_up(name: str, shapes: Shapes, arguments: Sequence[float]) -> float:
@@ -143,23 +167,33 @@ class Trials:
         return values, list(missing.values()), bool(pending)
 
     def _completed(self, point: bytes, values: Floats) -> Trial:
+        """Return the point's trial, or that of its completion if no new call is needed for it.
+
+        A completion that violates the rows more than the point does is rejected.
+        """
         trial = self._trial(unpacked(point), values)
         if (other := self._complete(trial)) is None:
             return trial
         values, missing, waits = self._evaluate(packed(other))
         rival = self._trial(other, values)
-        worse = rival.verdict.max_violation > max(trial.verdict.max_violation, 1e-7)
+        worse = rival.verdict.max_violation > max(
+            trial.verdict.max_violation, _NEGLIGIBLE_VIOLATION
+        )
         return trial if missing or waits or worse else rival
 
     def _trial(self, submitted: Floats, values: Floats) -> Trial:
         frame, model = self._frame, self._frame.model
         x, outputs = frame.position(submitted), frame.outputs_of(values)
         own, verdict = frame.values(x, outputs), judged(frame.problem, submitted, values)
-        marks = float(own[model.objective]), own[model.rows.node]
-        return Trial(submitted, verdict, x, own[frame.inputs], outputs, *marks)
+        cost_and_rows = float(own[model.objective]), own[model.rows.node]
+        return Trial(submitted, verdict, x, own[frame.inputs], outputs, *cost_and_rows)
 
     def _point_of(self, call: CallRecord) -> bytes:
-        """A call from elsewhere may have none that fits. Its arguments then give what they can."""
+        """Return the packed point that a call belongs to, or empty bytes if there is none.
+
+        A call from outside this search may carry no point that fits the problem. The point is then
+        rebuilt, as far as possible, from the call's arguments.
+        """
         frame, graph = self._frame, self._frame.problem.graph
         variables, arguments = frame.problem.variables, unpacked(call.arguments)
         if len(unpacked(call.point)) == len(variables):

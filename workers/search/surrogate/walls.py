@@ -1,4 +1,7 @@
-"""Where a function stops working, from the points at which it has worked and has failed."""
+"""Estimates where a function stops working, from the points at which it worked and failed.
+
+A wall is a plane that keeps the next step on the side where the function works.
+"""
 
 from __future__ import annotations
 
@@ -6,19 +9,24 @@ import numpy as np
 
 from problems.jit.kernels import Floats, Matrix
 
-Walls = tuple[Matrix, Floats]  # an offset times each row must be at most that row's level
+# Normals and levels. An offset is allowed if `normals @ offset <= levels`.
+Walls = tuple[Matrix, Floats]
 
-_REACH = 4.0  # radii, for each root of the number of inputs
-_MOST_WALLS = 8
-_RIDGE, _NEWTON_STEPS = 1e-4, 30
-_CAUTION = 0.5  # of the margin between the two kinds: how far a wall stands on the good side
+# Points further than this many radii, times the root of the number of inputs, are ignored.
+_REACH = 4.0
+_MOST_WALLS = 8  # only the nearest failures get walls, which keeps the subproblem small
+_RIDGE = 1e-4  # keeps the regression's weights finite when the points can be separated
+_NEWTON_STEPS = 30  # a fixed number, since the resulting plane is checked afterwards
+_CAUTION = 0.5  # A wall is moved towards the good points by this share of the separating margin.
+_REACH_SHRINK = 0.7  # if no plane separates the points, only nearer points are tried next
 
 
 def walls_between(good: Matrix, failed: Matrix) -> Walls | None:
-    """Return planes that keep a step from the failed points.
+    """Return planes that keep a step away from the failed points, or None if none is near.
 
-    The points are offsets from a good centre, in radii of its trust region. One plane that parts
-    the two kinds lets steps slide along the edge. If there is none, each failure gets its own.
+    The points are offsets from a good centre, in radii of its trust region. A single plane that
+    separates the good points from the failed points lets steps slide along the edge. If there is no
+    such plane, each of the nearest failed points gets a plane halfway to the centre.
     """
     reach = _REACH * good.shape[1] ** 0.5
     lengths = np.linalg.norm(failed, axis=1)
@@ -28,15 +36,19 @@ def walls_between(good: Matrix, failed: Matrix) -> Walls | None:
     failed, lengths = failed[near], lengths[near]
     while lengths[0] < reach:
         inside = good[np.linalg.norm(good, axis=1) < reach]
-        if plane := _parting_plane(inside, failed[lengths < reach]):
+        if plane := _separating_plane(inside, failed[lengths < reach]):
             return plane
-        reach *= 0.7
+        reach *= _REACH_SHRINK
     normals = (failed / lengths[:, None] ** 2)[:_MOST_WALLS]
     return normals, np.full(len(normals), 0.5)
 
 
-def _parting_plane(good: Matrix, failed: Matrix) -> Walls | None:
-    """Logistic regression with a slight ridge, which tends to the plane of the widest margin."""
+def _separating_plane(good: Matrix, failed: Matrix) -> Walls | None:
+    """Return a plane that separates the good from the failed points, or None if none is found.
+
+    The method is logistic regression with a slight ridge, which tends to the plane with the widest
+    margin.
+    """
     points = np.vstack([good, failed])
     signs = np.repeat([-1.0, 1.0], [len(good), len(failed)])
     signed = signs[:, None] * np.column_stack([points, np.ones(len(points))])
