@@ -51,9 +51,8 @@ class _Prices(NamedTuple):
     duals: Floats  # for each row, the change of the minimised cost per unit of its side
     stationary: bool  # whether the check holds in every part of the problem
     steep: bool  # whether some slope is infinite
-    nearby_values: Floats | None = (
-        None  # the nodes' values at a nearby point that may be stationary
-    )
+    # The nodes' values at a nearby point that may be stationary.
+    nearby_values: Floats | None = None
 
 
 def duals(problem: Problem, values: Floats) -> Floats:

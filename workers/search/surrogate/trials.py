@@ -17,9 +17,8 @@ from workers.search.calls import CallRecord, packed, unpacked
 from workers.search.surrogate.frame import Frame
 from workers.search.surrogate.penalties import LEAST_PENALTY, penalties_among, shrink_penalties
 
-_EXTRA_POINTS_FOR_FLATNESS = (
-    2  # It takes this many points, plus one for each input, to show that a row is flat.
-)
+# It takes this many points, plus one for each input, to show that a row is flat.
+_EXTRA_POINTS_FOR_FLATNESS = 2
 _NEGLIGIBLE_VIOLATION = 1e-7  # the subproblem's tolerance: a violation this small is no loss
 
 
