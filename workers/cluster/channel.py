@@ -1,4 +1,4 @@
-"""Messages between the service and a child process of its own, over a pair of sockets."""
+"""Messages between the service and one of its child processes, over a pair of sockets."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ _LENGTH = struct.Struct("<Q")
 
 
 def _frame(message: Any) -> memoryview:
-    """Written in place, since a message may hold a large problem."""
+    """Return the pickled message, with its length in front.
+
+    The frame is built without a copy, since a message may hold a large problem.
+    """
     frame = io.BytesIO()
     frame.seek(_LENGTH.size)
     pickle.dump(message, frame, pickle.HIGHEST_PROTOCOL)
@@ -25,6 +28,8 @@ def _frame(message: Any) -> memoryview:
 
 
 class ParentEnd:
+    """The service's end of the channel, for use on its event loop."""
+
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
 
@@ -37,7 +42,7 @@ class ParentEnd:
             self._writer.write(_frame(message))
 
     async def receive(self) -> Any:
-        """Raises `EOFError` once the child has gone."""
+        """Return the next message. Raises `EOFError` once the child has gone."""
         try:
             (length,) = _LENGTH.unpack(await self._reader.readexactly(_LENGTH.size))
             return pickle.loads(await self._reader.readexactly(length))
@@ -49,7 +54,10 @@ class ParentEnd:
 
 
 class ChildEnd:
-    """Any thread may send. One iterates, until the parent has gone."""
+    """The child's end of the channel.
+
+    Any thread may send. One thread iterates over the incoming messages, until the parent has gone.
+    """
 
     def __init__(self, descriptor: int) -> None:
         self._connection = socket.socket(fileno=descriptor)
@@ -63,7 +71,7 @@ class ChildEnd:
             try:
                 self._connection.sendall(frame)
             except ConnectionError:
-                return  # the iteration is about to end too
+                return  # the parent has gone, so the iteration over messages will end too
 
     def __iter__(self) -> Iterator[Any]:
         stream = self._connection.makefile("rb")

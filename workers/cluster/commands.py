@@ -27,7 +27,7 @@ class ClusterError(Exception):
 
 
 def find_token(given: str | None) -> str | None:
-    """The cluster's secret: the one given, or the one that Ray's own variables name."""
+    """Return the cluster's token: `given`, or else the one in Ray's own settings, or None."""
     if token := given or os.environ.get("RAY_AUTH_TOKEN"):
         return token
     path = os.environ.get("RAY_AUTH_TOKEN_PATH")
@@ -68,6 +68,7 @@ def worker(
 
 
 def require_token(given: str | None) -> str:
+    """Return the cluster's token, or raise `ClusterError` if there is none."""
     if token := find_token(given):
         return token
     raise ClusterError(
@@ -77,7 +78,10 @@ def require_token(given: str | None) -> str:
 
 
 def _own_address(host: str) -> str:
-    """An address to give to other nodes, which 0.0.0.0 is not."""
+    """Return an address at which other nodes can reach this host.
+
+    They cannot use 0.0.0.0, so the address of an active network interface takes its place.
+    """
     if host != "0.0.0.0":
         return socket.gethostbyname(host)
     states = psutil.net_if_stats()
@@ -90,6 +94,7 @@ def _own_address(host: str) -> str:
 
 
 def _stop_signal() -> threading.Event:
+    """Return an event that SIGINT and SIGTERM will set."""
     stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
@@ -97,7 +102,7 @@ def _stop_signal() -> threading.Event:
 
 
 def _run(plan: NodePlan, stopping: threading.Event) -> bool:
-    """Run a node until it ends. Returns whether it was asked to."""
+    """Run a node until it dies or `stopping` is set. Return whether `stopping` was set."""
     node = NodeProcess("workers.cluster.node", plan)
     try:
         while node.process.poll() is None and not stopping.wait(0.2):

@@ -1,4 +1,4 @@
-"""The child of a `RayPool`: a Ray node and its driver, which passes calls on to the actors."""
+"""The child process of a `RayPool`: a Ray node, and the driver that passes calls to the actors."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from workers.cluster.node import ClusterNode
 
 
 class Driver:
+    """Carries out the pool's commands (`start`, `end`, `post`) and sends back the answers."""
+
     def __init__(self, node: ClusterNode, channel: ChildEnd) -> None:
         import ray  # only now that the node has arranged the settings
 
@@ -33,7 +35,8 @@ class Driver:
             _temp_dir=str(node.folder),
             logging_level=logging.ERROR,
             log_to_driver=False,
-            # Or Ray would put this folder first on the workers' path, with any `problems.py` in it.
+            # Keep the working folder off the workers' path. Ray would put it first, and a user's
+            # `problems.py` there would hide our package.
             job_config=_own_paths_only(ray),
         )
 
@@ -44,26 +47,31 @@ class Driver:
         self._ray.kill(self._actors.pop(name))
 
     def post(self, name: str, ticket: int | None, side: bool, message: bytes) -> None:
+        """Send a call to an actor. The answer goes back to the pool unless `ticket` is None.
+
+        With `side`, the call runs on the actor's second thread, so it does not wait for a run.
+        """
         actor = self._actors[name]
         answer = (actor.tell if side else actor.call).remote(message)
         if ticket is not None:
             answer.future().add_done_callback(functools.partial(self._relay, name, ticket))
 
-    def keep_counting(self) -> None:
-        """Tell the pool how many processors the cluster has."""
+    def report_processors(self) -> None:
+        """Tell the pool, once a second, how many processors the cluster has."""
         while True:
-            with contextlib.suppress(Exception):  # a lost head is `_keep_watch`'s to report
+            with contextlib.suppress(Exception):  # `_watch_health` reports a lost head
                 count = int(self._ray.cluster_resources().get("CPU", 0))
                 self._channel.send(("processors", "", count))
             time.sleep(1)
 
     def leave(self) -> None:
-        """Free the cluster's processors now, rather than when it finds this node dead."""
+        """End all actors, so that their processors are free before Ray finds this node dead."""
         for name in list(self._actors):
             with contextlib.suppress(Exception):
                 self.end(name)
 
     def _relay(self, name: str, ticket: int, answer: Future[bytes]) -> None:
+        """Send the pool an actor's answer, or the reason why the actor gave none."""
         if (error := answer.exception()) is None:
             self._channel.send(("answer", name, ticket, answer.result()))
             return
@@ -80,19 +88,23 @@ class Driver:
 
 
 def _own_paths_only(ray: Any) -> Any:
+    """Return a Ray job configuration that does not add the driver's folders to workers' paths."""
     config = ray.job_config.JobConfig()
     config._client_job = True
     return config
 
 
-def _keep_watch(node: ClusterNode) -> None:
+def _watch_health(node: ClusterNode) -> None:
     while True:
         time.sleep(1)
         node.require_health()
 
 
 def _report_thread_failure(failure: threading.ExceptHookArgs) -> None:
-    """Ray's listeners die with a traceback when their head ends, which the node reports itself."""
+    """Print a thread's uncaught exception, unless the thread is one of Ray's.
+
+    Ray's listener threads die with a traceback when the head ends. The node reports that itself.
+    """
     if not (failure.thread and failure.thread.name.startswith("ray_")):
         threading.__excepthook__(failure)
 
@@ -101,12 +113,12 @@ def main() -> None:
     threading.excepthook = _report_thread_failure
     channel = ChildEnd(int(sys.argv[2]))
     node = ClusterNode()
-    threading.Thread(target=_keep_watch, args=(node,), daemon=True).start()
+    threading.Thread(target=_watch_health, args=(node,), daemon=True).start()
     try:
         driver = Driver(node, channel)
         if not node.plan.private:
-            node.farewell = driver.leave
-            threading.Thread(target=driver.keep_counting, daemon=True).start()
+            node.before_exit = driver.leave
+            threading.Thread(target=driver.report_processors, daemon=True).start()
         channel.send(("up",))
         for command, *arguments in channel:
             getattr(driver, command)(*arguments)

@@ -13,11 +13,12 @@ from pathlib import Path
 
 from problems.jit import cache
 
-_LONGEST_TEMPORARY_ROOT = 20  # Ray adds some 70 characters to a socket's path, which may have 107
+# A socket's path may have 107 characters, and Ray adds about 70 to this folder's path.
+_LONGEST_TEMPORARY_ROOT = 20
 
 
 def private_folder() -> Path:
-    """A new folder for one Ray node: its HOME, sockets and logs."""
+    """Create and return a folder for one Ray node's HOME, sockets and logs."""
     root = tempfile.gettempdir()
     short_root = root if len(root) <= _LONGEST_TEMPORARY_ROOT else "/tmp"
     return Path(tempfile.mkdtemp(prefix="deepen-", dir=short_root))
@@ -26,7 +27,7 @@ def private_folder() -> Path:
 def arrange(folder: Path, token: str | None) -> None:
     """Set this process's environment, which Ray's processes inherit. Call before importing Ray."""
     if "ray" in sys.modules:
-        raise RuntimeError("Ray reads its settings when it is imported, so this comes too late")
+        raise RuntimeError("Ray is already imported, so its settings can no longer be changed")
     # With this file in HOME, Ray skips the metadata look-up.
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     os.environ[cache.VARIABLE] = str(cache.cache_root().absolute())
@@ -36,11 +37,12 @@ def arrange(folder: Path, token: str | None) -> None:
         HOME=str(folder),
         RAY_USAGE_STATS_ENABLED="0",
         RAY_USAGE_STATS_REPORT_URL="http://127.0.0.1:1/",
-        # Loopback becomes Ray's guess of its own address, in place of the route to a public
-        # server. A node that is given no other address then listens on loopback alone.
+        # Ray then takes loopback as its own address, instead of looking up the route to a public
+        # server. A node that is given no other address listens on loopback alone.
         RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
         RAY_ENABLE_UV_RUN_RUNTIME_ENV="0",
-        # Only a run's own thread gives way (see `Worker`), so that a stop is heard at once.
+        # Only the thread that makes runs has a low priority (see `Worker`), so that a stop is
+        # received at once.
         RAY_worker_niceness="0",
         # Nobody reads Ray's records of calls, which cost time and grow with every round.
         RAY_task_events_report_interval_ms="0",
@@ -48,7 +50,7 @@ def arrange(folder: Path, token: str | None) -> None:
         OMP_NUM_THREADS="1",
         OPENBLAS_NUM_THREADS="1",
         MKL_NUM_THREADS="1",
-        # Left to itself, glibc keeps freed arrays of up to 32 MB, an eighth of a job's memory.
+        # By default glibc keeps freed arrays of up to 32 MB, an eighth of a job's memory.
         MALLOC_MMAP_THRESHOLD_="4000000",
         MALLOC_TRIM_THRESHOLD_="32000000",
     )

@@ -1,7 +1,7 @@
-"""One Ray node, in a child process that takes it along when the parent goes, however it goes.
+"""One Ray node, in a child process that ends the node whenever its parent ends, for any reason.
 
-Ray ends a process that has lost its head, and changes signal handlers and limits. Keeping it in
-a child leaves the service and the `head` and `worker` commands free to start it again.
+Ray ends a process that has lost its head, and changes signal handlers and limits. With Ray in a
+child, the service and the `head` and `worker` commands survive this and can start Ray again.
 """
 
 from __future__ import annotations
@@ -28,20 +28,22 @@ import psutil
 from workers.cluster import launch
 
 LOOPBACK = "127.0.0.1"
-REFUSED = 77  # the exit status of a node whose token the head did not take
+REFUSED = 77  # the exit status of a node whose token the head refused
 _OBJECT_STORE_BYTES = 256 * 2**20
 _HEAD_TIMEOUT = 2  # seconds
-_HEAD_TRIES = 8  # before a silent head counts as lost
-_FAREWELL_SECONDS = 1.0
+_HEAD_TRIES = 8  # unanswered checks before the head counts as lost
+_BEFORE_EXIT_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
 class NodePlan:
+    """The settings with which a Ray node starts."""
+
     cpus: int
     token: str | None
     head: str | None = None  # the HOST:PORT to join; None makes this node a head
     host: str | None = None  # this node's address; None for the one that leads to the head
-    port: int = 0  # of a head; 0 for any
+    port: int = 0  # the port on which a head listens; 0 for any free port
     private: bool = False  # a head that no other node will join
 
 
@@ -64,11 +66,12 @@ class NodeProcess:
         self.process.stdin.flush()
 
     def stop(self) -> None:
+        """End the child and every process that it started, and remove its folder."""
         assert self.process.stdin
         with contextlib.suppress(BrokenPipeError):
             self.process.stdin.close()
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self.process.wait(2 * _FAREWELL_SECONDS)
+            self.process.wait(2 * _BEFORE_EXIT_SECONDS)
         self.process.kill()
         _end_session(self.process.pid)
         self.process.wait()
@@ -76,7 +79,10 @@ class NodeProcess:
 
 
 def _end_session(leader: int) -> None:
-    """Kill all that a node started. Its session holds them, also those whose parent has died."""
+    """Kill every process in the session of `leader`, except the leader itself.
+
+    The session holds all processes that a node started, including those whose parent has died.
+    """
     for _ in range(100):
         alive = False
         for pid in set(psutil.pids()) - {leader}:
@@ -90,13 +96,15 @@ def _end_session(leader: int) -> None:
 
 
 def refusal(address: str | None) -> str:
+    """Return the message for a node whose token the head at `address` refused."""
     return (
         f"The Ray head at {address} refused the token. "
-        "Give the head's own with --ray-token or DEEPEN_RAY_TOKEN"
+        "Give the head's token with --ray-token or DEEPEN_RAY_TOKEN"
     )
 
 
 def split_address(address: str) -> tuple[str, int]:
+    """Return the host and the port of HOST:PORT, or raise `ValueError`."""
     host, _, port = address.rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535 or "/" in host:
         raise ValueError(f"{address!r} is not a Ray address. Write HOST:PORT, as in head:6379")
@@ -111,7 +119,7 @@ def is_loopback(host: str) -> bool:
 
 
 def _await_head(address: str) -> tuple[str, str]:
-    """Wait until the head listens. Returns its numeric address, and ours as it sees it."""
+    """Wait until the head listens. Return its numeric address, and ours on the route to it."""
     host, port = split_address(address)
     while True:
         try:
@@ -122,7 +130,7 @@ def _await_head(address: str) -> tuple[str, str]:
 
 
 def _refuses(address: str) -> bool:
-    """Tells a head that has died from one that may only be slow."""
+    """Return whether the address refuses connections. A dead head does, and a slow one does not."""
     try:
         socket.create_connection(split_address(address), 0.5).close()
     except OSError as error:
@@ -131,11 +139,11 @@ def _refuses(address: str) -> bool:
 
 
 class ClusterNode:
-    """The child's side: starts Ray as its parent planned."""
+    """A Ray node as seen inside the child process. It starts from the parent's `NodePlan`."""
 
     def __init__(self) -> None:
         self.folder = Path(sys.argv[1])
-        self.farewell: Callable[[], None] = lambda: None
+        self.before_exit: Callable[[], None] = lambda: None
         self._ending = threading.Lock()
         self.plan = NodePlan(**json.loads(sys.stdin.readline()))
         threading.Thread(target=self._follow_parent, daemon=True).start()
@@ -189,21 +197,24 @@ class ClusterNode:
             else:
                 if alive:
                     return
-                self.end("The Ray head has given this node up")
+                self.end("The Ray head has marked this node as dead")
         self.end("The Ray head is lost")
 
     def _follow_parent(self) -> None:
+        """End the node when standard input closes, which happens when the parent stops or dies."""
         while os.read(sys.stdin.fileno(), 1):
             pass
         self.end()
 
     def end(self, reason: str = "", status: int = 0) -> NoReturn:
-        # A node holds nothing worth a graceful stop, and a frozen process would not heed one.
+        """Kill Ray's processes and exit: with `status`, or with 1 after printing a `reason`."""
+        # The processes are killed outright. A node holds no state worth saving, and a frozen
+        # process would ignore a request to stop.
         self._ending.acquire()
         try:
-            farewell = threading.Thread(target=self.farewell, daemon=True)
-            farewell.start()
-            farewell.join(_FAREWELL_SECONDS)
+            before_exit = threading.Thread(target=self.before_exit, daemon=True)
+            before_exit.start()
+            before_exit.join(_BEFORE_EXIT_SECONDS)
             _end_session(os.getpid())
             shutil.rmtree(self.folder, ignore_errors=True)
             if reason:

@@ -9,17 +9,17 @@ from pathlib import Path, PurePosixPath
 
 
 def processors(root: Path = Path("/")) -> int:
-    """How many this process may use, the quota of a container or of a systemd unit included."""
+    """Return how many processors this process may use, within any container or systemd quota."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     quotas = (quota for group in _groups(root) if (quota := _quota(group)) is not None)
     return max(min([count or 1, *quotas]), 1)
 
 
 def _groups(root: Path) -> Iterator[Path]:
-    """The folders of this process's control groups and of those above, whose quotas all bind it.
+    """Yield the folders of this process's control groups and their ancestors. All quotas apply.
 
-    A container may see its own group at the top of the mount, under whatever path it is listed.
-    Folders that do not exist do no harm.
+    A container may see its own group at the top of the mount, whatever path /proc lists for it.
+    Some of the folders may not exist, which does no harm.
     """
     mount = root / "sys/fs/cgroup"
     yield from (mount, mount / "cpu")
@@ -34,7 +34,10 @@ def _groups(root: Path) -> Iterator[Path]:
 
 
 def _quota(group: Path) -> int | None:
-    """In whole processors. For no quota, version 2 writes "max" and version 1 writes -1."""
+    """Return a control group's quota in whole processors, or None if it has no quota.
+
+    For no quota, cgroup version 2 writes "max" and version 1 writes -1.
+    """
     for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
         with contextlib.suppress(OSError, ValueError):
             quota, period = map(int, " ".join((group / f).read_text() for f in files).split())

@@ -19,15 +19,17 @@ from workers.runtime.messages import WorkerLost
 
 log = logging.getLogger("deepen.pool")
 
-_TICK = 0.5  # seconds between looks for silent workers
+_TICK = 0.5  # seconds between checks for silent workers
 
 
 class RayPool(Pool):
-    """Joins the cluster at `address`, or starts a Ray of its own; and again whenever it is lost.
+    """A pool of Ray actors, on the cluster at `address` or else on a private Ray.
 
-    With no `count`, it has a worker for each processor, of the cluster as that grows and shrinks
-    or of this machine, until it is scaled.
-    A worker that is silent for `timeout` seconds is replaced.
+    The pool connects again whenever Ray is lost. A worker that is silent for `timeout` seconds is
+    replaced.
+
+    With no `count`, the pool has one worker for each processor, until `scale` is called. On a
+    cluster, that number follows the cluster as it grows and shrinks.
     """
 
     def __init__(
@@ -49,7 +51,7 @@ class RayPool(Pool):
             self._plan = NodePlan(0, token, address)
             self._absent = f"waiting for the Ray head at {address}"
         else:
-            # Even on loopback, other users of this machine must not be able to run code in it.
+            # The token keeps other users of this machine from running code in Ray over loopback.
             self._plan = NodePlan(min(count, processors()), secrets.token_hex(32), private=True)
             self._absent = "Ray is starting"
 
@@ -88,13 +90,15 @@ class RayPool(Pool):
             await asyncio.sleep(10 if refused else 1)
 
     def _receive(self, kind: str, name: str = "", *details: Any) -> None:
+        """Handle one message from the driver process. `name` is the worker that it is about."""
         handle = self.handles.get(name)
         if kind == "up":
             self.trouble = ""
             super().start()
         elif kind == "processors":
             if self._following:
-                # The workers of a node that has left are about to be found lost. Spare the others.
+                # Remove only pending workers. Those on a node that has left will soon be reported
+                # lost, and the others must keep running.
                 pending = [each for each in self.handles.values() if each.state == "pending"]
                 self._resize(details[0], pending)
         elif not isinstance(handle, _Actor):
@@ -109,7 +113,9 @@ class RayPool(Pool):
             self.replace(handle, WorkerLost(*details))
 
     async def _listen_for_silence(self) -> None:
-        # Ticks are counted in place of a clock, so that a suspended service blames no worker.
+        """Ping workers that have been silent for a while, and replace those that stay silent."""
+        # Count ticks instead of reading a clock, so that time during which the service itself is
+        # suspended does not count as a worker's silence.
         while True:
             await asyncio.sleep(_TICK)
             for handle in list(self.handles.values()):

@@ -1,4 +1,4 @@
-"""The workers that one job has for now, and the assignments that it sends them on."""
+"""A job's current share of the workers, and the assignments of runs that it sends to them."""
 
 from __future__ import annotations
 
@@ -26,8 +26,8 @@ from workers.search.contract import LaneUpdate, Run
 
 log = logging.getLogger("deepen.job")
 
-_MOST_CRASHES = 3  # of workers that tried one assignment
-_DEAF_SECONDS = 30.0  # a worker that has not obeyed a stop after so long is replaced
+_MOST_CRASHES = 3  # an assignment fails once it has crashed this many workers
+_STOP_TIMEOUT = 30.0  # a worker that ignores a stop for this long is replaced
 # A problem travels in parts, so that it holds up no stop and does not overflow Ray's object store.
 PART_BYTES = 4 * 2**20
 # Seconds between a worker's progress reports: longer in a large pool, whose reports add up.
@@ -36,21 +36,22 @@ _request_numbers = itertools.count(1)
 
 
 class AssignmentObserver(Protocol):
-    """Follows an assignment while it goes on."""
+    """Adjusts an assignment's runs before they start, and receives their progress reports."""
 
     def fit(self, run: Run) -> Run:
-        """The run as it should be made, now that it is about to start."""
+        """Return the run, brought up to date just before it is sent to a worker."""
 
     def see(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
-        """Returns the rank that a point must beat to be of interest."""
+        """Receive a progress report. Return the rank that a point must beat to be reported next."""
 
 
 class Assignment:
-    """Runs for one worker, which are made again elsewhere if that worker is lost.
+    """A sequence of runs for one worker. The future `done` receives their results.
 
-    With `repeat`, so they are if it is given to another job. `done` gets the results.
-    With `afresh`, the worker compiles the problem even if it has done so before.
-    `home` names the worker that has the lane's state, and so needs no `memory`.
+    If the worker is lost, the runs are made again on another. With `repeat`, they are also made
+    again if the worker is given to another job. With `afresh`, the worker compiles the problem even
+    if it has done so before. `home` names the worker that holds the lane's state, and so does not
+    need `Run.memory`.
     """
 
     def __init__(
@@ -67,9 +68,9 @@ class Assignment:
         self.afresh = afresh
         self.home = home
         self.done: asyncio.Future[list[RunResult]] = asyncio.get_running_loop().create_future()
-        self.worker: str | None = None  # the last to take it
+        self.worker: str | None = None  # the last worker that took this assignment
         self.started: float | None = None  # by the monotonic clock
-        self.probes = 0  # of the run in progress, as last heard
+        self.probes = 0  # of the run in progress, as last reported
         self.stop: Stop | None = None
         self.preempted = False
         self.crashes = 0
@@ -77,6 +78,7 @@ class Assignment:
         self._stopped_at: float | None = None
 
     def halt(self, stop: Stop = Stop()) -> None:  # noqa: B008
+        """End the runs at `stop`, which by default is at once. An earlier stop stays in force."""
         if self.done.done() or (self.stop is not None and self.stop <= stop):
             return
         self.stop = stop
@@ -87,15 +89,17 @@ class Assignment:
 
     @property
     def placed(self) -> bool:
-        """Whether it is with a worker."""
+        """Whether a worker has this assignment now."""
         return self._request is not None
 
     def post(self, update: LaneUpdate) -> None:
+        """Send the worker an update from the job's other lanes."""
         assert self._request
         handle, number = self._request
         handle.tell("receive_update", number, update)
 
     def preempt(self) -> None:
+        """Stop the runs at once, because their worker goes to another job."""
         self.preempted = True
         self._tell(Stop())
 
@@ -111,7 +115,7 @@ class Assignment:
         self.worker, self.started, self.preempted = handle.id, time.monotonic(), False
 
     async def perform(self, job: str, payload: bytes, pool: Pool) -> list[RunResult]:
-        """One try, on the worker that it was assigned."""
+        """Make one attempt at the runs on the assigned worker, and return their results."""
         assert self._request
         handle, number = self._request
         observer = self.observer
@@ -129,16 +133,19 @@ class Assignment:
             report: WorkerReport = await handle.call("begin", request)
             while report.results is None:
                 self.probes, handle.doing = report.probes, report.activity
-                if self._stopped_at and time.monotonic() - self._stopped_at > _DEAF_SECONDS:
+                if self._stopped_at and time.monotonic() - self._stopped_at > _STOP_TIMEOUT:
                     pool.replace(handle, WorkerLost("it did not obey a stop"))
-                bar = observer.see(self, report) if observer else None
-                report = await handle.call("watch", bar)
+                cutoff = observer.see(self, report) if observer else None
+                report = await handle.call("watch", cutoff)
             return report.results
         finally:
             self._request = None
 
     async def _send_ahead(self, handle: Handle, payload: bytes) -> bytes | None:
-        """All but the last part, which is returned; or None, if a stop comes meanwhile."""
+        """Send all parts of the payload but the last, and return the last part.
+
+        Return None if a stop comes meanwhile.
+        """
         last = (len(payload) - 1) // PART_BYTES * PART_BYTES
         for start in range(0, last, PART_BYTES):
             await handle.call("receive", payload[start : start + PART_BYTES])
@@ -148,7 +155,7 @@ class Assignment:
         return payload[last:]
 
     def interrupted(self, results: list[RunResult]) -> bool:
-        """Whether these results end before the assignment's owner wanted them to."""
+        """Return whether these results end before the assignment's owner wanted the runs to end."""
         if results and results[-1].reached and self.observer:
             return False
         halted = bool(results) and results[-1].halted
@@ -157,7 +164,10 @@ class Assignment:
 
 
 class Allocation:
-    """Made by a `Dispatcher`, which moves workers in and out of it."""
+    """The workers that one job has now, and its queue of assignments for them.
+
+    A `Dispatcher` makes the allocation, and moves workers in and out of it.
+    """
 
     def __init__(
         self, job: str, payload: bytes, wanted: int | None, pool: Pool, freed: Callable[[], None]
@@ -167,7 +177,7 @@ class Allocation:
         self.members: dict[str, Handle] = {}
         self.on_loss: Callable[[str], None] = lambda message: None
         self.on_spare: Callable[[], None] = lambda: None  # a worker came, and has nothing to do
-        self.crashes = 0  # since an assignment last came back
+        self.crashes = 0  # workers that crashed since an assignment last returned results
         self._payload = payload
         self._pool = pool
         self._freed = freed
@@ -182,13 +192,13 @@ class Allocation:
         return len(self.members)
 
     async def wait(self) -> None:
-        """Until it has a worker."""
+        """Wait until the allocation has a worker."""
         while not self.members:
             self._has_workers.clear()
             await self._has_workers.wait()
 
     async def run(self, runs: Sequence[Run], afresh: bool = False) -> list[RunResult]:
-        """Make these runs, in order, on the first worker that is free."""
+        """Make these runs, in order, on the first worker that is free. Return their results."""
         assignment = self.send(Assignment(runs, afresh=afresh))
         try:
             return await asyncio.shield(assignment.done)
@@ -196,6 +206,7 @@ class Allocation:
             assignment.halt()
 
     def send(self, assignment: Assignment) -> Assignment:
+        """Queue the assignment for the next free worker, and return it."""
         self._waiting.append(assignment)
         self._dispatch()
         return assignment
@@ -209,7 +220,10 @@ class Allocation:
             self.on_spare()
 
     def shrink(self, share: int) -> None:
-        """Let go of lost workers, and of those beyond `share`: the idle, then the last to start."""
+        """Drop lost workers, and release those beyond `share`.
+
+        Idle workers are released first, and then the busy ones that started last.
+        """
         self.members = {name: handle for name, handle in self.members.items() if not handle.lost}
         self._idle = collections.deque(handle for handle in self._idle if not handle.lost)
         while len(self.members) > share and self._idle:
@@ -220,7 +234,7 @@ class Allocation:
                 self._busy[name][0].preempt()
 
     def close(self) -> None:
-        """Stop its runs, and have every worker free the problem."""
+        """Stop the job's runs, and have every worker free the job's problem."""
         self._closed = True
         for assignment in (*self._waiting, *(assignment for assignment, _ in self._busy.values())):
             assignment.halt()
@@ -269,12 +283,13 @@ class Allocation:
         if self._closed:
             self._unload(handle)
         if handle.id in self.members and not handle.lost:
-            self._idle.appendleft(handle)  # first in line, since it has the problem at hand
+            self._idle.appendleft(handle)  # first in line, since it has the problem loaded
         else:
             self._freed()
         self._dispatch()
 
     def _settle(self, assignment: Assignment, results: list[RunResult]) -> None:
+        """Complete the assignment, or queue it again if it was cut short and is still needed."""
         needed = assignment.repeat or not assignment.preempted or not self.members
         if needed and assignment.interrupted(results):
             self._waiting.appendleft(assignment)
@@ -297,4 +312,6 @@ class Allocation:
 
     def _fail(self, assignment: Assignment, error: Exception) -> None:
         assignment.done.set_exception(error)
-        assignment.done.exception()  # siblings fail alike, and only the first is heard
+        # Mark the error as read, so that asyncio does not log it. Sibling assignments fail in the
+        # same way, and only the first failure is awaited.
+        assignment.done.exception()

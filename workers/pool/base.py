@@ -1,4 +1,4 @@
-"""What every pool of workers offers. All of it belongs to one event loop."""
+"""The base classes of all pools of workers. Use them from one event loop only."""
 
 from __future__ import annotations
 
@@ -18,16 +18,16 @@ _RETRY_SECONDS = 2.0  # after a worker failed to start
 
 
 class Handle(ABC):
-    """The way to one `workers.runtime.worker.Worker`."""
+    """The pool's connection to one `workers.runtime.worker.Worker`, with that worker's state."""
 
     def __init__(self, name: str) -> None:
         self.id = name
         self.node: str | None = None
         self.pid: int | None = None
         self.state: Literal["pending", "starting", "warm"] = "pending"
-        self.job: str | None = None  # whose request it is carrying out
+        self.job: str | None = None  # the job whose request the worker is carrying out
         self.doing = ""  # the kind of search, as last reported
-        self.loaded: set[str] = set()  # jobs whose problem it holds
+        self.loaded: set[str] = set()  # the jobs whose problems the worker holds
         self.lost: WorkerLost | None = None
         self._tickets = itertools.count()
         self._calls: dict[int, asyncio.Future[Any]] = {}
@@ -37,7 +37,10 @@ class Handle(ABC):
         return self.state if self.state != "warm" else "busy" if self.job else "idle"
 
     async def call(self, method: str, *arguments: Any) -> Any:
-        """Raises what the method raises, or `WorkerLost` once the worker has left the pool."""
+        """Call a method of the worker, and return its result.
+
+        Raises what the method raises, or `WorkerLost` once the worker has left the pool.
+        """
         if self.lost:
             raise self.lost
         ticket = next(self._tickets)
@@ -49,15 +52,17 @@ class Handle(ABC):
             del self._calls[ticket]
 
     def tell(self, method: str, *arguments: Any) -> None:
-        """Call a method that never blocks, through the side door, and want no answer."""
+        """Call a non-blocking method of the worker at once, even during a run. No answer comes."""
         if not self.lost:
             self._post(None, method, arguments)
 
     def answer(self, ticket: int, value: Any) -> None:
+        """Complete the call that has this ticket, with a result or an exception."""
         if (answer := self._calls.get(ticket)) and not answer.done():
             (answer.set_exception if isinstance(value, Exception) else answer.set_result)(value)
 
     def abandon(self, why: WorkerLost) -> None:
+        """End the worker, and make its open and future calls raise `why`."""
         self.lost = why
         for ticket in self._calls:
             self.answer(ticket, why)
@@ -65,14 +70,14 @@ class Handle(ABC):
 
     @abstractmethod
     def _post(self, ticket: int | None, method: str, arguments: tuple[Any, ...]) -> None:
-        """Send a call on its way. Its value or exception comes back, later, through `answer`."""
+        """Send a call to the worker. With a ticket, its outcome comes later through `answer`."""
 
     @abstractmethod
     def _end(self) -> None: ...
 
 
 class Pool(ABC):
-    """Keeps `count` workers, starting another for each that is lost."""
+    """A set of `count` workers, in which each lost worker is replaced by a new one."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -86,7 +91,7 @@ class Pool(ABC):
 
     @property
     def away(self) -> bool:
-        """Whether workers cannot even be asked for, as when the cluster's head is lost."""
+        """Whether the pool cannot start workers now, as when the cluster's head is lost."""
         return not self._open
 
     @property
@@ -99,7 +104,11 @@ class Pool(ABC):
         self._fill()
 
     def scale(self, count: int) -> None:
-        """Workers that go are the least useful: not yet warm, then idle, then the newest."""
+        """Change the number of workers.
+
+        The least useful workers are removed first: those not yet warm, then the idle, then the
+        busy. Within each group, the newest go first.
+        """
         newest_first = list(self.handles.values())[::-1]
         self._resize(count, sorted(newest_first, key=lambda h: ACTIVITIES.index(h.activity)))
 
@@ -111,7 +120,7 @@ class Pool(ABC):
         self.on_change()
 
     def replace(self, handle: Handle, why: WorkerLost) -> None:
-        """Give a worker up, and start another."""
+        """Remove a worker as lost, and start another."""
         if self.handles.pop(handle.id, None) is None:
             return
         log.warning("worker=%s lost: %s", handle.id, why.reason)

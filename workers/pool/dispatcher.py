@@ -10,13 +10,18 @@ from workers.pool.base import Pool
 
 
 class Dispatcher:
+    """Keeps an `Allocation` for each running job, and gives each its fair share of workers."""
+
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
         self.on_freed: Callable[[], None] = lambda: None  # a worker has left a job's runs
         self._allocations: list[Allocation] = []  # oldest first
 
     def allocate(self, job: str, payload: bytes, wanted: int | None) -> Allocation:
-        """At most `wanted` workers. Runs of other jobs are cancelled to make room."""
+        """Return a new allocation of at most `wanted` workers for the job.
+
+        Runs of other jobs are cancelled to make room.
+        """
         allocation = Allocation(job, payload, wanted, self.pool, self._freed)
         self._allocations.append(allocation)
         self.rebalance()
@@ -29,7 +34,7 @@ class Dispatcher:
 
     @property
     def available(self) -> int:
-        """The warm workers, but for those that are still on a run of a job that has ended."""
+        """The number of warm workers, not counting those still on a run of a job that has ended."""
         jobs = {None, *(allocation.job for allocation in self._allocations)}
         return sum(handle.job in jobs for handle in self.pool.warm)
 
@@ -38,7 +43,7 @@ class Dispatcher:
         self.on_freed()
 
     def rebalance(self) -> None:
-        """Call whenever the pool has changed."""
+        """Move workers so that each job has its fair share. Call whenever the pool has changed."""
         warm = self.pool.warm
         wanted = [allocation.wanted for allocation in self._allocations]
         shares = fair_shares(self.available, wanted)

@@ -19,7 +19,7 @@ class ThreadPool(Pool):
     def __init__(self, count: int, plugins: Sequence[str] = ()) -> None:
         super().__init__(count)
         self._plugins = plugins
-        self.only: Algorithm | None = None  # the one algorithm that it will run, if that is known
+        self.only: Algorithm | None = None  # the only algorithm that the pool will run, if known
 
     def _make(self, name: str) -> Handle:
         return _Thread(name, Worker(self._plugins, self.only))
@@ -32,7 +32,8 @@ class _Thread(Handle):
         self._loop = asyncio.get_running_loop()
         self._inbox: queue.SimpleQueue[tuple[int, str, tuple[Any, ...]] | None]
         self._inbox = queue.SimpleQueue()
-        # A daemon, unlike an executor's thread: leaving must not wait for a compiler or a plug-in.
+        # An executor's thread would make the process wait at exit for a compiler or a plug-in. A
+        # daemon thread does not.
         threading.Thread(target=self._serve, daemon=True, name=name).start()
 
     def _post(self, ticket: int | None, method: str, arguments: tuple[Any, ...]) -> None:

@@ -14,23 +14,25 @@ from workers.runtime.messages import RunFailed
 
 @ray.remote(concurrency_groups={"side": 1})  # type: ignore[call-overload]
 class Actor:
+    """The Ray actor that holds one `Worker`, and passes pickled calls to it."""
+
     def __init__(self, plugins: Sequence[str]) -> None:
-        from workers.runtime.worker import (
-            Worker,  # the process that makes actors has no use for numba
-        )
+        # Imported here, so that the process that creates actors does not load numba.
+        from workers.runtime.worker import Worker
 
         sys.setswitchinterval(0.0005)  # a stop must get the GIL from a run that is in Python
         self._worker = Worker(plugins)
 
     def call(self, message: bytes) -> bytes:
-        return self._obey(message)
+        return self._invoke(message)
 
     @ray.method(concurrency_group="side")
     def tell(self, message: bytes) -> bytes:
-        """The side door: it has its own thread, so a stop is heard while a run goes on."""
-        return self._obey(message)
+        """Make a call on the actor's second thread, so that a stop arrives during a run."""
+        return self._invoke(message)
 
-    def _obey(self, message: bytes) -> bytes:
+    def _invoke(self, message: bytes) -> bytes:
+        """Call the worker's method that the message names. Return its pickled result or error."""
         method, arguments = pickle.loads(message)
         try:
             value = getattr(self._worker, method)(*arguments)

@@ -17,20 +17,26 @@ from problems.presolve.submitted import bound_by_ranges
 from workers.runtime.messages import Found, RunResult
 from workers.search.calls import CallRecord, Make, Plan
 from workers.search.contract import Point, Proof, Run, Settings
-from workers.search.control import Control
+from workers.search.control import WORK_STOP, Control
 from workers.search.surrogate.planner import Planner
 from workers.search.surrogate.trials import Trial
 
-# Seconds for the calls of one point. Planning takes about ten times as long, and saves more than
-# ten times the calls. Beyond so many inputs or outputs it takes longer, and saves less.
-_DEAR, _MOST_INPUTS, _MOST_OUTPUTS = 0.004, 60, 200
-_SURELY_DEAR = 5.0  # a first call may be slow for its imports, but not so slow
-# A busy machine may hold up any call for some milliseconds, so close cases need more points.
-_CLEARLY_DEAR, _MOST_TIMED = 0.05, 6
-_FRUITLESS = 2  # new beginnings in a row that gain nothing: a stall
+# Plug-ins are expensive if the calls of one point take this many seconds. Planning a point takes
+# about ten times as long, but cuts the number of calls more than tenfold.
+_EXPENSIVE = 0.004
+# With more inputs or outputs than these, planning takes longer and saves fewer calls.
+_MOST_INPUTS = 60
+_MOST_OUTPUTS = 200
+_SURELY_EXPENSIVE = 5.0  # seconds in all; imports can slow a first call, but not this much
+# A busy machine may delay any call by some milliseconds, so close cases need more points.
+_CLEARLY_EXPENSIVE = 0.05  # seconds for each point, at which two points are enough to decide
+_MOST_TIMED = 6  # points that are timed in a close case
+_STALL_RESTARTS = 2  # the search has stalled after this many restarts in a row without a gain
 
 
 class BackgroundTasks:
+    """Carries out one job's `Plan`, `Make` and `Measure` tasks on a worker."""
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._settings = problem, settings
         self._process: Process | None = None
@@ -45,8 +51,9 @@ class BackgroundTasks:
         return Proof(bound_by_ranges(self._problem))
 
     def run(self, run: Run, control: Control) -> RunResult:
+        """Carry out `run.task`, and return its result. A stop gives an empty, halted result."""
         try:
-            with interruptible(lambda: control.stop[0] == 0):
+            with interruptible(lambda: control.stop[WORK_STOP] == 0):
                 if isinstance(run.task, Plan):
                     return self._plan(run.task, run)
                 if isinstance(run.task, Make):
@@ -57,6 +64,7 @@ class BackgroundTasks:
             return RunResult(0, False, 0.0, halted=True)
 
     def _plan(self, plan: Plan, run: Run) -> RunResult:
+        """Return the next calls to make, with the best point and the new feasible points."""
         planner, tolerance = self._planner, self._settings.tolerance
         calls = planner.plan(plan, run.seed, run.memory)
         good = {name: trial for name, trial in planner.trials.done.items() if not trial.bad}
@@ -67,7 +75,7 @@ class BackgroundTasks:
         return RunResult(
             0, False, 0.0, found=best and self._found(best), memory=planner.memory,
             others=tuple(others), proof=self._proof,
-            settled=planner.fruitless >= _FRUITLESS, calls=tuple(calls),
+            settled=planner.fruitless >= _STALL_RESTARTS, calls=tuple(calls),
         )  # fmt: skip
 
     def _found(self, trial: Trial) -> Found:
@@ -78,6 +86,7 @@ class BackgroundTasks:
         return Found(point, verdict.values, "surrogate")
 
     def _make(self, make: Make, control: Control) -> RunResult:
+        """Make one call of a plug-in in a separate process, and return its record in a result."""
         call = make.call
         self._process = self._process or Process(
             functools.partial(plugins.load_and_attempt, plugins.sources())
@@ -86,12 +95,15 @@ class BackgroundTasks:
         # Loading and compiling come first, so that they do not count against the timeout.
         for arguments, timeout in ((None, None), (call.arguments, make.timeout)):
             given = call.function, call.shapes, arguments, native
-            answer = self._process.call(given, timeout, lambda: control.stop[0] == 0)
+            answer = self._process.call(given, timeout, lambda: control.stop[WORK_STOP] == 0)
         outputs, error = answer.value or ((), answer.error)
         return RunResult(0, False, 0.0, calls=(_answered(call, outputs, error, answer.seconds),))
 
     def _measure(self, most: int) -> RunResult:
-        """On the first few points of the search, whose calls are then not wasted."""
+        """Time at most `most` calls. Return them, and whether the plug-ins are expensive.
+
+        The calls are those of the surrogate search's first few points, so that they are not wasted.
+        """
         graph, made = self._problem.graph, list[CallRecord]()
         if not 0 < np.count_nonzero(graph.code == CALL) <= _MOST_OUTPUTS:
             return RunResult(0, False, 0.0)
@@ -100,10 +112,10 @@ class BackgroundTasks:
             calls, memory = planner.plan(Plan(tuple(made), 1), 0, memory), planner.memory
             done = planner.trials.done
             seconds = [sum(c.seconds or 0.0 for c in made if c.point == point) for point in done]
-            if not calls or min(seconds, default=_DEAR) < _DEAR:
+            if not calls or min(seconds, default=_EXPENSIVE) < _EXPENSIVE:
                 break
-            clear = len(seconds) > 1 and min(seconds) >= _CLEARLY_DEAR
-            if clear or len(seconds) >= _MOST_TIMED or sum(seconds) > _SURELY_DEAR:
+            clear = len(seconds) > 1 and min(seconds) >= _CLEARLY_EXPENSIVE
+            if clear or len(seconds) >= _MOST_TIMED or sum(seconds) > _SURELY_EXPENSIVE:
                 return RunResult(0, False, 0.0, calls=tuple(made), dear=True)
             made += map(_timed, calls[: most - len(made)])
         return RunResult(0, False, 0.0, calls=tuple(made), dear=len(made) >= most)

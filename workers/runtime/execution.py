@@ -18,7 +18,7 @@ from workers.runtime.messages import Found, Payload, Rank, RunRequest, RunResult
 from workers.search.assessing import assess
 from workers.search.calls import Make
 from workers.search.contract import Assessment, Point, Run
-from workers.search.control import Control
+from workers.search.control import WORK_STOP, Control
 from workers.search.link import Link
 from workers.search.proof.conflict import refutation
 from workers.search.solver import Solver
@@ -36,7 +36,8 @@ class LoadedProblem:
         self.tolerance: float = settings.tolerance
         self.algorithm: str = settings.algorithm
         self._settings, self._model = settings, model
-        if not self.problem.graph.calls:  # a job with calls may only send errands
+        # A job with calls may send only tasks, which need no solver.
+        if not self.problem.graph.calls:
             self.solver  # noqa: B018
         self.since = time.monotonic()
         self.check_seconds = 0.0
@@ -55,7 +56,11 @@ class LoadedProblem:
         return _WORST if point is None else point.rank(self.tolerance)
 
     def verify(self, point: Point, kind: str = "") -> Found | None:
-        """The point as the problem judges it, whatever the search claims; None if undefined."""
+        """Evaluate the point on the problem as submitted, ignoring the search's own figures.
+
+        Return the checked point, or None if the objective is undefined there. `kind` names the
+        heuristic that found the point.
+        """
         last = self._checked
         if last is not None and np.array_equal(last.point.x, point.x):
             return last
@@ -73,7 +78,10 @@ class LoadedProblem:
 
 
 class Execution:
-    """One thread calls `work`. Others may call `halt` and `progress` meanwhile."""
+    """One request in progress on a worker.
+
+    One thread calls `work`. Other threads may call `halt` and `progress` meanwhile.
+    """
 
     def __init__(self, request: RunRequest, link: Link) -> None:
         self.payload: bytes | bytearray | None = request.payload  # until the worker takes it
@@ -86,18 +94,19 @@ class Execution:
         self._stop = request.stop
         self._running: tuple[int, Control] | None = None
         self._shown = _WORST
-        self.link = link  # of every run, since news may come before the first begins
+        self.link = link  # shared by all runs, since an update may come before the first
 
     @property
     def probes(self) -> int:
-        """Of the run in progress."""
+        """The number of probes that the run in progress has made."""
         return self._running[1].probes if self._running else 0
 
     def unwanted(self) -> bool:
-        """Whether it has been stopped before its first probe."""
+        """Return whether the request has been told to stop at once, without another probe."""
         return self._stop == Stop()
 
     def halt(self, stop: Stop) -> None:
+        """End the request at `stop`, unless an earlier stop is already set."""
         with self._lock:
             self._stop = stop = min(stop, self._stop or stop)
             if self._running and self._running[0] >= stop.run:
@@ -109,7 +118,8 @@ class Execution:
         return (self.link.activity or self.loaded.algorithm) if self.loaded else "setting up"
 
     def work(self, loaded: LoadedProblem) -> None:
-        bar = self._shown = loaded.rank(self.request.runs[0].incumbent)
+        """Make the request's runs in order, and append their results to `results`."""
+        cutoff = self._shown = loaded.rank(self.request.runs[0].incumbent)
         self.loaded = loaded
         for index, run in enumerate(self.request.runs):
             control = Control(len(loaded.problem.variables))
@@ -119,25 +129,29 @@ class Execution:
                 if self._stop and index == self._stop.run:
                     control.halt(self._stop.probes)
                 self._running = index, control
-            result = _make(loaded, run, control, self.link, bar)
+            result = _make(loaded, run, control, self.link, cutoff)
             self.results.append(result)
             if result.found:
-                bar = min(bar, loaded.rank(result.found.point))
+                cutoff = min(cutoff, loaded.rank(result.found.point))
             if result.reached and self.request.watched:
                 return
 
-    def progress(self, bar: Rank | None) -> Found | None:
-        """The best point of the run in progress, if it is new and beats `bar`."""
+    def progress(self, cutoff: Rank | None) -> Found | None:
+        """Return the current run's best point, checked, if it is new and beats `cutoff`."""
         loaded, running = self.loaded, self._running
         if loaded is None or running is None or (point := running[1].peek()) is None:
             return None
-        if loaded.rank(point) >= min(self._shown, bar or _WORST):
+        if loaded.rank(point) >= min(self._shown, cutoff or _WORST):
             return None
         self._shown = loaded.rank(point)
         return loaded.verify(point, self.link.source)
 
 
-def _make(loaded: LoadedProblem, run: Run, control: Control, link: Link, bar: Rank) -> RunResult:
+def _make(loaded: LoadedProblem, run: Run, control: Control, link: Link, cutoff: Rank) -> RunResult:
+    """Make one run and return its result.
+
+    The result holds the run's best point only if that reached the quality target or beats `cutoff`.
+    """
     if run.task is not None:
         link.activity = "a call" if isinstance(run.task, Make) else "surrogate"
         return loaded.background_tasks.run(run, control)
@@ -145,10 +159,11 @@ def _make(loaded: LoadedProblem, run: Run, control: Control, link: Link, bar: Ra
     outcome = solver.run(run, control, link)
     seconds = time.perf_counter() - began
     found = None
-    if outcome.best is not None and (outcome.reached or loaded.rank(outcome.best) < bar):
+    if outcome.best is not None and (outcome.reached or loaded.rank(outcome.best) < cutoff):
         found = loaded.verify(outcome.best, link.source)
     reached = found is not None and loaded.rank(found.point) <= (0.0, run.quality)
-    stop = int(control.stop[0])  # which a search may itself have lowered to the run's limit
+    # A search may itself lower the stop to the run's limit. That does not count as a halt.
+    stop = int(control.stop[WORK_STOP])
     halted = not reached and stop <= outcome.probes and stop < run.limit
     checked = filter(None, map(loaded.verify, outcome.others))
     others = tuple(other for other in checked if other.point.violation <= loaded.tolerance)

@@ -22,12 +22,12 @@ class Payload(NamedTuple):
 
     problem: Problem
     settings: Settings
-    model: SearchModel | None = None  # the problem as presolved, for a search that uses that
+    model: SearchModel | None = None  # the presolved problem, if the search uses presolve
     proof: str = ""  # why no point is feasible, if presolve has found that
 
 
 class Stop(NamedTuple):
-    """End a request's run number `run` after `probes` probes, and leave out the runs after it."""
+    """An order to end a request's run number `run` after `probes` probes, and skip later runs."""
 
     run: int = 0
     probes: int = 0
@@ -35,13 +35,16 @@ class Stop(NamedTuple):
 
 @dataclass(frozen=True)
 class RunRequest:
-    """Runs to make one after another. Short ones travel together, to spare messages."""
+    """Runs for a worker to make one after another. Short runs are batched, to save messages."""
 
     number: int  # rises with each request, so that a late stop cannot end the next
     job: str
     runs: tuple[Run, ...]
-    payload: bytes | None = None  # a pickled `Payload` or its last part, unless this worker has it
-    watched: bool = False  # report better points in mid-run, and end at a run that reaches its Q
+    # A pickled `Payload` or its last part; None if the worker already has the problem.
+    payload: bytes | None = None
+    # Whether to report better points in mid-run, and to skip the runs after one that reaches its
+    # quality target.
+    watched: bool = False
     stop: Stop | None = None
     silence: float = 0.2  # seconds between progress reports that have no point
 
@@ -52,39 +55,43 @@ class Found:
 
     point: Point
     values: NDArray[np.float64]  # of the constraints
-    kind: str = ""  # of the search that found it
-    assessment: Assessment = Assessment()  # if it is feasible
+    kind: str = ""  # the heuristic or algorithm that found the point
+    assessment: Assessment = Assessment()  # filled in only for a feasible point
 
 
 @dataclass(frozen=True)
 class RunResult:
-    """Of one run."""
+    """The result of one run, with its points checked on the problem as submitted."""
 
     probes: int
-    reached: bool  # by the check on the problem as submitted
+    reached: bool  # whether the checked point meets the quality target
     seconds: float
     halted: bool = False
-    found: Found | None = None  # if it reached, or beats `Run.incumbent` and the request's earlier
+    # The best point, if it reached the quality target, or beats both `Run.incumbent` and the
+    # request's earlier runs.
+    found: Found | None = None
     memory: bytes | None = None
     warnings: tuple[str, ...] = ()
     others: tuple[Found, ...] = ()  # feasible points of other basins
     proof: Proof | None = None
-    settled: bool = False  # by that proof, so that the other lanes need not go on
-    converged: bool = False  # the algorithm `local` has, at the point that it hands in
-    calls: tuple[CallRecord, ...] = ()  # what an errand has chosen, or made
-    dear: bool = False  # the plug-ins are, as measured
-    work: Mapping[str, int] = field(default_factory=dict)  # its probes, by kind of episode
+    # The proof settles the job, or the surrogate search has stalled, so the other lanes need not go
+    # on.
+    settled: bool = False
+    converged: bool = False  # the algorithm `local` converged at the point that it returns
+    calls: tuple[CallRecord, ...] = ()  # the calls that a task has planned or made
+    dear: bool = False  # a `Measure` task found the plug-ins expensive
+    work: Mapping[str, int] = field(default_factory=dict)  # the probes, by heuristic
 
 
 @dataclass(frozen=True)
 class WorkerReport:
-    """Of a request: its results once it has ended, and until then a progress report."""
+    """A worker's answer about a request: the results once it has ended, or else its progress."""
 
     results: list[RunResult] | None = None
     probes: int = 0
     found: Found | None = None
     activity: str = ""  # the kind of search in progress
-    work: Mapping[str, int] = field(default_factory=dict)  # `probes`, by kind of episode
+    work: Mapping[str, int] = field(default_factory=dict)  # `probes`, by heuristic
 
 
 class WorkerLost(Exception):
@@ -93,11 +100,11 @@ class WorkerLost(Exception):
     def __init__(self, reason: str, crashed: bool = False) -> None:
         super().__init__(reason, crashed)
         self.reason = reason
-        self.crashed = crashed  # its process alone ended, perhaps because of what it ran
+        self.crashed = crashed  # only the worker's process died, perhaps because of its run
 
 
 class WorkerRetired(WorkerLost):
-    """The pool was scaled down."""
+    """The worker was removed on purpose, because the pool was scaled down or closed."""
 
 
 class RunFailed(Exception):

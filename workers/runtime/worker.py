@@ -1,6 +1,6 @@
-"""A worker: makes one request's runs at a time on its own thread, and answers for them meanwhile.
+"""A worker, which makes one request's runs at a time on its own thread and reports on them.
 
-It is the same object in a Ray actor and in a pool of threads.
+The same class serves in a Ray actor and in a pool of threads.
 """
 
 from __future__ import annotations
@@ -29,31 +29,41 @@ from workers.search.solver import warm_up
 
 log = logging.getLogger("deepen.worker")
 
-_PAUSES = (0.003, 0.04)  # between looks at a run: short while the job is young
-_ABANDONED = 5.0  # seconds without a call, after which a run has lost its service
+# The shortest and longest seconds between polls of a run; a young job is polled most often.
+_PAUSES = (0.003, 0.04)
+_ABANDONED = 5.0  # a run is stopped if the service has not called for this many seconds
 _NICENESS = 5
 _warming = threading.Lock()
 
 
 class Worker:
-    """`warm_up`, `begin` and `watch` block, and are called one at a time. The rest never block."""
+    """Holds jobs' problems, and makes the runs that the service requests.
+
+    `warm_up`, `begin` and `watch` block, and must be called one at a time. The other methods never
+    block.
+    """
 
     def __init__(self, modules: Sequence[str] = (), only: Algorithm | None = None) -> None:
-        """With `only`, it starts sooner, by loading the kernels of that algorithm alone."""
+        """Start the worker's threads.
+
+        `modules` are the plug-ins to load. With `only`, `warm_up` loads the kernels of that
+        algorithm alone, which is faster.
+        """
         self._modules, self._only = modules, only
         self._loaded: dict[str, LoadedProblem | bytes | bytearray] = {}  # pickled until loaded
         self._parts = bytearray()
         self._inbox: queue.SimpleQueue[Execution | str | None] = queue.SimpleQueue()
         self._lock = threading.Lock()
         self._execution: Execution | None = None
-        self._early: tuple[int, Stop] | None = None  # a stop that overtook its request
-        self._link = 0, Link()  # of the latest request
+        self._early_stop: tuple[int, Stop] | None = None  # a stop that arrived before its request
+        self._link = 0, Link()  # the latest request's number and link
         self._last_contact = time.monotonic()
         self._closed = threading.Event()
         threading.Thread(target=self._serve, daemon=True, name="runs").start()
-        threading.Thread(target=self._guard, daemon=True, name="guard").start()
+        threading.Thread(target=self._stop_if_abandoned, daemon=True, name="guard").start()
 
     def locate(self) -> tuple[str, int]:
+        """Return the host name and the process id."""
         return socket.gethostname(), os.getpid()
 
     def warm_up(self) -> None:
@@ -64,13 +74,14 @@ class Worker:
             _load_kernels(self._only)
 
     def receive(self, part: bytes | None) -> None:
-        """A part of the next request's payload, or None to drop those that have come."""
+        """Store a part of the next request's payload. None discards the parts received so far."""
         if part is None:
             self._parts = bytearray()
         else:
             self._parts += part
 
     def begin(self, request: RunRequest) -> WorkerReport:
+        """Start the request's runs, and return the first report, as `watch` does."""
         execution = Execution(request, self._link_of(request.number))
         if self._parts:
             self.receive(request.payload)
@@ -78,18 +89,22 @@ class Worker:
         self._last_contact = time.monotonic()
         with self._lock:
             self._execution = execution
-            if self._early and self._early[0] == request.number:
-                execution.halt(self._early[1])
+            if self._early_stop and self._early_stop[0] == request.number:
+                execution.halt(self._early_stop[1])
         self._inbox.put(execution)
         return self.watch(None)
 
-    def watch(self, bar: Rank | None) -> WorkerReport:
-        """Wait until the request ends, finds a point that beats `bar`, or has been long silent."""
+    def watch(self, cutoff: Rank | None) -> WorkerReport:
+        """Wait for the current request, and return a report.
+
+        The wait ends when the request ends, when a run finds a point that beats `cutoff`, or after
+        `RunRequest.silence` seconds.
+        """
         execution = self._execution
         assert execution is not None
         self._last_contact = time.monotonic()
         while not execution.done.wait(_pause(execution)):
-            found = execution.progress(bar) if execution.request.watched else None
+            found = execution.progress(cutoff) if execution.request.watched else None
             if found or time.monotonic() - self._last_contact >= execution.request.silence:
                 self._last_contact = time.monotonic()
                 probes = execution.probes
@@ -102,26 +117,32 @@ class Worker:
         return WorkerReport(execution.results)
 
     def halt(self, number: int, stop: Stop) -> None:
+        """Apply a stop to request `number`, or keep the stop until that request arrives."""
         with self._lock:
             if self._execution and self._execution.request.number == number:
                 self._execution.halt(stop)
-            elif self._early and self._early[0] == number:
-                self._early = number, min(stop, self._early[1])
-            elif self._early is None or self._early[0] < number:
-                self._early = number, stop
+            elif self._early_stop and self._early_stop[0] == number:
+                self._early_stop = number, min(stop, self._early_stop[1])
+            elif self._early_stop is None or self._early_stop[0] < number:
+                self._early_stop = number, stop
 
     def receive_update(self, number: int, update: LaneUpdate) -> None:
-        """For the run in progress, from the job's other lanes."""
+        """Pass an update from the job's other lanes to request `number`."""
         self._link_of(number).post(update)
 
     def _link_of(self, number: int) -> Link:
-        """News may overtake its request, or come after it has ended."""
+        """Return the link of request `number`.
+
+        An update may arrive before its request, so the link is made on first use. An update for an
+        older request gets a link that nobody reads.
+        """
         with self._lock:
             if number > self._link[0]:
                 self._link = number, Link()
             return self._link[1] if number == self._link[0] else Link()
 
     def forget(self, job: str) -> None:
+        """Free the job's problem, after any request that is already queued."""
         self._inbox.put(job)
 
     def close(self) -> None:
@@ -132,7 +153,8 @@ class Worker:
 
     def _serve(self) -> None:
         if sys.platform == "linux":
-            # Runs give way to the threads and processes that stop them and that answer clients.
+            # Runs get a lower priority than the threads and processes that stop them or answer
+            # clients.
             with contextlib.suppress(OSError):
                 os.nice(_NICENESS)  # on Linux, of this thread alone
         while (item := self._inbox.get()) is not None:
@@ -162,7 +184,8 @@ class Worker:
                 loaded = self._loaded[job] = LoadedProblem(loaded)
         return loaded
 
-    def _guard(self) -> None:
+    def _stop_if_abandoned(self) -> None:
+        """Stop the current request if the service no longer asks about it."""
         while not self._closed.wait(1):
             if self._execution and time.monotonic() - self._last_contact > _ABANDONED:
                 with self._lock:
@@ -171,19 +194,20 @@ class Worker:
 
 
 def _pause(execution: Execution) -> float:
+    """Return the seconds to wait before the next poll of the run's best point."""
     shortest, longest = _PAUSES
     if not execution.request.watched:
         return execution.request.silence
     if (loaded := execution.loaded) is None:
         return 2 * shortest
     by_age = min(max((time.monotonic() - loaded.since) / 10, shortest), longest)
-    # Checking a large problem must not take the run's processor.
+    # Poll less often if checking a point is slow, so that the run keeps most of the processor.
     return min(max(by_age, 5 * loaded.check_seconds), 1.0)
 
 
 @functools.cache
 def _load_kernels(only: Algorithm | None) -> None:
-    """Once for all the workers in this process."""
+    """Load the kernels, once for all the workers in this process."""
     with one_compiler(), collector.sparse():
         warm_up(only)
     gc.freeze()  # or each full collection would walk numba's heap, in the middle of a job

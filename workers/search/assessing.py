@@ -1,4 +1,8 @@
-"""What the size of a problem's values at a feasible point says about that point."""
+"""Judges how accurate a feasible point is, from the sizes of the problem's values there.
+
+The size of a node is its change under a tiny relative move of all variables, divided by that
+relative move. A row's miss is its violation.
+"""
 
 from __future__ import annotations
 
@@ -15,96 +19,105 @@ from problems.model import Problem, Variables
 from problems.presolve.submitted import rounding_slack
 from workers.search.contract import LARGEST_SCALE, Assessment, RelativeMiss
 
-_DIGITS = 1e-8  # the share of each variable by which it is moved: about what a local solve resolves
-_LAST_DIGITS = 1e-15  # the least such share, which rounding alone amounts to
-_LEEWAY = 10.0  # a variable is taken to be at most so many times the size of its bounds
-_USUAL_GAP = 1e-5  # with this gap, a cost within that move's effect of its bound is optimal
-_ROUNDING = 1e-12  # of a cost's size: what evaluating it in floating point can take off
-# Missing a row by a share r of its size can gain this times the root of r, as a share of the cost's
-# size. The root allows for rows that only touch each other.
-_LEANING = 10.0
-# A cost below the first number is beside a pole if so small a move changes it by the second share.
-_DEEP, _VOLATILE = -10.0, 0.01
-_FAR_OUT, _VAST = 1e9, 1e15  # a variable and a cost that few bounded models reach
-_STRAINED, _MOST_STRAINED = 0.01, 3  # the share of its size that a row is missed by; rows to name
-_UNSEEN = 1e-13  # of a row's size: the most by which rounding can hide a miss
-_NOISE = 1e-14  # of a row's size: a miss that is only rounding
+_MOVE = 1e-8  # the relative move of each variable: about the accuracy of a local solve
+_SMALLEST_MOVE = 1e-15  # the smallest relative move, which is about the rounding error
+_SIZE_PER_BOUND = 10.0  # a variable's usual size is at most this many times any nonzero bound
+# At this gap, a cost counts as optimal if it is within the move's effect of its bound.
+_USUAL_GAP = 1e-5
+_ROUNDING = 1e-12  # the rounding error of the cost, as a share of its size
+# Violating a row by a share r of its size can lower the cost by this factor times sqrt(r), as a
+# share of the cost's size. The square root allows for rows that are tangent to each other.
+_GAIN_FACTOR = 10.0
+_LOW_COST = -10.0  # only a cost this low can be a sign of an unbounded model
+_POLE_CHANGE = 0.01  # the point is near a pole if the move changes the cost by this share
+_FAR_OUT = 1e9  # few bounded models have a variable this large
+_HUGE_COST = 1e15  # few bounded models have a cost this large in size
+_LARGE_MISS = 0.01  # a row is reported if it is violated by this share of its own size
+_MOST_REPORTED = 3  # such rows that are reported, the worst first
+_HIDDEN_MISS = 1e-13  # the largest violation that rounding can hide, as a share of the row's size
+_NOISE = 1e-14  # a violation below this share of the row's size is only rounding error
 
 
 def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Assessment:
-    """`values` are those of the nodes at a feasible point."""
+    """Return the `Assessment` of a feasible point, given the `values` of all nodes there."""
     variables, rows, graph = problem.variables, problem.constraints, problem.graph
     with np.errstate(all="ignore"):
         own_size, reach = abs(values[: len(variables)]), _usual_sizes(variables, start)
         usual = np.maximum(own_size, reach)
-        sizes = changes(graph, values, _DIGITS * usual, _DIGITS) / _DIGITS
+        sizes = changes(graph, values, _MOVE * usual, _MOVE) / _MOVE
         size, cost = float(sizes[problem.objective]), abs(float(values[problem.objective]))
         misses = np.maximum(rows.lower - values[rows.node], values[rows.node] - rows.upper)
         # A row that seems to hold may be missed by its rounding error.
-        unseen = _UNSEEN * bool((misses > -_UNSEEN * sizes[rows.node]).any())
+        hidden = _HIDDEN_MISS * bool((misses > -_HIDDEN_MISS * sizes[rows.node]).any())
         missed = np.flatnonzero(misses > 0)
         nodes, misses = rows.node[missed], misses[missed]
         sides = np.clip(values[nodes], rows.lower[missed], rows.upper[missed])
-        share = np.minimum(misses / sizes[nodes], 1.0).max(initial=unseen)
-        allowance = max(size, cost) * (_ROUNDING + _LEANING * share**0.5)
-        # Beyond what every proof allows, the tolerance may carry a point over a jump.
+        share = np.minimum(misses / sizes[nodes], 1.0).max(initial=hidden)
+        allowance = max(size, cost) * (_ROUNDING + _GAIN_FACTOR * share**0.5)
+        # Proofs allow only for violations within the rounding slack. A larger one may carry the
+        # point over a discontinuity, where the cost can be lower by any amount.
         if (misses > rounding_slack(sides)).any() and _has_jumps(problem):
             allowance = inf
         own = _own_sizes(graph, values, nodes, sides, sizes[nodes])
-        strained = np.flatnonzero((misses > _STRAINED * own) & (misses > _NOISE * sizes[nodes]))
-        strained = strained[np.argsort(-(misses / own)[strained])][:_MOST_STRAINED]
+        reported = np.flatnonzero((misses > _LARGE_MISS * own) & (misses > _NOISE * sizes[nodes]))
+        reported = reported[np.argsort(-(misses / own)[reported])][:_MOST_REPORTED]
         if cost < LARGEST_SCALE and (share := _share_of_data(problem, values, usual)) < 1:
-            digits = max(share * _DIGITS, _LAST_DIGITS)
-            moves = np.maximum(digits * own_size, share * _DIGITS * reach)
-            size = float(changes(graph, values, moves, digits)[problem.objective]) / _DIGITS
-    # A cost within that move's effect of zero cannot be told from zero.
-    effect = size * _DIGITS
+            relative_move = max(share * _MOVE, _SMALLEST_MOVE)
+            moves = np.maximum(relative_move * own_size, share * _MOVE * reach)
+            size = float(changes(graph, values, moves, relative_move)[problem.objective]) / _MOVE
+    # A cost that is smaller than the move's effect cannot be told from zero.
+    effect = size * _MOVE
     return Assessment(
         min(effect / _USUAL_GAP, LARGEST_SCALE) if cost <= effect else 0.0,
         float(allowance),
         _is_extreme(problem, values, effect),
-        tuple(RelativeMiss(int(missed[i]), float(misses[i]), float(own[i])) for i in strained),
+        tuple(RelativeMiss(int(missed[i]), float(misses[i]), float(own[i])) for i in reported),
     )
 
 
 def _usual_sizes(variables: Variables, start: Floats | None) -> Floats:
     """Return the size that each variable is taken to have where its value is near zero.
 
-    That is 1, unless a tiny bound or start tells of a smaller unit.
+    The size is 1, unless a tiny bound or start value suggests a smaller unit.
     """
     ends = abs(np.array([variables.lower, variables.upper]))
-    reach = np.minimum(ends.max(axis=0), np.where(ends > 0, _LEEWAY * ends, 1.0).min(axis=0))
+    reach = np.minimum(
+        ends.max(axis=0), np.where(ends > 0, _SIZE_PER_BOUND * ends, 1.0).min(axis=0)
+    )
     if start is not None:
-        reach = np.where((start != 0) & (abs(start) < _DIGITS**0.5), abs(start), reach)
+        reach = np.where((start != 0) & (abs(start) < _MOVE**0.5), abs(start), reach)
     return np.minimum(reach, 1.0)  # type: ignore[no-any-return]
 
 
 def _share_of_data(problem: Problem, values: Floats, usual: Floats) -> float:
-    """Return by what factor the objective's data shows moves of these sizes to be too large.
+    """Return the ratio of the objective's constants to the effect of variables of `usual` size.
 
-    A fit to currents of nanoamperes has residuals whose constants are all tiny beside the effect of
-    an amplitude of 1.
+    A ratio below 1 shows that the usual sizes are too large. For example, in a fit to currents of
+    nanoamperes, the residuals' constants are all tiny beside the effect of an amplitude of 1.
     """
     graph = problem.graph
-    effects = changes(graph, values, _DIGITS * usual, 0.0) / _DIGITS
+    effects = changes(graph, values, _MOVE * usual, 0.0) / _MOVE
     sums = np.flatnonzero(beneath(graph, np.array([problem.objective])) & (graph.code == SUM))
     owner, terms, weights = graph.terms(sums)
     constants = np.bincount(
         owner, weights * values[terms] * (graph.code[terms] == CONST), len(sums)
     )
-    telling = (constants != 0) & (effects[sums] > 0)
-    if not telling.any():
+    informative = (constants != 0) & (effects[sums] > 0)
+    if not informative.any():
         return 1.0
-    return float(abs(constants[telling]).sum() / effects[sums[telling]].sum())
+    return float(abs(constants[informative]).sum() / effects[sums[informative]].sum())
 
 
 def _is_extreme(problem: Problem, values: Floats, effect: float) -> bool:
+    """Return whether the point has a very low cost, and lies near a pole or very far out."""
     variables, cost = problem.variables, problem.sense * values[problem.objective]
-    if cost > _DEEP:
+    if cost > _LOW_COST:
         return False
     x = values[: len(variables)]
     furthest = abs(x[np.isinf(np.where(x > 0, variables.upper, variables.lower))]).max(initial=0.0)
-    return bool(effect > -_VOLATILE * cost or furthest > (1.0 if cost < -_VAST else _FAR_OUT))
+    return bool(
+        effect > -_POLE_CHANGE * cost or furthest > (1.0 if cost < -_HUGE_COST else _FAR_OUT)
+    )
 
 
 def _has_jumps(problem: Problem) -> bool:
@@ -116,21 +129,25 @@ def _has_jumps(problem: Problem) -> bool:
 def _own_sizes(
     graph: Graph, values: Floats, nodes: np.ndarray, sides: Floats, sizes: Floats
 ) -> Floats:
-    """A row with a constant is as large as its largest term. Another is no smaller than a share
-    of how far it can vary, since all of its terms may be near zero."""
+    """Return the size of each row in `nodes`, against which its violation is judged.
+
+    A row with a nonzero constant or limit is as large as its largest term or limit. In any other
+    row all terms may be near zero, so its size is at least a share of how far it can vary
+    (`sizes`).
+    """
     owner, terms, weights = graph.terms(nodes)
     parts, largest = abs(weights * values[terms]), abs(sides)
     constant = (sides != 0) | (
         np.bincount(owner, parts * (graph.code[terms] == CONST), len(nodes)) > 0
     )
     np.maximum.at(largest, owner, parts)
-    return np.where(constant, largest, np.maximum(largest, _STRAINED * sizes))
+    return np.where(constant, largest, np.maximum(largest, _LARGE_MISS * sizes))
 
 
 def changes(graph: Graph, values: Floats, moves: Floats, share: float) -> Floats:
-    """Return by how much each node can change, at most, while no step is crossed.
+    """Return the most by which each node can change, if no discontinuity is crossed.
 
-    Each variable moves by its entry of `moves`, and each operation errs by this share.
+    Each variable moves by its entry of `moves`, and each operation has the relative error `share`.
     """
     change = np.zeros(len(graph))
     change[: len(moves)] = moves
@@ -140,6 +157,7 @@ def changes(graph: Graph, values: Floats, moves: Floats, share: float) -> Floats
 
 @kernel
 def _spread(graph: Nodes, values: Floats, change: Floats, share: float) -> None:
+    """Propagate the variables' entries of `change` forward to all other nodes."""
     for node in range(len(values)):
         code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
         if code == VAR:
@@ -166,6 +184,7 @@ def _spread(graph: Nodes, values: Floats, change: Floats, share: float) -> None:
 
 @inline
 def _effect(code: int, value: float, a: float, b: float, move_a: float, move_b: float) -> float:
+    """Return the largest finite change of an operation when its operands move either way."""
     most = 0.0
     for sign in (1.0, -1.0):
         difference = abs(operate(code, a + sign * move_a, b + sign * move_b) - value)

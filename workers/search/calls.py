@@ -1,4 +1,4 @@
-"""Calls of functions that are too dear to waste, as plain data."""
+"""Plain data that describes calls of expensive functions, and the tasks that concern them."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ Shapes = tuple[tuple[int, ...], ...]
 
 
 class CallRecord(NamedTuple):
-    """Its arguments and its point are `packed`."""
+    """One call of a function, with its answer once known. `packed` encodes the bytes fields."""
 
     function: str
     shapes: Shapes  # of its arguments
     arguments: bytes
-    point: bytes = b""  # that it was made for, if that is known
-    outputs: tuple[float, ...] | None = None  # None until it is answered; NaN for a bad one
+    point: bytes = b""  # the point for which the call was made, if known
+    outputs: tuple[float, ...] | None = None  # None until answered; NaN for a bad output
     error: str | None = None
     seconds: float | None = None
 
@@ -27,21 +27,24 @@ class CallRecord(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Judge the points that these calls complete, and choose the next calls."""
+    """A task: judge the points that `calls` complete, and choose `wanted` further calls."""
 
     calls: tuple[CallRecord, ...]
     wanted: int
 
 
 class Make(NamedTuple):
-    """Make this call of a plug-in, in a process of its own."""
+    """A task: make this call of a plug-in, in a separate process."""
 
     call: CallRecord
     timeout: float | None
 
 
 class Measure(NamedTuple):
-    """Find out whether the plug-ins are dear enough for this search, with at most so many calls."""
+    """A task: find out whether the plug-ins are expensive enough for the surrogate search.
+
+    The task makes at most `most` calls.
+    """
 
     most: int = 100
 
@@ -50,6 +53,7 @@ CallTask = Plan | Make | Measure
 
 
 def packed(numbers: ArrayLike) -> bytes:
+    """Return the numbers as little-endian doubles. -0.0 becomes 0.0, so equal numbers match."""
     return (np.array(numbers, "<f8") + 0.0).tobytes()
 
 

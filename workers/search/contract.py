@@ -17,7 +17,8 @@ from workers.search.calls import CallTask
 from workers.search.point import UNLIMITED as UNLIMITED
 from workers.search.point import Point as Point
 
-LARGEST_SCALE = 1e-3  # the gap of a cost above this is always a share of that cost or its bound
+# For a cost larger than this in size, the gap is always relative to the cost or its bound.
+LARGEST_SCALE = 1e-3
 
 Algorithm = Literal["auto", "local", "csa", "csaga", "cga", "dlm"]
 PUBLISHED = ("csa", "csaga", "cga", "dlm")  # the searches of Chen (2001), which use no presolve
@@ -26,7 +27,7 @@ Insertion = Literal["annealing", "deterministic"]
 
 @dataclass(frozen=True)
 class Settings:
-    """What holds for every run of a job. None stands for the algorithm's own choice."""
+    """The settings that all runs of a job share. None leaves the choice to the algorithm."""
 
     algorithm: Algorithm = "auto"
     tolerance: float = 1e-6
@@ -35,49 +36,55 @@ class Settings:
     multiplier_probes: Literal["probabilistic", "greedy"] | None = None
     x_insertion: Insertion | None = None
     multiplier_insertion: Insertion | None = None
-    gap: float | None = None  # between the bound and a point that ends the job; None for no proofs
-    repeatable: bool = True  # no limit inside a run may be one of time
+    gap: float | None = None  # the gap at which the job ends; None turns proofs off
+    repeatable: bool = True  # if true, no decision inside a run may depend on a time limit
     without: frozenset[str] = frozenset()  # parts of a search to leave out, to measure their worth
 
 
 @dataclass(frozen=True)
 class LaneUpdate:
-    """From the job's other lanes. Only `auto` reads it."""
+    """What a lane receives from the job's other lanes. Only `auto` reads it."""
 
     best: Point | None = None
-    others: tuple[Point, ...] = ()  # good points that differ from it, and from each other
+    others: tuple[Point, ...] = ()  # good points that differ from `best` and from each other
     reward_rates: Mapping[str, float] = field(default_factory=dict)  # see `Rewards.reward_rates`
 
 
 @dataclass(frozen=True)
 class Run:
-    """One run. Unless it is stopped, told of a point or resident, it depends on these alone."""
+    """The description of one run.
+
+    These fields alone determine the outcome, unless the run is stopped, receives a point from
+    another lane, or is resident.
+    """
 
     seed: int  # 0 <= seed < 2**63
     probes: int  # N. `auto` finishes the step that it is in, so it may go on up to `limit`
     quality: float = -math.inf  # Q: the run ends once it has a feasible point of at most this cost
-    limit: int = UNLIMITED  # probes that are never exceeded
+    limit: int = UNLIMITED  # a hard limit on the number of probes
     lane: int = 0
-    lanes: int = field(default=1, kw_only=True)  # that the job has
+    lanes: int = field(default=1, kw_only=True)  # the job's number of lanes
     from_start: bool = False  # begin at `Settings.start` rather than at random
     incumbent: Point | None = None  # the job's best point; only `auto` reads it
     memory: bytes | None = None  # `Outcome.memory` of this lane's previous run
-    # The solver keeps the lane's state, goes on from that if it is given no `memory`, and hands
-    # a copy back only now and then.
+    # If true, the solver keeps the lane's state between runs, and continues from that state when it
+    # is given no `memory`. It returns a copy of the state only now and then.
     resident: bool = False
-    update: LaneUpdate | None = None  # beside the incumbent
+    update: LaneUpdate | None = None  # what the other lanes have found, besides the incumbent
     proves: bool = True  # false once the job's bound has been found to be wrong
-    task: CallTask | None = None  # in place of probes, for a job that counts its calls
+    task: CallTask | None = None  # work to do instead of probes, for a job that counts its calls
 
 
 @dataclass(frozen=True)
 class Proof:
-    bound: float = -math.inf  # no point costs less
+    """What a search has proved about the lowest possible cost."""
+
+    bound: float = -math.inf  # no feasible point has a lower cost
     runaways: tuple[int, ...] = ()  # variables along which the cost falls without limit
 
 
 class RelativeMiss(NamedTuple):
-    """A row that a feasible point misses by a large share of that row's own size."""
+    """A row that a feasible point violates by a large share of that row's own size."""
 
     row: int
     miss: float
@@ -86,22 +93,27 @@ class RelativeMiss(NamedTuple):
 
 @dataclass(frozen=True)
 class Assessment:
-    """What the sizes of a problem's values say of a feasible point."""
+    """How accurate a feasible point is, judged by the sizes of the problem's values there."""
 
-    scale: float = 0.0  # near zero, the gap is a share of this; at most LARGEST_SCALE
-    allowance: float = math.inf  # by which rounding and the tolerance let it beat a true bound
-    extreme: bool = False  # it is as far out, or as near a pole, as an unbounded model's points are
+    scale: float = 0.0  # for a cost near zero, the gap is relative to this; at most LARGEST_SCALE
+    # How far rounding and the tolerance can take the point's cost below a true bound.
+    allowance: float = math.inf
+    # The point is so far out, or so near a pole, that the model may be unbounded.
+    extreme: bool = False
     strains: tuple[RelativeMiss, ...] = ()
 
 
 @dataclass(frozen=True)
 class Outcome:
-    best: Point | None  # the best of this run; None if it met no defined point, or none to add
-    probes: int  # made; for a run that reached Q, the count at which it did
+    """What a search returns from one run, before the worker has checked its points."""
+
+    # The run's best point; None if it found no defined point, or has none to add.
+    best: Point | None
+    probes: int  # the probes made; for a run that reached Q, the count at which it did so
     reached: bool
     memory: bytes | None = None  # what `auto` has learnt on this lane; opaque, and safe to lose
     warnings: tuple[str, ...] = ()
-    others: tuple[Point, ...] = ()  # good points of other basins, which the lane has not yet shown
+    others: tuple[Point, ...] = ()  # good points of other basins, not reported before
     proof: Proof | None = None
-    settled: bool = False  # by that proof
-    converged: bool = False  # the algorithm `local` has, at `best`
+    settled: bool = False  # `proof` settles the job, so the other lanes need not go on
+    converged: bool = False  # the algorithm `local` converged at `best`

@@ -1,4 +1,4 @@
-"""The side door of a run: another thread stops it, or reads its best point, while it goes on."""
+"""Lets another thread stop a run, or read its best point, while the run goes on."""
 
 from __future__ import annotations
 
@@ -15,14 +15,19 @@ from problems.jit.kernels import Floats, Ints, inline, kernel
 from problems.jit.structs import Struct
 from workers.search.point import UNLIMITED, Point
 
+# The slots of `Control.stop`. Each holds a count of probes.
+WORK_STOP = 0  # the work in progress ends at this count; `_load_atomic` needs it to be slot 0
+RUN_STOP = 1  # the whole run ends at this count
+
 
 class Control(Struct):
-    """Belongs to one run, so a stop that comes late cannot end the next.
+    """The state that a run shares with other threads: its stop, probe count and best point.
 
-    The run's thread writes `probes` and publishes. Any thread may call `halt` and `peek`.
+    Each run has its own, so a stop that comes late cannot end the next run. The run's thread writes
+    `probes` and calls `publish`. Any thread may call `halt` and `peek`.
     """
 
-    stop: Ints  # work ends at the first count of probes. The second is the run's own end
+    stop: Ints  # indexed by WORK_STOP and RUN_STOP
     probes: int  # made so far
     version: int  # of the best point: 0 before the first, odd while one is being written
     x: Floats
@@ -36,28 +41,30 @@ class Control(Struct):
 
     def halt(self, at: int = 0) -> None:
         """End the run now, or once it has made `at` probes."""
-        self.stop[1] = min(self.stop[1], at)
-        self.stop[0] = min(self.stop[0], at)
+        self.stop[RUN_STOP] = min(self.stop[RUN_STOP], at)
+        self.stop[WORK_STOP] = min(self.stop[WORK_STOP], at)
 
     def break_off(self) -> None:
         """End the work in progress, but not the run."""
-        self.stop[0] = 0
+        self.stop[WORK_STOP] = 0
 
     def resume(self) -> None:
-        while self.stop[0] != self.stop[1]:  # a halt may come between the read and the write
-            self.stop[0] = self.stop[1]
+        """Undo `break_off`, so that work can go on until the run's own stop."""
+        # This is a loop because a halt may come between the read and the write.
+        while self.stop[WORK_STOP] != self.stop[RUN_STOP]:
+            self.stop[WORK_STOP] = self.stop[RUN_STOP]
 
     def due(self, until: int = UNLIMITED) -> bool:
-        """Whether the run is halted, or has made `until` probes. Kernels ask `halted`."""
-        return self.probes >= min(until, int(self.stop[0]))
+        """Return whether work must stop, or `until` probes are made. Kernels use `halted`."""
+        return self.probes >= min(until, int(self.stop[WORK_STOP]))
 
     def check(self) -> None:
-        """For work that leaves nothing to keep if it is cut short."""
+        """Raise `Interrupted` if work must stop. Use it where a partial result is of no value."""
         if self.due():
             raise Interrupted
 
     def peek(self) -> Point | None:
-        """The run's best point so far."""
+        """Return a copy of the run's best point so far, or None if it has none yet."""
         while version := self.version:
             point = Point(self.x.copy(), self.cost, self.violation)
             if version % 2 == 0 and self.version == version:
@@ -68,6 +75,8 @@ class Control(Struct):
 
 @intrinsic
 def _load_atomic(typing: Any, words: Any) -> Any:
+    """Read `words[0]` atomically, so that the compiler cannot move the read out of a loop."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(words)(context, builder, args[0]).data
         return builder.load_atomic(data, "monotonic", 8)
@@ -77,6 +86,8 @@ def _load_atomic(typing: Any, words: Any) -> Any:
 
 @intrinsic
 def _fence(typing: Any) -> Any:
+    """Make earlier writes visible to other threads before any later write."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.fence("release")
         return context.get_dummy_value()
@@ -86,13 +97,17 @@ def _fence(typing: Any) -> Any:
 
 @inline
 def halted(control: Control) -> bool:
-    """As cheap as a plain load, so a kernel asks at every probe: one may be a slow plug-in call."""
+    """Return whether the work in progress must stop.
+
+    The test is as cheap as a plain load. Kernels make it at every probe, since a single probe may
+    be a slow plug-in call.
+    """
     return control.probes >= _load_atomic(control.stop)  # type: ignore[call-arg]
 
 
 @kernel
 def publish(control: Control, x: Floats, cost: float, violation: float) -> None:
-    """Make this the run's best point. The caller has seen that it is better."""
+    """Make `x` the run's best point. The caller must have checked that it is better."""
     control.version += 1
     _fence()  # type: ignore[call-arg]
     for i in range(len(x)):

@@ -21,17 +21,21 @@ from workers.search.sensitivity.duals import is_stationary
 from workers.search.sensitivity.expansion import NEAR, DirectionalExpansion
 from workers.search.tape.tape import evaluate
 
-_AIM = StoppingRule(steps=3000, acceptable=0.0)  # as many steps as Ipopt takes by default
-_FIRST_MU, _NEAR_MU = 0.01, 1e-6  # the barrier from the start, and from beside a solution
-_NUDGE, _MOST_NUDGES = 1e-3, 20  # the share of each variable by which a solution is pushed aside
-_DIRECTIONS, _MOST_DOUBLINGS = 8, 12  # of the paths that are followed from a solution
-_GAIN = 1e-7  # of the cost: a smaller gain from a nudge is only the solver's accuracy
-_ROUNDING = 1e-15  # of the cost: a path that rises by no more is taken to be level
-_POLES = among("div", "log", "log2", "log10")  # at a zero of their last operand
+_STOPPING_RULE = StoppingRule(steps=3000, acceptable=0.0)  # as many steps as Ipopt takes by default
+_FIRST_MU = 0.01  # the first barrier parameter of a solve from the start point
+_NEAR_MU = 1e-6  # the same from beside a solution; small, so that the solve stays near it
+_ATTEMPTS = 2  # passes over both methods: from the start, and then from the best point
+_NUDGE = 1e-3  # the relative size of the perturbation that tests a solution for a saddle
+_MOST_NUDGES = 20  # saddles that are left in a row, so that the solve ends
+_DIRECTIONS = 8  # random directions that are followed both ways from a solution
+_MOST_DOUBLINGS = 12  # of the step along a direction, which then reaches about twice its scale
+_GAIN = 1e-7  # a smaller relative gain in cost is within the solver's accuracy
+_ROUNDING = 1e-15  # a smaller relative rise in cost is rounding error, and counts as level
+_POLES = among("div", "log", "log2", "log10")  # these have a pole where the last operand is 0
 _ENDINGS = {
     Status.LOCALLY_INFEASIBLE: "no small move lowers the violation of the constraints",
     Status.UNDEFINED: "the model is undefined at the start",
-    Status.STEP_LIMIT: f"it took {_AIM.steps:,} steps, as it may on an unbounded model",
+    Status.STEP_LIMIT: f"it took {_STOPPING_RULE.steps:,} steps, as it may on an unbounded model",
 }
 _ADVICE = "Try another start, or the algorithm 'auto'"
 _STALLED = "its steps stopped making progress"
@@ -42,13 +46,18 @@ _TOO_DENSE = "the model's second derivatives would need several gigabytes"
 
 
 class LocalSolve:
+    """A problem prepared for the algorithm `local`."""
+
     def __init__(
         self, problem: Problem, settings: Settings, model: SearchModel | None = None
     ) -> None:
         self._workspace = Workspace(problem, settings, model)
 
     def run(self, run: Run, control: Control, link: Link) -> Outcome:
-        """Only the last point is handed in, since that is the one which is called optimal."""
+        """Solve from the start point, and return the outcome.
+
+        Only the last point is returned, since the claim of local optimality is about that point.
+        """
         workspace, postsolver = self._workspace, self._workspace.postsolver
         control.halt(run.limit)
         link.activity = "local"
@@ -71,17 +80,17 @@ class LocalSolve:
     def _solve(self, x: Floats, mu: float) -> LocalSolution | None:
         local = self._workspace.local
         assert local
-        return local.polish(local.extend(x), mu, lambda point: None, _AIM)
+        return local.polish(local.extend(x), mu, lambda point: None, _STOPPING_RULE)
 
     def _descend(self, start: Floats, random: np.random.Generator) -> tuple[Floats, str]:
-        """Return the last point, and why it is no local optimum, if it is none.
+        """Return the last point, and the reason why it is not a local optimum ("" if it is one).
 
         If one of the solver's two methods fails, the other goes first in a second attempt. If both
         fail, each begins again from the best point so far, without its penalties and multipliers.
         """
         workspace, attempts = self._workspace, list[LocalSolution]()
         size, tolerance = len(start), workspace.settings.tolerance
-        for _ in range(2):
+        for _ in range(_ATTEMPTS):
             for mu in (CENTRAL, _FIRST_MU) if workspace.large else (_FIRST_MU, CENTRAL):
                 if solution := self._solve(start, mu):
                     attempts.append(solution)
@@ -96,7 +105,11 @@ class LocalSolve:
     def _leave_saddles(
         self, solution: LocalSolution, random: np.random.Generator
     ) -> tuple[Floats, str]:
-        """The slope is zero at a maximum or a saddle too. From beside one, a solve goes lower."""
+        """Solve again from nearby points while that lowers the cost. Return as `_descend` does.
+
+        The solver also converges at a maximum or a saddle, where the gradient is zero too. A solve
+        from beside such a point ends lower.
+        """
         size = self._workspace.model.size
         for _ in range(_MOST_NUDGES):
             solves = (self._solve(x, _NEAR_MU) for x in self._starts_beside(solution, random))
@@ -108,6 +121,7 @@ class LocalSolve:
         return solution.x[:size], _ENDINGS.get(solution.status, _STALLED)
 
     def _is_lower(self, found: LocalSolution | None, cost: float) -> bool:
+        """Return whether `found` is feasible and clearly cheaper than `cost`."""
         feasible = found is not None and found.violation <= self._workspace.settings.tolerance
         return bool(feasible and found and found.cost < cost - _GAIN * max(abs(cost), 1.0))
 
@@ -134,6 +148,7 @@ class LocalSolve:
                 yield last.x
 
     def _at(self, x: Floats) -> LocalSolution:
+        """Return `x` with its cost and violation, without solving."""
         local = self._workspace.local
         assert local
         violation = evaluate(local.tape, local.extend(x))
@@ -143,7 +158,11 @@ class LocalSolve:
         )
 
     def _is_optimal(self, x: Floats) -> bool:
-        """At a kink, a jump or a pole, the solver's own test is not enough."""
+        """Return whether `x`, where the solver converged, can be called a local optimum.
+
+        At a kink, a jump or a pole the solver's own test is not enough, so stationarity is checked
+        separately.
+        """
         problem = self._workspace.problem
         graph = problem.graph
         if graph.calls:

@@ -10,19 +10,21 @@ from problems.interrupts import Interrupted, interruptible
 from problems.model import Problem
 from problems.presolve.model import SearchModel
 from workers.search.contract import PUBLISHED, Algorithm, Outcome, Run, Settings
-from workers.search.control import Control
+from workers.search.control import RUN_STOP, Control
 from workers.search.link import Link
 
 
 class Search(Protocol):
+    """The interface that each algorithm offers to `Solver`."""
+
     def run(self, run: Run, control: Control, link: Link) -> Outcome: ...
 
 
 class Solver:
-    """A problem made ready for one algorithm, for use by one thread at a time.
+    """A problem prepared for one algorithm, for use by one thread at a time.
 
-    `model` is the problem as presolved, if that has been done. If not, making one may raise
-    `problems.errors.Infeasible`. Dropping it frees its machine code.
+    `model` is the presolved problem, if there is one already. Without it, the constructor may run
+    presolve and raise `problems.errors.Infeasible`. Dropping the solver frees its machine code.
     """
 
     def __init__(
@@ -43,9 +45,12 @@ class Solver:
             self._search = Published(problem, settings)
 
     def run(self, run: Run, control: Control, link: Link | None = None) -> Outcome:
-        """Make one run, publishing each better point through `control`, which must be fresh."""
+        """Make one run and return its outcome.
+
+        Each better point is published through `control`, which must not have served another run.
+        """
         try:
-            with interruptible(lambda: control.stop[1] == 0):
+            with interruptible(lambda: control.stop[RUN_STOP] == 0):
                 outcome = self._search.run(run, control, link or Link())
         except Interrupted:  # while a part of the search was being set up
             outcome = Outcome(control.peek(), control.probes, reached=False)

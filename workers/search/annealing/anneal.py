@@ -20,9 +20,9 @@ from workers.search.annealing.prohibitive import ordinary_rises
 from workers.search.annealing.stage import place, survey, walk
 from workers.search.annealing.walker import (
     JUMP_AND_REPAIR,
-    MEND,
     NUDGE_AND_REPAIR,
     PAIR,
+    REPAIR,
     SWAP,
     Walker,
 )
@@ -30,22 +30,37 @@ from workers.search.control import Control
 from workers.search.permutations.orders import Orders
 from workers.search.tape.build import tape_of, tape_of_nodes
 
-_STAGES, _QUENCH = 36, 4  # the last few are far colder, and no multiplier falls in them
-_LONGEST_STAGE = 100_000  # probes, after which a new best point is shown
-_BOILING, _FROZEN = 0.3, 0.002  # shares of large uphill moves that are accepted
-_QUENCH_FROM, _QUENCH_TO = 0.3, 1e-3  # of the coldest temperature: a descent into the basin
-_FIRST_STEP = 0.3  # of a variable's range
-_REHEAT_STEP = 0.1  # of that, for a walk that should stay near its start
-_SWEEPS_TO_DRIFT = 300  # probes for each variable, from which a full evaluation a stage is cheap
-_MOST_SURVEYED = 3000  # moves, which is ample for a median
-_FIRST_COLD = 1e-4  # of the hottest temperature, until a cooling has shown where the walk freezes
-_FIRST_PENALTY = 3  # hottest temperatures for a large move's violation, so that few are accepted
-_LEAST_SCALE = 1e-9  # of a row, which multipliers are divided by
-_LEAST_HEAT, _MOST_HEAT = 1e-30, 1e20  # keep quotients by the temperature finite
-_SMOOTHED_STAGES = 5  # one stage has too few uphill moves to give a rate
-_FEWEST_UPHILL = 500  # in the smoothed counts; with fewer, the rates are noise
-_HEATING = 3  # how much hotter to aim, where no stage boiled
-_WIDEST_RANGE, _NARROWEST_RANGE = 1e-6, 0.1  # cold over hot: the stages must span it, and cool
+_STAGES = 36  # temperatures in a cooling, from the first down to the cold end of the range
+_QUENCH = 4  # further stages, far colder, in which no multiplier falls
+_LONGEST_STAGE = 100_000  # probes between reports of a new best point during a long stage
+_HOT_ACCEPTANCE = 0.3  # the hot end of the range accepts this share of large uphill moves
+_COLD_ACCEPTANCE = 0.002  # the cold end accepts this share
+# The quench descends into the basin. Its first and last temperatures, relative to the cold end:
+_QUENCH_FROM = 0.3
+_QUENCH_TO = 1e-3
+_FIRST_STEP = 0.3  # a variable's first step, as a share of its range
+_REHEAT_STEP = 0.1  # shortens the first step, for a walk that should stay near its start
+# With more probes per variable than this, a cooling can afford a full evaluation after each stage,
+# which clears rounding errors.
+_SWEEPS_FOR_REFRESH = 300
+# The first temperature is the median cost change of a sample of moves.
+_SURVEYED_PER_VARIABLE = 3  # so that most variables are in the sample
+_EXTRA_SURVEYED = 30  # so that a small model has enough moves for a median
+_EXTRA_SURVEYED_WITH_CALLS = 5  # fewer, since plug-in calls may be slow
+_MOST_SURVEYED = 3000  # ample for a median
+_FIRST_COLD = 1e-4  # cold over hot, until a cooling has shown where the walk freezes
+# A large move's violation first costs this many times the hot temperature, so that few such moves
+# are accepted.
+_FIRST_PENALTY = 3
+_LEAST_SCALE = 1e-9  # a floor for a row's scale, since its multiplier is divided by the scale
+# Limits on the hot temperature, which keep quotients by the temperature finite.
+_LEAST_HEAT = 1e-30
+_MOST_HEAT = 1e20
+_SMOOTHED_STAGES = 5  # stages that are pooled, since one has too few uphill moves for a rate
+_FEWEST_UPHILL = 500  # with fewer uphill moves in the pooled counts, the rates are noise
+_HEATING = 3  # aim this many times hotter if no stage accepted enough uphill moves
+_WIDEST_RANGE = 1e-6  # the least ratio of cold to hot, so that the stages can span the range
+_NARROWEST_RANGE = 0.1  # the greatest ratio, so that the walk still cools
 
 
 @dataclass
@@ -54,12 +69,16 @@ class Temperatures:
 
     hot: float = 0.0
     cold: float = 0.0
-    scales: Floats | None = None
+    scales: Floats | None = None  # see `Walker.scale`
     multipliers: Floats | None = None  # as the last cooling left them
 
 
 class Annealer:
-    """Takes and gives points of `model`, and walks on a copy with fewer variables."""
+    """Constrained simulated annealing on a presolved model.
+
+    The points that it takes and returns are points of `model`. The walk itself runs on a condensed
+    copy of the model, which may have fewer variables.
+    """
 
     def __init__(
         self,
@@ -70,23 +89,29 @@ class Annealer:
         permutations: Sequence[Places] = (),
     ) -> None:
         own: Places = np.arange(model.size)
-        small = condense(model) if "presolve" not in without else None
-        if small is None or small.size == 0:
-            small, self._sources, outputs = model, own, own
+        condensed = condense(model) if "presolve" not in without else None
+        if condensed is None or condensed.size == 0:
+            condensed, self._sources, outputs = model, own, own
         else:
-            self._sources, outputs = small.sources, small.outputs
-        self.size = small.size
-        self._expand = tape_of_nodes(small.graph, small.size, outputs)
+            self._sources, outputs = condensed.sources, condensed.outputs
+        self.size = condensed.size
+        self._expand = tape_of_nodes(condensed.graph, condensed.size, outputs)
         kept = [np.searchsorted(self._sources, group) for group in permutations if len(group) > 1]
-        orders = Orders(kept, small.lower)
-        self.walker = w = Walker(
-            tape_of(small), small.lower, small.upper, small.integer, tolerance, probe_effort, orders
+        orders = Orders(kept, condensed.lower)
+        self.walker = walker = Walker(
+            tape_of(condensed),
+            condensed.lower,
+            condensed.upper,
+            condensed.integer,
+            tolerance,
+            probe_effort,
+            orders,
         )
-        w.allowed[:] = 1
-        if not small.rows or "moves" in without:
-            w.allowed[[NUDGE_AND_REPAIR, JUMP_AND_REPAIR, MEND]] = 0
-        if small.size < 2 or "moves" in without:
-            w.allowed[[SWAP, PAIR]] = 0
+        walker.allowed[:] = 1
+        if not condensed.rows or "moves" in without:
+            walker.allowed[[NUDGE_AND_REPAIR, JUMP_AND_REPAIR, REPAIR]] = 0
+        if condensed.size < 2 or "moves" in without:
+            walker.allowed[[SWAP, PAIR]] = 0
 
     def cool(
         self,
@@ -98,80 +123,101 @@ class Annealer:
         control: Control,
         show: Callable[[Floats], bool],
     ) -> list[Floats]:
-        """Returns the best feasible point, if there was one, and the last point.
+        """Make one cooling of about `probes` probes from `start`, and update `learnt`.
 
-        `heat` is 1 to begin at the hottest temperature, and 0 at the coldest. `show` gets best
-        points during a long walk, and may end it by returning True.
+        Return a list of the best feasible point, if there was one, and then the last point, if that
+        is infeasible or the only one.
+
+        `heat` is 1 to begin at the hottest temperature, and 0 to begin at the coldest. `show`
+        receives best points during a long walk, and may end the walk by returning True.
         """
-        w, n = self.walker, self.size
-        w.tape.control = self._expand.control = control
-        w.random.state, w.best_cost, w.due = seed, math.inf, 0
-        w.turn, w.passes = seed % n, 0
-        w.gain[:] = w.spent[:] = 0
-        x = np.clip(start[self._sources], w.lower, w.upper)
-        w.steps[:] = np.minimum(_FIRST_STEP * (w.upper - w.lower), 1 + abs(x)) * (
+        walker, n = self.walker, self.size
+        walker.tape.control = self._expand.control = control
+        walker.random.state, walker.best_cost, walker.until_update = seed, math.inf, 0
+        walker.turn, walker.passes = seed % n, 0
+        walker.gain[:] = walker.spent[:] = 0
+        x = np.clip(start[self._sources], walker.lower, walker.upper)
+        walker.steps[:] = np.minimum(_FIRST_STEP * (walker.upper - walker.lower), 1 + abs(x)) * (
             1 if heat == 1 else _REHEAT_STEP
         )
-        place(w, x)
+        place(walker, x)
         self._prepare(learnt, heat)
         first = learnt.cold * (learnt.hot / learnt.cold) ** heat
         quench = learnt.cold * np.geomspace(_QUENCH_FROM, _QUENCH_TO, _QUENCH)
-        ladder = np.concatenate([np.geomspace(first, learnt.cold, _STAGES), quench])
+        temperatures = np.concatenate([np.geomspace(first, learnt.cold, _STAGES), quench])
         began, shown, shown_at = control.probes, math.inf, control.probes
         rates = []
-        for stage, temperature in enumerate(ladder.tolist()):
-            w.temperature, w.relaxing, w.uphill, w.climbed = temperature, stage < _STAGES, 0, 0
-            end = began + probes * (stage + 1) // len(ladder)
+        for stage, temperature in enumerate(temperatures.tolist()):
+            walker.temperature, walker.relaxing, walker.uphill, walker.uphill_accepted = (
+                temperature,
+                stage < _STAGES,
+                0,
+                0,
+            )
+            end = began + probes * (stage + 1) // len(temperatures)
             while control.probes < end:
-                walk(w, min(end, control.probes + _LONGEST_STAGE))
+                walk(walker, min(end, control.probes + _LONGEST_STAGE))
                 stop = control.due()
-                if w.best_cost < shown and (w.eager or control.probes > shown_at + _LONGEST_STAGE):
-                    shown, shown_at = w.best_cost, control.probes
-                    stop |= show(self._expand.row_values(w.best))
+                if walker.best_cost < shown and (
+                    walker.eager or control.probes > shown_at + _LONGEST_STAGE
+                ):
+                    shown, shown_at = walker.best_cost, control.probes
+                    stop |= show(self._expand.row_values(walker.best))
                 if stop:
                     return self._points()
-            if probes > _SWEEPS_TO_DRIFT * n:
-                place(w, w.tape.values[:n].copy())
-            rates.append((w.uphill, w.climbed))
-        learnt.multipliers = w.multiplier.copy()
+            if probes > _SWEEPS_FOR_REFRESH * n:
+                place(walker, walker.tape.values[:n].copy())
+            rates.append((walker.uphill, walker.uphill_accepted))
+        learnt.multipliers = walker.multiplier.copy()
         if heat == 1:
-            _learn(learnt, ladder, np.array(rates))
+            _learn(learnt, temperatures, np.array(rates))
         return self._points()
 
     def _prepare(self, learnt: Temperatures, heat: float) -> None:
-        w = self.walker
+        """Set the rows' scales and multipliers. A lane's first cooling samples moves for them."""
+        walker = self.walker
         if learnt.scales is None:
-            w.scale[:] = 0
-            rises = np.zeros(min(3 * self.size + (5 if w.eager else 30), _MOST_SURVEYED))
-            survey(w, rises)
+            walker.scale[:] = 0
+            extra = _EXTRA_SURVEYED_WITH_CALLS if walker.eager else _EXTRA_SURVEYED
+            rises = np.zeros(min(_SURVEYED_PER_VARIABLE * self.size + extra, _MOST_SURVEYED))
+            survey(walker, rises)
             rises = ordinary_rises(rises[np.isfinite(rises) & (rises > 0)])
-            cost = abs(np.nan_to_num(w.tape.values[w.tape.objective]))
+            cost = abs(np.nan_to_num(walker.tape.values[walker.tape.objective]))
             usual = np.median(rises) if len(rises) else max(cost / self.size, 1.0)
             learnt.hot = min(max(float(usual), _LEAST_HEAT), _MOST_HEAT)
             learnt.cold = _FIRST_COLD * learnt.hot
-            learnt.scales = np.where(w.scale > 0, np.maximum(w.scale, _LEAST_SCALE), 1.0)
-        w.scale[:] = learnt.scales
+            learnt.scales = np.where(walker.scale > 0, np.maximum(walker.scale, _LEAST_SCALE), 1.0)
+        walker.scale[:] = learnt.scales
         fresh = heat == 1 or learnt.multipliers is None
-        w.multiplier[:] = _FIRST_PENALTY * learnt.hot / w.scale if fresh else learnt.multipliers
+        walker.multiplier[:] = (
+            _FIRST_PENALTY * learnt.hot / walker.scale if fresh else learnt.multipliers
+        )
 
     def _points(self) -> list[Floats]:
-        w = self.walker
-        points = [w.best] if w.best_cost < math.inf else []
-        if not points or w.violated_count:
-            points.append(w.tape.values[: self.size])
+        walker = self.walker
+        points = [walker.best] if walker.best_cost < math.inf else []
+        if not points or walker.violated_count:
+            points.append(walker.tape.values[: self.size])
         return [self._expand.row_values(point) for point in points]
 
 
-def _learn(learnt: Temperatures, ladder: Floats, counts: Floats) -> None:
-    """Move the range towards the temperatures between boiling and frozen."""
+def _learn(learnt: Temperatures, temperatures: Floats, counts: Floats) -> None:
+    """Move the learnt range towards the temperatures that gave the wanted acceptance rates.
+
+    `counts` has a row for each of the `temperatures`: the uphill moves tried, and those accepted.
+    """
+    uphill, accepted = counts[:, 0], counts[:, 1]
     window = np.ones(_SMOOTHED_STAGES)
-    tried = np.convolve(counts[:, 0], window, "same")
+    tried = np.convolve(uphill, window, "same")
     if tried.sum() < _FEWEST_UPHILL:
         return
-    rate = np.convolve(counts[:, 1], window, "same") / np.maximum(tried, 1)
-    boiling, moving = np.flatnonzero(rate > _BOILING), np.flatnonzero(rate > _FROZEN)
-    hot = ladder[boiling[-1]] if len(boiling) else _HEATING * learnt.hot
-    cold = ladder[moving[-1]] if len(moving) else learnt.hot
+    rate = np.convolve(accepted, window, "same") / np.maximum(tried, 1)
+    too_hot, moving = (
+        np.flatnonzero(rate > _HOT_ACCEPTANCE),
+        np.flatnonzero(rate > _COLD_ACCEPTANCE),
+    )
+    hot = temperatures[too_hot[-1]] if len(too_hot) else _HEATING * learnt.hot
+    cold = temperatures[moving[-1]] if len(moving) else learnt.hot
     learnt.hot = min(max(math.sqrt(learnt.hot * hot), _LEAST_HEAT), _MOST_HEAT)
     cold = math.sqrt(learnt.cold * cold)
     learnt.cold = min(max(cold, _WIDEST_RANGE * learnt.hot), _NARROWEST_RANGE * learnt.hot)

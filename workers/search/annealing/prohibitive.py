@@ -1,6 +1,6 @@
-"""Tells the huge costs that stand for "not allowed" from the ordinary ones.
+"""Separates the huge costs that a model uses to mean "not allowed" from its ordinary costs.
 
-A temperature that followed them would be far too hot to tell any two ordinary choices apart.
+A temperature based on the huge costs would be far too high to tell two ordinary choices apart.
 """
 
 from __future__ import annotations
@@ -9,14 +9,14 @@ import numpy as np
 
 from problems.jit.kernels import Floats, Matrix
 
-_APART = 30.0  # times the largest ordinary entry of a table, at the least
-_RISES_APART = 1e3  # the same for the rises of moves, which vary more
-_ROUNDING = 1e-13  # of the largest rise: a smaller one may be no rise at all
-_FEWEST = 0.05  # the share of the rises that must be ordinary
+_APART = 30.0  # a prohibitive entry of a table exceeds all ordinary entries by this factor
+_RISES_APART = 1e3  # the same factor for the cost changes of moves, which vary more
+_ROUNDING = 1e-13  # a change below this share of the largest may be only rounding error
+_FEWEST = 0.05  # at least this share of the cost changes must count as ordinary
 
 
 def ordinary_rises(rises: Floats) -> Floats:
-    """Return the sizes of the rises, without those that lie beyond a wide gap."""
+    """Return the sorted sizes of these cost changes, without those above the first wide gap."""
     sizes = np.sort(abs(rises), axis=None)
     real = sizes[sizes > _ROUNDING * sizes.max(initial=0.0)]
     gaps = np.flatnonzero(real[1:] > _RISES_APART * real[:-1])
@@ -27,8 +27,9 @@ def ordinary_rises(rises: Floats) -> Floats:
 def softened(table: Matrix, price: float) -> Matrix:
     """Return the table with its prohibitive entries at `price` times the largest ordinary one.
 
-    Those are the entries near the top, if all others are far smaller. They keep their differences.
-    The table itself is returned if it has none.
+    The entries above half of the maximum are prohibitive if all others are far smaller. They keep
+    their differences from each other, up to the size of the largest other entry. If no entry is
+    prohibitive, the same table object is returned.
     """
     top = table > table.max() / 2
     if not top.any() or not 0 < _APART * abs(table[~top]).max(initial=0.0) < table[top].min():

@@ -13,193 +13,243 @@ from problems.jit.kernels import Floats, inline, kernel, routine, signed
 from problems.jit.rng import below, metropolis, uniform
 from workers.search.annealing.moves import make_move
 from workers.search.annealing.order import next_variable
-from workers.search.annealing.walker import JUMP, KINDS, MEND, NUDGE_AND_REPAIR, Walker
+from workers.search.annealing.walker import JUMP, KINDS, NUDGE_AND_REPAIR, REPAIR, Walker
 from workers.search.control import halted
 from workers.search.tape.incremental import UNDEFINED, as_cost, begin, undo, violation
 from workers.search.tape.tape import evaluate
 
 _MOVE_EFFORT = 90  # what a probe costs apart from the nodes that it computes
-# A multiplier rises faster than it sinks, and hardly sinks while any row is strained.
-_RISE, _FALL, _SLOW_FALL = 1.1, 0.96, 0.995
+_ROW_EFFORT = 4  # the effort counted for the penalty of one row
+# The factors of a multiplier's update. It rises faster than it falls.
+_RISE = 1.1
+_FALL = 0.96
+_SLOW_FALL = 0.995  # used while any row is clearly violated
+# An update visits every row, so the probes between two updates grow with the model.
+_LEAST_UPDATE_INTERVAL = 10  # probes
+_SIZE_PER_PROBE = 3  # the interval grows by one probe for this many variables and rows
 _LARGEST_MULTIPLIER = 1e25  # keeps penalties finite on a row that cannot be met
-_STRAINED = 0.01  # of a row's scale: a violation that is no noise, however small its multiplier
-_SATISFIED = 0.5  # of the tolerance; the rest is room for rounding on the problem as submitted
-_WIDEN, _NARROW = 1.3, 0.85  # a step settles where about two nudges in five are accepted
-_SHORTEST_STEP = 1e-12  # of a variable's size: a step that rounds to nothing could not recover
+# A violation above this share of the row's scale is clear, however small the multiplier.
+_CLEAR_VIOLATION = 0.01
+# A row holds within this share of the tolerance; the rest is room for rounding on the problem as
+# submitted.
+_SATISFIED = 0.5
+# With these factors, a step size settles where about two nudges in five are accepted.
+_WIDEN = 1.3
+_NARROW = 0.85
+# Relative to the variable's size; a step that rounds to nothing could not recover.
+_SHORTEST_STEP = 1e-12
 _LONGEST_STEP = 1e9  # for a variable without bounds, whose step could grow without end
-_SLIGHT_PENALTY = 0.1  # of the cost's rise; a move with more says little about the temperature
-_ROUNDING = 1e-10  # of the cost: a smaller rise is a level move
-_MEMORY = 0.7  # of a kind's record is kept at each call, since what gains changes as the walk cools
+# A move counts as uphill only if the penalty changes by less than this share of the cost's rise;
+# other moves say little about the temperature.
+_SLIGHT_PENALTY = 0.1
+_ROUNDING = 1e-10  # a smaller relative rise of the cost counts as level
+# Each call of `walk` keeps this share of the moves' statistics, since the best kind of move changes
+# as the walk cools.
+_MEMORY = 0.7
+_TINY = 1e-300  # prevents a division by zero while no move has gained anything
 
 
 @kernel
-def place(w: Walker, x: Floats) -> None:
-    """Go to x. With the current point, this clears the rounding errors of shifted sums."""
-    tape = w.tape
+def place(walker: Walker, x: Floats) -> None:
+    """Make `x` the current point, with a full evaluation.
+
+    Calling this with the current point clears the rounding errors of incrementally updated sums.
+    """
+    tape = walker.tape
     evaluate(tape, x)
-    w.violated_count = 0
+    walker.violated_count = 0
     for row in range(len(tape.rows)):
-        w.place[row] = -1
-        _classify(w, row)
+        walker.violated_index[row] = -1
+        _classify(walker, row)
     for j in range(tape.variables):
-        w.stale[j], w.is_stale[j] = j, 1
-    w.stale_count = tape.variables
-    _keep_if_best(w)
+        walker.stale[j], walker.is_stale[j] = j, 1
+    walker.stale_count = tape.variables
+    _keep_if_best(walker)
 
 
 @kernel
-def survey(w: Walker, rises: Floats) -> None:
-    """Try large moves, and note how much each changes the cost, and each row at most."""
-    tape, live = w.tape, w.live
+def survey(walker: Walker, rises: Floats) -> None:
+    """Try random jumps and undo them, to measure the sizes of their effects.
+
+    `rises` receives the size of each jump's change in cost. `walker.scale` receives a running
+    geometric mean of each row's changes.
+    """
+    tape, live = walker.tape, walker.live
     for i in range(len(rises)):
         if halted(tape.control):
             break
         begin(live)
         before, live.effort = tape.values[tape.objective], _MOVE_EFFORT
-        make_move(w, JUMP, below(w.random, tape.variables))
+        make_move(walker, JUMP, below(walker.random, tape.variables))
         rises[i] = abs(tape.values[tape.objective] - before)
         for row in live.touched[: live.touched_count]:
             change = abs(tape.values[tape.rows[row]] - live.old[tape.rows[row]])
             if 0 < change < math.inf:
-                w.scale[row] = math.sqrt(change * w.scale[row]) if w.scale[row] else change
+                walker.scale[row] = (
+                    math.sqrt(change * walker.scale[row]) if walker.scale[row] else change
+                )
         undo(live)
-        tape.control.probes += max(live.effort // w.probe_effort, 1)
+        tape.control.probes += max(live.effort // walker.probe_effort, 1)
 
 
 @kernel
-def walk(w: Walker, until: int) -> None:
-    """Probe until the run's count reaches `until`."""
-    tape, live, control = w.tape, w.live, w.tape.control
-    _share_moves(w)
+def walk(walker: Walker, until: int) -> None:
+    """Make probes at the current temperature until the run's probe count reaches `until`.
+
+    The walk also ends if the run is halted, or at a new best point if `walker.eager` is set.
+    """
+    tape, live, control = walker.tape, walker.live, walker.tape.control
+    _share_moves(walker)
     effort = 0
     while control.probes < until and not halted(control):
-        kind, draw = 0, uniform(w.random)
-        while kind < KINDS - 1 and draw >= w.chance[kind]:
+        kind, draw = 0, uniform(walker.random)
+        while kind < KINDS - 1 and draw >= walker.chance[kind]:
             kind += 1
-        if kind == MEND and w.violated_count == 0:
+        if kind == REPAIR and walker.violated_count == 0:
             kind = JUMP
-        j = next_variable(w)
+        j = next_variable(walker)
         before, live.effort = as_cost(tape.values[tape.objective]), _MOVE_EFFORT
         begin(live)
-        make_move(w, kind, j)
-        rise, penalty = as_cost(tape.values[tape.objective]) - before, _penalty_change(w)
-        accepted = metropolis(w.random, rise + penalty, w.temperature)
+        make_move(walker, kind, j)
+        rise, penalty = as_cost(tape.values[tape.objective]) - before, _penalty_change(walker)
+        accepted = metropolis(walker.random, rise + penalty, walker.temperature)
         if (
-            (kind >= JUMP or w.integer[j])
+            (kind >= JUMP or walker.integer[j])
             and abs(penalty) < _SLIGHT_PENALTY * rise
             and rise > _ROUNDING * abs(before)
         ):
-            w.uphill += 1
-            w.climbed += accepted
+            walker.uphill += 1
+            walker.uphill_accepted += accepted
         if kind <= NUDGE_AND_REPAIR:
             step = min(
-                w.steps[kind, j] * (_WIDEN if accepted else _NARROW),
-                w.upper[j] - w.lower[j],
+                walker.steps[kind, j] * (_WIDEN if accepted else _NARROW),
+                walker.upper[j] - walker.lower[j],
                 _LONGEST_STEP,
             )
-            w.steps[kind, j] = max(
-                step, 1.0 if w.integer[j] else _SHORTEST_STEP * (1 + abs(tape.values[j]))
+            walker.steps[kind, j] = max(
+                step, 1.0 if walker.integer[j] else _SHORTEST_STEP * (1 + abs(tape.values[j]))
             )
-        w.spent[kind] += live.effort
-        effort += max(live.effort, w.probe_effort)
-        control.probes += effort // w.probe_effort
-        effort %= w.probe_effort
+        walker.spent[kind] += live.effort
+        effort += max(live.effort, walker.probe_effort)
+        control.probes += effort // walker.probe_effort
+        effort %= walker.probe_effort
         if accepted:
-            w.gain[kind] += min(abs(rise) / w.temperature, 1.0) + min(
-                abs(penalty) / w.temperature, 1.0
+            walker.gain[kind] += min(abs(rise) / walker.temperature, 1.0) + min(
+                abs(penalty) / walker.temperature, 1.0
             )
-            if _commit(w) and w.eager:
+            if _commit(walker) and walker.eager:
                 return
         else:
             undo(live)
-        w.due -= 1
-        if w.due <= 0:
-            _move_multipliers(w)
-            # That visits every row, so the probes between two visits grow with the model.
-            w.due = 10 + (tape.variables + len(tape.rows)) // 3
+        walker.until_update -= 1
+        if walker.until_update <= 0:
+            _update_multipliers(walker)
+            walker.until_update = (
+                _LEAST_UPDATE_INTERVAL + (tape.variables + len(tape.rows)) // _SIZE_PER_PROBE
+            )
 
 
 @inline
-def _share_moves(w: Walker) -> None:
-    """Half of the probes go to the kinds alike, and half by what each has gained for its work."""
-    total, kinds = 1e-300, 0.0
+def _share_moves(walker: Walker) -> None:
+    """Set the probability of each kind of move.
+
+    Half of the probability is shared equally, and half in proportion to recent gain per effort.
+    """
+    total, kinds = _TINY, 0.0
     for kind in range(KINDS):
-        total += w.allowed[kind] * w.gain[kind] / (w.spent[kind] + 1)
-        kinds += w.allowed[kind]
+        total += walker.allowed[kind] * walker.gain[kind] / (walker.spent[kind] + 1)
+        kinds += walker.allowed[kind]
     chance = 0.0
     for kind in range(KINDS):
-        worth = w.gain[kind] / (w.spent[kind] + 1) / total
-        chance += w.allowed[kind] * (1 / kinds + worth)
-        w.chance[kind] = chance
-        w.gain[kind] *= _MEMORY
-        w.spent[kind] *= _MEMORY
+        worth = walker.gain[kind] / (walker.spent[kind] + 1) / total
+        chance += walker.allowed[kind] * (1 / kinds + worth)
+        walker.chance[kind] = chance
+        walker.gain[kind] *= _MEMORY
+        walker.spent[kind] *= _MEMORY
     for kind in range(KINDS):
-        w.chance[kind] /= chance
+        walker.chance[kind] /= chance
 
 
 @inline
-def _penalty_change(w: Walker) -> float:
-    tape, live, change = w.tape, w.live, 0.0
+def _penalty_change(walker: Walker) -> float:
+    """Return by how much the current move has changed the multiplier-weighted violations."""
+    tape, live, change = walker.tape, walker.live, 0.0
     for row in live.touched[: live.touched_count]:
         node = tape.rows[row]
         now, before = violation(tape, row, tape.values[node]), violation(tape, row, live.old[node])
-        change += w.multiplier[row] * (now - before)
-    live.effort += 4 * live.touched_count + live.changed_count
+        change += walker.multiplier[row] * (now - before)
+    live.effort += _ROW_EFFORT * live.touched_count + live.changed_count
     return change
 
 
 @inline
-def _commit(w: Walker) -> bool:
-    live = w.live
+def _commit(walker: Walker) -> bool:
+    """Record an accepted move. Return whether it gave a new best point."""
+    live = walker.live
     for row in live.touched[: live.touched_count]:
-        _classify(w, signed(row))
+        _classify(walker, signed(row))
     for node in live.changed[: live.changed_count]:
-        if node < w.tape.variables and not w.is_stale[node]:
-            w.is_stale[node], w.stale[w.stale_count] = 1, node
-            w.stale_count += 1
-    return _keep_if_best(w)
+        if node < walker.tape.variables and not walker.is_stale[node]:
+            walker.is_stale[node], walker.stale[walker.stale_count] = 1, node
+            walker.stale_count += 1
+    return _keep_if_best(walker)
 
 
 @routine
-def _classify(w: Walker, row: int) -> None:
-    broken = violation(w.tape, row, w.tape.values[w.tape.rows[row]]) > _SATISFIED * w.tolerance
-    if broken and w.place[row] < 0:
-        w.place[row], w.violated[w.violated_count] = w.violated_count, row
-        w.violated_count += 1
-    elif not broken and w.place[row] >= 0:
-        w.violated_count -= 1
-        last = w.violated[w.violated_count]
-        w.violated[w.place[row]], w.place[last] = last, w.place[row]
-        w.place[row] = -1
+def _classify(walker: Walker, row: int) -> None:
+    """Add the row to the set of violated rows, or remove it, according to its current value."""
+    broken = (
+        violation(walker.tape, row, walker.tape.values[walker.tape.rows[row]])
+        > _SATISFIED * walker.tolerance
+    )
+    if broken and walker.violated_index[row] < 0:
+        walker.violated_index[row], walker.violated[walker.violated_count] = (
+            walker.violated_count,
+            row,
+        )
+        walker.violated_count += 1
+    elif not broken and walker.violated_index[row] >= 0:
+        walker.violated_count -= 1
+        last = walker.violated[walker.violated_count]
+        walker.violated[walker.violated_index[row]], walker.violated_index[last] = (
+            last,
+            walker.violated_index[row],
+        )
+        walker.violated_index[row] = -1
 
 
 @routine
-def _keep_if_best(w: Walker) -> bool:
-    cost = w.tape.values[w.tape.objective]
-    if w.violated_count or not -math.inf < cost < w.best_cost:
+def _keep_if_best(walker: Walker) -> bool:
+    """Save the current point if it is the best feasible one so far. Return whether it was."""
+    cost = walker.tape.values[walker.tape.objective]
+    if walker.violated_count or not -math.inf < cost < walker.best_cost:
         return False
-    w.best_cost = cost
-    for j in w.stale[: w.stale_count]:
-        w.best[j], w.is_stale[j] = w.tape.values[j], 0
-    w.stale_count = 0
+    walker.best_cost = cost
+    for j in walker.stale[: walker.stale_count]:
+        walker.best[j], walker.is_stale[j] = walker.tape.values[j], 0
+    walker.stale_count = 0
     return True
 
 
 @inline
-def _move_multipliers(w: Walker) -> None:
-    """Raise those of the rows whose violation is more than thermal noise; let the others sink.
+def _update_multipliers(walker: Walker) -> None:
+    """Raise the multipliers of rows that are violated beyond thermal noise, and let all decay.
 
-    Each then hovers a little above the least value that holds its row, where the walk moves best.
+    Each multiplier then stays a little above the least value that enforces its row, where the walk
+    moves best. Multipliers decay only while `walker.relaxing` is set.
     """
-    tape, strained = w.tape, False
-    for row in w.violated[: w.violated_count]:
+    tape, clearly_violated = walker.tape, False
+    for row in walker.violated[: walker.violated_count]:
         miss = violation(tape, row, tape.values[tape.rows[row]])
         if miss < UNDEFINED and (
-            miss * w.multiplier[row] > w.temperature or miss > _STRAINED * w.scale[row]
+            miss * walker.multiplier[row] > walker.temperature
+            or miss > _CLEAR_VIOLATION * walker.scale[row]
         ):
-            w.multiplier[row] = min(w.multiplier[row] * _RISE, _LARGEST_MULTIPLIER)
-            strained = True
-    if w.relaxing:
-        fall = _SLOW_FALL if strained else _FALL
+            walker.multiplier[row] = min(walker.multiplier[row] * _RISE, _LARGEST_MULTIPLIER)
+            clearly_violated = True
+    if walker.relaxing:
+        fall = _SLOW_FALL if clearly_violated else _FALL
         for row in range(len(tape.rows)):
-            w.multiplier[row] = max(w.multiplier[row] * fall, w.temperature / w.scale[row])
+            walker.multiplier[row] = max(
+                walker.multiplier[row] * fall, walker.temperature / walker.scale[row]
+            )

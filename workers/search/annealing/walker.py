@@ -15,12 +15,19 @@ from workers.search.tape.incremental import Incremental
 from workers.search.tape.operate import SUM
 from workers.search.tape.tape import Tape, evaluate
 
-NUDGE, NUDGE_AND_REPAIR, JUMP, JUMP_AND_REPAIR, SWAP, PAIR, MEND = range(7)
+# The kinds of move. A nudge is a small step of one variable, and a jump is a large one. A swap
+# exchanges two values, a pair move changes two or three variables, and a repair solves one row.
+NUDGE, NUDGE_AND_REPAIR, JUMP, JUMP_AND_REPAIR, SWAP, PAIR, REPAIR = range(7)
 KINDS = 7
+
+# Limits on a variable's range, which keep its logarithm finite.
+_NARROWEST = 1e-50
+_WIDEST = 1e50
+_TWO_VALUED = -999  # the size class of two-valued variables, below that of any other range
 
 
 class Walker(Struct):
-    """The current point is the head of `tape.values`."""
+    """The state of an annealing walk. `tape.values` begins with the current point."""
 
     tape: Tape
     live: Incremental
@@ -31,40 +38,40 @@ class Walker(Struct):
     lower: Floats
     upper: Floats
     integer: Ints
-    cost: Floats  # its coefficient, where it is a term of the cost
-    steps: Matrix  # without and with repair
+    cost: Floats  # its coefficient in the cost, if it is a linear term of the cost
+    steps: Matrix  # its step size, in the rows NUDGE and NUDGE_AND_REPAIR
     peers: Indices  # the variables, sorted so that those that may swap values are together
-    own_place: Indices  # in `peers`
-    first_peer: Indices
+    peer_index: Indices  # its index in `peers`
+    first_peer: Indices  # the index in `peers` at which its group begins
     peer_count: Indices
-    kink_starts: Indices
+    kink_starts: Indices  # variable j's kinks are kinks[kink_starts[j] : kink_starts[j + 1]]
     kinks: Floats
     # For each row:
     multiplier: Floats
     scale: Floats  # how much a large move changes it
-    violated: Indices  # a set, in no order
+    violated: Indices  # the violated rows, in no order
     violated_count: int
-    place: Ints  # in that set, or -1
+    violated_index: Ints  # its index in `violated`, or -1
     # For each kind of move:
     allowed: Floats  # 1 or 0
-    chance: Floats  # cumulative
-    gain: Floats
-    spent: Floats
+    chance: Floats  # the cumulative probability of being chosen
+    gain: Floats  # how much its accepted moves have recently changed the cost and the penalty
+    spent: Floats  # the effort that it has recently taken
     # The best feasible point of this walk:
     best: Floats
     best_cost: float
-    stale: Indices  # the variables in which it may differ from the current point
+    stale: Indices  # the variables in which `best` may differ from the current point
     stale_count: int
     is_stale: Ints
     # The current stage:
     temperature: float
     relaxing: bool  # whether multipliers may fall
-    eager: bool  # end it at each new best point
-    uphill: int  # large moves that raised the cost alone
-    climbed: int  # those of them that were accepted
+    eager: bool  # whether `walk` returns at each new best point
+    uphill: int  # large moves that raised the cost and hardly changed the penalty
+    uphill_accepted: int  # how many of those moves were accepted
     turn: int  # the variable last probed
-    passes: int  # over its block
-    due: int  # probes until the multipliers move
+    passes: int  # completed passes over the current block of variables
+    until_update: int  # probes until the multipliers are next updated
     probe_effort: int
 
     def __init__(
@@ -99,7 +106,7 @@ class Walker(Struct):
             cost=_linear_cost(tape),
             steps=np.zeros((2, n)),
             peers=peers,
-            own_place=np.argsort(peers),
+            peer_index=np.argsort(peers),
             first_peer=(np.cumsum(sizes) - sizes)[group],
             peer_count=sizes[group],
             kink_starts=kink_starts,
@@ -108,7 +115,7 @@ class Walker(Struct):
             probe_effort=probe_effort,
         )
         sized = {
-            "multiplier scale violated place": m,
+            "multiplier scale violated violated_index": m,
             "allowed chance gain spent": KINDS,
             "best stale is_stale": n,
         }
@@ -118,6 +125,7 @@ class Walker(Struct):
 
 
 def _linear_cost(tape: Tape) -> Floats:
+    """Return each variable's coefficient as a direct term of the cost, or 0 if it is not one."""
     cost, node = np.zeros(tape.variables), tape.objective
     if node < tape.variables:
         cost[node] = 1.0
@@ -129,8 +137,12 @@ def _linear_cost(tape: Tape) -> Floats:
 
 
 def _groups(lower: Floats, upper: Floats, integer: Flags) -> Ints:
-    """Variables of one kind whose ranges are of about one size are likely to play like parts."""
-    size = np.round(np.log2(np.clip(upper - lower, 1e-50, 1e50)) / 2)
+    """Return a group number for each variable. Swaps exchange values within a group.
+
+    A group has variables of one type with ranges of similar size, which likely have similar roles.
+    """
+    size = np.round(np.log2(np.clip(upper - lower, _NARROWEST, _WIDEST)) / 2)
     return np.unique(
-        2 * np.where(integer & (upper - lower <= 1), -999, size) + integer, return_inverse=True
+        2 * np.where(integer & (upper - lower <= 1), _TWO_VALUED, size) + integer,
+        return_inverse=True,
     )[1]

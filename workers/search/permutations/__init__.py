@@ -1,1 +1,1 @@
-"""Searching permutations: moves that keep one whole, and annealers for two common costs."""
+"""Searching permutations: moves that keep them valid, and annealers for two common costs."""

@@ -1,7 +1,10 @@
-"""Finds in a cost the form: the sum of flow[a, b] * distance[p[a], p[b]] and of own[a, p[a]].
+"""Recognises a cost that is a quadratic assignment over a permutation p.
 
-Terms are told apart by their structure, and each structure is tabulated once. So a table, a
-formula of coordinates and a mixture of both are all found.
+Such a cost is the sum of flow[a, b] * distance[p[a], p[b]] over pairs of positions, plus the sum of
+own[a, p[a]] over positions. The permutation's variables are called its members.
+
+Terms are grouped by the structure of their expressions, and each structure is tabulated once. So
+distances are recognised whether they come from a table, a formula of coordinates, or both.
 """
 
 from __future__ import annotations
@@ -19,43 +22,56 @@ from problems.presolve.model import SearchModel
 from workers.search.tape.elementwise import operate_each
 
 _LARGEST = 3000  # members, whose tables take 72 MB each
-_MOST_NODES, _DEEPEST = 2_000_000, 60
-_MOST_STRUCTURES = 8  # of terms in two members; a table and its transpose are two
+_MOST_NODES = 2_000_000  # a larger graph is not examined, to limit the set-up time
+_DEEPEST = 60  # levels in a term, which limits the recursion
+_MOST_TERM_NODES = _DEEPEST * 10  # nodes in a term, counting a shared node each time it is used
+_TOO_FEW = 3  # a permutation of at most this many members needs no annealer of its own
+_ROWS_PER_MEMBER = 4  # limits the rows that are examined for forbidden values
+_ROUNDING = 1e-12  # the relative difference within which two tables count as equal
+_MOST_STRUCTURES = 8  # kinds of term in two members; a table and its transpose count as two
 
 
 class Pairs(NamedTuple):
+    """A permutation's cost in the form of a quadratic assignment."""
+
     members: Places
     flow: Matrix  # with a zero diagonal
-    distance: Matrix  # the same
-    own: Matrix
-    barred: Matrix  # true where a row on one member forbids it that value
+    distance: Matrix  # with a zero diagonal
+    own: Matrix  # own[a, v] is the cost of value v at position a, whatever the other values are
+    barred: Matrix  # 1 where a row that depends on one member alone forbids it that value
     single_rows: int  # how many such rows there are
 
 
-class _Other(Exception):
-    """The cost does not have this form."""
+class _NotQuadraticAssignment(Exception):
+    """The cost, or a term, does not have the form of a quadratic assignment."""
 
 
 def pairs_of(model: SearchModel, members: Places, tolerance: float) -> Pairs | None:
-    if not 3 < len(members) <= _LARGEST or len(model.graph) > _MOST_NODES:
+    """Return the cost of the permutation `members` as a quadratic assignment.
+
+    Return None if the cost has another form, or the permutation is too small or too large.
+    """
+    if not _TOO_FEW < len(members) <= _LARGEST or len(model.graph) > _MOST_NODES:
         return None
     try:
         return _Finder(model, members).pairs(tolerance)
-    except _Other:
+    except _NotQuadraticAssignment:
         return None
 
 
 def same(a: Matrix, b: Matrix) -> bool:
-    """But for rounding."""
-    return np.array_equal(a, b) or np.allclose(a, b, 1e-12, 0)
+    """Return whether two matrices are equal, apart from rounding."""
+    return np.array_equal(a, b) or np.allclose(a, b, _ROUNDING, 0)
 
 
 class _Finder:
+    """Extracts the `Pairs` of one permutation from the expression graph."""
+
     def __init__(self, model: SearchModel, members: Places) -> None:
         self._model, self._graph, self._members = model, model.graph, members
-        self._place = dict(zip(members.tolist(), range(len(members)), strict=True))
-        self._places = np.full(len(self._graph), -1)  # the same, for many nodes at once
-        self._places[members] = np.arange(len(members))
+        self._position = dict(zip(members.tolist(), range(len(members)), strict=True))
+        self._positions = np.full(len(self._graph), -1)  # the same, for many nodes at once
+        self._positions[members] = np.arange(len(members))
         self._values = model.lower[members[0]] + np.arange(len(members))
         self._tables: dict[tuple[object, ...], Floats] = {}
         self._supports: dict[int, frozenset[int]] = {}
@@ -70,25 +86,25 @@ class _Finder:
         terms, weights = self._terms(involved)
         while len(terms):
             structure = self._term(int(terms[0]))[1]
-            places = np.full((2, len(terms)), -1)
-            alike = self._matching(structure, terms, np.arange(len(terms)), places)
-            first, second = places[:, alike]
+            positions = np.full((2, len(terms)), -1)
+            alike = self._matching(structure, terms, np.arange(len(terms)), positions)
+            first, second = positions[:, alike]
             if second[0] < 0:
                 np.add.at(own, first, weights[alike, None] * self._table(structure)[:, 0])
             else:
                 if len(flows) == _MOST_STRUCTURES:
-                    raise _Other
+                    raise _NotQuadraticAssignment
                 ordered = first < second
                 alike, flows[structure] = alike[ordered], np.zeros((n, n))
                 np.add.at(flows[structure], (first[ordered], second[ordered]), weights[alike])
             terms, weights = np.delete(terms, alike), np.delete(weights, alike)
-        flow, distance = self._united(flows)
+        flow, distance = self._combined(flows)
         if not np.isfinite(own).all():
-            raise _Other
+            raise _NotQuadraticAssignment
         return Pairs(self._members, flow, distance, own, *self._barred(involved, tolerance))
 
     def _terms(self, involved: Flags) -> tuple[Ints, Floats]:
-        """Those of the cost that depend on a member, with their weights."""
+        """Return the terms of the cost that depend on a member, and their weights."""
         graph, found = self._graph, []
         waiting = [(np.array([self._model.objective]), np.ones(1))]
         while waiting:
@@ -101,11 +117,17 @@ class _Finder:
         terms, factors = zip(*found, strict=True)
         return np.concatenate(terms), np.concatenate(factors)
 
-    def _matching(self, structure: tuple[Any, ...], nodes: Ints, among: Ints, places: Ints) -> Ints:
-        """Those of `among` whose nodes have the structure. Their members go into `places`."""
+    def _matching(
+        self, structure: tuple[Any, ...], nodes: Ints, among: Ints, positions: Ints
+    ) -> Ints:
+        """Return the entries of `among` whose `nodes` have this structure.
+
+        The positions of each term's first and second member are written to the two rows of
+        `positions`.
+        """
         graph = self._graph
         if len(structure) == 1:
-            own, known = self._places[nodes], places[int(structure[0] == "second")]
+            own, known = self._positions[nodes], positions[int(structure[0] == "second")]
             fits = (own >= 0) & ((known[among] < 0) | (known[among] == own))
             known[among[fits]] = own[fits]
             return among[fits]
@@ -115,12 +137,15 @@ class _Finder:
         fits &= np.isnan(data) if np.isnan(datum) else data == datum
         for k, part in enumerate(parts):
             fits[fits] = graph.weight[first[fits] + k] == weights[k]
-            matching = self._matching(part, graph.operand[first[fits] + k], among[fits], places)
+            matching = self._matching(part, graph.operand[first[fits] + k], among[fits], positions)
             fits[fits] = np.isin(among[fits], matching, kind="table")
         return among[fits]
 
-    def _united(self, flows: dict[tuple[object, ...], Matrix]) -> tuple[Matrix, Matrix]:
-        """All the tables must be the first, or its transpose."""
+    def _combined(self, flows: dict[tuple[object, ...], Matrix]) -> tuple[Matrix, Matrix]:
+        """Return one flow matrix and one distance matrix for all the terms in two members.
+
+        Raises `_NotQuadraticAssignment` unless each table equals the first table or its transpose.
+        """
         n = len(self._members)
         tables = [np.where(np.eye(n, dtype=bool), 0.0, self._table(key)) for key in flows]
         total, distance = np.zeros((n, n)), tables[0] if tables else np.zeros((n, n))
@@ -130,21 +155,22 @@ class _Finder:
             elif same(table.T, distance) and np.isfinite(table).all():
                 total += flow.T
             else:
-                raise _Other
+                raise _NotQuadraticAssignment
         return total, distance
 
     def _barred(self, involved: Flags, tolerance: float) -> tuple[Matrix, int]:
+        """Return the values that rows on a single member forbid, and the number of such rows."""
         rows, n = self._model.rows, len(self._members)
         barred, count = np.zeros((n, n)), 0
-        for row in np.flatnonzero(involved[rows.node])[: 4 * n]:
+        for row in np.flatnonzero(involved[rows.node])[: _ROWS_PER_MEMBER * n]:
             try:
-                places, structure = self._term(int(rows.node[row]))
-            except _Other:
+                positions, structure = self._term(int(rows.node[row]))
+            except _NotQuadraticAssignment:
                 continue
-            if len(places) == 1:
+            if len(positions) == 1:
                 value = self._table(structure)[:, 0]
                 miss = np.maximum(rows.lower[row] - value, value - rows.upper[row])
-                barred[places[0], ~(miss <= tolerance)] = 1.0
+                barred[positions[0], ~(miss <= tolerance)] = 1.0
                 count += 1
         return barred, count
 
@@ -153,35 +179,41 @@ class _Finder:
         return self._graph.operand[edges].tolist(), self._graph.weight[edges].tolist()
 
     def _term(self, node: int) -> tuple[tuple[int, ...], tuple[object, ...]]:
-        """The one or two places that it depends on, and its structure."""
-        places = tuple(sorted(self._support(node, 0)))
-        return places, self._structure(node, places, [_DEEPEST * 10])
+        """Return the one or two positions on which a node depends, and the node's structure."""
+        positions = tuple(sorted(self._support(node, 0)))
+        return positions, self._structure(node, positions, [_MOST_TERM_NODES])
 
     def _support(self, node: int, depth: int) -> frozenset[int]:
+        """Return the positions on which a node depends. More than two are an error."""
         if node not in self._supports:
-            foreign = node < self._model.size and node not in self._place
+            foreign = node < self._model.size and node not in self._position
             if foreign or depth > _DEEPEST or self._graph.code[node] == CALL:
-                raise _Other
-            found = frozenset([self._place[node]] if node in self._place else ())
+                raise _NotQuadraticAssignment
+            found = frozenset([self._position[node]] if node in self._position else ())
             for operand in self._edges(node)[0]:
                 if len(found := found | self._support(operand, depth + 1)) > 2:
-                    raise _Other
+                    raise _NotQuadraticAssignment
             self._supports[node] = found
         return self._supports[node]
 
-    def _structure(self, node: int, places: tuple[int, ...], room: list[int]) -> tuple[object, ...]:
-        """With "first" or "second" for each variable. `room` counts down the nodes."""
-        room[0] -= 1
-        if room[0] < 0:
-            raise _Other
-        if node in self._place:
-            return (("first", "second")[places.index(self._place[node])],)
+    def _structure(
+        self, node: int, positions: tuple[int, ...], nodes_left: list[int]
+    ) -> tuple[object, ...]:
+        """Return a node's expression as nested tuples, with "first" or "second" for each member.
+
+        `nodes_left` holds one number, which counts down the nodes that may still be visited.
+        """
+        nodes_left[0] -= 1
+        if nodes_left[0] < 0:
+            raise _NotQuadraticAssignment
+        if node in self._position:
+            return (("first", "second")[positions.index(self._position[node])],)
         operands, weights = self._edges(node)
-        parts = (self._structure(operand, places, room) for operand in operands)
+        parts = (self._structure(operand, positions, nodes_left) for operand in operands)
         return int(self._graph.code[node]), float(self._graph.datum[node]), (*weights,), *parts
 
     def _table(self, structure: tuple[object, ...]) -> Floats:
-        """Its value for each value of the first variable, and of the second, if it has one."""
+        """Return a structure's values: rows for its first member, and columns for any second."""
         if structure not in self._tables:
             checkpoint()
             self._tables[structure] = self._computed(structure)

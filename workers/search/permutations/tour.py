@@ -1,6 +1,6 @@
 """Annealing on a tour: reversals (Croes 1958) and insertions (Or 1976) that join near neighbours.
 
-A move's cost takes a few look-ups. Only one that is accepted touches the tour.
+Computing a move's cost takes a few look-ups. Only an accepted move changes the tour.
 """
 
 from __future__ import annotations
@@ -14,25 +14,39 @@ from workers.search.control import Control, halted
 from workers.search.permutations.crossing import Crossing
 from workers.search.permutations.pairs import Pairs, same
 
+# A move joins a stop to one of this many nearest stops, since good edges are short.
 _NEIGHBOURS = 10
-_TRIES, _TRY_EFFORT = 20, 30  # tries for each stop in a sweep
-_HOT, _COLD = 0.45, 0.04  # in the mean excess of a stop's near neighbours over its nearest
-_QUENCH = 4  # sweeps that take no rise
+_TRIES = 20  # moves that are tried for each stop in a sweep
+_TRY_EFFORT = 30  # the effort counted for trying a move
+# The first and last temperatures, as multiples of `Tour.unit`.
+_HOT = 0.45
+_COLD = 0.04
+_QUENCH = 4  # sweeps at temperature zero, which descend towards a local minimum
+# A draw below _MOVE_DRAWS picks the move: the first kind whose limit is above the draw. An
+# asymmetric tour skips the two kinds that reverse stops, since reversing changes their length.
+_REVERSAL_LIMIT = 4
+_REVERSED_INSERTION_LIMIT = 7
+_SHORT_INSERTION_LIMIT = 10
+_MOVE_DRAWS = 16  # the remaining draws insert a segment of any length
+_LONGEST_SEGMENT = 3  # stops in a short insertion (Or 1976)
 
 
 class Tour(Struct):
-    """An open path becomes a tour through one more stop, which stands for its two ends."""
+    """An annealer for a permutation whose cost is the length of a tour or of an open path.
+
+    An open path is closed into a tour through one extra stop, which joins its two ends.
+    """
 
     distance: Matrix
     symmetric: bool
-    near: Ints  # so many for each stop, the nearest first
+    near: Ints  # the `width` nearest neighbours of each stop, the nearest first
     width: int
-    stop: Ints  # at each place
-    place: Ints  # of each stop
+    stop: Ints  # the stop at each position
+    position: Ints  # the position of each stop
     best: Ints
-    cost: float  # above that of the start
+    cost: float  # relative to the cost of the start
     best_cost: float
-    unit: float
+    unit: float  # how much further a stop's near neighbours typically are than its nearest
     effort: int
     random: Random
     probe_effort: int
@@ -55,16 +69,16 @@ class Tour(Struct):
         self._crossing = Crossing(self.distance, self.symmetric, self.near, width)
 
     def cool(self, start: Ints, sweeps: int, heat: float, seed: int, control: Control) -> Ints:
-        """The best order of one cooling. `heat` scales its first temperature."""
+        """Make one cooling and return its best order. `heat` scales the first temperature."""
         stops = self._stops(start)
-        self.stop, self.best, self.place = stops.copy(), stops.copy(), np.argsort(stops)
+        self.stop, self.best, self.position = stops.copy(), stops.copy(), np.argsort(stops)
         self.random.state, self.cost, self.best_cost = seed, 0.0, np.inf
-        ladder = self.unit * np.geomspace(max(heat * _HOT, _COLD), _COLD, sweeps)
-        _sweep(self, np.append(ladder, np.zeros(_QUENCH)), control)
+        temperatures = self.unit * np.geomspace(max(heat * _HOT, _COLD), _COLD, sweeps)
+        _sweep(self, np.append(temperatures, np.zeros(_QUENCH)), control)
         return self._order(self.best)
 
     def graft(self, order: Ints, donor: Ints, seed: int, control: Control) -> Ints:
-        """The order, with those of the donor's edges that shorten it."""
+        """Return the order, with those of the donor's edges that shorten it."""
         stops = self._crossing.graft(self._stops(order), self._stops(donor), seed)
         control.probes += self._crossing.effort // self.probe_effort
         return self._order(stops)
@@ -77,7 +91,10 @@ class Tour(Struct):
 
 
 def tour_of(pairs: Pairs, probe_effort: int) -> Tour | None:
-    """None unless the flow joins each place to the next alone, with one weight."""
+    """Return a `Tour` if the cost is the length of a tour or a path, and otherwise None.
+
+    For that, the flow must join each position only to the next, always with the same weight.
+    """
     flow, distance, own, n = pairs.flow, pairs.distance, pairs.own, len(pairs.members)
     if np.array_equal(distance, distance.T):
         flow = np.triu(flow + flow.T)
@@ -91,99 +108,127 @@ def tour_of(pairs: Pairs, probe_effort: int) -> Tour | None:
         return None
     if closed:
         return None if costly.any() else Tour(weight * distance, False, probe_effort)
-    whole = np.zeros((n + 1, n + 1))
-    whole[:n, :n], whole[n, :n], whole[:n, n] = weight * distance, own[0], own[-1]
-    penalty = 2 * np.ptp(whole) * n
-    whole[n, :n] += penalty * pairs.barred[0]
-    whole[:n, n] += penalty * pairs.barred[-1]
-    return Tour(whole, True, probe_effort)
+    extended = np.zeros((n + 1, n + 1))
+    extended[:n, :n], extended[n, :n], extended[:n, n] = weight * distance, own[0], own[-1]
+    penalty = 2 * np.ptp(extended) * n
+    extended[n, :n] += penalty * pairs.barred[0]
+    extended[:n, n] += penalty * pairs.barred[-1]
+    return Tour(extended, True, probe_effort)
 
 
 @inline
-def _at(t: Tour, place: int) -> int:
-    """The stop there. The place may be up to one turn off."""
-    n = len(t.stop)
-    return t.stop[np.uint64(place + n if place < 0 else place - n if place >= n else place)]
+def _at(tour: Tour, position: int) -> int:
+    """Return the stop at a position, which may be out of range by up to one tour's length."""
+    n = len(tour.stop)
+    return tour.stop[
+        np.uint64(position + n if position < 0 else position - n if position >= n else position)
+    ]
 
 
 @routine
-def _reverse(t: Tour, first: int, count: int) -> None:
-    n = len(t.stop)
+def _reverse(tour: Tour, first: int, count: int) -> None:
+    """Reverse `count` stops from position `first` on, wrapping round the end of the tour."""
+    n = len(tour.stop)
     low, high = first % n, (first + count - 1) % n
     for _ in range(count // 2):
-        a, b = t.stop[low], t.stop[high]
-        t.stop[low], t.stop[high], t.place[b], t.place[a] = b, a, low, high
+        a, b = tour.stop[low], tour.stop[high]
+        tour.stop[low], tour.stop[high], tour.position[b], tour.position[a] = b, a, low, high
         low, high = low + 1 if low + 1 < n else 0, high - 1 if high else n - 1
-    t.effort += 2 * count
+    tour.effort += 2 * count
 
 
 @inline
-def _accepts(t: Tour, rise: float, temperature: float) -> bool:
-    accepted = metropolis(t.random, rise, temperature)
-    t.cost += rise if accepted else 0.0
+def _accepts(tour: Tour, rise: float, temperature: float) -> bool:
+    """Return whether the Metropolis rule accepts a move, and if so add its rise to the cost."""
+    accepted = metropolis(tour.random, rise, temperature)
+    tour.cost += rise if accepted else 0.0
     return accepted
 
 
 @inline
-def _try_reversal(t: Tour, a: int, b: int, side: int, temperature: float) -> None:
-    """Join a to b, and their successors, or their predecessors, to each other."""
-    n, d, i, j = len(t.stop), t.distance, t.place[a], t.place[b]
-    c, e = _at(t, i + side), _at(t, j + side)
-    if c != b and e != a and _accepts(t, d[a, b] + d[c, e] - d[a, c] - d[b, e], temperature):
+def _try_reversal(tour: Tour, a: int, b: int, side: int, temperature: float) -> None:
+    """Try a 2-opt move that joins stop a to stop b.
+
+    The move also joins their successors if `side` is 1, or their predecessors if it is -1.
+    """
+    n, d, i, j = len(tour.stop), tour.distance, tour.position[a], tour.position[b]
+    next_a, next_b = _at(tour, i + side), _at(tour, j + side)
+    if (
+        next_a != b
+        and next_b != a
+        and _accepts(tour, d[a, b] + d[next_a, next_b] - d[a, next_a] - d[b, next_b], temperature)
+    ):
         count, shift = (j - i) % n, (side + 1) // 2
         if 2 * count <= n:
-            _reverse(t, i + shift, count)
+            _reverse(tour, i + shift, count)
         else:
-            _reverse(t, j + shift, n - count)
+            _reverse(tour, j + shift, n - count)
 
 
 @inline
-def _try_insertion(t: Tour, i: int, j: int, k: int, turned: bool, temperature: float) -> None:
-    """Cut after the places i, j and k, which are in this order round the tour, and exchange the
-    two parts between them. With `turned`, the second is reversed."""
-    n, d = len(t.stop), t.distance
-    one, two = j - i + n * (j < i), k - j + n * (k < j)
-    if one == 0 or two == 0 or one + two >= n:
+def _try_insertion(tour: Tour, i: int, j: int, k: int, turned: bool, temperature: float) -> None:
+    """Try to exchange the two segments between cuts after the positions i, j and k.
+
+    The positions must be in this order round the tour. With `turned`, the second segment is
+    reversed.
+    """
+    n, d = len(tour.stop), tour.distance
+    first_size, second_size = j - i + n * (j < i), k - j + n * (k < j)
+    if first_size == 0 or second_size == 0 or first_size + second_size >= n:
         return
-    a, b, c, e, f, g = t.stop[i], _at(t, i + 1), t.stop[j], _at(t, j + 1), t.stop[k], _at(t, k + 1)
-    joined = d[a, f] + d[e, b] if turned else d[a, e] + d[f, b]
-    if not _accepts(t, joined + d[c, g] - d[a, b] - d[c, e] - d[f, g], temperature):
+    at_i, after_i = tour.stop[i], _at(tour, i + 1)
+    at_j, after_j = tour.stop[j], _at(tour, j + 1)
+    at_k, after_k = tour.stop[k], _at(tour, k + 1)
+    joined = d[at_i, at_k] + d[after_j, after_i] if turned else d[at_i, after_j] + d[at_k, after_i]
+    rise = joined + d[at_j, after_k] - d[at_i, after_i] - d[at_j, after_j] - d[at_k, after_k]
+    if not _accepts(tour, rise, temperature):
         return
-    rest = n - one - two
-    if not turned and one > max(two, rest):  # the same tour, by the two shortest parts
-        i, one, two = j, two, rest
-    elif not turned and two > rest:
-        i, one, two = k, rest, one
-    _reverse(t, i + 1, one + two)
-    _reverse(t, i + 1 + two, one)
+    rest = n - first_size - second_size
+    # Exchanging the two shortest of the three segments gives the same tour with less work.
+    if not turned and first_size > max(second_size, rest):
+        i, first_size, second_size = j, second_size, rest
+    elif not turned and second_size > rest:
+        i, first_size, second_size = k, rest, first_size
+    _reverse(tour, i + 1, first_size + second_size)
+    _reverse(tour, i + 1 + second_size, first_size)
     if not turned:
-        _reverse(t, i + 1, two)
+        _reverse(tour, i + 1, second_size)
 
 
 @kernel
-def _sweep(t: Tour, temperatures: Floats, control: Control) -> None:
-    n, random = len(t.stop), t.random
+def _sweep(tour: Tour, temperatures: Floats, control: Control) -> None:
+    """Try `_TRIES` moves from each stop in turn, at each temperature."""
+    n, random = len(tour.stop), tour.random
     for temperature in temperatures:
         for a in range(n):
             for _ in range(_TRIES):
                 draw = uniform(random)
-                b = t.near[a * t.width + int(t.width * draw * draw)]
-                kind, i, j = below(random, 16), t.place[a], t.place[b]
-                if t.symmetric and kind < 4:
-                    _try_reversal(t, a, b, 2 * (kind & 1) - 1, temperature)
-                elif t.symmetric and kind < 7:  # a few stops up to b come after a, reversed
-                    _try_insertion(t, i, (j - kind + 3) % n, j, True, temperature)
-                elif kind < 10:  # a few from b on
-                    _try_insertion(t, i, (j - 1) % n, (j + kind % 3) % n, False, temperature)
-                else:  # any number of them, so that a second new edge is short too
-                    c = t.near[_at(t, j - 1) * t.width + below(random, t.width)]
-                    _try_insertion(t, i, (j - 1) % n, (t.place[c] - 1) % n, False, temperature)
-        if t.cost < t.best_cost:
-            t.best_cost = t.cost
+                b = tour.near[a * tour.width + int(tour.width * draw * draw)]
+                kind, i, j = below(random, _MOVE_DRAWS), tour.position[a], tour.position[b]
+                if tour.symmetric and kind < _REVERSAL_LIMIT:
+                    _try_reversal(tour, a, b, 2 * (kind & 1) - 1, temperature)
+                elif tour.symmetric and kind < _REVERSED_INSERTION_LIMIT:
+                    # Move a few stops that end at b to just after a, in reverse order.
+                    _try_insertion(
+                        tour, i, (j - kind + _REVERSAL_LIMIT - 1) % n, j, True, temperature
+                    )
+                elif kind < _SHORT_INSERTION_LIMIT:
+                    # Move a few stops that begin at b to just after a.
+                    _try_insertion(
+                        tour, i, (j - 1) % n, (j + kind % _LONGEST_SEGMENT) % n, False, temperature
+                    )
+                else:
+                    # Move any number of stops from b on, so that a second new edge is short too.
+                    c = tour.near[_at(tour, j - 1) * tour.width + below(random, tour.width)]
+                    _try_insertion(
+                        tour, i, (j - 1) % n, (tour.position[c] - 1) % n, False, temperature
+                    )
+        if tour.cost < tour.best_cost:
+            tour.best_cost = tour.cost
             for k in range(n):
-                t.best[k] = t.stop[k]
-        t.effort += _TRIES * _TRY_EFFORT * n
-        control.probes += t.effort // t.probe_effort
-        t.effort %= t.probe_effort
+                tour.best[k] = tour.stop[k]
+        tour.effort += _TRIES * _TRY_EFFORT * n
+        control.probes += tour.effort // tour.probe_effort
+        tour.effort %= tour.probe_effort
         if halted(control):
             return

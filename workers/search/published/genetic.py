@@ -1,7 +1,7 @@
 """The x loop of CGA and CSAGA: probes from the seven operators of Genocop.
 
 The loop is that of Chen (2001, Figures 4.1 and 4.2), and the operators are Michalewicz's (1994).
-Unlike in Genocop, parents are drawn evenly, and a child challenges only its mother.
+Unlike in Genocop, parents are drawn uniformly, and a child can replace only its mother.
 """
 
 from __future__ import annotations
@@ -22,39 +22,43 @@ from workers.search.published.state import (
     probe,
 )
 
-_UNIFORM, _BOUNDARY, _NON_UNIFORM, _WHOLE, _ARITHMETICAL, _SIMPLE, _HEURISTIC = range(7)
+_UNIFORM, _BOUNDARY, _NON_UNIFORM, _WHOLE_NON_UNIFORM, _ARITHMETICAL, _SIMPLE, _HEURISTIC = range(7)
 _NARROWING = 6  # b of the non-uniform mutations: how fast they narrow as the run goes on
 
 
 @routine
-def breed(course: RunState, until: int) -> None:
-    """Make and insert offspring, until the run has made that many probes."""
-    candidates = course.candidates
+def breed(state: RunState, until: int) -> None:
+    """Make and insert offspring, until the run has made `until` probes."""
+    candidates = state.candidates
     spare = candidates.size
     child = candidates.x[spare]
     for row in range(spare):
         candidates.lagrangian[row] = lagrangian(candidates, row, spare)
-    while course.control.probes < until and not finished(course):
-        mother, father = below(course.random, spare), below(course.random, spare)
-        operator = below(course.random, _HEURISTIC + 1)
+    while state.control.probes < until and not finished(state):
+        mother, father = below(state.random, spare), below(state.random, spare)
+        operator = below(state.random, _HEURISTIC + 1)
         if operator == _HEURISTIC and candidates.lagrangian[father] < candidates.lagrangian[mother]:
             mother, father = father, mother
         copy(candidates.x[mother], child)
         if operator < _ARITHMETICAL:
-            _mutate(course, operator, child)
+            _mutate(state, operator, child)
         else:
-            _cross(course, operator, child, candidates.x[father])
-        repair_orders(course.space.orders, course.random, child)
-        trial = probe(course, child, candidates.multipliers[spare])
-        allowed = allowance(course, course.strategy.anneals_x, uniform(course.random))
-        # Against any other candidate, the first good basin would soon take the whole population.
-        if insert(course, mother, trial, allowed):
+            _cross(state, operator, child, candidates.x[father])
+        repair_orders(state.space.orders, state.random, child)
+        trial = probe(state, child, candidates.multipliers[spare])
+        allowed = allowance(state, state.strategy.anneals_x, uniform(state.random))
+        # If a child could replace any candidate, the first good basin would soon take the whole
+        # population.
+        if insert(state, mother, trial, allowed):
             copy(child, candidates.x[mother])
 
 
 @inline
 def average_multipliers(candidates: Candidates) -> None:
-    """Candidates with multipliers of their own are compared under the mean (section 4.1.2)."""
+    """Store the mean of the candidates' multipliers in the spare row.
+
+    Candidates that have their own multipliers are compared under this mean (section 4.1.2).
+    """
     for j in range(candidates.multipliers.shape[1]):
         total = 0.0
         for row in range(candidates.size):
@@ -63,23 +67,24 @@ def average_multipliers(candidates: Candidates) -> None:
 
 
 @inline
-def ascend_together(course: RunState) -> None:
-    """Probe each shared multiplier, on its constraint's largest violation (4.1)."""
-    violations, spare = course.candidates.violations, course.candidates.size
+def ascend_together(state: RunState) -> None:
+    """Probe each shared multiplier, using the population's largest violation of it (eq. 4.1)."""
+    violations, spare = state.candidates.violations, state.candidates.size
     for j in range(violations.shape[1]):
         violations[spare, j] = 0.0
         for row in range(spare):
             violations[spare, j] = max(violations[spare, j], violations[row, j])
-        if violations[spare, j] > 0 and not finished(course):
-            ascend(course, spare, j)
+        if violations[spare, j] > 0 and not finished(state):
+            ascend(state, spare, j)
 
 
 @inline
-def _mutate(course: RunState, operator: int, child: Floats) -> None:
-    space, random = course.space, course.random
-    first = 0 if operator == _WHOLE else below(random, len(space.free))
-    last = len(space.free) if operator == _WHOLE else first + 1
-    if space.orders.group[space.free[first]] >= 0 and operator != _WHOLE:
+def _mutate(state: RunState, operator: int, child: Floats) -> None:
+    """Apply a mutation operator to `child`, in place."""
+    space, random = state.space, state.random
+    first = 0 if operator == _WHOLE_NON_UNIFORM else below(random, len(space.free))
+    last = len(space.free) if operator == _WHOLE_NON_UNIFORM else first + 1
+    if space.orders.group[space.free[first]] >= 0 and operator != _WHOLE_NON_UNIFORM:
         move = below(random, MOVES)
         exchange(
             space.orders,
@@ -87,7 +92,7 @@ def _mutate(course: RunState, operator: int, child: Floats) -> None:
             propose(space.orders, random, child, signed(space.free[first]), move),
         )
         return
-    reach = (1 - course.control.probes / course.budget) ** _NARROWING
+    reach = (1 - state.control.probes / state.budget) ** _NARROWING
     for i in space.free[first:last]:
         if operator == _UNIFORM:
             child[i] = random_value(space, random, i)
@@ -98,9 +103,12 @@ def _mutate(course: RunState, operator: int, child: Floats) -> None:
 
 
 @inline
-def _cross(course: RunState, operator: int, child: Floats, father: Floats) -> None:
-    """The child begins as a copy of its mother, who is the fitter in a heuristic crossover."""
-    space, random = course.space, course.random
+def _cross(state: RunState, operator: int, child: Floats, father: Floats) -> None:
+    """Apply a crossover operator to `child`, in place.
+
+    The child begins as a copy of its mother, who is the fitter parent in a heuristic crossover.
+    """
+    space, random = state.space, state.random
     if operator == _SIMPLE:
         for i in space.free[below(random, len(space.free)) :]:
             child[i] = father[i]

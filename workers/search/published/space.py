@@ -12,23 +12,28 @@ from problems.model import Variables
 from workers.search.permutations.orders import Orders
 
 _REACH = 100.0  # how far random points go where a bound is missing
+_LEAST_GRID_REACH = 10  # the least such reach in grid spacings, so that a coarse grid has choices
 _WIDEST = 1e12  # bounds further apart than this were written to mean "none"
-_FINEST_ON_GRID = 8  # parts of a grid's spacing: any smaller step moves one place just the same
-_FINEST = 1e-14  # of a variable's range: a step that would shrink to nothing could not recover
+# The smallest step is the grid's spacing over this, since any smaller step also moves to the
+# adjacent value.
+_FINEST_ON_GRID = 8
+_FINEST = 1e-14  # the smallest step as a share of the range; a step of zero could not recover
 
 
 class Space(Struct):
+    """The domain of each variable, in arrays that kernels can read."""
+
     lower: Floats
     upper: Floats
     low: Floats  # random points are drawn between `low` and `high`, which are finite
     high: Floats
-    width: Floats  # between the two
-    grid: Floats  # the distance between values, the mean one if they are listed; 0 if continuous
+    width: Floats  # high - low
+    grid: Floats  # the spacing of the values (the mean spacing, for a list); 0 if continuous
     finest: Floats  # the smallest size of a neighbourhood
     origin: Floats
     first: Ints  # variable i lists values[first[i] : first[i + 1]]
     values: Floats
-    free: Indices  # the variables that are worth a probe
+    free: Indices  # the variables that are not fixed, or all variables if every one is fixed
     discrete: Indices
     orders: Orders
 
@@ -60,16 +65,20 @@ class Space(Struct):
 
 
 def _sampling_range(variables: Variables) -> tuple[Floats, Floats]:
+    """Return the finite limits between which random values are drawn."""
     lower, upper = variables.lower, variables.upper
     centre = np.clip(0.0, lower, upper)
-    reach = np.maximum(np.maximum(abs(centre), 10 * variables.step), _REACH)
+    reach = np.maximum(np.maximum(abs(centre), _LEAST_GRID_REACH * variables.step), _REACH)
     reach[upper - lower <= _WIDEST] = np.inf
     return np.maximum(centre - reach, lower), np.minimum(centre + reach, upper)
 
 
 @inline
 def larger(one: float, other: float) -> float:
-    """One instruction, where `max` takes several to treat NaN alike on either side."""
+    """Return the larger number, or `other` if either is NaN.
+
+    This takes one instruction, where `max` takes several to treat NaN alike on both sides.
+    """
     return one if one > other else other
 
 
@@ -80,6 +89,7 @@ def smaller(one: float, other: float) -> float:
 
 @inline
 def _nearest_listed(space: Space, i: int, value: float) -> int:
+    """Return the index in `space.values` of variable i's listed value nearest to `value`."""
     low, high = space.first[i], space.first[i + 1] - 1
     while low < high:
         middle = (low + high) // 2
@@ -92,7 +102,7 @@ def _nearest_listed(space: Space, i: int, value: float) -> int:
 
 @inline
 def nearest(space: Space, i: int, value: float) -> float:
-    """As `Variable.nearest`, to the last bit."""
+    """Return variable i's allowed value nearest to `value`, exactly as `Variable.nearest` does."""
     if space.grid[i] > 0:
         if space.first[i] < space.first[i + 1]:
             return space.values[_nearest_listed(space, i, value)]
@@ -112,7 +122,7 @@ def random_value(space: Space, random: Random, i: int) -> float:
 
 @inline
 def _adjacent(space: Space, i: int, value: float, upwards: bool) -> float:
-    """The next value of a discrete variable, on the other side if this side has none."""
+    """Return a discrete variable's next value in the given direction, or the other at a bound."""
     direction = 1 if value == space.lower[i] or (upwards and value < space.upper[i]) else -1
     if space.first[i] < space.first[i + 1]:
         return space.values[_nearest_listed(space, i, value) + direction]
@@ -121,7 +131,10 @@ def _adjacent(space: Space, i: int, value: float, upwards: bool) -> float:
 
 @inline
 def shifted(space: Space, random: Random, i: int, value: float, shift: float) -> float:
-    """A neighbour of `value`. Bounds reflect, and a discrete variable moves at least one place."""
+    """Return an allowed value of variable i near `value + shift`.
+
+    A move past a bound is reflected, and a discrete variable moves at least to an adjacent value.
+    """
     lower, upper = space.lower[i], space.upper[i]
     moved = value + shift
     if not lower <= moved <= upper:

@@ -18,18 +18,21 @@ from workers.search.published.space import Space, larger
 from workers.search.tape.tape import Tape, evaluate
 
 _TRAIL = 32  # earlier points that each candidate remembers
-_TRAIL_NUMBERS = 2**24  # in all: a large population of a large problem remembers fewer
+# Limits the numbers in all trails together, so a large population of a large problem has shorter
+# trails.
+_TRAIL_NUMBERS = 2**24
 
 # The exponential distribution's quantiles: a logarithm would take a tenth of a probe's time.
-_EXPONENTIAL = -np.log((np.arange(1024) + 0.5) / 1024)
+_QUANTILES = 1024  # a power of two, so that a bit mask picks one
+_EXPONENTIAL = -np.log((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
 
 
 class ProblemFunctions(Struct):
     """The objective and the constraints."""
 
     address: int  # of `problems.evaluation.machine.Machine`'s code, or 0
-    tape: Tape  # in its place, with a row for each output
-    work: Floats
+    tape: Tape  # interpreted if `address` is 0; it has a row for each output
+    work: Floats  # after an evaluation, begins with the objective and then the constraints
     outputs: int
     sense: float
     lower: Floats  # the largest floats stand for infinity
@@ -41,8 +44,8 @@ class Strategy(Struct):
     """The four components of Chen (2001, Figure 1.1)."""
 
     walks: bool  # x probes from each candidate's neighbourhood, with its own multipliers
-    sweeps: bool  # those probes are greedy rather than random
-    strides: bool  # some of them move every variable, along the candidate's trail
+    sweeps: bool  # the neighbourhood is swept greedily rather than sampled at random
+    strides: bool  # some probes move every variable, along the candidate's trail of earlier points
     breeds: bool  # x probes from genetic operators
     greedy_multipliers: bool
     anneals_x: bool
@@ -50,7 +53,10 @@ class Strategy(Struct):
 
 
 class Candidates(Struct):
-    """One row each, and a spare one: the point on trial, and what all share."""
+    """The population. Each array has a row for each candidate, and most have one spare row.
+
+    The spare row holds the trial point, and the multipliers that all candidates share.
+    """
 
     size: int
     x: Matrix
@@ -60,10 +66,10 @@ class Candidates(Struct):
     lagrangian: Floats
     steps: Matrix  # the size of each variable's neighbourhood
     weights: Matrix  # w of (4.3)
-    memory: int  # the length of a trail
-    trail: Matrix  # that many rows for each
-    marks: Ints  # the points that have been put on its trail
-    reach: Floats  # its mean stride, as a share of the distance between two of them
+    trail_length: int  # the most points in a trail
+    trail: Matrix  # earlier points: `trail_length` rows for each candidate
+    marks: Ints  # how many points have been added to the candidate's trail
+    reach: Floats  # the mean stride, as a share of the distance between two trail points
     cursor: Ints  # a greedy sweep's next move: twice the variable, plus one for downwards
 
     def __init__(self, size: int, space: Space, constraints: int) -> None:
@@ -74,12 +80,12 @@ class Candidates(Struct):
         self.violations, self.multipliers, self.weights = violations, multipliers, weights
         self.lagrangian, self.reach = lagrangian, reach
         self.marks = np.zeros(size + 1, np.int64)
-        self.memory = min(max(_TRAIL_NUMBERS // max(x.size, 1), 2), _TRAIL)
-        self.trail = np.empty((size * self.memory, len(space.low)))
+        self.trail_length = min(max(_TRAIL_NUMBERS // max(x.size, 1), 2), _TRAIL)
+        self.trail = np.empty((size * self.trail_length, len(space.low)))
 
 
 class RunState(Struct):
-    """The run in progress. The next one uses the same memory."""
+    """The state of the run in progress. The next run reuses the same memory."""
 
     functions: ProblemFunctions
     space: Space
@@ -90,18 +96,20 @@ class RunState(Struct):
     budget: int
     quality: float
     reached: bool
-    cost: float  # of the last probe, as candidates hold it
-    violations: Floats  # the same
-    cost_scale: float  # one over the unit that candidates hold costs in
-    scales: Floats  # the same for each violation
+    cost: float  # the last probe's cost, relaxed and scaled like `Candidates.cost`
+    violations: Floats  # the last probe's scaled violations
+    cost_scale: float  # costs are multiplied by this, which is one over their unit
+    scales: Floats  # the same factor for each constraint's violation
     temperature: float
     cooling: float  # alpha of (4.8)
     widening: float  # what the 1:1 rule multiplies a step by
-    narrowing: float  # one over that
+    narrowing: float  # 1 / widening
 
 
 @intrinsic
 def call_machine(typing: Any, address: Any, x: Any, work: Any) -> Any:
+    """Call the problem's machine code at `address`, which reads `x` and writes to `work`."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         arrays = zip((x, work), args[1:], strict=True)
         pointers = [context.make_array(kind)(context, builder, arg).data for kind, arg in arrays]
@@ -120,60 +128,64 @@ def _interpret(tape: Tape, x: Floats, outputs: Floats) -> None:
 
 
 @inline
-def finished(course: RunState) -> bool:
-    return course.reached or course.control.probes >= course.budget or halted(course.control)
+def finished(state: RunState) -> bool:
+    """Return whether the run has reached its quality target, used its budget or been halted."""
+    return state.reached or state.control.probes >= state.budget or halted(state.control)
 
 
 @inline
-def count_probe(course: RunState) -> None:
-    course.control.probes += 1
-    course.temperature *= course.cooling
+def count_probe(state: RunState) -> None:
+    """Count one probe, and lower the temperature by one step."""
+    state.control.probes += 1
+    state.temperature *= state.cooling
 
 
 @inline
-def probe(course: RunState, x: Floats, multipliers: Floats) -> float:
-    """Evaluate `x`, leave its cost and violations in `course`, and return its Lagrangian."""
-    functions, violations = course.functions, course.violations
+def probe(state: RunState, x: Floats, multipliers: Floats) -> float:
+    """Evaluate `x`, leave its cost and violations in `state`, and return its Lagrangian."""
+    functions, violations = state.functions, state.violations
     values = functions.work
     if functions.address:
         call_machine(functions.address, x, values)  # type: ignore[call-arg]
     else:
         _interpret(functions.tape, x, values)
-    count_probe(course)
+    count_probe(state)
     worst, penalty = 0.0, 0.0
     for j in range(len(violations)):
         value = values[j + 1]
-        # In this order, and with finite limits, a value that is not finite spoils the penalty.
+        # With this order of arguments and finite limits, a value that is not finite makes the
+        # penalty not finite too.
         violation = larger(0.0, larger(functions.lower[j] - value, value - functions.upper[j]))
         worst = larger(violation, worst)
-        violations[j] = violation = violation * course.scales[j]
+        violations[j] = violation = violation * state.scales[j]
         penalty += _penalty(violation, multipliers[j])
-    # Zero times a number is zero, and times anything else is NaN: one test serves all outputs.
-    poison = 0.0 * values[0]
+    # Zero times a finite number is zero, and zero times infinity or NaN is NaN. So one test finds
+    # an undefined value in any output.
+    nan_if_undefined = 0.0 * values[0]
     for k in range(len(violations) + 1 if penalty < math.inf else 1, functions.outputs):
-        poison += 0.0 * values[k]
-    if poison != 0:
+        nan_if_undefined += 0.0 * values[k]
+    if nan_if_undefined != 0:
         for j in range(len(violations)):
             violations[j] = 0.0
-        course.cost = math.inf
+        state.cost = math.inf
         return math.inf
     cost = functions.sense * values[0]
     # (5.2). With no level to reach yet (Q is infinite), only feasibility counts.
-    relaxed = larger(cost, course.quality) if course.quality < math.inf else 0.0
-    course.cost = relaxed * course.cost_scale
-    _keep_if_best(course, x, cost, worst)
-    return course.cost + penalty
+    relaxed = larger(cost, state.quality) if state.quality < math.inf else 0.0
+    state.cost = relaxed * state.cost_scale
+    _keep_if_best(state, x, cost, worst)
+    return state.cost + penalty
 
 
 @inline
-def _keep_if_best(course: RunState, x: Floats, cost: float, violation: float) -> None:
-    """Ranks as `Point.rank` does."""
-    control, tolerance = course.control, course.functions.tolerance
+def _keep_if_best(state: RunState, x: Floats, cost: float, violation: float) -> None:
+    """Publish `x` if it beats the run's best point, in the order of `Point.rank`."""
+    control, tolerance = state.control, state.functions.tolerance
     excess, best_excess = larger(violation, tolerance), larger(control.violation, tolerance)
-    # Whether a probe is feasible is a coin toss, so that gets no branch of its own.
+    # The processor cannot predict whether a probe is feasible, so `|` and `&` avoid a branch on it.
     if (excess < best_excess) | ((excess == best_excess) & (cost < control.cost)):
         publish(control, x, cost, violation)
-        course.reached = violation <= tolerance and cost <= course.quality
+        state.reached = violation <= tolerance and cost <= state.quality
 
 
 @inline
@@ -183,7 +195,7 @@ def _penalty(violation: float, multiplier: float) -> float:
 
 @inline
 def lagrangian(candidates: Candidates, row: int, multipliers_row: int) -> float:
-    """The augmented Lagrangian (1.3), with each constraint's violation for H."""
+    """Return a candidate's augmented Lagrangian (eq. 1.3), with the violations for H."""
     violations, multipliers = candidates.violations[row], candidates.multipliers[multipliers_row]
     penalty = 0.0
     for j in range(len(violations)):
@@ -192,26 +204,32 @@ def lagrangian(candidates: Candidates, row: int, multipliers_row: int) -> float:
 
 
 @inline
-def allowance(course: RunState, anneals: bool, draw: float) -> float:
-    """The largest loss that the next insertion accepts: by annealing (2.9), or none.
+def allowance(state: RunState, anneals: bool, draw: float) -> float:
+    """Return the largest rise that the next insertion accepts: random (eq. 2.9), or else 0.
 
-    A loss is below it with the chance exp(-loss / T). Drawn before the probe, it leaves one
-    branch to wait for the probe's result, where the usual test has three and an exponential.
-    It reads only the last bits of `draw`, a `uniform` number whose first bits are the caller's.
+    With `anneals`, a rise is below the result with probability exp(-rise / T). Drawing the limit
+    before the probe leaves only one branch that waits for the probe's result. The usual test has
+    three branches and an exponential.
+
+    `draw` comes from `uniform`. Only its last bits are read, so the caller may use its first bits.
     """
     quantile = np.uint64(int(draw * 2.0**53) & (len(_EXPONENTIAL) - 1))
-    return course.temperature * _EXPONENTIAL[quantile] if anneals else 0.0
+    return state.temperature * _EXPONENTIAL[quantile] if anneals else 0.0
 
 
 @inline
-def insert(course: RunState, row: int, trial: float, allowed: float) -> bool:
-    """Let the last probe challenge a candidate. If it wins, the caller moves x there."""
-    candidates = course.candidates
+def insert(state: RunState, row: int, trial: float, allowed: float) -> bool:
+    """Return whether the last probe replaces a candidate, and if so store its values there.
+
+    `trial` is the probe's Lagrangian, which may exceed the candidate's by `allowed`. The caller
+    must update the candidate's x.
+    """
+    candidates = state.candidates
     # An undefined candidate gives way to anything, so that it wanders until it is defined.
     if not trial <= candidates.lagrangian[row] + allowed:
         return False
-    candidates.lagrangian[row], candidates.cost[row] = trial, course.cost
-    copy(course.violations, candidates.violations[row])
+    candidates.lagrangian[row], candidates.cost[row] = trial, state.cost
+    copy(state.violations, candidates.violations[row])
     return True
 
 

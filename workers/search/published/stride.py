@@ -1,4 +1,4 @@
-"""Probes that move every variable at once, the way that the candidate has lately moved.
+"""Strides: probes that move every variable at once, in a direction that the candidate has moved.
 
 Where constraints are active, the good points lie on a narrow ridge, and moves of one variable
 fall off it unless they are tiny. The line through two earlier points runs along it.
@@ -13,31 +13,39 @@ from problems.jit.rng import uniform
 from workers.search.published.space import Space, larger, nearest, smaller
 from workers.search.published.state import RunState, allowance, copy, finished, insert, probe
 
-_TRAILS_PER_RUN = 16  # older points are from a hotter search, and lie further off the ridge
-_LENGTHEN, _SHORTEN = 1.2, 0.9  # which settle where about a third of the strides are accepted
-_SHORTEST = 0.02  # of the distance between the two points
+# A trail is renewed this often in a run, since older points come from a hotter search and lie
+# further off the ridge.
+_TRAILS_PER_RUN = 16
+# With these factors, the mean stride settles where about a third of the strides are accepted.
+_LENGTHEN = 1.2
+_SHORTEN = 0.9
+_SHORTEST = 0.02  # the least mean stride, as a share of the distance between the two points
 
 
 @inline
-def mark(course: RunState, row: int) -> None:
-    """When it is time, add the candidate to its trail, in place of the oldest point."""
-    candidates = course.candidates
-    marks, memory = candidates.marks[row], candidates.memory
-    if marks * (course.budget // (_TRAILS_PER_RUN * memory)) <= course.control.probes:
-        copy(candidates.x[row], candidates.trail[row * memory + marks % memory])
+def mark(state: RunState, row: int) -> None:
+    """Add the candidate's point to its trail, in place of the oldest point, if one is due."""
+    candidates = state.candidates
+    marks, trail_length = candidates.marks[row], candidates.trail_length
+    if marks * (state.budget // (_TRAILS_PER_RUN * trail_length)) <= state.control.probes:
+        copy(candidates.x[row], candidates.trail[row * trail_length + marks % trail_length])
         candidates.marks[row] = marks + 1
 
 
 @inline
-def stride(course: RunState, row: int, tries: int) -> None:
-    candidates = course.candidates
+def stride(state: RunState, row: int, tries: int) -> None:
+    """Try up to `tries` strides, each along the difference of two random trail points."""
+    candidates = state.candidates
     x, trial = candidates.x[row], candidates.x[candidates.size]
-    marks, trail = min(candidates.marks[row], candidates.memory), row * candidates.memory
+    marks, trail = (
+        min(candidates.marks[row], candidates.trail_length),
+        row * candidates.trail_length,
+    )
     for _ in range(tries):
-        if marks < 2 or finished(course):
+        if marks < 2 or finished(state):
             return
-        # One draw is as good as three: the fraction of each product is uniform again.
-        draw = uniform(course.random)
+        # One draw serves as three, since the fractional part of each product is uniform again.
+        draw = uniform(state.random)
         first = draw * marks
         second = (first - int(first)) * (marks - 1)
         head = candidates.trail[trail + int(first)]
@@ -45,10 +53,10 @@ def stride(course: RunState, row: int, tries: int) -> None:
         reach = candidates.reach[row]
         share = 2 * (second - int(second)) * reach
         accepted = True
-        if _shift(course.space, x, head, tail, share, trial):
-            allowed = allowance(course, course.strategy.anneals_x, draw)
-            lagrangian = probe(course, trial, candidates.multipliers[row])
-            accepted = insert(course, row, lagrangian, allowed)
+        if _shift(state.space, x, head, tail, share, trial):
+            allowed = allowance(state, state.strategy.anneals_x, draw)
+            lagrangian = probe(state, trial, candidates.multipliers[row])
+            accepted = insert(state, row, lagrangian, allowed)
             if accepted:
                 copy(trial, x)
         reach *= _LENGTHEN if accepted else _SHORTEN
@@ -59,9 +67,13 @@ def stride(course: RunState, row: int, tries: int) -> None:
 def _shift(
     space: Space, x: Floats, head: Floats, tail: Floats, share: float, trial: Floats
 ) -> bool:
-    """Returns False if the trial is `x` itself, as it may be on a grid."""
+    """Set `trial` to x + share * (head - tail), kept within the variables' allowed values.
+
+    Return False if the trial equals `x`, as it may on a grid.
+    """
     for i in range(len(x)):
-        # Strides feed on each other, and would take a variable without bounds to infinity.
+        # Limit the shift. Long strides lead to longer ones, which would take an unbounded variable
+        # to infinity.
         shift = smaller(larger(share * (head[i] - tail[i]), -space.width[i]), space.width[i])
         trial[i] = smaller(larger(x[i] + shift, space.lower[i]), space.upper[i])
     for i in space.discrete:

@@ -19,17 +19,24 @@ from workers.search.published.state import RunState, finished, probe
 
 _POINTS = 40  # enough for an order of magnitude, which is all that a unit needs
 _SHARE_OF_RUN = 20  # a short run gives one probe in this many to the sample
-_AT_A_BOUND = 10  # one value in this many: some constraints are violated only near the bounds
-_COST_QUANTILE = 0.2  # a low one, since a search spends its time where the cost is low and flat
-_SHALLOW = 0.1  # of its largest violation: the unit of a constraint that is never far from met
+# One sampled value in this many is at a bound, since some constraints are violated only there.
+_AT_A_BOUND = 10
+# The quantile of the cost's changes that is its unit; low, since a search spends its time where the
+# cost is low and flat.
+_COST_QUANTILE = 0.2
+# A constraint that is never far from met has this share of its largest violation as its unit.
+_SHALLOW = 0.1
+_EXTRA_POINTS = 2  # even the shortest run needs two points to measure a change
 _SMALLEST_UNIT = 1e-100  # keeps the square of a scaled violation finite
 
 
 class Sample(Struct):
+    """Statistics of how the cost and the constraints change between random points."""
+
     previous: Floats  # each constraint's value at the last point
-    logarithms: Floats  # the sum of those of its changes
-    changes: Floats  # how many are in that sum
-    worst: Floats  # its largest violation
+    logarithms: Floats  # the sum of the logarithms of each constraint's changes
+    changes: Floats  # the number of terms in that sum
+    worst: Floats  # each constraint's largest violation
     cost_changes: Floats  # ascending
     cost_count: int
 
@@ -45,46 +52,50 @@ class Sample(Struct):
 
 
 @inline
-def choose_units(course: RunState, sample: Sample) -> None:
-    """Set the run's scales, which are one until now, and restate the candidates in them."""
-    _take(course, sample)
-    candidates = course.candidates
+def choose_units(state: RunState, sample: Sample) -> None:
+    """Set the run's scales from a sample, and rescale the candidates' costs and violations.
+
+    All scales must be 1 before the call.
+    """
+    _take_sample(state, sample)
+    candidates = state.candidates
     if sample.cost_count:
         unit = sample.cost_changes[int(_COST_QUANTILE * sample.cost_count)]
-        course.cost_scale = 1 / max(unit, _SMALLEST_UNIT)
-    for j in range(len(course.scales)):
+        state.cost_scale = 1 / max(unit, _SMALLEST_UNIT)
+    for j in range(len(state.scales)):
         unit = math.exp(sample.logarithms[j] / max(sample.changes[j], 1))
         if 0 < sample.worst[j] < unit:
             unit = _SHALLOW * sample.worst[j]
-        course.scales[j] = 1 / max(unit, _SMALLEST_UNIT)
+        state.scales[j] = 1 / max(unit, _SMALLEST_UNIT)
     for row in range(candidates.size):
-        candidates.cost[row] *= course.cost_scale
-        for j in range(len(course.scales)):
-            candidates.violations[row, j] *= course.scales[j]
+        candidates.cost[row] *= state.cost_scale
+        for j in range(len(state.scales)):
+            candidates.violations[row, j] *= state.scales[j]
 
 
 @inline
-def _take(course: RunState, sample: Sample) -> None:
-    candidates, space, random = course.candidates, course.space, course.random
+def _take_sample(state: RunState, sample: Sample) -> None:
+    """Probe random points, and record their statistics in `sample`."""
+    candidates, space, random = state.candidates, state.space, state.random
     spare, previous_cost = candidates.size, math.nan
     x = candidates.x[spare]
     sample.cost_count = 0
     for j in range(len(sample.previous)):
         sample.previous[j] = math.nan
         sample.logarithms[j] = sample.changes[j] = sample.worst[j] = 0.0
-    for _ in range(min(_POINTS, course.budget // _SHARE_OF_RUN + 2)):
-        if finished(course):
+    for _ in range(min(_POINTS, state.budget // _SHARE_OF_RUN + _EXTRA_POINTS)):
+        if finished(state):
             return
         for i in range(len(x)):
             x[i] = random_value(space, random, i)
             if below(random, _AT_A_BOUND) == 0:
                 x[i] = nearest(space, i, space.low[i] if below(random, 2) else space.high[i])
         repair_orders(space.orders, random, x)
-        probe(course, x, candidates.multipliers[spare])
-        if course.cost < math.inf:
-            _note_cost(sample, abs(course.cost - previous_cost))
-            previous_cost = course.cost
-            _note_constraints(sample, course.functions.work, course.violations)
+        probe(state, x, candidates.multipliers[spare])
+        if state.cost < math.inf:
+            _note_cost(sample, abs(state.cost - previous_cost))
+            previous_cost = state.cost
+            _note_constraints(sample, state.functions.work, state.violations)
 
 
 @inline

@@ -20,13 +20,14 @@ from workers.search.published.state import Candidates, ProblemFunctions, RunStat
 from workers.search.published.units import Sample
 from workers.search.tape.build import tape_of_nodes
 
-# Nodes and edges. Code of a problem's own takes 20 microseconds for each to compile, cannot be
-# stopped meanwhile, and beyond this size is hardly faster than the kernel that all problems share.
+# The most nodes and edges for which a problem gets its own machine code. Compiling takes 20
+# microseconds for each and cannot be stopped. Beyond this size, the code is hardly faster than the
+# interpreting kernel that all problems share.
 LARGEST_COMPILED = 10_000
 
 
 class _Wiring(NamedTuple):
-    """Chen 2001, Tables 2.1 and 4.1."""
+    """The parts and defaults of one algorithm (Chen 2001, Tables 2.1 and 4.1). See `Strategy`."""
 
     population: int
     walks: bool = False
@@ -52,13 +53,13 @@ class Published:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         wiring = _WIRINGS["csaga" if settings.algorithm == "auto" else settings.algorithm]
         graph = problem.graph
-        # Only machine code spares a plug-in the calls in a branch that is not taken.
+        # Plug-ins need machine code, since only that skips the calls in a branch that is not taken.
         compiled = graph.calls or len(graph) + len(graph.operand) <= LARGEST_COMPILED
         self._machine = Machine(problem) if compiled else None
         space, constraints = Space(problem.variables), len(problem.constraints)
         self._sample = Sample(constraints)
         # Allocated once: the first runs of a ladder take less time than allocating would.
-        self._course = RunState(
+        self._state = RunState(
             functions=_functions(problem, self._machine, settings.tolerance),
             space=space,
             strategy=_strategy(wiring, settings),
@@ -72,11 +73,11 @@ class Published:
         self._fixed = bool((problem.variables.lower == problem.variables.upper).all())
 
     def run(self, run: Run, control: Control, link: Link | None = None) -> Outcome:
-        course = self._course
-        course.control, course.random.state, course.quality = control, run.seed, run.quality
-        course.budget = min(run.probes, run.limit, 1 if self._fixed else UNLIMITED)
-        search(course, self._sample, self._start if run.from_start else self._no_start)
-        return Outcome(control.peek(), control.probes, course.reached)
+        state = self._state
+        state.control, state.random.state, state.quality = control, run.seed, run.quality
+        state.budget = min(run.probes, run.limit, 1 if self._fixed else UNLIMITED)
+        search(state, self._sample, self._start if run.from_start else self._no_start)
+        return Outcome(control.peek(), control.probes, state.reached)
 
 
 def _strategy(wiring: _Wiring, settings: Settings) -> Strategy:
@@ -109,7 +110,7 @@ def _functions(problem: Problem, machine: Machine | None, tolerance: float) -> P
 
 
 def warm_up() -> None:
-    """All four algorithms are one kernel, so any run loads it."""
+    """Load the search kernel by making one tiny run. All four algorithms share that kernel."""
     draft = GraphDraft()
     objective = draft.variable(0)
     problem = Problem("", draft.graph(), Variables.of([Variable("x", 0.0, 1.0)]), (), objective)
