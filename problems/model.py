@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from problems.expressions.graph import Flags, Floats, Graph, Places
+from problems.expressions.graph import Flags, Floats, Graph, IndexArray
 
 T = TypeVar("T")
 Kind = Literal["continuous", "integer", "binary"]
@@ -107,7 +107,7 @@ class Subscripted(_Columns[str]):
     """Names such as `flow[3,4]`."""
 
     stem: str
-    subscripts: Places  # a row for each name
+    subscripts: IndexArray  # a row for each name
 
     @classmethod
     def of(cls, stem: str, shape: tuple[int, ...]) -> Subscripted:
@@ -164,13 +164,13 @@ class Variables(_Columns[Variable]):
     names: Sequence[str]
     lower: Floats
     upper: Floats
-    kind: Places  # an index into KINDS
+    kind: IndexArray  # an index into KINDS
     step: Floats
     start: Floats  # NaN where no start is given
-    listing: Places  # the index in `lists` of the variable's allowed values, or -1
+    listing: IndexArray  # the index in `lists` of the variable's allowed values, or -1
     lists: tuple[tuple[float, ...], ...] = ()
     # Each group is n integer variables that take each of n values once. The groups are disjoint.
-    permutations: tuple[Places, ...] = ()
+    permutations: tuple[IndexArray, ...] = ()
 
     @classmethod
     def of(cls, variables: Sequence[Variable]) -> Variables:
@@ -209,7 +209,7 @@ class Variables(_Columns[Variable]):
         return np.where(np.isfinite(self.lower), self.lower, 0.0)
 
     @cached_property
-    def _listed(self) -> list[tuple[Floats, Places]]:
+    def _listed(self) -> list[tuple[Floats, IndexArray]]:
         """Each list of allowed values, paired with the indices of the variables that use it."""
         members = np.flatnonzero(self.listing >= 0)
         members = members[np.argsort(self.listing[members], kind="stable")]
@@ -251,7 +251,7 @@ class Variables(_Columns[Variable]):
         return x
 
 
-def ranks(values: Floats) -> Places:
+def ranks(values: Floats) -> IndexArray:
     """Return the position of each value in sorted order. Equal values keep their order."""
     return np.argsort(np.argsort(values, kind="stable"))
 
@@ -261,7 +261,7 @@ class Constraints(_Columns[Constraint]):
     """All constraints of a problem, stored as one array for each field of `Constraint`."""
 
     names: Sequence[str]
-    node: Places
+    node: IndexArray
     lower: Floats
     upper: Floats
 

@@ -28,7 +28,7 @@ PARTIAL = among("call", *(name for name, operator in OPERATORS.items() if not op
 # Nodes whose value can jump when an operand changes in its last bit.
 JUMPING = FLAT | among(*(name for name, operator in OPERATORS.items() if operator.jumps))
 # Nodes whose value is always an integer.
-ALWAYS_WHOLE = among(
+ALWAYS_INTEGER = among(
     *(name for name, operator in OPERATORS.items() if operator.integer == "always")
 )
 # Nodes whose value is an integer whenever their operands are integers.

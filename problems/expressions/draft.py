@@ -12,7 +12,7 @@ import numpy as np
 
 from problems.expressions.codes import CALL, CODES, CONST, LOOKUP, NAMES, SUM, VAR
 from problems.expressions.extension import Batches
-from problems.expressions.graph import Graph, Node, Places, Shapes, offsets
+from problems.expressions.graph import Graph, IndexArray, Node, Shapes, offsets
 from problems.expressions.operators import OPERATORS
 
 
@@ -47,7 +47,9 @@ class NodeList(Batches):
         self.weight.extend(data if op == "sum" else (1.0,) * len(args))
         self.first.append(len(self.operand))
 
-    def extend(self, code: Any, counts: Places, operand: Any, weight: Any, datum: Any) -> Places:
+    def extend(
+        self, code: Any, counts: IndexArray, operand: Any, weight: Any, datum: Any
+    ) -> IndexArray:
         """Append a batch of nodes with `counts` operands each, and return their indices."""
         start, count = len(self), len(counts)
         for column, values in (
@@ -62,7 +64,7 @@ class NodeList(Batches):
 
     _add = extend
 
-    def look_up(self, table: int, positions: Places) -> Places:
+    def look_up(self, table: int, positions: IndexArray) -> IndexArray:
         """Append a look-up in `table` for each node in `positions`, and return the new nodes."""
         return self._regular(LOOKUP, (positions,), (1.0,), table)
 

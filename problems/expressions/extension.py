@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from problems.expressions.codes import CODES, CONST, LOOKUP, SUM, VAR
-from problems.expressions.graph import Floats, Graph, Places, Terms, offsets
+from problems.expressions.graph import Floats, Graph, IndexArray, Terms, offsets
 
 
 class Batches(ABC):
@@ -19,24 +19,26 @@ class Batches(ABC):
     The existing nodes keep their indices.
     """
 
-    def constants(self, values: Floats) -> Places:
+    def constants(self, values: Floats) -> IndexArray:
         return self._add(CONST, np.zeros(len(values), np.int32), (), (), values)
 
-    def variables(self, numbers: Places) -> Places:
+    def variables(self, numbers: IndexArray) -> IndexArray:
         return self._add(VAR, np.zeros(len(numbers), np.int32), (), (), numbers)
 
-    def apply(self, op: str, *args: Places) -> Places:
+    def apply(self, op: str, *args: IndexArray) -> IndexArray:
         return self._regular(CODES[op], args, (1.0,) * len(args), 0)
 
-    def sum(self, terms: Sequence[Places], weights: Sequence[Floats | float]) -> Places:
+    def sum(self, terms: Sequence[IndexArray], weights: Sequence[Floats | float]) -> IndexArray:
         """Add sums of equal length. `terms[k]` and `weights[k]` give term k of every sum."""
         return self._regular(SUM, terms, weights, 0)
 
-    def sums(self, terms: Terms, count: int) -> Places:
+    def sums(self, terms: Terms, count: int) -> IndexArray:
         """Add `count` sums of any lengths. The terms must be sorted by `terms.owner`."""
         return self._add(SUM, np.bincount(terms.owner, minlength=count), *terms[1:], 0)
 
-    def _regular(self, code: int, args: Sequence[Places], weights: Any, datum: Any) -> Places:
+    def _regular(
+        self, code: int, args: Sequence[IndexArray], weights: Any, datum: Any
+    ) -> IndexArray:
         """Add nodes that all have the same code and the same number of operands."""
         shape = len(args[0]), len(args)
         operand, weight = np.empty(shape, np.int32), np.empty(shape)
@@ -45,7 +47,9 @@ class Batches(ABC):
         return self._add(code, np.full(*shape), operand.ravel(), weight.ravel(), datum)
 
     @abstractmethod
-    def _add(self, code: int, counts: Places, operand: Any, weight: Any, datum: Any) -> Places: ...
+    def _add(
+        self, code: int, counts: IndexArray, operand: Any, weight: Any, datum: Any
+    ) -> IndexArray: ...
 
 
 class Extension(Batches):
@@ -56,13 +60,15 @@ class Extension(Batches):
         self._batches: list[tuple[Any, ...]] = []
         self._tables: list[Sequence[float]] = []
 
-    def lookups(self, tables: Sequence[Sequence[float]], which: Places, at: Places) -> Places:
+    def lookups(
+        self, tables: Sequence[Sequence[float]], which: IndexArray, at: IndexArray
+    ) -> IndexArray:
         """Add `tables`, and return for each i a look-up in `tables[which[i]]` at node `at[i]`."""
         known = len(self._base.table_first) - 1 + len(self._tables)
         self._tables += tables
         return self._regular(LOOKUP, (at,), (1.0,), known + which)
 
-    def reduce(self, op: str, owner: Places, nodes: Places) -> Places:
+    def reduce(self, op: str, owner: IndexArray, nodes: IndexArray) -> IndexArray:
         """Combine the nodes of each owner with `op`, and return one node for each owner.
 
         `owner` must be sorted. The nodes are combined in a balanced tree, so that a change to one
@@ -94,7 +100,9 @@ class Extension(Batches):
             table_first=_continued(base.table_first, lengths),
         )
 
-    def _add(self, code: int, counts: Places, operand: Any, weight: Any, datum: Any) -> Places:
+    def _add(
+        self, code: int, counts: IndexArray, operand: Any, weight: Any, datum: Any
+    ) -> IndexArray:
         if count := len(counts):
             edges = np.asarray(operand, np.int32), np.asarray(weight, float)
             codes, data = np.full(count, code, np.uint8), np.full(count, datum, float)
@@ -103,5 +111,5 @@ class Extension(Batches):
         return np.arange(self._size - count, self._size, dtype=np.int32)
 
 
-def _continued(first: Places, counts: Places) -> Places:
+def _continued(first: IndexArray, counts: IndexArray) -> IndexArray:
     return np.concatenate([first, first[-1] + offsets(counts)[1:]])

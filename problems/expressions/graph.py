@@ -16,7 +16,7 @@ from problems.expressions.codes import CALL, CONST, NAMES, SUM
 Shapes = tuple[tuple[int, ...], ...]  # the shape of each argument of a call
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-Places = NDArray[np.signedinteger[Any]]  # indices of nodes, edges, variables or rows
+IndexArray = NDArray[np.signedinteger[Any]]  # indices of nodes, edges, variables or rows
 
 
 class Node(NamedTuple):
@@ -39,8 +39,8 @@ class Node(NamedTuple):
 class Terms(NamedTuple):
     """The terms of several weighted sums, stored one sum after another."""
 
-    owner: Places  # which of the sums each term is in
-    node: Places
+    owner: IndexArray  # which of the sums each term is in
+    node: IndexArray
     weight: Floats
 
 
@@ -52,12 +52,12 @@ class Graph:
     """
 
     code: NDArray[np.uint8]
-    first: Places  # a node's edges are first[node] to first[node + 1]
-    operand: Places  # the operand node of each edge
+    first: IndexArray  # a node's edges are first[node] to first[node + 1]
+    operand: IndexArray  # the operand node of each edge
     weight: Floats  # the weight of each edge, which is 1 except in a sum
     datum: Floats  # a constant's value, or the index of a variable, a table or a call
     entries: Floats  # the entries of all tables, concatenated
-    table_first: Places  # a table's entries are table_first[table] to table_first[table + 1]
+    table_first: IndexArray  # a table's entries are table_first[table] to table_first[table + 1]
     calls: tuple[tuple[str, Shapes], ...] = ()
 
     def __len__(self) -> int:
@@ -100,11 +100,11 @@ class Graph:
             nodes.append(Node(op, tuple(operands[edges]), data))
         return nodes
 
-    def argument(self, nodes: Places, position: int) -> Places:
+    def argument(self, nodes: IndexArray, position: int) -> IndexArray:
         """Return operand number `position` of each of these nodes."""
         return self.operand[self.first[nodes] + position]
 
-    def terms(self, nodes: Places) -> Terms:
+    def terms(self, nodes: IndexArray) -> Terms:
         """Return the terms of each of these nodes. A node that is not a sum is its own term."""
         is_sum = self.code[nodes] == SUM
         counts = np.where(is_sum, self.first[nodes + 1] - self.first[nodes], 1)
@@ -113,7 +113,7 @@ class Graph:
         terms[real], weights[real] = self.operand[edges[real]], self.weight[edges[real]]
         return Terms(owner, terms, weights)
 
-    def subset(self, kept: Flags) -> tuple[Graph, Places]:
+    def subset(self, kept: Flags) -> tuple[Graph, IndexArray]:
         """Return the graph of the `kept` nodes, and the new index of each kept node.
 
         The operands of a kept node must be kept too.
@@ -139,14 +139,14 @@ def _unpacked(fields: dict[str, Any], sparse: dict[str, tuple[float, Flags, Floa
     return Graph(**fields)
 
 
-def offsets(counts: Any) -> Places:
+def offsets(counts: Any) -> IndexArray:
     """Return the start of each segment, and the total length, for consecutive segment lengths."""
     starts = np.zeros(len(counts) + 1, np.int32)
     np.cumsum(counts, out=starts[1:])
     return starts
 
 
-def spans(starts: Places, counts: Places) -> tuple[Places, Places]:
+def spans(starts: IndexArray, counts: IndexArray) -> tuple[IndexArray, IndexArray]:
     """Concatenate the ranges `starts[i]` to `starts[i] + counts[i]`, and return two arrays.
 
     The first holds the `i` of each element's range, and the second holds the elements.

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from problems.expressions.codes import (
-    ALWAYS_WHOLE,
+    ALWAYS_INTEGER,
     CONST,
     DIV,
     JUMPING,
@@ -20,7 +20,7 @@ from problems.expressions.codes import (
     SUM,
     VAR,
 )
-from problems.expressions.graph import Flags, Graph, Places
+from problems.expressions.graph import Flags, Graph, IndexArray
 from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel
 from problems.jit.structs import Struct
 
@@ -53,7 +53,7 @@ def nodes_of(graph: Graph) -> Nodes:
     return view
 
 
-def beneath(graph: Graph, roots: Places) -> Flags:
+def beneath(graph: Graph, roots: IndexArray) -> Flags:
     """Return, for each node, whether it is one of `roots` or some root depends on it."""
     marks = np.zeros(len(graph), np.uint8)
     marks[roots] = 1
@@ -68,7 +68,7 @@ def above(graph: Graph, marked: Flags) -> Flags:
     return marks.view(bool)
 
 
-def fallible(graph: Graph) -> Flags:
+def may_be_undefined(graph: Graph) -> Flags:
     """Return, for each node, whether it may be undefined at some point."""
     marks = np.zeros(len(graph), np.uint8)
     _mark_failing(nodes_of(graph), marks)
@@ -104,7 +104,7 @@ def nonlinear(graph: Graph) -> Flags:
     return marks
 
 
-def under_steps(graph: Graph, discrete: Flags, ignored: Places | None = None) -> Flags:
+def under_steps(graph: Graph, discrete: Flags, ignored: IndexArray | None = None) -> Flags:
     """Return, for each node, whether its rounding can decide a jump, or what is defined.
 
     Such a node is said to be "under a step". Its value is defined as the floating-point result, in
@@ -151,7 +151,7 @@ def gives_integer(graph: Nodes, node: int, integer: Bytes, integer_table: Bytes)
     if code == LOOKUP:
         return bool(integer_table[int(graph.datum[node])])
     if not (KEEPS_INTEGER[code] or code == SELECT):
-        return bool(ALWAYS_WHOLE[code])
+        return bool(ALWAYS_INTEGER[code])
     for edge in range(first + (code == SELECT), graph.first[node + 1]):
         if not integer[graph.operand[edge]] or np.floor(graph.weight[edge]) != graph.weight[edge]:
             return False

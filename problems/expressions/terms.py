@@ -14,7 +14,7 @@ import numpy as np
 from problems.errors import ProblemError
 from problems.expressions.codes import SELECT
 from problems.expressions.draft import GraphDraft
-from problems.expressions.graph import Graph, Node, Places
+from problems.expressions.graph import Graph, IndexArray, Node
 from problems.expressions.operators import OPERATORS
 from problems.limits import Limits
 from problems.model import Block, ConstraintList, Problem, Variables
@@ -37,7 +37,7 @@ Scalar = float | Term
 
 NODE_WORK = 15  # the work that one new node counts against `Limits.expansion`
 COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
-ALWAYS_WHOLE = frozenset(name for name, op in OPERATORS.items() if op.integer == "always")
+ALWAYS_INTEGER = frozenset(name for name, op in OPERATORS.items() if op.integer == "always")
 _KEEPS_INTEGER = frozenset(name for name, op in OPERATORS.items() if op.integer == "kept")
 _EXACT: dict[str, Callable[[Any, Any], Any]] = {
     "mul": operator.mul,
@@ -185,7 +185,7 @@ class Builder:
             return Term(self.graph.add(Node(op, tuple(map(self.node, numbers)))))
         if math.isinf(result):
             return self._admitted(result)
-        return int(result) if op in ALWAYS_WHOLE else result
+        return int(result) if op in ALWAYS_INTEGER else result
 
     def reduce(self, op: str, values: Sequence[Scalar]) -> Scalar:
         if op == "mul":
@@ -247,16 +247,16 @@ class Builder:
             return value != value
         known = self._partial
         if value.node - len(known) > _KERNEL_PASS_NODES + len(self.graph) // 20:
-            from problems.expressions.nodes import fallible
+            from problems.expressions.nodes import may_be_undefined
 
-            known = self._partial = fallible(self.graph.graph()).tolist()
+            known = self._partial = may_be_undefined(self.graph.graph()).tolist()
         for node in range(len(known), value.node + 1):
             op, args, data = self.graph.nodes[node]
             risky = op == "call" or (op in OPERATORS and not OPERATORS[op].total)
             known.append(risky or data != data or any(known[arg] for arg in args))
         return known[value.node]
 
-    def partial_among(self, nodes: Places) -> list[int]:
+    def partial_among(self, nodes: IndexArray) -> list[int]:
         """Return the members of `nodes` that may be undefined at some point."""
         if nodes.max(initial=0) < len(self.variables):
             return []
@@ -291,7 +291,7 @@ class Builder:
             tuple(self.warnings),
         )  # fmt: skip
 
-    def _not_implied(self, graph: Graph, outputs: Places) -> list[int]:
+    def _not_implied(self, graph: Graph, outputs: IndexArray) -> list[int]:
         """Return the required nodes that can be undefined while every output is defined."""
         if not self.required:
             return []
@@ -323,7 +323,7 @@ class Builder:
         integer = all(self._integer[arg] for arg in (args[1:] if op == "select" else args))
         if op == "sum":
             return integer and all(weight % 1 == 0 for weight in data)
-        return op in ALWAYS_WHOLE or (integer and (op == "select" or op in _KEEPS_INTEGER))
+        return op in ALWAYS_INTEGER or (integer and (op == "select" or op in _KEEPS_INTEGER))
 
     def _admitted(self, number: float) -> float:
         """Return `number`, or raise if it is infinite and the reader does not accept infinity."""

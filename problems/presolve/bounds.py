@@ -45,9 +45,9 @@ def enclosed(model: SearchModel) -> NodeIntervals:
     return intervals
 
 
-def fallible(model: SearchModel) -> Flags:
+def may_be_undefined(model: SearchModel) -> Flags:
     """Return, for each node of the model, whether it may be undefined at some point."""
-    return nodes.fallible(model.graph)
+    return nodes.may_be_undefined(model.graph)
 
 
 def narrowed(intervals: NodeIntervals) -> NodeIntervals:
@@ -141,5 +141,5 @@ def drop_redundant(model: SearchModel) -> SearchModel:
     equality = needed & (rows.lower == rows.upper)
     lower = np.where(below | equality, rows.lower, -inf)
     upper = np.where(beyond | equality, rows.upper, inf)
-    kept = needed if needed.all() else needed | fallible(model)[rows.node]
+    kept = needed if needed.all() else needed | may_be_undefined(model)[rows.node]
     return dataclasses.replace(model, rows=RowTable(rows.node, lower, upper, rows.origin)[kept])

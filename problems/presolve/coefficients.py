@@ -36,7 +36,7 @@ def tighten_coefficients(model: SearchModel) -> SearchModel:
     worst = np.where(weight > 0, highs[terms.node], np.where(weight < 0, lows[terms.node], 0.0))
     integer = np.zeros(len(model.graph), bool)
     integer[: model.size] = model.integer
-    integer |= (intervals.whole > 0) & (model.graph.code == SUM)  # such as the 1 - y of M*(1 - y)
+    integer |= (intervals.integer > 0) & (model.graph.code == SUM)  # such as the 1 - y of M*(1 - y)
     with np.errstate(all="ignore"):
         # Subtract the side from the largest terms first, since they often cancel exactly.
         most = weight * worst

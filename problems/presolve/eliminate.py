@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from problems.expressions.extension import Extension
-from problems.expressions.graph import Flags, Floats, Places
+from problems.expressions.graph import Flags, Floats, IndexArray
 from problems.expressions.nodes import nodes_of
 from problems.interrupts import checkpoint
 from problems.jit.grouping import grouped
@@ -151,7 +151,7 @@ class Elimination:
         )
         return rewrite(changed, gone, formula[gone])
 
-    def _solve(self, entries: Places, only_if_alone: Flags | None = None) -> None:
+    def _solve(self, entries: IndexArray, only_if_alone: Flags | None = None) -> None:
         """Try to solve each entry's row for the entry's variable, in order. See `choose`."""
         checkpoint()
         flags = (
@@ -161,14 +161,14 @@ class Elimination:
         )
         choose(self._choice, self.variable[entries], self.row[entries], flags)
 
-    def _sides(self, entries: Places) -> tuple[Floats, Floats]:
+    def _sides(self, entries: IndexArray) -> tuple[Floats, Floats]:
         """Return the side of each entry's row that the cost pushes against, and the other side."""
         rows, i = self.model.rows, self.row[entries]
         rises = (self.coefficient[entries] > 0) != (self.cost[self.variable[entries]] > 0)
         lower, upper = rows.lower[i], rows.upper[i]
         return np.where(rises, upper, lower), np.where(rises, lower, upper)
 
-    def _solved(self, extension: Extension, entries: Places, values: Floats) -> Places:
+    def _solved(self, extension: Extension, entries: IndexArray, values: Floats) -> IndexArray:
         """Return, for each entry, a node for the variable's value when its row equals `values`."""
         pivots = self.coefficient[entries]
         terms = self.model.graph.terms(self.model.rows.node[self.row[entries]])
@@ -178,7 +178,7 @@ class Elimination:
         return extension.sums(terms, len(entries))
 
     def _envelopes(
-        self, extension: Extension, entries: Places, side: float, formula: Places
+        self, extension: Extension, entries: IndexArray, side: float, formula: IndexArray
     ) -> RowTable:
         """Write into `formula` the max or min that replaces each variable of these entries.
 
@@ -197,7 +197,12 @@ class Elimination:
         return self._bounds(extension, entries[firsts], formula[j], lower, upper)
 
     def _bounds(
-        self, extension: Extension, entries: Places, formulas: Places, lower: Any, upper: Any
+        self,
+        extension: Extension,
+        entries: IndexArray,
+        formulas: IndexArray,
+        lower: Any,
+        upper: Any,
     ) -> RowTable:
         """Return rows that impose the bounds of eliminated variables on their formulas.
 
@@ -213,7 +218,7 @@ class Elimination:
             nodes, lower * unit, upper * unit, self.model.rows.origin[self.row[entries]]
         )
 
-    def _definitions(self, entries: Places) -> Definitions:
+    def _definitions(self, entries: IndexArray) -> Definitions:
         """Return the model's definitions, extended by the entries that are in submitted rows."""
         model = self.model
         entries = entries[model.rows.origin[self.row[entries]] >= 0]

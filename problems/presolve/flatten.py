@@ -39,7 +39,7 @@ from problems.expressions.codes import (
     VAR,
 )
 from problems.expressions.dispatch import product_error, sum_error
-from problems.expressions.graph import Flags, Graph, Places
+from problems.expressions.graph import Flags, Graph, IndexArray
 from problems.expressions.nodes import Nodes, gives_integer, integer_tables, may_fail, nodes_of
 from problems.expressions.rounding import UNDERFLOW
 from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, routine, signed
@@ -103,7 +103,12 @@ _UNSET = ("count", "form_node", "bare", "verbatim")
 
 
 def flatten(
-    graph: Graph, replacement: Places, kept: Places, roots: Places, bare: range, rules: Rules
+    graph: Graph,
+    replacement: IndexArray,
+    kept: IndexArray,
+    roots: IndexArray,
+    bare: range,
+    rules: Rules,
 ) -> tuple[Graph, Int32s, Floats]:
     """Return the flattened graph, the new node of each root, and each root's removed constant.
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.expressions.graph import Flags, Floats, Graph, Places
+from problems.expressions.graph import Flags, Floats, Graph, IndexArray
 from problems.model import Problem
 
 
@@ -18,10 +18,10 @@ class RowTable:
     A row with both sides infinite requires only that its node is defined.
     """
 
-    node: Places
+    node: IndexArray
     lower: Floats
     upper: Floats
-    origin: Places  # the index of the submitted constraint that each row comes from, or -1
+    origin: IndexArray  # the index of the submitted constraint that each row comes from, or -1
 
     @classmethod
     def of(
@@ -42,7 +42,7 @@ class RowTable:
     def __len__(self) -> int:
         return len(self.node)
 
-    def __getitem__(self, chosen: Places | Flags) -> RowTable:
+    def __getitem__(self, chosen: IndexArray | Flags) -> RowTable:
         return RowTable(*(column[chosen] for column in vars(self).values()))
 
     def __add__(self, other: RowTable) -> RowTable:
@@ -56,8 +56,8 @@ class Definitions(NamedTuple):
     `variable[k]` has the coefficient `coefficient[k]` in the submitted constraint `origin[k]`.
     """
 
-    variable: Places = np.zeros(0, np.int32)
-    origin: Places = np.zeros(0, np.int32)
+    variable: IndexArray = np.zeros(0, np.int32)
+    origin: IndexArray = np.zeros(0, np.int32)
     coefficient: Floats = np.zeros(0)
 
 
@@ -76,8 +76,8 @@ class SearchModel:
     objective: int
     rows: RowTable
     # For postsolve: the node that computes each variable of the model that this was derived from.
-    outputs: Places
-    sources: Places  # each variable's index in that original model
+    outputs: IndexArray
+    sources: IndexArray  # each variable's index in that original model
     definitions: Definitions = Definitions()
 
     @property
@@ -85,6 +85,6 @@ class SearchModel:
         return len(self.lower)
 
     @property
-    def roots(self) -> Places:
+    def roots(self) -> IndexArray:
         """The node of the cost, followed by the node of each row."""
         return np.concatenate([[self.objective], self.rows.node], dtype=np.int32)

@@ -13,8 +13,8 @@ import numpy as np
 
 from problems.expressions.codes import CODES, FLAT, SELECT, among
 from problems.expressions.extension import Extension
-from problems.expressions.graph import Places
-from problems.presolve.bounds import enclosures, fallible
+from problems.expressions.graph import IndexArray
+from problems.presolve.bounds import enclosures, may_be_undefined
 from problems.presolve.model import RowTable, SearchModel
 from problems.presolve.pushes import find_kinks
 from problems.presolve.rewrite import rewrite
@@ -50,7 +50,7 @@ class _Smoother:
 
     def __init__(self, model: SearchModel) -> None:
         self.model, self.graph = model, model.graph
-        (self.low, self.high), self.risky = enclosures(model), fallible(model)
+        (self.low, self.high), self.risky = enclosures(model), may_be_undefined(model)
         self.used, self.pieces = find_kinks(
             model.graph, model.roots, model.rows.lower, model.rows.upper
         )
@@ -126,7 +126,7 @@ class _Smoother:
         terms = graph.argument(nodes, 0), self.replacement[nodes]
         self.rows += RowTable.of(self.extension.sum(terms, (side, -side)), 0.0, 1 - _STEP_MARGIN)
 
-    def _variables(self, meanings: Places, lower: Any, upper: Any, integer: bool) -> Places:
+    def _variables(self, meanings: IndexArray, lower: Any, upper: Any, integer: bool) -> IndexArray:
         """Add a variable for each node in `meanings`, and return the new variables' nodes."""
         count, first = len(meanings), self.model.size + len(self.meanings)
         self.lower.append(np.full(count, lower))

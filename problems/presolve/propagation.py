@@ -48,7 +48,7 @@ class NodeIntervals(Struct):
     graph: Nodes
     low: Floats
     high: Floats
-    whole: Bytes  # whether the node is always an integer, and is computed without rounding
+    integer: Bytes  # whether the node is always an integer, and is computed without rounding
     huge: Bytes  # whether it is under a step, and so large that even an integer may be rounded
     under_step: Bytes
     root: Bytes  # whether it is the cost, a row or a variable
@@ -68,17 +68,17 @@ class NodeIntervals(Struct):
     def __init__(self, model: SearchModel, with_rows: bool = True) -> None:
         graph, rows, starts = model.graph, model.rows, model.graph.table_first[:-1]
         low, high = np.full(len(graph), -inf), np.full(len(graph), inf)
-        whole, root, huge = np.zeros((3, len(graph)), np.uint8)
+        integer, root, huge = np.zeros((3, len(graph)), np.uint8)
         low[: model.size], high[: model.size] = model.lower, model.upper
-        whole[: model.size] = model.integer
+        integer[: model.size] = model.integer
         if with_rows:
             np.maximum.at(low, rows.node, rows.lower)
             np.minimum.at(high, rows.node, rows.upper)
             root[: model.size] = root[model.roots] = 1
         later = np.empty((2, np.diff(graph.first).max(initial=0) if with_rows else 0))
         super().__init__(
-            graph=nodes_of(graph), low=low, high=high, whole=whole, root=root, needed=root.copy(),
-            under_step=under_steps(graph, model.integer), huge=huge,
+            graph=nodes_of(graph), low=low, high=high, integer=integer, root=root,
+            needed=root.copy(), under_step=under_steps(graph, model.integer), huge=huge,
             table_low=np.minimum.reduceat(graph.entries, starts),
             table_high=np.maximum.reduceat(graph.entries, starts),
             integer_table=integer_tables(graph), later_low=later[0], later_high=later[1],
@@ -99,7 +99,7 @@ def propagate(intervals: NodeIntervals, passes: int) -> int:
                 intervals, node, low, high
             )
             if intervals.huge[node]:
-                intervals.whole[node] = False
+                intervals.integer[node] = False
             _cut(intervals, node, low, high)
             if intervals.root[node] and intervals.graph.code[node] == SUM and not intervals.empty:
                 _pass_to_terms(intervals, node)  # now, so that a chain of rows takes one pass
@@ -114,7 +114,7 @@ def propagate(intervals: NodeIntervals, passes: int) -> int:
 @inline
 def is_rounded(intervals: NodeIntervals, node: int) -> bool:
     """Return whether the node's value includes the error of its floating-point operation."""
-    return bool(intervals.under_step[node] and not intervals.whole[node])
+    return bool(intervals.under_step[node] and not intervals.integer[node])
 
 
 @routine
@@ -152,12 +152,12 @@ def _cut(intervals: NodeIntervals, node: int, low: float, high: float) -> None:
     old_low, old_high = intervals.low[node], intervals.high[node]
     low = low if old_low < low < inf else old_low
     high = high if -inf < high < old_high else old_high
-    if intervals.whole[node]:
+    if intervals.integer[node]:
         low, high = np.ceil(low - _NEAR_INTEGER), np.floor(high + _NEAR_INTEGER)
     if low > high:
         if (
             low - high > intervals.leniency * max(1.0, min(abs(low), abs(high)))
-            or intervals.whole[node]
+            or intervals.integer[node]
         ):
             _refute(intervals, node)
             return
@@ -195,7 +195,7 @@ def _enclosure(intervals: NodeIntervals, node: int) -> Pair:
     code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
     if code in (VAR, CALL):
         return -inf, inf
-    intervals.whole[node] = gives_integer(graph, node, intervals.whole, intervals.integer_table)
+    intervals.integer[node] = gives_integer(graph, node, intervals.integer, intervals.integer_table)
     if code == CONST:
         return graph.datum[node], graph.datum[node]
     if code == SUM:
@@ -330,7 +330,7 @@ def _falls_between_steps(intervals: NodeIntervals, node: int) -> bool:
     graph, low, high, stride = intervals.graph, intervals.low[node], intervals.high[node], 0.0
     for edge in range(graph.first[node], graph.first[node + 1]):
         term, size = graph.operand[edge], abs(graph.weight[edge])
-        if intervals.whole[term] and intervals.low[term] < intervals.high[term]:
+        if intervals.integer[term] and intervals.low[term] < intervals.high[term]:
             finest = _FINEST_STRIDE * size
             while size:  # Euclid's algorithm, which is exact on floats
                 stride, size = size, np.fmod(stride, size)

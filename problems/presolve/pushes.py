@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.expressions.codes import CODES, RISING, SUM
-from problems.expressions.graph import Flags, Graph, Places, Terms
+from problems.expressions.graph import Flags, Graph, IndexArray, Terms
 from problems.expressions.nodes import Nodes, nodes_of
 from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, signed
 from problems.jit.structs import Struct
@@ -44,7 +44,7 @@ class _Walk(Struct):
     count: int
 
 
-def find_kinks(graph: Graph, roots: Places, lower: Floats, upper: Floats) -> Kinks:
+def find_kinks(graph: Graph, roots: IndexArray, lower: Floats, upper: Floats) -> Kinks:
     """Return the pieces of every envelope, and the nodes that are still needed.
 
     An envelope is a `max` or an `abs` that is pushed down, or a `min` that is pushed up. The first

@@ -10,7 +10,7 @@ from math import inf
 import numpy as np
 
 from problems.expressions.extension import Extension
-from problems.expressions.graph import Flags, Floats, Places
+from problems.expressions.graph import Flags, Floats, IndexArray
 from problems.expressions.nodes import under_steps
 from problems.model import Problem, Variables
 from problems.presolve.bounds import Conflict, drop_redundant, tighten
@@ -23,7 +23,9 @@ from problems.presolve.submitted import bound_by_intervals, widened
 _ROUNDS = 3
 
 
-def standard(problem: Problem, tracked: Places | None = None, exact: bool = False) -> SearchModel:
+def standard(
+    problem: Problem, tracked: IndexArray | None = None, exact: bool = False
+) -> SearchModel:
     """Return the problem as a model, with each stepped or listed variable as an integer index.
 
     The model's `outputs` are the problem's variables, followed by the `tracked` nodes. With
@@ -49,7 +51,7 @@ def standard(problem: Problem, tracked: Places | None = None, exact: bool = Fals
     return rewrite(model, np.concatenate([listed, counted]), np.concatenate(formulas), exact)
 
 
-def _within_bounds(problem: Problem, extension: Extension, grid_values: Places) -> Places:
+def _within_bounds(problem: Problem, extension: Extension, grid_values: IndexArray) -> IndexArray:
     """Return the nodes `grid_values`, capped at the upper bound where rounding could pass it.
 
     A grid's last point may exceed the bound, as 3 * 0.1 exceeds 0.3. The variable then takes the

@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.expressions.codes import VAR
 from problems.expressions.extension import Extension
-from problems.expressions.graph import Floats, Graph, Places
+from problems.expressions.graph import Floats, Graph, IndexArray
 from problems.expressions.nodes import under_steps
 from problems.expressions.rounding import sum_error
 from problems.interrupts import checkpoint
@@ -18,7 +18,7 @@ from problems.presolve.model import RowTable, SearchModel
 
 
 def rewrite(
-    model: SearchModel, replaced: Places, replacements: Places, exact: bool = False
+    model: SearchModel, replaced: IndexArray, replacements: IndexArray, exact: bool = False
 ) -> SearchModel:
     """Return a simplified model in which node `replacements[k]` replaces node `replaced[k]`.
 
@@ -67,7 +67,7 @@ def _merged(graph: Graph, rows: RowTable) -> tuple[Graph, RowTable]:
     nodes, indices = np.unique(rows.node[twins], return_index=True)
     heads = twins[indices]
 
-    def tightest(looseness: np.ndarray) -> Places:
+    def tightest(looseness: np.ndarray) -> IndexArray:
         order = twins[np.lexsort((looseness[twins], rows.node[twins]))]
         return order[np.searchsorted(rows.node[order], nodes)]
 

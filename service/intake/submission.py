@@ -177,9 +177,9 @@ def check(submission: Submission, config: Config) -> dict[str, Any]:
         problem = read_problem(source, config.limits)
     start_point(problem, given.get("start") or {})
     found = describe(problem)
-    from workers.search.proof.intervals import shown_by_bounds  # which loads numba
+    from workers.search.proof.intervals import bound_and_conflict_by_intervals  # which loads numba
 
-    bound, conflict = shown_by_bounds(problem, JobOptions.parse(given).tolerance)
+    bound, conflict = bound_and_conflict_by_intervals(problem, JobOptions.parse(given).tolerance)
     names = None if conflict is None else [problem.constraints.names[row] for row in conflict]
     shown = {"bound": bound, "conflict": names, "warnings": [*mistakes, *problem.warnings]}
     return {"discrete": found["variables"] - found["continuous"], **found, **shown}

@@ -122,10 +122,10 @@ class Cooperation:
             rounds[lane.turn.round].append(self._so_far(number))
         return [(round_, sorted(ends), self._began) for round_, ends in rounds.items()]
 
-    def see(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
+    def on_progress(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
         """Take in a run's progress report, and return the rank that a new point must beat."""
         if self._over.done():
-            return self._host.bar()
+            return self._host.cutoff()
         number = assignment.runs[0].lane
         lane = self._running[number]
         if lane.worker not in (None, assignment.worker):  # a lost run is being repeated
@@ -137,7 +137,7 @@ class Cooperation:
             self._host.show(progress.found)
             self._solution_pool.note_point(number, progress.found.point)
             self._schedule_broadcast()
-        return self._host.bar()
+        return self._host.cutoff()
 
     def _schedule_broadcast(self) -> None:
         """Schedule a broadcast of the new points, unless a broadcast is already scheduled."""
@@ -184,7 +184,7 @@ class Cooperation:
                 resident=lanes <= workers,
                 update=self._solution_pool.update_for(turn.lane),
             )
-            if (bar := self._host.bar()) is None or bar[0] > 0:
+            if (cutoff := self._host.cutoff()) is None or cutoff[0] > 0:
                 # No feasible point is known yet. Let the first such point end the run, because a
                 # run's result arrives sooner than its next progress report.
                 run = dataclasses.replace(run, quality=math.inf)

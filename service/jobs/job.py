@@ -147,9 +147,13 @@ class Job(ManagedTask[JobOptions]):
             self.warn(reasons.why_empty(worst))
         elif reason in _LIMITS and claims.bound == -math.inf and claims.assessment.extreme:
             self.warn(reasons.MAY_BE_UNBOUNDED)
-        if strains := claims.assessment.strains:
-            names = row_names(self.store.layout(self.number), [strain.row for strain in strains])
-            self.warn(reasons.why_strained(strains, names, self.options.tolerance))
+        if relative_misses := claims.assessment.relative_misses:
+            names = row_names(
+                self.store.layout(self.number), [strain.row for strain in relative_misses]
+            )
+            self.warn(
+                reasons.describe_relative_miss(relative_misses, names, self.options.tolerance)
+            )
         self.call_queue.dismiss()
         super().end(reason, error)
 
@@ -422,7 +426,7 @@ class Job(ManagedTask[JobOptions]):
         if self._incumbent.due:
             self.save()
 
-    def bar(self) -> Rank | None:
+    def cutoff(self) -> Rank | None:
         return self._incumbent.rank
 
     def fit(self, run: Run) -> Run:

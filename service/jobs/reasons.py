@@ -54,11 +54,13 @@ def why_refuted(bound: float, objective: float) -> str:
     )
 
 
-def why_strained(strains: Sequence[RelativeMiss], names: Sequence[str], tolerance: float) -> str:
+def describe_relative_miss(
+    relative_misses: Sequence[RelativeMiss], names: Sequence[str], tolerance: float
+) -> str:
     """Return the warning for constraints whose violation is large relative to their size."""
     rows = [
         f"{name} by {strain.miss:.3g}, which is {strain.miss / strain.size:.0%} of its size"
-        for name, strain in zip(names, strains, strict=True)
+        for name, strain in zip(names, relative_misses, strict=True)
     ]
     return (
         f"The point counts as feasible only because the tolerance is {tolerance:g}: it misses "

@@ -22,7 +22,7 @@ class RoundObserver(Protocol):
     def show(self, found: Found) -> None:
         """Take in a point that a run has reported before the barrier."""
 
-    def bar(self) -> Rank | None:
+    def cutoff(self) -> Rank | None:
         """Return the rank that a point must beat to be worth reporting, or None for any point."""
 
     def fit(self, run: Run) -> Run:
@@ -116,10 +116,10 @@ class ParallelRound:
             sum(outcome.probes for outcome in self.lane_results(0)) if len(self.rounds) == 1 else 0
         )
 
-    def see(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
+    def on_progress(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
         """Take in a run's progress report, and return the rank that a new point must beat."""
         self._show(progress.found)
-        return self._observer.bar()
+        return self._observer.cutoff()
 
     def open_rounds(self) -> list[tuple[Round, list[LaneResult], float]]:
         return [(self.rounds[0], self.lane_results(0), self.started)]

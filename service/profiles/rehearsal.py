@@ -40,7 +40,7 @@ class Rehearsal:
 
     def __init__(self, schedule: Fixed, tolerance: float, seed: int) -> None:
         self._schedule, self._tolerance, self._seed = schedule, tolerance, seed
-        self._bar: Rank | None = None
+        self._cutoff: Rank | None = None
 
     async def hold(
         self, allocation: Allocation, lanes: int, probe_seconds: float, batched: bool
@@ -80,10 +80,10 @@ class Rehearsal:
 
     def show(self, found: Found) -> None:
         rank = found.point.rank(self._tolerance)
-        self._bar = min(rank, self._bar or rank)
+        self._cutoff = min(rank, self._cutoff or rank)
 
-    def bar(self) -> Rank | None:
-        return self._bar
+    def cutoff(self) -> Rank | None:
+        return self._cutoff
 
     def fit(self, run: Run) -> Run:
         return run

@@ -40,12 +40,12 @@ def test_a_small_change_of_the_votes_moves_few_lanes():
 
 def test_a_kind_is_paid_by_its_gains_for_its_work():
     rewards = Rewards()
-    rewards.add_work({"dear": 9000, "cheap": 500, "crumb": 500, "barren": 100}, {})
-    for kind, after in (("dear", 90.0), ("cheap", 90.0), ("crumb", 99.9999)):
+    rewards.add_work({"expensive": 9000, "cheap": 500, "slight": 500, "useless": 100}, {})
+    for kind, after in (("expensive", 90.0), ("cheap", 90.0), ("slight", 99.9999)):
         rewards.record(kind, 0, relative_gain(100.0, after))
     reward_rates = rewards.reward_rates()
-    assert reward_rates["crumb"] < reward_rates["dear"] < reward_rates["cheap"] / 3
-    assert "barren" not in reward_rates and sum(reward_rates.values()) < 1
+    assert reward_rates["slight"] < reward_rates["expensive"] < reward_rates["cheap"] / 3
+    assert "useless" not in reward_rates and sum(reward_rates.values()) < 1
 
 
 def test_work_is_counted_once_and_work_without_a_gain_lowers_the_trust():

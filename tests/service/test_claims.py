@@ -89,6 +89,15 @@ def test_a_fit_to_tiny_data_does_not_count_as_zero_while_it_can_be_improved():
     assert job.status == "feasible" or job.objective == pytest.approx(least, rel=1.1e-5, abs=0)
 
 
+def test_a_large_price_on_an_unused_integer_does_not_make_a_small_cost_count_as_zero():
+    cost = "7e-11*x + 4.57*n - 3e-11*(3*m % 100000007 == 12345678)"
+    document = problem(cost, x=(1, 2))
+    for name, upper in (("n", 1), ("m", 10**8)):
+        document["variables"].append({"name": name, "type": "integer", "lower": 0, "upper": upper})
+    job = solve(document, max_probes=300_000)
+    assert job.feasible and (job.status != "optimal" or job.objective < 5e-11)
+
+
 def test_the_gap_is_a_share_of_the_whole_objective_with_its_constant():
     document = problem("1000001 - x*y - 5*(3*m % 100000007 == 12345678)", x=(0, 1e3), y=(0, 1e3))
     document["variables"].append({"name": "m", "type": "integer", "lower": 0, "upper": 10**8})

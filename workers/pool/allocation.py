@@ -41,7 +41,7 @@ class AssignmentObserver(Protocol):
     def fit(self, run: Run) -> Run:
         """Return the run, brought up to date just before it is sent to a worker."""
 
-    def see(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
+    def on_progress(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
         """Receive a progress report. Return the rank that a point must beat to be reported next."""
 
 
@@ -135,7 +135,7 @@ class Assignment:
                 self.probes, handle.doing = report.probes, report.activity
                 if self._stopped_at and time.monotonic() - self._stopped_at > _STOP_TIMEOUT:
                     pool.replace(handle, WorkerLost("it did not obey a stop"))
-                cutoff = observer.see(self, report) if observer else None
+                cutoff = observer.on_progress(self, report) if observer else None
                 report = await handle.call("watch", cutoff)
             return report.results
         finally:

@@ -116,9 +116,9 @@ class BackgroundTasks:
                 break
             clear = len(seconds) > 1 and min(seconds) >= _CLEARLY_EXPENSIVE
             if clear or len(seconds) >= _MOST_TIMED or sum(seconds) > _SURELY_EXPENSIVE:
-                return RunResult(0, False, 0.0, calls=tuple(made), dear=True)
+                return RunResult(0, False, 0.0, calls=tuple(made), expensive=True)
             made += map(_timed, calls[: most - len(made)])
-        return RunResult(0, False, 0.0, calls=tuple(made), dear=len(made) >= most)
+        return RunResult(0, False, 0.0, calls=tuple(made), expensive=len(made) >= most)
 
 
 def _timed(call: CallRecord) -> CallRecord:

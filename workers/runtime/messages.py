@@ -79,7 +79,7 @@ class RunResult:
     settled: bool = False
     converged: bool = False  # the algorithm `local` converged at the point that it returns
     calls: tuple[CallRecord, ...] = ()  # the calls that a task has planned or made
-    dear: bool = False  # a `Measure` task found the plug-ins expensive
+    expensive: bool = False  # a `Measure` task found the plug-ins expensive
     work: Mapping[str, int] = field(default_factory=dict)  # the probes, by heuristic
 
 

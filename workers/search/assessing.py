@@ -21,6 +21,7 @@ from workers.search.contract import LARGEST_SCALE, Assessment, RelativeMiss
 
 _MOVE = 1e-8  # the relative move of each variable: about the accuracy of a local solve
 _SMALLEST_MOVE = 1e-15  # the smallest relative move, which is about the rounding error
+_DISCRETE_MOVE = 1e-14  # the relative move of a discrete variable, which stands for rounding alone
 _SIZE_PER_BOUND = 10.0  # a variable's usual size is at most this many times any nonzero bound
 # At this gap, a cost counts as optimal if it is within the move's effect of its bound.
 _USUAL_GAP = 1e-5
@@ -44,7 +45,8 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
     with np.errstate(all="ignore"):
         own_size, reach = abs(values[: len(variables)]), _usual_sizes(variables, start)
         usual = np.maximum(own_size, reach)
-        sizes = changes(graph, values, _MOVE * usual, _MOVE) / _MOVE
+        moves, relative_move = _MOVE * usual, _MOVE
+        sizes = changes(graph, values, moves, relative_move) / _MOVE
         size, cost = float(sizes[problem.objective]), abs(float(values[problem.objective]))
         misses = np.maximum(rows.lower - values[rows.node], values[rows.node] - rows.upper)
         # A row that seems to hold may be missed by its rounding error.
@@ -67,8 +69,12 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
             size = float(changes(graph, values, moves, relative_move)[problem.objective]) / _MOVE
     # A cost that is smaller than the move's effect cannot be told from zero.
     effect = size * _MOVE
+    is_zero = cost <= effect
+    if is_zero and variables.discrete.any():  # these are exact, apart from rounding
+        moves = np.where(variables.discrete, _DISCRETE_MOVE * usual, moves)
+        is_zero = cost <= changes(graph, values, moves, relative_move)[problem.objective]
     return Assessment(
-        min(effect / _USUAL_GAP, LARGEST_SCALE) if cost <= effect else 0.0,
+        min(effect / _USUAL_GAP, LARGEST_SCALE) if is_zero else 0.0,
         float(allowance),
         _is_extreme(problem, values, effect),
         tuple(RelativeMiss(int(missed[i]), float(misses[i]), float(own[i])) for i in reported),

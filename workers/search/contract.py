@@ -100,7 +100,7 @@ class Assessment:
     allowance: float = math.inf
     # The point is so far out, or so near a pole, that the model may be unbounded.
     extreme: bool = False
-    strains: tuple[RelativeMiss, ...] = ()
+    relative_misses: tuple[RelativeMiss, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -44,12 +44,12 @@ class Control(Struct):
         self.stop[RUN_STOP] = min(self.stop[RUN_STOP], at)
         self.stop[WORK_STOP] = min(self.stop[WORK_STOP], at)
 
-    def break_off(self) -> None:
+    def interrupt_work(self) -> None:
         """End the work in progress, but not the run."""
         self.stop[WORK_STOP] = 0
 
     def resume(self) -> None:
-        """Undo `break_off`, so that work can go on until the run's own stop."""
+        """Undo `interrupt_work`, so that work can go on until the run's own stop."""
         # This is a loop because a halt may come between the read and the write.
         while self.stop[WORK_STOP] != self.stop[RUN_STOP]:
             self.stop[WORK_STOP] = self.stop[RUN_STOP]

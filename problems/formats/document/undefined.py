@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from problems.expressions.codes import CALL, CODES, CONST, DOMAINS, NAMES, PARTIAL
-from problems.expressions.graph import Flags, Floats, Graph, Places
+from problems.expressions.graph import Flags, Floats, Graph, IndexArray
 from problems.expressions.terms import without_branches
 from problems.model import Variables
 
@@ -22,7 +22,7 @@ _FAR = 1e3  # how far from zero a trial point goes where a variable has no bound
 
 
 def definitions_that_forbid_points(
-    graph: Graph, variables: Variables, outputs: Places, definitions: Mapping[str, Places]
+    graph: Graph, variables: Variables, outputs: IndexArray, definitions: Mapping[str, IndexArray]
 ) -> Iterator[str]:
     """Yield the name of each definition that may be undefined where all `outputs` are defined."""
     from problems.expressions.nodes import above, beneath  # the service's process loads no numba
@@ -86,7 +86,7 @@ def _within_domain(
     return np.zeros(len(low), bool)
 
 
-def _undefined_in_trials(graph: Graph, variables: Variables, outputs: Places) -> Flags:
+def _undefined_in_trials(graph: Graph, variables: Variables, outputs: IndexArray) -> Flags:
     """Return, for each node, whether it is undefined at a trial point with all outputs defined."""
     from problems.evaluation.check import node_values
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from problems.errors import ProblemError
-from problems.expressions.graph import Floats, Places
+from problems.expressions.graph import Floats, IndexArray
 from problems.formats.document.fields import (
     blaming,
     entries,
@@ -178,7 +178,7 @@ class _Declared:
         self._names: list[Sequence[str]] = []
         # The individual bounds of some blocks' members, which override those of their template.
         self._bounds: list[tuple[slice, Floats, Floats]] = []
-        self.permutations: list[Places] = []
+        self.permutations: list[IndexArray] = []
 
     def add(self, block: Block, given: Mapping[str, Any], field: str) -> None:
         """Add the variables of one declaration, whose entries are `given`."""
@@ -293,7 +293,8 @@ def _check_step(
         raise ProblemError("'step' and 'values' exclude each other", field, hint="Keep one.")
     if step < 1e-100:
         hint = "Leave it out for a continuous variable."
-        raise ProblemError(f"a step must be positive, not {step:g}", field, hint=hint)
+        wanted = "at least 1e-100" if step > 0 else "positive"
+        raise ProblemError(f"a step must be {wanted}, not {step:g}", field, hint=hint)
     if kind != "continuous" and (step % 1 or (lower is not None and lower % 1 > 0)):
         hint = "Leave out the 'type'."
         raise ProblemError(f"this grid has points that are not {kind}", field, hint=hint)

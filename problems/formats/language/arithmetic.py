@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from problems.errors import ProblemError
-from problems.expressions.graph import Places, Terms
+from problems.expressions.graph import IndexArray, Terms
 from problems.expressions.terms import Builder, Term
 from problems.formats.language.array import MOST_AXES, Array, Shape, Sparse, as_truths
 from problems.formats.language.columns import Column, Columns, Irregular, Weighted, is_numbers
@@ -93,7 +93,7 @@ class Arithmetic:
         nodes = self.nodes(array) if array.size else np.zeros(array.shape, np.int32)
         return Array(np.ones(array.shape), nodes)
 
-    def nodes(self, array: Array) -> Places:
+    def nodes(self, array: Array) -> IndexArray:
         """Return a graph node for each member, in the shape of the array."""
         with _defined():
             return self._columns.nodes(_column(array)).reshape(array.shape)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.expressions.graph import Floats, Places
+from problems.expressions.graph import Floats, IndexArray
 from problems.expressions.terms import Term
 
 Shape = tuple[int, ...]
@@ -21,7 +21,7 @@ class Array:
     """An array of numbers or of terms. With `nodes`, each member is the term `number * node`."""
 
     numbers: NDArray[Any]
-    nodes: Places | None = None
+    nodes: IndexArray | None = None
     truths: bool = False  # it was written as truth values, which NumPy sets apart from 1 and 0
 
     @property
@@ -66,8 +66,8 @@ class Sparse:
     """A constant sparse matrix in coordinate form. Entries at the same position are added."""
 
     numbers: Floats
-    rows: Places
-    columns: Places
+    rows: IndexArray
+    columns: IndexArray
     shape: tuple[int, int]
 
     @classmethod

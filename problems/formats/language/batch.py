@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from problems.errors import ProblemError
-from problems.expressions.graph import Floats, Places
+from problems.expressions.graph import Floats, IndexArray
 from problems.expressions.terms import Builder, Term, balanced
 from problems.formats.language.array import Array
 from problems.formats.language.columns import (
@@ -40,7 +40,7 @@ from problems.formats.language.parser import (
     has_inner_slice,
 )
 
-FEWEST_TURNS = 200  # with fewer turns, a Python loop is faster than NumPy's calls
+MIN_BATCH_ITERATIONS = 200  # with fewer turns, a Python loop is faster than NumPy's calls
 _ARITIES = dict.fromkeys([*OF_ONE, "log", "round"], 1) | dict.fromkeys([*OF_TWO, "hypot"], 2)
 
 
@@ -62,7 +62,7 @@ class Turns(NamedTuple):
     size: int
     names: dict[str, Column]
 
-    def only(self, places: Places) -> Turns:
+    def only(self, places: IndexArray) -> Turns:
         """Return the turns with these indices. Raise `Irregular` if there are none."""
         insist(len(places))
         return Turns(len(places), {name: take(v, places) for name, v in self.names.items()})
@@ -99,9 +99,9 @@ class Batch:
         """
         if not isinstance(source, (list, range, Array)) or id(loop) in self._irregular:
             return False
-        return len(source.numbers if isinstance(source, Array) else source) >= FEWEST_TURNS ** (
-            1 / _depth(loop)
-        )
+        return len(
+            source.numbers if isinstance(source, Array) else source
+        ) >= MIN_BATCH_ITERATIONS ** (1 / _depth(loop))
 
     @contextlib.contextmanager
     def attempt(self, loop: Syntax | None) -> Iterator[None]:
@@ -126,14 +126,14 @@ class Batch:
 
     def turns(
         self, clauses: Sequence[Clause], turns: Turns, source: Column = None, labelled: bool = False
-    ) -> tuple[Turns, Places, list[Places]]:
+    ) -> tuple[Turns, IndexArray, list[IndexArray]]:
         """Expand a loop's clauses inside each of the outer `turns`.
 
         Return the inner turns, the index of the outer turn of each, and an array of subscripts for
         each clause. A subscript is a position in the clause's list. With `labelled`, an integer
         member is its own subscript, as the names of rows need.
         """
-        outer, subscripts = np.arange(turns.size), list[Places]()
+        outer, subscripts = np.arange(turns.size), list[IndexArray]()
         for clause in clauses:
             source = self.value(clause.source, turns, True) if source is None else source
             kept, places, members = self.columns.opened(source, clause.cost)
@@ -148,7 +148,7 @@ class Batch:
             outer, subscripts = outer[kept], [*(s[kept] for s in subscripts), subscript]
         return turns, outer, subscripts
 
-    def rows(self, tree: Syntax, turns: Turns) -> tuple[Places, Floats, Floats]:
+    def rows(self, tree: Syntax, turns: Turns) -> tuple[IndexArray, Floats, Floats]:
         """Return the node, lower bound and upper bound of a comparison's row in each turn."""
         insist(tree.kind == "compare" and not self._scalars.builder.in_branch)
         insist(tree.data in (["=="], ["<="], [">="], ["<=", "<="], [">=", ">="]))

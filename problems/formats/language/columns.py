@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.expressions.draft import SMALL_POWERS
-from problems.expressions.graph import Floats, Places, Terms, offsets, spans
+from problems.expressions.graph import Floats, IndexArray, Terms, offsets, spans
 from problems.expressions.operators import OPERATORS
-from problems.expressions.terms import ALWAYS_WHOLE, Builder, Term
+from problems.expressions.terms import ALWAYS_INTEGER, Builder, Term
 from problems.formats.language.array import Array
 
 # A column is a NumPy array of numbers, a `Weighted`, a `Ragged`, or a list of columns. The last
@@ -48,19 +48,19 @@ class Irregular(Exception):
 class Weighted(NamedTuple):
     """A column that holds one `Term` for each turn."""
 
-    node: Places
+    node: IndexArray
     weight: Floats
 
 
 class Ragged(NamedTuple):
     """A column that holds one list for each turn: `length` of the `members`, from `start` on."""
 
-    start: Places
-    length: Places
+    start: IndexArray
+    length: IndexArray
     members: Column
 
     @classmethod
-    def of(cls, length: Places, members: Column) -> Ragged:
+    def of(cls, length: IndexArray, members: Column) -> Ragged:
         """Return the column that splits `members` into consecutive lists of these lengths."""
         return cls(offsets(length)[:-1], length, members)
 
@@ -75,7 +75,7 @@ def is_numbers(column: Column) -> bool:
     return isinstance(column, np.ndarray)
 
 
-def take(column: Column, places: Places) -> Column:
+def take(column: Column, places: IndexArray) -> Column:
     """Return the column of the selected turns."""
     if isinstance(column, Weighted):
         return Weighted(column.node[places], column.weight[places])
@@ -84,7 +84,7 @@ def take(column: Column, places: Places) -> Column:
     return column[places] if is_numbers(column) else [take(field, places) for field in column]
 
 
-def as_integers(column: Column) -> Places:
+def as_integers(column: Column) -> IndexArray:
     """Return a column as integers. Raise `Irregular` unless it holds only exact integers."""
     insist(is_numbers(column) and (abs(column) < _EXACT).all() and (column % 1 == 0).all())
     return column.astype(np.int64)
@@ -162,14 +162,14 @@ class Columns:
             return [self.of(field, depth + 1) for field in zip(*values, strict=True)]
         return Ragged.of(length, self.of(list(itertools.chain.from_iterable(values)), depth + 1))
 
-    def ranges(self, start: Places, length: Places, step: Places) -> Ragged:
+    def ranges(self, start: IndexArray, length: IndexArray, step: IndexArray) -> Ragged:
         """Return a column that holds one range in each turn."""
         self.spend(int(length.sum(dtype=float)), 1)
         insist((abs(start) + abs(step) * length.astype(float) < _EXACT).all())
         owner, place = spans(np.zeros(len(length), np.int32), length)
         return Ragged.of(length, start[owner] + step[owner] * place)
 
-    def opened(self, lists: Column, cost: int) -> tuple[Places, Places, Column]:
+    def opened(self, lists: Column, cost: int) -> tuple[IndexArray, IndexArray, Column]:
         """Flatten the lists of all turns, and count `cost` for each member against the limits.
 
         Return each member's turn, its index in its list, and the column of the members.
@@ -191,7 +191,7 @@ class Columns:
             nodes = self._nodes.constants(distinct)[which]
         return Weighted(nodes, np.ones(len(value)))
 
-    def nodes(self, value: Column) -> Places:
+    def nodes(self, value: Column) -> IndexArray:
         """Return one graph node for each turn, with any weight included in the node."""
         value = self.weighted(value)
         return self._absorbed(value, value.weight != 1).node
@@ -204,7 +204,7 @@ class Columns:
         nodes[chosen] = self._nodes.sum([nodes[chosen]], [value.weight[chosen]])
         return Weighted(nodes, np.where(chosen, 1.0, value.weight))
 
-    def _made(self, nodes: Places) -> Weighted:
+    def _made(self, nodes: IndexArray) -> Weighted:
         """Check the limit on nodes, and return newly made nodes as terms of weight 1."""
         self._builder.spend(0)
         return Weighted(nodes, np.ones(len(nodes)))
@@ -256,7 +256,7 @@ class Columns:
             else:
                 result = list(map(OPERATORS[op].apply, *(value.tolist() for value in values)))
             result = np.asarray(result, float)
-            integer = op in ALWAYS_WHOLE or (integer and not (result % 1).any())
+            integer = op in ALWAYS_INTEGER or (integer and not (result % 1).any())
             return _checked(result, integer, *values)
         if op in _NO_LIMIT:
             for value, limit in (values, values[::-1]):

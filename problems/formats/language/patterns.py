@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from problems.formats.language.batch import FEWEST_TURNS, Turns
+from problems.formats.language.batch import MIN_BATCH_ITERATIONS, Turns
 from problems.formats.language.columns import insist
 from problems.formats.language.evaluator import Evaluator
 from problems.formats.language.parser import Syntax, parse
@@ -32,7 +32,7 @@ _LONGEST = 100_000  # characters; a longer text is seldom like another
 
 def read_patterns(evaluator: Evaluator, texts: Sequence[object]) -> dict[int, Row]:
     """Return the rows of the texts that can be read in batches, keyed by index in `texts`."""
-    if len(texts) < FEWEST_TURNS:
+    if len(texts) < MIN_BATCH_ITERATIONS:
         return {}
     patterns: dict[tuple[object, ...], dict[int, list[str]]] = {}
     for index, text in enumerate(texts):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from problems.errors import ProblemError
-from problems.expressions.graph import Places
+from problems.expressions.graph import IndexArray
 from problems.formats.language.arithmetic import Arithmetic
 from problems.formats.language.array import Array, Shape
 from problems.formats.language.lists import Lists, Value, checked_index
@@ -87,7 +87,7 @@ class Subscripts:
         positions = terms[0] if weights == [1.0] else graph.nodes.sum(terms, weights)
         return self._members_at(array, positions).reshaped(*fixed.shape)
 
-    def _members_at(self, array: Array, positions: Places) -> Array:
+    def _members_at(self, array: Array, positions: IndexArray) -> Array:
         """Return the members of the flattened array at `positions`, which are graph nodes."""
         if id(array) not in self._flat:
             self._arithmetic.spend(array.shape)
@@ -119,7 +119,7 @@ def _along(shape: Shape, axis: int, key: list[Any]) -> Any:
     return np.broadcast_to(counts, shape)[tuple(key)]
 
 
-def _checked_indices(numbers: Any, length: int) -> Places:
+def _checked_indices(numbers: Any, length: int) -> IndexArray:
     """Return constant subscripts as integers, after checking them against the axis's `length`."""
     with np.errstate(invalid="ignore"):
         wrong = (numbers < -length) | (numbers >= length) | (numbers % 1 != 0)

@@ -22,7 +22,7 @@ from problems.expressions.arena import (
     unary,
 )
 from problems.expressions.codes import CODES, MUL, POW, SUM
-from problems.expressions.graph import Graph, Places
+from problems.expressions.graph import Graph, IndexArray
 from problems.formats.nl.items import Items
 from problems.formats.nl.opcodes import EXCHANGED, OPCODES, PLAIN
 from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, routine, signed
@@ -48,10 +48,10 @@ class Bodies(NamedTuple):
     come earlier.
     """
 
-    first_token: Places
-    end_token: Places
-    first_pair: Places
-    end_pair: Places
+    first_token: IndexArray
+    end_token: IndexArray
+    first_pair: IndexArray
+    end_pair: IndexArray
 
 
 class _Assembly(Struct):

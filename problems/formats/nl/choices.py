@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.expressions.conditions import RowBuilder
-from problems.expressions.graph import Floats, Places
+from problems.expressions.graph import Floats, IndexArray
 from problems.expressions.terms import Builder, Term
 from problems.model import Singles
 
@@ -26,7 +26,7 @@ class OrderedSet(NamedTuple):
     """
 
     name: str
-    members: Places  # in their order
+    members: IndexArray  # in their order
     width: int
 
     @property
@@ -87,15 +87,20 @@ class Complements(NamedTuple):
     `upper`. An infinite bound is never reached, so the row cannot have that sign.
     """
 
-    rows: Places
-    variables: Places
+    rows: IndexArray
+    variables: IndexArray
     lower: Floats
     upper: Floats
-    kinds: Places
+    kinds: IndexArray
 
     @classmethod
     def of(
-        cls, rows: Places, variables: Places, kinds: Places, lower: Floats, upper: Floats
+        cls,
+        rows: IndexArray,
+        variables: IndexArray,
+        kinds: IndexArray,
+        lower: Floats,
+        upper: Floats,
     ) -> Complements:
         """Return the conditions of the .nl lines `5 k i`, given the bounds of all variables.
 
@@ -113,7 +118,7 @@ class Complements(NamedTuple):
 
 
 def add_complements(
-    builder: Builder, complements: Complements, names: Sequence[str], nodes: Places
+    builder: Builder, complements: Complements, names: Sequence[str], nodes: IndexArray
 ) -> None:
     """Add a row for each finite bound in the complementarity conditions.
 

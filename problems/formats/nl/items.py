@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from problems.errors import ProblemError
-from problems.expressions.graph import Flags, Places
+from problems.expressions.graph import Flags, IndexArray
 from problems.formats.nl.header import CUT_SHORT, Header, unsupported
 from problems.formats.nl.opcodes import STRING_OPERATORS
 from problems.formats.nl.scanner import Fault, Scanner, scan
@@ -47,7 +47,7 @@ class Items:
             flags |= self.kind == ord(letter)
         return flags
 
-    def find(self, letters: str) -> Places:
+    def find(self, letters: str) -> IndexArray:
         """Return the indices of the items whose kind is one of `letters`."""
         return np.flatnonzero(self.are(letters))
 

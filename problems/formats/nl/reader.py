@@ -13,7 +13,7 @@ import numpy as np
 
 from problems.errors import ProblemError
 from problems.expressions.conditions import RowBuilder
-from problems.expressions.graph import Floats, Places
+from problems.expressions.graph import Floats, IndexArray
 from problems.expressions.terms import Builder, Term
 from problems.formats.document.fields import blaming, entries, kind_of, label
 from problems.formats.document.variables import NoValue, settled
@@ -202,7 +202,7 @@ def _require_bounds(builder: Builder, index: int, declared: Variable) -> None:
 
 
 def _constrain(
-    builder: Builder, names: Sequence[str], nodes: Places, lower: Floats, upper: Floats
+    builder: Builder, names: Sequence[str], nodes: IndexArray, lower: Floats, upper: Floats
 ) -> None:
     """Add the algebraic constraints with bounds `lower` and `upper`, then the logical ones."""
     rows, done = RowBuilder(builder), 0

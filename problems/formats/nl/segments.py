@@ -10,7 +10,7 @@ import numpy as np
 
 from problems import plugins
 from problems.errors import ProblemError
-from problems.expressions.graph import Floats, Places, spans
+from problems.expressions.graph import Floats, IndexArray, spans
 from problems.expressions.terms import Builder, Scalar, Term
 from problems.formats.nl.assembly import NUMBER, RARE, Bodies, assemble
 from problems.formats.nl.choices import Complements, OrderedSet
@@ -74,7 +74,7 @@ class Segments:
         starts[self._items.index[pairs]] = self._items.value[pairs]
         return np.where(np.isfinite(starts), starts, math.nan)
 
-    def build(self, variables: Variables, limits: Limits) -> tuple[Builder, Places]:
+    def build(self, variables: Variables, limits: Limits) -> tuple[Builder, IndexArray]:
         """Build the expression graph, and return its builder and the output nodes.
 
         The nodes are those of the algebraic constraints, the logical constraints and the objective,
@@ -91,11 +91,11 @@ class Segments:
             nodes[body], numbers[body] = known
         return builder, nodes[defined:]
 
-    def _end(self, items: Places) -> Places:
+    def _end(self, items: IndexArray) -> IndexArray:
         """Return, for each item, the index just past the end of the segment that holds it."""
         return self._openers[np.searchsorted(self._openers, items, "right")]
 
-    def _contents(self, *openers: Places) -> tuple[Places, Places]:
+    def _contents(self, *openers: IndexArray) -> tuple[IndexArray, IndexArray]:
         """Return the start and the end of the items that follow each opener in its segment.
 
         An opener of -1 stands for a missing segment, and gives an empty range.
@@ -114,7 +114,7 @@ class Segments:
         end[: len(defined)] = after_pairs + 1
         return Bodies(*tokens, first, end)
 
-    def _rare(self, builder: Builder, body: Bodies, nodes: Places, numbers: Floats) -> Scalar:
+    def _rare(self, builder: Builder, body: Bodies, nodes: IndexArray, numbers: Floats) -> Scalar:
         """Build and return a body that the assembly kernel has left to `Builder`.
 
         The items are read in reverse order, as in the kernel.
@@ -127,7 +127,7 @@ class Segments:
             node, number = int(nodes[earlier]), float(numbers[earlier])
             return number if node == NUMBER else Term(node, number)
 
-        def read(first: Places, end: Places) -> list[tuple[int, int, float]]:
+        def read(first: IndexArray, end: IndexArray) -> list[tuple[int, int, float]]:
             builder.spend(int(end - first))
             columns = (c[first:end].tolist() for c in (items.kind, items.index, items.value))
             return list(zip(*columns, strict=True))
@@ -192,7 +192,7 @@ class Segments:
             pair = f"'{items.index[item]} {items.value[item]:g}'"
             raise items.error(item, f"{pair} is not a variable and a number")
 
-    def _number_definitions(self) -> Places:
+    def _number_definitions(self) -> IndexArray:
         """Return the items that open the V segments, which hold the defined variables.
 
         Each use of a defined variable is also renumbered, as `Bodies` requires.
@@ -212,7 +212,7 @@ class Segments:
         items.index[uses] = self._width + firsts[places]
         return defined
 
-    def _by_index(self, letter: str, count: int) -> Places:
+    def _by_index(self, letter: str, count: int) -> IndexArray:
         """Return, for each index below `count`, the item that opens its `letter` segment, or -1."""
         items, openers = self._items, np.full(count, -1)
         found = items.find(letter)

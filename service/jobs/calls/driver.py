@@ -53,9 +53,9 @@ class SurrogateDriver:
         """
         while (result := await self._send(Measure(int(min(self._calls_left, 1000))))) is None:
             pass
-        if result.dear:
+        if result.expensive:
             self._call_queue.add(result.calls)
-        return result.dear
+        return result.expensive
 
     @property
     def _calls_left(self) -> float:

@@ -53,8 +53,8 @@ def both_ways(monkeypatch):
         meanings, given_up = [], []
         monkeypatch.setattr(columns.Irregular, "__init__", lambda error: given_up.append(error))
         for fewest in (10**100, 2):
-            monkeypatch.setattr(batch, "FEWEST_TURNS", fewest)
-            monkeypatch.setattr(patterns, "FEWEST_TURNS", fewest)
+            monkeypatch.setattr(batch, "MIN_BATCH_ITERATIONS", fewest)
+            monkeypatch.setattr(patterns, "MIN_BATCH_ITERATIONS", fewest)
             meanings.append(meaning(source))
         assert meanings[0] == meanings[1], source["constraints"][:2]
         return not given_up

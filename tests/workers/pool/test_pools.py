@@ -77,7 +77,7 @@ class RoundObserver:
     def show(self, found):
         self.shown.append(found)
 
-    def bar(self):
+    def cutoff(self):
         return None
 
     def fit(self, run):

@@ -70,4 +70,4 @@ def test_a_graft_takes_from_the_other_point_the_parts_in_which_it_is_better():
     flips = flips_of(model_of(f"{pairs} + sum(x)"), 200)
     own, other = np.full(N, 3.0), np.full(N, 3.0)
     own[:2] = other[2:6] = 4
-    assert flips.graft(own, other, Control(N)).tolist() == [4] * 4 + [3] * 5
+    assert flips.crossover(own, other, Control(N)).tolist() == [4] * 4 + [3] * 5

@@ -48,7 +48,7 @@ def test_the_first_point_breaks_off_an_opening_that_is_no_longer_wanted(monkeypa
 @pytest.mark.parametrize("halted", [False, True])
 def test_a_halt_outlasts_a_break(halted):
     control = Control(1)
-    control.break_off()
+    control.interrupt_work()
     if halted:
         control.halt()
     assert control.due()

@@ -113,7 +113,7 @@ def test_a_graft_keeps_a_tour_whole_and_shortens_it(cost, seed):
     order = random.permutation(30)
     costs = [check(problem, order).objective]
     for turn in range(20):
-        order = tour.graft(order, random.permutation(30), turn, Control(30))
+        order = tour.crossover(order, random.permutation(30), turn, Control(30))
         assert sorted(order) == list(range(30))
         costs.append(check(problem, order).objective)
     assert (np.diff(costs) <= 1e-9).all() and costs[-1] < 0.6 * costs[0]
@@ -124,7 +124,7 @@ def test_a_graft_adds_up_gains_in_two_parts_of_a_tour():
     ((_, tour),) = Workspace(problem, Settings()).orderings
     one, other = np.arange(30), np.arange(30)
     one[3:8], other[20:26] = one[7:2:-1].copy(), other[25:19:-1].copy()
-    assert tour.graft(one, other, 1, Control(30)).tolist() == list(range(30))
+    assert tour.crossover(one, other, 1, Control(30)).tolist() == list(range(30))
 
 
 def test_terms_of_several_structures_in_any_order_give_the_true_cost():

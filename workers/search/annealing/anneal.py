@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from problems.expressions.graph import Places
+from problems.expressions.graph import IndexArray
 from problems.jit.kernels import Floats
 from problems.presolve.model import SearchModel
 from problems.presolve.reduce import condense
@@ -86,9 +86,9 @@ class Annealer:
         tolerance: float,
         probe_effort: int,
         without: frozenset[str],
-        permutations: Sequence[Places] = (),
+        permutations: Sequence[IndexArray] = (),
     ) -> None:
-        own: Places = np.arange(model.size)
+        own: IndexArray = np.arange(model.size)
         condensed = condense(model) if "presolve" not in without else None
         if condensed is None or condensed.size == 0:
             condensed, self._sources, outputs = model, own, own

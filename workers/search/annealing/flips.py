@@ -29,7 +29,7 @@ _FLIP_EFFORT = 20  # for making a flip, plus 1 for each neighbour
 # glasses, sparse or dense, freeze between the two.
 _HOT = 0.35
 _COLD = 0.04
-_GRAFT_SWEEPS = 10  # the effort of a graft, for each variable and neighbour
+_CROSSOVER_SWEEPS = 10  # the effort of a crossover, for each variable and neighbour
 _QUENCH = 6  # sweeps at temperature zero, which descend towards a local minimum
 _NOT_QUADRATIC = 3  # the degree given to every higher polynomial, and to any other function
 
@@ -82,7 +82,7 @@ class Flips(Struct):
             _sweep(self, np.append(temperatures, np.zeros(_QUENCH)), control)
         return self._lower + (self.best < 0)
 
-    def graft(self, x: Floats, other: Floats, control: Control) -> Floats:
+    def crossover(self, x: Floats, other: Floats, control: Control) -> Floats:
         """Return `x`, improved with parts of `other` and of the complement of `other`.
 
         The variables in which two points differ form connected components. Each component is
@@ -93,7 +93,7 @@ class Flips(Struct):
         queue = np.empty(len(x), np.int64)
         for upper in (other > self._lower, other == self._lower):
             _graft(self, ((self.step < 0) != upper).astype(np.int64), queue)
-        control.probes += _GRAFT_SWEEPS * (len(x) + len(self.neighbour)) // self.probe_effort
+        control.probes += _CROSSOVER_SWEEPS * (len(x) + len(self.neighbour)) // self.probe_effort
         return self._lower + (self.step < 0)
 
     def _place(self, x: Floats) -> None:

@@ -162,9 +162,10 @@ class RunContext:
         finally:
             postsolver.noise = usual
 
-    def related(self, among: Ints, count: int) -> Ints:
+    def related(self, among: Ints, count: int, origin: int = -1) -> Ints:
+        """Return `count` of the variables `among` that are close together, or close to a node."""
         links = self.workspace.links
         wanted = np.zeros(links.tape.variables, np.int64)
         wanted[among] = 1
         self.spend(PYTHON_EFFORT + links.tape.effort)
-        return related(links, wanted, min(count, len(among)), self.seed())
+        return related(links, wanted, min(count, len(among)), self.seed(), origin)

@@ -16,6 +16,7 @@ from workers.search.auto.postsolver import Candidate
 from workers.search.branch_and_bound.dive import Dive
 from workers.search.branch_and_bound.pump import Pump
 from workers.search.branch_and_bound.tree import Frontier, PseudoCosts, cutoff_below
+from workers.search.interior_point.descent import LocalSolution
 
 _ELITE_SIZE = 5
 _MOST_WORSE = 0.02  # relative: what a chain may give up to cross a ridge; mostly it is far less
@@ -41,9 +42,8 @@ class Lane:
     lead: float = 0.0  # of annealing over the local solver, from -1 to 1
     received: Candidate | None = None  # the last incumbent that it was told of
     shown: set[float] = field(default_factory=set)  # the costs of its points that the job knows
-    reward_rates: dict[str, float] = field(
-        default_factory=dict
-    )  # the job's: see `Rewards.reward_rates`
+    # The whole job's rates, from `Rewards.reward_rates`.
+    reward_rates: dict[str, float] = field(default_factory=dict)
     episodes: Counter[str] = field(default_factory=Counter)
     work: dict[str, float] = field(default_factory=dict)  # probes over weight, by kind
     rewards: Rewards = field(default_factory=Rewards)
@@ -52,6 +52,7 @@ class Lane:
     frontier: Frontier | None = None
     dive: Dive | None = None
     pump: Pump | None = None
+    least_residuals: LocalSolution | None = None  # the best result of the heuristic `satisfy`
     relaxation: Floats | None = None
     freedom: dict[str, float] = field(default_factory=dict)  # integers, by kind of neighbourhood
     ways: dict[str, list[float]] = field(default_factory=dict)  # of choosing one: gains, tries

@@ -15,7 +15,7 @@ def merge(context: RunContext, base: Floats, own: Floats, other: Floats) -> None
     """The other lane's point, with what this lane has gained since `base`."""
     workspace = context.workspace
     if workspace.flips:
-        context.judge(workspace.flips.graft(other, own, context.control))
+        context.judge(workspace.flips.crossover(other, own, context.control))
     elif workspace.orderings:
         cross(context, other, own)
     elif workspace.branches:

@@ -110,7 +110,7 @@ class Auto:
                 and not is_diver(context, heuristics)
                 and kind not in role_of(context, heuristics, True, update.reward_rates)
             ):
-                context.control.break_off()
+                context.control.interrupt_work()
 
         with link.listening(reconsider):
             run(context)

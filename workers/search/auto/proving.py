@@ -23,7 +23,7 @@ from workers.search.proof.conflict import refutation
 from workers.search.proof.form import slack_for
 from workers.search.proof.linear import LinearProof, is_linear_program
 from workers.search.proof.prover import LARGEST, Prover
-from workers.search.proof.unbounded import runaways_along
+from workers.search.proof.unbounded import unbounded_variables_along
 
 _FIRST_WAIT, _WAIT_BY_NODE = 150_000, 300  # probes of search before the first step
 # Of the lane's work: at first and on a large model, and once the search has stopped gaining while
@@ -143,7 +143,9 @@ class Proving:
                 self._runaways = self._runaways or runaways(context, context.best)
         if leader and self._linear and self._linear.ray is not None:
             ray, self._linear.ray = self._linear.ray, None
-            self._runaways = runaways_along(self._problem, self._tolerance, leader.x, ray)
+            self._runaways = unbounded_variables_along(
+                self._problem, self._tolerance, leader.x, ray
+            )
         if _proves(context) and not (self._linear and not self._linear.over):
             wait = _FIRST_WAIT + _WAIT_BY_NODE * len(workspace.model.graph)
             try:

@@ -7,7 +7,7 @@ import numpy as np
 from problems.expressions.graph import Flags
 from workers.search.auto.context import RunContext
 from workers.search.auto.postsolver import Candidate
-from workers.search.proof.unbounded import falls_for_ever
+from workers.search.proof.unbounded import is_unbounded_along
 from workers.search.tape.build import tape_of
 from workers.search.tape.tape import evaluate
 
@@ -30,7 +30,7 @@ def runaways(context: RunContext, best: Candidate) -> tuple[int, ...]:
             context.spend(2 * workspace.postsolver.effort)
             return submitted(np.where(moving, factor * start, start))
 
-        return falls_for_ever(workspace.problem, workspace.settings.tolerance, path)
+        return is_unbounded_along(workspace.problem, workspace.settings.tolerance, path)
 
     for moving in (size > size.max() / _FURTHER, size > far):
         if is_endless(x, moving):

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from problems.expressions.graph import Places
+from problems.expressions.graph import IndexArray
 from problems.jit.kernels import Floats, Ints
 from problems.model import ranks
 from problems.presolve.model import SearchModel
 
 
 class Sampler:
-    def __init__(self, model: SearchModel, permutations: Sequence[Places] = ()) -> None:
+    def __init__(self, model: SearchModel, permutations: Sequence[IndexArray] = ()) -> None:
         self._permutations = permutations
         self.lower, self.upper = np.array(model.lower, float), np.array(model.upper, float)
         self.integer = np.array(model.integer, bool)

@@ -45,8 +45,13 @@ def next_kind(context: RunContext, heuristics: Mapping[str, Heuristic]) -> str:
 
 
 def favourite(context: RunContext) -> str:
-    """Neighbouring lanes look for a first point in different ways: by diving, and by the pump."""
-    return "pump" if context.run.lane % 2 else "start"
+    """Return the heuristic that this lane prefers until the job has a feasible point.
+
+    Lanes with even and with odd numbers prefer different ones.
+    """
+    if context.run.lane % 2 == 0:
+        return "start"
+    return "pump" if context.workspace.branches else "satisfy"
 
 
 def is_specialist(context: RunContext) -> bool:

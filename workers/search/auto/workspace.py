@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
 from problems import collector
-from problems.expressions.extension import Extension
 from problems.jit.kernels import Floats
 from problems.model import Problem
 from problems.presolve.model import SearchModel
@@ -24,6 +22,7 @@ from workers.search.branch_and_bound.pump import Penalised
 from workers.search.contract import Settings
 from workers.search.control import Control
 from workers.search.interior_point.local import Local
+from workers.search.interior_point.residuals import LeastResiduals
 from workers.search.linear import load
 from workers.search.linear.approximation import Approximation
 from workers.search.linear.context import Nonconvex
@@ -190,12 +189,9 @@ class Workspace:
 
     @cached_property
     @collector.paused()
-    def costless(self) -> Local:
-        """The local solver on the rows alone."""
-        extension = Extension(self.model.graph)
-        (zero,) = extension.constants(np.zeros(1))
-        model = dataclasses.replace(self.model, graph=extension.graph(), objective=int(zero))
-        return Local(model, self.settings.tolerance, PROBE_EFFORT, self._control)
+    def least_residuals(self) -> LeastResiduals:
+        assert self.local
+        return LeastResiduals(self.local)
 
     @cached_property
     def covers(self) -> Covers:

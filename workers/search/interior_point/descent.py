@@ -19,7 +19,7 @@ from workers.search.tape.box import Box
 from workers.search.tape.lifting import dense_nodes, lifted
 from workers.search.tape.tape import evaluate
 
-Show = Callable[[Floats], object]
+PointCallback = Callable[[Floats], object]
 # Pass this as `mu` to start well inside the bounds, with the filter method going first.
 CENTRAL = math.inf
 
@@ -89,7 +89,7 @@ class Descent:
         upper: Floats,
         mu: float,
         aim: StoppingRule,
-        show: Show | None = None,
+        show: PointCallback | None = None,
     ) -> LocalSolution:
         """Minimise from `start` within the bounds, and return the point at which the solve ends.
 
@@ -119,7 +119,7 @@ class Descent:
         multipliers = state.y.copy(), state.lower_z.copy(), state.upper_z.copy()
         return LocalSolution(state.x[:n].copy(), state.cost, state.violation, status, multipliers)
 
-    def _take_turns(self, filtering: bool, aim: StoppingRule, show: Show | None) -> Status:
+    def _take_turns(self, filtering: bool, aim: StoppingRule, show: PointCallback | None) -> Status:
         """Alternate between the two methods until one ends the solve, and return the status."""
         state = self._barrier
         state.hand_over, state.hand_over_step = _HAND_OVER, _ELASTIC_STEPS
@@ -147,7 +147,10 @@ class Descent:
         return Status.HALTED if state.tape.control.due() and status.unfinished else status
 
     def _run(
-        self, method: Callable[[Barrier, int], Status], aim: StoppingRule, show: Show | None
+        self,
+        method: Callable[[Barrier, int], Status],
+        aim: StoppingRule,
+        show: PointCallback | None,
     ) -> Status:
         """Run one method until it ends or the steps run out, and return the status."""
         state, logged = self._barrier, log.isEnabledFor(logging.DEBUG)

@@ -10,7 +10,12 @@ from problems.jit.kernels import Floats
 from problems.presolve.model import SearchModel
 from problems.presolve.pieces import smooth
 from workers.search.control import Control
-from workers.search.interior_point.descent import Descent, LocalSolution, Show, StoppingRule
+from workers.search.interior_point.descent import (
+    Descent,
+    LocalSolution,
+    PointCallback,
+    StoppingRule,
+)
 from workers.search.interior_point.domain import Domain
 from workers.search.interior_point.status import Status
 from workers.search.tape.box import narrow
@@ -96,7 +101,7 @@ class Local:
         upper: Floats,
         mu: float,
         aim: StoppingRule,
-        show: Show | None = None,
+        show: PointCallback | None = None,
     ) -> LocalSolution:
         """Return a local solution as `Descent.solve` does, but the model may be undefined at x."""
         found = self._descent.solve(x, lower, upper, mu, aim, show)
@@ -109,7 +114,7 @@ class Local:
         return found
 
     def polish(
-        self, x: Floats, mu: float, show: Show, aim: StoppingRule | None = None
+        self, x: Floats, mu: float, show: PointCallback, aim: StoppingRule | None = None
     ) -> LocalSolution | None:
         """Return a local solution from x, with the integer variables fixed at their rounded values.
 

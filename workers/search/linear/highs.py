@@ -117,7 +117,7 @@ def solve(
         lambda event: event.interrupt(left.is_set() or control.due())
     )
     highs.cbMipImprovingSolution.subscribe(
-        lambda event: solutions.append(program.whole(event.data_out.mip_solution))
+        lambda event: solutions.append(program.expand(event.data_out.mip_solution))
     )
     seconds: list[float] = []
 
@@ -134,7 +134,7 @@ def solve(
         thread.join(_POLL)
     info, size = highs.getInfo(), len(program.kept) + len(program.row_lower)
     if not solutions and highs.getSolution().value_valid:
-        solutions.append(program.whole(np.array(highs.getSolution().col_value)))
+        solutions.append(program.expand(np.array(highs.getSolution().col_value)))
     steps = max(info.simplex_iteration_count, 0) * (_ITERATION + _ITERATION_BY_SIZE * size)
     spent = _ENTRY * entries + steps if repeatable else _SECOND * sum(seconds)
     return HighsResult(solutions, highs.getModelStatus() in _FINISHED, _CALL + spent)

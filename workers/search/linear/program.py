@@ -30,7 +30,7 @@ class Program(NamedTuple):
     coefficient: Floats
     near: Floats  # each column's value at the point that the program was made around
 
-    def whole(self, solution: Floats) -> Floats:
+    def expand(self, solution: Floats) -> Floats:
         """With the fixed columns put back."""
         values = self.values.copy()
         values[self.kept] = solution

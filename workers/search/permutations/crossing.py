@@ -51,7 +51,7 @@ class Crossing(Struct):
             sizes=np.zeros(n), random=Random(),
         )  # fmt: skip
 
-    def graft(self, stops: Ints, donor: Ints, seed: int) -> Ints:
+    def crossover(self, stops: Ints, donor: Ints, seed: int) -> Ints:
         """Return the tour `stops`, with those edges of `donor` that shorten it.
 
         Afterwards, `effort` holds the work that this took.

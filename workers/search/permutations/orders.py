@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from problems.expressions.graph import Places, offsets
+from problems.expressions.graph import IndexArray, offsets
 from problems.jit.kernels import Floats, Ints, inline, routine
 from problems.jit.rng import Random, below, uniform
 from problems.jit.structs import Struct
@@ -30,7 +30,7 @@ class Orders(Struct):
     variable: Ints
     value: Floats
 
-    def __init__(self, permutations: Sequence[Places], lower: Floats) -> None:
+    def __init__(self, permutations: Sequence[IndexArray], lower: Floats) -> None:
         group, position = np.full(len(lower), -1), np.zeros(len(lower), np.int64)
         for number, members in enumerate(permutations):
             group[members], position[members] = number, np.arange(len(members))

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.expressions.codes import CALL, CONST, LOOKUP, SELECT, SUM
-from problems.expressions.graph import Flags, Places
+from problems.expressions.graph import Flags, IndexArray
 from problems.expressions.nodes import above
 from problems.interrupts import checkpoint
 from problems.jit.kernels import Floats, Ints, Matrix
@@ -34,7 +34,7 @@ _MOST_STRUCTURES = 8  # kinds of term in two members; a table and its transpose 
 class Pairs(NamedTuple):
     """A permutation's cost in the form of a quadratic assignment."""
 
-    members: Places
+    members: IndexArray
     flow: Matrix  # with a zero diagonal
     distance: Matrix  # with a zero diagonal
     own: Matrix  # own[a, v] is the cost of value v at position a, whatever the other values are
@@ -46,7 +46,7 @@ class _NotQuadraticAssignment(Exception):
     """The cost, or a term, does not have the form of a quadratic assignment."""
 
 
-def pairs_of(model: SearchModel, members: Places, tolerance: float) -> Pairs | None:
+def pairs_of(model: SearchModel, members: IndexArray, tolerance: float) -> Pairs | None:
     """Return the cost of the permutation `members` as a quadratic assignment.
 
     Return None if the cost has another form, or the permutation is too small or too large.
@@ -67,7 +67,7 @@ def same(a: Matrix, b: Matrix) -> bool:
 class _Finder:
     """Extracts the `Pairs` of one permutation from the expression graph."""
 
-    def __init__(self, model: SearchModel, members: Places) -> None:
+    def __init__(self, model: SearchModel, members: IndexArray) -> None:
         self._model, self._graph, self._members = model, model.graph, members
         self._position = dict(zip(members.tolist(), range(len(members)), strict=True))
         self._positions = np.full(len(self._graph), -1)  # the same, for many nodes at once

@@ -77,9 +77,9 @@ class Tour(Struct):
         _sweep(self, np.append(temperatures, np.zeros(_QUENCH)), control)
         return self._order(self.best)
 
-    def graft(self, order: Ints, donor: Ints, seed: int, control: Control) -> Ints:
+    def crossover(self, order: Ints, donor: Ints, seed: int, control: Control) -> Ints:
         """Return the order, with those of the donor's edges that shorten it."""
-        stops = self._crossing.graft(self._stops(order), self._stops(donor), seed)
+        stops = self._crossing.crossover(self._stops(order), self._stops(donor), seed)
         control.probes += self._crossing.effort // self.probe_effort
         return self._order(stops)
 

@@ -46,7 +46,7 @@ class Additions:
     def rounded(self) -> np.ndarray:
         """Return which nodes stand for their floating-point value, because they feed a step."""
         inner = np.diff(self.model.graph.first) > 0
-        return inner & (self.intervals.under_step > 0) & (self.intervals.whole == 0)
+        return inner & (self.intervals.under_step > 0) & (self.intervals.integer == 0)
 
     @cached_property
     def _draft(self) -> GraphDraft:

@@ -12,8 +12,8 @@ from problems.errors import Infeasible
 from problems.evaluation.check import check
 from problems.expressions.codes import CALL
 from problems.expressions.extension import Extension
-from problems.expressions.graph import Places
-from problems.expressions.nodes import beneath, fallible
+from problems.expressions.graph import IndexArray
+from problems.expressions.nodes import beneath, may_be_undefined
 from problems.interrupts import Interrupted, checkpoint
 from problems.jit.kernels import Floats
 from problems.model import Constraints, Numbered, Problem
@@ -38,9 +38,9 @@ class _SubsetTester:
         self.effort, self.unsure = 0.0, False
         # Beside the constraints, a feasible point needs these nodes to be defined.
         others = np.array([problem.objective, *problem.required])
-        self.required = others[fallible(problem.graph)[others]]
+        self.required = others[may_be_undefined(problem.graph)[others]]
 
-    def refutes(self, rows: Places, effort: float) -> bool:
+    def refutes(self, rows: IndexArray, effort: float) -> bool:
         """Return whether these constraints are proved to admit no point, within the effort."""
         checkpoint()
         part, met = self._part(rows), list[bool]()
@@ -62,7 +62,7 @@ class _SubsetTester:
                 return False
         return True
 
-    def _part(self, chosen: Places) -> Problem:
+    def _part(self, chosen: IndexArray) -> Problem:
         """Return the problem with these constraints alone, and no objective."""
         problem, rows = self._problem, self._problem.constraints
         extension = Extension(problem.graph)
@@ -115,7 +115,7 @@ def refutation(
     return Infeasible(known, rows.tolist(), least or not len(rows), not len(tester.required))
 
 
-def _leave_out_the_objective(tester: _SubsetTester, rows: Places, effort: float) -> None:
+def _leave_out_the_objective(tester: _SubsetTester, rows: IndexArray, effort: float) -> None:
     """Stop requiring the objective and definitions to be defined, if the rows still conflict."""
     required, refuted = tester.required, False
     tester.required = required[:0]

@@ -234,7 +234,7 @@ def _curve(cuts: Cuts, intervals: NodeIntervals, node: int, a: int, b: int) -> N
             for slope in (1.0, -1.0):
                 _row(cuts, (node, x, x), (1.0, slope, 0.0), 0.0)
         elif convexity == sign:
-            _tangents(cuts, node, x, intervals.whole[x] != 0)
+            _tangents(cuts, node, x, intervals.integer[x] != 0)
         elif f.high - f.low < inf and (convexity or shape[2] < inf):
             width = add_up(f.high, -f.low)
             slope = (value_and_slope(f, f.high)[0] - value_and_slope(f, f.low)[0]) / width

@@ -116,7 +116,7 @@ class MixedIntegerRun:
         program, solutions = self._scaled.program, self.session.take_solutions()
         if self._status == _Status.kOptimal:
             solutions[-1:] = [np.array(self.session.highs.getSolution().col_value)]
-        return [program.whole(x) * self._scaled.units for x in solutions]
+        return [program.expand(x) * self._scaled.units for x in solutions]
 
 
 def _term_ends(rows: LinearRows, low: Floats, high: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from problems.evaluation.check import node_values
 from problems.expressions.codes import CALL, MUL
-from problems.expressions.graph import Flags, Places
+from problems.expressions.graph import Flags, IndexArray
 from problems.expressions.nodes import above, beneath
 from problems.jit.kernels import Floats
 from problems.model import Problem
@@ -103,7 +103,9 @@ def proof_form(problem: Problem) -> ProofForm:
     return ProofForm(problem, model, relaxed, perspectives, composites)
 
 
-def _without_rounding_terms(model: SearchModel, more_roots: Places, factors: list[int]) -> Flags:
+def _without_rounding_terms(
+    model: SearchModel, more_roots: IndexArray, factors: list[int]
+) -> Flags:
     """Return which nodes need linear rows: those in use, except for rounding-error terms.
 
     Such a term is a product with one of `factors`. Nodes that only such terms use are left out too.

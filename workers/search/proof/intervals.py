@@ -10,7 +10,9 @@ from problems.model import Problem
 from problems.presolve.submitted import bound_by_intervals, widened
 
 
-def shown_by_bounds(problem: Problem, tolerance: float) -> tuple[float | None, list[int] | None]:
+def bound_and_conflict_by_intervals(
+    problem: Problem, tolerance: float
+) -> tuple[float | None, list[int] | None]:
     """Return a bound on the objective, and the indices of constraints that conflict.
 
     The bound is None if there is no finite bound. The conflict is None unless the problem is proved

@@ -48,7 +48,7 @@ class LinearProof:
         self._relaxation = relaxation = LinearRelaxation(form, region.intervals, **_OPTIONS)
         integer = np.zeros(len(form.model.graph), bool)
         integer[: form.model.size] = form.model.integer
-        integral = region.intervals.whole > 0
+        integral = region.intervals.integer > 0
         if scaled := integer.any() and WellScaledProgram.of(relaxation, integer, integral):
             self._run = MixedIntegerRun(scaled, _PROGRAM_GAP_SHARE * gap)
         else:
@@ -104,6 +104,6 @@ class LinearProof:
         if bound == inf:
             self.seems_infeasible = True
             return
-        if self._region.intervals.whole[self._form.model.objective] and abs(bound) < inf:
+        if self._region.intervals.integer[self._form.model.objective] and abs(bound) < inf:
             bound = float(np.ceil(bound))
         self.bound = max(self.bound, bound)

@@ -238,7 +238,7 @@ class Prover:
             if (best := self._at_best(region)) is not None:
                 relaxation.add_cuts(best, ACROSS)
             if not (
-                scaled := WellScaledProgram.of(relaxation, integer, region.intervals.whole > 0)
+                scaled := WellScaledProgram.of(relaxation, integer, region.intervals.integer > 0)
             ):
                 self._idle = _IDLE_PROGRAMS
                 return

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from problems.expressions.codes import CALL, CONST, DIV, SUM
-from problems.expressions.graph import Places
-from problems.expressions.nodes import fallible, nonlinear
+from problems.expressions.graph import IndexArray
+from problems.expressions.nodes import may_be_undefined, nonlinear
 from problems.expressions.rounding import EPSILON, UNDERFLOW
 from problems.jit.kernels import Bytes, Floats
 from problems.presolve.propagation import NodeIntervals
@@ -64,7 +64,7 @@ class LinearRelaxation:
         )
         # The row of a sum in a branch holds only where that branch is sure to be defined.
         conditional = defined & (intervals.needed == 0)
-        conditional &= fallible(graph) if conditional.any() else False
+        conditional &= may_be_undefined(graph) if conditional.any() else False
         self._conditional = np.flatnonzero(conditional)
         self._conditional_rows = self._linear_rows(form, self._conditional)
         self._form, self._defined = form, np.flatnonzero(defined & ~conditional)
@@ -82,7 +82,7 @@ class LinearRelaxation:
             else:
                 self.bare[self._objective] = False
 
-    def _linear_rows(self, form: ProofForm, nodes: Places) -> LinearRows:
+    def _linear_rows(self, form: ProofForm, nodes: IndexArray) -> LinearRows:
         """Return the row that defines each linear node.
 
         A sum gives `terms - node = 0`, and a quotient by a constant gives `dividend - divisor *
@@ -96,7 +96,7 @@ class LinearRelaxation:
         own[quotient] = -graph.datum[graph.argument(nodes[quotient], 1)]
         terms[quotient[owner]] = graph.argument(nodes[quotient], 0)
         error = np.zeros(len(nodes))
-        if (rounded := (intervals.under_step[nodes] > 0) & (intervals.whole[nodes] == 0)).any():
+        if (rounded := (intervals.under_step[nodes] > 0) & (intervals.integer[nodes] == 0)).any():
             sizes = np.where(
                 weights == 0, 0.0, abs(weights) * np.maximum(-intervals.low, intervals.high)[terms]
             )
@@ -104,7 +104,7 @@ class LinearRelaxation:
             error[rounded] = worst[rounded]
         lower, upper = np.full((2, len(graph)), [[-inf], [inf]])
         lower[rows.node], upper[rows.node] = rows.lower, rows.upper
-        whole = intervals.whole > 0
+        whole = intervals.integer > 0
         lower[whole], upper[whole] = np.ceil(lower[whole]), np.floor(upper[whole])
         tied = np.flatnonzero(~bare)
         row, weight = np.append(owner, tied), np.append(weights, own[tied])

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.expressions.codes import CONST, MUL, SQUARE, SUM
-from problems.expressions.graph import Flags, Graph, Places, Terms
+from problems.expressions.graph import Flags, Graph, IndexArray, Terms
 from problems.expressions.rounding import EPSILON
 from problems.jit.kernels import Floats, Matrix
 from problems.presolve.scaling import power_of_two
@@ -31,7 +31,7 @@ _SPARING_MARGIN = 8  # times the error: a least eigenvalue above this can absorb
 class _Form(NamedTuple):
     """A quadratic form, `atoms @ matrix @ atoms`, with a bound on its matrix's rounding error."""
 
-    atoms: Places  # the nodes that it is a quadratic function of
+    atoms: IndexArray  # the nodes that it is a quadratic function of
     matrix: Matrix  # symmetric
     error: Matrix  # bounds each entry's distance from the exact matrix
 
@@ -58,7 +58,9 @@ def write_as_squares(additions: Additions) -> None:
                 break
 
 
-def _expansions(graph: Graph, sums: Flags, left: Places, right: Places) -> Iterator[list[Terms]]:
+def _expansions(
+    graph: Graph, sums: Flags, left: IndexArray, right: IndexArray
+) -> Iterator[list[Terms]]:
     """Yield the two factors of each product as sums of atoms, with ever smaller atoms.
 
     A product of two sums may belong to a form in those sums, or to a form in their terms. In `e @ W

@@ -44,7 +44,7 @@ class Tree:
         # Near a step, the floating-point value of a function of integers is known only once those
         # integers are fixed. So they are divided in place of the function.
         continuous = np.append(~model.integer, np.zeros(len(graph) - model.size, bool))
-        rounded = (region.intervals.under_step > 0) & (region.intervals.whole == 0)
+        rounded = (region.intervals.under_step > 0) & (region.intervals.integer == 0)
         self._of_integers = rounded & ~above(graph, continuous)
         self._lookups = np.flatnonzero(graph.code == LOOKUP)
 
@@ -84,9 +84,9 @@ class Tree:
             self._stuck = min(self._stuck, max(bound, region.least_cost))
             return []
         upper, lower = (region.part(bound, at, -2 * self._divided - side) for side in range(2))
-        if intervals.whole[node]:
+        if intervals.integer[node]:
             cut = min(np.floor(cut), intervals.high[node] - 1)
-        upper.low[node], lower.high[node] = cut + intervals.whole[node], cut
+        upper.low[node], lower.high[node] = cut + intervals.integer[node], cut
         return [upper, lower]
 
     def _choose(self, at: Floats) -> tuple[int, float, bool]:
@@ -118,7 +118,7 @@ class Tree:
             np.minimum(width / (units + abs(at)), 1),
         )
         divisible = width > _NARROWEST * np.maximum(abs(at), _SMALLEST_VALUE * units)
-        divisible |= (region.intervals.whole > 0) & (width > 0) & (abs(at) < _EXACT_INTEGERS)
+        divisible |= (region.intervals.integer > 0) & (width > 0) & (abs(at) < _EXACT_INTEGERS)
         scores = operand_error * share * divisible
         node, exact = int(scores.argmax()), bool(error.max() < _EXACT)
         if scores[node] > 0 and self._of_integers[node]:

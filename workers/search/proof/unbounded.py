@@ -24,7 +24,7 @@ _STEADY = 0.9  # each fall of the cost must be at least this share of the fall b
 _STEADY_OVERALL = 0.99  # the last fall must be at least this share of the first
 
 
-def falls_for_ever(problem: Problem, tolerance: float, path: Callable[[float], Floats]) -> bool:
+def is_unbounded_along(problem: Problem, tolerance: float, path: Callable[[float], Floats]) -> bool:
     """Return whether `path(1)`, `path(1024)` and so on are feasible and the cost keeps falling.
 
     Each point must pass the ordinary check. Only a linear row may be violated by the rounding error
@@ -71,7 +71,9 @@ def _falls_steadily(costs: list[float], overall: bool = True) -> bool:
     return bool(falls[0] > 0 and falls[-1] >= least * falls[0])
 
 
-def runaways_along(problem: Problem, tolerance: float, x: Floats, ray: Floats) -> tuple[int, ...]:
+def unbounded_variables_along(
+    problem: Problem, tolerance: float, x: Floats, ray: Floats
+) -> tuple[int, ...]:
     """Return the variables that move along a ray from the feasible point x.
 
     The result is empty unless the cost falls without limit along the ray.
@@ -82,4 +84,6 @@ def runaways_along(problem: Problem, tolerance: float, x: Floats, ray: Floats) -
     def path(factor: float) -> Floats:
         return np.clip(x + (factor - 1) * ray, variables.lower, variables.upper)
 
-    return tuple(np.flatnonzero(ray).tolist()) if falls_for_ever(problem, tolerance, path) else ()
+    return (
+        tuple(np.flatnonzero(ray).tolist()) if is_unbounded_along(problem, tolerance, path) else ()
+    )

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.evaluation.check import node_values
-from problems.expressions.graph import Flags, Places
+from problems.expressions.graph import Flags, IndexArray
 from problems.expressions.nodes import above
 from problems.jit.kernels import Floats
 from problems.model import Problem
@@ -126,7 +126,7 @@ def _prices(problem: Problem, values: Floats, steepness: float, hold_steps: bool
 
 
 def _on_bounds(
-    problem: Problem, expansion: DirectionalExpansion, binding: Places, costs: Floats
+    problem: Problem, expansion: DirectionalExpansion, binding: IndexArray, costs: Floats
 ) -> Floats | None:
     """Return the nodes' values with each variable on the bound that its cost pushes it to.
 
@@ -157,7 +157,7 @@ def _explained_residuals(
     return np.nan_to_num((_ACCURACY * weight_change + _ROUNDING * weight) * expansion.size)
 
 
-def _cost_scales(program: LocalProgram, parts: Places, explained: Floats) -> Floats:
+def _cost_scales(program: LocalProgram, parts: IndexArray, explained: Floats) -> Floats:
     """Return a factor for each column's cost, which brings its part's costs into HiGHS's range."""
     costs = abs(program.cost)
     real = costs > np.append(explained, np.zeros(len(costs) - len(explained)))
@@ -204,7 +204,7 @@ def _unbalanced(
     solution: DualSolution,
     values: Floats,
     explained: Floats,
-    parts: Places,
+    parts: IndexArray,
 ) -> Flags:
     """Return which columns have a cost that neither a multiplier nor a bound accounts for."""
     variables, residual = problem.variables, solution.residual.copy()

@@ -16,7 +16,7 @@ import highspy
 import numpy as np
 
 from problems.expressions.codes import CODES, CONST, MUL, SELECT, SQUARE, SUM
-from problems.expressions.graph import Flags, Places
+from problems.expressions.graph import Flags, IndexArray
 from problems.expressions.nodes import beneath
 from problems.jit.kernels import Floats
 from problems.model import Problem
@@ -64,7 +64,7 @@ class LocalProgram:
         self,
         problem: Problem,
         expansion: DirectionalExpansion,
-        binding: Places,
+        binding: IndexArray,
         live: Flags,
         hold_steps: bool,
     ) -> None:
@@ -210,7 +210,7 @@ class LocalProgram:
                     return None
                 solution = highs.getSolution()
                 kept = np.bincount(row, (lower < upper)[column], len(y)) > 0
-                y[kept], steps = solution.row_dual, program.whole(np.array(solution.col_value))
+                y[kept], steps = solution.row_dual, program.expand(np.array(solution.col_value))
         terms = weight * y[row] / scale[column]
         residual = self.cost - np.bincount(column, terms, len(size))
         term_sizes = abs(self.cost) + np.bincount(column, abs(terms), len(size))
@@ -221,7 +221,7 @@ class LocalProgram:
         duals = y[: len(nodes)] / (scale * unit)[nodes]
         return DualSolution(duals, steps * unit, residual, term_sizes, largest_term)
 
-    def _rows(self, unit: Floats) -> tuple[Places, Places, Floats, tuple[Floats, Floats]]:
+    def _rows(self, unit: Floats) -> tuple[IndexArray, IndexArray, Floats, tuple[Floats, Floats]]:
         """Return the matrix, as rows, columns and weights, and then the rows' sides.
 
         The binding rows come first, then the extra rows, then a row that defines each smooth node.

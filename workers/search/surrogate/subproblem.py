@@ -11,7 +11,7 @@ import numpy as np
 
 from problems.errors import Infeasible
 from problems.expressions.extension import Extension
-from problems.expressions.graph import Places, Terms
+from problems.expressions.graph import IndexArray, Terms
 from problems.jit.kernels import Floats, Matrix
 from problems.model import Constraints, Numbered, Problem, Singles, Variables
 from problems.presolve.model import RowTable, SearchModel
@@ -130,18 +130,18 @@ class SurrogateProblem:
         weights = np.append(1 / goal.cost, np.full(self._slacks, PENALTY))
         return self._solve(self._total(terms, weights), random, starts)
 
-    def _new_slacks(self, count: int) -> Places:
+    def _new_slacks(self, count: int) -> IndexArray:
         first, self._slacks = self._frame.model.size + self._slacks, self._slacks + count
         return self._extension.variables(np.arange(first, first + count))
 
-    def _total(self, nodes: Places, weights: Floats) -> int:
+    def _total(self, nodes: IndexArray, weights: Floats) -> int:
         """Add a node for the weighted sum of the nodes, and return its index."""
         return int(self._extension.sums(Terms(np.zeros(len(nodes), int), nodes, weights), 1)[0])
 
-    def _outputs(self, expansions: Sequence[QuadraticModel | float]) -> Places:
+    def _outputs(self, expansions: Sequence[QuadraticModel | float]) -> IndexArray:
         """Add a node that computes each output's expansion, and return their indices."""
         extension, outputs = self._extension, []
-        one, made = extension.constants(np.ones(1)), dict[int, Places]()
+        one, made = extension.constants(np.ones(1)), dict[int, IndexArray]()
         for inputs, own in zip(self._frame.inputs_of, expansions, strict=True):
             if not isinstance(own, QuadraticModel):
                 outputs.append(extension.constants(np.array([own]))[0])
@@ -169,7 +169,7 @@ class SurrogateProblem:
             outputs.append(node)
         return np.array(outputs, np.int32)
 
-    def _offsets(self, own: QuadraticModel) -> Places:
+    def _offsets(self, own: QuadraticModel) -> IndexArray:
         """Add nodes for the inputs' offsets from the point of expansion, and return them."""
         (logged, centre, scale), extension = own.coordinates, self._extension
         nodes = self._frame.inputs.astype(np.int32)

@@ -10,7 +10,7 @@ import numpy as np
 from problems import plugins
 from problems.expressions.codes import CALL, CONST, LOOKUP, SUM
 from problems.expressions.extension import Extension
-from problems.expressions.graph import Graph, Places, offsets
+from problems.expressions.graph import Graph, IndexArray, offsets
 from problems.expressions.nodes import beneath
 from problems.interrupts import checkpoint
 from problems.presolve.bounds import enclosures
@@ -25,7 +25,7 @@ def tape_of(model: SearchModel) -> Tape:
     return build_tape(model.graph, model.size, model.objective, model.rows)
 
 
-def tape_of_nodes(graph: Graph, size: int, nodes: Sequence[int] | Places) -> Tape:
+def tape_of_nodes(graph: Graph, size: int, nodes: Sequence[int] | IndexArray) -> Tape:
     """Return a tape whose rows are these nodes, so that `row_values` evaluates them."""
     if len(nodes):
         return build_tape(graph, size, int(nodes[0]), RowTable.of(nodes))

@@ -13,15 +13,17 @@ _JUMP_CHANCE = 0.002  # the chance that a step jumps to a random variable, which
 _FRONT_BIAS = 3  # this power of a uniform number favours the queue's front: mostly breadth first
 
 
-def related(live: Incremental, wanted: Ints, count: int, seed: int) -> Ints:
+def related(live: Incremental, wanted: Ints, count: int, seed: int, origin: int = -1) -> Ints:
     """Return up to `count` variables that `wanted` marks and that are close together in the graph.
 
-    A randomised breadth-first search finds them, starting from a random wanted variable.
+    A randomised breadth-first search finds them. It starts from the node `origin` of the tape, or
+    from a random wanted variable if that is negative.
     """
     found, nodes = np.zeros(count, np.int64), len(live.level)
     size = _spread(
         live,
         wanted,
+        origin,
         Random(state=seed),
         found,
         np.zeros(nodes, np.int64),
@@ -32,12 +34,20 @@ def related(live: Incremental, wanted: Ints, count: int, seed: int) -> Ints:
 
 @kernel
 def _spread(
-    live: Incremental, wanted: Ints, random: Random, found: Ints, queue: Ints, seen: Ints
+    live: Incremental,
+    wanted: Ints,
+    origin: int,
+    random: Random,
+    found: Ints,
+    queue: Ints,
+    seen: Ints,
 ) -> int:
     """Fill `found` by a randomised breadth-first search, and return how many were found."""
     tape, size, head, tail = live.tape, 0, 0, 0
     # Do not search through the objective, since it would connect all the variables.
     seen[tape.objective] = tape.objective >= tape.variables
+    if origin >= 0:
+        seen[origin], queue[0], tail = 1, origin, 1
     for _ in range(_STEPS_PER_NODE * len(queue)):
         if size == len(found):
             break

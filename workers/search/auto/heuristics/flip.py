@@ -22,5 +22,5 @@ def flip(context: RunContext) -> None:
         x, heat = workspace.sampler.draw(random), random.uniform(0.7, 1.5)
     x = workspace.flips.cool(x, sweeps, heat, context.seed(), context.control)
     for rival in (context.rival(), context.best):
-        x = workspace.flips.graft(x, rival.x, context.control) if rival else x
+        x = workspace.flips.crossover(x, rival.x, context.control) if rival else x
     context.judge(x)

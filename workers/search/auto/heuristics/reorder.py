@@ -50,7 +50,7 @@ def cross(context: RunContext, x: Floats, donor: Floats) -> None:
 
 
 def _grafted(context: RunContext, tour: Tour, pairs: Pairs, order: Ints, donor: Floats) -> Ints:
-    return tour.graft(order, _order(context, donor, pairs), context.seed(), context.control)
+    return tour.crossover(order, _order(context, donor, pairs), context.seed(), context.control)
 
 
 def _order(context: RunContext, x: Floats, pairs: Pairs) -> Ints:
