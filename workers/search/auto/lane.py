@@ -16,7 +16,6 @@ from workers.search.auto.postsolver import Candidate
 from workers.search.branch_and_bound.dive import Dive
 from workers.search.branch_and_bound.pump import Pump
 from workers.search.branch_and_bound.tree import Frontier, PseudoCosts, cutoff_below
-from workers.search.interior_point.descent import LocalSolution
 
 _ELITE_SIZE = 5
 _MOST_WORSE = 0.02  # relative: what a chain may give up to cross a ridge; mostly it is far less
@@ -52,7 +51,7 @@ class Lane:
     frontier: Frontier | None = None
     dive: Dive | None = None
     pump: Pump | None = None
-    least_residuals: LocalSolution | None = None  # the best result of the heuristic `satisfy`
+    least_violating: Floats | None = None  # the best point of the heuristic `satisfy`
     relaxation: Floats | None = None
     freedom: dict[str, float] = field(default_factory=dict)  # integers, by kind of neighbourhood
     ways: dict[str, list[float]] = field(default_factory=dict)  # of choosing one: gains, tries

@@ -11,10 +11,11 @@ from problems.expressions.extension import Extension
 from problems.expressions.graph import Terms
 from problems.jit.kernels import Floats
 from problems.presolve.rewrite import rewrite
-from workers.search.interior_point.descent import LocalSolution, StoppingRule
+from workers.search.interior_point.descent import StoppingRule
 from workers.search.interior_point.local import Local
 
-_RULE = StoppingRule(accuracy=1e-3)  # a rough minimum is enough to show which rows are violated
+# A rough minimum is enough to show which rows are violated.
+_RULE = StoppingRule(accuracy=1e-3, steps=100)
 
 
 class LeastResiduals:
@@ -47,9 +48,9 @@ class LeastResiduals:
         extended = rewrite(extended, np.zeros(0, int), np.zeros(0, int))
         self._local = Local(extended, local.tolerance, local.probe_effort, local.control)
 
-    def solve(self, x: Floats, mu: float) -> LocalSolution:
-        """Return a local minimum. Its point has the variables of `x`, and then the residuals."""
+    def solve(self, x: Floats, mu: float) -> Floats:
+        """Return the point at which a local solve from `x` ends, without its residuals."""
         local = self._local
         local.begin(self._original.control)
         start = np.pad(x, (0, len(local.lower) - len(x)))
-        return local.solve(start, local.lower, local.upper, mu, _RULE)
+        return local.solve(start, local.lower, local.upper, mu, _RULE).x[: len(x)]

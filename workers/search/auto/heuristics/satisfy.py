@@ -15,27 +15,35 @@ from workers.search.auto.context import RunContext
 from workers.search.interior_point.descent import CENTRAL
 
 _NEARBY_MU = 1e-4  # a barrier so small that the solve stays near its start
-_FEWEST_REDRAWN = 4  # variables; their number is drawn on a log scale, from this up to all
+_FEWEST_REDRAWN = 8  # variables; their number is drawn on a log scale, from this up to all
 
 
 def satisfy(context: RunContext) -> None:
     """Make one solve, from the lane's least violating point with some variables redrawn."""
     workspace, local, lane = context.workspace, context.local, context.lane
-    x, earlier = local.extend(workspace.sampler.draw(context.random)), lane.least_residuals
-    if earlier:
-        x = _redrawn_near_violation(context, earlier.x, x)
-    found = workspace.least_residuals.solve(x, _NEARBY_MU if earlier else CENTRAL)
-    if found.cost < (earlier.cost if earlier else np.inf) and found.violation <= local.tolerance:
-        lane.least_residuals = found
-    if not context.judge(found.x[: local.own]).violation:
-        context.settle(found.x[: local.own], _NEARBY_MU)
+    x, earlier = local.extend(workspace.sampler.draw(context.random)), lane.least_violating
+    if earlier is not None:
+        x = _redrawn_near_violation(context, earlier, x)
+    x = workspace.least_residuals.solve(x, CENTRAL if earlier is None else _NEARBY_MU)
+    record = np.inf if earlier is None else _squared_violations(context, earlier).sum()
+    if _squared_violations(context, x).sum() < record:
+        lane.least_violating = x
+    if not context.judge(x[: local.own]).violation:
+        context.settle(x[: local.own], _NEARBY_MU)
+
+
+def _squared_violations(context: RunContext, x: Floats) -> Floats:
+    """Return the square of each row's violation at `x`, or NaN where the row is undefined."""
+    tape = context.local.tape
+    values = tape.row_values(x)
+    return (values - np.clip(values, tape.lower, tape.upper)) ** 2
 
 
 def _redrawn_near_violation(context: RunContext, earlier: Floats, drawn: Floats) -> Floats:
     """Return the earlier point, with the drawn values for the variables near one violated row."""
-    size, random = len(drawn), context.random
-    x, residuals = earlier[:size].copy(), earlier[size:]
-    row = np.argmax(residuals**2 / random.exponential(size=len(residuals)))  # drawn by its square
+    x, size, random = earlier.copy(), len(drawn), context.random
+    squares = _squared_violations(context, earlier)
+    row = np.argmax(squares / random.exponential(size=len(squares)))  # with odds of its square
     count = int(_FEWEST_REDRAWN * (size / _FEWEST_REDRAWN) ** random.random())
     near = context.related(np.arange(size), count, int(context.local.tape.rows[row]))
     x[near] = drawn[near]
