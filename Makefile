@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install serve test lint floors pins
+.PHONY: install serve test lint boundscheck floors pins
 
 # Compiling takes a minute or two at first, and after a change to a kernel.
 install: .venv/.installed
@@ -23,6 +23,16 @@ lint: .venv/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The tests that call kernels in their own process, where an IndexError fails the test.
+KERNEL_TESTS ?= tests/problems tests/workers/search tests/workers/runtime
+
+# Numba's cache does not record whether a kernel checks its indices, so these get their own.
+boundscheck: export NUMBA_BOUNDSCHECK = 1
+boundscheck: export DEEPEN_CACHE_DIR = $(CURDIR)/build/boundscheck
+boundscheck: .venv/.installed
+	$(BIN)/deepen compile
+	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile $(KERNEL_TESTS)
 
 # What reaches each dependency: both kinds of kernel, LLVM, HTTP, forms, the client and Ray.
 FLOOR_TESTS ?= tests/problems/evaluation tests/problems/formats tests/deepen \

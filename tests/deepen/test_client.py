@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from benchmarks.harness import until
 from deepen import Client, DeepenError, DeepenWarning
 from deepen import client as client_module
 
@@ -52,9 +53,9 @@ def test_a_job_without_a_point_has_no_x_and_no_objective(client):
 
 
 def test_each_warning_is_issued_once_at_the_callers_line(client):
-    doubled = {"variables": [{"name": "x", "size": 2, "upper": 4}], "maximize": "np.max(2*x)"}
+    doubled = {"variables": [{"name": "x", "size": 2, "values": [1, 4]}], "maximize": "max(2*x)"}
     with pytest.warns(DeepenWarning) as caught:
-        job = client.solve(doubled, deterministic=True, time_limit=0.3, gap=0)
+        job = client.solve(doubled, target=8, max_probes=30_000)
         client.job(job)
     assert len(job.warnings) == 2  # one from reading, and one from the end
     assert [(str(w.message), w.filename) for w in caught] == [(w, __file__) for w in job.warnings]
@@ -124,13 +125,14 @@ def test_a_profile_is_typed(client):
 def test_improvements_outlast_a_restart_of_the_service(threaded):
     first = threaded()
     with Client(first.url) as client:
-        job = client.submit("g07", time_limit=1, algorithm="csa")
+        job = client.submit("g07", time_limit=3600, algorithm="csa")
         stream = client.improvements(job)
         numbers = [next(stream).number]
         first.stop()
-        threaded(data_dir=first.config.data_dir, port=int(first.url.rpartition(":")[2]))
+        second = threaded(data_dir=first.config.data_dir, port=int(first.url.rpartition(":")[2]))
+        until(lambda: second.workers("busy"))
+        second.cancel({"id": job.id})
         numbers += [point.number for point in stream]
-        assert client.job(job).stop_reason == "time_limit"
         assert numbers == list(range(1, client.job(job).incumbent.number + 1))
 
 

@@ -71,13 +71,13 @@ def test_as_a_method_of_scipy_with_each_form_of_constraint():
     assert all(abs(a - b - 0.5) < 1e-6 for a, b, _ in counted.points)  # algebra is never broken
 
 
-def test_without_bounds_or_a_limit_it_stalls():
+def test_without_bounds_or_a_limit_it_stalls(call_clock):
     found = deepen.minimize(bowl, [30, 30], seed=1)
     assert found.fun == pytest.approx(LEAST, abs=1e-4) and found.job.stop_reason == "stalled"
 
 
-def test_a_dear_function_without_a_limit_gets_few_calls():
-    found = deepen.minimize(lambda x: time.sleep(0.002) or bowl(x), [30, 30], seed=1)
+def test_an_expensive_function_without_a_limit_gets_few_calls(call_clock):
+    found = deepen.minimize(lambda x: call_clock.advance(0.002) or bowl(x), [30, 30], seed=1)
     assert found.fun == pytest.approx(LEAST, abs=1e-4) and found.nfev < 300
 
 
@@ -144,7 +144,10 @@ def test_four_workers_keep_four_calls_of_a_closure_going(tmp_path):
     assert found.fun == pytest.approx(-0.25, abs=1e-3) and not found.job.warnings
 
 
-def test_a_hang_and_a_crash_are_bad_points(tmp_path):
+def test_a_hang_and_a_crash_are_bad_points(tmp_path, call_clock):
+    # Each call that hangs leaves a file, and only that moves the clock.
+    call_clock.monotonic = lambda: 1000 * len(list(tmp_path.iterdir()))
+
     def cost(x):
         if x[0] > 2:
             child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
@@ -153,9 +156,9 @@ def test_a_hang_and_a_crash_are_bad_points(tmp_path):
         return os.abort() if x[1] > 2 else x @ x + x[0]
 
     with pytest.warns(deepen.DeepenWarning):
-        found = deepen.minimize(cost, bounds=BOX, call_timeout=2, max_calls=14, seed=1)
+        found = deepen.minimize(cost, bounds=BOX, call_timeout=500, max_calls=14, seed=1)
     errors = {call.error for call in found.job.calls()}
-    assert errors == {None, "no answer within 2 s", "its process ended with signal 6"}
+    assert errors == {None, "no answer within 500 s", "its process ended with signal 6"}
     assert found.fun < 0
     started = {int(path.name) for path in tmp_path.iterdir()}
     until(lambda: not any(p.pid in started and alive(p) for p in psutil.process_iter()))

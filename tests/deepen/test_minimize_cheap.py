@@ -1,13 +1,15 @@
 """`deepen.minimize` on functions that are cheap, or that say only that they have failed."""
 
 import math
-import time
 
 import numpy as np
 import pytest
 from scipy import optimize
 
 import deepen
+
+# By this clock a call takes no time, so a function is cheap however busy the machine is.
+pytestmark = pytest.mark.usefixtures("call_clock")
 
 
 class Watched:
@@ -79,8 +81,10 @@ def test_a_call_that_raises_is_avoided_and_named():
     assert found.x == pytest.approx([1, 0], abs=1e-4)
 
 
-def test_a_function_that_becomes_dear_has_its_calls_planned():
-    watched = Watched(lambda x: time.sleep(0.05 * (len(watched.points) > 10)) or distance(x))
+def test_a_function_that_becomes_expensive_has_its_calls_planned(call_clock):
+    watched = Watched(
+        lambda x: call_clock.advance(0.05 * (len(watched.points) > 10)) or distance(x)
+    )
     found = deepen.minimize(watched, [0, 0], seed=1)
     assert found.fun < 1e-6 and found.nfev == len(watched.points) < 150
 

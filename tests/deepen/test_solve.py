@@ -73,9 +73,12 @@ def test_a_script_with_modules_of_our_names_and_no_guard_keeps_its_point_on_ctrl
     env = os.environ | {"PYTHONPATH": f"{tmp_path}:{ROOT}"}
     command = [sys.executable, "script.py"]
     with subprocess.Popen(command, cwd=tmp_path, env=env, stdout=subprocess.PIPE, text=True) as run:
-        assert run.stdout.readline() == "a point\n"
-        run.send_signal(signal.SIGINT)
-        assert run.stdout.read().splitlines()[-1] == "cancelled True 1 1"
+        try:
+            assert run.stdout.readline() == "a point\n"
+            run.send_signal(signal.SIGINT)
+            assert run.stdout.read().splitlines()[-1] == "cancelled True 1 1"
+        finally:
+            run.kill()
 
 
 def test_an_example_runs_in_a_jupyter_kernel(tmp_path):

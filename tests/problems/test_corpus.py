@@ -1,6 +1,7 @@
 """Published problems in both forms, against an independent evaluator. Needs ../shared.
 
-Every fourth is read, or all with DEEPEN_TEST_CORPUS=all.
+Every fourth is read, or all with DEEPEN_TEST_CORPUS=all. `test_reference.py` makes the same kind of
+check on the problems that come with Deepen, and needs nothing else.
 """
 
 import json

@@ -107,4 +107,7 @@ def test_it_solves_and_serves(installed, tmp_path, request):
         assert "  x  3\n" in run(*solve, "--url", url, **settings)
     finally:
         service.send_signal(signal.SIGINT)
-        assert service.wait(60) == 0, log.read_text()
+        try:
+            assert service.wait(60) == 0, log.read_text()
+        finally:
+            service.kill()

@@ -7,7 +7,6 @@ import threading
 import pytest
 
 import deepen
-from benchmarks.harness import until
 
 PROBLEM = {
     "variables": [{"name": "x", "shape": [2], "lower": -5, "upper": 5}],
@@ -35,12 +34,17 @@ def frail(x):
     return os.abort() if x < -2 else (x - 1) ** 2
 """
 EVALUATOR = """
-import sys, time, deepen
+import itertools, sys, deepen, deepen.simulators.remote
+
+deepen.simulators.remote._LEASE = 1.0  # so that a killed evaluator's call soon goes to the next
+numbers = itertools.count(1)
 
 def simulate(x):
     with open(sys.argv[3], "a") as file:
         print(*x, file=file)
-    time.sleep(0.1)
+    if next(numbers) in (6, 13):  # stay in these calls until a line or the end of input comes
+        print("in a call", flush=True)
+        sys.stdin.readline()
     return (x[0] - 1) ** 2 + (x[1] - 2) ** 2, x[0] + x[1]
 
 deepen.Client(sys.argv[1], timeout=300).evaluate(sys.argv[2], {"simulate": simulate})
@@ -171,19 +175,19 @@ def test_no_stored_call_is_made_again_after_kills(serve, tmp_path):
     api, log = serve(workers=1), tmp_path / "made"
     job = api.submit(PROBLEM, max_calls=30, seed=1)
     command = [sys.executable, "-c", EVALUATOR, api.url, job["id"], log]
-    evaluator = subprocess.Popen(command)
-    try:
-        until(lambda: api.job(job)["progress"]["calls"] >= 5)
-        api.kill()
-        api.start()
-        until(lambda: api.job(job)["progress"]["calls"] >= 12)
-        evaluator.kill()
-        evaluator.wait()
-        stored = [call for call in api.job(job, "calls")["calls"] if call["outputs"]]
-        evaluator = subprocess.Popen(command)
-        assert evaluator.wait(120) == 0
-    finally:
-        evaluator.kill()
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as evaluator:
+        try:
+            assert evaluator.stdout.readline() == b"in a call\n"
+            api.kill()
+            evaluator.stdin.write(b"\n")
+            evaluator.stdin.flush()
+            api.start()
+            assert evaluator.stdout.readline() == b"in a call\n"
+        finally:
+            evaluator.kill()
+    stored = [call for call in api.job(job, "calls")["calls"] if call["outputs"]]
+    assert len(stored) == 12
+    subprocess.run(command, stdin=subprocess.DEVNULL, check=True)
     job, made = api.wait(job), log.read_text().splitlines()
     assert (job["stop_reason"], job["progress"]["calls"], len(set(made))) == ("call_limit", 30, 30)
     assert all(made.count("{} {}".format(*call["arguments"][0])) == 1 for call in stored)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import selectors
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from service.jobs.job import Job
 from service.server import coordinating
 from workers.pool.base import Handle, Pool
 from workers.runtime.messages import Found, RunResult, WorkerLost, WorkerReport
+from workers.search.auto.heuristics import table
 from workers.search.contract import Point
 
 LINE = {"variables": [{"name": "x", "lower": 0, "upper": 9}], "minimize": "x"}
@@ -73,9 +75,34 @@ async def playing(folder, count=2, **options):
         yield coordinator.find_live(Job, view["id"]), *workers
 
 
+class FakeTimeLoop(asyncio.SelectorEventLoop):
+    """An event loop that advances a fake clock to its next timer, instead of waiting for it.
+
+    A sleep therefore takes no time, and ends only after all the work that was due before its end.
+    """
+
+    def __init__(self, clock):
+        class Selector(selectors.DefaultSelector):
+            def select(self, timeout=None):
+                clock.advance(timeout or 0)
+                return super().select(0)
+
+        super().__init__(Selector())
+        self.time = clock.monotonic
+
+    def run_in_executor(self, executor, function, *arguments):
+        """Call the function at once, since the clock would not wait for another thread."""
+        done = self.create_future()
+        done.set_result(function(*arguments))
+        return done
+
+
 def play(test):
-    def run(tmp_path):
-        asyncio.run(asyncio.wait_for(test(tmp_path), 60))
+    """Turn a coroutine into a test that runs in fake time."""
+
+    def run(tmp_path, job_clock):
+        with asyncio.Runner(loop_factory=lambda: FakeTimeLoop(job_clock)) as runner:
+            runner.run(asyncio.wait_for(test(tmp_path), 60))
 
     return run
 
@@ -231,8 +258,9 @@ def test_lanes_follow_the_pool_and_give_way_to_another_job(threaded):
 def test_the_pool_tells_what_each_worker_does_and_the_history_what_found_each_point(threaded):
     api = threaded()
     job = api.submit("g02", time_limit=3600)
-    kinds = {"start", "anneal", "reheat", "basin_hop"}
+    kinds = {heuristic.name for heuristic in table._TABLE}
     until(lambda: {worker["doing"] for worker in api.workers()} <= kinds)
+    until(lambda: api.job(job)["incumbent"])
     api.cancel(job)
     assert {step["kind"] for step in api.job(job, "history")["improvements"]} <= kinds
     until(lambda: [worker["doing"] for worker in api.workers()] == [None, None])

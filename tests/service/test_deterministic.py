@@ -3,8 +3,34 @@
 import pytest
 
 from benchmarks.harness import until
+from tests.problems import reference
+from workers.search.solver import Solver
 
 OPTIONS = {"deterministic": True, "seed": 11, "workers": 3, "max_probes": 150_000}
+MIXED_INTEGER = {
+    "variables": [
+        {"name": "power", "size": 40, "lower": 0, "upper": 10},
+        {"name": "on", "size": 40, "type": "binary"},
+    ],
+    "minimize": "sum((8 + 5*sin(i*i))*on[i] + (2 + cos(i))*power[i]**2/9"
+    " + abs(sin(3*power[i])) for i in range(40))",
+    "constraints": ["all(power[i] <= 10*on[i] for i in range(40))", "sum(power) >= 123"],
+}
+ASSIGNMENT = {
+    "parameters": {"flow": [[(7 * i * j + i * i) % 23 for j in range(20)] for i in range(20)]},
+    "variables": [{"name": "p", "size": 20, "type": "permutation"}],
+    "minimize": "sum(flow[i][j]*abs(p[i] - p[j]) for i in range(20) for j in range(i))",
+}
+# The constraint and the continuous variable keep this from being a pure tour.
+TOUR_WITH_SPEED = {
+    "parameters": {"d": [[(5 * i * j + i + j) % 31 for j in range(25)] for i in range(25)]},
+    "variables": [
+        {"name": "p", "size": 25, "type": "permutation"},
+        {"name": "speed", "lower": 1, "upper": 9},
+    ],
+    "minimize": "sum(d[p[i - 1]][p[i]] for i in range(25))/speed + speed**2",
+    "constraints": ["p[0] + p[12] <= 9"],
+}
 
 
 def answer(job):
@@ -29,17 +55,45 @@ def test_one_thread_many_threads_and_ray_agree(threaded, service, problem, more)
     assert answer(service.solve(problem, **OPTIONS | {"seed": 12}, **more)) != one
 
 
-@pytest.mark.parametrize(("algorithm", "probes"), [("csa", 1_000_000), ("auto", 1_000_000)])
-def test_neither_another_job_nor_a_restart_changes_the_answer(
-    threaded, tmp_path, algorithm, probes
-):
-    options = OPTIONS | {"algorithm": algorithm, "max_probes": probes}
-    api = threaded(tmp_path)
+@pytest.mark.parametrize(
+    ("document", "algorithm"),
+    [
+        (MIXED_INTEGER, "auto"),
+        (ASSIGNMENT, "auto"),
+        (TOUR_WITH_SPEED, "auto"),
+        (TOUR_WITH_SPEED, "csa"),
+    ],
+    ids=["mixed-integer", "assignment", "tour", "tour by csa"],
+)
+def test_integers_and_permutations_repeat_too(threaded, service, document, algorithm):
+    options = OPTIONS | {"algorithm": algorithm, "gap": 0}
+    one, ray = (api.solve(document, **options) for api in (threaded(workers=1), service))
+    assert answer(one) == answer(ray) and one["stop_reason"] == "probe_limit"
+    objective, violations = reference.evaluate(document, one["incumbent"]["x"])
+    assert objective == pytest.approx(one["incumbent"]["objective"]) and sum(violations) < 1e-5
+
+
+@pytest.mark.parametrize("algorithm", ["csa", "auto"])
+def test_neither_another_job_nor_a_restart_changes_the_answer(threaded, tmp_path, algorithm):
+    options = OPTIONS | {"algorithm": algorithm, "max_probes": 500_000}
+    api, run, made = threaded(tmp_path), Solver.run, []
     expected = answer(api.solve("g02", **options))
-    job = api.submit("g02", **options)
-    api.solve("g06", algorithm="csa", max_probes=1000)
-    until(lambda: api.job(job)["progress"]["probes"] > probes / 10, pause=0.001)
-    api.stop()
+
+    def run_until_half_way(solver, planned, control, link):
+        """Hold back the later runs of g02, so that its job cannot end before the restart."""
+        if len(control.x) == 20 and sum(made) > 250_000:
+            until(control.due)
+        outcome = run(solver, planned, control, link)
+        made.append(outcome.probes)
+        return outcome
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Solver, "run", run_until_half_way)
+        job = api.submit("g02", **options)
+        api.solve("g06", algorithm="csa", max_probes=1000)
+        until(lambda: api.job(job)["progress"]["probes"] > 50_000)
+        assert api.job(job)["state"] == "running"
+        api.stop()
     assert answer(threaded(tmp_path, workers=1).wait(job)) == expected
 
 
@@ -50,6 +104,9 @@ def test_a_deterministic_job_needs_no_seed_to_repeat(threaded):
     assert (first["options"]["seed"], first["warnings"]) == (0, [])
 
 
-def test_a_deterministic_job_that_the_clock_ends_says_that_it_may_not_repeat(threaded):
-    job = threaded().solve("g07", deterministic=True, algorithm="csa", time_limit=0.5)
-    assert "Let max_probes end it" in job["warnings"][0]
+def test_a_deterministic_job_that_the_clock_ends_says_that_it_may_not_repeat(threaded, job_clock):
+    api = threaded()
+    job = api.submit("g07", deterministic=True, algorithm="csa", time_limit=0.1)
+    until(lambda: api.job(job)["incumbent"])
+    job_clock.advance(1)
+    assert "Let max_probes end it" in api.wait(job)["warnings"][0]

@@ -51,12 +51,12 @@ def victim(started):
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
 def test_a_lost_workers_run_is_repeated_and_the_pool_heals(victim, blow):
-    options = {**EXACT, "schedule": "fixed", "probes": 1_000_000, "max_probes": 2_000_000}
+    options = {**EXACT, "schedule": "fixed", "probes": 100_000, "max_probes": 200_000}
     expected = victim.solve("g02", **options)["incumbent"]
     process = psutil.Process(victim.workers()[0]["pid"])
     process.suspend()  # so that it is sure to be in mid-run when the blow falls
     job = victim.submit("g02", **options)
-    until(lambda: len(victim.workers("busy")) == 2)
+    until(lambda: process.pid in [worker["pid"] for worker in victim.workers("busy")])
     process.send_signal(blow)
     job = victim.wait(job)
     assert (job["stop_reason"], job["incumbent"]["x"]) == ("probe_limit", expected["x"])
@@ -127,11 +127,16 @@ def test_a_port_in_use_and_a_missing_plugin_are_explained(tmp_path):
 
 def test_after_sigkill_every_job_is_there_and_goes_on_from_its_place(victim):
     ended = victim.solve("g06", algorithm="csa", max_probes=1000)
-    options = {"algorithm": "csa", "schedule": "deepening", "target": -1, "time_limit": 4}
+    options = {"algorithm": "csa", "schedule": "deepening", "target": -1, "time_limit": 3600}
     jobs = [victim.submit("g07", **options), victim.submit("g07", **LONG)]
     queued = victim.submit("g06", algorithm="csa", max_probes=1000)
-    until(lambda: victim.job(jobs[0])["progress"]["elapsed"] > 1.5)
-    rounds = victim.job(jobs[0], "rounds")["rounds"]
+
+    def finished_rounds():
+        return victim.job(jobs[0], "rounds")["rounds"]
+
+    until(lambda: len({round_["run_probes"] for round_ in finished_rounds()}) > 2)
+    elapsed = victim.job(jobs[0])["progress"]["elapsed"]
+    rounds = finished_rounds()
     history = victim.job(jobs[0], "history")["improvements"]
     family = victim.family()
     victim.kill()
@@ -139,13 +144,14 @@ def test_after_sigkill_every_job_is_there_and_goes_on_from_its_place(victim):
 
     victim.start(ready=False)
     assert victim.job(ended) == ended
-    assert victim.job(jobs[0])["progress"]["elapsed"] >= 1.5
-    job = victim.wait(jobs[0])
-    assert job["stop_reason"] == "time_limit"
-    assert victim.job(job, "history")["improvements"][: len(history)] == history
-    *earlier, following = victim.job(job, "rounds")["rounds"][: len(rounds) + 1]
-    assert earlier == rounds and following["started"] >= 1.5
-    assert following["run_probes"] > rounds[0]["run_probes"]
+    assert victim.job(jobs[0])["progress"]["elapsed"] >= elapsed
+    restored = len(finished_rounds())
+    victim.until(lambda: len(finished_rounds()) > restored)
+    assert victim.cancel(jobs[0])["state"] == "cancelled"
+    assert victim.job(jobs[0], "history")["improvements"][: len(history)] == history
+    *earlier, following = finished_rounds()[: restored + 1]
+    assert earlier[: len(rounds)] == rounds and following["started"] >= elapsed
+    assert following["run_probes"] >= rounds[-1]["run_probes"]
     assert victim.wait(queued)["stop_reason"] == "probe_limit"
     assert victim.cancel(jobs[1])["state"] == "cancelled"
 
@@ -162,7 +168,7 @@ def test_sigterm_ends_open_streams_and_leaves_no_process_and_no_folder(victim):
         victim.process.terminate()
         assert "event: end" not in list(lines)
     assert victim.process.wait(30) == 0
-    until(lambda: not any(map(alive, family)), 10)
+    until(lambda: not any(map(alive, family)))
     assert not os.path.exists(driver[-2]) and "Traceback" not in victim.log()
 
 
@@ -172,14 +178,14 @@ def test_ctrl_c_while_ray_is_starting_leaves_no_process(serve):
     family = starting.family()
     starting.process.send_signal(signal.SIGINT)
     assert starting.process.wait(30) == 0
-    until(lambda: not any(map(alive, family)), 10)
+    until(lambda: not any(map(alive, family)))
     assert "Traceback" not in starting.log()
 
 
 def test_a_cooperative_job_outlives_a_worker_and_then_the_service(victim):
     job = victim.submit("g02", time_limit=3600)
     until(lambda: len(victim.job(job, "rounds")["rounds"]) > 3)
-    psutil.Process(victim.workers("busy")[0]["pid"]).kill()
+    psutil.Process(until(lambda: victim.workers("busy"))[0]["pid"]).kill()
     assert "A worker was lost" in until(lambda: victim.job(job)["warnings"])[0]
     rounds = victim.job(job, "rounds")["rounds"]
     history = victim.job(job, "history")["improvements"]

@@ -51,7 +51,7 @@ def test_each_count_of_endings_is_there_at_0_before_its_first_job(threaded):
     assert set(before.values()) == {0} and ("profile", "measured") in before
     api.solve("g08", algorithm="csa", max_probes=100)
     api.solve("g08", algorithm="csa", target=-1e9)
-    api.http.post(f"/v1/jobs/{api.submit('g07')['id']}/cancel")
+    api.cancel(api.submit("g07", algorithm="csa", time_limit=3600))
     counted = {("job", reason): 1 for reason in ("probe_limit", "target", "cancelled")}
     assert ended(api) == before | counted
 

@@ -56,10 +56,26 @@ def test_the_probe_limit_is_never_exceeded(api, algorithm, lanes):
     assert job["options"]["time_limit"] is None
 
 
-def test_a_run_too_long_for_the_time_limit_is_cut_before_it_starts(api):
-    job = api.solve("g07", algorithm="csa", schedule="fixed", probes=10**12, time_limit=0.3)
-    assert job["stop_reason"] == "time_limit" and job["progress"]["elapsed"] >= 0.3
-    assert api.job(job, "rounds")["rounds"][0]["run_probes"] < 10**9
+def test_a_run_too_long_for_the_time_limit_is_cut_before_it_starts(api, job_clock):
+    job = api.submit("g07", algorithm="csa", schedule="fixed", probes=10**12, time_limit=0.1)
+    first, *_ = until(lambda: api.job(job, "rounds")["rounds"])
+    assert first["run_probes"] < 10**9 and api.job(job)["state"] == "running"
+    job_clock.advance(1)
+    assert api.wait(job)["stop_reason"] == "time_limit"
+
+
+def test_the_time_spent_before_a_restart_counts_against_the_limit(threaded, tmp_path, job_clock):
+    api = threaded(tmp_path)
+    job = api.submit("g07", algorithm="csa", time_limit=0.75)
+    until(lambda: api.workers("busy"))
+    job_clock.advance(0.5)
+    api.stop()
+    job_clock.advance(100)  # while the service is down, which does not count
+    api = threaded(tmp_path)
+    until(lambda: api.workers("busy"))
+    job_clock.advance(0.25)
+    job = api.wait(job)
+    assert (job["stop_reason"], job["progress"]["elapsed"]) == ("time_limit", 0.75)
 
 
 def test_rounds_show_the_ladder_as_it_was_run(api):
@@ -129,9 +145,7 @@ def test_without_a_feasible_point_the_least_violating_is_shown_as_such(api):
 
 
 def test_a_proof_of_infeasibility_names_the_constraint(api):
-    job = api.solve(
-        {**PLANT, "constraints": [{"name": "far", "expr": "sum(power) >= 25"}]}, time_limit=5
-    )
+    job = api.solve({**PLANT, "constraints": [{"name": "far", "expr": "sum(power) >= 25"}]})
     assert (job["state"], job["stop_reason"]) == ("finished", "infeasible")
     assert "far" in job["error"]
 

@@ -32,7 +32,10 @@ def test_a_long_read_holds_up_no_other():
     with_readers(scenario)
 
 
-def test_a_reader_outlives_a_fault_but_not_its_own_growth():
+def test_a_reader_outlives_a_fault_but_not_its_own_growth(monkeypatch):
+    # Otherwise a slow answer would start a second reader, which might take the next call.
+    monkeypatch.setattr("service.intake.readers._WAIT_SECONDS", 3600)
+
     async def scenario(read):
         first = await read(os.getpid)
         with pytest.raises(RuntimeError, match="ZeroDivisionError"):

@@ -3,8 +3,6 @@
 import asyncio
 import threading
 
-import pytest
-
 from benchmarks.harness import until
 from service.intake.submission import prepare_again
 from service.jobs import coordinator
@@ -13,19 +11,15 @@ from workers.search.solver import Solver
 LONG = {"algorithm": "csa", "schedule": "fixed", "probes": 10**12, "time_limit": 3600}
 
 
-@pytest.fixture
-def gate():
-    opened = threading.Event()
-    yield opened
-    opened.set()
-
-
 def test_the_job_after_one_that_overran_waits_in_the_queue_and_gets_its_probes(
-    threaded, monkeypatch, gate
+    threaded, monkeypatch, gate, job_clock
 ):
-    api, run = threaded(workers=1), Solver.run
-    monkeypatch.setattr(Solver, "run", lambda *given: gate.wait() and run(*given))
-    assert api.solve("g07", time_limit=0.05)["stop_reason"] == "time_limit"
+    api, run, running = threaded(workers=1), Solver.run, threading.Event()
+    monkeypatch.setattr(Solver, "run", lambda *given: running.set() or gate.wait() and run(*given))
+    overrunning = api.submit("g07", time_limit=0.05)
+    until(running.is_set)
+    job_clock.advance(1)
+    assert api.wait(overrunning)["stop_reason"] == "time_limit"
     following = api.submit("g07", max_probes=1000)
     assert (following["state"], api.job(following)["state"]) == ("queued", "queued")
     gate.set()

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import pytest
 
+from problems.jit import cache
 from service.cli import main
+from service.jobs.claims import FALSE_BOUNDS_VARIABLE
 
 
 class Ended(NamedTuple):
@@ -21,8 +23,8 @@ class Ended(NamedTuple):
 
 @pytest.fixture(autouse=True)
 def plain_environment(monkeypatch, tmp_path):
-    for name in list(os.environ):
-        if name.upper().startswith("DEEPEN_") and name != "DEEPEN_CACHE_DIR":
+    for name in os.environ.keys() - {cache.VARIABLE, FALSE_BOUNDS_VARIABLE}:
+        if name.upper().startswith("DEEPEN_"):
             monkeypatch.delenv(name)
     monkeypatch.chdir(tmp_path)
 

@@ -1,13 +1,14 @@
 """The commands that look at a service."""
 
 import socket
-import time
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from benchmarks.harness import until
+from deepen.transport import RetryTimer
 
 NL = (
     "g3 1 1 0|1 0 1|0 1|0 0|0 1 0|0 0 0 1|0 0 0 0 0|0 0|0 0|0 0 0 0 0|O0 0|o41|v0|b|0 0 9|"
@@ -69,11 +70,18 @@ def test_code_is_not_sent_to_a_service(deepen, remote):
 
 
 @pytest.mark.parametrize("door", ["solve", "ampl"])
-def test_a_command_outlasts_a_restart_of_the_service(deepen, remote, threaded, door):
+def test_a_command_outlasts_a_restart_of_the_service(deepen, remote, threaded, monkeypatch, door):
+    failed_polls, pause_or_raise = threading.Semaphore(0), RetryTimer.pause_or_raise
+    monkeypatch.setattr(
+        RetryTimer,
+        "pause_or_raise",
+        lambda *given: failed_polls.release() or pause_or_raise(*given),
+    )
+
     def restart():
         until(lambda: remote.get("/v1/jobs?state=running")["jobs"])
         remote.stop()
-        time.sleep(1)  # several of the command's polls
+        assert all(failed_polls.acquire(timeout=90) for _ in range(2))
         again = threaded(data_dir=remote.config.data_dir, port=int(remote.url.rpartition(":")[2]))
         (job,) = again.get("/v1/jobs")["jobs"]
         until(lambda: again.job(job)["incumbent"])

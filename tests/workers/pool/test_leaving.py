@@ -6,16 +6,18 @@ import sys
 import pytest
 
 BUSY = """
-import threading, time
+import atexit, threading, time
 from llvmlite.binding import ffi
 from workers.pool import leaving
 
-inside = threading.Event()
+inside, exiting = threading.Event(), threading.Event()
+atexit.register(exiting.set)  # this runs before the handlers of `leaving`
 
 def compile():
     with ffi.lib._lock:
         inside.set()
-        time.sleep({seconds})
+        exiting.wait()
+        time.sleep({seconds})  # a process that does not wait for the call ends meanwhile
         print("left LLVM", flush=True)
 
 threading.Thread(target=compile, daemon=True).start()
@@ -29,7 +31,7 @@ import sys, threading, time
 import numpy as np
 from workers.pool import leaving
 from workers.search.control import Control
-from workers.search.linear import highs
+from workers.search.linear import gate, highs
 from workers.search.linear.program import Program
 
 class Slow:
@@ -42,11 +44,17 @@ program = Program(
     np.arange(50), zeros, zeros, 0.0, zeros, ones, ones, sides, sides,
     np.arange(0, 301, 50), np.tile(np.arange(50), 6), weights.ravel() * 1.0, zeros,
 )
+inside = threading.Event()
+
+def run_and_tell(solver, run=gate.run):
+    solver.cbMipInterrupt.subscribe(lambda event: inside.set())
+    run(solver)
+    inside.set()
+
+gate.run = run_and_tell
 arguments = program, {seconds} * 1e9, highs.HighsGoal.FIND, 1, Control(0), False
 threading.Thread(target=highs.solve, args=arguments, daemon=True).start()
-while not any(thread.name == "highs" for thread in threading.enumerate()):
-    time.sleep(0.01)
-time.sleep(0.1)
+inside.wait()
 sys.slow = Slow()
 print("answer")
 """

@@ -134,18 +134,25 @@ def test_a_stop_ends_its_own_order_and_no_other(rig):
     async def scenario():
         handle = rig.pool.warm[0]
 
-        async def results(number, probes):
-            report = await handle.call("begin", RunRequest(number, "j", (Run(1, probes),), PAYLOAD))
+        def begin(number):
+            return handle.call("begin", RunRequest(number, "j", (Run(1, HOURS),), PAYLOAD))
+
+        async def results(report):
             while report.results is None:
                 report = await handle.call("watch", None)
             return report.results
 
         handle.tell("halt", -2, Stop())  # ahead of its request
-        assert all(result.halted for result in await results(-2, HOURS))
-        following = asyncio.create_task(results(-1, 300_000))
-        await asyncio.sleep(0.01)
+        assert all(result.halted for result in await results(await begin(-2)))
+        report = await begin(-1)
         handle.tell("halt", -2, Stop())  # late
-        assert [result.halted for result in await following] == [False]
+        for _ in range(2):  # the run goes on, and makes more probes in two further reports
+            probes = report.probes
+            while report.probes <= probes:
+                report = await handle.call("watch", None)
+                assert report.results is None
+        handle.tell("halt", -1, Stop())
+        assert [result.halted for result in await results(report)] == [True]
 
     rig(scenario)
 

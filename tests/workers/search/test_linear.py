@@ -103,9 +103,14 @@ def test_a_limit_of_work_gives_the_same_result_each_time(market_split):
     assert np.array_equal(a.solutions, b.solutions)
 
 
-def test_a_stop_ends_a_solve_and_its_thread(market_split):
-    control = Control(0)
-    threading.Timer(0.1, control.halt).start()
+def test_a_stop_ends_a_solve_and_its_thread(market_split, monkeypatch):
+    control, run = Control(0), highs.gate.run
+
+    def run_and_halt_from_inside(solver):
+        solver.cbMipInterrupt.subscribe(lambda event: control.halt())
+        run(solver)
+
+    monkeypatch.setattr(highs.gate, "run", run_and_halt_from_inside)
     assert not highs.solve(market_split, AMPLE, highs.HighsGoal.FIND, 5, control, False).finished
     for thread in threading.enumerate():
         if thread.name == "highs":
