@@ -4,17 +4,18 @@ import pytest
 
 from benchmarks.harness import until
 from tests.problems import reference
+from workers.search.linear import highs
 from workers.search.solver import Solver
 
 OPTIONS = {"deterministic": True, "seed": 11, "workers": 3, "max_probes": 150_000}
 MIXED_INTEGER = {
     "variables": [
-        {"name": "power", "size": 40, "lower": 0, "upper": 10},
-        {"name": "on", "size": 40, "type": "binary"},
+        {"name": "power", "size": 200, "lower": 0, "upper": 10},
+        {"name": "on", "size": 200, "type": "binary"},
     ],
     "minimize": "sum((8 + 5*sin(i*i))*on[i] + (2 + cos(i))*power[i]**2/9"
-    " + abs(sin(3*power[i])) for i in range(40))",
-    "constraints": ["all(power[i] <= 10*on[i] for i in range(40))", "sum(power) >= 123"],
+    " + abs(sin(3*power[i])) for i in range(200))",
+    "constraints": ["all(power[i] <= 10*on[i] for i in range(200))", "sum(power) >= 623"],
 }
 ASSIGNMENT = {
     "parameters": {"flow": [[(7 * i * j + i * i) % 23 for j in range(20)] for i in range(20)]},
@@ -57,20 +58,28 @@ def test_one_thread_many_threads_and_ray_agree(threaded, service, problem, more)
 
 @pytest.mark.parametrize(
     ("document", "algorithm"),
-    [
-        (MIXED_INTEGER, "auto"),
-        (ASSIGNMENT, "auto"),
-        (TOUR_WITH_SPEED, "auto"),
-        (TOUR_WITH_SPEED, "csa"),
-    ],
-    ids=["mixed-integer", "assignment", "tour", "tour by csa"],
+    [(ASSIGNMENT, "auto"), (TOUR_WITH_SPEED, "auto"), (TOUR_WITH_SPEED, "csa")],
+    ids=["assignment", "tour", "tour by csa"],
 )
-def test_integers_and_permutations_repeat_too(threaded, service, document, algorithm):
-    options = OPTIONS | {"algorithm": algorithm, "gap": 0}
-    one, ray = (api.solve(document, **options) for api in (threaded(workers=1), service))
-    assert answer(one) == answer(ray) and one["stop_reason"] == "probe_limit"
+def test_a_permutation_model_repeats(threaded, service, document, algorithm):
+    assert_repeats(document, threaded(workers=1), service, algorithm=algorithm)
+
+
+def test_a_mixed_integer_model_repeats_also_where_highs_takes_part(threaded, service, monkeypatch):
+    api, solve, solves = threaded(workers=1), highs.solve, []
+    monkeypatch.setattr(highs, "solve", lambda *given: solves.append(None) or solve(*given))
+    assert_repeats(MIXED_INTEGER, api, service, workers=2, max_probes=5_000_000)
+    assert solves
+
+
+def assert_repeats(document, first, second, **more):
+    """Assert that two services give the same answer, and that the answer is true."""
+    options = OPTIONS | {"gap": 0} | more
+    one, other = (api.solve(document, **options) for api in (first, second))
+    assert answer(one) == answer(other) and one["stop_reason"] == "probe_limit"
     objective, violations = reference.evaluate(document, one["incumbent"]["x"])
-    assert objective == pytest.approx(one["incumbent"]["objective"]) and sum(violations) < 1e-5
+    assert objective == pytest.approx(one["incumbent"]["objective"])
+    assert max(violations, default=0) < 2e-6
 
 
 @pytest.mark.parametrize("algorithm", ["csa", "auto"])
