@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from deepen import text
-
-if TYPE_CHECKING:
-    from deepen.results import Job
+from deepen.answers import JobState
 
 Records = Sequence[dict[str, Any]]
 
@@ -32,7 +30,7 @@ class History:
         return History, (() if callable(self._source) else self._source,)
 
 
-def plot(job: Job, records: Records, axes: Any = None) -> Any:
+def plot(job: JobState, records: Records, axes: Any = None) -> Any:
     """Draw the objective of these improvements against time, and return the matplotlib axes."""
     if axes is None:
         try:

@@ -2,52 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, model_validator
+from pydantic import PrivateAttr
 
 from deepen import summary
+from deepen.answers import (
+    Answer,
+    Constraint,
+    Incumbent,
+    JobProgress,
+    JobState,
+    Progress,
+    Score,
+    Status,
+    Task,
+    status_without_gap,
+)
 from deepen.history import History, plot
 
-Status = Literal["optimal", "locally_optimal", "feasible", "infeasible", "unbounded", "unknown"]
-
-
-class Answer(BaseModel):
-    """The base class of all answers. An answer cannot be changed."""
-
-    # Unknown fields are kept, so that a newer service breaks no older client.
-    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
-
-
-class Score(Answer):
-    """The quality of a point, and the time and work at which it was found."""
-
-    objective: float
-    feasible: bool
-    max_violation: float
-    elapsed: float
-    probes: int
-    kind: str | None = None  # the heuristic that found the point
+__all__ = [
+    "Answer",
+    "Call",
+    "Constraint",
+    "CurvePoint",
+    "Description",
+    "Estimate",
+    "Improvement",
+    "Incumbent",
+    "Job",
+    "JobProgress",
+    "Pool",
+    "Prediction",
+    "Profile",
+    "Progress",
+    "Report",
+    "Score",
+    "Solution",
+    "Status",
+    "Task",
+    "Worker",
+    "status_without_gap",
+]
 
 
 class Improvement(Score):
     """The score of a point that became a job's incumbent. `number` gives its place in order."""
 
     number: int
-
-
-class Constraint(Answer):
-    """One row of a problem, evaluated at the incumbent."""
-
-    name: str
-    value: float | None
-    lower: float | None
-    upper: float | None
-    violation: float | None
-    left: float | None = None  # `left` and `right` are the values of the two sides as written
-    right: float | None = None
-    dual: float | None = None  # the objective's change for each unit added to the right side
 
 
 class Solution(Answer):
@@ -57,21 +59,6 @@ class Solution(Answer):
     feasible: bool
     max_violation: float
     x: dict[str, Any]
-
-
-class Incumbent(Score):
-    """A job's best feasible point or, until there is one, its least violating point.
-
-    Attributes:
-        x: The value of each variable, by name. It is empty in a list of jobs.
-        constraints: Each row's value, violation and dual. `solve` and `Client.incumbent` fill it
-            in.
-        definitions: The value of each named expression. It is filled in with `constraints`.
-    """
-
-    x: dict[str, Any] = {}
-    constraints: list[Constraint] = []
-    definitions: dict[str, Any] = {}
 
 
 class Call(Answer):
@@ -86,61 +73,7 @@ class Call(Answer):
     point: list[float]  # the value of every variable, in order, when the call was requested
 
 
-class Progress(Answer):
-    """The seconds and the probes that a job or a profile has spent."""
-
-    elapsed: float
-    probes: int
-
-
-class JobProgress(Progress):
-    """The work that a job has done, and the settings of its current round."""
-
-    round: int | None = None
-    run_probes: int | None = None
-    quality_target: float | None = None
-    lanes: int | None = None
-    calls: int | None = None  # the number of answered calls, if the job counts calls
-
-
-class Task(Answer):
-    """The fields that jobs and profiles have in common."""
-
-    id: str
-    name: str
-    sense: Literal["minimize", "maximize"]
-    created: str
-    state: Literal["queued", "running", "finished", "cancelled", "failed"]
-    stop_reason: str | None
-    error: str | None
-    warnings: list[str]
-    options: dict[str, Any]
-    progress: Progress
-
-    @property
-    def done(self) -> bool:
-        """Whether the task has ended: it has finished, was cancelled, or has failed."""
-        return self.state not in ("queued", "running")
-
-
-class _Verdict(Answer):
-    """A base class that exists only to make `status` the first field of a job."""
-
-    status: Status  # what is known of the answer at this moment
-
-
-def status_without_gap(job: Mapping[str, Any]) -> Status:
-    """Return the status of a job from an earlier release, whose jobs had no `status` field."""
-    reason, best = job.get("stop_reason"), job.get("incumbent")
-    if reason in ("infeasible", "unbounded"):
-        return cast(Status, reason)
-    if not (best and dict(best).get("feasible")):
-        return "unknown"
-    proved = reason == "target" and job.get("options", {}).get("target") is None
-    return "optimal" if proved else "feasible"
-
-
-class Job(Task, _Verdict):
+class Job(JobState):
     """A problem that was submitted for solving, with its state and answer when it was fetched.
 
     Attributes:
@@ -155,36 +88,9 @@ class Job(Task, _Verdict):
         functions: The functions that the problem calls, by name.
     """
 
-    progress: JobProgress
-    incumbent: Incumbent | None
-    bound: float | None = None
-    gap: float | None = None
-    conflict: list[str] | None = None
-    functions: dict[str, dict[str, Any]] = {}
     _calls: History = PrivateAttr(default_factory=History)
     _history: History = PrivateAttr(default_factory=History)
     _solutions: History = PrivateAttr(default_factory=History)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _with_status(cls, job: Any) -> Any:
-        old = isinstance(job, Mapping) and "status" not in job
-        return {"status": status_without_gap(job), **job} if old else job
-
-    @property
-    def feasible(self) -> bool:
-        """Whether a feasible point has been found."""
-        return self.incumbent is not None and self.incumbent.feasible
-
-    @property
-    def x(self) -> dict[str, Any] | None:
-        """The incumbent's values by name, even if it is not feasible. None if there is no point."""
-        return None if self.incumbent is None else self.incumbent.x
-
-    @property
-    def objective(self) -> float | None:
-        """The incumbent's objective, even if it is not feasible. None if there is no point."""
-        return None if self.incumbent is None else self.incumbent.objective
 
     def solutions(self) -> list[Solution]:
         """Return the best feasible points that differ from each other, best first."""

@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from html import escape
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from deepen import text
-
-if TYPE_CHECKING:
-    from deepen.results import Incumbent, Job, Task
+from deepen.answers import Incumbent, JobState, Task
 
 _PRINTED_VARIABLES = 10  # the most variables that a summary lists
 _SHOWN = 12  # the most members of each variable that a notebook shows
@@ -27,7 +25,7 @@ _REASONS = {
 }
 
 
-def brief(job: Job) -> Iterator[str]:
+def brief(job: JobState) -> Iterator[str]:
     """Yield the lines that `print(job)` shows."""
     yield verdict(job)
     yield effort(job)
@@ -40,7 +38,7 @@ def brief(job: Job) -> Iterator[str]:
         yield f"  ... and {len(values) - len(shown):,} more in job.x"
 
 
-def html(job: Job) -> str:
+def html(job: JobState) -> str:
     """Return the job's summary as HTML, for a notebook."""
     lines = (effort(job), *quality(job), *remarks(job))
     parts = [f"<p><b>{escape(verdict(job))}</b></p>", *(f"<p>{escape(x)}</p>" for x in lines)]
@@ -54,7 +52,7 @@ def html(job: Job) -> str:
     return "".join(parts)
 
 
-def verdict(job: Job) -> str:
+def verdict(job: JobState) -> str:
     """Return one line, which begins with the job's status."""
     lead, best = f"{job.status}: {text.plain(job.name)}", job.incumbent
     if job.status == "infeasible":
@@ -86,7 +84,7 @@ def effort(task: Task) -> str:
     return f"The search {ending} ({spent}, seed {task.options['seed']})."
 
 
-def quality(job: Job) -> Iterator[str]:
+def quality(job: JobState) -> Iterator[str]:
     """Yield sentences on the proven bound and the gap, and on a target that was missed."""
     if job.bound is not None:
         side = "above" if job.sense == "maximize" else "below"
