@@ -39,6 +39,9 @@ from deepen.modelling.operations import (
 from deepen.modelling.ufuncs import apply, matrix_product
 
 Axes = int | tuple[int, ...] | None
+# If `interp` of plain data would need more weights than this, it searches for each member's piece.
+# With fewer, the weights take only milliseconds, and their text is shorter.
+_MOST_WEIGHTS = 100_000
 
 
 def reduce(name: str, a: Term, axis: Axes = None, keepdims: bool = False) -> ArrayNode:
@@ -206,8 +209,15 @@ def interp(x: Term, xp: Term, fp: Term) -> Term:
     first = indexed(values, [0])
     if not len(pieces):
         return broadcast_to(first, shape_of(x))
-    passed = _shares_passed(x, points[pieces], points[pieces + 1])
     ends = indexed(values, [pieces + 1])
+    is_data = heights is not None and not varies(x) and shape_of(x) and len(pieces) > 1
+    if is_data and math.prod(shape_of(x)) * len(pieces) > _MOST_WEIGHTS:
+        piece = _count_reached(x, points[pieces[:-1] + 1])
+        share = _shares_passed(x, points[pieces], points[pieces + 1], piece)
+        starts = indexed(values, [np.append(0, pieces[:-1] + 1)])
+        from_start = infix("*", infix("-", 1, share), indexed(starts, [piece]))
+        return infix("+", from_start, infix("*", share, indexed(ends, [piece])))
+    passed = _shares_passed(reshaped(x, (*shape_of(x), 1)), points[pieces], points[pieces + 1])
     result = infix("*", infix("-", 1, indexed(passed, [..., 0])), first)
     if len(pieces) > 1:
         own, following = (indexed(passed, [..., cut]) for cut in (slice(-1), slice(1, None)))
@@ -216,11 +226,28 @@ def interp(x: Term, xp: Term, fp: Term) -> Term:
     return infix("+", result, infix("*", indexed(passed, [..., -1]), indexed(ends, [-1])))
 
 
-def _shares_passed(x: Term, starts: Any, ends: Any) -> ArrayNode:
-    """Return, along a new last axis, how much of each piece lies at or below x: from 0 to 1."""
-    x, steps = reshaped(x, (*shape_of(x), 1)), starts == ends
-    ramps = infix("/", infix("-", clip(x, starts, ends), starts), np.where(steps, 1, ends - starts))
-    return where(steps, infix(">=", x, starts), ramps) if steps.any() else ramps
+def _count_reached(x: Term, points: Any) -> Term:
+    """Return how many of the sorted points lie at or below each member of `x`, by binary search."""
+    last_of = as_node(np.append(points[0], points))  # member k is the last of the first k points
+    count: Term = 0
+    for bit in reversed(range(len(points).bit_length())):
+        more = minimum(infix("+", count, 2**bit), len(points))
+        count = where(infix(">=", x, indexed(last_of, [more])), more, count)
+    return count
+
+
+def _shares_passed(x: Term, starts: Any, ends: Any, piece: ArrayNode | None = None) -> ArrayNode:
+    """Return how much of a piece lies at or below x: from 0 to 1.
+
+    The pieces run along the last axis, unless `piece` gives one index for each member of `x`.
+    """
+    steps = starts == ends
+    tables = [starts, ends, np.where(steps, 1, ends - starts), steps]
+    start, end, width, is_step = (
+        tables if piece is None else [indexed(as_node(table), [piece]) for table in tables]
+    )
+    ramps = infix("/", infix("-", clip(x, start, end), start), width)
+    return where(is_step, infix(">=", x, start), ramps) if steps.any() else ramps
 
 
 def _flat(a: Term) -> Term:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -12,9 +13,13 @@ import numpy as np
 from problems.errors import ProblemError
 from problems.expressions.graph import IndexArray, Terms
 from problems.expressions.terms import Builder, Term
-from problems.formats.language.array import MOST_AXES, Array, Shape, Sparse, as_truths
+from problems.formats.language.array import Array, Shape, Sparse, as_truths
+from problems.formats.language.array_costs import FAST_RATE, ArrayCosts
 from problems.formats.language.columns import Column, Columns, Irregular, Weighted, is_numbers
 from problems.formats.language.lists import Lists, Value, is_list
+from problems.formats.language.numeric import BLOCK, QUICK_OPERATORS
+
+_EXACT = 2**53  # integers of a smaller size are exact as floats
 
 
 class Arithmetic:
@@ -26,29 +31,21 @@ class Arithmetic:
 
     def __init__(self, builder: Builder, lists: Lists, columns: Columns) -> None:
         self.builder, self._lists, self._columns = builder, lists, columns
+        self.costs = ArrayCosts(builder)
         # Both caches are keyed by the id of a list. Each entry also holds the list, so that the id
         # is never reused.
         self._converted: dict[int, tuple[object, Array]] = {}
         self._truth_lists: dict[int, object] = {}  # the lists that were written as truth values
-
-    def spend(self, shape: Shape) -> None:
-        """Count an array of this shape against the limits. Call this before making the array."""
-        limits = self.builder.limits
-        if len(shape) > MOST_AXES:
-            raise ProblemError(f"an array has at most {MOST_AXES} axes")
-        if math.prod(max(length, 1) for length in shape) > limits.nodes:
-            raise limits.exceeded("nodes", f"an array of shape {shape} has too many members")
-        self.builder.spend(math.prod(shape) + 20)
 
     def array(self, value: Value) -> Array:
         """Return any value as an `Array`. A scalar gives an array without axes."""
         if isinstance(value, Array):
             return value
         if isinstance(value, Sparse):
-            self.spend(value.shape)
+            self.costs.spend(value.shape)
             dense = np.zeros(value.shape)
             np.add.at(dense, (value.rows, value.columns), value.numbers)
-            return Array(dense)
+            return self.costs.refundable(Array(dense))
         if isinstance(value, Term):
             return Array(np.array(value.weight, float), np.array(value.node, np.int32))
         if not is_list(value):
@@ -64,7 +61,11 @@ class Arithmetic:
         self._truth_lists[id(values)] = values
 
     def _of_list(self, members: Sequence[Value]) -> Array:
-        self.spend((len(members),))
+        self.costs.spend((len(members),))
+        if isinstance(members, range) and members:
+            ends = members.start, members.stop, members.step
+            if max(map(abs, ends)) < _EXACT:
+                return Array(members.start + members.step * np.arange(len(members)))
         kinds = set(map(type, members))
         if kinds <= {int, float}:
             return Array(_numbers(members))
@@ -75,7 +76,7 @@ class Arithmetic:
         if odd := next((row for row in rows if row.shape != rows[0].shape), None):
             reason = f"an array cannot have members of shapes {rows[0].shape} and {odd.shape}"
             raise ProblemError(reason, hint="Pad the shorter ones.")
-        self.spend((len(rows), *rows[0].shape))
+        self.costs.spend((len(rows), *rows[0].shape))
         return self.joined(rows, np.stack)
 
     def joined(self, parts: Sequence[Array], how: Callable[[list[Any]], Any]) -> Array:
@@ -101,37 +102,44 @@ class Arithmetic:
     def broadcast(self, values: Sequence[Value]) -> list[Array]:
         """Return the values as arrays of one common shape, by NumPy's broadcasting rules."""
         arrays = [self.array(value) for value in values]
-        shape = arrays[0].shape
-        for array in arrays[1:]:
-            pairs = list(zip(*_aligned(shape, array.shape), strict=True))
-            if any(a != b and 1 not in (a, b) for a, b in pairs):
-                raise ProblemError(
-                    f"the shapes {shape} and {array.shape} do not fit together",
-                    hint="From the last axis on, lengths must be equal or 1. "
-                    "x.T exchanges axes, and x[:, None] adds one.",
-                )
-            shape = tuple(b if a == 1 else a for a, b in pairs)
-        self.spend(shape)
+        shape = _common_shape([array.shape for array in arrays])
+        self.costs.spend(shape)
         return [array.rearranged(lambda a: np.broadcast_to(a, shape)) for array in arrays]
 
-    def _memberwise(self, work: Callable[..., Column], values: Sequence[Value]) -> Value:
+    def _memberwise(
+        self, work: Callable[..., Column], values: Sequence[Value], quick: bool = True
+    ) -> Value:
+        """Return the result of `work` on the broadcast values.
+
+        `quick` says whether the work takes little time for each member, if all are plain numbers.
+        """
         arrays = self.broadcast(values)
+        shape = arrays[0].shape
         if not arrays[0].size:
-            return Array(np.zeros(arrays[0].shape))
+            return Array(np.zeros(shape))
         with _defined():
-            return _shaped(work(*map(_column, arrays)), arrays[0].shape).value()
+            if any(map(_varies, arrays)):
+                return _shaped(work(*map(_column, arrays)), shape).value()
+            self.costs.spend_time(arrays[0].size * len(arrays[2:]), FAST_RATE)
+            numbers = work(*(np.atleast_1d(array.numbers) for array in arrays))
+        # The order in memory decides in which order NumPy adds the members in a later sum.
+        result = Array(np.ascontiguousarray(numbers).reshape(shape))
+        return (self.costs.refundable(result) if quick else result).value()
 
     def add(self, values: Sequence[Value], signs: Sequence[int]) -> Value:
         return self._memberwise(lambda *columns: self._columns.add(columns, signs), values)
 
     def negate(self, value: Value) -> Value:
         array = self.array(value)
-        return Array(-array.numbers, array.nodes).value()
+        self.costs.spend(array.shape)
+        negated = self.costs.refundable(Array(-array.numbers), FAST_RATE)
+        return Array(negated.numbers, array.nodes).value()
 
     def apply(self, op: str, *values: Value) -> Value:
         if op == "mul":
             return self._memberwise(self._columns.multiply, values)
-        return self._memberwise(lambda *columns: self._columns.apply(op, *columns), values)
+        work = functools.partial(self._columns.apply, op)
+        return self._memberwise(work, values, quick=op in QUICK_OPERATORS)
 
     def where(self, condition: Value, yes: Value, no: Value) -> Value:
         def select(test: Column, *branches: Column) -> Column:
@@ -160,10 +168,12 @@ class Arithmetic:
 
     def total(self, array: Array) -> Array:
         """Return the sums along the last axis."""
-        self.spend(array.shape)
         *shape, length = array.shape
         if array.nodes is None:
-            return Array(finite(array.numbers.sum(axis=-1, dtype=float)))
+            self.costs.spend_time(array.size)
+            self.costs.spend(tuple(shape))
+            return self.costs.refundable(Array(finite(array.numbers.sum(axis=-1, dtype=float))))
+        self.costs.spend(array.shape)
         owner = np.repeat(np.arange(math.prod(shape), dtype=np.int32), length)
         terms = Terms(owner, array.nodes.ravel(), array.numbers.ravel())
         return self.sums(terms, math.prod(shape)).reshaped(*shape)
@@ -185,16 +195,40 @@ class Arithmetic:
         if max(len(a.shape), len(b.shape)) <= 2 and not (_varies(a) and _varies(b)):
             shape = (*a.shape[:-1], *b.shape[1:])
             if _varies(a) or (isinstance(b, Sparse) and not isinstance(a, Sparse)):
-                flipped = self._product(_matrix(b, 1).transposed(), self._flipped(a))
+                flipped = self._product(self._matrix(b, 1).transposed(), self._flipped(a))
                 return flipped.rearranged(np.transpose).reshaped(*shape).value()
-            return self._product(_matrix(a, 0), self.array(b)).reshaped(*shape).value()
+            return self._product(self._matrix(a, 0), self.array(b)).reshaped(*shape).value()
         a, b = self.array(a), self.array(b)
         if len(b.shape) > 1:
             b = b.rearranged(lambda members: np.swapaxes(members, -1, -2))
             if len(a.shape) > 1:
                 a = a.rearranged(lambda members: members[..., None, :])
                 b = b.rearranged(lambda members: members[..., None, :, :])
-        return self.total(self.array(self.apply("mul", a, b))).value()
+        if _varies(a) or _varies(b):
+            return self.total(self.array(self.apply("mul", a, b))).value()
+        return self._inner_products(a.numbers, b.numbers).value()
+
+    def _inner_products(self, left: Any, right: Any) -> Array:
+        """Return `(left * right).sum(axis=-1)` for plain numbers, with no array of all products."""
+        *outer, length = shape = _common_shape([left.shape, right.shape])
+        self.costs.spend(tuple(outer))
+        self.costs.spend_time(math.prod(shape))
+        left, right = np.broadcast_to(left, shape), np.broadcast_to(right, shape)
+        sums, step = np.empty(math.prod(outer)), BLOCK // max(length, 1) + 1
+        for start in range(0, len(sums), step):
+            rows = np.unravel_index(np.arange(start, min(start + step, len(sums))), outer)
+            with _defined():
+                products = np.ascontiguousarray(self._columns.multiply(left[rows], right[rows]))
+                sums[start : start + step] = products.sum(axis=-1, dtype=float)
+        return self.costs.refundable(Array(finite(sums).reshape(outer)))
+
+    def _matrix(self, value: Array | Sparse, axis: int) -> Sparse:
+        """Return a constant matrix or vector as `Sparse`. A vector gets a new axis at `axis`."""
+        if isinstance(value, Sparse):
+            return value
+        self.costs.spend_time(value.size, FAST_RATE)
+        numbers = value.numbers
+        return Sparse.of(np.expand_dims(numbers, axis) if numbers.ndim == 1 else numbers)
 
     def _flipped(self, value: Value) -> Array:
         return self.array(value).rearranged(np.transpose)
@@ -202,8 +236,10 @@ class Arithmetic:
     def _product(self, matrix: Sparse, other: Array) -> Array:
         """Return `matrix @ other`, with one term for each stored entry and column of `other`."""
         height, width = matrix.shape[0], math.prod(other.shape[1:])
-        self.spend((len(matrix.numbers), width))
-        self.spend((height, width))
+        if other.nodes is None:
+            return self._plain_product(matrix, other.numbers.reshape(matrix.shape[1], width))
+        self.costs.spend((len(matrix.numbers), width))
+        self.costs.spend((height, width))
         order = np.argsort(matrix.rows, kind="stable")
         picked = other.reshaped(matrix.shape[1], width).rearranged(
             lambda members: members.T[:, matrix.columns[order]]
@@ -211,11 +247,30 @@ class Arithmetic:
         with np.errstate(all="ignore"):
             weights = finite(picked.numbers * matrix.numbers[order].astype(float)).ravel()
         owner = (matrix.rows[order] + height * np.arange(width)[:, None]).ravel()
-        if picked.nodes is None:
-            result = Array(finite(np.bincount(owner, weights, height * width).astype(float)))
-        else:
-            result = self.sums(Terms(owner, picked.nodes.ravel(), weights), height * width)
+        assert picked.nodes is not None
+        result = self.sums(Terms(owner, picked.nodes.ravel(), weights), height * width)
         return result.reshaped(width, height).rearranged(np.transpose)
+
+    def _plain_product(self, matrix: Sparse, other: Any) -> Array:
+        """Return `matrix @ other`, where `other` is a matrix of plain numbers."""
+        # The import is here because the service's own process loads no numba.
+        from problems.formats.language.product_kernel import add_product
+
+        entries, columns = len(matrix.numbers), matrix.columns
+        height, width = matrix.shape[0], other.shape[1]
+        self.costs.spend((height, width))
+        self.costs.spend_time(entries + min(entries, len(other)) * width)
+        self.costs.spend_time(entries * width, FAST_RATE)
+        if entries < len(other):  # convert only the rows that are needed
+            other, columns = other[columns], np.arange(entries)
+        # The kernel is compiled for one type of each argument: contiguous and writeable.
+        numbers, other = (np.require(each, float, ["C", "W"]) for each in (matrix.numbers, other))
+        rows, columns = (np.require(each, np.int64, ["C", "W"]) for each in (matrix.rows, columns))
+        result = np.zeros((height, width))
+        add_product(numbers, rows, columns, other, result)
+        # The result is stored by columns. Another order would change the last digits of its sums,
+        # and so the coefficients of stored problems.
+        return self.costs.refundable(Array(np.asfortranarray(finite(result))))
 
 
 def finite(numbers: Any) -> Any:
@@ -226,6 +281,21 @@ def finite(numbers: Any) -> Any:
     return np.asarray(numbers)
 
 
+def _common_shape(shapes: Sequence[Shape]) -> Shape:
+    """Return the shape that arrays of these shapes have after NumPy's broadcasting."""
+    shape = shapes[0]
+    for other in shapes[1:]:
+        pairs = list(zip(*_aligned(shape, other), strict=True))
+        if any(a != b and 1 not in (a, b) for a, b in pairs):
+            raise ProblemError(
+                f"the shapes {shape} and {other} do not fit together",
+                hint="From the last axis on, lengths must be equal or 1. "
+                "x.T exchanges axes, and x[:, None] adds one.",
+            )
+        shape = tuple(b if a == 1 else a for a, b in pairs)
+    return shape
+
+
 def _aligned(a: Shape, b: Shape) -> tuple[Shape, Shape]:
     return (1,) * (len(b) - len(a)) + a, (1,) * (len(a) - len(b)) + b
 
@@ -234,17 +304,9 @@ def _varies(value: Array | Sparse) -> bool:
     return isinstance(value, Array) and value.nodes is not None
 
 
-def _matrix(value: Array | Sparse, axis: int) -> Sparse:
-    """Return a constant matrix or vector as `Sparse`. A vector gets a new axis at `axis`."""
-    if isinstance(value, Sparse):
-        return value
-    numbers = value.numbers
-    return Sparse.of(np.expand_dims(numbers, axis) if numbers.ndim == 1 else numbers)
-
-
 def _numbers(values: Any) -> Any:
     numbers = np.array(values)
-    exact = numbers.dtype.kind == "i" and (abs(numbers) < 2**53).all()
+    exact = numbers.dtype.kind == "i" and (abs(numbers) < _EXACT).all()
     return numbers if exact else numbers.astype(float)
 
 

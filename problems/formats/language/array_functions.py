@@ -17,6 +17,7 @@ from problems.formats.language.arithmetic import Arithmetic, finite
 from problems.formats.language.array import SHAPED, Array, Sparse, as_truths
 from problems.formats.language.functions import OF_ONE, OF_TWO
 from problems.formats.language.lists import Value, as_integer, is_list, scalar
+from problems.formats.language.numeric import equal_pairs
 
 _COMPARES = among(*COMPARISONS)
 _MOST_DECIMALS = 22  # for which a power of ten is an exact float
@@ -31,7 +32,7 @@ class ArrayFunctions:
     """The built-in functions of arrays. `own` holds those that `Functions` does not have."""
 
     def __init__(self, arithmetic: Arithmetic) -> None:
-        self._arithmetic, self._array = arithmetic, arithmetic.array
+        self._arithmetic, self._array, self._costs = arithmetic, arithmetic.array, arithmetic.costs
         self.own: dict[str, Callable[..., Value]] = {
             "array": lambda values: self._array(values).value(),
             "reshape": self._reshape,
@@ -151,9 +152,10 @@ class ArrayFunctions:
                 pairs = self._arithmetic.where(a, *((b, a) if op == "all" else (a, b)))
             else:
                 pairs = self._arithmetic.apply("mul" if op == "prod" else op, a, b)
-            array = self._arithmetic.joined(
-                [pairs, odd], functools.partial(np.concatenate, axis=-1)
-            )
+            if array.nodes is None:  # `pairs` is soon freed, so this copy of it must be counted
+                self._costs.spend((pairs.size + odd.size,))
+            join = functools.partial(np.concatenate, axis=-1)
+            array = self._costs.refundable(self._arithmetic.joined([pairs, odd], join))
         result = array.rearranged(lambda members: members[..., 0]).value()
         return as_truths(result) if op in ("all", "any") else result
 
@@ -207,9 +209,10 @@ class ArrayFunctions:
 
     def _cumsum(self, x: Value, *, axis: Value = None) -> Value:
         array = self._last(x, axis).rearranged(lambda members: np.moveaxis(members, -1, 0))
-        self._arithmetic.spend(array.shape)
+        self._costs.spend(array.shape)
         if array.nodes is None:
-            array = Array(finite(np.cumsum(array.numbers, axis=0, dtype=float)))
+            sums = finite(np.cumsum(array.numbers, axis=0, dtype=float))
+            array = self._costs.refundable(Array(sums))
         elif array.size:
             nodes, width = self._arithmetic.builder.graph.nodes, array.size // len(array.numbers)
             terms, weights = array.nodes.ravel(), array.numbers.ravel()
@@ -222,9 +225,9 @@ class ArrayFunctions:
 
     def _reshape(self, x: Value, shape: Value) -> Value:
         array, lengths = self._array(x), self._lengths(shape)
-        self._arithmetic.spend((array.size, *[1] * (len(lengths) - 1)))
+        self._costs.spend((array.size, *[1] * (len(lengths) - 1)))
         try:
-            return array.reshaped(*lengths).value()
+            return self._costs.refundable(array.reshaped(*lengths), source=array).value()
         except (ValueError, OverflowError, TypeError):
             raise ProblemError(f"the shape {array.shape} cannot become {lengths}") from None
 
@@ -241,24 +244,26 @@ class ArrayFunctions:
             if len(array.shape) != len(arrays[0].shape) or next(others) != next(others):
                 reason = f"the shapes {arrays[0].shape} and {array.shape} differ off axis {along}"
                 raise ProblemError(reason)
-        self._arithmetic.spend((sum(array.size for array in arrays),))
-        return self._arithmetic.joined(arrays, functools.partial(np.concatenate, axis=along))
+        self._costs.spend((sum(array.size for array in arrays),))
+        join = functools.partial(np.concatenate, axis=along)
+        return self._costs.refundable(self._arithmetic.joined(arrays, join))
 
     def _roll(self, x: Value, shift: Value, *, axis: Value = None) -> Value:
         array = self._array(x)
-        self._arithmetic.spend(array.shape)
+        self._costs.spend(array.shape)
         along = None if axis is None else _axis(axis, array)
         steps = as_integer(shift, "a shift") % max(
             array.size if along is None else array.shape[along], 1
         )
-        return array.rearranged(lambda members: np.roll(members, steps, along)).value()
+        rolled = array.rearranged(lambda members: np.roll(members, steps, along))
+        return self._costs.refundable(rolled).value()
 
     def _sparse(self, values: Value, rows: Value, columns: Value, shape: Value) -> Sparse:
         lengths, parts = self._lengths(shape), self._arithmetic.broadcast([values, rows, columns])
         if len(lengths) != 2 or min(lengths) < 0 or any(p.nodes is not None for p in parts):
             hint = "It is sparse(values, rows, columns, [height, width]), all of them numbers."
             raise ProblemError("sparse cannot take these arguments", hint=hint)
-        self._arithmetic.spend((max(lengths),))
+        self._costs.spend((max(lengths),))
         numbers, *places = (finite(part.numbers.ravel()) for part in parts)
         for name, where, length in zip(("row", "column"), places, lengths, strict=True):
             if len(wrong := where[(where < 0) | (where >= length) | (where % 1 != 0)]):
@@ -270,7 +275,10 @@ class ArrayFunctions:
     def clashes(self, values: Value) -> Value:
         """Return the number of pairs of members that are equal."""
         array = self._last(values, None)
-        self._arithmetic.spend((array.size, array.size // 2))
+        if array.nodes is None:
+            self._costs.spend(array.shape)
+            return equal_pairs(array.numbers)
+        self._costs.spend((array.size, array.size // 2))
         first, second = (_picked(array, places) for places in np.triu_indices(array.size, 1))
         return self._arithmetic.total(self._arithmetic.apply("eq", first, second)).value()
 

@@ -16,9 +16,9 @@ import numpy as np
 
 from problems.expressions.draft import SMALL_POWERS
 from problems.expressions.graph import Floats, IndexArray, Terms, offsets, spans
-from problems.expressions.operators import OPERATORS
 from problems.expressions.terms import ALWAYS_INTEGER, Builder, Term
 from problems.formats.language.array import Array
+from problems.formats.language.numeric import computed
 
 # A column is a NumPy array of numbers, a `Weighted`, a `Ragged`, or a list of columns. The last
 # form holds short lists of equal length, with one column for each position.
@@ -28,12 +28,6 @@ DISCOUNT = 4  # work done in arrays is divided by this before it counts against 
 _EXACT = 2.0**53  # from here on, Python's integers are still exact but floats are not
 _DEEPEST = 16  # the deepest nesting of lists
 _FEW_FIELDS = 8
-# The operators for which NumPy gives the same result as Python, to the last bit.
-_UFUNCS: dict[str, Any] = {
-    "mul": np.multiply, "div": np.divide, "mod": np.mod, "floordiv": np.floor_divide,
-    "lt": np.less, "le": np.less_equal, "eq": np.equal, "ne": np.not_equal,
-    "min": np.minimum, "max": np.maximum, "abs": np.abs, "sqrt": np.sqrt,
-}  # fmt: skip
 _KEEP_INTEGERS = frozenset({"mul", "mod", "min", "max", "pow"})
 _NO_LIMIT = {"min": np.inf, "max": -np.inf}
 
@@ -251,12 +245,8 @@ class Columns:
     def apply(self, op: str, *values: Column) -> Column:
         if all(map(is_numbers, values)):
             integer = op in _KEEP_INTEGERS and all(value.dtype.kind == "i" for value in values)
-            if op in _UFUNCS:
-                result = _UFUNCS[op](*(value.astype(float) for value in values))
-            else:
-                result = list(map(OPERATORS[op].apply, *(value.tolist() for value in values)))
-            result = np.asarray(result, float)
-            integer = op in ALWAYS_INTEGER or (integer and not (result % 1).any())
+            result = computed(op, values)
+            integer = op in ALWAYS_INTEGER or (integer and (result == np.trunc(result)).all())
             return _checked(result, integer, *values)
         if op in _NO_LIMIT:
             for value, limit in (values, values[::-1]):

@@ -9,6 +9,7 @@ from typing import cast
 
 from problems.errors import ProblemError
 from problems.expressions.terms import NODE_WORK, Builder, Scalar, balanced
+from problems.formats.language.array import Array
 from problems.formats.language.lists import (
     Filtered,
     ListChoice,
@@ -162,7 +163,7 @@ class Functions:
         if isinstance(values, ListChoice):
             self._builder.require(values.position)
             return len(values.options[0])
-        return len(self._lists.members(values))
+        return len(values.numbers if isinstance(values, Array) else self._lists.members(values))
 
     def _range(self, *arguments: Value) -> range:
         ends = [as_integer(argument, "an argument of range") for argument in arguments]

@@ -47,9 +47,10 @@ class Subscripts:
                 if given.nodes is not None and given.size:
                     varying[axis], given = given, Array(np.zeros(given.shape, int))
                 key[place] = _checked_indices(given.numbers, length)
-        self._arithmetic.spend(self._result_lengths(array.shape, key, places))
+        self._arithmetic.costs.spend(self._result_lengths(array.shape, key, places))
         if not varying:
-            return array.rearranged(lambda members: members[tuple(key)]).value()
+            picked = array.rearranged(lambda members: members[tuple(key)])
+            return self._arithmetic.costs.refundable(picked, source=array).value()
         return self._looked_up(array, key, places, varying).value()
 
     def _result_lengths(self, shape: Shape, key: list[Any], places: list[int]) -> Shape:
@@ -90,7 +91,7 @@ class Subscripts:
     def _members_at(self, array: Array, positions: IndexArray) -> Array:
         """Return the members of the flattened array at `positions`, which are graph nodes."""
         if id(array) not in self._flat:
-            self._arithmetic.spend(array.shape)
+            self._arithmetic.costs.spend(array.shape)
             flat = self._tables(array.numbers.ravel()) if array.nodes is None else array.scalars()
             self._flat[id(array)] = array, flat
         flat, ones = self._flat[id(array)][1], np.ones(len(positions))
