@@ -10,7 +10,7 @@ from problems.formats.reading import read_problem
 _EXERCISE = {
     "variables": [{"name": "x", "lower": 0, "upper": 4}, {"name": "y"}],
     "minimize": "abs(x - 1) + y**2",
-    "constraints": ["y == x + 1"],
+    "constraints": ["y == x + [1] @ [1]"],
 }
 _NL = "g0\n1 0 1\n0 1\n0 0\n0 1 0\n0 0\n0 0\n0 0\n0 0\n0 0 0 0 0\nO0 0\nv0\nb\n3\n"
 
