@@ -10,10 +10,12 @@ import sys
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
-    from problems.expressions.emit import Real
-    from problems.expressions.graph import Floats
+    import numpy as np
+    from numpy.typing import NDArray
 
-Number = TypeVar("Number", "Real", "Floats")
+    from problems.expressions.emit import Real
+
+Number = TypeVar("Number", "Real", "NDArray[np.float64]")
 
 EPSILON = sys.float_info.epsilon  # twice the largest relative error of one rounding
 # Adding this fraction of a float to that float gives the next float (Rump and others 2009).
