@@ -30,7 +30,7 @@ _AT_ONCE = 64
 
 
 class CooperationHost(RoundObserver, Protocol):
-    """What `Cooperation` needs from its job."""
+    """What `Cooperation` needs from the job's driver."""
 
     @property
     def probes_left(self) -> float: ...
@@ -63,7 +63,7 @@ class _Lane:
 
 
 class Cooperation:
-    """The driver of a cooperative job, which starts each lane's next run when its last ends."""
+    """The lanes of a cooperative job. Each lane starts its next run when its last run ends."""
 
     def __init__(
         self,

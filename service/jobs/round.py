@@ -17,7 +17,7 @@ from workers.search.contract import Run
 
 
 class RoundObserver(Protocol):
-    """What a round in progress needs from its job."""
+    """What a round in progress needs from whoever runs it."""
 
     def show(self, found: Found) -> None:
         """Take in a point that a run has reported before the barrier."""

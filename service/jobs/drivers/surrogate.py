@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import dataclasses
 import math
-from typing import Protocol
 
 from service.errors import StoreError
 from service.intake.calls import external_names
-from service.intake.options import JobOptions
 from service.jobs.calls.call_queue import CallQueue
+from service.jobs.drivers.protocol import DriverHost, OpenRound
+from service.jobs.round import LaneResult
 from workers.pool.allocation import Allocation
 from workers.runtime.messages import RunResult
 from workers.search.calls import CallTask, Make, Measure, Plan
@@ -22,23 +23,11 @@ from workers.search.contract import Run
 _POLL_SECONDS = 0.25  # seconds between checks of the leases and of the pool's size
 
 
-class SurrogateHost(Protocol):
-    """What `SurrogateDriver` needs from its job."""
-
-    options: JobOptions
-
-    def reason_to_stop(self) -> str | None: ...
-
-    def take_plan(self, result: RunResult) -> None: ...
-
-    def warn(self, message: str) -> None: ...
-
-
 class SurrogateDriver:
-    """The loop that has a worker plan calls, and has clients or plug-ins evaluate them."""
+    """A `Driver` that has a worker plan calls, and has clients or plug-ins evaluate them."""
 
-    def __init__(self, host: SurrogateHost, call_queue: CallQueue, allocation: Allocation) -> None:
-        self._host, self._call_queue, self._allocation = host, call_queue, allocation
+    def __init__(self, host: DriverHost, call_queue: CallQueue) -> None:
+        self._host, self._call_queue = host, call_queue
         self._making: dict[int, asyncio.Task[None]] = {}  # calls of plug-ins, by number
         self._memory: bytes | None = None
         self._answers_at_plan = -1  # how many answers had arrived when the last plan was asked for
@@ -46,12 +35,37 @@ class SurrogateDriver:
         self._stalled = False  # the search has stopped improving
         self._failing: set[str] = set()  # functions whose failure has been reported
 
-    async def is_worthwhile(self) -> bool:
+    def interrupt(self) -> bool:
+        """Return False, since every answer is already stored and `run` can simply be cancelled."""
+        return False
+
+    @property
+    def reached_target(self) -> bool:
+        return self._host.checkpoint.claims.cost <= self._host.schedule.target
+
+    @property
+    def out_of_probes(self) -> bool:
+        """Return False, since `run` ends the job itself once it has studied the last answer."""
+        return False
+
+    @property
+    def running_probes(self) -> int:
+        return 0
+
+    @property
+    def calls(self) -> int:
+        return self._call_queue.made
+
+    def open_rounds(self) -> list[OpenRound]:
+        return []
+
+    async def is_worthwhile(self, allocation: Allocation) -> bool:
         """Time the plug-ins, and return whether they are expensive enough for this search.
 
         If they are, the calls that were timed become the search's first calls.
         """
-        while (result := await self._send(Measure(int(min(self._calls_left, 1000))))) is None:
+        measure = Measure(int(min(self._calls_left, 1000)))
+        while (result := await self._send(allocation, measure)) is None:
             pass
         if result.expensive:
             self._call_queue.add(result.calls)
@@ -64,14 +78,14 @@ class SurrogateDriver:
         limits = (limit for limit in (options.max_calls, options.max_probes) if limit is not None)
         return min(limits, default=math.inf) - self._call_queue.asked
 
-    async def run(self) -> str:
+    async def run(self, allocation: Allocation) -> str:
         """Plan and hand out calls until the job should stop, and return the stop reason."""
         try:
             while True:
                 self._call_queue.changed.clear()
                 # A call is handed out only once it is stored. If the store fails, try again.
                 with contextlib.suppress(StoreError):
-                    if reason := await self._turn():
+                    if reason := await self._turn(allocation):
                         return reason
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(_POLL_SECONDS):
@@ -80,7 +94,7 @@ class SurrogateDriver:
             for task in self._making.values():
                 task.cancel()
 
-    async def _turn(self) -> str | None:
+    async def _turn(self, allocation: Allocation) -> str | None:
         """Do all that can be done without a new answer. Return the stop reason, or None."""
         call_queue, options = self._call_queue, self._host.options
         while not (reason := self._host.reason_to_stop()):
@@ -88,10 +102,11 @@ class SurrogateDriver:
                 self._stalled and options.stop_on_stall,
                 call_queue.answers != self._answers_at_plan,
             )
-            self._start_calls()
-            wanted = 0 if stalled else int(max(min(self._demand(), self._calls_left), 0))
+            self._start_calls(allocation)
+            demand = self._demand(allocation.size)
+            wanted = 0 if stalled else int(max(min(demand, self._calls_left), 0))
             if fresh or (wanted and not self._out_of_points):
-                await self._plan(wanted)
+                await self._plan(allocation, wanted)
             elif call_queue.open or not (self._calls_left <= 0 or self._out_of_points or stalled):
                 return None
             elif self._calls_left > 0:
@@ -100,40 +115,40 @@ class SurrogateDriver:
                 return "call_limit" if call_queue.asked == options.max_calls else "probe_limit"
         return reason
 
-    def _demand(self) -> int:
+    def _demand(self, workers: int) -> int:
         """Return how many new calls the idle evaluators or lanes could take now."""
         if external_names(self._call_queue.functions):
             return self._call_queue.unserved
         options = self._host.options
-        lanes = 1 if options.deterministic else options.workers or max(self._allocation.size, 1)
+        lanes = 1 if options.deterministic else options.workers or max(workers, 1)
         return lanes - len(self._call_queue.open)
 
-    def _start_calls(self) -> None:
+    def _start_calls(self, allocation: Allocation) -> None:
         call_queue = self._call_queue
         call_queue.hand_out()
         for number in [number for number, task in self._making.items() if task.done()]:
             self._making.pop(number).result()
         for number in sorted(call_queue.open - self._making.keys()):
             if not call_queue.is_external(number):
-                self._making[number] = asyncio.create_task(self._make(number))
+                self._making[number] = asyncio.create_task(self._make(allocation, number))
 
-    async def _make(self, number: int) -> None:
+    async def _make(self, allocation: Allocation, number: int) -> None:
         """Evaluate a plug-in's call on a worker, and store the answer."""
         make = Make(self._call_queue.calls[number - 1], self._host.options.call_timeout)
-        result = await self._send(make)
+        result = await self._send(allocation, make)
         while result and number in self._call_queue.open:
             try:
                 self._call_queue.settle(number, result.calls[0])
             except StoreError:
                 await asyncio.sleep(_POLL_SECONDS)
 
-    async def _plan(self, wanted: int) -> None:
+    async def _plan(self, allocation: Allocation, wanted: int) -> None:
         """Have a worker study the calls so far and propose up to `wanted` new calls."""
         call_queue = self._call_queue
         answers, calls = call_queue.answers, tuple(call_queue.calls)
-        if (result := await self._send(Plan(calls, wanted))) is None:
+        if (result := await self._send(allocation, Plan(calls, wanted))) is None:
             return
-        self._host.take_plan(result)
+        self._report(result)
         for call in calls:
             if call.error and call.function not in self._failing:
                 self._failing.add(call.function)
@@ -145,8 +160,15 @@ class SurrogateDriver:
         self._answers_at_plan, self._memory, self._stalled = answers, result.memory, result.settled
         self._out_of_points = wanted > 0 and not result.calls
 
-    async def _send(self, task: CallTask) -> RunResult | None:
+    def _report(self, plan: RunResult) -> None:
+        """Hand the points and warnings of one planning step to the job."""
+        self._host.probes = self._call_queue.made
+        result = dataclasses.replace(plan, memory=None)  # this driver keeps the memory itself
+        self._host.take(LaneResult(0, None, 0, None, 0.0, None, result))
+        self._host.save_improvement()
+
+    async def _send(self, allocation: Allocation, task: CallTask) -> RunResult | None:
         """Run a task on a worker, and return its result, or None if it was halted."""
         seed = self._host.options.seed or 0
-        results = await self._allocation.run([Run(seed, 1, memory=self._memory, task=task)])
+        results = await allocation.run([Run(seed, 1, memory=self._memory, task=task)])
         return results[0] if results and not results[0].halted else None

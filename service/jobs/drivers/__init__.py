@@ -1,0 +1,1 @@
+"""The drivers of a job. Each sends a job's work to its workers in a different way."""
