@@ -16,9 +16,9 @@ from service.http import models
 from service.http.answers import reply
 from service.http.head import is_head
 from service.jobs.coordinator import Coordinator
-from service.jobs.explained import Explainer
 from service.jobs.incumbent import stored_solutions
 from service.jobs.job import Job
+from service.results.explainer import Explainer
 from service.storage.store import Json
 
 _PAGE = 1000
@@ -40,9 +40,9 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
 
         The status is 404 until the job has a point.
         """
-        if (incumbent := await explainer.incumbent(id)) is None:
+        if (incumbent := await explainer.as_json(id)) is None:
             raise Refusal(404, f"Job {id} has no point yet")
-        return reply(incumbent)
+        return Response(incumbent, media_type="application/json")
 
     @app.get("/v1/jobs/{id}/solutions", tags=["jobs"], response_model=models.Solutions)
     async def get_solutions(id: str) -> Response:

@@ -15,6 +15,7 @@ from typing import Any
 from service.config import Config
 from service.errors import Refusal, StoreError
 from service.intake.submission import Prepared, Submission, prepare, prepare_again
+from service.jobs.result_cache import ResultCache
 from service.jobs.task import AnyTask
 from service.storage.store import Json, Store, StoredTask
 from workers.cluster.processors import processors
@@ -51,6 +52,7 @@ class Coordinator:
         self.config, self.store, self.pool, self.read = config, store, pool, read
         # Tasks that have not ended, or whose end is not saved yet.
         self.live: dict[str, AnyTask] = {}
+        self.results = ResultCache()
         self.closing = False
         self.on_end: Callable[[AnyTask], None] = lambda task: None
         self._kinds = {kind.kind: kind for kind in kinds}
@@ -71,6 +73,7 @@ class Coordinator:
             if entry.checkpoint and task.state == "running":
                 task.restore(entry.checkpoint["own"])
             self.live[task.id], self._queue[task.id] = task, None
+            self.results.add(task.number)
             log.info("%s=%s goes on after %.3f s", task.kind, task.id, task.elapsed)
         # A count set through the API outlasts a restart, unless --workers has changed since.
         if (scaled := self.store.setting("workers")) and scaled["flag"] == self.config.workers:
@@ -160,6 +163,7 @@ class Coordinator:
         kept = not self._queue or len(prepared.payload) <= _LARGEST_WAITING_PAYLOAD
         kept |= not self.config.keeps_problems
         self.live[task.id], self._queue[task.id] = task, prepared.payload if kept else None
+        self.results.add(task.number)
         self._admit()
         return task.view()
 
@@ -218,6 +222,7 @@ class Coordinator:
         number = self.entry(kind, identifier).number
         with self.store.transaction():
             self.store.delete(number)
+        self.results.remove(number)
         log.info("%s=%s deleted", kind.kind, identifier)
 
     def scale(self, count: int) -> None:
@@ -300,6 +305,7 @@ class Coordinator:
         """Remove a task from `live`, if its end has been saved."""
         if task.ended.is_set() and task.id in self.live:
             del self.live[task.id]
+            self.results.retire(task.number)
             self.on_end(task)
 
     async def _keep_saved(self) -> None:
@@ -328,6 +334,7 @@ class Coordinator:
             with self.store.transaction():
                 for number in expired:
                     self.store.delete(number)
+                    self.results.remove(number)
 
 
 def _stopping() -> Refusal:

@@ -1,0 +1,76 @@
+"""What the service keeps in memory for each job, so that it can explain the job's point quickly."""
+
+from __future__ import annotations
+
+import asyncio
+import collections
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+# The limits on what is kept for all jobs that have ended.
+_MOST_ENDED_JOBS = 100
+_MOST_ENDED_BYTES = 128 * 2**20
+
+
+class Answer(NamedTuple):
+    """An explained incumbent, encoded as JSON."""
+
+    number: int  # counts the job's answers from 1, in the order in which they were begun
+    version: object  # identifies the incumbent, or is None if its explanation failed
+    body: bytes
+
+
+@dataclass
+class CachedResult:
+    """One job's entry in the cache. Hold `lock` while you make a new answer."""
+
+    answer: Answer | None = None  # the latest
+    answers_begun: int = 0
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    @property
+    def size(self) -> int:
+        return len(self.answer.body) if self.answer else 0
+
+
+class ResultCache:
+    """The entries of all unfinished jobs, and of the ended jobs that were used most recently.
+
+    A job is identified by its number in the store.
+    """
+
+    def __init__(self) -> None:
+        self._unfinished: dict[int, CachedResult] = {}
+        self._ended: collections.OrderedDict[int, CachedResult] = collections.OrderedDict()
+
+    def add(self, job: int) -> None:
+        """Add an entry for a job that has not ended. The entry stays at least until `retire`."""
+        self._unfinished[job] = CachedResult()
+
+    def retire(self, job: int) -> None:
+        """Record that a job has ended, so that its entry may be dropped to make room."""
+        self._ended[job] = self._unfinished.pop(job)
+        self.trim()
+
+    def remove(self, job: int) -> None:
+        """Drop the entry of a job that has ended and is being deleted."""
+        self._ended.pop(job, None)
+
+    def of(self, job: int) -> CachedResult:
+        """Return a job's entry. An ended job whose entry is gone gets a new, empty entry."""
+        if job in self._unfinished:
+            return self._unfinished[job]
+        self._ended[job] = self._ended.pop(job, None) or CachedResult()
+        return self._ended[job]
+
+    def trim(self) -> None:
+        """Drop the least recently used entries of ended jobs, until the rest are within the limits.
+
+        The newest entry stays whatever its size, and so does every entry that is in use.
+        """
+        size = sum(entry.size for entry in self._ended.values())
+        for job, entry in list(self._ended.items())[:-1]:
+            if len(self._ended) <= _MOST_ENDED_JOBS and size <= _MOST_ENDED_BYTES:
+                return
+            if not entry.lock.locked():
+                size -= self._ended.pop(job).size
