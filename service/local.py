@@ -17,8 +17,8 @@ from service.config import Config
 from service.intake import submission
 from service.intake.calls import external_names
 from service.jobs.coordinator import Coordinator, Kind, read_here
-from service.jobs.explained import Explainer
 from service.jobs.job import Job
+from service.results.explainer import Explainer
 from service.storage.store import Json, Store
 from workers.cluster.processors import processors
 
