@@ -60,7 +60,8 @@ class ResultCache:
         """Return a job's entry. An ended job whose entry is gone gets a new, empty entry."""
         if job in self._unfinished:
             return self._unfinished[job]
-        self._ended[job] = self._ended.pop(job, None) or CachedResult()
+        self._ended.setdefault(job, CachedResult())
+        self._ended.move_to_end(job)
         return self._ended[job]
 
     def trim(self) -> None:
