@@ -9,6 +9,9 @@ from deepen.names import why_not_identifier
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# The keywords of the expression language. Python's other keywords, such as `yield`, are free there.
+_KEYWORDS = ("and", "else", "for", "if", "in", "not", "or")
+
 
 @overload
 def function(
@@ -39,6 +42,10 @@ def function(
         outputs: How many numbers the function returns. Expressions index them, as in
             `simulate(x)[0]`.
     """
+    if name is not None and not isinstance(name, str):
+        raise TypeError(f"the name of a function must be a string, not {name!r}")
+    if name in _KEYWORDS:
+        raise ValueError(f"expressions cannot call {name!r}: it is a keyword. Try '{name}_'")
     if outputs is not None and (type(outputs) is not int or outputs < 1):
         raise ValueError(f"outputs is a whole number from 1 up, not {outputs!r}")
 
