@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from deepen import theory
     from deepen.client import Client
     from deepen.errors import DeepenError, DeepenWarning
     from deepen.minimizing import minimize
@@ -31,6 +32,7 @@ __all__ = [
     "function",
     "minimize",
     "solve",
+    "theory",
 ]
 
 _MODULE_OF = {
@@ -50,6 +52,8 @@ def __getattr__(name: str) -> Any:
     # Names load on first use, so that a worker that imports a plug-in loads no HTTP library.
     if name not in __all__:
         raise AttributeError(f"module 'deepen' has no attribute {name!r}")
+    if name == "theory":
+        return import_module("deepen.theory")
     return getattr(import_module(f"deepen.{_MODULE_OF.get(name, 'results')}"), name)
 
 

@@ -1,6 +1,6 @@
 """Predicts the time that n workers need to reach a target, from a survey of independent runs.
 
-`scheduler.theory` counts every run in full. A real round ends at its first success, so here a round
+`deepen.theory` counts every run in full. A real round ends at its first success, so here a round
 lasts as long as the quickest of n runs, drawn from the measured runs.
 """
 
