@@ -17,7 +17,7 @@ from typing import Any
 Stamp = tuple[int, ...] | None  # None stands for a file that is not there
 
 _NEVER_INPUT = ("/proc/", "/sys/", "/dev/")
-_KERNEL_CACHE = (".nbi", ".nbc")  # numba's cache files, which other processes rewrite
+_KERNEL_CACHE = (".nbi", ".nbc", "/compile.lock")  # files that other processes rewrite
 _MOST_FILES = 20_000  # a plug-in that reads a new file at each call must not fill the memory
 _ALWAYS_CHANGED: dict[str, Stamp] = {"": ()}
 

@@ -10,15 +10,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from deepen.folders import data_folder
 from problems.limits import Limits
 
 
 class StartError(Exception):
     """The service cannot start. The message says why."""
-
-
-def _default_data_dir() -> Path:
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "deepen"
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,7 @@ class Config:
     host: str = "127.0.0.1"
     port: int = 8000
     workers: int | None = None  # None: one for each processor of this machine or of the cluster
-    data_dir: Path = field(default_factory=_default_data_dir)
+    data_dir: Path = field(default_factory=data_folder)
     ray_address: str | None = None
     ray_token: str | None = field(default=None, repr=False)
     token: str | None = field(default=None, repr=False)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import functools
 import hashlib
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+
+import filelock
+
+from deepen.folders import cache_folder
 
 VARIABLE = "DEEPEN_CACHE_DIR"
 _IMPORT = re.compile(r"^from ((?:workers|problems)[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
@@ -24,7 +27,7 @@ def cache_root() -> Path:
     """
     if folder := os.environ.get(VARIABLE):
         return Path(folder)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "deepen"
+    return cache_folder()
 
 
 @contextlib.contextmanager
@@ -36,12 +39,12 @@ def one_compiler() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):  # a cache that is read-only has been filled already
             cache_root().mkdir(parents=True, exist_ok=True)
-            lock = stack.enter_context((cache_root() / "compile.lock").open("a+"))
+            lock = filelock.FileLock(cache_root() / "compile.lock")
             try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                fcntl.flock(lock, fcntl.LOCK_SH)
-                fcntl.flock(lock, fcntl.LOCK_UN)
+                stack.enter_context(lock.acquire(blocking=False))
+            except filelock.Timeout:
+                lock.acquire()
+                lock.release()
         yield
 
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import json
-import os
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import filelock
 
 from service.encoding import to_json
 from service.errors import StoreError
@@ -111,7 +111,7 @@ class Store:
         with contextlib.ExitStack() as held, self._errors():
             if folder:
                 folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-                held.callback(os.close, _lock(folder))
+                held.enter_context(_lock(folder))
             self._db = sqlite3.connect(self._path or ":memory:", isolation_level=None, timeout=1)
             held.callback(self._db.close)
             self._migrate()
@@ -304,18 +304,16 @@ class Store:
         return [json.loads(record) for (record,) in self._rows(query, task, after, limit)]
 
 
-def _lock(folder: Path) -> int:
-    """Lock the data folder against other services, and return the lock's file descriptor.
+def _lock(folder: Path) -> contextlib.AbstractContextManager[object]:
+    """Lock the data folder against other services, and return a context that ends the lock.
 
     The operating system releases the lock when this process ends, however it ends.
     """
-    descriptor = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+    lock = filelock.FileLock(folder / "lock", mode=0o600, thread_local=False)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
+        return lock.acquire(blocking=False)
+    except filelock.Timeout:
         raise StoreError(
             f"Another Deepen service is using the data folder {folder}. "
             "Stop it, or choose another --data-dir"
         ) from None
-    return descriptor
