@@ -20,7 +20,7 @@ import psutil
 Json = dict[str, Any]
 T = TypeVar("T")
 
-DEEPEN = (sys.executable, "-P", "-m", "service.cli")
+DEEPEN = (sys.executable, "-P", "-m", "deepen.command")
 _LOG_SHOWN = 3000  # characters
 _INHERITED = ("DEEPEN_CACHE_DIR", "DEEPEN_FALSE_BOUNDS_FILE")  # of the settings, by a command
 COLD_START = 900.0  # seconds: the kernels may have to be compiled

@@ -12,9 +12,10 @@ import os
 import queue
 import threading
 from collections.abc import Iterator
+from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-from deepen.children import start_child
+from deepen.children import ONE_BLAS_THREAD, start_child
 from deepen.freshness import Stamp, has_changed
 
 _idle: dict[int, list[Engine]] = {}  # by process id, so that a fork never uses its parent's engine
@@ -43,9 +44,8 @@ class Engine:
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
-        self._process, self._connection = start_child(
-            "service.embedded", setting.plugins, {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-        )
+        self._process, socket = start_child("service.embedded", setting.plugins, ONE_BLAS_THREAD)
+        self._connection = Connection(socket.detach())
         self._read_files: dict[str, Stamp] = {}
         self._sending = threading.Lock()
         self.inbox: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()

@@ -1,4 +1,4 @@
-"""The process behind `deepen.solve`: a coordinator and a pool of threads, for one caller.
+"""The process behind `deepen.solve`: a `LocalEngine` that serves one caller.
 
 The caller sends these messages:
 
@@ -27,23 +27,21 @@ import threading
 from multiprocessing.connection import Connection
 from typing import Any
 
+from deepen.children import Parent
 from deepen.files import File
 from deepen.freshness import ReadFiles
-from problems import collector, plugins
+from problems import collector
 from problems.errors import ProblemError
 from problems.jit.announcing import COMPILING, announced
-from service import local
-from service.config import Config, StartError
+from service.config import StartError
 from service.intake.calls import external_names
 from service.intake.submission import Files, Submission
-from service.jobs.coordinator import Coordinator, read_here
 from service.jobs.incumbent import stored_solutions
 from service.jobs.job import Job
-from service.storage.store import Json, Store
-from workers.cluster.processors import processors
+from service.local_engine import LocalEngine
+from service.storage.store import Json
 
 _FOR_EVER = 1e9  # seconds: this process ends with its caller, so no lease need run out
-_REFRESH = 0.2  # the most seconds between two "job" messages
 
 
 class _Session:
@@ -52,7 +50,7 @@ class _Session:
     def __init__(self, connection: Connection, modules: list[str]) -> None:
         self._connection, self._modules = connection, modules
         self._sending = threading.Lock()
-        self._coordinator: Coordinator | None = None
+        self._engine: LocalEngine | None = None
         self._orders: asyncio.Queue[tuple[Any, ...]] = asyncio.Queue()
         self._cancelled = False
         self._job: Job | None = None
@@ -89,7 +87,7 @@ class _Session:
                     self._cancelled = kind == "cancel"
                 loop.call_soon_threadsafe(self._obey, kind, details)
         finally:
-            os._exit(0)  # this process ends when the caller does, for whatever reason
+            os._exit(0)  # the caller has closed the connection, or has ended
 
     def _obey(self, kind: str, details: list[Any]) -> None:
         if kind == "solve":
@@ -112,57 +110,43 @@ class _Session:
         ):
             self.send("call", call)
 
-    def _started(self, options: Json) -> Coordinator:
-        """Return the coordinator, which is created and started on first use."""
-        if self._coordinator is None:
-            with collector.sparse():
-                from workers.pool.threads import ThreadPool
-
-            if self._modules and not self._read_files:
+    def _opened(self) -> LocalEngine:
+        """Return the engine, which is created on first use."""
+        if self._engine is None:
+            self._engine = LocalEngine(Job, self._modules)
+            if self._modules:  # only now, so that the files of Deepen's libraries are not noted
                 self._read_files = ReadFiles()
                 sys.dont_write_bytecode = True  # see `plugins.load`; a function may import later
-            plugins.load(self._modules)
-            pool = ThreadPool(processors(), self._modules)
-            pool.only = "auto" if options.get("algorithm") in (None, "auto", "local") else None
-            self._coordinator = Coordinator(Config.for_one_user(), Store(), pool, read_here, [Job])
-            self._coordinator.start(resume=False)
-        return self._coordinator
+        return self._engine
 
     async def _solve(self, problem: Any, options: Json) -> None:
-        coordinator = self._started(options)
-        plugins.forget_values()
+        engine = self._opened()
         problem = Files(*problem) if isinstance(problem, File) else problem
         sent = Submission(problem=problem, options=options)
-        name = (await coordinator.submit(Job, sent))["id"]
-        task, pool, shown = coordinator.live[name], coordinator.pool, None
-        self._job = task if isinstance(task, Job) else None
-        if (lanes := task.wanted_workers) and options.keys() & {"max_calls", "call_timeout"}:
-            # A plug-in may only wait, so there may be more threads than processors.
-            pool.scale(max(lanes, pool.count))
-        while not task.ended.is_set():
-            changed, view = task.changed, task.summary()
+        job, shown = await engine.submit(sent), None
+        assert isinstance(job, Job)
+
+        def report() -> None:
+            nonlocal shown
+            view = job.summary()
             if view["incumbent"] != shown:
-                shown, view = view["incumbent"], task.view()
+                shown, view = view["incumbent"], job.view()
             self.send("job", view)
-            if pool.trouble and not pool.warm:
-                task.end("error", pool.trouble)
-            elif self._cancelled:
-                await coordinator.cancel(Job, name)
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_REFRESH):
-                    await changed.wait()
-        history = coordinator.store.improvements(task.number, 0, sys.maxsize)
-        solutions = stored_solutions(coordinator.store, coordinator.entry(Job, name))
-        self._job, view = None, await local.answer(coordinator, Job, name, sent)
-        self._conclude("ended", view, history, solutions, coordinator.store.calls(task.number))
-        if pool.count > processors():
-            pool.scale(processors())
-        await coordinator.delete(Job, name)
+
+        self._job = job
+        await engine.follow(job, report, lambda: self._cancelled)
+        self._job, store = None, engine.store
+        history = store.improvements(job.number, 0, sys.maxsize)
+        solutions = stored_solutions(store, engine.coordinator.entry(Job, job.id))
+        view = await engine.answer(job, sent)
+        self._conclude("ended", view, history, solutions, store.calls(job.number))
+        await engine.forget(job)
 
 
-def main(descriptor: int, *modules: str) -> None:
-    """Serve the caller on the connection `descriptor`, with the plug-ins `modules`."""
-    session = _Session(Connection(descriptor), list(modules))
+def main(parent: Parent, *modules: str) -> None:
+    """Serve the parent process, with the plug-ins `modules`, until the parent ends."""
+    parent.on_end(lambda: os._exit(0))
+    session = _Session(Connection(parent.descriptor), list(modules))
     with contextlib.ExitStack() as stack:
         with collector.sparse():  # this loads numba
             stack.enter_context(announced(lambda: session.send("notice", COMPILING)))

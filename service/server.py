@@ -19,8 +19,8 @@ from service.intake.readers import Readers
 from service.jobs.coordinator import Coordinator, Read
 from service.kinds import KINDS
 from service.storage.store import Store
+from workers.addresses import is_loopback, split_address
 from workers.cluster.commands import ClusterError, require_token
-from workers.cluster.node import is_loopback, split_address
 from workers.pool.actors import RayPool
 from workers.pool.base import Pool
 

@@ -17,7 +17,7 @@ from scheduler.ladder import Ladder
 from scheduler.schedules import Round, Schedule, ScheduleState
 from scheduler.seeds import run_seed
 from scheduler.sizing.survey import Survey, Tally
-from workers.cluster.processors import processors
+from workers.processors import processors
 from workers.search.contract import UNLIMITED, Algorithm, Outcome, Run, Settings
 from workers.search.control import Control
 from workers.search.published import Published

@@ -9,7 +9,6 @@ import pickle
 import signal
 import subprocess
 import sys
-import threading
 import time
 import weakref
 from collections.abc import Callable, Sequence
@@ -18,7 +17,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from deepen.children import start_child
+from deepen import packages
+from deepen.children import Parent, start_child
 from deepen.errors import DeepenError
 
 _POLL_SECONDS = 0.05  # seconds between checks of whether the call is still wanted
@@ -97,10 +97,11 @@ class Process:
         """Start the process and load the function in it, unless the process is already running."""
         if self._end:
             return
-        self._process, self._connection = start_child(__name__)
+        self._process, socket = start_child(__name__)
+        self._connection = Connection(socket.detach())
         self._end = weakref.finalize(self, _end, self._process, self._connection, os.getpid())
         try:
-            self._connection.send((sys.path, self._function))
+            self._connection.send((sys.path, packages.claimed(), self._function))
             trouble = self._receive(math.inf, unwanted)
         except (EOFError, OSError):
             trouble = "the process ended"
@@ -131,20 +132,13 @@ def _end(process: subprocess.Popen[bytes], connection: Connection, owner: int) -
     return process.wait()
 
 
-def _exit_with_parent(parent: int) -> None:
-    """Wait until the parent process has ended, then kill this process group."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os.killpg(0, signal.SIGKILL)
-
-
-def main(descriptor: int) -> None:
+def main(parent: Parent) -> None:
     """Run the child process: load the function, then answer calls until the connection closes."""
-    os.set_inheritable(descriptor, False)
-    connection = Connection(descriptor)
-    threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
+    parent.on_end(lambda: os.killpg(0, signal.SIGKILL))
+    connection = Connection(parent.descriptor)
     with contextlib.suppress(EOFError, OSError):
-        sys.path[:], packed = connection.recv()
+        sys.path[:], claimed, packed = connection.recv()
+        packages.claim(claimed)  # so that each name means the same module as in the parent
         function, trouble, _ = attempt(pickle.loads, [packed])
         connection.send(trouble)
         while True:

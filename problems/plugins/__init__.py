@@ -15,6 +15,7 @@ from types import ModuleType
 
 from problems.errors import ProblemError
 from problems.expressions.graph import Shapes
+from problems.plugins import namesakes
 from problems.plugins.calls import Plugin
 from problems.spelling import canonical
 
@@ -188,11 +189,14 @@ def _import(source: str) -> ModuleType:
     path = _path_of(source)
     if _is_path(source) and not path.is_file():
         raise ProblemError(f"there is no file {source}", "plugin", hint="Check the path.")
-    # The folder goes last, so that a user's problems.py or service.py cannot hide our packages.
+    namesakes.redirect_imports()
+    # The folder goes last, so that a user's file cannot hide a library that Deepen imports later.
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
     try:
-        return _import_file(path) if path.is_file() else importlib.import_module(source)
+        if path.is_file():
+            return _import_file(path)
+        return importlib.import_module(namesakes.as_user_means(source))
     except (Exception, SystemExit) as error:
         raise ProblemError(
             f"{source} cannot be imported: {type(error).__name__}: {error}",

@@ -87,6 +87,7 @@ class LocalBackend:
     @contextmanager
     def _opened(self, source: Source) -> Iterator[Any]:
         """Yield the problem in the form that `service.local` takes, and convert its errors."""
+        from service.config import StartError
         from service.intake.submission import Files
 
         try:
@@ -98,6 +99,8 @@ class LocalBackend:
         except ProblemError as error:
             excerpt = sources.excerpt(source, error.field, error.position)
             raise CommandError(str(error), Exit.BAD_INPUT, excerpt) from None
+        except StartError as error:  # an environment variable sets a limit that is not valid
+            raise CommandError(str(error)) from None
 
 
 class Remote:

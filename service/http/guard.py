@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from service.config import Config
 from service.errors import Refusal
 from service.http.answers import refuse
-from workers.cluster.node import is_loopback
+from workers.addresses import is_loopback
 
 # These paths, and /static, are open to all, since they reveal nothing about any job.
 _PUBLIC = ("/", "/healthz", "/readyz", "/openapi.json")

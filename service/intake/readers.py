@@ -9,10 +9,6 @@ import asyncio
 import contextlib
 import gc
 import os
-import queue
-import socket
-import subprocess
-import sys
 import threading
 import time
 import traceback
@@ -21,11 +17,12 @@ from typing import Any
 
 import psutil
 
+from deepen.children import ONE_BLAS_THREAD, Parent, start_child
 from problems.errors import ProblemError
 from service.config import StartError
 from service.errors import Refusal
 from service.intake.options import SearchOptions
-from workers.cluster.channel import ChildEnd, ParentEnd
+from workers.channel import ChildEnd, ParentEnd
 
 _MOST_READERS = 4
 _WAIT_SECONDS = 0.25  # seconds that a request waits for a reader before another is started
@@ -134,18 +131,8 @@ class _Reader:
     """One reader process, and the channel to it."""
 
     def __init__(self) -> None:
-        self._socket, theirs = socket.socketpair()
+        self.process, self._socket = start_child(__name__, variables=ONE_BLAS_THREAD)
         self._channel: ParentEnd | None = None
-        with theirs:
-            # -P keeps a user's own `problems.py` or `service.py` from hiding our packages.
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "service.intake.readers", str(theirs.fileno())],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                # Ctrl-C reaches only the service, which then ends its readers.
-                start_new_session=True,
-                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-            )
 
     async def open(self, greeting: tuple[Any, ...]) -> str:
         self._channel = await ParentEnd.open(self._socket)
@@ -164,18 +151,6 @@ class _Reader:
 
 def _resident_bytes() -> int:
     return int(psutil.Process().memory_info().rss)
-
-
-def _follow(channel: ChildEnd, inbox: queue.SimpleQueue[Any]) -> None:
-    """Put the service's messages into `inbox`, and end this process when the channel closes.
-
-    This runs on its own thread, so that it works even in the middle of a long read.
-    """
-    try:
-        for message in channel:
-            inbox.put(message)
-    finally:
-        os._exit(0)
 
 
 def _load(modules: list[str], options: list[type[SearchOptions]]) -> str:
@@ -203,15 +178,13 @@ def _load(modules: list[str], options: list[type[SearchOptions]]) -> str:
     return ""
 
 
-def main() -> None:
+def main(parent: Parent) -> None:
     """Run a reader: answer each call with its value, and whether to replace this process."""
-    channel = ChildEnd(int(sys.argv[1]))
-    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_follow, args=(channel, inbox), daemon=True).start()
-    channel.send(_load(*inbox.get()))
+    channel = ChildEnd(parent.descriptor, on_close=lambda: os._exit(0))
+    channel.send(_load(*channel.receive()))
     limit = _resident_bytes() + _MOST_GROWTH
     while True:
-        function, arguments = inbox.get()
+        function, arguments = channel.receive()
         try:
             value = function(*arguments)
         except ProblemError as error:
@@ -222,7 +195,3 @@ def main() -> None:
             value = RuntimeError(traceback.format_exc())
         channel.send((value, _resident_bytes() > limit))
         del value, arguments
-
-
-if __name__ == "__main__":
-    main()

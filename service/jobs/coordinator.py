@@ -18,9 +18,9 @@ from service.intake.submission import Prepared, Submission, prepare, prepare_aga
 from service.jobs.result_cache import ResultCache
 from service.jobs.task import AnyTask
 from service.storage.store import Json, Store, StoredTask
-from workers.cluster.processors import processors
 from workers.pool.base import Pool
 from workers.pool.dispatcher import Dispatcher
+from workers.processors import processors
 
 log = logging.getLogger("deepen.job")
 

@@ -10,16 +10,9 @@ from pathlib import Path
 
 import psutil
 
-from workers.cluster.node import (
-    LOOPBACK,
-    REFUSED,
-    NodePlan,
-    NodeProcess,
-    is_loopback,
-    refusal,
-    split_address,
-)
-from workers.cluster.processors import processors
+from workers.addresses import LOOPBACK, is_loopback, split_address
+from workers.cluster.node import REFUSED, NodePlan, NodeProcess, refusal
+from workers.processors import processors
 
 
 class ClusterError(Exception):

@@ -5,25 +5,24 @@ from __future__ import annotations
 import contextlib
 import functools
 import logging
-import sys
 import threading
 import time
 from concurrent.futures import Future
 from typing import Any
 
-from workers.cluster.channel import ChildEnd
+from deepen.children import Parent
 from workers.cluster.node import ClusterNode
 
 
 class Driver:
     """Carries out the pool's commands (`start`, `end`, `post`) and sends back the answers."""
 
-    def __init__(self, node: ClusterNode, channel: ChildEnd) -> None:
+    def __init__(self, node: ClusterNode) -> None:
         import ray  # only now that the node has arranged the settings
 
         from workers.runtime.actor import Actor
 
-        self._ray, self._channel = ray, channel
+        self._ray, self._channel = ray, node.channel
         self._actors: dict[str, Any] = {}
         # On a cluster each actor claims a processor, which is the demand that an autoscaler sees.
         self._factory = Actor.options(  # type: ignore[attr-defined]
@@ -36,7 +35,7 @@ class Driver:
             logging_level=logging.ERROR,
             log_to_driver=False,
             # Keep the working folder off the workers' path. Ray would put it first, and a user's
-            # `problems.py` there would hide our package.
+            # file there could hide a library that Deepen needs.
             job_config=_own_paths_only(ray),
         )
 
@@ -109,23 +108,18 @@ def _report_thread_failure(failure: threading.ExceptHookArgs) -> None:
         threading.__excepthook__(failure)
 
 
-def main() -> None:
+def main(parent: Parent, folder: str) -> None:
     threading.excepthook = _report_thread_failure
-    channel = ChildEnd(int(sys.argv[2]))
-    node = ClusterNode()
+    node = ClusterNode(parent, folder)
     threading.Thread(target=_watch_health, args=(node,), daemon=True).start()
     try:
-        driver = Driver(node, channel)
+        driver = Driver(node)
         if not node.plan.private:
             node.before_exit = driver.leave
             threading.Thread(target=driver.report_processors, daemon=True).start()
-        channel.send(("up",))
-        for command, *arguments in channel:
+        node.channel.send(("up",))
+        while True:
+            command, *arguments = node.channel.receive()
             getattr(driver, command)(*arguments)
     except Exception as error:
         node.end(f"Ray failed: {error}")
-    node.end()
-
-
-if __name__ == "__main__":
-    main()

@@ -7,9 +7,6 @@ child, the service and the `head` and `worker` commands survive this and can sta
 from __future__ import annotations
 
 import contextlib
-import dataclasses
-import ipaddress
-import json
 import os
 import shutil
 import signal
@@ -25,9 +22,11 @@ from typing import Any, NoReturn
 
 import psutil
 
+from deepen.children import Parent, start_child
+from workers.addresses import LOOPBACK, split_address
+from workers.channel import ChildEnd, framed
 from workers.cluster import launch
 
-LOOPBACK = "127.0.0.1"
 REFUSED = 77  # the exit status of a node whose token the head refused
 _OBJECT_STORE_BYTES = 256 * 2**20
 _HEAD_TIMEOUT = 2  # seconds
@@ -48,28 +47,19 @@ class NodePlan:
 
 
 class NodeProcess:
-    """The parent's handle on a child, which runs `module` and ends when its input closes."""
+    """The parent's handle on a child, which runs `module` and ends when `connection` closes."""
 
-    def __init__(self, module: str, plan: NodePlan, channel: socket.socket | None = None) -> None:
+    def __init__(self, module: str, plan: NodePlan) -> None:
         self._folder = launch.private_folder()
-        descriptors = [channel.fileno()] if channel else []
-        # -P keeps a user's own `problems.py` or `workers.py` from hiding our packages.
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module, str(self._folder), *map(str, descriptors)],
-            stdin=subprocess.PIPE,
-            pass_fds=descriptors,
-            start_new_session=True,
-        )
-        assert self.process.stdin
+        self.process, self.connection = start_child(module, [str(self._folder)])
         # The plan holds the token, which must not show in a list of processes.
-        self.process.stdin.write(json.dumps(dataclasses.asdict(plan)).encode() + b"\n")
-        self.process.stdin.flush()
+        with contextlib.suppress(ConnectionError):  # the caller will see that the child has ended
+            self.connection.sendall(framed(plan))
 
     def stop(self) -> None:
         """End the child and every process that it started, and remove its folder."""
-        assert self.process.stdin
-        with contextlib.suppress(BrokenPipeError):
-            self.process.stdin.close()
+        with self.connection, contextlib.suppress(OSError):
+            self.connection.shutdown(socket.SHUT_RDWR)  # also if the socket has been duplicated
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(2 * _BEFORE_EXIT_SECONDS)
         self.process.kill()
@@ -103,21 +93,6 @@ def refusal(address: str | None) -> str:
     )
 
 
-def split_address(address: str) -> tuple[str, int]:
-    """Return the host and the port of HOST:PORT, or raise `ValueError`."""
-    host, _, port = address.rpartition(":")
-    if not host or not port.isdecimal() or int(port) > 65535 or "/" in host:
-        raise ValueError(f"{address!r} is not a Ray address. Write HOST:PORT, as in head:6379")
-    return host.strip("[]"), int(port)
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
-
-
 def _await_head(address: str) -> tuple[str, str]:
     """Wait until the head listens. Return its numeric address, and ours on the route to it."""
     host, port = split_address(address)
@@ -141,12 +116,12 @@ def _refuses(address: str) -> bool:
 class ClusterNode:
     """A Ray node as seen inside the child process. It starts from the parent's `NodePlan`."""
 
-    def __init__(self) -> None:
-        self.folder = Path(sys.argv[1])
+    def __init__(self, parent: Parent, folder: str) -> None:
+        self.folder = Path(folder)
         self.before_exit: Callable[[], None] = lambda: None
         self._ending = threading.Lock()
-        self.plan = NodePlan(**json.loads(sys.stdin.readline()))
-        threading.Thread(target=self._follow_parent, daemon=True).start()
+        self.channel = ChildEnd(parent.descriptor, on_close=self.end)
+        self.plan: NodePlan = self.channel.receive()
         launch.arrange(self.folder, self.plan.token)
         try:
             self.ray = self._start()
@@ -200,12 +175,6 @@ class ClusterNode:
                 self.end("The Ray head has marked this node as dead")
         self.end("The Ray head is lost")
 
-    def _follow_parent(self) -> None:
-        """End the node when standard input closes, which happens when the parent stops or dies."""
-        while os.read(sys.stdin.fileno(), 1):
-            pass
-        self.end()
-
     def end(self, reason: str = "", status: int = 0) -> NoReturn:
         """Kill Ray's processes and exit: with `status`, or with 1 after printing a `reason`."""
         # The processes are killed outright. A node holds no state worth saving, and a frozen
@@ -223,13 +192,9 @@ class ClusterNode:
             os._exit(1 if reason else status)
 
 
-def main() -> None:
-    node = ClusterNode()
+def main(parent: Parent, folder: str) -> None:
+    node = ClusterNode(parent, folder)
     print(f"This Ray node is up, with its head at {node.ray.gcs_address}", flush=True)
     while True:
         time.sleep(1)
         node.require_health()
-
-
-if __name__ == "__main__":
-    main()

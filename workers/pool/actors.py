@@ -7,14 +7,13 @@ import contextlib
 import logging
 import pickle
 import secrets
-import socket
 from collections.abc import Sequence
 from typing import Any
 
-from workers.cluster.channel import ParentEnd
+from workers.channel import ParentEnd
 from workers.cluster.node import REFUSED, NodePlan, NodeProcess, refusal
-from workers.cluster.processors import processors
 from workers.pool.base import Handle, Pool
+from workers.processors import processors
 from workers.runtime.messages import WorkerLost
 
 log = logging.getLogger("deepen.pool")
@@ -71,11 +70,9 @@ class RayPool(Pool):
 
     async def _stay_connected(self) -> None:
         while True:
-            ours, theirs = socket.socketpair()
-            with theirs:
-                node = NodeProcess("workers.cluster.driver", self._plan, theirs)
+            node = NodeProcess("workers.cluster.driver", self._plan)
             try:
-                self._channel = channel = await ParentEnd.open(ours)
+                self._channel = channel = await ParentEnd.open(node.connection.dup())
                 with contextlib.closing(channel), contextlib.suppress(EOFError):
                     while True:
                         self._receive(*await channel.receive())

@@ -8,16 +8,19 @@ from collections.abc import Sequence
 
 import ray
 
-from problems.errors import Infeasible
-from workers.runtime.messages import RunFailed
+from deepen import packages
 
 
 @ray.remote(concurrency_groups={"side": 1})  # type: ignore[call-overload]
 class Actor:
-    """The Ray actor that holds one `Worker`, and passes pickled calls to it."""
+    """The Ray actor that holds one `Worker`, and passes pickled calls to it.
+
+    Ray copies this class into a new process, and imports there every global that the methods use.
+    The methods therefore import Deepen's internal packages themselves, after `packages.claim`.
+    """
 
     def __init__(self, plugins: Sequence[str]) -> None:
-        # Imported here, so that the process that creates actors does not load numba.
+        packages.claim()
         from workers.runtime.worker import Worker
 
         sys.setswitchinterval(0.0005)  # a stop must get the GIL from a run that is in Python
@@ -33,6 +36,9 @@ class Actor:
 
     def _invoke(self, message: bytes) -> bytes:
         """Call the worker's method that the message names. Return its pickled result or error."""
+        from problems.errors import Infeasible
+        from workers.runtime.messages import RunFailed
+
         method, arguments = pickle.loads(message)
         try:
             value = getattr(self._worker, method)(*arguments)

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from workers.cluster.processors import processors
+from workers.processors import processors
 
 
 def version_1(folder, quota):

@@ -5,16 +5,17 @@ from __future__ import annotations
 import asyncio
 import io
 import pickle
+import queue
 import socket
 import struct
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 _LENGTH = struct.Struct("<Q")
 
 
-def _frame(message: Any) -> memoryview:
+def framed(message: Any) -> memoryview:
     """Return the pickled message, with its length in front.
 
     The frame is built without a copy, since a message may hold a large problem.
@@ -39,7 +40,7 @@ class ParentEnd:
 
     def send(self, message: Any) -> None:
         if not self._writer.is_closing():
-            self._writer.write(_frame(message))
+            self._writer.write(framed(message))
 
     async def receive(self) -> Any:
         """Return the next message. Raises `EOFError` once the child has gone."""
@@ -54,29 +55,37 @@ class ParentEnd:
 
 
 class ChildEnd:
-    """The child's end of the channel.
+    """The child's end of the channel. Any thread may send and receive."""
 
-    Any thread may send. One thread iterates over the incoming messages, until the parent has gone.
-    """
+    def __init__(self, descriptor: int, on_close: Callable[[], object]) -> None:
+        """Start to read messages, and call `on_close` once the parent has closed its end.
 
-    def __init__(self, descriptor: int) -> None:
+        Both happen on a thread of their own, so that a busy child notices the close at once.
+        """
         self._connection = socket.socket(fileno=descriptor)
         self._connection.setblocking(True)  # whatever default timeout a plug-in has set
-        self._connection.set_inheritable(False)
         self._lock = threading.Lock()
+        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, args=(on_close,), daemon=True).start()
+
+    def receive(self) -> Any:
+        """Wait for the next message, and return it."""
+        return self._inbox.get()
 
     def send(self, message: Any) -> None:
-        frame = _frame(message)
+        frame = framed(message)
         with self._lock:
             try:
                 self._connection.sendall(frame)
             except ConnectionError:
-                return  # the parent has gone, so the iteration over messages will end too
+                return  # the parent has gone, so `on_close` will be called
 
-    def __iter__(self) -> Iterator[Any]:
+    def _listen(self, on_close: Callable[[], object]) -> None:
         stream = self._connection.makefile("rb")
         try:
             while len(header := stream.read(_LENGTH.size)) == _LENGTH.size:
-                yield pickle.loads(stream.read(_LENGTH.unpack(header)[0]))
+                self._inbox.put(pickle.loads(stream.read(_LENGTH.unpack(header)[0])))
         except (ConnectionError, EOFError, pickle.UnpicklingError):
-            return
+            pass  # the parent has gone in the middle of a message
+        finally:
+            on_close()

@@ -1,5 +1,0 @@
-import sys
-
-from service.cli import command
-
-sys.exit(command())

@@ -1,0 +1,115 @@
+"""The engine behind every solve without a service: a coordinator on threads of this process.
+
+`service.local` drives it for the command line, and `service.embedded` for `deepen.solve`.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Sequence
+
+from problems import collector, plugins
+from service.config import Config
+from service.intake.submission import Submission
+from service.jobs.coordinator import Coordinator, Kind, read_here
+from service.jobs.task import AnyTask
+from service.results.explainer import Explainer
+from service.storage.store import Json, Store
+from workers.processors import processors
+from workers.search.contract import PUBLISHED, Algorithm
+
+_REFRESH = 0.1  # the most seconds between two calls of a watcher
+
+# Callers learn of trouble from the answer. Without a handler, Python would also print it.
+logging.getLogger("deepen").addHandler(logging.NullHandler())
+
+
+class LocalEngine:
+    """Carries out tasks of one kind, one after another. Only one event loop may use it.
+
+    It keeps its store in memory, and has one worker thread for each processor.
+    """
+
+    def __init__(self, kind: Kind, modules: Sequence[str]) -> None:
+        """`modules` are the plug-ins, which `submit` loads. Raise `StartError` for a bad limit."""
+        config = Config.for_one_user()
+        with collector.sparse():  # this loads numba
+            from workers.pool.threads import ThreadPool
+
+        self.store = Store()
+        self._kind, self._modules, self._started = kind, modules, False
+        self._pool = ThreadPool(processors(), modules)
+        self.coordinator = Coordinator(config, self.store, self._pool, read_here, [kind])
+
+    async def submit(self, sent: Submission) -> AnyTask:
+        """Read a problem and return its queued task, or raise `ProblemError`."""
+        if not self._started:
+            plugins.load(self._modules)
+        plugins.forget_values()
+        self._choose_kernels(
+            sent.options.get("algorithm") if isinstance(sent.options, dict) else None
+        )
+        task = self.coordinator.live[(await self.coordinator.submit(self._kind, sent))["id"]]
+        if getattr(task.options, "counting", None):
+            # A plug-in may only wait, so a job that counts calls gets a thread for every lane.
+            self._pool.scale(max(task.wanted_workers or 0, self._pool.count))
+        return task
+
+    def _choose_kernels(self, algorithm: object) -> None:
+        """Have the workers load only the kernels of this algorithm, given as a user wrote it.
+
+        Workers that loaded other kernels are replaced. A task stays in the queue until a worker is
+        warm, so loading never counts against its time limit.
+        """
+        # The published searches share one set of kernels, and the other algorithms share another.
+        needed: Algorithm = "csa" if str(algorithm).strip().lower() in PUBLISHED else "auto"
+        if needed != self._pool.only:
+            self._pool.only = needed
+            self._pool.scale(0)
+            self._pool.scale(processors())
+
+    async def follow(
+        self,
+        task: AnyTask,
+        watch: Callable[[], object],
+        is_cancelled: Callable[[], bool],
+        pause: float = 0.0,
+    ) -> None:
+        """Run a task until it ends, and cancel it once `is_cancelled()` is true.
+
+        `watch` is called after each change and at regular times, at least `pause` seconds apart.
+        """
+        if not self._started:
+            self._started = True
+            self.coordinator.start(resume=False)
+        while not task.ended.is_set():
+            changed = task.changed
+            watch()
+            if self._pool.trouble and not self._pool.warm:
+                task.end("error", self._pool.trouble)
+            elif is_cancelled():
+                await self.coordinator.cancel(self._kind, task.id)
+            if pause:
+                await self.coordinator.wait(self._kind, task.id, pause)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_REFRESH):
+                    await changed.wait()
+
+    async def answer(self, task: AnyTask, sent: Submission) -> Json:
+        """Return the view of an ended task, with its incumbent explained in full."""
+        view = self.coordinator.view(self._kind, task.id)
+        if view.get("incumbent"):
+            view["incumbent"] = await Explainer(self.coordinator).incumbent(task.id, sent)
+        return view
+
+    async def forget(self, task: AnyTask) -> None:
+        """Delete an ended task, and end any extra threads that it had."""
+        self._pool.scale(processors())
+        await self.coordinator.delete(self._kind, task.id)
+
+    async def close(self) -> None:
+        with contextlib.closing(self.store):
+            await self.coordinator.close()
+            await self._pool.close()
