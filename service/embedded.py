@@ -138,7 +138,7 @@ class _Session:
         self._job, store = None, engine.store
         history = store.improvements(job.number, 0, sys.maxsize)
         solutions = stored_solutions(store, engine.coordinator.entry(Job, job.id))
-        view = await engine.answer(job, sent)
+        view = await engine.answer(job)
         self._conclude("ended", view, history, solutions, store.calls(job.number))
         await engine.forget(job)
 

@@ -64,7 +64,7 @@ async def _carry_out(
             )
             raise ProblemError(f"nothing here evaluates {external[0]}", "functions", hint=hint)
         await _follow(engine, task, watch)
-        return await engine.answer(task, sent)
+        return await engine.answer(task)
     finally:
         await engine.close()
 

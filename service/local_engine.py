@@ -97,11 +97,11 @@ class LocalEngine:
                 async with asyncio.timeout(_REFRESH):
                     await changed.wait()
 
-    async def answer(self, task: AnyTask, sent: Submission) -> Json:
+    async def answer(self, task: AnyTask) -> Json:
         """Return the view of an ended task, with its incumbent explained in full."""
         view = self.coordinator.view(self._kind, task.id)
         if view.get("incumbent"):
-            view["incumbent"] = await Explainer(self.coordinator).incumbent(task.id, sent)
+            view["incumbent"] = await Explainer(self.coordinator).incumbent(task.id)
         return view
 
     async def forget(self, task: AnyTask) -> None:

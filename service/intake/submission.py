@@ -21,10 +21,12 @@ from problems.derived import derive
 from problems.describe import describe
 from problems.errors import Infeasible, ProblemError
 from problems.formats.files import decode_json, decode_text, decode_with_warnings
+from problems.formats.language.source_map import SourceMap
 from problems.formats.reading import read_problem
 from problems.model import Problem
 from service.config import Config
 from service.intake.calls import external_names, functions_of, read_calls
+from service.intake.kept_model import keep_model
 from service.intake.names import layout_of
 from service.intake.options import JobOptions, SearchOptions
 from service.intake.start import start_point
@@ -84,6 +86,7 @@ class Prepared:
     layout: str
     stored: bytes  # the problem as submitted, which any later release can read again
     payload: bytes  # for the workers of this release
+    model: bytes | None  # a job's pickled `KeptModel`; a profile has none
     functions: dict[str, Any]
     calls: list[dict[str, Any]]  # the calls of an earlier job, which are not made again
 
@@ -102,7 +105,7 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
     with _located(submission), _explained_by(mistakes):
         if isinstance(source, str):
             source = catalogue.document(source)
-        problem = read_problem(source, config.limits)
+        problem, model = _read(source, options, config)
     functions = functions_of(problem)
     options, calls = _for_functions(options, problem, functions)
     source_kept = source if config.keeps_problems else None
@@ -122,9 +125,17 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
         layout,
         stored,
         payload,
+        model,
         functions,
         calls,
     )
+
+
+def _read(source: Any, options: SearchOptions, config: Config) -> tuple[Problem, bytes | None]:
+    """Return the problem and, for a job, its pickled `KeptModel`."""
+    source_map = SourceMap() if isinstance(options, JobOptions) else None
+    problem = read_problem(source, config.limits, source_map)
+    return problem, keep_model(problem, source_map) if source_map else None
 
 
 def _for_functions(
@@ -156,16 +167,23 @@ def _records(problem: Problem, source: Any) -> tuple[str, bytes]:
     return layout_of(problem), zlib.compress(json.dumps(source, default=_plain).encode(), 1)
 
 
-def prepare_again(stored: bytes, options: SearchOptions, config: Config) -> bytes:
-    """Return the workers' payload for a stored problem, by reading the problem again."""
-    return _payload(read_problem(source_of(stored, config), config.limits), options)[0]
+def prepare_again(
+    stored: bytes, options: SearchOptions, config: Config
+) -> tuple[bytes, bytes | None]:
+    """Read a stored problem again, and return the `payload` and the `model` of `Prepared`."""
+    problem, model = _read(_source_of(stored), options, config)
+    return _payload(problem, options)[0], model
 
 
-def source_of(sent: Submission | bytes, config: Config) -> Any:
-    """Return the decoded problem from a submission, or from the store's compressed bytes."""
-    return (
-        json.loads(zlib.decompress(sent)) if isinstance(sent, bytes) else _unpack(sent, config)[0]
-    )
+def read_model_again(stored: bytes, config: Config) -> bytes:
+    """Read a stored problem again, and return its pickled `KeptModel`."""
+    source_map = SourceMap()
+    return keep_model(read_problem(_source_of(stored), config.limits, source_map), source_map)
+
+
+def _source_of(stored: bytes) -> Any:
+    """Return the decoded problem from the store's compressed bytes."""
+    return json.loads(zlib.decompress(stored))
 
 
 def check(submission: Submission, config: Config) -> dict[str, Any]:

@@ -30,8 +30,8 @@ Read = Callable[..., Awaitable[Any]]
 
 _MOST_ON_A_CLUSTER = 1024  # workers
 _TICK = 0.5  # seconds between checkpoints
-# In bytes. A queued task drops a larger payload and rebuilds it when it starts, unless the task is
-# first in the queue.
+# In bytes. A queued task drops its payload and its kept model if together they are larger, and
+# rebuilds them when it starts, unless the task is first in the queue.
 _LARGEST_WAITING_PAYLOAD = 2**18
 
 
@@ -160,10 +160,11 @@ class Coordinator:
             task = kind(self.store, StoredTask(number, kind.kind, summary), options, variables)
             task.first_record()
         log.info("%s=%s accepted: %r, %d variables", kind.kind, task.id, prepared.name, variables)
-        kept = not self._queue or len(prepared.payload) <= _LARGEST_WAITING_PAYLOAD
+        size = len(prepared.payload) + len(prepared.model or b"")
+        kept = not self._queue or size <= _LARGEST_WAITING_PAYLOAD
         kept |= not self.config.keeps_problems
         self.live[task.id], self._queue[task.id] = task, prepared.payload if kept else None
-        self.results.add(task.number)
+        self.results.add(task.number, prepared.model if kept else None)
         self._admit()
         return task.view()
 
@@ -282,7 +283,8 @@ class Coordinator:
             if payload is None:
                 stored = self.store.submission(task.number)
                 reading = self.read(prepare_again, stored, task.options, self.config)
-                payload = await task.unless_cancelled(reading)
+                if prepared := await task.unless_cancelled(reading):
+                    payload, self.results.of(task.number).model = prepared
             if payload is None:
                 task.end("cancelled")
             else:

@@ -24,13 +24,14 @@ class Answer(NamedTuple):
 class CachedResult:
     """One job's entry in the cache. Hold `lock` while you make a new answer."""
 
+    model: bytes | None = None  # the pickled `KeptModel`, from the reading of the job's problem
     answer: Answer | None = None  # the latest
     answers_begun: int = 0
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     @property
     def size(self) -> int:
-        return len(self.answer.body) if self.answer else 0
+        return len(self.model or b"") + (len(self.answer.body) if self.answer else 0)
 
 
 class ResultCache:
@@ -43,9 +44,9 @@ class ResultCache:
         self._unfinished: dict[int, CachedResult] = {}
         self._ended: collections.OrderedDict[int, CachedResult] = collections.OrderedDict()
 
-    def add(self, job: int) -> None:
+    def add(self, job: int, model: bytes | None = None) -> None:
         """Add an entry for a job that has not ended. The entry stays at least until `retire`."""
-        self._unfinished[job] = CachedResult()
+        self._unfinished[job] = CachedResult(model)
 
     def retire(self, job: int) -> None:
         """Record that a job has ended, so that its entry may be dropped to make room."""

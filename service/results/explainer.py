@@ -9,7 +9,7 @@ from problems.expressions.graph import Floats
 from service.encoding import to_json
 from service.errors import Refusal
 from service.intake.names import VariableNames, named_rows
-from service.intake.submission import Submission
+from service.intake.submission import read_model_again
 from service.jobs.coordinator import Coordinator
 from service.jobs.incumbent import stored_arrays
 from service.jobs.job import Job
@@ -52,13 +52,10 @@ class Explainer:
     def __init__(self, coordinator: Coordinator) -> None:
         self._coordinator = coordinator
 
-    async def incumbent(self, name: str, sent: Submission | None = None) -> Json | None:
-        """Return the explained incumbent of the job with the id `name`, or None if it has none.
-
-        `sent` supplies the problem if the store does not keep problems.
-        """
+    async def incumbent(self, name: str) -> Json | None:
+        """Return the explained incumbent of the job with the id `name`, or None if it has none."""
         incumbent = self._saved(name)
-        return (await self._describe(incumbent, sent))[0] if incumbent else None
+        return (await self._describe(incumbent))[0] if incumbent else None
 
     async def as_json(self, name: str) -> bytes | None:
         """Return the same as `incumbent`, encoded as JSON.
@@ -78,7 +75,7 @@ class Explainer:
                     return None
                 if not cached.answer or cached.answer.version != incumbent.version:
                     cached.answers_begun += 1
-                    described, failed = await self._describe(incumbent, None)
+                    described, failed = await self._describe(incumbent)
                     version = None if failed else incumbent.version
                     cached.answer = Answer(cached.answers_begun, version, to_json(described))
                 return cached.answer.body
@@ -90,14 +87,14 @@ class Explainer:
         arrays = stored_arrays(self._coordinator.store, entry.number)
         return _Incumbent(entry.number, entry.summary, *arrays) if arrays else None
 
-    async def _describe(self, incumbent: _Incumbent, sent: Submission | None) -> tuple[Json, bool]:
+    async def _describe(self, incumbent: _Incumbent) -> tuple[Json, bool]:
         """Return the incumbent as clients see it, and whether its explanation has failed."""
         layout = self._coordinator.store.layout(incumbent.job)
         explanation = Explanation({}, [(None,) * len(_KEYS)] * len(incumbent.values))
         failed = False
         try:
             if incumbent.may_be_explained:
-                explanation = await self._explain(incumbent, sent)
+                explanation = await self._explain(incumbent)
         except (ProblemError, Refusal):
             # The problem may no longer be readable, because a plug-in is gone or a limit was
             # lowered, or a reader may have ended. The point is returned without its explanation.
@@ -109,10 +106,13 @@ class Explainer:
         parts = {"x": point, "definitions": explanation.definitions, "constraints": rows}
         return {**incumbent.summary["incumbent"], **parts}, failed
 
-    async def _explain(self, incumbent: _Incumbent, sent: Submission | None) -> Explanation:
+    async def _explain(self, incumbent: _Incumbent) -> Explanation:
         coordinator, store, summary = self._coordinator, self._coordinator.store, incumbent.summary
         with_duals = summary["incumbent"]["feasible"] and not summary["options"].get("derived")
-        source, calls = sent or store.submission(incumbent.job), store.calls(incumbent.job)
+        cached, calls = coordinator.results.of(incumbent.job), store.calls(incumbent.job)
+        if cached.model is None:  # the service has restarted, or the cache needed the room
+            stored = store.submission(incumbent.job)
+            cached.model = await coordinator.read(read_model_again, stored, coordinator.config)
         return await coordinator.read(
-            explain, source, incumbent.x, with_duals, calls, coordinator.config
+            explain, cached.model, incumbent.x, incumbent.values, with_duals, calls
         )

@@ -1,11 +1,12 @@
 """Explains a point in the user's terms: definitions, the sides of constraints, and duals.
 
-This reads the problem again, so the service does it in a child process: see `readers`.
+This needs numba and may take seconds, so the service does it in a child process: see `readers`.
 """
 
 from __future__ import annotations
 
 import math
+import pickle
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,16 +14,10 @@ import numpy as np
 
 from problems import plugins
 from problems.expressions.graph import Floats, Shapes
-from problems.formats.language.source_map import SourceMap
-from problems.formats.reading import read_problem
-from service.config import Config
 from service.intake.calls import call_of
-from service.intake.submission import Submission, source_of
+from service.intake.kept_model import KeptModel
 from service.storage.store import Json
 from workers.search.calls import packed
-
-# A larger graph gets no duals, since their linear program has a column for each node.
-_MOST_NODES = 300_000
 
 
 class Explanation(NamedTuple):
@@ -33,34 +28,34 @@ class Explanation(NamedTuple):
 
 
 def explain(
-    sent: Submission | bytes, x: Floats, with_duals: bool, calls: list[Json], config: Config
+    model: bytes, x: Floats, values: Floats, with_duals: bool, calls: list[Json]
 ) -> Explanation:
-    """Return the explanation of the point `x`.
+    """Return the explanation of the point `x`, at which the constraints have these `values`.
 
-    `sent` is the submission, or the problem as stored. If the job has stored `calls`, the values of
+    `model` is the problem's pickled `KeptModel`. If the job has stored `calls`, the values of
     the user's functions are looked up in them, and no function is called again.
     """
     from problems.evaluation.check import node_values  # the service's own process loads no numba
 
-    source_map = SourceMap()
-    problem = read_problem(source_of(sent, config), config.limits, source_map)
+    kept: KeptModel = pickle.loads(model)
+    source_map, problem = kept.source_map, kept.problem
     known_outputs = {call.key: call.outputs for call in map(call_of, calls)}
 
     def look_up(name: str, shapes: Shapes, arguments: Sequence[float]) -> float:
         function, output = plugins.split(name)
-        if not calls and function not in problem.external:
+        if not calls and function not in kept.external:
             return plugins.call(name, shapes, arguments)
         outputs = known_outputs.get((function, shapes, packed(arguments)))
         return outputs[output] if outputs else math.nan
 
-    own, rows = node_values(problem.graph, x, look_up), problem.constraints
-    nodes, found = node_values(source_map.graph, x, look_up) if source_map.graph else own, None
+    nodes = node_values(source_map.graph, x, look_up) if source_map.graph else np.zeros(0)
+    found = None
     with np.errstate(all="ignore"):
-        sides = source_map.sides(nodes, own[rows.node], rows.lower, rows.upper)
-        if with_duals and len(rows) and len(problem.graph) <= _MOST_NODES:
+        sides = source_map.sides(nodes, values, kept.lower, kept.upper)
+        if with_duals and problem:
             from workers.search.sensitivity.duals import duals
 
-            found = duals(problem, own)
+            found = duals(problem, node_values(problem.graph, x))
         row_duals = sides.sign * (math.nan if found is None else found) + 0.0
         columns = np.array([sides.left, sides.right, row_duals])
         listed = np.where(np.isfinite(columns), columns, np.array(None)).tolist()

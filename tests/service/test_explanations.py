@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from problems.formats import reading
+from service import local
 from service.config import Config
 from service.errors import Refusal
 from service.intake.submission import Submission
@@ -145,3 +146,35 @@ def test_a_new_point_gets_a_new_explanation(tmp_path):
             assert session.explanations == 2
 
     asyncio.run(scenario())
+
+
+def test_a_problem_is_read_only_when_it_is_submitted(tmp_path, readings):
+    async def scenario():
+        async with started(tmp_path) as session:
+            assert is_explained(await session.ask(await session.solve(), clients=10))
+
+    asyncio.run(scenario())
+    assert len(readings) == 1
+
+
+def test_a_resumed_job_is_explained_from_the_reading_for_its_search(tmp_path, readings):
+    async def scenario():
+        async with started(tmp_path, workers=0) as session:
+            name = await session.submit(seed=1)
+        readings.clear()
+        async with started(tmp_path) as session:
+            await session.coordinator.wait(Job, name, 900)
+            assert is_explained(await session.ask(name))
+
+    asyncio.run(scenario())
+    assert len(readings) == 1
+
+
+def test_a_local_solve_reads_its_problem_once(readings):
+    assert is_explained(local.solve(BOWL, {"seed": 1})["incumbent"]) and len(readings) == 1
+
+
+def test_a_definition_that_is_too_deep_to_show_does_not_stop_a_job():
+    nested = {f"d{i}": "[" * 50 + f"d{i + 1}" + "]" * 50 for i in range(120)} | {"d120": "x"}
+    found = local.solve(BOWL | {"definitions": nested}, {"seed": 1})["incumbent"]
+    assert found["definitions"]["d0"] is None and found["constraints"][0]["dual"] is not None

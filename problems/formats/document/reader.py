@@ -71,8 +71,8 @@ def read_document(
     reader.constrain(given.get("constraints", []), source_map)
     if source_map:
         names = (str(name) for _, name, _ in _named(given, "definitions"))
-        source_map.definitions = {name: evaluator.names[canonical(name)] for name in names}
-        source_map.graph = builder.graph.graph()
+        definitions = {name: evaluator.names[canonical(name)] for name in names}
+        source_map.finish(builder.graph.graph(), definitions)
     name = fields.label(given.get("name", "problem"), "name")
     objective = remove_infinities(builder, objective, senses[0])
     reader.warn_of_definitions(builder.node(objective))
@@ -242,7 +242,7 @@ class _Reader:
         reader = ConstraintReader(self.evaluator, source_map)
         fields_by_name: dict[str, str] = {}
         listed = list(_constraints(declared))
-        rows = {} if source_map else read_patterns(self.evaluator, [text for _, _, text in listed])
+        rows = read_patterns(self.evaluator, [text for _, _, text in listed], source_map)
         for index, (field, name, text) in enumerate(listed):
             if fields_by_name.setdefault(name, field) != field:
                 raise ProblemError(
@@ -250,6 +250,8 @@ class _Reader:
                     field.removesuffix(".expr"),
                     hint="Rename one of them.",
                 )
+            if source_map:
+                source_map.begin_constraint(self.builder.constraints.count)
             if index in rows:
                 self.builder.constraints.append(Constraint(name, *rows[index]))
                 continue

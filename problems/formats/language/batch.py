@@ -43,6 +43,9 @@ from problems.formats.language.parser import (
 MIN_BATCH_ITERATIONS = 200  # with fewer turns, a Python loop is faster than NumPy's calls
 _ARITIES = dict.fromkeys([*OF_ONE, "log", "round"], 1) | dict.fromkeys([*OF_TWO, "hypot"], 2)
 
+# Is given the symbols of a comparison and its sides as written, once its rows are certain.
+Recorder = Callable[[list[str], list[Column]], None]
+
 
 class Scalars(Protocol):
     """The part of `Evaluator` that `Batch` uses for expressions that are the same in every turn."""
@@ -148,11 +151,14 @@ class Batch:
             outer, subscripts = outer[kept], [*(s[kept] for s in subscripts), subscript]
         return turns, outer, subscripts
 
-    def rows(self, tree: Syntax, turns: Turns) -> tuple[IndexArray, Floats, Floats]:
+    def rows(
+        self, tree: Syntax, turns: Turns, record: Recorder | None
+    ) -> tuple[IndexArray, Floats, Floats]:
         """Return the node, lower bound and upper bound of a comparison's row in each turn."""
         insist(tree.kind == "compare" and not self._scalars.builder.in_branch)
         insist(tree.data in (["=="], ["<="], [">="], ["<=", "<="], [">=", ">="]))
-        sides = self._parts(tree.parts, turns)[:: -1 if tree.data[0] == ">=" else 1]
+        written = self._parts(tree.parts, turns)
+        sides = written[:: -1 if tree.data[0] == ">=" else 1]
         infinite, equal = np.full(turns.size, np.inf), tree.data == ["=="]
         if len(sides) == 3:
             lower, body, upper = sides
@@ -165,6 +171,8 @@ class Batch:
             lower = upper if equal else -infinite
         insist(is_numbers(lower) and is_numbers(upper) and isinstance(body, Weighted))
         insist(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all())
+        if record:
+            record(tree.data, written)
         return self.columns.nodes(body), lower.astype(float), upper.astype(float)
 
     def value(self, tree: Syntax, turns: Turns, fully_defined: bool = False) -> Column:

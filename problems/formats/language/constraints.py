@@ -6,17 +6,15 @@ A comparison or a range gives one row. A family, which is a constraint with a lo
 from __future__ import annotations
 
 from contextlib import ExitStack
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from problems.errors import ProblemError
 from problems.expressions.conditions import RowBuilder
 from problems.expressions.terms import Scalar, Term
-from problems.formats.language.array import Array
 from problems.formats.language.array_rows import ArrayRows
 from problems.formats.language.batch import Turns
-from problems.formats.language.columns import is_numbers
 from problems.formats.language.evaluator import Evaluator, placed, scalars
 from problems.formats.language.lists import scalar
 from problems.formats.language.parser import COMPARISONS, Syntax
@@ -83,10 +81,9 @@ class ConstraintReader:
                 first = batch.columns.repeated(source, 1)
                 turns, _, subscripts = batch.turns(tree.data, Turns(1, {}), first, labelled=True)
                 names = Subscripted(name, np.column_stack(subscripts))
-                rows = Constraints(names, *batch.rows(tree.parts[0], turns))
-                if self._source_map and len((body := tree.parts[0]).parts) == 2:
-                    sides = (self._side(part, turns) for part in body.parts)
-                    self._source_map.compare(self._builder.constraints.count, body.data[0], *sides)
+                source_map, row = self._source_map, self._builder.constraints.count
+                record = partial(source_map.compare_family, row) if source_map else None
+                rows = Constraints(names, *batch.rows(tree.parts[0], turns, record))
                 self._builder.constraints.extend(rows)
                 return
         turn, outer = self._evaluator.turn, len(self._evaluator.turn)
@@ -95,14 +92,6 @@ class ConstraintReader:
             self._read(f"{name}[{','.join(map(str, turn[outer:]))}]", tree.parts[0])
 
         self._evaluator.loop(tree.data, source, member)
-
-    def _side(self, tree: Syntax, turns: Turns) -> Array:
-        """Return one side of a family's comparison, for all iterations, for the source map."""
-        batch = self._evaluator.batch
-        column: Any = batch.value(tree, turns)
-        if is_numbers(column):
-            return Array(column)
-        return Array(np.ones(turns.size), batch.columns.nodes(column))
 
     def _cases(self, name: str, tree: Syntax) -> None:
         """Add the rows of `a if test else b`. Each constraint applies only in its own branch."""
@@ -128,7 +117,8 @@ class ConstraintReader:
             for member, sides in self._array_rows.members(name, values):
                 self._compare(member, tree, scalars(sides, tree))
         elif self._source_map and len(values) == 2:
-            self._source_map.compare(row, tree.data[0], *self._evaluator.arrays.broadcast(values))
+            arrays = map(self._evaluator.arrays.array, values)
+            self._source_map.compare_arrays(row, tree.data[0], arrays)
 
     def _compare(self, name: str, tree: Syntax, sides: list[Scalar]) -> None:
         """Add one row for a range with constant ends, or else one row for each comparison."""
@@ -146,6 +136,6 @@ class ConstraintReader:
             written = sides[index : index + 2]
             if self._source_map:
                 row, in_branch = self._builder.constraints.count, self._builder.in_branch
-                self._source_map.compare(row, tree.data[index], *written, in_branch=in_branch)
+                self._source_map.compare(row, tree.data[index], written[0], written[1], in_branch)
             left, right = written[:: -1 if exchanged[index] else 1]
             self._rows.compare(f"{name}.{index + 1}" if len(ops) > 1 else name, op, left, right)

@@ -8,13 +8,15 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from problems.formats.language.batch import MIN_BATCH_ITERATIONS, Turns
+from problems.formats.language.batch import MIN_BATCH_ITERATIONS, Recorder, Turns
 from problems.formats.language.columns import insist
 from problems.formats.language.evaluator import Evaluator
 from problems.formats.language.parser import Syntax, parse
+from problems.formats.language.source_map import SourceMap
 
 Row = tuple[int, float, float]  # node, lower, upper
 
@@ -30,7 +32,9 @@ _FEWEST_ALIKE = 20
 _LONGEST = 100_000  # characters; a longer text is seldom like another
 
 
-def read_patterns(evaluator: Evaluator, texts: Sequence[object]) -> dict[int, Row]:
+def read_patterns(
+    evaluator: Evaluator, texts: Sequence[object], source_map: SourceMap | None
+) -> dict[int, Row]:
     """Return the rows of the texts that can be read in batches, keyed by index in `texts`."""
     if len(texts) < MIN_BATCH_ITERATIONS:
         return {}
@@ -42,12 +46,13 @@ def read_patterns(evaluator: Evaluator, texts: Sequence[object]) -> dict[int, Ro
     rows: dict[int, Row] = {}
     for alike in patterns.values():
         if len(alike) >= _FEWEST_ALIKE:
+            record = partial(source_map.compare_pattern, alike) if source_map else None
             with evaluator.batch.attempt(None):
-                rows.update(zip(alike, _rows(evaluator, list(alike.values())), strict=True))
+                rows.update(zip(alike, _rows(evaluator, list(alike.values()), record), strict=True))
     return rows
 
 
-def _rows(evaluator: Evaluator, texts: list[list[str]]) -> list[Row]:
+def _rows(evaluator: Evaluator, texts: list[list[str]], record: Recorder | None) -> list[Row]:
     """Return one row for each of the split texts, which all share one pattern."""
     first, columns = [piece or "" for piece in texts[0]], evaluator.batch.columns
     tree, turns = parse("".join(first), evaluator.builder.limits), Turns(len(texts), {})
@@ -67,9 +72,8 @@ def _rows(evaluator: Evaluator, texts: list[list[str]]) -> list[Row]:
         else:
             turns.names[name] = columns.of(list(map(evaluator.names.get, words)))
         leaf.kind, leaf.data = "name", name
-    return list(
-        zip(*(column.tolist() for column in evaluator.batch.rows(tree, turns)), strict=True)
-    )
+    rows = evaluator.batch.rows(tree, turns, record)
+    return list(zip(*(column.tolist() for column in rows), strict=True))
 
 
 def _leaves(tree: Syntax) -> dict[int, Syntax]:

@@ -1,27 +1,34 @@
 """Records a document's definitions, and both sides of each comparison as they were written.
 
-A search does not need them, so they are recorded only when a document is read to explain a point.
+A search does not need them, but the explanation of a point does. Recording them adds no node to
+the graph, so a document gives the same problem with a source map as without one.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.expressions.graph import Floats, Graph
-from problems.expressions.terms import Term
+from problems.expressions.graph import Flags, Floats, Graph, IndexArray
+from problems.expressions.terms import Scalar, Term
 from problems.formats.language.array import Array
+from problems.formats.language.columns import Column, Weighted
+
+_NO_NODE = -1  # in place of the node of a side that is a plain number
 
 
-class _Comparison(NamedTuple):
-    """The two sides of a comparison, and the rows that were made from it."""
+class _Comparisons(NamedTuple):
+    """Comparisons of two sides, with one entry for each row. A side is a weight times a node."""
 
-    row: int  # the first row; there is one row for each member of the sides
-    left: Array
-    right: Array
-    sign: float  # as in `Sides`
+    row: IndexArray
+    weight: Floats  # the first axis is the side: left, and then right
+    node: IndexArray  # of the same shape as `weight`
+    opposed: Flags  # whether the row's bound falls when its right side rises
+    # Whether only one side has variables, and the row's value is the value of that side.
+    direct: Flags
 
 
 class Sides(NamedTuple):
@@ -33,65 +40,147 @@ class Sides(NamedTuple):
 
 
 class SourceMap:
-    """The definitions and comparisons of a document, as nodes of its expression graph."""
+    """The definitions and comparisons of a document, as nodes of its expression graph.
+
+    The reader records the comparisons as it meets them, and then calls `finish`.
+    """
 
     def __init__(self) -> None:
-        self.graph: Graph | None = None  # includes the nodes that the problem itself does not use
+        # Only the nodes that `sides` and `defined` need. The problem itself may not use them.
+        self.graph: Graph | None = None
         self.definitions: dict[str, Any] = {}
-        self._comparisons: list[_Comparison] = []
+        self._kept: Flags = np.zeros(0, bool)  # which of the reader's nodes are in `graph`
+        self._comparisons: list[_Comparisons] = []
+        # Until `finish`: single comparisons, by their symbol and whether they are in a branch.
+        self._singles: dict[tuple[str, bool], list[tuple[float, ...]]] = {}
+        # Until `finish`: comparisons whose `row` is still the index of a constraint.
+        self._patterns: list[_Comparisons] = []
+        self._first_rows: list[int] = []  # of each constraint
+
+    def begin_constraint(self, row: int) -> None:
+        """Record that the rows of the document's next constraint start at `row`."""
+        self._first_rows.append(row)
 
     def compare(
-        self, row: int, symbol: str, *sides: Array | Term | float, in_branch: bool = False
+        self, row: int, symbol: str, left: Scalar, right: Scalar, in_branch: bool = False
     ) -> None:
-        """Record the two sides of a comparison as they were written. Its rows start at `row`."""
-        left, right = map(_as_array, sides)
-        exchanged = symbol in (">", ">=")
-        if in_branch and symbol != "==":  # its row is always "lesser side - greater side <= 0"
-            opposed = exchanged
-        else:
-            opposed = right.nodes is not None and (exchanged or left.nodes is None)
-        self._comparisons.append(_Comparison(row, left, right, -1.0 if opposed else 1.0))
+        """Record the two sides of the comparison that gives one row."""
+        single = (row, *_weight_and_node(left), *_weight_and_node(right))
+        self._singles.setdefault((symbol, in_branch), []).append(single)
+
+    def compare_arrays(self, row: int, symbol: str, sides: Iterable[Array]) -> None:
+        """Record a comparison of two arrays that broadcast together. Its rows start at `row`."""
+        parts = [(side.numbers, _NO_NODE if side.nodes is None else side.nodes) for side in sides]
+        table = [part.ravel() for part in np.broadcast_arrays(*parts[0], *parts[1])]
+        self._comparisons.append(_comparisons(row + np.arange(len(table[0])), symbol, *table))
+
+    def compare_family(self, row: int, symbols: Sequence[str], sides: Sequence[Column]) -> None:
+        """Record the comparison in a loop that was read in a batch. Its rows start at `row`."""
+        if len(symbols) == 1:
+            self.compare_arrays(row, symbols[0], map(_as_array, sides))
+
+    def compare_pattern(
+        self, constraints: Iterable[int], symbols: Sequence[str], sides: Sequence[Column]
+    ) -> None:
+        """Record the comparisons of the constraints with these indices, which share a pattern."""
+        if len(symbols) == 1:
+            self.compare_family(0, symbols, sides)
+            self._patterns.append(self._comparisons.pop()._replace(row=np.array([*constraints])))
+
+    def finish(self, graph: Graph, definitions: dict[str, Any]) -> None:
+        """Take the definitions' values, and keep the part of the reader's graph that is needed."""
+        from problems.expressions.nodes import beneath  # the service's own process loads no numba
+
+        parts, first_rows = self._comparisons, np.array(self._first_rows, np.int32)
+        parts += [part._replace(row=first_rows[part.row]) for part in self._patterns]
+        for (symbol, in_branch), singles in self._singles.items():
+            rows, *table = np.array(singles, float).T
+            parts.append(_comparisons(rows, symbol, *table, in_branch=in_branch))
+        self._singles, self._patterns, self._first_rows = {}, [], []
+        roots = list(_nodes_in(definitions.values()))
+        if parts:
+            joined = _Comparisons(*(np.concatenate(f, axis=-1) for f in zip(*parts, strict=True)))
+            if np.isinf(graph.datum).any():  # the reader goes on to rewrite rows with such data
+                joined.direct[:] = False
+            self._comparisons = [joined]
+            roots.append(joined.node[(joined.node != _NO_NODE) & ~joined.direct])
+        self._kept = beneath(graph, np.concatenate(roots))
+        self.graph, self.definitions = graph.subset(self._kept)[0], definitions
 
     def sides(self, nodes: Floats, values: Floats, lower: Floats, upper: Floats) -> Sides:
-        """Return both sides of each row, given the values of all `nodes` and the rows' `values`.
+        """Return both sides of each row, given the values of `graph`'s nodes and of the rows.
 
         For a row that is not a comparison of two sides, the left side is the row's value and the
         right side is its nearer bound.
         """
         nearer = np.where(abs(values - lower) <= abs(values - upper), lower, upper)
         sides = Sides(values.copy(), nearer, np.ones(len(values)))
-        for row, left, right, sign in self._comparisons:
-            rows = slice(row, row + left.size)
-            sides.left[rows], sides.right[rows] = (
-                _numbers(s, nodes).ravel() for s in (left, right)
-            )
-            sides.sign[rows] = sign
+        for row, weight, node, opposed, direct in self._comparisons:
+            computed = weight * self._by_original_index(nodes)[node]
+            written = np.where(direct & (node != _NO_NODE), values[row], computed)
+            sides.left[row], sides.right[row] = written + 0.0
+            sides.sign[row[opposed]] = -1.0
         return sides
 
     def defined(self, nodes: Floats) -> dict[str, Any]:
-        """Return the value of each definition by name, given the values of all `nodes`."""
+        """Return the value of each definition by name, given the values of `graph`'s nodes."""
+        nodes = self._by_original_index(nodes)
         return {name: _plain(value, nodes) for name, value in self.definitions.items()}
 
+    def _by_original_index(self, nodes: Floats) -> Floats:
+        """Return the values of `graph`'s nodes at the reader's indices, with 1 at `_NO_NODE`."""
+        values = np.ones(len(self._kept) + 1)
+        values[:-1][self._kept] = nodes
+        return values
 
-def _as_array(side: Array | Term | float) -> Array:
-    if isinstance(side, Term):
-        return Array(np.array([side.weight]), np.array([side.node]))
-    return side if isinstance(side, Array) else Array(np.array([side], float))
+
+def _comparisons(row: Any, symbol: str, *table: Any, in_branch: bool = False) -> _Comparisons:
+    """Return comparisons with one symbol. `table` has the weights and nodes of each side."""
+    weight, node = np.array(table[::2], float), np.array(table[1::2], np.int32)
+    left_varies, right_varies = node != _NO_NODE
+    exchanged = symbol in (">", ">=")
+    if in_branch and symbol != "==":  # its row is always "lesser side - greater side <= 0"
+        opposed = np.full(len(row), exchanged)
+    else:
+        opposed = right_varies & (exchanged | ~left_varies)
+    direct = (left_varies != right_varies) & ~np.isnan(weight).any(axis=0)
+    direct &= not in_branch and symbol != "!="
+    return _Comparisons(row.astype(np.int32), weight, node, opposed, direct)
 
 
-def _numbers(array: Array, nodes: Floats) -> Floats:
-    return array.numbers * (1.0 if array.nodes is None else nodes[array.nodes]) + 0.0
+def _weight_and_node(side: Scalar) -> tuple[float, int]:
+    return (side.weight, side.node) if isinstance(side, Term) else (side, _NO_NODE)
+
+
+def _as_array(column: Column) -> Array:
+    return Array(column.weight, column.node) if isinstance(column, Weighted) else Array(column)
+
+
+def _nodes_in(values: Iterable[Any]) -> Iterator[IndexArray]:
+    """Yield one or more arrays, which together hold the nodes that `_plain` needs for `values`."""
+    waiting, of_terms = list(values), []
+    seen = set()  # a list may hold one list many times
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, Term):
+            of_terms.append(value.node)
+        elif isinstance(value, Array) and value.nodes is not None:
+            yield value.nodes.ravel()
+        elif isinstance(value, list) and id(value) not in seen:
+            seen.add(id(value))
+            waiting += value
+    yield np.array(of_terms, np.int32)
 
 
 def _plain(value: Any, nodes: Floats) -> Any:
-    """Return a value as plain numbers and lists, given the values of all `nodes`.
+    """Return a value as plain numbers and lists, given the values of the reader's `nodes`.
 
     None stands for an undefined number, and for a list whose members are chosen by variables.
     """
     if isinstance(value, list | range):
         return [_plain(member, nodes) for member in value]
     if isinstance(value, Array):
-        numbers = _numbers(value, nodes)
+        numbers = value.numbers * (1.0 if value.nodes is None else nodes[value.nodes]) + 0.0
         return np.where(np.isfinite(numbers), numbers, np.array(None)).tolist()
     if isinstance(value, Term):
         value = value.weight * float(nodes[value.node]) + 0.0

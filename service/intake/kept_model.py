@@ -1,0 +1,39 @@
+"""What is kept from the reading of a problem, so that its points can be explained later."""
+
+from __future__ import annotations
+
+import pickle
+from typing import NamedTuple
+
+from problems.expressions.graph import Floats
+from problems.formats.language.source_map import SourceMap
+from problems.model import Problem
+
+# A larger graph gets no duals, since their linear program has a column for each node.
+_MOST_NODES = 300_000
+
+
+class KeptModel(NamedTuple):
+    """All that the explanation of a point needs from a problem.
+
+    It travels pickled, and only readers open it. It is never stored.
+    """
+
+    source_map: SourceMap
+    lower: Floats  # of each row
+    upper: Floats
+    external: frozenset[str]  # the functions that a client evaluates
+    problem: Problem | None  # only if the problem can have duals, since nothing else needs it
+
+
+def keep_model(problem: Problem, source_map: SourceMap) -> bytes:
+    """Return the pickled `KeptModel` of a problem and of the source map that was read with it."""
+    rows, graph = problem.constraints, problem.graph
+    has_duals = len(rows) and len(graph) <= _MOST_NODES and not graph.calls
+    for_duals = problem.unnamed() if has_duals else None
+    kept = KeptModel(source_map, rows.lower, rows.upper, frozenset(problem.external), for_duals)
+    try:
+        return pickle.dumps(kept, pickle.HIGHEST_PROTOCOL)
+    except RecursionError:  # definitions may nest lists more deeply than an answer can show
+        source_map.definitions = dict.fromkeys(source_map.definitions)
+        return pickle.dumps(kept, pickle.HIGHEST_PROTOCOL)
