@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from problems.jit.kernels import Floats
 from scheduler.rewards import Rewards
@@ -37,8 +35,6 @@ class Lane:
     starts: int = 0  # that it has seen to their end
     gainer: str = "start"  # the kind that found its record
     gained_at: int = 0  # its probes when the job last gained
-    results: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
-    lead: float = 0.0  # of annealing over the local solver, from -1 to 1
     received: Candidate | None = None  # the last incumbent that it was told of
     shown: set[float] = field(default_factory=set)  # the costs of its points that the job knows
     # The whole job's rates, from `Rewards.reward_rates`.
@@ -70,15 +66,13 @@ class Lane:
         done = self.rewards.probes
         return min(parts, key=lambda kind: (done.get(kind, 0.0) + 1) / parts[kind])
 
-    def choose(self, entry_fees: Mapping[str, float]) -> str:
+    def choose(self, kinds: Iterable[str]) -> str:
         """The kind that is furthest behind its share. The first of equals.
 
-        A kind that is new to the lane begins level with the last, less its fee.
+        A kind that is new to the lane begins level with the last.
         """
         level = min(self.work.values(), default=0.0)
-        return min(
-            entry_fees, key=lambda kind: self.work.setdefault(kind, level + entry_fees[kind])
-        )
+        return min(kinds, key=lambda kind: self.work.setdefault(kind, level))
 
     def count(self, kind: str, probes: int, gain: float) -> None:
         self.episodes[kind] += 1
@@ -87,17 +81,8 @@ class Lane:
 
     def charge(self, kind: str, probes: int, weight: float) -> None:
         """A kind that has lately improved the job's best point gets more of the work."""
-        side = self.lead if kind in ("anneal", "reheat") else -self.lead
-        weight *= self.rewards.bonus(kind) * 2**side
+        weight *= self.rewards.bonus(kind)
         self.work[kind] = self.work.get(kind, 0.0) + probes / weight
-
-    def compare(self, kind: str, found: Candidate | None) -> None:
-        """Set the latest fresh starts by annealing against those by the local solver."""
-        results = self.results.setdefault(kind, [])
-        results[:] = [*results[-7:], found.rank if found else (math.inf, math.inf)]
-        if kind == "anneal" and (others := self.results.get("start")):
-            ours, theirs = (Candidate(*min(ranks), np.zeros(0)) for ranks in (results, others))
-            self.lead += 0.25 * (better(ours, theirs) - better(theirs, ours) - self.lead)
 
     def meet(self, found: Candidate) -> None:
         """A point that did not come from the chain."""

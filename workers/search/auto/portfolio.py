@@ -27,7 +27,6 @@ from workers.search.link import Link
 
 _EPISODE_PROBES = 200  # for the Python around each
 _COVERED = 30  # variables: the most that add to the patience of a chain with neighbourhoods
-_BARREN = 0.4  # of its share, for a kind that has never gained on a large model
 _FAVOUR = 4.0  # times its share, for a lane's favourite kind while there is no feasible point
 
 
@@ -146,8 +145,6 @@ class Auto:
         gain = 0.0
         if found and gained and not found.violation:
             gain = relative_gain(feasible_cost(best), found.cost)
-        if self._workspace.large and best and not best.violation and not gain:
-            weight *= 1.0 if lane.rewards.gains.get(kind) or kind == "lns" else _BARREN
         lane.count(kind, probes, gain)
         context.link.done[kind] += probes
         if not context.specialised:
@@ -166,8 +163,6 @@ class Auto:
         elif found:
             lane.meet(found)
         lane.starts += kind == "start" and not lane.dive
-        if kind in ("start", "anneal"):
-            lane.compare(kind, found)
 
     def _first_point(self) -> Floats:
         workspace = self._workspace

@@ -9,11 +9,7 @@ from workers.search.auto.context import RunContext
 from workers.search.auto.heuristics.table import Heuristic
 from workers.search.auto.lane import better
 
-_LATE = 0.6  # of a run
 _DIVE_PRIORITY = 12_000_000  # probes, after which an open dive waits for its turn like any kind
-# On a large model one episode may take a tenth of the job. Once it has a point, a kind that begins
-# afresh waits as if it had done this share of the work.
-_ENTRY_FEE = 0.15
 _DIVERS = 0.3  # of the specialists
 _RESTLESS = 40  # episodes without a gain, after which a specialist does every kind
 
@@ -30,18 +26,14 @@ def next_kind(context: RunContext, heuristics: Mapping[str, Heuristic]) -> str:
         return lane.choose_among(role_of(context, heuristics, context.feasible, reward_rates))
     if lane.dive and lane.dive.probes <= _DIVE_PRIORITY and not pumps:
         return "start"
-    thrifty = context.workspace.large and context.feasible
-    fees = {
-        name: _ENTRY_FEE * lane.probes / h.share if thrifty and not h.from_chain else 0.0
+    left_to_first_lane = context.workspace.large and context.feasible and context.run.lane > 0
+    return lane.choose(
+        name
         for name, h in heuristics.items()
         if h.share_when(context.feasible)
         if (lane.chain or not h.from_chain) and context.haste * lane.probes >= max(h.after, h.delay)
-        if not (thrifty and h.once and context.run.lane)
-    }
-    # A cooling is worth more the longer it is, so it does not begin late in a run.
-    if context.control.probes > _LATE * context.run.probes and len(fees) > 1:
-        fees.pop("anneal", None)
-    return lane.choose(fees)
+        if not (left_to_first_lane and h.once)
+    )
 
 
 def favourite(context: RunContext) -> str:

@@ -131,7 +131,7 @@ _TABLE = (
     Heuristic(reorder, _only_ordered, 25.0),
     Heuristic(start, _continuous, 1.0),
     Heuristic(fix, _sizeable_relaxable, 0.0, seeking=0.3),
-    Heuristic(pump, _sizeable_relaxable, 0.3, seeking=3.0),
+    Heuristic(pump, _sizeable_relaxable, 0.5, seeking=3.0),
     Heuristic(alternate, _has_products, 0.5, seeking=1.0),
     Heuristic(satisfy, _constrained_continuous, 0.0, seeking=2.0),
     Heuristic(anneal, _continuous, 1.0),
@@ -149,7 +149,7 @@ _TABLE = (
     Heuristic(sub_mip, _small_relaxable, 0.3, from_chain=True, after=2 * _LINEAR_AFTER),
     Heuristic(outer, _sizeable_relaxable, 0.7, after=_LINEAR_AFTER, once=True, seeking=2.0),
     Heuristic(sub_mip, _sizeable_relaxable, 1.5, from_chain=True, after=_LINEAR_AFTER),
-    Heuristic(basin_hop, _mixed, 0.2, from_chain=True),
+    Heuristic(basin_hop, _mixed, 0.0, from_chain=True, seeking=0.2),
     Heuristic(scan, _small_and_started, 1.0),
 )
 
