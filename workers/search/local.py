@@ -91,7 +91,7 @@ class LocalSolve:
         workspace, attempts = self._workspace, list[LocalSolution]()
         size, tolerance = len(start), workspace.settings.tolerance
         for _ in range(_ATTEMPTS):
-            for mu in (CENTRAL, _FIRST_MU) if workspace.large else (_FIRST_MU, CENTRAL):
+            for mu in (CENTRAL, _FIRST_MU) if workspace.has_long_episodes else (_FIRST_MU, CENTRAL):
                 if solution := self._solve(start, mu):
                     attempts.append(solution)
                     if solution.status == Status.CONVERGED:

@@ -1,4 +1,4 @@
-"""The default search: CSA on a presolved model, with repairs, a polish and a relaxation's help."""
+"""The default search, `auto`: a portfolio of heuristics on a presolved model."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from workers.search.sensitivity.duals import duals
 
 __all__ = ["Auto", "warm_up"]
 
-# Small, but with something for every kernel to do.
+# These problems are tiny, but together they give every kernel something to do.
 _EXERCISE = {
     "variables": [
         {"name": "x", "lower": 0, "upper": 4},
@@ -43,7 +43,8 @@ _FLIPS = {"variables": [{"name": "b", "type": "binary", "size": 2}], "minimize":
 
 
 def warm_up() -> None:
-    log.disabled = True  # these steps are not the user's
+    """Run every kernel that `auto` uses on tiny problems, so that each is compiled or loaded."""
+    log.disabled = True  # the user's log should not show the steps of the warm-up
     try:
         with np.errstate(all="ignore"):
             _exercise()
@@ -59,7 +60,7 @@ def _context(document: Mapping[str, object]) -> RunContext:
 
 
 def _twice(heuristic: Callable[[RunContext], None], document: Mapping[str, object]) -> None:
-    """The second episode has a point to combine its own with."""
+    """Run two episodes, so that the second also combines its point with an earlier one."""
     context = _context(document)
     for _ in range(2):
         heuristic(context)

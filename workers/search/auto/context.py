@@ -1,4 +1,4 @@
-"""What the episodes of one run have in common: checking, polishing and drawing points."""
+"""The state and the tools that the episodes of one run share."""
 
 from __future__ import annotations
 
@@ -22,21 +22,24 @@ from workers.search.interior_point.status import Status
 from workers.search.link import Link
 from workers.search.tape.related import related
 
-PYTHON_EFFORT = 40_000  # around a check, or the choice of a point
-_HASTES = (1, 1, 2, 1, 3)
-_LONGEST, _BRIEF = 0.4, 200_000  # of a specialist's work so far, for one episode; and probes
-_DIVE_SLICE = 100_000  # probes, after which a specialist looks whether it is still to dive
-_CLOSE, _LAST_MU = 1e-3, 1e-7  # an unfinished polish within that violation gets one more try
-# A refinement's aim, that for a cost near zero, and the least relative gain that it may hand in.
-_FINE, _FINEST, _FINEST_GAIN = (
-    StoppingRule(accuracy=1e-13, steps=30),
-    StoppingRule(accuracy=1e-18, steps=80),
-    1e-15,
-)
+PYTHON_EFFORT = 40_000  # the effort of the Python code around one check, or one choice of a point
+_GROWTH_RATES = (1, 1, 2, 1, 3)  # see `RunContext.growth_rate`; the lane's number selects one
+_LONGEST_SHARE = 0.4  # a specialist's episode may take this share of the lane's work so far
+_ALWAYS_ALLOWED = 200_000  # or this many probes, if that is more
+_DIVE_SLICE = 100_000  # after this many probes, a specialist decides again whether to dive
+_POLISH_MU = 1e-3  # the first barrier parameter of a polish, unless the caller gives another
+_NEARLY_FEASIBLE = 1e-3  # an unfinished polish with a smaller violation gets a second attempt
+_LAST_MU = 1e-7  # for a second attempt or a refinement; so small that the solve stays near
+_REFINEMENT = StoppingRule(accuracy=1e-13, steps=30)  # close to the limit of floating point
+_REFINEMENT_NEAR_ZERO = StoppingRule(accuracy=1e-18, steps=80)  # a cost near zero needs more digits
+_LEAST_REFINED_GAIN = 1e-15  # a refinement's relative gain counts if it is above rounding error
 
 
 class RunContext:
-    """After an episode, `found` is its best point."""
+    """What a heuristic works with: the model, the lane's state, and the run's tools.
+
+    The tools check and polish points. After an episode, `found` is the episode's best point.
+    """
 
     def __init__(
         self, workspace: Workspace, lane: Lane, run: Run, control: Control, link: Link | None = None
@@ -44,42 +47,63 @@ class RunContext:
         self.workspace, self.lane, self.run, self.control = workspace, lane, run, control
         self.random = np.random.default_rng(run.seed)
         self.found: Candidate | None = None
-        self.best: Candidate | None = None  # the job's, as far as this run knows
-        self.specialised = False  # in this episode
+        self.best: Candidate | None = None  # the job's best point, as far as this run knows
+        self.specialised = False  # whether the lane is a specialist in the current episode
         self.link = link or Link()
         workspace.begin(control, self.link, run.quality)
 
     @property
     def reached(self) -> bool:
+        """Whether the run has a feasible point that reaches its quality target."""
         best, tolerance = self.workspace.postsolver.best, self.workspace.settings.tolerance
         return best is not None and best.rank(tolerance) <= (0, self.run.quality)
 
     @property
     def feasible(self) -> bool:
+        """Whether the job has a feasible point, as far as this run knows."""
         return self.best is not None and not self.best.violation
 
     @property
     def left(self) -> int:
+        """The number of probes that the run has left."""
         return self.run.probes - self.control.probes
 
     def room(self, least: float = 0.0) -> float:
-        """The probes for an episode that can have any length. A generalist's ends with its run."""
+        """Return the probes that are available to an episode that could have any length.
+
+        A specialist gets `longest`. Any other lane gets the rest of its run, and at least `least`.
+        """
         return self.longest if self.specialised else max(self.left, least)
 
     @property
     def longest(self) -> float:
-        """Of an episode, in probes. The others' gains would outdate a specialist's longer one."""
-        return max(_LONGEST * self.lane.probes, _BRIEF) if self.specialised else math.inf
+        """The most probes that an episode may take. Only a specialist has a limit.
+
+        During a longer episode, the other lanes' gains would make the specialist's point outdated.
+        """
+        return (
+            max(_LONGEST_SHARE * self.lane.probes, _ALWAYS_ALLOWED)
+            if self.specialised
+            else math.inf
+        )
 
     @property
-    def haste(self) -> int:
-        """How much faster than the first lane's this one's episodes grow longer. So the lengths
-        that one lane would try in turn are tried side by side."""
-        return 1 if self.run.lane < GENERALISTS else _HASTES[self.run.lane % len(_HASTES)]
+    def growth_rate(self) -> int:
+        """How many times faster this lane's episodes grow longer than those of the first lane.
+
+        With different rates, several lanes try in parallel the lengths that a single lane would try
+        one after another.
+        """
+        return (
+            1 if self.run.lane < GENERALISTS else _GROWTH_RATES[self.run.lane % len(_GROWTH_RATES)]
+        )
 
     def age(self, kind: str) -> int:
-        """The episodes of this kind that its next one's length is to follow."""
-        return self.haste * (self.lane.episodes[kind] + 1) - 1
+        """Return the number that sets the length of this heuristic's next episode.
+
+        It is the number of the heuristic's episodes so far, scaled by the lane's `growth_rate`.
+        """
+        return self.growth_rate * (self.lane.episodes[kind] + 1) - 1
 
     @property
     def chain(self) -> Candidate:
@@ -101,11 +125,11 @@ class RunContext:
         return self.lane.pseudo_costs
 
     def dive(self, dive: Dive) -> None:
-        """One that is not over when the run is stays with the lane."""
+        """Continue a dive. If the dive does not end in the time it gets, the lane keeps it."""
         began = self.control.probes
         until = min(self.run.probes, began + _DIVE_SLICE) if self.specialised else self.run.probes
         cutoff = to_beat(self.best) if self.specialised else math.inf
-        if not dive.go_on(self.relaxation, self.random, until, cutoff):
+        if not dive.advance(self.relaxation, self.random, until, cutoff):
             self.lane.dive = dive
         elif self.lane.dive is dive:
             self.lane.dive = None
@@ -114,11 +138,14 @@ class RunContext:
             self.lane.relaxation = dive.root
 
     def spend(self, effort: int) -> None:
-        """With a plug-in, whose call may take any time, only evaluations count as probes."""
+        """Count `effort` as probes, or as one probe if the problem calls plug-ins.
+
+        A plug-in's call may take any time, so for such a problem only evaluations count.
+        """
         self.control.probes += 1 if self.workspace.postsolver.calls else effort // PROBE_EFFORT
 
     def rival(self) -> Candidate | None:
-        """A good point of another basin, this lane's or another's."""
+        """Return a random feasible point of the lane's elite, or None if there is none."""
         elite = [point for point in self.lane.elite if not point.violation]
         return elite[self.random.integers(len(elite))] if elite else None
 
@@ -126,44 +153,54 @@ class RunContext:
         return int(self.random.integers(2**62))
 
     def judge(self, x: Floats) -> Candidate:
+        """Check a point of the model against the submitted problem, and return the result.
+
+        The point becomes `found` if it is the episode's best so far.
+        """
         found = self.workspace.postsolver.judge(x)
         self.spend(self.workspace.postsolver.effort + PYTHON_EFFORT)
         if found.violation < math.inf and (self.found is None or found.rank < self.found.rank):
             self.found = found
         return found
 
-    def polish(self, x: Floats, mu: float = 1e-3) -> float:
-        """From a point of the smooth form. Returns the cost, which is infinite unless feasible."""
+    def polish(self, x: Floats, mu: float = _POLISH_MU) -> float:
+        """Make a local solve from a point of the smooth form, with its integers fixed.
+
+        Judge the result and return its cost, or infinity if it is not feasible.
+        """
         solution = self.local.polish(x, mu, self.judge)
         if solution is None or solution.status == Status.UNDEFINED:
             return math.inf
         found = self.judge(solution.x[: self.local.own])
         cost = math.inf if found.violation else found.cost
-        close = solution.status.unfinished and solution.violation < _CLOSE
+        close = solution.status.unfinished and solution.violation < _NEARLY_FEASIBLE
         if close and mu > _LAST_MU and not self.control.due():
             return min(cost, self.polish(solution.x, _LAST_MU))
         return cost
 
     def settle(self, x: Floats, mu: float) -> None:
-        """Make the best of a point of the model, without changing its integers."""
+        """Polish a point of the model, if the model can be polished and the point is finite."""
         if self.workspace.polishes and np.isfinite(x).all():
             self.polish(self.local.extend(x), mu)
 
     def refine(self, x: Floats, near_zero: bool) -> None:
-        """Polish a point of the model that is all but optimal, to the last digits."""
+        """Polish a nearly optimal point of the model, as accurately as floating point allows."""
         if not self.workspace.polishes:
             return
         postsolver, point = self.workspace.postsolver, self.local.extend(x)
-        usual, postsolver.noise = postsolver.noise, _FINEST_GAIN
+        usual, postsolver.noise = postsolver.noise, _LEAST_REFINED_GAIN
         try:
-            aim = _FINEST if near_zero else _FINE
+            aim = _REFINEMENT_NEAR_ZERO if near_zero else _REFINEMENT
             if solution := self.local.polish(point, _LAST_MU, self.judge, aim):
                 self.judge(solution.x[: self.local.own])
         finally:
             postsolver.noise = usual
 
     def related(self, among: Ints, count: int, origin: int = -1) -> Ints:
-        """Return `count` of the variables `among` that are close together, or close to a node."""
+        """Return up to `count` of the variables `among` that are close together in the graph.
+
+        If `origin` is given, the variables are close to that node.
+        """
         links = self.workspace.links
         wanted = np.zeros(links.tape.variables, np.int64)
         wanted[among] = 1

@@ -1,4 +1,4 @@
-"""What one lane carries from run to run, and how it shares its work among kinds of episode."""
+"""The state that a lane carries from run to run, and how it shares its work among heuristics."""
 
 from __future__ import annotations
 
@@ -15,32 +15,42 @@ from workers.search.branch_and_bound.dive import Dive
 from workers.search.branch_and_bound.pump import Pump
 from workers.search.branch_and_bound.tree import Frontier, PseudoCosts, cutoff_below
 
-_ELITE_SIZE = 5
-_MOST_WORSE = 0.02  # relative: what a chain may give up to cross a ridge; mostly it is far less
-_SAME_COST = 1e-6  # relative: within the local solver's accuracy
-_PATIENCE = 40  # episodes near the chain's point without a gain, at the least
+_ELITE_SIZE = 5  # the good points that a lane keeps, to combine with its own
+# To cross a ridge, the chain may take a point that is worse than its record by up to this share.
+_MOST_WORSE = 0.02
+_WORSE_BIAS = 4  # this power of a uniform number scales that share, so it is usually far smaller
+_SAME_COST = 1e-6  # a smaller relative difference is within the local solver's accuracy
+_LEAST_COST_SCALE = 1e-3  # for a cost nearer to zero, the difference is relative to this
+_LESS_VIOLATION = 0.99  # a violation must fall below this share of another to count as better
+_PATIENCE = 40  # the chain moves only after at least this many episodes without a gain
+_PATIENCE_GROWTH = 4  # the patience is multiplied by sqrt(1 + moves / this), to search ever deeper
+_RETURN_EVERY = 3  # one in this many moves of the chain goes back to the job's best point
 
 
 @dataclass
 class Lane:
-    """The chain is the point that the episodes of local search start from. It takes slightly
-    worse points too, and when it stalls it moves to the best of the fresh starts since."""
+    """Everything that one lane has learnt, which it keeps from run to run.
+
+    The `chain` is the point from which the heuristics that improve a point start. It also accepts
+    slightly worse points. When it stalls, it moves to the best point that a fresh start has found
+    meanwhile, or to the job's best point.
+    """
 
     chain: Candidate | None = None
-    record: Candidate | None = None  # the chain's best since it last moved
-    fresh: Candidate | None = None
-    elite: list[Candidate] = field(default_factory=list)  # good points of other valleys
-    stalled: int = 0
-    moves: int = 0
-    starts: int = 0  # that it has seen to their end
-    gainer: str = "start"  # the kind that found its record
-    gained_at: int = 0  # its probes when the job last gained
-    received: Candidate | None = None  # the last incumbent that it was told of
+    record: Candidate | None = None  # the chain's best point since it last moved
+    fresh: Candidate | None = None  # the best point found apart from the chain; it may move there
+    elite: list[Candidate] = field(default_factory=list)  # good points of other basins
+    stalled: int = 0  # episodes from the chain's point since `record` last improved
+    moves: int = 0  # how often the chain has stalled and moved
+    starts: int = 0  # episodes of `start` that left no dive unfinished
+    record_source: str = "start"  # the heuristic that last improved on `record`
+    gained_at: int = 0  # the lane's probes when the job's best point last improved
+    received: Candidate | None = None  # the last incumbent that the lane received
     shown: set[float] = field(default_factory=set)  # the costs of its points that the job knows
     # The whole job's rates, from `Rewards.reward_rates`.
     reward_rates: dict[str, float] = field(default_factory=dict)
-    episodes: Counter[str] = field(default_factory=Counter)
-    work: dict[str, float] = field(default_factory=dict)  # probes over weight, by kind
+    episodes: Counter[str] = field(default_factory=Counter)  # their number, by heuristic
+    work: dict[str, float] = field(default_factory=dict)  # probes divided by weight, by heuristic
     rewards: Rewards = field(default_factory=Rewards)
     temperatures: Temperatures = field(default_factory=Temperatures)
     pseudo_costs: PseudoCosts | None = None
@@ -48,44 +58,54 @@ class Lane:
     dive: Dive | None = None
     pump: Pump | None = None
     least_violating: Floats | None = None  # the best point of the heuristic `satisfy`
-    relaxation: Floats | None = None
-    freedom: dict[str, float] = field(default_factory=dict)  # integers, by kind of neighbourhood
-    ways: dict[str, list[float]] = field(default_factory=dict)  # of choosing one: gains, tries
+    relaxation: Floats | None = None  # a solution of the continuous relaxation
+    # The number of integers that a neighbourhood frees, for each search that uses neighbourhoods.
+    neighbourhood_sizes: dict[str, float] = field(default_factory=dict)
+    # The gains and the tries of each rule that selects the integers of a neighbourhood.
+    rule_records: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def probes(self) -> int:
         return self.rewards.all_probes
 
     def recent_reward_rates(self) -> dict[str, float]:
-        """What has paid is forgotten while the job gains nothing."""
+        """Return the job's reward rates, faded by the work since the job last improved."""
         kept = ((self.gained_at + 1) / (self.probes + 1)) ** 2
         return {kind: kept * part for kind, part in self.reward_rates.items()}
 
     def choose_among(self, parts: Mapping[str, float]) -> str:
-        """The kind of a role that has lately had least of its part."""
+        """Return the heuristic that is furthest below its part of a specialist's recent work."""
         done = self.rewards.probes
         return min(parts, key=lambda kind: (done.get(kind, 0.0) + 1) / parts[kind])
 
     def choose(self, kinds: Iterable[str]) -> str:
-        """The kind that is furthest behind its share. The first of equals.
+        """Return the heuristic that is furthest below its share of the work. The first wins a tie.
 
-        A kind that is new to the lane begins level with the last.
+        A heuristic that is new to the lane begins level with the one that is furthest behind.
         """
         level = min(self.work.values(), default=0.0)
         return min(kinds, key=lambda kind: self.work.setdefault(kind, level))
 
     def count(self, kind: str, probes: int, gain: float) -> None:
+        """Record an episode of a heuristic, with its probes and its relative gain."""
         self.episodes[kind] += 1
         self.rewards.record(kind, probes, gain)
         self.gained_at = self.probes if gain else self.gained_at
 
     def charge(self, kind: str, probes: int, weight: float) -> None:
-        """A kind that has lately improved the job's best point gets more of the work."""
+        """Add an episode's probes, divided by the heuristic's weight, to the heuristic's `work`.
+
+        A heuristic that has recently improved the job's best point gets a larger weight, and so is
+        chosen more often.
+        """
         weight *= self.rewards.bonus(kind)
         self.work[kind] = self.work.get(kind, 0.0) + probes / weight
 
     def meet(self, found: Candidate) -> None:
-        """A point that did not come from the chain."""
+        """Take in a point that was not found from the chain's point.
+
+        The point becomes the chain if it beats `record`. Otherwise it may become `fresh`.
+        """
         self.remember(found)
         if self.record is None or better(found, self.record):
             self.chain = self.record = found
@@ -94,40 +114,50 @@ class Lane:
             self.fresh = found
 
     def follow(self, found: Candidate | None, draw: float) -> None:
-        """The result of an episode that began at the chain's point."""
+        """Update the chain with the result of an episode that began at the chain's point.
+
+        `draw` is a uniform random number, which sets how much worse a point may be accepted.
+        """
         self.stalled += 1
         if found is None or self.chain is None or self.record is None:
             return
         if better(found, self.record):
             self.record, self.stalled = found, 0
-        slack = _MOST_WORSE * draw**4 * abs(self.record.cost)
+        slack = _MOST_WORSE * draw**_WORSE_BIAS * abs(self.record.cost)
         if found.rank <= self.chain.rank or found.rank <= (0.0, self.record.cost + slack):
             self.chain = found
 
     def move_if_stalled(self, best: Candidate | None, size: int) -> None:
-        if self.stalled < (_PATIENCE + size) * math.sqrt(1 + self.moves / 4):
+        """Move the chain to `fresh` or to the job's `best` point, if it has stalled for long.
+
+        A larger `size` allows more episodes without a gain.
+        """
+        if self.stalled < (_PATIENCE + size) * math.sqrt(1 + self.moves / _PATIENCE_GROWTH):
             return
         self.moves += 1
         if self.record:
             self.remember(self.record)
-        self.chain = self.record = (self.fresh if self.moves % 3 else best) or best
-        self.stalled, self.fresh = 0, None if self.moves % 3 else self.fresh
+        self.chain = self.record = (self.fresh if self.moves % _RETURN_EVERY else best) or best
+        self.stalled, self.fresh = 0, None if self.moves % _RETURN_EVERY else self.fresh
 
     def remember(self, found: Candidate) -> None:
+        """Offer a point to the elite, unless a point of the same quality is already there."""
         if all(better(found, other) or better(other, found) for other in self.elite):
             self.elite = sorted([*self.elite, found], key=lambda other: other.rank)[:_ELITE_SIZE]
 
 
 def feasible_cost(point: Candidate | None) -> float:
+    """Return the point's cost, or infinity if the point is missing or infeasible."""
     return math.inf if point is None or point.violation else point.cost
 
 
 def to_beat(point: Candidate | None) -> float:
+    """Return the cutoff for a search that is to improve on this point."""
     return cutoff_below(feasible_cost(point))
 
 
 def better(a: Candidate, b: Candidate) -> bool:
-    """By more than the local solver's accuracy."""
+    """Return whether `a` is better than `b` by more than the local solver's accuracy."""
     if a.violation or b.violation:
-        return a.violation < 0.99 * b.violation
-    return a.cost < b.cost - _SAME_COST * max(abs(b.cost), 1e-3)
+        return a.violation < _LESS_VIOLATION * b.violation
+    return a.cost < b.cost - _SAME_COST * max(abs(b.cost), _LEAST_COST_SCALE)

@@ -1,4 +1,4 @@
-"""Integers chosen by a linear approximation, and the rest by the local solver."""
+"""Chooses the integers with a linear approximation, and the rest with the local solver."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from workers.search.auto.workspace import PROBE_EFFORT
 from workers.search.linear import highs
 from workers.search.linear.context import Nonconvex
 
-_MOST_POLISHED = 3  # of a program's solutions, the best first
-_BUILD_EFFORT, _BUILD_BY_NODE = 1_500_000, 100
+_MOST_POLISHED = 3  # this many of a program's best solutions are polished, to limit the work
+_BUILD_EFFORT = 1_500_000  # the fixed effort of building a program
+_BUILD_BY_NODE = 100  # building also takes as much effort as this many evaluations of the model
 
 
 def linear_solutions(
@@ -21,10 +22,13 @@ def linear_solutions(
     points: Sequence[Floats],
     bounds: tuple[Floats, Floats],
     nonconvex: Nonconvex,
-    task: highs.HighsGoal,
+    goal: highs.HighsGoal,
     probes: float,
 ) -> highs.HighsResult:
-    """Solve the approximation around the points, of which the first is the one to improve on."""
+    """Solve the linear approximation around `points` with HiGHS, and return the result.
+
+    The first point is the one to improve on. The `bounds` are narrowed in place.
+    """
     local, approximation = context.local, context.workspace.approximation
     if not local.narrow(*bounds):
         return highs.HighsResult([], True, 0)
@@ -33,7 +37,7 @@ def linear_solutions(
     if not len(program.kept) or not len(program.row_lower):
         return highs.HighsResult([], True, 0)
     repeatable, effort = context.workspace.settings.repeatable, probes * PROBE_EFFORT
-    result = highs.solve(program, effort, task, context.seed(), context.control, repeatable)
+    result = highs.solve(program, effort, goal, context.seed(), context.control, repeatable)
     local.spend(result.effort)
     return result
 
@@ -43,13 +47,16 @@ def solve_linearised(
     points: Sequence[Floats],
     bounds: tuple[Floats, Floats],
     nonconvex: Nonconvex,
-    task: highs.HighsGoal,
+    goal: highs.HighsGoal,
     probes: float,
 ) -> highs.HighsResult:
-    """As `linear_solutions`, and polish the best of those that have new values for the integers."""
+    """Call `linear_solutions`, polish the best solutions, and return the result.
+
+    A solution is not polished if its values of the integers have already been tried.
+    """
     local = context.local
-    result = linear_solutions(context, points, bounds, nonconvex, task, probes)
-    known = [] if task == highs.HighsGoal.FIND else [points[0]]
+    result = linear_solutions(context, points, bounds, nonconvex, goal, probes)
+    known = [] if goal == highs.HighsGoal.FIND else [points[0]]
     tried = {np.rint(x[local.integers]).astype(int).tobytes() for x in known}
     end = context.control.probes + int(probes)
     for solution in reversed(result.solutions[-_MOST_POLISHED:]):

@@ -1,4 +1,4 @@
-"""Add up gains that two lanes made from the same point, as CP-SAT does between neighbourhoods."""
+"""Adds up gains that two lanes made from the same point, as CP-SAT does for neighbourhoods."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from problems.jit.kernels import Floats
 from workers.search.auto.context import RunContext
 from workers.search.auto.heuristics.reorder import cross
 
-_MU = 1e-4  # near to both points
+_MU = 1e-4  # a small barrier parameter, so that the polish stays near the merged point
 
 
 def merge(context: RunContext, base: Floats, own: Floats, other: Floats) -> None:
-    """The other lane's point, with what this lane has gained since `base`."""
+    """Judge the other lane's point combined with what this lane has gained since `base`."""
     workspace = context.workspace
     if workspace.flips:
         context.judge(workspace.flips.crossover(other, own, context.control))

@@ -1,4 +1,4 @@
-"""A run of `auto`: episodes of several kinds, until its probes are spent or Q is reached."""
+"""A run of `auto`: episodes of heuristics, until the probes are spent or the target is reached."""
 
 from __future__ import annotations
 
@@ -19,18 +19,21 @@ from workers.search.auto.heuristics.table import Heuristic, suitable
 from workers.search.auto.lane import better, feasible_cost
 from workers.search.auto.proving import Proving
 from workers.search.auto.sharing import offers, receive
-from workers.search.auto.turns import favourite, is_diver, is_specialist, next_kind, role_of
+from workers.search.auto.turns import favourite, is_diver, is_specialist, next_heuristic, role_of
 from workers.search.auto.workspace import Workspace
 from workers.search.contract import LaneUpdate, Outcome, Run, Settings
 from workers.search.control import Control
 from workers.search.link import Link
 
-_EPISODE_PROBES = 200  # for the Python around each
-_COVERED = 30  # variables: the most that add to the patience of a chain with neighbourhoods
-_FAVOUR = 4.0  # times its share, for a lane's favourite kind while there is no feasible point
+_EPISODE_PROBES = 200  # counted for the Python code around each episode
+# Each variable adds to a chain's patience. In a model with neighbourhoods, at most this many do.
+_MOST_PATIENCE_VARIABLES = 30
+_FAVOUR = 4.0  # multiplies the share of a lane's favourite heuristic until a point is feasible
 
 
 class Auto:
+    """A problem prepared for the algorithm `auto`."""
+
     def __init__(
         self, problem: Problem, settings: Settings, model: SearchModel | None = None
     ) -> None:
@@ -39,6 +42,7 @@ class Auto:
         self._proving = None if settings.gap is None else Proving(self._workspace)
 
     def run(self, run: Run, control: Control, link: Link) -> Outcome:
+        """Make one run on the run's lane, and return the outcome."""
         control.halt(run.limit)
         if not run.proves:
             self._proving = None
@@ -56,6 +60,7 @@ class Auto:
         return Outcome(best, probes, context.reached, saved, warnings, others, proof, settled)
 
     def _work(self, context: RunContext) -> None:
+        """Make episodes until the run ends, and give the proof its turn after each."""
         run, control = context.run, context.control
         if not self._workspace.model.size:
             context.judge(np.zeros(0))
@@ -83,6 +88,7 @@ class Auto:
                     return
 
     def _prove(self, context: RunContext, turn: Callable[[RunContext], None]) -> None:
+        """Give the proof a turn, and pass any better point that it finds to the lane."""
         context.found = None
         turn(context)
         if (found := context.found) and (context.best is None or better(found, context.best)):
@@ -90,19 +96,19 @@ class Auto:
             context.lane.meet(found)
 
     def _episode(self, context: RunContext, heuristics: dict[str, Heuristic]) -> str:
-        """Make the next one, and return its kind."""
+        """Make the next episode, and return the name of its heuristic."""
         lane, link = context.lane, context.link
         link.activity, context.specialised = "start", is_specialist(context)
         if not lane.episodes and (kind := self._open(context, heuristics)):
             return kind
-        kind = link.activity = next_kind(context, heuristics)
-        run = heuristics[kind].run if kind in heuristics else start  # an open dive
+        kind = link.activity = next_heuristic(context, heuristics)
+        run = heuristics[kind].run if kind in heuristics else start  # continues a dive
         if not context.specialised or context.feasible:
             run(context)
             return kind
 
         def reconsider(update: LaneUpdate) -> None:
-            """The job's first point may leave this lane something better to do."""
+            """End the episode if the job's first feasible point gives this lane another role."""
             found = update.best and update.best.violation <= self._workspace.settings.tolerance
             if (
                 found
@@ -117,10 +123,17 @@ class Auto:
         return kind
 
     def _open(self, context: RunContext, heuristics: dict[str, Heuristic]) -> str | None:
-        """The first lane begins at the user's start. Where a solve takes long, the second does
-        not repeat it: it begins without a local solve if it can, or else with the other method."""
+        """Make a lane's special first episode. Return its heuristic, or None if it has none.
+
+        The first lane begins at the user's start. On a model with many variables a solve takes
+        long, so the second lane does not repeat it. That lane begins with `fix` or `alternate` if
+        it can, or else with the local solver's other method.
+        """
         workspace, run = self._workspace, context.run
-        first, second = run.from_start or run.lane == 0, run.lane == 1 and workspace.sizeable
+        first, second = (
+            run.from_start or run.lane == 0,
+            run.lane == 1 and workspace.has_many_variables,
+        )
         if second and (kind := next((k for k in ("fix", "alternate") if k in heuristics), None)):
             context.link.activity = kind
             heuristics[kind].run(context)
@@ -131,12 +144,13 @@ class Auto:
             heuristics["outer"].run(context)
             return "outer"
         if first or second:
-            start(context, self._first_point(), elastic=first != workspace.large)
+            start(context, self._first_point(), elastic=first != workspace.has_long_episodes)
         return "start" if first or second else None
 
     def _account(
         self, context: RunContext, kind: str, probes: int, heuristic: Heuristic | None
     ) -> None:
+        """Record an episode's work and gain, and update the lane's chain with its result."""
         lane, found, best = context.lane, context.found, context.best
         weight = (heuristic.share_when(context.feasible) if heuristic else 0.0) or 1.0
         if not context.feasible and kind == favourite(context):
@@ -152,19 +166,24 @@ class Auto:
         if gained:
             context.best = found
         if found and lane.record and better(found, lane.record):
-            lane.gainer = kind
+            lane.record_source = kind
         if heuristic and heuristic.from_chain:
             lane.follow(found, context.random.random())
             size = self._workspace.model.size
-            # A neighbourhood tries many variables at once, so fewer of them show a stall.
+            # A neighbourhood tries many variables at once, so a stall shows in fewer episodes.
             lane.move_if_stalled(
-                context.best, min(size, _COVERED) if self._workspace.branches else size
+                context.best,
+                min(size, _MOST_PATIENCE_VARIABLES) if self._workspace.branches else size,
             )
         elif found:
             lane.meet(found)
         lane.starts += kind == "start" and not lane.dive
 
     def _first_point(self) -> Floats:
+        """Return the user's start as a point of the model, with the centre for missing values.
+
+        A complete start is also judged on the submitted problem.
+        """
         workspace = self._workspace
         wished = workspace.settings.start
         if wished is not None and not np.isnan(wished).any():

@@ -17,12 +17,16 @@ from workers.search.link import Link
 from workers.search.tape.build import tape_in_place, tape_of_nodes
 from workers.search.tape.tape import evaluate
 
-_CLEAN = 1e-3  # of the tolerance: a violation that is as good as none
-_ROUNDING, _LEANING = 1e-10, 1e-5  # relative gains that come of those alone
+_NEGLIGIBLE = 1e-3  # a violation below this share of the tolerance is as good as none
+_ROUNDING = 1e-10  # a smaller relative gain may come from rounding alone
+_TOLERANCE_GAIN = 1e-5  # a smaller relative gain may come from using more of the tolerance
+_LEAST_COST_SCALE = 1e-3  # for a cost nearer to zero, that gain is relative to this
+_MOST_ABSORBED = 1e-2  # a larger violation is not treated as a rounding error
+_ABSORBING_PASSES = 2  # a correction is rounded too, so a second one may be needed
 
 
 class Candidate(NamedTuple):
-    """A point of the presolved model, with its marks on the submitted problem."""
+    """A point of the presolved model, with its violation and cost on the submitted problem."""
 
     violation: float  # 0 within the tolerance
     cost: float  # in the model's units
@@ -34,6 +38,8 @@ class Candidate(NamedTuple):
 
 
 class Postsolver:
+    """Checks points against the submitted problem, and keeps the run's best point in `best`."""
+
     def __init__(
         self, problem: Problem, model: SearchModel, units: Units, tolerance: float
     ) -> None:
@@ -49,24 +55,31 @@ class Postsolver:
         self.begin(Control(len(problem.variables)), Link())
 
     def begin(self, control: Control, link: Link, quality: float = -math.inf) -> None:
+        """Forget the points of the last run, and attach the control and link of a new run."""
         self._link, self._quality = link, quality
         self.leader: Point | None = None  # the best feasible point of the run, or of the job
         self._tape.control = self._postsolve.control = self._control = control
         self.best: Point | None = None
 
     def judge(self, x: Floats) -> Candidate:
-        """Publishes the point if it is the run's best."""
+        """Check a point of the model and return the result. Publish it if it is the run's best."""
         violation, cost = self.judge_submitted(self._postsolve.row_values(x))
         return Candidate(violation, self._units.of_cost(cost), x)
 
     def submitted(self, x: Floats) -> Floats:
+        """Return the point of the submitted problem that a point of the model stands for."""
         return np.clip(self._postsolve.row_values(x), self._lower, self._upper)
 
     def judge_submitted(self, x: Floats) -> tuple[float, float]:
+        """Check a point of the submitted problem, and publish it if it is the run's best.
+
+        Return its violation, which is 0 within the tolerance, and its cost. Both are infinite if
+        the problem is undefined at the point.
+        """
         tape = self._tape
         x = np.minimum(np.maximum(x, self._lower), self._upper)
         violation = evaluate(tape, x)
-        if self._tolerance < violation < 1e-2 and len(self._definitions.variable):
+        if self._tolerance < violation < _MOST_ABSORBED and len(self._definitions.variable):
             violation = self._absorb_rounding(x)
         if violation == math.inf or not np.isfinite(x).all():
             return math.inf, math.inf
@@ -84,22 +97,31 @@ class Postsolver:
         return self.leader.cost if self.leader else math.inf
 
     def receive(self, point: Point) -> None:
+        """Make the point the `leader` if it is feasible and cheaper than the current leader."""
         if point.violation <= self._tolerance and point.cost < self.least:
             self.leader = point
 
     def _gains(self, point: Point) -> bool:
-        """Not if it beats the best only by rounding, or by leaning on the tolerance."""
+        """Return False if the point beats the leader only by rounding or by using the tolerance."""
         leader, cost = self.leader, self._units.of_cost(point.cost)
         if leader is None or point.cost > leader.cost or point.cost <= self._quality < leader.cost:
             return True
-        leans = point.violation > 2 * leader.violation + _CLEAN * self._tolerance
-        noise = _LEANING * max(abs(cost), 1e-3) if leans else self.noise * abs(cost)
+        looser = point.violation > 2 * leader.violation + _NEGLIGIBLE * self._tolerance
+        noise = (
+            _TOLERANCE_GAIN * max(abs(cost), _LEAST_COST_SCALE)
+            if looser
+            else self.noise * abs(cost)
+        )
         return point.cost == leader.cost or self._units.of_cost(leader.cost) - cost > noise
 
     def _absorb_rounding(self, x: Floats) -> float:
-        """A variable that was solved for takes up what its constraint, as written, still misses."""
+        """Correct, in place, the variables that presolve solved for. Return the new violation.
+
+        Each such variable moves by the amount that its defining constraint, as written, still
+        misses.
+        """
         tape, violation = self._tape, math.inf
-        for _ in range(2):
+        for _ in range(_ABSORBING_PASSES):
             values = tape.values[tape.rows]
             misses = values - np.clip(values, tape.lower, tape.upper)
             variables, origins, coefficients = self._definitions

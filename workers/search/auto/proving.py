@@ -1,4 +1,4 @@
-"""What a lane proves beside its search: a bound, or that no point is feasible, or none is best.
+"""The proof that a lane makes beside its search: of a bound, infeasibility or unboundedness.
 
 Costs here are those of the problem as submitted, and not those of the search's model.
 """
@@ -25,19 +25,34 @@ from workers.search.proof.linear import LinearProof, is_linear_program
 from workers.search.proof.prover import LARGEST, Prover
 from workers.search.proof.unbounded import unbounded_variables_along
 
-_FIRST_WAIT, _WAIT_BY_NODE = 150_000, 300  # probes of search before the first step
-# Of the lane's work: at first and on a large model, and once the search has stopped gaining while
-# the gap closes. The short proof of a convex model gets that last share too.
-_SHARE, _LARGE_SHARE, _CLOSING_SHARE = 0.1, 0.03, 0.85
+# The proof's first step waits for this many probes of search, and for more for each node.
+_FIRST_WAIT = 150_000
+_WAIT_BY_NODE = 300
+_SHARE = 0.1  # the proof's usual share of the lane's work
+_LARGE_SHARE = 0.03  # its share on a model with long episodes
+# Its share once the search has stopped gaining while the gap closes, and on a convex model, whose
+# proof is short.
+_CLOSING_SHARE = 0.85
 _CLOSING = 0.9  # the gap must fall to this share of itself each time that the proof's work doubles
-# A linear program gets these probes before the search begins: about half a second. After that it
-# gets so many for each probe of the search, in a job of one lane and in a job of more.
-_LINEAR_OPENING, _LINEAR_RATIO_ALONE, _LINEAR_RATIO = 2_500_000, 3, 9
-_LEAST_TURN = 1000  # probes: with fewer left, HiGHS is not started
+_REAL_GAIN = 10  # the search counts as gaining if it improves by about this many times the gap
+_ACCURACY = 0.1  # the prover's accuracy, as a share of the distance from the cost to the cutoff
+_OFFER_MU = 1e-4  # a small barrier parameter, so that a polish stays near the proof's point
+_LINEAR_OPENING = 2_500_000  # a linear program's probes before the search: about half a second
+_LINEAR_RATIO_ALONE = 3  # its later probes for each probe of the search, in a job with one lane
+_LINEAR_RATIO = 9  # the same in a job with more lanes, where the other lanes search
+_LEAST_TURN = 1000  # with fewer probes than this, HiGHS is not started
+# A proof of infeasibility gets a fixed effort, plus a multiple of the effort that suggested it.
+_REFUTE_EFFORT = 1e8
+_REFUTE_FACTOR = 10
+_LINEAR_REFUTE_EFFORT = 1e9
+_LINEAR_REFUTE_FACTOR = 20
 
 
 class Proving:
-    """It stays on its worker. For a repeatable job it begins again with each run."""
+    """The state of a job's proof, and the rules for when the proof gets a turn.
+
+    The state stays on its worker. For a repeatable job, it begins again with each run.
+    """
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, self._problem = workspace, workspace.problem
@@ -49,14 +64,18 @@ class Proving:
     def _restart(self) -> None:
         self._bound = -math.inf
         self._prover: Prover | None = None
-        self._witnessed = False  # whether the prover's rows admit a feasible point
+        self._witnessed = False  # whether a known feasible point satisfies the prover's rows
         self._linear: LinearProof | None = None
+        # In probes: the prover's work, the search's work, the search's work at its last real gain,
+        # and the work of HiGHS on a linear program.
         self._probes = self._searched = self._gained_at = self._linear_probes = 0.0
-        self._cost = self._refined = math.inf
+        self._cost = self._refined = math.inf  # the best cost seen, and the last refined cost
+        # Whether the gap is closing, and the prover's probes and the gap when that was last judged.
         self._closing, self._mark = True, (0.0, math.inf)
 
     @cached_property
     def _floor(self) -> float:
+        """The bound that follows from the ranges of the variables alone."""
         return bound_by_ranges(self._problem)
 
     @cached_property
@@ -65,7 +84,7 @@ class Proving:
 
     @cached_property
     def _may_be_convex(self) -> bool:
-        """A quick test, which spares most other models the making of a prover at the start."""
+        """Whether the model passes a quick test for convexity, and so gets a prover early."""
         model = self._workspace.model
         if model.integer.any() or model.graph.calls or len(model.graph) > LARGEST:
             return False
@@ -73,6 +92,7 @@ class Proving:
         return not above(model.graph, nonlinear(model.graph))[equalities].any()
 
     def proof(self) -> Proof:
+        """Return what has been proved so far."""
         return Proof(max(self._bound, self._floor), self._runaways)
 
     def _scale(self) -> float:
@@ -87,13 +107,13 @@ class Proving:
         return self._assessed[1]
 
     def settled(self, context: RunContext) -> bool:
-        """Whether the job has its answer."""
+        """Return whether the proof ends the job: the gap is closed, or the problem is unbounded."""
         bound, cost = self.proof().bound, self._workspace.postsolver.least
         ends = gap.ends_job(self._gap, bound, cost, self._scale(), context.run.quality)
         return ends or bool(self._runaways)
 
     def begin(self, context: RunContext) -> None:
-        """Open a run. A linear program has its turn with HiGHS now. May raise `Infeasible`."""
+        """Begin a run, and give a linear program its turn with HiGHS. May raise `Infeasible`."""
         run, repeatable = context.run, self._workspace.settings.repeatable
         if repeatable:
             self._restart()
@@ -109,6 +129,7 @@ class Proving:
             self._follow_linear(context, int(probes))
 
     def _follow_linear(self, context: RunContext, probes: int) -> None:
+        """Let HiGHS work until the run has made `probes` probes, and judge the points it finds."""
         control, postsolver = context.control, self._workspace.postsolver
         linear = self._linear = self._linear or LinearProof(
             self._problem, self._tolerance, self._gap
@@ -127,14 +148,16 @@ class Proving:
         context.link.done["highs"] += control.probes
         if linear.seems_infeasible and postsolver.leader is None:
             linear.seems_infeasible = False
-            self._refute(1e9 + 20 * self._linear_probes * PROBE_EFFORT)
+            self._refute(
+                _LINEAR_REFUTE_EFFORT + _LINEAR_REFUTE_FACTOR * self._linear_probes * PROBE_EFFORT
+            )
 
     def follow(self, context: RunContext, probes: int) -> None:
-        """Take the proof's turn after an episode of so many probes. May raise `Infeasible`."""
+        """Give the proof its turn after an episode of `probes` probes. May raise `Infeasible`."""
         workspace, leader = self._workspace, self._workspace.postsolver.leader
         self._searched += probes
         if leader and leader.cost < self._cost:
-            gained = leader.cost < gap.cutoff_for(10 * self._gap, self._cost, self._scale())
+            gained = leader.cost < gap.cutoff_for(_REAL_GAIN * self._gap, self._cost, self._scale())
             self._gained_at = (
                 self._searched if gained or self._cost == math.inf else self._gained_at
             )
@@ -157,13 +180,18 @@ class Proving:
             self._refine(context)
 
     def finish(self, context: RunContext) -> None:
-        """Presolve has left nothing to search, so the proof need not wait."""
+        """Run the proof without the usual wait, because presolve has left nothing to search."""
         if _proves(context):
             self.begin(context)
             self._searched += context.run.probes + _LINEAR_OPENING
             self._take_steps(context, waited=True)
 
     def _take_steps(self, context: RunContext, waited: bool) -> None:
+        """Let the prover take the steps that its share of the work allows.
+
+        `waited` says whether the first wait is over. Until then, only a model that may be convex
+        gets steps.
+        """
         workspace, control = self._workspace, context.control
         leader = workspace.postsolver.leader
         early = leader is not None and not context.reached and self._may_be_convex
@@ -182,7 +210,7 @@ class Proving:
             ):
                 break
             began, spent = control.probes, prover.effort
-            if prover.convex or (waited and not workspace.large):
+            if prover.convex or (waited and not workspace.has_long_episodes):
                 self._refine(context)
             context.link.activity = "proof"
             self._aim()
@@ -193,16 +221,24 @@ class Proving:
             if self._witnessed:
                 self._bound = max(self._bound, prover.bound)
             elif prover.bound == math.inf:
-                self._refute(10 * prover.effort + 1e8)
+                self._refute(_REFUTE_FACTOR * prover.effort + _REFUTE_EFFORT)
             self._note_gap()
 
     def _is_due(self, convex: bool) -> bool:
+        """Return whether the prover has had no more than its share of the work."""
         closing = self._searched > 2 * self._gained_at and self._closing
-        share = _LARGE_SHARE if self._workspace.large else _CLOSING_SHARE if closing else _SHARE
+        share = (
+            _LARGE_SHARE
+            if self._workspace.has_long_episodes
+            else _CLOSING_SHARE
+            if closing
+            else _SHARE
+        )
         share = _CLOSING_SHARE if convex else share
         return self._probes <= share * (self._probes + self._searched) + _FIRST_WAIT * convex
 
     def _note_gap(self) -> None:
+        """Judge whether the gap is still closing, each time that the prover's work has doubled."""
         if self._probes > 2 * self._mark[0] + _FIRST_WAIT:
             distance = self._cost - self.proof().bound
             self._closing, self._mark = (
@@ -211,11 +247,12 @@ class Proving:
             )
 
     def _aim(self) -> None:
+        """Give the prover the best point, and the cutoff and accuracy that follow from its cost."""
         prover, leader = self._prover, self._workspace.postsolver.leader
         if prover and leader:
             cutoff = gap.cutoff_for(self._gap, leader.cost, self._scale())
             prover.cutoff, prover.best = min(prover.cutoff, cutoff), leader.x
-            prover.accuracy = 0.1 * (leader.cost - cutoff)
+            prover.accuracy = _ACCURACY * (leader.cost - cutoff)
 
     def _refine(self, context: RunContext) -> None:
         """Polish the best point as far as floating point allows, once.
@@ -231,21 +268,25 @@ class Proving:
             self._refined = workspace.postsolver.least
 
     def _offer(self, context: RunContext, x: Floats, polish: bool = True) -> None:
+        """Judge a point of the submitted problem that the proof has found, and maybe polish it."""
         workspace = self._workspace
         if not workspace.postsolver.calls:
             workspace.postsolver.judge_submitted(x)
             x = workspace.sampler.fit(workspace.position(x))
             if polish:
-                context.settle(x, 1e-4)
+                context.settle(x, _OFFER_MU)
             context.judge(x)
             self._aim()
 
     def _refute(self, effort: float) -> None:
-        """The rows admit no point if taken exactly. They must also fail by the tolerance."""
+        """Raise `Infeasible` if the rows are proved to conflict even within the tolerance.
+
+        The caller has only found that the exact rows seem to admit no point.
+        """
         if proof := refutation(self._problem, self._tolerance, effort):
             raise proof
 
 
 def _proves(context: RunContext) -> bool:
-    """One lane of a job does: the second, if there is one."""
+    """Return whether this lane makes the job's proof. That is the second lane, or the only one."""
     return context.run.lane == min(1, context.run.lanes - 1)

@@ -1,4 +1,4 @@
-"""Finds the variables that run away at a far point of the search, if the problem is unbounded."""
+"""Finds the variables along which a problem is unbounded, from a far point of the search."""
 
 from __future__ import annotations
 
@@ -11,13 +11,19 @@ from workers.search.proof.unbounded import is_unbounded_along
 from workers.search.tape.build import tape_of
 from workers.search.tape.tape import evaluate
 
-_FAR, _FURTHER = 1e5, 1e3  # in a variable's unit: one is this far out, and others within this of it
-_VAST, _FAR_IF_VAST = 1e150, 10.0  # a cost that is about to overflow, and what is then far
-_MOST_TRIED = 200
+_FAR = 1e5  # a variable is far out if it is this large, in its unit, on a side without a bound
+_SPREAD = 1e3  # the first attempt moves the variables that are within this factor of the largest
+_VAST = 1e150  # a cost of this size is about to overflow, so the search cannot go much further
+_FAR_IF_VAST = 10.0  # replaces `_FAR` at such a cost
+_MOST_TRIED = 200  # limits the variables that are moved back, since each takes an evaluation
+_LEAST_CHANGE = 0.1  # a submitted variable runs away if it changes by over this share, plus 1
 
 
 def runaways(context: RunContext, best: Candidate) -> tuple[int, ...]:
-    """Return the submitted variables that run away, or none if that cannot be shown."""
+    """Return the submitted variables that grow without limit as the cost falls.
+
+    The result is empty if the problem cannot be shown to be unbounded from `best`.
+    """
     workspace, x = context.workspace, best.x
     model, submitted = workspace.model, workspace.postsolver.submitted
     size = abs(x) * np.isinf(np.where(x > 0, model.upper, model.lower))
@@ -25,29 +31,30 @@ def runaways(context: RunContext, best: Candidate) -> tuple[int, ...]:
     if best.violation or model.graph.calls or not (size > far).any():
         return ()
 
-    def is_endless(start: np.ndarray, moving: Flags) -> bool:
+    def is_unbounded(start: np.ndarray, moving: Flags) -> bool:
         def path(factor: float) -> np.ndarray:
             context.spend(2 * workspace.postsolver.effort)
             return submitted(np.where(moving, factor * start, start))
 
         return is_unbounded_along(workspace.problem, workspace.settings.tolerance, path)
 
-    for moving in (size > size.max() / _FURTHER, size > far):
-        if is_endless(x, moving):
+    for moving in (size > size.max() / _SPREAD, size > far):
+        if is_unbounded(x, moving):
             near, fewer = _without_drifters(context, best, moving)
-            start, moving = (near, fewer) if is_endless(near, fewer) else (x, moving)
+            start, moving = (near, fewer) if is_unbounded(near, fewer) else (x, moving)
             doubled = submitted(np.where(moving, 2 * start, start))
             change = abs(doubled - submitted(start))
-            return tuple(np.flatnonzero(~(change <= 0.1 * abs(doubled) + 1)).tolist())
+            return tuple(np.flatnonzero(~(change <= _LEAST_CHANGE * abs(doubled) + 1)).tolist())
     return ()
 
 
 def _without_drifters(
     context: RunContext, best: Candidate, moving: Flags
 ) -> tuple[np.ndarray, Flags]:
-    """Take back the variables that have only drifted out with the others, where that costs nothing.
+    """Move far variables back towards zero where that harms neither the cost nor a row.
 
-    Returns the new point, and the variables that are still far out.
+    Such variables have only drifted out with the others. Return the new point, and the variables
+    that are still far out.
     """
     model, x, needed = context.workspace.model, best.x, moving.copy()
     tape, origin = tape_of(model), np.clip(0.0, model.lower, model.upper)

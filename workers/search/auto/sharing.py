@@ -11,10 +11,11 @@ from workers.search.auto.merge import merge
 from workers.search.auto.postsolver import Candidate
 from workers.search.contract import LaneUpdate, Point
 
-_MOST_OFFERED = 2  # for each run, since each is checked
+_MOST_OFFERED = 2  # points that one run offers to the job; few, since each must be checked
 
 
 def receive(context: RunContext, update: LaneUpdate) -> None:
+    """Take in an update from the job: its best point, other good points, and reward rates."""
     if update.best:
         context.workspace.postsolver.receive(update.best)
     if "chain" in context.workspace.settings.without:
@@ -27,12 +28,14 @@ def receive(context: RunContext, update: LaneUpdate) -> None:
         lane.shown.add(other.cost)
     if update.best:
         began = context.control.probes
-        context.link.activity = lane.gainer  # which has earned what a merge makes of its gain
+        # If a merge improves the point, the credit goes to the heuristic that made the lane's gain.
+        context.link.activity = lane.record_source
         _receive_best(context, _candidate(context, update.best))
-        context.link.done[lane.gainer] += context.control.probes - began
+        context.link.done[lane.record_source] += context.control.probes - began
 
 
 def _candidate(context: RunContext, point: Point) -> Candidate:
+    """Return a point of the submitted problem as a candidate of the model."""
     workspace = context.workspace
     violation, cost = point.rank(workspace.settings.tolerance)
     x = workspace.sampler.fit(workspace.position(point.x))
@@ -40,9 +43,11 @@ def _candidate(context: RunContext, point: Point) -> Candidate:
 
 
 def _receive_best(context: RunContext, received: Candidate) -> None:
+    """Take in the job's incumbent. Unless the lane explores, merge it with the lane's gains."""
     workspace, lane = context.workspace, context.lane
     if not received.violation and lane.record and lane.record.violation:
-        lane.freedom.clear()  # neighbourhoods that sought a first point have grown too large
+        # The neighbourhoods have grown too large while they looked for a first feasible point.
+        lane.neighbourhood_sizes.clear()
     context.found, context.best = (
         None,
         min(context.best or received, received, key=lambda c: c.rank),
@@ -52,7 +57,7 @@ def _receive_best(context: RunContext, received: Candidate) -> None:
     if before and before.rank == received.rank and lane.chain:
         return
     lane.gained_at = lane.probes
-    follows = not (explores(context.run.lane, workspace.large) and lane.moves)
+    follows = not (explores(context.run.lane, workspace.has_long_episodes) and lane.moves)
     if follows and before and lane.record and better(lane.record, before):
         merge(context, before.x, lane.record.x, received.x)
         context.best = min(context.best, context.found or context.best, key=lambda c: c.rank)
@@ -61,7 +66,10 @@ def _receive_best(context: RunContext, received: Candidate) -> None:
 
 
 def offers(context: RunContext) -> tuple[Point, ...]:
-    """The lane's good points that the job may not know. Their marks are left to the check."""
+    """Return the lane's good points that the job may not know yet.
+
+    Their costs and violations are placeholders, which the worker's check replaces.
+    """
     lane, postsolver = context.lane, context.workspace.postsolver
     good = [point for point in (lane.record, *lane.elite) if point and not point.violation]
     known = lane.shown | {context.best.cost if context.best else math.inf}

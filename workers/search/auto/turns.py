@@ -1,4 +1,4 @@
-"""Which kind of episode a lane makes next."""
+"""Chooses the heuristic for a lane's next episode."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ from workers.search.auto.context import RunContext
 from workers.search.auto.heuristics.table import Heuristic
 from workers.search.auto.lane import better
 
-_DIVE_PRIORITY = 12_000_000  # probes, after which an open dive waits for its turn like any kind
-_DIVERS = 0.3  # of the specialists
-_RESTLESS = 40  # episodes without a gain, after which a specialist does every kind
+_DIVE_PRIORITY = 12_000_000  # a dive that has taken more probes must wait for the turn of `start`
+_DIVER_SHARE = 0.3  # this share of the specialists finish one dive on a model with long episodes
+_SPECIALIST_PATIENCE = 40  # a specialist runs every heuristic after so many episodes with no gain
 
 
-def next_kind(context: RunContext, heuristics: Mapping[str, Heuristic]) -> str:
+def next_heuristic(context: RunContext, heuristics: Mapping[str, Heuristic]) -> str:
+    """Return the name of the heuristic for the lane's next episode. "start" continues a dive."""
     lane = context.lane
     pumps = not context.feasible and favourite(context) == "pump" and "pump" in heuristics
     if lane.dive and not (context.feasible or pumps):
@@ -26,12 +27,15 @@ def next_kind(context: RunContext, heuristics: Mapping[str, Heuristic]) -> str:
         return lane.choose_among(role_of(context, heuristics, context.feasible, reward_rates))
     if lane.dive and lane.dive.probes <= _DIVE_PRIORITY and not pumps:
         return "start"
-    left_to_first_lane = context.workspace.large and context.feasible and context.run.lane > 0
+    left_to_first_lane = (
+        context.workspace.has_long_episodes and context.feasible and context.run.lane > 0
+    )
     return lane.choose(
         name
         for name, h in heuristics.items()
         if h.share_when(context.feasible)
-        if (lane.chain or not h.from_chain) and context.haste * lane.probes >= max(h.after, h.delay)
+        if (lane.chain or not h.from_chain)
+        and context.growth_rate * lane.probes >= max(h.after, h.delay)
         if not (left_to_first_lane and h.once)
     )
 
@@ -47,18 +51,27 @@ def favourite(context: RunContext) -> str:
 
 
 def is_specialist(context: RunContext) -> bool:
-    """Not while it is stalled, or alone in a basin: it then has no other lane to rely on."""
+    """Return whether the lane keeps to a few heuristics in its next episode.
+
+    The first lanes never do. Nor does a lane that is stalled, or alone in a worse basin, because it
+    cannot rely on other lanes to run the other heuristics from its point.
+    """
     lane, run = context.lane, context.run
     alone = context.best and lane.record and lane.moves and better(context.best, lane.record)
-    return run.lane >= GENERALISTS and lane.stalled < _RESTLESS and not alone
+    return run.lane >= GENERALISTS and lane.stalled < _SPECIALIST_PATIENCE and not alone
 
 
 def is_diver(context: RunContext, heuristics: Mapping[str, Heuristic]) -> bool:
-    """Some specialists see one dive through on a large model, whatever has paid meanwhile: its
-    worth shows only at its end."""
+    """Return whether this specialist must first finish a dive, whatever the rewards say.
+
+    On a model with long episodes some specialists must, because a dive's worth shows only at its
+    end.
+    """
     lane, run, workspace = context.lane, context.run, context.workspace
-    chosen = run.lane - GENERALISTS + 0.5 < _DIVERS * (run.lanes - GENERALISTS)
-    possible = workspace.large and "start" in heuristics and not heuristics["start"].delay
+    chosen = run.lane - GENERALISTS + 0.5 < _DIVER_SHARE * (run.lanes - GENERALISTS)
+    possible = (
+        workspace.has_long_episodes and "start" in heuristics and not heuristics["start"].delay
+    )
     return chosen and possible and not lane.starts
 
 
@@ -68,17 +81,20 @@ def role_of(
     feasible: bool,
     reward_rates: Mapping[str, float],
 ) -> dict[str, float]:
-    """A specialist's parts. Dives come first, so that the same lanes keep to them."""
-    lane, run, large = context.lane, context.run, context.workspace.large
+    """Return the fraction of a specialist's time that each heuristic gets.
+
+    `start` is assigned first, so that the same lanes keep their dives when the rewards change.
+    """
+    lane, run, long_episodes = context.lane, context.run, context.workspace.has_long_episodes
     shares = {
         name: h.share_when(feasible)
         for name, h in sorted(heuristics.items(), key=lambda item: item[0] != "start")
         if (feasible or (lane.chain and lane.episodes) or not h.from_chain)
         and lane.probes >= h.delay
         and h.share_when(feasible)
-        if not (large and feasible and h.once and name not in reward_rates)
+        if not (long_episodes and feasible and h.once and name not in reward_rates)
     }
-    # Lanes would repeat each other in those kinds, so one is all that they can earn.
+    # If lanes would repeat each other in a heuristic, its rate is limited to one lane's share.
     reward_rates = {
         n: min(reward_rates.get(n, 0.0), 1 / run.lanes if heuristics[n].once else 1.0)
         for n in shares

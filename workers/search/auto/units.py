@@ -1,4 +1,4 @@
-"""The units that a search works in, and the way from the submitted ones."""
+"""Chooses the units that a search works in, and converts costs to them."""
 
 from __future__ import annotations
 
@@ -12,22 +12,27 @@ from problems.presolve.model import SearchModel
 from workers.search.auto.sampler import Sampler
 from workers.search.tape.build import tape_of_nodes
 
-_SAMPLES = 3
-_SMALL_COST = 1e-3  # below which the searches' accuracy would be an absolute one
-_SWAMPING = 100.0  # times the rest of the cost: a constant that would coarsen a relative accuracy
+_SAMPLES = 3  # the cost is evaluated at this many points, to estimate its size
+_SMALL_COST = 1e-3  # a smaller cost is rescaled, or the searches' accuracy would be an absolute one
+# A constant this many times the rest of the cost is removed. It would make a relative accuracy too
+# coarse.
+_SWAMPING = 100.0
 
 
 class Units(NamedTuple):
+    """The unit of each variable, the unit of the cost, and the constant removed from the cost."""
+
     variables: Floats
     cost: float = 1.0
     offset: float = 0.0
 
     def of_cost(self, submitted: float) -> float:
+        """Return a cost of the submitted problem in the model's units."""
         return (submitted - self.offset) / self.cost
 
 
 def in_units(model: SearchModel, start: Floats | None) -> tuple[SearchModel, Units]:
-    """A tidy model is returned as it is. The size of the cost is taken at a few points."""
+    """Return the model rescaled for the search, and its units. A well scaled model is unchanged."""
     units = scaling.variable_units(model, start)
     model = scaling.scale_variables(model, units)
     if model.graph.calls or not model.size:

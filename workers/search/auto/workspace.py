@@ -1,4 +1,4 @@
-"""A problem's presolved model and the machinery for it, each piece built when first needed."""
+"""A problem's presolved model and the solvers for it, each built when it is first needed."""
 
 from __future__ import annotations
 
@@ -38,10 +38,13 @@ from workers.search.tape.build import tape_of
 from workers.search.tape.incremental import Incremental
 
 PROBE_EFFORT = 200  # the work that counts as one probe; a unit is about one multiply-and-add
-_COSTLY_STEP, _DENSE_STEP = 8e6, 3000  # the effort of a Newton step: in all, and for each variable
-_SMALL = 100  # variables: our own tree makes thousands of nodes while HiGHS prepares its first
-_PRICES = 1.5, 4.0, 12.0  # of a prohibited choice, in multiples of the dearest ordinary one
-_DELAY_STEPS = 200  # a few relaxations
+# A relaxation is dense if the effort of a Newton step is above both of these.
+_COSTLY_STEP = 8e6  # in all
+_DENSE_STEP = 3000  # for each variable
+# With up to this many variables, our own tree visits thousands of nodes before HiGHS has begun.
+_FEW_VARIABLES = 100
+_PRICES = 1.5, 4.0, 12.0  # costs for a prohibited choice, in multiples of the largest ordinary cost
+_DELAY_STEPS = 200  # a dense relaxation waits for the work of this many steps, about a few solves
 _TOO_DENSE = (
     "the model's second derivatives would need several gigabytes, so the local solver and "
     "branch and bound are left out, and the search is annealing alone"
@@ -53,6 +56,7 @@ def _annealer_of(pairs: Pairs) -> Tour | QuadraticAssignment:
 
 
 def _softer(pairs: Pairs, price: float) -> Tour | QuadraticAssignment | None:
+    """Return an annealer with the prohibitive costs lowered to `price`, or None without any."""
     distance, own = softened(pairs.distance, price), softened(pairs.own, price)
     if distance is pairs.distance and own is pairs.own:
         return None
@@ -60,23 +64,25 @@ def _softer(pairs: Pairs, price: float) -> Tour | QuadraticAssignment | None:
 
 
 class Workspace:
+    """The presolved model of one problem, with the solvers that its runs on a worker share."""
+
     @collector.paused()
     def __init__(
         self, problem: Problem, settings: Settings, model: SearchModel | None = None
     ) -> None:
         self.problem, self.settings = problem, settings
-        load.stretch()  # so that the next estimate is of this job
+        load.stretch()  # starts a new sample, so that the next estimate describes this job
         plain = "presolve" in settings.without
         model = standard(problem) if plain else model or presolve(problem, settings.tolerance)
         start = None if settings.start is None else positions(problem, model, settings.start)
-        self.permutations = problem.variables.permutations  # presolve leaves their numbers alone
+        self.permutations = problem.variables.permutations  # presolve does not renumber them
         self.model, self.units = in_units(model, start)
         self.postsolver = Postsolver(problem, self.model, self.units, settings.tolerance)
         self.sampler = Sampler(self.model, self.permutations)
         self.warnings: list[str] = []
 
     def position(self, submitted: Floats) -> Floats:
-        """A point of the problem as one of the model. NaN stays NaN."""
+        """Return a point of the submitted problem as a point of the model. NaN stays NaN."""
         return positions(self.problem, self.model, submitted) / self.units.variables
 
     def start_point(self, default: Floats | float) -> Floats:
@@ -86,16 +92,16 @@ class Workspace:
         return self.sampler.fit(np.where(np.isnan(given), default, given))
 
     def begin(self, control: Control, link: Link, quality: float) -> None:
-        """Count the work of a new run, and obey its stop."""
+        """Attach the control of a new run, which counts the work and can stop it."""
         self._control = control
         self.postsolver.begin(control, link, quality)
-        if vars(self).get("local"):  # one that is made later takes the control then
+        if vars(self).get("local"):  # a solver that is built later gets the control then
             cast(Local, self.local).begin(control)
 
     @cached_property
     @collector.paused()
     def annealer(self) -> Annealer:
-        # The walk jumps about in memory, so each of its units takes twice as long.
+        # Annealing jumps about in memory, so each unit of its effort takes twice as long.
         return Annealer(
             self.model,
             self.settings.tolerance,
@@ -106,12 +112,13 @@ class Workspace:
 
     @cached_property
     def flips(self) -> Flips | None:
+        """The annealer for a quadratic over binaries, or None if the model is not of that form."""
         return None if self.permutations else flips_of(self.model, PROBE_EFFORT)
 
     @cached_property
     @collector.paused()
     def orderings(self) -> list[tuple[Pairs, Tour | QuadraticAssignment]]:
-        """The permutations whose cost has a form with an annealer of its own."""
+        """The permutations whose cost is a tour or an assignment, each with its annealer."""
         found = (
             pairs_of(self.model, group, self.settings.tolerance) for group in self.permutations
         )
@@ -129,6 +136,7 @@ class Workspace:
     @cached_property
     @collector.paused()
     def local(self) -> Local | None:
+        """The local solver, or None if it is left out, has nothing to do, or would be too dense."""
         if "polish" in self.settings.without or not self.model.size:
             return None
         if self.permutations and self.model.integer.all():
@@ -141,29 +149,38 @@ class Workspace:
 
     @cached_property
     def polishes(self) -> bool:
+        """Whether there is a local solver, and a continuous variable for it to move."""
         return self.local is not None and len(self.local.integers) < len(self.local.lower)
 
     @cached_property
-    def large(self) -> bool:
-        """Its episodes are long. With only integers and no rows they are not, whatever its size."""
+    def has_long_episodes(self) -> bool:
+        """Whether the model is large for the local solver, which makes its episodes long.
+
+        A model with only integers and no rows has short episodes, whatever its size.
+        """
         if self.local is None or not (self.polishes or len(self.model.rows)):
             return False
         return self.local.large
 
     @property
-    def sizeable(self) -> bool:
-        return self.model.size > _SMALL
+    def has_many_variables(self) -> bool:
+        """Whether the model has more than `_FEW_VARIABLES` variables."""
+        return self.model.size > _FEW_VARIABLES
 
     @cached_property
     def relaxation_delay(self) -> float:
-        """Probes that go to other kinds before a relaxation so costly that it would show no point
-        for seconds. Dense fill makes it so, and vanishes as integers are fixed."""
+        """The probes that go to other heuristics before a dense relaxation is solved, or else 0.
+
+        Such a relaxation would give no point for seconds. Its cost comes from fill in the factor,
+        which vanishes as integers are fixed.
+        """
         effort = self.local.step_effort if self.local and self.branches else 0.0
         dense = effort > max(_COSTLY_STEP, _DENSE_STEP * self.model.size)
         return _DELAY_STEPS * effort / PROBE_EFFORT if dense else 0.0
 
     @cached_property
     def branches(self) -> bool:
+        """Whether the model has integers and a continuous relaxation to branch on."""
         if self.permutations or "tree" in self.settings.without:
             return False
         return self.local is not None and self.local.relaxable
@@ -200,5 +217,5 @@ class Workspace:
 
     @cached_property
     def links(self) -> Incremental:
-        """Of the smooth form, where there is one."""
+        """The tape with the users of each node. It is of the smooth form, if there is one."""
         return Incremental(self.local.tape if self.local else tape_of(self.model))

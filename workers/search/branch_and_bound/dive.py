@@ -12,41 +12,57 @@ from workers.search.branch_and_bound.relaxation import ContinuousRelaxation
 from workers.search.interior_point.descent import LocalSolution
 from workers.search.interior_point.status import Status
 
-_MOST_SETBACKS = 12
-_ROOT_PATIENCE = 2  # on a large model, where all that follows hangs on the first solve
-_LEAST_SHARE_IF_LARGE = 0.1  # or the dive would take hundreds of solves
-_NEGLIGIBLE = 0.01  # a fraction that even an upward rounding drops
+_MOST_SETBACKS = 12  # a dive gives up after more failed attempts than this
+_ROOT_PATIENCE = 2  # multiplies the steps of a large model's first solve, on which all else depends
+_LEAST_SHARE_IF_LARGE = 0.1  # with a smaller share, a large model would need hundreds of solves
+_NEGLIGIBLE = 0.01  # even an upward rounding rounds a smaller fraction down
+_SHARES = 0.1, 0.3, 0.5  # each dive draws one of these as its `share`, so that dives differ
+_NOISES = 0.02, 0.15, 0.4  # and one of these as its `noise`
+_UPWARD_CHANCE = 0.5  # the chance that a dive rounds upwards
+# A wanted value keeps a fraction between these two, which shows its second-best integer.
+_LEAST_FRACTION = 0.01
+_MOST_FRACTION = 0.99
+# After a failure to fix more than `_FEW` variables, their number is divided by `_RETRY_DIVISOR`.
+_FEW = 8
+_RETRY_DIVISOR = 4
 
 
 @dataclass
 class Dive:
-    """A dive that can be left at any moment, and taken up again."""
+    """The state of a dive, which can be paused at any moment and continued later."""
 
     x: Floats
     lower: Floats
     upper: Floats
-    share: float  # of the fractional variables, to fix at once
-    noise: float  # added to their fractions, so that no two dives are alike
-    upward: bool  # round up the largest fractions, rather than the most decided to the nearest
-    hasty: bool = False  # try rounding them all at once, for a first point
-    found: LocalSolution | None = None
-    root: Floats | None = None  # the first relaxation's point
-    setbacks: int = 0
-    probes: int = 0  # that it has taken
+    share: float  # the share of the fractional variables that one step fixes
+    noise: float  # the size of the noise on their fractions, so that no two dives are alike
+    upward: bool  # round the largest fractions up, instead of the least fractional to the nearest
+    round_all_first: bool = (
+        False  # first try to round all variables at once, for an early feasible point
+    )
+    found: LocalSolution | None = None  # the solution of the latest relaxation
+    root: Floats | None = None  # the solution of the first relaxation
+    setbacks: int = 0  # the number of failed attempts to fix variables
+    probes: int = 0  # the work so far
 
     @classmethod
     def drawn(cls, x: Floats, lower: Floats, upper: Floats, random: np.random.Generator) -> Dive:
-        share, noise = random.choice([0.1, 0.3, 0.5]), random.choice([0.02, 0.15, 0.4])
-        return cls(x, lower.copy(), upper.copy(), float(share), float(noise), random.random() < 0.5)
+        """Return a new dive from x within these bounds, with random settings."""
+        share, noise = random.choice(_SHARES), random.choice(_NOISES)
+        upward = random.random() < _UPWARD_CHANCE
+        return cls(x, lower.copy(), upper.copy(), float(share), float(noise), upward)
 
-    def go_on(
+    def advance(
         self,
         relaxation: ContinuousRelaxation,
         random: np.random.Generator,
         until: int,
         cutoff: float,
     ) -> bool:
-        """Until the run's count is `until`. True once the dive is over, or past the cutoff."""
+        """Continue until the run has made `until` probes, and return whether the dive is over.
+
+        A dive is over when it reaches integer values, fails, or has a cost above the cutoff.
+        """
         control, large = relaxation.local.control, relaxation.local.large
         if self.found is None:
             patience = _ROOT_PATIENCE if large else 1
@@ -57,22 +73,25 @@ class Dive:
         while not control.due(until) and self.setbacks <= _MOST_SETBACKS:
             if self.found.status == Status.CONVERGED and self.found.cost > cutoff:
                 return True
-            x, open_ = relaxation.fractional(self.found)
-            if not len(open_):
+            x, fractional = relaxation.fractional(self.found)
+            if not len(fractional):
                 relaxation.finish(x)
                 return not control.due()
-            if self.hasty:
-                self.hasty = False
-                self._round_all(relaxation, self.found._replace(x=x), open_)
-            elif not self._deepen(relaxation, self.found._replace(x=x), open_, random):
+            if self.round_all_first:
+                self.round_all_first = False
+                self._round_all(relaxation, self.found._replace(x=x), fractional)
+            elif not self._deepen(relaxation, self.found._replace(x=x), fractional, random):
                 return not control.due()
         return self.setbacks > _MOST_SETBACKS
 
     def _round_all(
-        self, relaxation: ContinuousRelaxation, parent: LocalSolution, open_: Ints
+        self, relaxation: ContinuousRelaxation, parent: LocalSolution, fractional: Ints
     ) -> None:
+        """Try for a feasible point by rounding all integers at once: to the nearest, then up."""
         x, integers = parent.x, relaxation.local.integers
-        order = np.append(open_[np.argsort(-(x[open_] % 1))], np.setdiff1d(integers, open_))
+        order = np.append(
+            fractional[np.argsort(-(x[fractional] % 1))], np.setdiff1d(integers, fractional)
+        )
         for wanted in (x, np.ceil(x - _NEGLIGIBLE)):
             lower, upper = self.lower.copy(), self.upper.copy()
             if relaxation.fix(lower, upper, order, wanted):
@@ -84,25 +103,33 @@ class Dive:
         self,
         relaxation: ContinuousRelaxation,
         parent: LocalSolution,
-        open_: Ints,
+        fractional: Ints,
         random: np.random.Generator,
     ) -> bool:
-        """After a failure, fix fewer; in the end only one, and that the other way."""
+        """Fix some fractional variables, solve again, and return whether that succeeded.
+
+        After a failure, fewer variables are fixed. The last attempt fixes one variable, and rounds
+        it the other way.
+        """
         x, wanted = parent.x, parent.x.copy()
-        fraction = x[open_] % 1
+        fraction = x[fractional] % 1
         if self.upward:
-            order = open_[
-                np.argsort(-fraction * np.exp(self.noise * random.standard_normal(len(open_))))
+            order = fractional[
+                np.argsort(-fraction * np.exp(self.noise * random.standard_normal(len(fractional))))
             ]
-            wanted[open_], count = np.ceil(x[open_]) - 0.01, math.ceil(self.share * fraction.sum())
+            wanted[fractional] = np.ceil(x[fractional]) - _LEAST_FRACTION
+            count = math.ceil(self.share * fraction.sum())
         else:
-            fraction = fraction + self.noise * random.standard_normal(len(open_))
+            fraction = fraction + self.noise * random.standard_normal(len(fractional))
             order, count = (
-                open_[np.argsort(-abs(fraction - 0.5))],
-                math.ceil(self.share * len(open_)),
+                fractional[np.argsort(-abs(fraction - 0.5))],
+                math.ceil(self.share * len(fractional)),
             )
-            wanted[open_] = np.floor(x[open_]) + np.clip(fraction, 0.01, 0.99)
-        sizes = sorted({count, math.ceil(count / 4) if count > 8 else 1, 1}, reverse=True)
+            wanted[fractional] = np.floor(x[fractional]) + np.clip(
+                fraction, _LEAST_FRACTION, _MOST_FRACTION
+            )
+        fewer = math.ceil(count / _RETRY_DIVISOR) if count > _FEW else 1
+        sizes = sorted({count, fewer, 1}, reverse=True)
         for size in (*sizes, 0):
             lower, upper, j = self.lower.copy(), self.upper.copy(), order[0]
             if size == 0:

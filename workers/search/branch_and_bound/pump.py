@@ -1,8 +1,8 @@
 """The feasibility pump, as a penalty alternating direction method (Geissler and others 2017).
 
-It takes turns between rounding the relaxation's point, and solving the relaxation with a penalty
-on each integer's distance from its rounded value. A penalty rises for as long as its variable
-does not follow, until the variable does follow or the rounding turns the other way.
+The pump takes turns between rounding the relaxation's solution, and solving the relaxation with a
+penalty on each integer's distance from its rounded value. A penalty rises until its variable
+reaches the rounded value, or is rounded the other way.
 """
 
 from __future__ import annotations
@@ -22,14 +22,20 @@ from workers.search.interior_point.descent import LocalSolution, StoppingRule
 from workers.search.interior_point.local import Local
 from workers.search.linear.fixing import Fixer
 
-_MU, _AIM = 1e-3, StoppingRule(accuracy=1e-3, steps=40)  # a rough solve is enough to round by
-_GROWTH = 3.0  # of a penalty whose variable has not followed
-_SPREAD = 30.0  # between the penalties. With more, a rough solve would not feel the small ones
-_FOLLOWED = 0.01  # the distance within which a variable has followed its rounding
+_MU = 1e-3  # the first barrier parameter of each solve
+_AIM = StoppingRule(accuracy=1e-3, steps=40)  # a rough solution is enough for rounding
+_GROWTH = 3.0  # multiplies the penalty of a variable that has not reached its rounded value
+_SPREAD = 30.0  # the largest ratio of two penalties; a rough solve would ignore smaller penalties
+_FOLLOWED = 0.01  # a variable within this distance has reached its rounded value
+_ROUNDING_NOISE = 0.2  # the sigma of a log-normal factor that varies the roundings
+_ESCAPE_NOISE = 2  # the sigma of the log-normal factors on the penalties of a pump that is stuck
 
 
 class Penalised:
-    """A model's relaxation, with a penalty whose weights are variables that each solve fixes."""
+    """A model's relaxation, with a penalty on each integer's distance from a goal.
+
+    The penalty's weights are extra variables, which each solve fixes. So the model is built once.
+    """
 
     def __init__(self, local: Local) -> None:
         model, self._plain = local.model, local
@@ -57,7 +63,10 @@ class Penalised:
     def solve(
         self, x: Floats, earlier: LocalSolution | None, goal: Floats, rates: Floats
     ) -> LocalSolution:
-        """The distance to a goal at a bound is linear. To any other, it is squared."""
+        """Return a rough solution, with each integer's distance from `goal` penalised at `rates`.
+
+        The penalty is linear if the goal is at a bound of the variable, and quadratic otherwise.
+        """
         plain = self._plain
         lower, upper = plain.lower[plain.integers], plain.upper[plain.integers]
         inside = (lower < goal) & (goal < upper)
@@ -70,10 +79,10 @@ class Penalised:
 
 @dataclass
 class Pump:
-    """A pump that can be left after any round, and taken up again."""
+    """The state of a feasibility pump, which can be paused after any round and continued later."""
 
     x: Floats
-    penalties: Matrix  # of rounding each integer down, and of rounding it up
+    penalties: Matrix  # row 0 is for rounding each integer down, and row 1 for rounding it up
     solution: LocalSolution | None = None
     rounds: int = 0
 
@@ -84,16 +93,17 @@ class Pump:
         fixer: Fixer,
         random: np.random.Generator,
     ) -> bool:
-        """Return whether the rounding has given a feasible point."""
+        """Round, solve and update the penalties once. Return whether a point was feasible."""
         local, (down, up) = relaxation.local, self.penalties
         integers, wanted = local.integers, self.x.copy()
         below = np.minimum(np.floor(wanted[integers] + _FOLLOWED), local.upper[integers] - 1)
         fraction = wanted[integers] - below
-        rises = up * (1 - fraction) * random.lognormal(0, 0.2, len(below)) < down * fraction
+        noise = random.lognormal(0, _ROUNDING_NOISE, len(below))
+        rises = up * (1 - fraction) * noise < down * fraction
         wanted[integers] = np.maximum(below + rises, local.lower[integers])
         order = integers[np.argsort(np.where(rises, -fraction, 1 + fraction))]
-        # The linear rows allow backtracking, and intervals see the nonlinear ones. Neither of the
-        # two ways is the better on most models.
+        # The fixer can backtrack but sees only linear rows, while intervals also see the nonlinear
+        # rows. Neither is better on most models, so every second round uses the fixer.
         self.rounds += 1
         wanted, holds = rounded(relaxation, fixer if self.rounds % 2 == 0 else None, order, wanted)
         if holds and relaxation.finish(wanted) < inf:
@@ -107,8 +117,8 @@ class Pump:
             self.penalties[chosen] *= np.where(missed, _GROWTH, 1.0)
         elif relaxation.finish(self.x) < inf:
             return True
-        else:  # it would stay here for ever
-            self.penalties *= random.lognormal(0, 2, self.penalties.shape)
+        else:  # without a random change, the pump would stay at this infeasible rounding
+            self.penalties *= random.lognormal(0, _ESCAPE_NOISE, self.penalties.shape)
         self.penalties = np.maximum(self.penalties, self.penalties.max() / _SPREAD)
         return False
 

@@ -1,4 +1,4 @@
-"""From a point of the relaxation to whole values, without a further local solve."""
+"""Rounds a solution of the relaxation to integer values, without a further local solve."""
 
 from __future__ import annotations
 
@@ -10,17 +10,23 @@ from workers.search.tape.box import Box, narrow
 from workers.search.tape.incremental import Incremental, begin, put, undo, violation
 from workers.search.tape.tape import evaluate
 
-WHOLE = 1e-4  # as near to a whole number as a barrier's solution is asked to come
+INTEGER_TOLERANCE = (
+    1e-4  # a value this near an integer counts as one, since a barrier stops short of bounds
+)
+_HARMLESS_VIOLATION = 1e-7  # a rounding may add this much to a row's violation
 
 
 @kernel
 def round_freely(live: Incremental, x: Floats, integers: Ints, slack: float) -> None:
-    """Round, in place, the variables that can be without breaking a row or raising the cost."""
+    """Round, in place, each integer whose rounding harms neither a row nor the cost.
+
+    Each rounding may raise the cost by `slack`.
+    """
     tape = live.tape
     evaluate(tape, x)
     for j in integers:
         nearest = np.rint(x[j])
-        if abs(x[j] - nearest) < WHOLE:
+        if abs(x[j] - nearest) < INTEGER_TOLERANCE:
             continue
         for value in (nearest, nearest + np.sign(x[j] - nearest)):
             begin(live)
@@ -29,7 +35,8 @@ def round_freely(live: Incremental, x: Floats, integers: Ints, slack: float) -> 
             harmless = tape.values[tape.objective] <= cost + slack
             for row in live.touched[: live.touched_count]:
                 now = violation(tape, row, tape.values[tape.rows[row]])
-                harmless &= now <= violation(tape, row, live.old[tape.rows[row]]) + 1e-7
+                before = violation(tape, row, live.old[tape.rows[row]])
+                harmless &= now <= before + _HARMLESS_VIOLATION
             if harmless:
                 x[j] = value
                 break
@@ -42,9 +49,10 @@ def fix_in_turn(
 ) -> bool:
     """Fix each variable of `order` as near its wanted value as interval reasoning allows.
 
-    Twice as many are tried at once after a success, and half as many after a conflict, so the
-    cost follows the number of conflicts. False if a variable can go neither there nor to the
-    next value. `spare` has room for both bounds.
+    The bounds change in place. Variables are fixed in batches, which double after a success and
+    halve after a conflict, so the work depends mainly on the number of conflicts. Return False if a
+    variable can take neither its nearest value nor the next, or if the run is halted. `spare` is
+    scratch space for a copy of both bounds.
     """
     n, done, batch = len(lower), 0, 1
     while done < len(order):

@@ -1,8 +1,9 @@
-"""A mixed-integer linear program that is like a model, within a box and near some points.
+"""Builds a mixed-integer linear program that approximates a model in a box, near some points.
 
-Each nonlinear node gets a column, as in a factorable relaxation (McCormick 1976). What is exact
-stays exact: sums, and products with a fixed or binary factor. A convex side gets tangents (Duran
-and Grossmann 1986). Convexity is only sampled, so the program proves nothing about the model.
+Each nonlinear node gets a column, as in a factorable relaxation (McCormick 1976). Sums, and
+products with a fixed or binary factor, stay exact. The convex side of a function gets tangents
+(Duran and Grossmann 1986). Convexity is only sampled, so the program proves nothing about the
+model.
 """
 
 from __future__ import annotations
@@ -26,7 +27,10 @@ _VAST = 1e8  # a bound beyond this is of no use in a big-M row
 
 
 class Approximation:
-    """The part that holds for every box: the sums, and the rows."""
+    """Builds the linear programs of one model.
+
+    The constructor prepares the part that is the same for every box: the sums and the rows' sides.
+    """
 
     def __init__(self, box: Box) -> None:
         self._box, tape = box, box.tape
@@ -56,14 +60,17 @@ class Approximation:
         self._nodes = nodes = np.flatnonzero(tape.code > SELECT)
         self._edges = first[nodes], first[nodes + 1] - 1
         self._a, self._b = (operand[edge] for edge in self._edges)
-        self._whole = np.append(box.integer, np.zeros(count - tape.variables)) > 0
+        self._integer = np.append(box.integer, np.zeros(count - tape.variables)) > 0
 
     def program(self, points: Sequence[Floats], nonconvex: Nonconvex) -> Program:
-        """Within the box as it was last narrowed. Its first columns are the variables."""
+        """Return the program for the box as it was last narrowed, with tangents at `points`.
+
+        The first entries of an expanded solution are the model's variables.
+        """
         tape, nodes, a, b = self._box.tape, self._nodes, self._a, self._b
         context = self._context(points, nonconvex)
         lower, upper = (np.where(self._column, end, 0.0) for end in (context.low, context.high))
-        draft = ProgramDraft(lower, upper, self._whole, self._cost)
+        draft = ProgramDraft(lower, upper, self._integer, self._cost)
         draft.sparse_rows(*self._linear)
         if nonconvex == Nonconvex.OMITTED:
             draft.cost = np.where(np.arange(len(lower)) < tape.variables, self._cost, 0.0)
@@ -85,6 +92,7 @@ class Approximation:
         return draft.program(context.at[0])
 
     def _context(self, points: Sequence[Floats], nonconvex: Nonconvex) -> LinearisationContext:
+        """Return the interval of each node, and its value at each of the points."""
         box, tape, at = self._box, self._box.tape, []
         low = np.maximum(box.low, self._sides[0])
         high = np.maximum(low, np.minimum(box.high, self._sides[1]))
@@ -94,5 +102,5 @@ class Approximation:
         open_ = low < high
         low[open_ & (low < -_VAST)], high[open_ & (high > _VAST)] = -inf, inf
         return LinearisationContext(
-            tape.code.astype(np.int64), low, high, self._whole, np.array(at), nonconvex
+            tape.code.astype(np.int64), low, high, self._integer, np.array(at), nonconvex
         )

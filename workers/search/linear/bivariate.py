@@ -1,4 +1,4 @@
-"""Rows for the nodes that have two open operands."""
+"""Linear rows for the nodes with two operands that are not fixed."""
 
 from __future__ import annotations
 
@@ -15,9 +15,14 @@ from workers.search.linear.program import ProgramDraft
 def add_products(
     draft: ProgramDraft, context: LinearisationContext, w: Ints, a: Ints, b: Ints, pushed: Ints
 ) -> None:
-    """w = a * b. McCormick's four planes are exact if one factor is binary."""
+    """Add rows for the products w = a * b, on the sides that `pushed` asks for.
+
+    A product gets McCormick's four planes if they are exact, as with a binary factor, or if the
+    context asks for envelopes and a factor is bounded. Any other product gets its tangent plane at
+    the first point.
+    """
     low, high, fixed = context.low, context.high, context.fixed
-    bounded, binary = high - low < inf, context.whole & (high - low == 1)
+    bounded, binary = high - low < inf, context.integer & (high - low == 1)
     exact = (binary[a] & bounded[b]) | (binary[b] & bounded[a])
     wanted = (context.nonconvex == Nonconvex.ENVELOPE) & (bounded[a] | bounded[b])
     enveloped = (exact | wanted) & ~fixed[a] & ~fixed[b]
@@ -35,8 +40,8 @@ def add_products(
 def add_expansions(
     draft: ProgramDraft, context: LinearisationContext, nodes: Ints, a: Ints, b: Ints
 ) -> None:
-    """Any other operator, to first order."""
+    """Add rows that set each node equal to its first-order expansion at the first point."""
     at = context.at[0]
     f = expand(context.code[nodes], at[a], at[b])
-    level = f.value - f.first_slope * at[a] - f.second_slope * at[b]
-    draft.rows(((nodes, 1.0), (a, -f.first_slope), (b, -f.second_slope)), level, level)
+    level = f.value - f.slope_a * at[a] - f.slope_b * at[b]
+    draft.rows(((nodes, 1.0), (a, -f.slope_a), (b, -f.slope_b)), level, level)

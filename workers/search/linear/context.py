@@ -1,4 +1,4 @@
-"""What the rows for each kind of node are made from."""
+"""The data from which the linear rows of each node are built."""
 
 from __future__ import annotations
 
@@ -14,21 +14,21 @@ Flags = NDArray[np.bool_]
 
 
 class Nonconvex(Enum):
-    """What stands for a side that is not convex."""
+    """How a linear program represents the side of a function that is not convex."""
 
-    ENVELOPE = auto()  # secants and McCormick's rows: it admits too much, the more so in a wide box
+    ENVELOPE = auto()  # secants and McCormick's rows, which are looser in a wider box
     TANGENT = auto()  # the first-order expansion at the first point
     OMITTED = auto()  # nonlinear nodes keep only their intervals, and are left out of the cost
 
 
 class LinearisationContext(NamedTuple):
-    """Each array has an entry for each node of the tape."""
+    """The operator, the interval and the sampled values of each node of a tape."""
 
     code: Ints
     low: Floats
     high: Floats
-    whole: Flags  # it is an integer variable
-    at: Floats  # its value at each of the points, which are the first axis
+    integer: Flags  # whether the node is an integer variable
+    at: Floats  # at[i, node] is the node's value at point i
     nonconvex: Nonconvex
 
     @property
@@ -36,5 +36,8 @@ class LinearisationContext(NamedTuple):
         return self.low == self.high
 
     def sign(self, nodes: Ints) -> Floats:
-        """0 where it can have either."""
+        """Return 1 for a node that is never negative, -1 if never positive, and otherwise 0.
+
+        A node that is fixed at zero gets 0.
+        """
         return 1.0 * (self.low[nodes] >= 0) - (self.high[nodes] <= 0)

@@ -9,11 +9,14 @@ from problems.expressions.nodes import beneath
 from problems.jit.kernels import Ints, kernel
 from problems.presolve.model import SearchModel
 
+_WIDEST = 1e9  # a wider or infinite range counts as this wide, so that mean widths are finite
+
 
 class Covers:
-    """The factors of the products are split into two sides, as far as their graph allows.
+    """The factors of a model's products, split into two sides as far as their graph allows.
 
-    In a blending model, one side holds the proportions and the other the flows.
+    In a blending model, one side holds the proportions and the other the flows. The object is false
+    if the model has no product of two continuous factors.
     """
 
     def __init__(self, model: SearchModel) -> None:
@@ -27,7 +30,7 @@ class Covers:
         _split(self._factors[0].copy(), self._factors[1].copy(), self._part, self._side)
         # In each connected part, the first side is that of the narrower variables.
         own = np.unique(self._factors[self._factors < model.size])
-        widths, key = np.log1p(np.minimum(model.upper - model.lower, 1e9)[own]), self._part[own]
+        widths, key = np.log1p(np.minimum(model.upper - model.lower, _WIDEST)[own]), self._part[own]
         means = [
             np.bincount(key, widths * chosen, len(graph)) / np.bincount(key, chosen, len(graph))
             for chosen in (self._side[own] == 0, self._side[own] == 1)
@@ -46,7 +49,11 @@ class Covers:
 
 @kernel
 def _split(first: Ints, second: Ints, part: Ints, side: Ints) -> None:
-    """Union and find, with each node's side kept relative to that of its parent in `part`."""
+    """Put the two factors of each product on opposite sides where possible, by union-find.
+
+    `part` holds each node's parent, and `side` its side relative to that parent. At the end, every
+    node's parent is the root of its connected part.
+    """
     for product in range(len(first)):
         a, b = first[product], second[product]
         _find(part, side, a)
@@ -60,7 +67,7 @@ def _split(first: Ints, second: Ints, part: Ints, side: Ints) -> None:
 
 @kernel
 def _find(part: Ints, side: Ints, node: int) -> None:
-    """Make the head of its part the parent of the node, and of all nodes on the way there."""
+    """Make the root the parent of the node and of its ancestors, and update their sides."""
     head, total = node, 0
     while part[head] != head:
         head, total = part[head], total ^ side[head]

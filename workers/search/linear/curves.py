@@ -1,4 +1,4 @@
-"""The operators of a tape: their values and slopes anywhere, and which way each is pushed."""
+"""The derivatives of a tape's operators, and the directions in which each node is pushed."""
 
 from __future__ import annotations
 
@@ -10,19 +10,23 @@ from problems.jit.kernels import Floats, Ints, kernel
 from workers.search.tape.operate import operate, slopes
 from workers.search.tape.tape import Tape
 
-DOWN, UP = 1, 2  # the cost or a row would gain if a node were lower, or higher, than it is
+# These flags say on which sides a node needs rows in a linear program.
+DOWN = 1  # the cost or a row would gain if the node were below its true value
+UP = 2  # the cost or a row would gain if the node were above its true value
 
 
 class CurveDerivatives(NamedTuple):
+    """The values of operators f(a, b), with their first and second derivatives by a and by b."""
+
     value: Floats
-    first_slope: Floats  # by the first operand
-    second_slope: Floats
-    first_bend: Floats
-    second_bend: Floats
+    slope_a: Floats
+    slope_b: Floats
+    second_derivative_a: Floats
+    second_derivative_b: Floats
 
 
 def expand(code: Ints, a: Floats, b: Floats) -> CurveDerivatives:
-    """Operators at these operands, which may have further axes in front."""
+    """Return the operators' values and derivatives at a and b, which may have leading axes."""
     code, a, b = (np.array(array, order="C") for array in np.broadcast_arrays(code, a, b))
     result = np.empty((5, a.size))
     _expand(code.ravel(), a.ravel(), b.ravel(), result.ravel())
@@ -40,7 +44,11 @@ def _expand(code: Ints, a: Floats, b: Floats, result: Floats) -> None:
 
 
 def pushes(tape: Tape, signs: Floats) -> Ints:
-    """For each node. An edge's sign is that of its node's slope: 0 if it can have either."""
+    """Return the flags `DOWN` and `UP` of each node.
+
+    `signs` holds, for each edge, the sign of the node's slope by that operand. It is 0 if the slope
+    can have either sign.
+    """
     pushed = np.zeros(len(tape.code), np.int64)
     pushed[tape.rows] = DOWN * (tape.upper < np.inf) + UP * (tape.lower > -np.inf)
     pushed[tape.objective] |= DOWN
@@ -50,6 +58,7 @@ def pushes(tape: Tape, signs: Floats) -> Ints:
 
 @kernel
 def _pass_down(tape: Tape, signs: Floats, pushed: Ints) -> None:
+    """Pass each node's flags to its operands, and swap them where the slope is negative."""
     for node in range(len(pushed) - 1, tape.operations - 1, -1):
         same = pushed[node]
         opposite = (same & DOWN) * UP + (same & UP) // UP

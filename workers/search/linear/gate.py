@@ -1,4 +1,4 @@
-"""Every run of HiGHS passes here, so that a process which is ending knows of those in progress."""
+"""Tracks every run of HiGHS, so that a process which is ending knows which are in progress."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ _closing = threading.Event()
 
 
 def run(highs: highspy.Highs) -> None:
+    """Run HiGHS and track the run. After `close`, this blocks for ever instead."""
     ended = threading.Event()
     with _gate:
         _inside.add(ended)
@@ -23,12 +24,12 @@ def run(highs: highspy.Highs) -> None:
 
 
 def close() -> list[threading.Event]:
-    """No run begins any more. Returns the end of each that has begun."""
+    """Prevent new runs, and return an event for each run in progress that is set when it ends."""
     _closing.set()
     _gate.acquire()
     return list(_inside)
 
 
 def is_closing() -> bool:
-    """Whether the process is ending, so that a run which is paused must end too."""
+    """Return whether the process is ending, in which case a paused run must end too."""
     return _closing.is_set() or not threading.main_thread().is_alive()

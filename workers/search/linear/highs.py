@@ -1,4 +1,4 @@
-"""HiGHS, held to an amount of work and to a run's stop."""
+"""Runs HiGHS with a limit on its work, and stops it when the search's run stops."""
 
 from __future__ import annotations
 
@@ -16,12 +16,19 @@ from workers.search.control import Control
 from workers.search.linear import gate, load
 from workers.search.linear.program import Program
 
-# Effort, in units of about a nanosecond, as fitted to programs of 400 to 100,000 rows and columns.
+# A unit of effort is about a nanosecond. These estimates were fitted to programs of 400 to 100,000
+# rows and columns.
 _SECOND = 1e9
-_CALL, _ENTRY, _ITERATION, _ITERATION_BY_SIZE = 2e6, 3000, 80_000, 18
-_CHECK, _CHECK_BY_ENTRY = 1e6, 1000  # between two of its looks for an interrupt
-_POLL = 0.02  # seconds
-# Proofs of optimality pay for symmetry, the analytic centre and strong branching; points do not.
+_CALL_EFFORT = 2e6  # for each solve
+_ENTRY_EFFORT = 3000  # for each entry of the matrix
+_ITERATION_EFFORT = 80_000  # for each simplex iteration
+_ITERATION_EFFORT_BY_SIZE = 18  # added to an iteration for each row and each column
+_CHECK_EFFORT = 1e6  # between two of HiGHS's checks for an interrupt
+_CHECK_EFFORT_BY_ENTRY = 1000  # added to that for each entry of the matrix
+_EXTRA_CHECKS = 3  # a repeatable solve gets this many more checks, so that it can always begin
+_POLL = 0.02  # seconds between two checks for a stop while HiGHS runs
+# Symmetry detection, the analytic centre and strong branching help to prove optimality. They are
+# not worth their time when only good points are wanted.
 _OPTIONS = {
     "mip_rel_gap": 1e-5,
     "mip_abs_gap": 0.0,
@@ -35,14 +42,19 @@ _FINISHED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeas
 
 
 class HighsGoal(Enum):
-    FIND = auto()  # a point, where none is known
-    IMPROVE = auto()  # on the program's own point
-    IMPROVE_NEARBY = auto()  # the same in a neighbourhood, where smaller ones would waste time
+    """What a solve by HiGHS is meant to achieve."""
+
+    FIND = auto()  # find a point, when none is known
+    IMPROVE = auto()  # improve on the point that the program was built around
+    # The same within a neighbourhood, where HiGHS's own neighbourhood searches would waste time.
+    IMPROVE_NEARBY = auto()
 
 
 class HighsResult(NamedTuple):
+    """The solutions that a solve by HiGHS found, and the effort that it took."""
+
     solutions: list[Floats]  # each better than the one before
-    finished: bool  # there is no better one
+    finished: bool  # whether HiGHS found that the program has no better solution
     effort: float
 
 
@@ -55,6 +67,7 @@ def configured(options: Mapping[str, Any]) -> highspy.Highs:
 
 
 def loaded(program: Program, options: Mapping[str, Any]) -> highspy.Highs:
+    """Return a HiGHS that has these options and holds this program."""
     highs = configured(options)
     highs.passModel(
         len(program.kept), len(program.row_lower), len(program.column),
@@ -79,42 +92,46 @@ def start_from(highs: highspy.Highs, columns: Ints, rows: Ints) -> None:
     highs.setBasis(basis)
 
 
-def effort_between_looks(entries: int) -> float:
-    """Return the usual work between two of HiGHS's looks for an interrupt."""
-    return _CHECK + _CHECK_BY_ENTRY * entries
+def effort_between_checks(entries: int) -> float:
+    """Return the usual effort between two of HiGHS's checks for an interrupt."""
+    return _CHECK_EFFORT + _CHECK_EFFORT_BY_ENTRY * entries
 
 
 def solve(
-    program: Program, effort: float, task: HighsGoal, seed: int, control: Control, repeatable: bool
+    program: Program, effort: float, goal: HighsGoal, seed: int, control: Control, repeatable: bool
 ) -> HighsResult:
-    """HiGHS tells its work only at the end. So its work is limited and counted by the clock,
-    unless the result must repeat: then the limit is on the looks that it takes for an interrupt.
+    """Solve the program with about this much effort, and return the result.
 
-    Those looks can be seconds apart. So it runs on a thread, which a stop leaves to end alone.
+    HiGHS reports its work only at the end, so the work is limited and counted by the clock. If the
+    result must be repeatable, the limit is on the number of HiGHS's checks for an interrupt, and
+    the work is counted from its iterations.
+
+    Those checks can be seconds apart. So HiGHS runs on its own thread. After a stop, this function
+    returns at once without solutions, and the thread ends at its next check.
     """
     entries = len(program.column)
     options = _OPTIONS | {"random_seed": seed % 2**31}
-    if task == HighsGoal.IMPROVE_NEARBY:
+    if goal == HighsGoal.IMPROVE_NEARBY:
         options |= {f"mip_heuristic_run_{name}": False for name in _OWN_NEIGHBOURHOODS}
-    if not repeatable:  # its limit is one of the wall clock
+    if not repeatable:  # HiGHS measures its time limit by the wall clock
         options["time_limit"] = load.stretch() * effort / _SECOND
     highs = loaded(program, options)
-    if task != HighsGoal.FIND:
-        # As a cutoff too: the MIP solver ignores the option `objective_bound`.
+    if goal != HighsGoal.FIND:
+        # The start also serves as a cutoff, since the MIP solver ignores `objective_bound`.
         start = highspy.HighsSolution()
         start.col_value = program.near.tolist()
         highs.setSolution(start)
     solutions: list[Floats] = []
-    looks = iter(range(int(effort / effort_between_looks(entries)) + 3))
-    left = threading.Event()
+    checks = iter(range(int(effort / effort_between_checks(entries)) + _EXTRA_CHECKS))
+    abandoned = threading.Event()
 
-    def look(event: Any) -> None:
-        if left.is_set() or control.due() or (repeatable and next(looks, None) is None):
+    def check(event: Any) -> None:
+        if abandoned.is_set() or control.due() or (repeatable and next(checks, None) is None):
             event.interrupt()
 
-    highs.cbMipInterrupt.subscribe(look)
+    highs.cbMipInterrupt.subscribe(check)
     highs.cbSimplexInterrupt.subscribe(
-        lambda event: event.interrupt(left.is_set() or control.due())
+        lambda event: event.interrupt(abandoned.is_set() or control.due())
     )
     highs.cbMipImprovingSolution.subscribe(
         lambda event: solutions.append(program.expand(event.data_out.mip_solution))
@@ -129,12 +146,14 @@ def solve(
     thread.start()
     while thread.is_alive():
         if control.due():
-            left.set()
-            return HighsResult([], False, _CALL)
+            abandoned.set()
+            return HighsResult([], False, _CALL_EFFORT)
         thread.join(_POLL)
     info, size = highs.getInfo(), len(program.kept) + len(program.row_lower)
     if not solutions and highs.getSolution().value_valid:
         solutions.append(program.expand(np.array(highs.getSolution().col_value)))
-    steps = max(info.simplex_iteration_count, 0) * (_ITERATION + _ITERATION_BY_SIZE * size)
-    spent = _ENTRY * entries + steps if repeatable else _SECOND * sum(seconds)
-    return HighsResult(solutions, highs.getModelStatus() in _FINISHED, _CALL + spent)
+    steps = max(info.simplex_iteration_count, 0) * (
+        _ITERATION_EFFORT + _ITERATION_EFFORT_BY_SIZE * size
+    )
+    spent = _ENTRY_EFFORT * entries + steps if repeatable else _SECOND * sum(seconds)
+    return HighsResult(solutions, highs.getModelStatus() in _FINISHED, _CALL_EFFORT + spent)

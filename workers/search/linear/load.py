@@ -1,11 +1,11 @@
-"""How much longer this thread's work takes by the clock, where processors are too few."""
+"""Estimates how much this thread is slowed down by waiting for a processor."""
 
 from __future__ import annotations
 
 import threading
 from pathlib import Path
 
-_SAMPLE = 50_000_000  # nanoseconds of work, below which the last estimate stands
+_SAMPLE = 50_000_000  # a new estimate needs this many nanoseconds of work since the last
 
 
 class _Record(threading.local):
@@ -17,7 +17,10 @@ _record = _Record()
 
 
 def stretch() -> float:
-    """Since it was last asked. Only Linux tells, and elsewhere it is 1."""
+    """Return the time that this thread has recently run or waited to run, over the time it ran.
+
+    Only Linux reports these times. Elsewhere the result is 1.
+    """
     try:
         running, waiting, _ = map(int, Path("/proc/thread-self/schedstat").read_text().split())
     except (OSError, ValueError):

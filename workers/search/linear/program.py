@@ -14,7 +14,10 @@ _LARGEST = 1e9  # a row with a larger coefficient is left out, since it would sw
 
 
 class Program(NamedTuple):
-    """Its columns are those of `kept`. The others are fixed at their `values`."""
+    """A mixed-integer linear program to minimise, in the form that HiGHS takes.
+
+    Its columns are the draft's columns that `kept` lists. The others are fixed at their `values`.
+    """
 
     kept: Ints
     values: Floats
@@ -31,13 +34,15 @@ class Program(NamedTuple):
     near: Floats  # each column's value at the point that the program was made around
 
     def expand(self, solution: Floats) -> Floats:
-        """With the fixed columns put back."""
+        """Return a solution with the fixed columns put back."""
         values = self.values.copy()
         values[self.kept] = solution
         return values
 
 
 class ProgramDraft:
+    """A program whose columns are known, and whose rows are still being added."""
+
     def __init__(self, lower: Floats, upper: Floats, integer: Flags, cost: Floats) -> None:
         self.lower, self.upper, self.integer, self.cost = lower, upper, integer, cost
         self._entries: list[tuple[Ints, Ints, Floats]] = []
@@ -47,6 +52,7 @@ class ProgramDraft:
     def sparse_rows(
         self, row: Ints, column: Ints, coefficient: Floats, lower: Floats, upper: Floats
     ) -> None:
+        """Add rows, given as matrix entries. `row` numbers the new rows from 0."""
         self._entries.append((self._rows + row, column, coefficient))
         self._sides.append((lower, upper))
         self._rows += len(lower)
@@ -57,7 +63,11 @@ class ProgramDraft:
         lower: Floats | float,
         upper: Floats | float,
     ) -> None:
-        """Rows that all have the same number of terms. Those that are not finite are left out."""
+        """Add rows that all have the same number of terms.
+
+        Each term holds a column and a coefficient for every row. A row is left out if it has a huge
+        or undefined coefficient, or no side of a usable size.
+        """
         count = len(terms[0][0])
         if not count:
             return
@@ -71,7 +81,7 @@ class ProgramDraft:
         self.sparse_rows(row, columns[sound].ravel(), weights[sound].ravel(), *sides[:, sound])
 
     def program(self, near: Floats) -> Program:
-        """Without its fixed columns, and the rows that have no other."""
+        """Return the program, without fixed columns and the rows that have no other column."""
         row, column, coefficient = map(np.concatenate, zip(*self._entries, strict=True))
         row_lower, row_upper = map(np.concatenate, zip(*self._sides, strict=True))
         free = self.lower < self.upper

@@ -14,39 +14,42 @@ import numpy as np
 
 from problems.jit.kernels import Floats
 from workers.search.linear import gate, load
-from workers.search.linear.highs import effort_between_looks
+from workers.search.linear.highs import effort_between_checks
 
-_SECOND = 1e9  # of effort
-_POLL = 0.01  # seconds between two looks for a stop
-_ABANDONED = 300.0  # seconds of a pause, after which nobody is taken to come back
+_SECOND = 1e9  # the effort of one second
+_POLL = 0.01  # seconds between two checks for a stop
+_PAUSED_POLL = 10 * _POLL  # seconds between two checks by a paused HiGHS for the process's end
+_ABANDONED = 300.0  # after a pause of this many seconds, the session counts as abandoned and ends
 
 
 class _Shared:
-    """What the thread of HiGHS and the thread of the search both see."""
+    """The state that the thread of HiGHS and the thread of the search share."""
 
     def __init__(self) -> None:
         self.changed = threading.Condition()
-        self.looks = 0  # times that HiGHS has looked for an interrupt
-        self.allowed = 0.0  # looks, after which it pauses
+        self.checks = 0  # the number of times that HiGHS has checked for an interrupt
+        self.allowed = 0.0  # HiGHS pauses when `checks` reaches this number
         self.ended = self.closed = False
         self.bound = -math.inf
         self.solutions: list[Floats] = []
 
-    def look(self, event: Any) -> None:
+    def check(self, event: Any) -> None:
+        """Handle a check for an interrupt: pause if the turn is over, and interrupt if closed."""
         with self.changed:
-            self.looks += 1
+            self.checks += 1
             self.changed.notify_all()
             since = time.monotonic()
-            while self.looks >= self.allowed and not self.closed:
-                self.changed.wait(10 * _POLL)
+            while self.checks >= self.allowed and not self.closed:
+                self.changed.wait(_PAUSED_POLL)
                 self.closed |= gate.is_closing() or time.monotonic() - since > _ABANDONED
         if self.closed or gate.is_closing():
             event.interrupt()
 
-    def look_in_tree(self, event: Any) -> None:
+    def check_in_tree(self, event: Any) -> None:
+        """Record the bound of the mixed-integer search, and then handle the check."""
         if abs(event.data_out.mip_dual_bound) < math.inf:
             self.bound = max(self.bound, event.data_out.mip_dual_bound)
-        self.look(event)
+        self.check(event)
 
     def improve(self, event: Any) -> None:
         with self.changed:
@@ -68,13 +71,13 @@ class _Shared:
 
 
 class Session:
-    """HiGHS runs on a thread of its own. Dropping the session ends that thread."""
+    """A run of HiGHS that can pause. It has its own thread, which ends when it is dropped."""
 
     def __init__(self, highs: highspy.Highs) -> None:
         self.highs, self._shared = highs, _Shared()
-        self._look_effort = effort_between_looks(highs.getNumNz())
-        highs.cbSimplexInterrupt.subscribe(self._shared.look)
-        highs.cbMipInterrupt.subscribe(self._shared.look_in_tree)
+        self._check_effort = effort_between_checks(highs.getNumNz())
+        highs.cbSimplexInterrupt.subscribe(self._shared.check)
+        highs.cbMipInterrupt.subscribe(self._shared.check_in_tree)
         highs.cbMipImprovingSolution.subscribe(self._shared.improve)
         self._thread = threading.Thread(target=self._shared.work, args=(highs,), name="highs")
         weakref.finalize(self, self._shared.close)
@@ -89,7 +92,7 @@ class Session:
         return self._shared.bound
 
     def take_solutions(self) -> list[Floats]:
-        """Return those that it has found since the last call, each better than the one before."""
+        """Return the solutions found since the last call, each better than the one before."""
         with self._shared.changed:
             solutions, self._shared.solutions = self._shared.solutions, []
         return solutions
@@ -98,22 +101,22 @@ class Session:
         """Let HiGHS work for about this effort, and return the effort that it took.
 
         The effort is measured by the clock, and a new solution ends the turn early. If the result
-        must repeat, the effort is measured by HiGHS's looks for an interrupt.
+        must repeat, the effort is measured by HiGHS's checks for an interrupt.
         """
         shared, began, stretch = self._shared, time.monotonic(), load.stretch()
         with shared.changed:
-            looks = shared.looks
-            shared.allowed = looks + 1 + effort // self._look_effort if repeatable else math.inf
+            checks = shared.checks
+            shared.allowed = checks + 1 + effort // self._check_effort if repeatable else math.inf
             shared.changed.notify_all()
             if self._thread.ident is None:
                 self._thread.start()
-            while not (shared.ended or stopped() or shared.looks >= shared.allowed):
+            while not (shared.ended or stopped() or shared.checks >= shared.allowed):
                 late = time.monotonic() - began > stretch * effort / _SECOND
                 if not repeatable and (late or shared.solutions):
                     break
                 shared.changed.wait(_POLL)
             shared.allowed = 0
-            counted = (shared.looks - looks + 1) * self._look_effort
+            counted = (shared.checks - checks + 1) * self._check_effort
         if shared.ended:
             self.highs.clearCallbacks()
         return counted if repeatable else (time.monotonic() - began) * _SECOND / stretch

@@ -7,9 +7,14 @@ import numpy as np
 from workers.search.auto.context import RunContext
 from workers.search.auto.repair import fix_and_dive
 
+_LOG_MU = -5, -1  # the range of log10(mu); a larger mu lets the solve go further from its start
+
 
 def basin_hop(context: RunContext) -> None:
-    """A local solve from a shaken copy of the chain's point."""
+    """Make a local solve from a randomly changed copy of the chain's point.
+
+    If the model has a relaxation and the chain's point is infeasible, dive instead.
+    """
     workspace, random = context.workspace, context.random
     n = workspace.model.size
     group = context.related(np.arange(n), 1 + int(max(n / 2, 2) ** random.random()))
@@ -18,4 +23,4 @@ def basin_hop(context: RunContext) -> None:
         fix_and_dive(context, x)
     else:
         kept = workspace.sampler.integer & workspace.branches
-        context.settle(np.where(kept, context.chain.x, x), 10 ** random.uniform(-5, -1))
+        context.settle(np.where(kept, context.chain.x, x), 10 ** random.uniform(*_LOG_MU))

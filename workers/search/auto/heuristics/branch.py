@@ -8,25 +8,33 @@ from workers.search.auto.lane import to_beat
 from workers.search.branch_and_bound.tree import Brancher, Frontier
 from workers.search.contract import Run
 
+_SLICE_DIVISOR = 4  # an episode takes the run's remaining probes divided by this
+_LEAST_PROBES = 20_000  # but at least this many, so that it makes progress in a short run
+
 
 def branch(context: RunContext) -> None:
-    """Go on with the lane's tree, or plant a new one.
+    """Continue the lane's tree, or begin a new tree if no node is open.
 
-    The first lane's has the whole model, and the second's another root. The rest divide a third.
+    The first lane's tree covers the whole model. So does the second lane's, from a random start.
+    The other lanes divide a third tree among them.
     """
     lane, local, sampler = context.lane, context.local, context.workspace.sampler
     if lane.frontier is None or not lane.frontier.nodes:
         first = lane.frontier is None and context.run.lane != 1
         x = local.extend(sampler.centre() if first else sampler.draw(context.random))
-        lane.frontier = Frontier(x, turns=_subtree(context.run) if first else ())
-    until = context.control.probes + max(context.left // 4, 20_000)
+        lane.frontier = Frontier(x, subtree=_subtree(context.run) if first else ())
+    until = context.control.probes + max(context.left // _SLICE_DIVISOR, _LEAST_PROBES)
     brancher = Brancher(context.relaxation, context.pseudo_costs, context.random)
     brancher.search(lane.frontier, local.lower, local.upper, to_beat(context.best), until)
     lane.relaxation = lane.frontier.start
 
 
 def _subtree(run: Run) -> tuple[bool, ...]:
-    """The way to a leaf of a binary heap that has one for each of the lanes that divide a tree."""
+    """Return the branches, true for up, that lead from the root to this lane's subtree.
+
+    They are the path to a leaf of a binary heap, which has a leaf for each lane that shares the
+    tree.
+    """
     if run.lane < GENERALISTS:
         return ()
     leaf = max(run.lanes - GENERALISTS, 2) + run.lane - GENERALISTS

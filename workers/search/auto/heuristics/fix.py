@@ -1,4 +1,4 @@
-"""A first point without any relaxation: plain points, made to fit the rows by propagation."""
+"""Looks for a first feasible point by fixing and propagation, without solving a relaxation."""
 
 from __future__ import annotations
 

@@ -10,21 +10,28 @@ from workers.search.branch_and_bound.tree import Brancher, Frontier
 from workers.search.interior_point.subproblem import Subproblem
 from workers.search.tape.incremental import Incremental
 
-_SLICE = 10_000  # probes between two looks at the count of nodes
-_FIRST_NODES, _LEAST_PROBES = 30, 500_000  # that a tree may take
-_FEW_NODES, _FAST_PACE = 3, 3.0  # a large model has no time to creep up from a size so small
-_STALLED = 20  # episodes without a gain, before which a large model forces no change
-_FORCED, _ALLOWANCE = 0.4, 0.02  # so many bar a present value, and may then cost this much more
+_SLICE = 10_000  # the number of visited nodes is checked after each slice of this many probes
+_FIRST_NODES = 30  # the node limit of the first tree
+_EPISODES_PER_NODE = 4  # the limit rises by one node after this many episodes
+_LEAST_PROBES = 500_000  # a generalist's tree may take this many probes, even at the end of a run
+# If a large model's tree ends within `_FEW_NODES`, the neighbourhood grows at `_FAST_PACE`. Such a
+# model has too few episodes to grow it slowly.
+_FEW_NODES = 3
+_FAST_PACE = 3.0
+_STALLED = 20  # on a large model, no change is forced before this many episodes without a gain
+_FORCED_CHANCE = 0.4  # the chance that an episode forbids one variable's current value
+_ALLOWANCE = 0.02  # such an episode accepts a cost that is worse by this share
 
 
 def lns(context: RunContext) -> None:
+    """Search one neighbourhood of the chain's point by branch and bound, up to a node limit."""
     lane, random, control = context.lane, context.random, context.control
     x = context.local.extend(context.chain.x)
     near = Neighbourhood(context, "lns", x)
     lower, upper = near.lower, near.upper
     cutoff = to_beat(context.chain)
     stalled = lane.stalled * (context.run.lanes if context.specialised else 1) > _STALLED
-    if len(near.free) and random.random() < _FORCED * (stalled or not context.local.large):
+    if len(near.free) and random.random() < _FORCED_CHANCE * (stalled or not context.local.large):
         near.force_change(x)
         cutoff += _ALLOWANCE * abs(cutoff)
     if not context.local.narrow(lower, upper):
@@ -38,7 +45,7 @@ def lns(context: RunContext) -> None:
         )
     brancher = Brancher(relaxation, context.pseudo_costs.of(part.sources, len(part.lower)), random)
     frontier = Frontier(part.inside(x))
-    most = _FIRST_NODES + context.age("lns") // 4
+    most = _FIRST_NODES + context.age("lns") // _EPISODES_PER_NODE
     end = control.probes + int(context.room(_LEAST_PROBES))
     while frontier.nodes and frontier.visited < most and not control.due(end):
         cutoff = min(cutoff, to_beat(context.found))

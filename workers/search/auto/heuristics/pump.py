@@ -8,12 +8,15 @@ from workers.search.auto.context import RunContext
 from workers.search.branch_and_bound.pump import Pump
 from workers.search.interior_point.descent import StoppingRule
 
-_ROUNDS, _MOST_ROUNDS = 4, 40  # in one episode, and before a pump gives way to a new one
-_FIRST_MU, _FIRST_AIM = 0.01, StoppingRule(accuracy=1e-3, steps=100)
+_ROUNDS = 4  # the rounds of one episode
+_MOST_ROUNDS = 40  # a pump that has failed for this many rounds is replaced by a new pump
+_FIRST_MU = 0.01  # the first barrier parameter of the relaxation that a pump begins with
+_FIRST_AIM = StoppingRule(accuracy=1e-3, steps=100)  # a rough solution is enough for rounding
+_LOG_PENALTY_SHARES = -1.5, 0.5  # the range of log10 of the first penalties' share of the cost
 
 
 def pump(context: RunContext) -> None:
-    """Go on with the lane's pump, or begin a new one."""
+    """Take a few rounds of the lane's pump, and begin a new pump first if that is needed."""
     lane, workspace = context.lane, context.workspace
     if lane.pump is None or lane.pump.rounds >= _MOST_ROUNDS:
         lane.pump = _new_pump(context)
@@ -27,10 +30,14 @@ def pump(context: RunContext) -> None:
 
 
 def _new_pump(context: RunContext) -> Pump:
-    """The first penalties are a random share of the cost. Small ones give better points, later."""
+    """Solve the relaxation, and return a pump that begins at its solution.
+
+    The first penalties are a random share of the cost. Small penalties give better points, but take
+    more rounds.
+    """
     local, sampler, random = context.local, context.workspace.sampler, context.random
     x = local.extend(sampler.draw(random) if context.lane.episodes["pump"] else sampler.centre())
     relaxed = local.solve(x, local.lower, local.upper, _FIRST_MU, _FIRST_AIM)
     size = abs(relaxed.cost) if 0 < abs(relaxed.cost) < np.inf else 1.0
-    share = 10 ** random.uniform(-1.5, 0.5)
+    share = 10 ** random.uniform(*_LOG_PENALTY_SHARES)
     return Pump(relaxed.x, np.full((2, len(local.integers)), share * size / len(local.integers)))

@@ -1,4 +1,4 @@
-"""A close look around the user's start, along one variable at a time."""
+"""Searches closely around the user's start, along one variable at a time."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from problems.jit.kernels import Floats
 from workers.search.auto.context import RunContext
 from workers.search.tape.tape import evaluate
 
-_FEW, _MANY = 9, 400  # points on a line: to see whether it crosses a ridge, and to search it
-_RADII = -2.5, -0.3  # powers of ten, of the variable's size
+_FEW = 9  # the points that test a line for a ridge, and also the most lines that are tested
+_MANY = 400  # the points that search a line with a ridge
+_RADII = -2.5, -0.3  # the range of log10 of a line's radius, relative to the variable's size
 _OF_CHAIN = 0.4  # the share of lines that pass through the chain's point
-_CALL_EFFORT = 3000  # of the Python around one evaluation
+_CALL_EFFORT = 3000  # the effort of the Python code around one evaluation
+_POLISH_MU = 1e-6  # a small barrier parameter, so that the polish stays in a narrow valley
 
 
 def scan(context: RunContext) -> None:
@@ -30,7 +32,7 @@ def scan(context: RunContext) -> None:
             violations, costs = _along(context, x, j, values)
             x[j] = values[np.lexsort((costs, violations))[0]]
             x = workspace.sampler.fit(x)
-            context.settle(x, 1e-6)
+            context.settle(x, _POLISH_MU)
             context.judge(x)
             return
 
@@ -53,7 +55,10 @@ def _line(context: RunContext, start: Floats, j: int) -> tuple[Floats, float, fl
 
 
 def _along(context: RunContext, x: Floats, j: int, values: Floats) -> tuple[Floats, Floats]:
-    """Return the violation, if it is above the tolerance, and the cost at each value."""
+    """Return the violation and the cost for each value of x[j], which is changed in place.
+
+    A violation below the tolerance is raised to the tolerance, so that feasible points tie.
+    """
     local, (violations, costs) = context.local, np.full((2, len(values)), np.inf)
     for place, value in enumerate(np.rint(values) if local.model.integer[j] else values):
         if context.control.due():

@@ -29,18 +29,23 @@ from workers.search.auto.workspace import Workspace
 
 
 class Heuristic(NamedTuple):
-    """`run` makes one episode, and hands each point that it finds to `RunContext.judge`."""
+    """A heuristic, the models that it applies to, and its share of the work.
+
+    `run` makes one episode, and passes each point that it finds to `RunContext.judge`.
+    """
 
     run: Callable[[RunContext], None]
     applies: Callable[[Workspace], bool]
-    share: float  # of the work, until it has earned more
-    from_chain: bool = False  # it begins at the lane's chain, and so waits for there to be one
-    after: float = 0  # probes of a lane that does every kind
-    delay: float = 0  # probes of any lane
-    once: bool = False  # lanes would repeat each other, so on a large model it is left to the first
+    share: float  # its weight in the division of a lane's work, before any reward
+    from_chain: bool = False  # it begins at the chain's point, so it waits until there is one
+    after: float = 0  # a lane that runs every heuristic makes this many probes before using it
+    delay: float = 0  # any lane, even a specialist, makes this many probes before using it
+    # Lanes would repeat each other's work, so with long episodes it is mostly left to the first.
+    once: bool = False
     seeking: float | None = None  # its share while the job has no feasible point, if that differs
 
     def share_when(self, feasible: bool) -> float:
+        """Return the share, given whether the job has a feasible point."""
         return self.share if feasible or self.seeking is None else self.seeking
 
     @property
@@ -49,13 +54,13 @@ class Heuristic(NamedTuple):
 
 
 def _continuous(model: Workspace) -> bool:
-    """A local solver, and no relaxation to branch on."""
+    """Return whether the model can be polished, and has no relaxation to branch on."""
     return model.polishes and not model.branches
 
 
 def _constrained_continuous(model: Workspace) -> bool:
     return (
-        model.sizeable
+        model.has_many_variables
         and not model.model.integer.any()
         and model.polishes
         and len(model.model.rows) > 0
@@ -63,13 +68,17 @@ def _constrained_continuous(model: Workspace) -> bool:
 
 
 def _small_and_started(model: Workspace) -> bool:
-    """Among many variables, a look along one at a time would find little."""
-    if model.sizeable or model.permutations or not model.polishes:
+    """Return whether a small model that can be polished has a start from the user.
+
+    Among many variables, a search along one variable at a time would find little.
+    """
+    if model.has_many_variables or model.permutations or not model.polishes:
         return False
     return not np.isnan(model.start_point(np.nan)).all()
 
 
 def _no_continuous(model: Workspace) -> bool:
+    """Return whether the model cannot be polished, usually because all variables are integers."""
     return not model.polishes
 
 
@@ -82,7 +91,7 @@ def _ordered(model: Workspace) -> bool:
 
 
 def _only_ordered(model: Workspace) -> bool:
-    """Those permutations are all that there is, and no row joins two of their members."""
+    """Return whether `orderings` holds every variable, and no row joins two of the variables."""
     members = sum(len(pairs.members) for pairs, _ in model.orderings)
     single = sum(pairs.single_rows for pairs, _ in model.orderings)
     rows = model.model.rows
@@ -100,38 +109,40 @@ def _relaxable(model: Workspace) -> bool:
     return model.branches
 
 
-def _large_relaxable(model: Workspace) -> bool:
-    return model.branches and model.large
+def _long_episodes_relaxable(model: Workspace) -> bool:
+    return model.branches and model.has_long_episodes
 
 
-def _small_relaxable(model: Workspace) -> bool:
-    return model.branches and not model.sizeable
+def _few_variables_relaxable(model: Workspace) -> bool:
+    return model.branches and not model.has_many_variables
 
 
-def _sizeable_relaxable(model: Workspace) -> bool:
-    """Without rows, a linear program has nothing to reason with."""
-    return model.branches and model.sizeable and len(model.model.rows) > 0
+def _many_variables_relaxable(model: Workspace) -> bool:
+    """Return whether the model has a relaxation, many variables, and rows for HiGHS to use."""
+    return model.branches and model.has_many_variables and len(model.model.rows) > 0
 
 
 def _has_products(model: Workspace) -> bool:
-    """Of continuous factors, in a model that is large enough for linear programs to pay."""
+    """Return whether the model has products of continuous factors, and suits linear programs."""
     if not (model.local and model.local.linearisable and len(model.model.rows)):
         return False
-    fitting = model.sizeable and len(model.model.graph) <= _MOST_NODES
+    fitting = model.has_many_variables and len(model.model.graph) <= _MOST_NODES
     return fitting and not model.permutations and bool(model.covers)
 
 
-_MOST_NODES = 200_000  # beyond this, no linear program is solved within an episode
-_LINEAR_AFTER = 1_000_000  # most small models are solved by then, and sooner than HiGHS would
+_MOST_NODES = 200_000  # a larger graph gives a linear program that one episode cannot solve
+# Most small models are solved within this many probes, and sooner than HiGHS would solve them.
+_LINEAR_AFTER = 1_000_000
 
-# Among those that apply, the earlier takes its first turn first.
+# The heuristics that apply take their first turns in this order. If several entries of one
+# heuristic apply, the first sets its place in the order, and the last sets everything else.
 _TABLE = (
     Heuristic(flip, _quadratic_binary, 25.0),
     Heuristic(reorder, _ordered, 1.0),
     Heuristic(reorder, _only_ordered, 25.0),
     Heuristic(start, _continuous, 1.0),
-    Heuristic(fix, _sizeable_relaxable, 0.0, seeking=0.3),
-    Heuristic(pump, _sizeable_relaxable, 0.5, seeking=3.0),
+    Heuristic(fix, _many_variables_relaxable, 0.0, seeking=0.3),
+    Heuristic(pump, _many_variables_relaxable, 0.5, seeking=3.0),
     Heuristic(alternate, _has_products, 0.5, seeking=1.0),
     Heuristic(satisfy, _constrained_continuous, 0.0, seeking=2.0),
     Heuristic(anneal, _continuous, 1.0),
@@ -139,23 +150,23 @@ _TABLE = (
     Heuristic(reheat, _continuous, 0.7, from_chain=True),
     Heuristic(anneal, _no_continuous, 1.0),
     Heuristic(reheat, _no_continuous, 1.0, from_chain=True),
-    Heuristic(lns, _large_relaxable, 2.0, from_chain=True),
+    Heuristic(lns, _long_episodes_relaxable, 2.0, from_chain=True),
     Heuristic(anneal, _mixed, 0.5),
     Heuristic(reheat, _mixed, 0.5, from_chain=True),
     Heuristic(branch, _relaxable, 1.5, once=True),
     Heuristic(start, _relaxable, 0.5),
     Heuristic(lns, _relaxable, 2.0, from_chain=True),
-    Heuristic(outer, _small_relaxable, 0.2, after=2 * _LINEAR_AFTER),
-    Heuristic(sub_mip, _small_relaxable, 0.3, from_chain=True, after=2 * _LINEAR_AFTER),
-    Heuristic(outer, _sizeable_relaxable, 0.7, after=_LINEAR_AFTER, once=True, seeking=2.0),
-    Heuristic(sub_mip, _sizeable_relaxable, 1.5, from_chain=True, after=_LINEAR_AFTER),
+    Heuristic(outer, _few_variables_relaxable, 0.2, after=2 * _LINEAR_AFTER),
+    Heuristic(sub_mip, _few_variables_relaxable, 0.3, from_chain=True, after=2 * _LINEAR_AFTER),
+    Heuristic(outer, _many_variables_relaxable, 0.7, after=_LINEAR_AFTER, once=True, seeking=2.0),
+    Heuristic(sub_mip, _many_variables_relaxable, 1.5, from_chain=True, after=_LINEAR_AFTER),
     Heuristic(basin_hop, _mixed, 0.0, from_chain=True, seeking=0.2),
     Heuristic(scan, _small_and_started, 1.0),
 )
 
 
 def suitable(workspace: Workspace) -> dict[str, Heuristic]:
-    """The heuristics for a model, by name, less those that an ablation leaves out."""
+    """Return the heuristics for a model by name, without those that an ablation leaves out."""
     without = workspace.settings.without
     barred = without | ({"outer", "sub_mip", "alternate"} if "highs" in without else set())
     chosen = {h.name: h for h in _TABLE if h.name not in barred and h.applies(workspace)}
