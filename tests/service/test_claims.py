@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import deepen
+from problems.evaluation.check import node_values
+from problems.formats.reading import read_problem
+from workers.search.assessing import assess
 from workers.search.auto.proving import Proving
 from workers.search.contract import Proof
 
@@ -79,6 +82,19 @@ def test_a_poor_fit_in_tiny_units_is_not_optimal(unit, shape):
     m.minimize(((a * shape(times, k) - 2 * unit * shape(times, 1.5) - noise) ** 2).sum())
     job = solve(m, max_probes=300_000)
     assert job.status == "feasible" or job.objective <= noise @ noise
+
+
+def test_a_fit_that_explains_nothing_does_not_count_as_zero_however_steep_it_is():
+    times, m = np.linspace(0, 5, 40), deepen.Model()
+    a, k = m.continuous("a", lower=0), m.continuous("k", lower=0.1, upper=20)
+    m.minimize(((a * np.sin(5 * k * times) - 2e-8 * np.sin(7.5 * times)) ** 2).sum())
+    fit = read_problem(m.document())
+
+    def counts_as_zero(*x):
+        return assess(fit, node_values(fit.graph, np.array(x))).scale > 0
+
+    assert counts_as_zero(2e-8, 1.5)
+    assert not counts_as_zero(5e4, np.pi / (5 * times[1]))  # the sine vanishes at every sample
 
 
 def test_a_fit_to_tiny_data_does_not_count_as_zero_while_it_can_be_improved():

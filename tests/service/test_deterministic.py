@@ -68,7 +68,7 @@ def test_a_permutation_model_repeats(threaded, service, document, algorithm):
 def test_a_mixed_integer_model_repeats_also_where_highs_takes_part(threaded, service, monkeypatch):
     api, solve, solves = threaded(workers=1), highs.solve, []
     monkeypatch.setattr(highs, "solve", lambda *given: solves.append(None) or solve(*given))
-    assert_repeats(MIXED_INTEGER, api, service, workers=2, max_probes=5_000_000)
+    assert_repeats(MIXED_INTEGER, api, service, workers=2, max_probes=10_000_000)
     assert solves
 
 

@@ -22,6 +22,9 @@ from workers.search.contract import LARGEST_SCALE, Assessment, RelativeMiss
 _MOVE = 1e-8  # the relative move of each variable: about the accuracy of a local solve
 _SMALLEST_MOVE = 1e-15  # the smallest relative move, which is about the rounding error
 _DISCRETE_MOVE = 1e-14  # the relative move of a discrete variable, which stands for rounding alone
+# A sum with a constant, such as a fit's residual, counts as zero only below this share of its
+# terms. At a badly conditioned point, the move alone could otherwise excuse any residual.
+_LARGEST_RESIDUAL = 1e-4
 _SIZE_PER_BOUND = 10.0  # a variable's usual size is at most this many times any nonzero bound
 # At this gap, a cost counts as optimal if it is within the move's effect of its bound.
 _USUAL_GAP = 1e-5
@@ -70,9 +73,10 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
     # A cost that is smaller than the move's effect cannot be told from zero.
     effect = size * _MOVE
     is_zero = cost <= effect
-    if is_zero and variables.discrete.any():  # these are exact, apart from rounding
+    if is_zero:  # confirm it without the discrete variables' moves and the steepest slopes
         moves = np.where(variables.discrete, _DISCRETE_MOVE * usual, moves)
-        is_zero = cost <= changes(graph, values, moves, relative_move)[problem.objective]
+        strict = changes(graph, values, moves, relative_move, _LARGEST_RESIDUAL)
+        is_zero = cost <= strict[problem.objective]
     return Assessment(
         min(effect / _USUAL_GAP, LARGEST_SCALE) if is_zero else 0.0,
         float(allowance),
@@ -150,19 +154,22 @@ def _own_sizes(
     return np.where(constant, largest, np.maximum(largest, _LARGE_MISS * sizes))
 
 
-def changes(graph: Graph, values: Floats, moves: Floats, share: float) -> Floats:
+def changes(
+    graph: Graph, values: Floats, moves: Floats, share: float, limit: float = inf
+) -> Floats:
     """Return the most by which each node can change, if no discontinuity is crossed.
 
     Each variable moves by its entry of `moves`, and each operation has the relative error `share`.
+    A sum that has a constant changes by at most `limit` times the total size of its terms.
     """
     change = np.zeros(len(graph))
     change[: len(moves)] = moves
-    _spread(nodes_of(graph), values, change, share)
+    _spread(nodes_of(graph), values, change, share, limit)
     return change
 
 
 @kernel
-def _spread(graph: Nodes, values: Floats, change: Floats, share: float) -> None:
+def _spread(graph: Nodes, values: Floats, change: Floats, share: float, limit: float) -> None:
     """Propagate the variables' entries of `change` forward to all other nodes."""
     for node in range(len(values)):
         code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
@@ -170,9 +177,14 @@ def _spread(graph: Nodes, values: Floats, change: Floats, share: float) -> None:
             continue
         total = share * abs(values[node])
         if code == SUM:
-            total = 0.0
+            total, terms, has_constant = 0.0, 0.0, False
             for edge in range(first, last):
-                total += abs(graph.weight[edge]) * change[graph.operand[edge]]
+                term, weight = graph.operand[edge], abs(graph.weight[edge])
+                total += weight * change[term]
+                terms += weight * abs(values[term])
+                has_constant |= graph.code[term] == CONST and values[term] != 0
+            if has_constant:
+                total = min(total, limit * terms)
         elif code == SELECT:
             total = change[graph.operand[first + (1 if values[graph.operand[first]] else 2)]]
         elif code == CALL:

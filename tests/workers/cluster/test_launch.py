@@ -22,7 +22,7 @@ with Service(workers=1) as service:
 
 def test_settings_that_would_come_too_late_are_an_error(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "ray", types.ModuleType("ray"))
-    with pytest.raises(RuntimeError, match="too late"):
+    with pytest.raises(RuntimeError, match="already imported"):
         launch.arrange(tmp_path, None)
 
 
