@@ -94,7 +94,7 @@ def test_a_fit_that_explains_nothing_does_not_count_as_zero_however_steep_it_is(
         return assess(fit, node_values(fit.graph, np.array(x))).scale > 0
 
     assert counts_as_zero(2e-8, 1.5)
-    assert not counts_as_zero(5e4, np.pi / (5 * times[1]))  # the sine vanishes at every sample
+    assert not counts_as_zero(1e6, np.pi / (5 * times[1]))  # the sine vanishes at every sample
 
 
 def test_a_fit_to_tiny_data_does_not_count_as_zero_while_it_can_be_improved():
