@@ -24,8 +24,7 @@ from workers.search.linear.fixing import Fixer
 
 _MU = 1e-3  # the first barrier parameter of each solve
 _AIM = StoppingRule(accuracy=1e-3, steps=40)  # a rough solution is enough for rounding
-_GROWTH = 3.0  # multiplies the penalty of a variable that has not reached its rounded value
-_SPREAD = 30.0  # the largest ratio of two penalties; a rough solve would ignore smaller penalties
+_GROWTH = 10.0  # multiplies the penalty of a variable that has not reached its rounded value
 _FOLLOWED = 0.01  # a variable within this distance has reached its rounded value
 _ROUNDING_NOISE = 0.2  # the sigma of a log-normal factor that varies the roundings
 _ESCAPE_NOISE = 2  # the sigma of the log-normal factors on the penalties of a pump that is stuck
@@ -119,7 +118,6 @@ class Pump:
             return True
         else:  # without a random change, the pump would stay at this infeasible rounding
             self.penalties *= random.lognormal(0, _ESCAPE_NOISE, self.penalties.shape)
-        self.penalties = np.maximum(self.penalties, self.penalties.max() / _SPREAD)
         return False
 
 

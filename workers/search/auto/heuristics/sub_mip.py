@@ -19,8 +19,8 @@ _SHARE_OF_INTEGERS = 0.1
 def sub_mip(context: RunContext) -> None:
     """Search one neighbourhood of the chain's point with HiGHS, and polish its solutions.
 
-    Episodes take turns between envelopes and tangents for the nonconvex parts. The budget grows
-    with the work since the job last improved.
+    Episodes take turns between envelopes and tangents for the nonconvex parts. Once the job has a
+    feasible point, the budget grows with the work since that point last improved.
     """
     lane, local = context.lane, context.local
     nonconvex = Nonconvex.TANGENT if lane.episodes["sub_mip"] % 2 else Nonconvex.ENVELOPE
@@ -31,7 +31,7 @@ def sub_mip(context: RunContext) -> None:
     )
     near = Neighbourhood(context, kind, x)
     points = [x] if lane.relaxation is None else [x, lane.relaxation]
-    stall = context.growth_rate * (lane.probes - lane.gained_at)
+    stall = context.growth_rate * (lane.probes - lane.gained_at) if context.feasible else 0
     probes = min(max(_FEWEST_PROBES, _SHARE_OF_STALL * stall), context.longest)
     goal = HighsGoal.FIND if context.chain.violation else HighsGoal.IMPROVE_NEARBY
     result = solve_linearised(context, points, (near.lower, near.upper), nonconvex, goal, probes)

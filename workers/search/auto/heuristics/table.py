@@ -150,16 +150,18 @@ _TABLE = (
     Heuristic(reheat, _continuous, 0.7, from_chain=True),
     Heuristic(anneal, _no_continuous, 1.0),
     Heuristic(reheat, _no_continuous, 1.0, from_chain=True),
-    Heuristic(lns, _long_episodes_relaxable, 2.0, from_chain=True),
+    Heuristic(lns, _long_episodes_relaxable, 2.0, from_chain=True, seeking=0.7),
     Heuristic(anneal, _mixed, 0.5),
-    Heuristic(reheat, _mixed, 0.5, from_chain=True),
+    Heuristic(reheat, _mixed, 0.5, from_chain=True, seeking=1.0),
     Heuristic(branch, _relaxable, 1.5, once=True),
     Heuristic(start, _relaxable, 0.5),
-    Heuristic(lns, _relaxable, 2.0, from_chain=True),
+    Heuristic(lns, _relaxable, 2.0, from_chain=True, seeking=0.7),
     Heuristic(outer, _few_variables_relaxable, 0.2, after=2 * _LINEAR_AFTER),
     Heuristic(sub_mip, _few_variables_relaxable, 0.3, from_chain=True, after=2 * _LINEAR_AFTER),
     Heuristic(outer, _many_variables_relaxable, 0.7, after=_LINEAR_AFTER, once=True, seeking=2.0),
-    Heuristic(sub_mip, _many_variables_relaxable, 1.5, from_chain=True, after=_LINEAR_AFTER),
+    Heuristic(
+        sub_mip, _many_variables_relaxable, 1.5, from_chain=True, after=_LINEAR_AFTER, seeking=0.5
+    ),
     Heuristic(basin_hop, _mixed, 0.0, from_chain=True, seeking=0.2),
     Heuristic(scan, _small_and_started, 1.0),
 )
