@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import Any
 
 _LENGTH = struct.Struct("<Q")
+_PART = 2**20  # bytes; a part of this size stays in the processor's cache
 
 
 def framed(message: Any) -> memoryview:
@@ -46,9 +47,23 @@ class ParentEnd:
         """Return the next message. Raises `EOFError` once the child has gone."""
         try:
             (length,) = _LENGTH.unpack(await self._reader.readexactly(_LENGTH.size))
-            return pickle.loads(await self._reader.readexactly(length))
+            return pickle.loads(await self._read(length))
         except ConnectionError as error:
             raise EOFError from error
+
+    async def _read(self, length: int) -> bytes | bytearray:
+        """Return the next `length` bytes.
+
+        A long message is read in parts. The stream would otherwise grow its buffer again and again,
+        and then copy it.
+        """
+        if length <= _PART:
+            return await self._reader.readexactly(length)
+        message = bytearray(length)
+        for start in range(0, length, _PART):
+            part = await self._reader.readexactly(min(_PART, length - start))
+            message[start : start + _PART] = part
+        return message
 
     def close(self) -> None:
         self._writer.close()

@@ -63,8 +63,9 @@ def _slopes(graph: GraphDraft, node: int) -> Iterator[tuple[int, int]]:
         yield from zip(args, map(graph.constant, data), strict=True)
     elif op == "select":
         one, zero = graph.constant(1), graph.constant(0)
-        yield args[1], graph.select(args[0], one, zero)
-        yield args[2], graph.select(args[0], zero, one)
+        for place, branch in enumerate(args[1:]):
+            marks = (one if other == place else zero for other in range(len(args) - 1))
+            yield branch, graph.select(args[0], *marks)
     elif op in OPERATORS and (slopes := OPERATORS[op].slopes):
         result = _Symbol(graph, node)
         partials = slopes(*(_Symbol(graph, arg) for arg in args), result)

@@ -12,7 +12,7 @@ from problems import plugins
 from problems.expressions.codes import CALL, CONST, LOOKUP, SELECT, SUM, VAR
 from problems.expressions.dispatch import operate
 from problems.expressions.graph import Graph, Shapes
-from problems.expressions.nodes import Nodes, nodes_of
+from problems.expressions.nodes import Nodes, edge_taken, nodes_of
 from problems.jit.kernels import Floats, kernel, signed
 from problems.model import Problem
 
@@ -89,7 +89,7 @@ def _evaluate(graph: Nodes, x: Floats, values: Floats, start: int) -> int:
             if a != a:
                 value = a
             elif code == SELECT:
-                value = values[graph.operand[first + (1 if a != 0 else 2)]]
+                value = values[graph.operand[edge_taken(first, last, a)]]
             elif code == LOOKUP:
                 table = int(value)
                 index = graph.table_first[table] + a

@@ -163,6 +163,7 @@ class _Program:
         self._chunks = [_Chunk(ir.Module())]
         self._values: dict[int, Real] = {}  # each node's most recently computed or loaded value
         self._slots: dict[int, int] = {}
+        self._lists: dict[tuple[int, ...], int] = {}  # where each list of nodes begins in `work`
         self.work_size = len(outputs)
         self._guards = _guards(nodes, outputs)
         for node, (op, _, _) in enumerate(nodes):
@@ -218,6 +219,8 @@ class _Program:
             return self._sum(node)
         if op == "call":
             return self._call(node)
+        if op == "select" and len(args) > 3:
+            return self._member(args[0], args[:0:-1])
         first, *others = map(self._value, args)
         if op == "select":
             return first.choose(*others)
@@ -243,6 +246,20 @@ class _Program:
         index = self._chunk.write(f"fptosi double {safe.value} to i64")
         entry = self._chunk.load(_pointer(self._tables[table].ctypes.data), index)
         return entry.needing(position, position)
+
+    def _member(self, position: int, members: tuple[int, ...]) -> Real:
+        """Return the value of the member at a position. Each list is written to `work` once."""
+        if members not in self._lists:
+            self._lists[members] = self._reserve(len(members))
+            for slot, member in enumerate(members, self._lists[members]):
+                self._make_room()
+                value = self._value(member)
+                self._chunk.store(value, slot)
+        given, last = self._value(position), len(members) - 1
+        steps = given.call("llvm.fabs.f64").call("llvm.ceil.f64")
+        slot_number = steps.pick("<", last, steps, last) + self._lists[members]
+        index = self._chunk.write(f"fptosi double {slot_number.value} to i64")
+        return self._chunk.load("%work", index).needing(given, given)
 
     def _call(self, node: int) -> Real:
         _, args, (name, shapes) = self._nodes[node]
@@ -282,7 +299,7 @@ def _guards(nodes: Sequence[Node], outputs: Sequence[int]) -> dict[int, Guards]:
         op, args, _ = nodes[node]
         for index, arg in enumerate(args):
             needed = guards.setdefault(node, frozenset())
-            if op == "select" and index > 0:
+            if op == "select" and len(args) == 3 and index > 0:
                 needed |= {(args[0], index == 1)}
             guards[arg] = guards[arg] & needed if arg in guards else needed
     return guards

@@ -16,21 +16,30 @@ from problems.expressions.dispatch import operate
 from problems.expressions.graph import Graph
 from problems.expressions.nodes import Nodes
 from problems.jit.kernels import Int32s, inline, routine, signed
+from problems.jit.staggering import staggered
 from problems.jit.structs import Struct
 
 _MIXER = 0x2545F4914F6CDD1D  # the multiplier of xorshift64*
+_LONGEST_LIST = 6  # comparing a node with more nodes than this costs more than a miss in the cache
 
 
 class Arena(Struct):
     """Preallocated storage in which a kernel builds a graph, since kernels cannot allocate.
 
     Once `full` is set, the nodes are invalid, and the caller must start again with a larger arena.
+
+    To be found again, a node joins a short list that belongs to its anchor: its newest operand that
+    is not a constant. Only if that list is full does the node enter the hash table. In a large
+    graph the lists are much faster, because nodes that are made together are close in memory.
     """
 
     nodes: Nodes
     size: int
     edges: int  # the number of edges, including those of the unfinished node
-    slots: Int32s  # a hash table with linear probing; a slot holds a node plus 1, or 0 if empty
+    # Each entry of these three arrays holds a node plus 1, or 0 for no node.
+    head: Int32s  # for each anchor, the first node of its list
+    following: Int32s  # for each node in a list, the next one
+    slots: Int32s  # a hash table with linear probing
     full: bool
 
     def __init__(self, variables: int, nodes: int, edges: int, like: Graph | None = None) -> None:
@@ -41,7 +50,7 @@ class Arena(Struct):
         room = variables + nodes + 1
         self._room = graph = Graph(
             np.zeros(room, np.uint8),
-            np.zeros(room + 1, np.int32),
+            staggered(room + 1, np.int32),
             np.empty(edges, np.int32),
             np.empty(edges),
             np.zeros(room),
@@ -52,6 +61,7 @@ class Arena(Struct):
         graph.code[:variables], graph.datum[:variables] = VAR, np.arange(variables)
         slots = np.zeros(1 << (nodes + nodes // 3 + 2).bit_length(), np.int32)
         super().__init__(nodes=Nodes(graph), size=variables, slots=slots)
+        self.head, self.following = staggered(room, np.int32), staggered(room, np.int32)
 
     def graph(self) -> Graph:
         """Return the graph that has been built.
@@ -86,32 +96,73 @@ def push(arena: Arena, operand: int, weight: float) -> None:
 
 @routine
 def _close(arena: Arena, code: int, datum: float) -> int:
+    nodes, anchor = arena.nodes, -1
+    for operand in nodes.operand[nodes.first[arena.size] : arena.edges]:
+        if operand > anchor and nodes.code[operand] != CONST:
+            anchor = signed(operand)
+    if anchor < 0:
+        return _close_by_hash(arena, code, datum)
+    twin = signed(arena.head[anchor]) - 1
+    for _ in range(_LONGEST_LIST):
+        if twin < 0:
+            node = _append(arena, code, datum)
+            if not arena.full:
+                arena.following[node], arena.head[anchor] = arena.head[anchor], node + 1
+            return node
+        if _is_twin(arena, twin, code, datum):
+            arena.edges = nodes.first[arena.size]
+            return twin
+        twin = signed(arena.following[twin]) - 1
+    return _close_by_hash(arena, code, datum)
+
+
+@inline
+def _close_by_hash(arena: Arena, code: int, datum: float) -> int:
+    """Finish the node that is being built, with the hash table in place of an anchor's list."""
     nodes, mask = arena.nodes, len(arena.slots) - 1
-    first = signed(nodes.first[arena.size])
-    count = arena.edges - first
     key = (_bits(datum) ^ code) * _MIXER
-    for edge in range(first, first + count):
+    for edge in range(nodes.first[arena.size], arena.edges):
         key = (key ^ (key >> 32) ^ nodes.operand[edge] ^ _bits(nodes.weight[edge])) * _MIXER
     slot = (((key ^ (key >> 32)) * _MIXER) >> 32) & mask
     while arena.slots[slot]:
-        twin = arena.slots[slot] - 1
-        start = nodes.first[twin]
-        same = nodes.code[twin] == code and nodes.first[twin + 1] - start == count
-        position = 0
-        while same and position < count:
-            same = nodes.operand[start + position] == nodes.operand[first + position]
-            same &= _bits(nodes.weight[start + position]) == _bits(nodes.weight[first + position])
-            position += 1
-        if same and _bits(nodes.datum[twin]) == _bits(datum):
-            arena.edges = first
+        twin = signed(arena.slots[slot]) - 1
+        if _is_twin(arena, twin, code, datum):
+            arena.edges = nodes.first[arena.size]
             return twin
         slot = (slot + 1) & mask
-    node = arena.size
+    node = _append(arena, code, datum)
+    if not arena.full:
+        arena.slots[slot] = node + 1
+    return node
+
+
+@inline
+def _is_twin(arena: Arena, twin: int, code: int, datum: float) -> bool:
+    """Return whether the finished node `twin` equals the node that is being built."""
+    nodes = arena.nodes
+    first, start = signed(nodes.first[arena.size]), signed(nodes.first[twin])
+    count = arena.edges - first
+    if nodes.code[twin] != code or nodes.first[twin + 1] - start != count:
+        return False
+    for position in range(count):
+        own, other = first + position, start + position
+        same_weight = _bits(nodes.weight[own]) == _bits(nodes.weight[other])
+        if nodes.operand[own] != nodes.operand[other] or not same_weight:
+            return False
+    return _bits(nodes.datum[twin]) == _bits(datum)
+
+
+@inline
+def _append(arena: Arena, code: int, datum: float) -> int:
+    """Store the node that is being built, and return it. If there is no room, set `full`."""
+    nodes, node = arena.nodes, arena.size
     if node + 1 == len(nodes.code):
-        arena.full, arena.edges = True, first
+        arena.full, arena.edges = True, nodes.first[node]
         return 0
-    nodes.code[node], nodes.datum[node], nodes.first[node + 1] = code, datum, arena.edges
-    arena.size = arena.slots[slot] = node + 1
+    nodes.code[node], nodes.first[node + 1] = code, arena.edges
+    if _bits(datum):  # most data are zero, and a page that is never written takes no memory
+        nodes.datum[node] = datum
+    arena.size = node + 1
     return node
 
 

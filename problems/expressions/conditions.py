@@ -97,7 +97,7 @@ class RowBuilder:
         if not isinstance(value, Term):
             return value in (0, 1)
         op, args, _ = self._builder.graph.nodes[self._builder.node(value)]
-        return op in COMPARISONS or (op == "select" and args[0] in args[1:])
+        return op in COMPARISONS or (op == "select" and _is_and_or(args))
 
     def hold(self, name: str, condition: Scalar) -> None:
         """Add one row that requires `condition` to be true."""
@@ -119,11 +119,10 @@ class RowBuilder:
         builder = self._builder
         op, args, _ = builder.graph.nodes[node]
         if op == "select":
-            test, yes, no = (self._value(arg) for arg in args)
-            if args[0] not in args[1:]:
-                branches = (self._distance(part, wanted, depth) for part in (yes, no))
-                return builder.select(test, *branches)
-            conjunction = args[2] == args[0]
+            test, *parts = (self._value(arg) for arg in args)
+            if not _is_and_or(args):
+                return builder.select(test, *(self._distance(p, wanted, depth) for p in parts))
+            conjunction, (yes, no) = args[2] == args[0], parts
             first = self._distance(test, wanted, depth)
             second = self._distance(yes if conjunction else no, wanted, depth)
             joined = builder.apply("max" if conjunction == wanted else "min", first, second)
@@ -146,3 +145,8 @@ class RowBuilder:
     def _value(self, node: int) -> Scalar:
         known = self._builder.graph.value_of(node)
         return Term(node) if known is None else known
+
+
+def _is_and_or(operands: tuple[int, ...]) -> bool:
+    """Return whether a select with these operands stands for Python's `and` or `or`."""
+    return len(operands) == 3 and operands[0] in operands[1:]

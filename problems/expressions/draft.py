@@ -12,7 +12,7 @@ import numpy as np
 
 from problems.expressions.codes import CALL, CODES, CONST, LOOKUP, NAMES, SUM, VAR
 from problems.expressions.extension import Batches
-from problems.expressions.graph import Graph, IndexArray, Node, Shapes, offsets
+from problems.expressions.graph import Graph, IndexArray, Node, Shapes, branch_taken, offsets
 from problems.expressions.operators import OPERATORS
 
 
@@ -137,11 +137,11 @@ class GraphDraft:
             return terms[0]
         return self.add(Node("sum", tuple(terms), weights))
 
-    def select(self, condition: int, yes: int, no: int) -> int:
+    def select(self, condition: int, *branches: int) -> int:
         known = self.value_of(condition)
         if known is None:
-            return self.add(Node("select", (condition, yes, no)))
-        return condition if known != known else yes if known else no
+            return self.add(Node("select", (condition, *branches)))
+        return condition if known != known else branches[branch_taken(known, len(branches))]
 
     def table(self, values: Iterable[float]) -> int:
         """Return the index of the table with these values, and add the table if it is new."""
@@ -164,10 +164,15 @@ class GraphDraft:
     def call(self, name: str, shapes: Shapes, args: Sequence[int]) -> int:
         return self.add(Node("call", tuple(args), (name, shapes)))
 
-    def graph(self) -> Graph:
+    def graph(self, shared: bool = False) -> Graph:
+        """Return the nodes so far as a graph.
+
+        With `shared`, the graph uses the draft's own memory and not a copy. No node can be added to
+        the draft for as long as such a graph exists.
+        """
         nodes = self.nodes
-        columns = map(np.array, (nodes.code, nodes.first, nodes.operand, nodes.weight, nodes.datum))
-        code, first, operand, weight, datum = columns
+        columns = nodes.code, nodes.first, nodes.operand, nodes.weight, nodes.datum
+        code, first, operand, weight, datum = map(np.asarray if shared else np.array, columns)
         entries = np.fromiter(chain.from_iterable(self.tables), float)
         table_first = offsets(np.array([len(table) for table in self.tables], np.int32))
         return Graph(code, first, operand, weight, datum, entries, table_first, tuple(nodes.calls))

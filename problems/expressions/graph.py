@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -26,14 +27,24 @@ class Node(NamedTuple):
     const                           the value; NaN for undefined
     var                             its index among the problem's variables
     sum       terms                 their weights; added left to right
-    select    condition, yes, no
+    select    condition, branches
     lookup    position              its table's number
     call      flattened arguments   (plug-in name, each argument's shape; () for a number)
+
+    A select counts its branches from the end: the condition 0 takes the last branch, 1 the branch
+    before it, and so on. With two branches it is `yes if condition else no`, and with more it picks
+    a member of a list. `branch_taken` has the exact rule.
     """
 
     op: str
     args: tuple[int, ...] = ()
     data: Any = None
+
+
+def branch_taken(condition: float, branches: int) -> int:
+    """Return the index among a select's branches of the one that a defined condition takes."""
+    steps = abs(condition)
+    return branches - 1 - math.ceil(steps) if steps < branches - 1 else 0
 
 
 class Terms(NamedTuple):
@@ -112,24 +123,6 @@ class Graph:
         terms, weights, real = nodes[owner], np.ones(len(owner)), is_sum[owner]
         terms[real], weights[real] = self.operand[edges[real]], self.weight[edges[real]]
         return Terms(owner, terms, weights)
-
-    def subset(self, kept: Flags) -> tuple[Graph, IndexArray]:
-        """Return the graph of the `kept` nodes, and the new index of each kept node.
-
-        The operands of a kept node must be kept too.
-        """
-        indices = np.cumsum(kept, dtype=np.int32) - 1
-        counts = np.diff(self.first)
-        edges = np.repeat(kept, counts)
-        graph = dataclasses.replace(
-            self,
-            code=self.code[kept],
-            first=offsets(counts[kept]),
-            operand=indices[self.operand[edges]],
-            weight=self.weight[edges],
-            datum=self.datum[kept],
-        )
-        return graph, indices
 
 
 def _unpacked(fields: dict[str, Any], sparse: dict[str, tuple[float, Flags, Floats]]) -> Graph:

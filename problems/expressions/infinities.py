@@ -17,7 +17,7 @@ import numpy as np
 
 from problems.errors import ProblemError
 from problems.expressions.codes import CONST
-from problems.expressions.graph import Node
+from problems.expressions.graph import Node, branch_taken
 from problems.expressions.operators import OPERATORS
 from problems.expressions.terms import COMPARISONS, NODE_WORK, Builder, Scalar, Term
 from problems.model import Constraint, ConstraintList
@@ -131,17 +131,23 @@ class _Rewriter:
         finite = for_above if value.finite is None else value.finite
         return select(value.above, for_above, select(value.below, for_below, finite))
 
-    def _select(self, condition: Scalar, yes: _Extended, no: _Extended) -> _Extended:
+    def _select(self, condition: Scalar, *branches: _Extended) -> _Extended:
+        if condition != condition:
+            return _extended(nan)
         if not isinstance(condition, Term):
-            return _extended(nan) if condition != condition else yes if condition else no
+            return branches[branch_taken(condition, len(branches))]
         select = self._builder.select
+        aboves, belows, finites = zip(*branches, strict=True)
         above, below = (
-            0 if a == 0 and b == 0 else select(condition, a, b)
-            for a, b in ((yes.above, no.above), (yes.below, no.below))
+            0 if all(test == 0 for test in tests) else select(condition, *tests)
+            for tests in (aboves, belows)
         )
-        if yes.finite is None or no.finite is None:
-            return _Extended(above, below, no.finite if yes.finite is None else yes.finite)
-        return _Extended(above, below, select(condition, yes.finite, no.finite))
+        known = [finite for finite in finites if finite is not None]
+        if len(known) < 2:
+            return _Extended(above, below, known[0] if known else None)
+        # The finite value of a branch that is always infinite is never used, so any number will do.
+        finite = select(condition, *(0 if each is None else each for each in finites))
+        return _Extended(above, below, finite)
 
     def _by_cases(self, value: _Extended, then: Callable[[Scalar], _Extended]) -> _Extended:
         """Return `then(value)`, built by cases: plus infinity, minus infinity and finite.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -21,7 +22,7 @@ from problems.expressions.codes import (
     VAR,
 )
 from problems.expressions.graph import Flags, Graph, IndexArray
-from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel
+from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, signed
 from problems.jit.structs import Struct
 
 
@@ -53,6 +54,32 @@ def nodes_of(graph: Graph) -> Nodes:
     return view
 
 
+@inline
+def edge_taken(first: int, last: int, condition: float) -> int:
+    """Return the edge to the branch that a select takes, given the range of the select's edges.
+
+    This is `branch_taken` for kernels. A condition that is NaN takes the first branch.
+    """
+    steps = np.ceil(abs(condition))
+    within = steps < signed(last) - signed(first) - 2
+    return signed(last) - 1 - signed(steps) if within else signed(first) + 1
+
+
+@inline
+def edges_taken(first: int, last: int, low: float, high: float) -> tuple[int, int]:
+    """Return the first and the last edge that a select can take for a condition in [low, high]."""
+    furthest, nearest = max(-low, high), max(low, -high, 0.0)
+    return edge_taken(first, last, furthest), edge_taken(first, last, nearest)
+
+
+def branch_edges(graph: Graph) -> Flags:
+    """Return, for each edge, whether it leads from a select to one of its branches."""
+    selects = graph.code == SELECT
+    edges = np.repeat(selects, np.diff(graph.first))
+    edges[graph.first[:-1][selects]] = False
+    return edges
+
+
 def beneath(graph: Graph, roots: IndexArray) -> Flags:
     """Return, for each node, whether it is one of `roots` or some root depends on it."""
     marks = np.zeros(len(graph), np.uint8)
@@ -66,6 +93,44 @@ def above(graph: Graph, marked: Flags) -> Flags:
     marks = marked.astype(np.uint8)
     _spread(nodes_of(graph), marks, True)
     return marks.view(bool)
+
+
+def subgraph(graph: Graph, kept: Flags) -> tuple[Graph, IndexArray]:
+    """Return the graph of the `kept` nodes, and the new index of each kept node.
+
+    The operands of a kept node must be kept too.
+    """
+    # The arrays have room for every edge, but pages that are never written take no memory.
+    size, edges = np.count_nonzero(kept), len(graph.operand)
+    room = dataclasses.replace(
+        graph,
+        code=np.empty(size, np.uint8),
+        first=np.zeros(size + 1, np.int32),
+        operand=np.empty(edges, np.int32),
+        weight=np.empty(edges),
+        datum=np.empty(size),
+    )
+    indices = np.zeros(len(graph), np.int32)
+    _copy_kept(nodes_of(graph), kept.view(np.uint8), Nodes(room), indices)
+    used = slice(room.first[-1])
+    if 2 * used.stop < edges:  # a small part should not hold on to the address space of the whole
+        operand, weight = room.operand[used].copy(), room.weight[used].copy()
+    else:
+        operand, weight = room.operand[used], room.weight[used]
+    return dataclasses.replace(room, operand=operand, weight=weight), indices
+
+
+@kernel
+def _copy_kept(old: Nodes, kept: Bytes, new: Nodes, indices: Int32s) -> None:
+    size, edges = 0, 0
+    for node in range(len(kept)):
+        if kept[node]:
+            for edge in range(old.first[node], old.first[node + 1]):
+                new.operand[edges], new.weight[edges] = indices[old.operand[edge]], old.weight[edge]
+                edges += 1
+            indices[node], new.code[size], new.first[size + 1] = size, old.code[node], edges
+            new.datum[size] = old.datum[node]
+            size += 1
 
 
 def may_be_undefined(graph: Graph) -> Flags:
@@ -119,8 +184,7 @@ def under_steps(graph: Graph, discrete: Flags, ignored: IndexArray | None = None
         steps[ignored] = False
     marks = np.zeros(len(graph), np.uint8)
     if steps.any():
-        edges = np.repeat(steps & (graph.code != SELECT), np.diff(graph.first))
-        edges[graph.first[:-1][steps & (graph.code == SELECT)]] = True
+        edges = np.repeat(steps, np.diff(graph.first)) & ~branch_edges(graph)
         marks[graph.operand[edges]] = 1
     if discrete.any() and (restricted := RESTRICTED[graph.code]).any():
         continuous = graph.code == VAR

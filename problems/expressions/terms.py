@@ -14,7 +14,7 @@ import numpy as np
 from problems.errors import ProblemError
 from problems.expressions.codes import SELECT
 from problems.expressions.draft import GraphDraft
-from problems.expressions.graph import Graph, IndexArray, Node
+from problems.expressions.graph import Graph, IndexArray, Node, branch_taken, spans
 from problems.expressions.operators import OPERATORS
 from problems.limits import Limits
 from problems.model import Block, ConstraintList, Problem, Variables
@@ -63,8 +63,9 @@ def without_branches(graph: Graph) -> Graph:
 
     In that copy, a node is undefined wherever any node that it depends on is undefined.
     """
-    operand, selects = graph.operand.copy(), graph.first[:-1][graph.code == SELECT]
-    operand[selects + 1] = operand[selects + 2] = operand[selects]
+    operand, selects = graph.operand.copy(), np.flatnonzero(graph.code == SELECT)
+    owner, edges = spans(graph.first[selects], np.diff(graph.first)[selects])
+    operand[edges] = graph.argument(selects, 0)[owner]
     return replace(graph, operand=operand)
 
 
@@ -192,10 +193,13 @@ class Builder:
             return balanced(self.multiply, values)
         return balanced(lambda left, right: self.apply(op, left, right), values)
 
-    def select(self, condition: Scalar, yes: Scalar, no: Scalar) -> Scalar:
-        if not isinstance(condition, Term):
-            return condition if condition != condition else yes if condition else no
-        return Term(self.graph.select(self.node(condition), self.node(yes), self.node(no)))
+    def select(self, condition: Scalar, *branches: Scalar) -> Scalar:
+        """Return the branch that the condition takes: of two, the first if it is true."""
+        if isinstance(condition, Term):
+            return Term(self.graph.select(self.node(condition), *map(self.node, branches)))
+        if condition != condition:
+            return condition
+        return branches[branch_taken(condition, len(branches))]
 
     def both(self, left: Scalar, right: Scalar) -> Scalar:
         """Return `left and right`, as Python defines it."""
@@ -275,16 +279,16 @@ class Builder:
         self, name: str, blocks: Sequence[Block], objective: Scalar, maximize: bool
     ) -> Problem:
         """Return the finished problem, without the nodes that nothing uses."""
-        from problems.expressions.nodes import beneath  # the service's own process loads no numba
+        from problems.expressions.nodes import beneath, subgraph  # the service loads no numba
 
         goal = self.node(objective)
         self.spend(0)
-        rows, graph = self.constraints.joined(), self.graph.graph()
+        rows, graph = self.constraints.joined(), self.graph.graph(shared=True)
         outputs = np.append(rows.node, goal)
         required = np.array(self._not_implied(graph, outputs), int)
         kept = beneath(graph, np.append(outputs, required))
         kept[: len(self.variables)] = True
-        graph, indices = graph.subset(kept)
+        graph, indices = subgraph(graph, kept)
         return Problem(
             name, graph, self.variables, blocks, int(indices[goal]), maximize,
             replace(rows, node=indices[rows.node]), tuple(indices[required].tolist()),

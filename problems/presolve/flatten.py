@@ -40,9 +40,17 @@ from problems.expressions.codes import (
 )
 from problems.expressions.dispatch import product_error, sum_error
 from problems.expressions.graph import Flags, Graph, IndexArray
-from problems.expressions.nodes import Nodes, gives_integer, integer_tables, may_fail, nodes_of
+from problems.expressions.nodes import (
+    Nodes,
+    edge_taken,
+    gives_integer,
+    integer_tables,
+    may_fail,
+    nodes_of,
+)
 from problems.expressions.rounding import UNDERFLOW
 from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, routine, signed
+from problems.jit.staggering import staggered
 from problems.jit.structs import Struct
 
 _SHORT = 4  # a shared sum of more terms stays one node, so that flattening cannot blow up
@@ -130,11 +138,11 @@ def flatten(
             exact=rules.exact, literal=rules.literal, huge=rules.huge,
             integer_variable=rules.integer,
             integer_table=integer_tables(graph), integer=np.zeros(count, np.uint8),
-            offset=np.empty(count), total=np.empty(size),
-            met=np.zeros(size, np.int32), risky=np.zeros(size, np.uint8),
+            offset=staggered(count, float), total=staggered(size, float),
+            met=staggered(size, np.int32), risky=np.zeros(size, np.uint8),
             term=np.empty(terms, np.int32), factor=np.empty(terms),
-            **{name: np.full(count, -1, np.int32) for name in _UNSET},
-            **{name: np.empty(count, np.int32) for name in ("start", "order", "path", "cursor")},
+            **{name: staggered(count, np.int32, -1) for name in _UNSET},
+            **{name: staggered(count, np.int32) for name in ("start", "order", "path", "cursor")},
         )  # fmt: skip
         _copy(copy, nodes, offsets, bare.start, bare.stop)
         if not arena.full:
@@ -259,7 +267,7 @@ def _copy_literally(state: _Copy, node: int) -> int:
     code, first, last = signed(old.code[node]), old.first[node], old.first[node + 1]
     constant_so_far, value = _known(state, signed(old.operand[first]))
     if code == SELECT and constant_so_far and value == value:
-        return _operand(state, signed(old.operand[first + (1 if value else 2)]))
+        return _operand(state, signed(old.operand[edge_taken(first, last, value)]))
     total = 0.0
     for edge in range(first, last):
         is_known, latest = _known(state, signed(old.operand[edge]))
@@ -285,7 +293,7 @@ def _simplify(state: _Copy, node: int, code: int) -> bool:
     elif a_known and value != value:
         state.offset[node] = value
     elif a_known and code == SELECT:
-        _add_form(state, node, signed(state.old.operand[first + 1]) if value else b, 1.0)
+        _add_form(state, node, signed(state.old.operand[edge_taken(first, last, value)]), 1.0)
     elif a_known and code == LOOKUP:
         table = int(state.old.datum[node])
         place = state.old.table_first[table] + value

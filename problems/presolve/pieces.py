@@ -105,7 +105,8 @@ class _Smoother:
         That formula still has a meaning when the condition is relaxed to a fraction.
         """
         graph, extension = self.graph, self.extension
-        nodes = np.flatnonzero(self.used & (graph.code == SELECT) & ~self.risky)
+        two_way = (graph.code == SELECT) & (np.diff(graph.first) == 3)
+        nodes = np.flatnonzero(self.used & two_way & ~self.risky)
         nodes = nodes[_COMPARES[graph.code[graph.argument(nodes, 0)]]]
         condition, yes, no = (graph.argument(nodes, place) for place in range(3))
         change = extension.apply("mul", condition, extension.sum((yes, no), (1.0, -1.0)))

@@ -23,7 +23,14 @@ from problems.expressions.dispatch import (
     operate,
     preimage,
 )
-from problems.expressions.nodes import Nodes, gives_integer, integer_tables, nodes_of, under_steps
+from problems.expressions.nodes import (
+    Nodes,
+    edges_taken,
+    gives_integer,
+    integer_tables,
+    nodes_of,
+    under_steps,
+)
 from problems.expressions.rounding import EPSILON, LIBRARY_ERROR, UNDERFLOW
 from problems.jit.kernels import Bytes, Floats, inline, kernel, routine, signed
 from problems.jit.structs import Struct
@@ -206,10 +213,11 @@ def _enclosure(intervals: NodeIntervals, node: int) -> Pair:
         (intervals.low[right], intervals.high[right]),
     )
     if code == SELECT:
-        yes = intervals.low[graph.operand[first + 1]], intervals.high[graph.operand[first + 1]]
-        if a[0] > 0 or a[1] < 0:
-            return yes
-        return b if a[0] == a[1] else (min(yes[0], b[0]), max(yes[1], b[1]))
+        begin, end = edges_taken(first, last, a[0], a[1])
+        low, high = inf, -inf
+        for branch in graph.operand[begin : end + 1]:
+            low, high = min(low, intervals.low[branch]), max(high, intervals.high[branch])
+        return low, high
     if code == LOOKUP:
         return _enclose_entries(intervals, int(graph.datum[node]), a[0], a[1])
     if a[0] == a[1] and b[0] == b[1]:
@@ -259,16 +267,9 @@ def _pass_down(intervals: NodeIntervals, node: int) -> None:
     left, right = signed(graph.operand[first]), signed(graph.operand[last - 1])
     if code == SELECT:
         intervals.needed[left] = 1
-        if (
-            intervals.low[left] > 0
-            or intervals.high[left] < 0
-            or intervals.low[left] == intervals.high[left]
-        ):
-            taken = (
-                right
-                if intervals.low[left] == intervals.high[left] == 0
-                else signed(graph.operand[first + 1])
-            )
+        begin, end = edges_taken(first, last, intervals.low[left], intervals.high[left])
+        if begin == end:
+            taken = signed(graph.operand[begin])
             intervals.needed[taken] = 1
             _cut(intervals, taken, low, high)
         return

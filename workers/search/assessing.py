@@ -13,7 +13,7 @@ import numpy as np
 from problems.expressions.codes import CALL, CONST, JUMPING, MUL, SELECT, SQUARE, SUM, VAR
 from problems.expressions.dispatch import operate
 from problems.expressions.graph import Graph
-from problems.expressions.nodes import Nodes, beneath, nodes_of
+from problems.expressions.nodes import Nodes, beneath, edge_taken, nodes_of
 from problems.jit.kernels import Floats, inline, kernel, signed
 from problems.model import Problem, Variables
 from problems.presolve.submitted import rounding_slack
@@ -49,7 +49,8 @@ def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Ass
         own_size, reach = abs(values[: len(variables)]), _usual_sizes(variables, start)
         usual = np.maximum(own_size, reach)
         moves, relative_move = _MOVE * usual, _MOVE
-        sizes = changes(graph, values, moves, relative_move) / _MOVE
+        sizes = changes(graph, values, moves, relative_move)
+        sizes /= _MOVE
         size, cost = float(sizes[problem.objective]), abs(float(values[problem.objective]))
         misses = np.maximum(rows.lower - values[rows.node], values[rows.node] - rows.upper)
         # A row that seems to hold may be missed by its rounding error.
@@ -186,7 +187,7 @@ def _spread(graph: Nodes, values: Floats, change: Floats, share: float, limit: f
             if has_constant:
                 total = min(total, limit * terms)
         elif code == SELECT:
-            total = change[graph.operand[first + (1 if values[graph.operand[first]] else 2)]]
+            total = change[graph.operand[edge_taken(first, last, values[graph.operand[first]])]]
         elif code == CALL:
             total = share * max(abs(values[node]), 1.0)
         elif code != CONST and not JUMPING[code]:

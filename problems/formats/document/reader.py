@@ -72,7 +72,7 @@ def read_document(
     if source_map:
         names = (str(name) for _, name, _ in _named(given, "definitions"))
         definitions = {name: evaluator.names[canonical(name)] for name in names}
-        source_map.finish(builder.graph.graph(), definitions)
+        source_map.finish(builder.graph.graph(shared=True), definitions)
     name = fields.label(given.get("name", "problem"), "name")
     objective = remove_infinities(builder, objective, senses[0])
     reader.warn_of_definitions(builder.node(objective))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from problems.errors import ProblemError
-from problems.expressions.graph import Floats, IndexArray
+from problems.expressions.graph import Floats, IndexArray, Terms
 from problems.expressions.terms import Builder, Term, balanced
 from problems.formats.language.array import Array
 from problems.formats.language.columns import (
@@ -41,6 +41,7 @@ from problems.formats.language.parser import (
 )
 
 MIN_BATCH_ITERATIONS = 200  # with fewer turns, a Python loop is faster than NumPy's calls
+_LONG_SUM = 10_000  # terms; a shorter sum is built as any other, and so merged with an equal one
 _ARITIES = dict.fromkeys([*OF_ONE, "log", "round"], 1) | dict.fromkeys([*OF_TWO, "hypot"], 2)
 
 # Is given the symbols of a comparison and its sides as written, once its rows are certain.
@@ -118,13 +119,21 @@ class Batch:
         except (Irregular, ProblemError):
             self._irregular[id(loop)] = loop
 
-    def members(self, loop: Syntax, source: Value) -> list[Value]:
-        """Return the members of the comprehension `loop`, whose first clause runs over `source`."""
+    def members(self, loop: Syntax, source: Value, summed: bool = False) -> list[Value]:
+        """Return the members of the comprehension `loop`, whose first clause runs over `source`.
+
+        If the caller only needs their sum, `summed` allows a list of that sum alone. This saves
+        making an object for each member.
+        """
         turns = self.turns(loop.data, Turns(1, {}), self.columns.repeated(source, 1))[0]
         values = self.value(loop.parts[0], turns)
         if is_numbers(values):
             return values.tolist()
         insist(isinstance(values, Weighted))
+        if summed and len(values.node) >= _LONG_SUM:
+            builder, owner = self._scalars.builder, np.zeros(len(values.node), np.int32)
+            builder.spend(4 * len(owner))
+            return [Term(int(builder.graph.nodes.sums(Terms(owner, *values), 1)[0]))]
         return list(map(Term, values.node.tolist(), values.weight.tolist()))
 
     def turns(

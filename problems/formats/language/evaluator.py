@@ -186,11 +186,12 @@ class Evaluator:
             self.arrays.note_truths(members)
         return members
 
-    def _comprehension(self, tree: Syntax) -> Value:
+    def _comprehension(self, tree: Syntax, summed: bool = False) -> Value:
+        """Return the members of a loop. With `summed`, any list of the same sum may be returned."""
         source = self.fully_defined_value(tree.data[0].source)
         if self.batch.suits(tree, source):
             with self.batch.attempt(tree):
-                return self.batch.members(tree, source)
+                return self.batch.members(tree, source, summed)
         members: list[Value] = []
         conditions: list[Scalar] = []
 
@@ -397,6 +398,8 @@ class Evaluator:
         read = self.fully_defined_value if name in ("len", "zip") else self.value
         arguments: list[Value] = []
         keywords = {}
+        if name == "sum" and len(parts) == 1 and parts[0].kind == "loop":
+            read = self._addends
         for part in parts:
             # The parser reads `axis=0` as a comparison. It is taken as a keyword argument here,
             # unless the user may have meant a comparison.
@@ -416,6 +419,13 @@ class Evaluator:
                 self.builder.warn(f"{self.field}, character {callee.position + 1}: {difference}")
             return self.array_functions.call(name, arguments, keywords)
         return self._functions.call(name, arguments)
+
+    def _addends(self, tree: Syntax) -> Value:
+        """Return the value of a loop that is the only argument of `sum`."""
+        try:
+            return self._comprehension(tree, summed=True)
+        except ProblemError as error:
+            raise placed(error, tree) from None
 
     def _index(self, tree: Syntax) -> Value:
         value = self.fully_defined_value(tree.parts[0])

@@ -12,6 +12,7 @@ from problems.formats.language.array import SHAPED, Array, Sparse
 
 Value = Any  # a Scalar, a list or range of values, a ListChoice, a Filtered, an Array or a Sparse
 SCALARS = (Term, float, int)
+_BRANCH_WORK = 3  # the work that one branch of a select counts against `Limits.expansion`
 
 
 @dataclass(slots=True)
@@ -175,18 +176,16 @@ class Lists:
         form = self._derived[id(options), "form"][1]
         if isinstance(form, int):
             return Term(self._builder.graph.lookup(form, position.node))
-        if form is not None:
+        if isinstance(form, list):
             return ListChoice(form, position)
-        self._builder.spend(3 * NODE_WORK * len(options))
-        if len(options) == 1:
-            return self._builder.select(position, options[0], options[0])
-        return self._bisect(options, position, 0, len(options))
+        self._builder.spend(_BRANCH_WORK * len(form))
+        return Term(self._builder.graph.select(position.node, *form))
 
-    def _form(self, options: Sequence[Value]) -> int | list[Sequence[Value]] | None:
+    def _form(self, options: Sequence[Value]) -> int | list[Sequence[Value]] | tuple[int, ...]:
         """Return the form in which `choose` needs the options.
 
         For finite constants, this is the number of a new lookup table. For lists, it is their
-        members, as rows of equal length. For any other options it is None.
+        members, as rows of equal length. For any other options it is the branches of a select.
         """
         self._builder.spend(4 * len(options))
         if any(map(is_list, options)):
@@ -196,18 +195,8 @@ class Lists:
             return rows
         if all(not isinstance(option, Term) and abs(option) < 1e308 for option in options):
             return self._builder.graph.table(options)
-        return None
-
-    def _bisect(self, options: Sequence[Scalar], position: Term, start: int, stop: int) -> Scalar:
-        """Return a balanced tree of selects that picks from `options[start:stop]` by position."""
-        if stop - start == 1:
-            return options[start]
-        middle = (start + stop) // 2
-        return self._builder.select(
-            self._builder.apply("lt", position, middle),
-            self._bisect(options, position, start, middle),
-            self._bisect(options, position, middle, stop),
-        )
+        branches = tuple(map(self._builder.node, reversed(options)))
+        return branches if len(branches) > 1 else 2 * branches  # a select has at least two
 
 
 def checked_index(subscript: Scalar, length: int) -> int:

@@ -8,9 +8,9 @@ import numpy as np
 
 from problems.jit.kernels import Floats
 from problems.presolve import scaling
-from problems.presolve.model import SearchModel
+from problems.presolve.model import RowTable, SearchModel
 from workers.search.auto.sampler import Sampler
-from workers.search.tape.build import tape_of_nodes
+from workers.search.tape.build import tape_in_place
 
 _SAMPLES = 3  # the cost is evaluated at this many points, to estimate its size
 _SMALL_COST = 1e-3  # a smaller cost is rescaled, or the searches' accuracy would be an absolute one
@@ -39,10 +39,10 @@ def in_units(model: SearchModel, start: Floats | None) -> tuple[SearchModel, Uni
         return model, Units(units)
     constant, sampler = scaling.constant_cost(model), Sampler(model)
     varying = scaling.scale_cost(model, 1.0, without_constant=True) if constant else model
-    tape, random = (
-        tape_of_nodes(varying.graph, model.size, [varying.objective]),
-        np.random.default_rng(0),
+    tape = tape_in_place(
+        varying.graph, model.size, varying.objective, RowTable.of([varying.objective])
     )
+    random = np.random.default_rng(0)
     centre = sampler.centre()
     reach = np.minimum(sampler.width, 2 + 2 * abs(centre))
     points = (

@@ -80,7 +80,8 @@ class Approximation:
         over = (tape.code[nodes] == DIV) & ~fixed[a]
         single = open_ & ~times & ~over & ((a == b) | fixed[a] | fixed[b])
         univariate = Univariate(context, nodes[single], a[single], b[single])
-        signs, (first, last) = np.nan_to_num(tape.weight), self._edges
+        in_sums = np.repeat(tape.code == SUM, np.diff(tape.first))
+        signs, (first, last) = np.nan_to_num(tape.weight) * in_sums, self._edges
         signs[first[times]], signs[last[times]] = context.sign(b[times]), context.sign(a[times])
         signs[np.where(univariate.second, last[single], first[single])] = univariate.sign
         pushed = pushes(tape, signs)[nodes]

@@ -229,7 +229,10 @@ class _Finder:
         if code == SUM:
             return np.asarray(sum(w * value for w, value in zip(weights, values, strict=True)))
         if code == SELECT:
-            return np.where(np.isnan(values[0]), np.nan, np.where(values[0] != 0, *values[1:]))
+            condition, *branches = values
+            steps = [np.ceil(abs(condition)) == k for k in range(len(branches) - 1)]
+            taken = np.select(steps, branches[:0:-1], branches[0])
+            return np.where(np.isnan(condition), np.nan, taken)
         if code == LOOKUP:
             table = self._graph.tables[int(datum)]
             inside = (values[0] >= 0) & (values[0] < len(table))

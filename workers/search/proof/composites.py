@@ -76,7 +76,7 @@ class Composites:
             return self._other_norm(node, operands[0], root)
         if operator == "div" and self._is_not_negative(operands[1]):
             return self._squares_over(node, self._squares(operands[0]), operands[1])
-        if operator == "select":
+        if operator == "select" and len(operands) == 3:
             return self._guarded_entropy(node, *operands)
         if operator == "mul":
             return self._entropy(node, *operands) or self._entropy(node, *operands[::-1])

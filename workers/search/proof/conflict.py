@@ -13,7 +13,7 @@ from problems.evaluation.check import check
 from problems.expressions.codes import CALL
 from problems.expressions.extension import Extension
 from problems.expressions.graph import IndexArray
-from problems.expressions.nodes import beneath, may_be_undefined
+from problems.expressions.nodes import beneath, may_be_undefined, subgraph
 from problems.interrupts import Interrupted, checkpoint
 from problems.jit.kernels import Floats
 from problems.model import Constraints, Numbered, Problem
@@ -69,7 +69,7 @@ class _SubsetTester:
         roots = np.concatenate([extension.constants(np.zeros(1)), self.required, rows.node[chosen]])
         kept = beneath(graph := extension.graph(), roots)
         kept[: len(problem.variables)] = True
-        graph, indices = graph.subset(kept)
+        graph, indices = subgraph(graph, kept)
         sides = rows.lower[chosen], rows.upper[chosen]
         return dataclasses.replace(
             problem, graph=graph, objective=int(indices[roots[0]]), maximize=False,

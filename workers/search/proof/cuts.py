@@ -19,6 +19,7 @@ from problems.expressions.dispatch import (
     multiply_up,
     operate,
 )
+from problems.expressions.nodes import edge_taken, edges_taken
 from problems.expressions.rounding import LIBRARY_ERROR, UNDERFLOW
 from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, routine, signed
 from problems.jit.structs import Struct
@@ -122,16 +123,10 @@ def relax(cuts: Cuts, intervals: NodeIntervals) -> None:
         a, b, start = signed(graph.operand[first]), signed(graph.operand[last - 1]), cuts.count
         value = operate(code, cuts.at[a], cuts.at[b]) if CALL < code < CONST else math.nan
         if code == SELECT:
-            yes = signed(graph.operand[first + 1])
-            value = cuts.at[yes if cuts.at[a] else b]
-            if (
-                intervals.low[a] > 0
-                or intervals.high[a] < 0
-                or intervals.low[a] == intervals.high[a]
-            ):
-                _difference(
-                    cuts, node, b if intervals.low[a] == intervals.high[a] == 0 else yes, 0.0, 0.0
-                )
+            value = cuts.at[graph.operand[edge_taken(first, last, cuts.at[a])]]
+            begin, end = edges_taken(first, last, intervals.low[a], intervals.high[a])
+            if begin == end:
+                _difference(cuts, node, signed(graph.operand[begin]), 0.0, 0.0)
         elif code > CALL:
             _operator_rows(cuts, intervals, node, code, a, b)
         if is_rounded(intervals, node) and code != SELECT:

@@ -8,8 +8,8 @@ from math import inf
 
 import numpy as np
 
-from problems.expressions.codes import CALL, LOOKUP, SELECT
-from problems.expressions.nodes import above, beneath
+from problems.expressions.codes import CALL, LOOKUP
+from problems.expressions.nodes import above, beneath, branch_edges
 from problems.jit.kernels import Floats
 from workers.search.proof.region import Part, Region
 
@@ -40,7 +40,7 @@ class Tree:
         model, graph = region.form.model, region.form.model.graph
         self._integers, self._counts = np.flatnonzero(model.integer), np.diff(graph.first)
         self._curved = (region.relaxation.cuts.sides > 0) & (graph.code != CALL)
-        self._branches = (graph.first[:-1][graph.code == SELECT][:, None] + [1, 2]).ravel()
+        self._branches = branch_edges(graph)
         # Near a step, the floating-point value of a function of integers is known only once those
         # integers are fixed. So they are divided in place of the function.
         continuous = np.append(~model.integer, np.zeros(len(graph) - model.size, bool))

@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from problems.expressions.codes import CALL, CODES, CONST, FLAT, POW, SELECT, SUM
-from problems.expressions.nodes import Nodes, nodes_of
+from problems.expressions.nodes import Nodes, edge_taken, nodes_of
 from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, signed
 from problems.jit.structs import Struct
 from problems.model import Problem
@@ -101,7 +101,7 @@ def _expand(expansion: DirectionalExpansion) -> None:
             for edge in range(first, last):
                 expansion.slope[edge] = graph.weight[edge]
         elif code == SELECT:
-            expansion.slope[first + (1 if expansion.values[a] else 2)] = 1.0
+            expansion.slope[edge_taken(first, last, expansion.values[a])] = 1.0
             expansion.kind[node] = SWITCH * _switches(expansion, node)
         elif code in (_LT, _LE, _EQ, _NE):
             expansion.kind[node] = EDGE * _meet(
@@ -126,7 +126,8 @@ def _switches(expansion: DirectionalExpansion, node: int) -> bool:
     """Return whether a `select` node is a SWITCH: continuous here, with a single base."""
     graph, first = expansion.graph, expansion.graph.first[node]
     test, yes, no = graph.operand[first], graph.operand[first + 1], graph.operand[first + 2]
-    if expansion.kind[test] != EDGE or graph.code[test] not in (_LT, _LE):
+    two_way = graph.first[node + 1] - first == 3
+    if not two_way or expansion.kind[test] != EDGE or graph.code[test] not in (_LT, _LE):
         return False
     left, right = graph.operand[graph.first[test]], graph.operand[graph.first[test] + 1]
     base = expansion.base[left if expansion.size[left] else right]
@@ -259,12 +260,13 @@ def join_parts(
     graph, live[objective] = expansion.graph, 1
     for node in range(len(part) - 1, -1, -1):
         live[node] |= linked[node]
-        first, code = graph.first[node], graph.code[node]
+        first, last, code = graph.first[node], graph.first[node + 1], graph.code[node]
         linked[node] |= live[node] and code != SUM
-        for edge in range(first, graph.first[node + 1] * live[node]):
+        for edge in range(first, last * live[node]):
             operand = graph.operand[edge]
             is_branch = code == SELECT and edge > first and expansion.kind[node] != SWITCH
-            if is_branch and (edge == first + 1) != (expansion.values[graph.operand[first]] != 0):
+            condition = expansion.values[graph.operand[first]]
+            if is_branch and edge != edge_taken(first, last, condition):
                 continue  # this branch is not taken
             live[operand] = 1
             if (

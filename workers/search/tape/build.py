@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from problems import plugins
-from problems.expressions.codes import CALL, CONST, LOOKUP, SUM
+from problems.expressions.codes import CALL, CONST, LOOKUP
 from problems.expressions.extension import Extension
-from problems.expressions.graph import Graph, IndexArray, offsets
-from problems.expressions.nodes import beneath
+from problems.expressions.graph import Graph, IndexArray
+from problems.expressions.nodes import Nodes, beneath, nodes_of
 from problems.interrupts import checkpoint
+from problems.jit.kernels import Indices, kernel
 from problems.presolve.bounds import enclosures
 from problems.presolve.model import RowTable, SearchModel
 from workers.search.control import Control
@@ -44,42 +45,58 @@ def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
     computed[:size] = False
     constants = np.flatnonzero(computed & (graph.code == CONST))
     computed[constants] = False
-    operations = np.flatnonzero(computed)
-    sources = np.concatenate([constants, operations])
+    sources = np.concatenate([constants, np.flatnonzero(computed)], dtype=np.int32)
     leaves, count = size + len(constants), size + len(sources)
-    tape_index = np.arange(len(graph), dtype=np.uint32)
-    tape_index[sources] = np.arange(size, count)
-    code, counts = graph.code[operations], np.diff(graph.first)
-    edges = np.repeat(computed, counts)
-    counts, weight = counts[operations], graph.weight[edges]
-    weight[np.repeat(code != SUM, counts)] = math.nan
-    values, detail = np.zeros(count), np.zeros(count, np.int64)
-    values[size:leaves] = graph.datum[constants]
-    lookups, calls = np.flatnonzero(code == LOOKUP), np.flatnonzero(code == CALL)
-    detail[leaves + lookups] = graph.table_first[graph.datum[operations[lookups]].astype(int)]
-    detail[leaves + calls] = [
-        plugins.address(*graph.calls[int(call)]) for call in graph.datum[operations[calls]]
-    ]
-    return Tape(
-        calls=len(calls) > 0,
-        effort=3 * len(operations) + len(weight) + 20,
+    edges = int(np.diff(graph.first).sum(where=computed))
+    # A call stores its arguments in the weights, so a tape with calls cannot share them.
+    shares_weights = edges == len(graph.weight) and not graph.calls
+    tape = Tape(
+        effort=3 * (count - leaves) + edges + 20,
         sources=sources,
         variables=size,
         operations=leaves,
-        code=np.concatenate([np.full(leaves, -1, np.int8), code.view(np.int8)]),
-        first=np.concatenate([np.zeros(leaves, np.int32), offsets(counts)]),
-        operand=tape_index[graph.operand[edges]],
-        weight=weight,
-        detail=detail,
+        code=np.full(count, -1, np.int8),
+        first=np.zeros(count + 1, np.uint32),
+        operand=np.empty(edges, np.uint32),
+        weight=graph.weight if shares_weights else np.empty(edges),
+        detail=np.zeros(count, np.int64),
         tables=graph.entries,
-        values=values,
-        answers=np.full(count if len(calls) else 0, math.nan),
-        objective=tape_index[objective],
-        rows=tape_index[rows.node],
+        values=np.zeros(count),
         lower=rows.lower.copy(),
         upper=rows.upper.copy(),
         control=Control(0),
     )
+    tape_index = np.zeros(len(graph), np.uint32)
+    _copy_nodes(nodes_of(graph), tape, tape_index, shares_weights)
+    tape.objective, tape.rows = tape_index[objective], tape_index[rows.node]
+    calls = np.flatnonzero(tape.code == CALL)
+    tape.detail[calls] = [
+        plugins.address(*graph.calls[int(call)]) for call in graph.datum[sources[calls - size]]
+    ]
+    tape.calls, tape.answers = len(calls) > 0, np.full(count if len(calls) else 0, math.nan)
+    return tape
+
+
+@kernel
+def _copy_nodes(graph: Nodes, tape: Tape, tape_index: Indices, shares_weights: bool) -> None:
+    """Fill the tape with the nodes that it has as `sources`, and record where each one went."""
+    edges = 0
+    for j in range(tape.variables):
+        tape_index[j] = j
+    for node in range(tape.variables, len(tape.code)):
+        source = tape.sources[node - tape.variables]
+        code, tape_index[source] = graph.code[source], node
+        if code == CONST:
+            tape.values[node] = graph.datum[source]
+            continue
+        if code == LOOKUP:
+            tape.detail[node] = graph.table_first[int(graph.datum[source])]
+        for edge in range(graph.first[source], graph.first[source + 1]):
+            tape.operand[edges] = tape_index[graph.operand[edge]]
+            if not shares_weights:
+                tape.weight[edges] = math.nan if code == CALL else graph.weight[edge]
+            edges += 1
+        tape.code[node], tape.first[node + 1] = code, edges
 
 
 def tape_in_place(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
@@ -114,7 +131,8 @@ def tape_in_place(graph: Graph, size: int, objective: int, rows: RowTable) -> Ta
 def box_of(model: SearchModel, tape: Tape, tolerance: float) -> Box:
     """Return a box for the model's tape, with each node's interval under the model's bounds."""
     checkpoint()
-    low, high = (np.append(ends[: model.size], ends[tape.sources]) for ends in enclosures(model))
+    nodes = np.concatenate([np.arange(model.size, dtype=np.int32), tape.sources])
+    low, high = (ends[nodes] for ends in enclosures(model))
     return Box(
         tape=tape,
         integer=model.integer,

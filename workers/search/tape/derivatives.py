@@ -11,8 +11,19 @@ from __future__ import annotations
 import numpy as np
 
 from problems.expressions.codes import among
+from problems.expressions.nodes import edge_taken
 from problems.interrupts import checkpoint
-from problems.jit.kernels import Floats, Indices, Ints, inline, kernel, routine, signed, unsigned
+from problems.jit.kernels import (
+    Bytes,
+    Floats,
+    Indices,
+    Ints,
+    inline,
+    kernel,
+    routine,
+    signed,
+    unsigned,
+)
 from problems.jit.structs import Struct
 from workers.search.sparse.factor import TooDense
 from workers.search.tape.operate import CALL, FLAT, MUL, SELECT, SUM, slopes
@@ -55,12 +66,12 @@ class Derivatives(Struct):
         count, n = len(tape.code), tape.variables
         super().__init__(
             tape=tape,
-            start=np.zeros(count + 1),
-            program=np.zeros(count + 1),
-            partial=np.nan_to_num(tape.weight),
+            start=np.zeros(count + 1, np.uint32),
+            program=np.zeros(count + 1, np.uint32),
+            partial=np.zeros(len(tape.operand)),
             adjoint=np.zeros(count),
         )
-        curved = np.zeros(count, np.int64)
+        curved = np.zeros(count, np.uint8)
         # Pages that are never written take no memory.
         for room in (_FIRST_ROOM * len(tape.operand) + 2 * n, _MOST_PRODUCTS + 2 * n):
             self.variable, self.into = np.empty(room, np.uint32), np.empty(room, np.uint32)
@@ -68,66 +79,71 @@ class Derivatives(Struct):
                 break
         else:
             raise TooDense
-        self.variable = self.variable[: self.start[-1]].copy()
-        self.into = self.into[: self.program[-1]].copy()
+        self.variable, self.into = self.variable[: self.start[-1]], self.into[: self.program[-1]]
         checkpoint()
         keys = self._find_terms()
         checkpoint()
-        diagonal = keys // n == keys % n
-        unique, slots = np.unique(keys[~diagonal], return_inverse=True)
+        off_diagonal = keys >= n
+        unique, slots = np.unique(keys[off_diagonal] - n, return_inverse=True)
         checkpoint()
-        keys[diagonal] //= n + 1
-        keys[~diagonal] = n + slots
+        keys[off_diagonal] = n + slots
         self.slot = keys.astype(np.uint32)
         self.pairs = (unique // n).astype(np.uint32), (unique % n).astype(np.uint32)
         # The gradients and the Hessian share an array, so one index identifies any matrix entry.
         self.entries = np.zeros(len(self.variable) + n + len(unique))
         self.gradient, self.hessian = np.split(self.entries, [len(self.variable)])
         self.gradient[:n] = 1.0
-        self.curved = np.arange(tape.operations, count)[curved[tape.operations :] == 0]
+        linear = np.flatnonzero(curved[tape.operations :] == 0)
+        self.curved = (tape.operations + linear).astype(np.uint32)
         differentiate(self)
         self.curved = np.flatnonzero(curved).astype(np.uint32)
         self.effort = 14 * len(self.curved) + 2 * (len(self.into) + len(keys) + len(self.second))
 
     def _find_terms(self) -> Ints:
-        """List the Hessian's terms. Return row * n + column for each entry of their products."""
+        """List the Hessian's terms, and return the key of each entry of their products."""
         tape = self.tape
-        first = tape.first.astype(np.int64)
-        arity = np.diff(first)
-        second_order = (arity > 0) & SECOND_ORDER[tape.code]
-        plain = second_order & (tape.code != CALL)
-        own = first[:-1][plain & (tape.code != MUL)]
-        both = first[:-1][plain & (arity == 2)]
-        other = first[:-1][plain & (arity == 2) & (tape.code != MUL)] + 1
-        crossed = [
-            (a, b)
-            for node in np.flatnonzero(second_order & ~plain)
-            for b in range(first[node], first[node + 1])
-            for a in range(first[node] if arity[node] <= _MOST_CROSSED else b, b + 1)
-        ]
-        calls = np.array(crossed, np.int64).reshape(-1, 2)
-        left = np.concatenate([own, both, other, calls[:, 0]])
-        right = np.concatenate([own, both + 1, other, calls[:, 1]])
-        sizes = np.diff(self.start).astype(np.int64)[tape.operand]
-        counts = sizes[left] * sizes[right]
-        counts = np.where(left == right, (counts + sizes[left]) // 2, counts)
-        if counts.sum() > _MOST_PRODUCTS:
+        self.term_start = np.zeros(len(tape.code) + 1, np.uint32)
+        if _list_terms(self, False) > _MOST_PRODUCTS:
             raise TooDense
-        order = np.argsort(left, kind="stable")
-        order = order[counts[order] > 0]
-        self.left, self.right, self.second = left[order], right[order], np.zeros(len(order))
-        self.term_start = np.searchsorted(left[order], first).astype(np.uint32)
-        self.products = np.concatenate([[0], np.cumsum(counts[order])])
-        keys = np.empty(self.products[-1], np.int64)
+        count = int(self.term_start[-1])
+        self.left, self.right = np.empty(count, np.uint32), np.empty(count, np.uint32)
+        self.products, self.second = np.zeros(count + 1, np.uint32), np.zeros(count)
+        keys = np.empty(_list_terms(self, True), np.int64)
         _locate_products(self, keys)
         return keys
 
 
 @kernel
-def _find_patterns(derivatives: Derivatives, entry_of: Ints, curved: Ints) -> bool:
+def _list_terms(derivatives: Derivatives, record: bool) -> int:
+    """Fill `term_start`, and return the total number of entries in the terms' outer products.
+
+    With `record`, also store each term's two edges and the start of its products.
+    """
+    tape, start, terms, products = derivatives.tape, derivatives.start, 0, 0
+    for node in range(tape.operations, len(tape.code)):
+        code, first, last = tape.code[node], signed(tape.first[node]), signed(tape.first[node + 1])
+        for left in range(first, last if SECOND_ORDER[code] else first):
+            end = last if last - first <= _MOST_CROSSED else left + 1
+            for right in range(left + (code == MUL), end):
+                a, b = tape.operand[left], tape.operand[right]
+                rows = signed(start[a + 1]) - signed(start[a])
+                columns = signed(start[b + 1]) - signed(start[b])
+                if rows and columns:
+                    products += rows * (rows + 1) // 2 if left == right else rows * columns
+                    if record:
+                        derivatives.left[terms], derivatives.right[terms] = left, right
+                        derivatives.products[terms + 1] = products
+                    terms += 1
+        derivatives.term_start[node + 1] = terms
+    return products
+
+
+@kernel
+def _find_patterns(derivatives: Derivatives, entry_of: Ints, curved: Bytes) -> bool:
     """Find the sparsity pattern of each node's gradient, and mark the nonlinear nodes in `curved`.
 
-    Return False if the allocated arrays are too small.
+    The partial derivatives of sums, which never change, are set too. Return False if the allocated
+    arrays are too small.
     """
     tape = derivatives.tape
     entries, steps = 0, 0
@@ -141,6 +157,8 @@ def _find_patterns(derivatives: Derivatives, entry_of: Ints, curved: Ints) -> bo
             for edge in range(tape.first[node], tape.first[node + 1]):
                 operand = tape.operand[edge]
                 curved[node] |= curved[operand]
+                if tape.code[node] == SUM and np.isfinite(tape.weight[edge]):
+                    derivatives.partial[edge] = tape.weight[edge]
                 if FLAT[tape.code[node]]:
                     break
                 for source in range(derivatives.start[operand], derivatives.start[operand + 1]):
@@ -158,9 +176,10 @@ def _find_patterns(derivatives: Derivatives, entry_of: Ints, curved: Ints) -> bo
 
 @kernel
 def _locate_products(derivatives: Derivatives, keys: Ints) -> None:
-    """Write each product's position in the upper triangle into `keys`, as row * n + column.
+    """Write each product's position in the Hessian into `keys`.
 
-    The products are in the order in which `curvature` computes them.
+    The key of a diagonal entry is its row. That of an entry above the diagonal is
+    n + row * n + column. The products are in the order in which `curvature` computes them.
     """
     at, n = 0, derivatives.tape.variables
     for term in range(len(derivatives.second)):
@@ -176,7 +195,7 @@ def _locate_products(derivatives: Derivatives, keys: Ints) -> None:
             )
             for t in range(signed(derivatives.start[b]), signed(end)):
                 i, j = signed(derivatives.variable[s]), signed(derivatives.variable[t])
-                keys[at] = min(i, j) * n + max(i, j)
+                keys[at] = i if i == j else n + min(i, j) * n + max(i, j)
                 at += 1
 
 
@@ -218,7 +237,9 @@ def _partials(derivatives: Derivatives, node: int) -> None:
     code, first, last = tape.code[node], tape.first[node], tape.first[node + 1] - 1
     a = tape.values[tape.operand[first]]
     if code == SELECT:
-        derivatives.partial[first + 1], derivatives.partial[last] = a != 0, a == 0
+        for edge in range(first, last + 1):
+            derivatives.partial[edge] = 0.0
+        derivatives.partial[edge_taken(first, last + 1, a)] = 1.0
     elif code == CALL:
         _difference(derivatives, node)
     else:

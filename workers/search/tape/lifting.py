@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from problems.jit.kernels import Floats, Ints, kernel, signed
+from problems.jit.kernels import Bytes, Floats, Int32s, Ints, kernel, signed
+from problems.jit.staggering import staggered
 from workers.search.tape.box import Box
 from workers.search.tape.derivatives import SECOND_ORDER
 from workers.search.tape.operate import FLAT, MUL, SUM
@@ -32,32 +33,28 @@ _ROOM_PER_NODE = 64
 
 def dense_nodes(tape: Tape) -> Ints:
     """Return the nodes that should be lifted, in increasing order."""
-    if tape.calls:
+    if tape.calls or tape.variables <= _LONG:
         return np.zeros(0, np.int64)
     count = len(tape.code)
-    uses, lift = np.bincount(tape.operand, minlength=count), np.zeros(count, np.int64)
-    scratch = (np.zeros(count + 1, np.int64) for _ in range(4))
+    lift = np.zeros(count, np.uint8)
+    scratch = (staggered(count + 1, np.int32) for _ in range(5))
     # Only the pages that are written take memory.
-    room = np.empty(
-        min(_LONG * count, _ROOM_PER_EDGE * len(tape.operand) + _ROOM_PER_NODE * count)
-        + count
-        + 4 * _LONG,
-        np.int64,
-    )
-    _mark_dense(tape, uses, lift, room, *scratch)
-    return np.flatnonzero(lift * (tape.variables > _LONG))
+    entries = min(_LONG * count, _ROOM_PER_EDGE * len(tape.operand) + _ROOM_PER_NODE * count)
+    room = np.empty(min(entries + count + 4 * _LONG, np.iinfo(np.int32).max), np.int32)
+    _mark_dense(tape, lift, room, *scratch)
+    return np.flatnonzero(lift)
 
 
 @kernel
 def _mark_dense(
     tape: Tape,
-    uses: Ints,
-    lift: Ints,
-    lists: Ints,
-    start: Ints,
-    copies: Ints,
-    seen: Ints,
-    links: Ints,
+    lift: Bytes,
+    lists: Int32s,
+    uses: Int32s,
+    start: Int32s,
+    copies: Int32s,
+    seen: Int32s,
+    links: Int32s,
 ) -> None:
     """Mark in `lift` the nodes that should become variables.
 
@@ -68,6 +65,8 @@ def _mark_dense(
     chain repeats the variables of the previous sum, so the chain is cut while it is still short.
     """
     used = 0
+    for operand in tape.operand:
+        uses[operand] += 1
     for node in range(len(tape.code)):
         code, first, last = tape.code[node], tape.first[node], tape.first[node + 1]
         if node >= tape.operations and SECOND_ORDER[code]:

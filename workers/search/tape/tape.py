@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from problems.expressions.nodes import edge_taken
 from problems.jit.kernels import (
     Floats,
     Indices,
@@ -80,7 +81,7 @@ def compute(tape: Tape, node: int) -> float:
     if code == SQUARE:
         return a * a
     if code == SELECT:
-        return a if a != a else values[operand[first + (1 if a != 0 else 2)]]
+        return a if a != a else values[operand[edge_taken(first, last, a)]]
     if code == LOOKUP:
         return a if a != a else tape.tables[tape.detail[node] + int(a)]
     return operate(code, a, values[operand[last - 1]])
