@@ -45,7 +45,7 @@ class Sleeper:
         """It has nothing to prepare."""
 
     def run(self, run: Run, control: Control, link: Link) -> Outcome:
-        while not control.due(run.probes):
+        while not control.must_stop(run.probes):
             seconds = min(_NAP, (run.probes - control.probes) / PROBES_A_SECOND)
             nap(seconds)
             control.probes += max(round(seconds * PROBES_A_SECOND), 1)

@@ -53,10 +53,10 @@ def _count(flags: Flags) -> int:
 
 def _nonlinear_nodes(graph: Graph) -> Flags:
     """Return, for each node, whether it is a nonlinear function of the variables."""
-    from problems.expressions.nodes import above  # the service's own process loads no numba
+    from problems.expressions.nodes import dependents  # the service's own process loads no numba
 
     nonlinear = ~_LINEAR[graph.code]
     for code, position in ((MUL, 0), (MUL, 1), (DIV, 1)):
         nodes = np.flatnonzero(graph.code == code)
         nonlinear[nodes[graph.code[graph.argument(nodes, position)] == CONST]] = False
-    return above(graph, nonlinear)
+    return dependents(graph, nonlinear)

@@ -50,7 +50,7 @@ class AsynchronousSchedule:
 
     def skip_runs_below(self, probes: float) -> None:
         """Make runs at least `probes` long in new rounds, if the schedule lets lengths vary."""
-        self._state = self._schedule.climb(self._state, probes)
+        self._state = self._schedule.deepened(self._state, probes)
 
     def start(self, lanes: int, probes: float = math.inf) -> Iterator[Turn]:
         """Yield new turns until `lanes` lanes are running, starting with the lowest free lane.

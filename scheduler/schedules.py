@@ -54,7 +54,7 @@ class Schedule(ABC):
             state.rounds + 1, state.step + 1, fruitless, best, state.level, state.stride
         )
 
-    def climb(self, state: ScheduleState, probes: float) -> ScheduleState:
+    def deepened(self, state: ScheduleState, probes: float) -> ScheduleState:
         """Return a state whose runs have at least `probes` probes, unless the length is fixed."""
         return state
 
@@ -88,7 +88,7 @@ class Deepening(Schedule):
     def plan(self, state: ScheduleState) -> Round:
         return Round(state.rounds + 1, self.ladder.length(state.step), self.target)
 
-    def climb(self, state: ScheduleState, probes: float) -> ScheduleState:
+    def deepened(self, state: ScheduleState, probes: float) -> ScheduleState:
         return state._replace(step=self.ladder.step_for(probes, state.step))
 
     def stalled(self, state: ScheduleState) -> bool:

@@ -34,7 +34,7 @@ class Stall:
         if rank[part] + rule.gain * abs(rank[part]) < self._rank[part]:
             self._rank, self._probes = rank, probes
 
-    def holds(self, probes: int, depth: int) -> bool:
+    def has_stalled(self, probes: int, depth: int) -> bool:
         """Return whether the job has stalled after `probes` probes, at this depth of the ladder."""
         rule = _INFEASIBLE if self._rank[0] else _FEASIBLE
         return depth > rule.depth and probes >= rule.work * self._probes

@@ -28,7 +28,7 @@ _HINT = (
 
 
 class _Extended(NamedTuple):
-    """A value that may be infinite. `above` and `below` are never both true."""
+    """A value that may be infinite. `dependents` and `below` are never both true."""
 
     above: Scalar  # true where the value is plus infinity
     below: Scalar  # true where it is minus infinity
@@ -50,11 +50,14 @@ def remove_infinities(builder: Builder, objective: Scalar, objective_field: str)
     goal, nodes = builder.node(objective), builder.graph.nodes
     if not np.isinf(np.frombuffer(nodes.datum)).any():
         return objective
-    from problems.expressions.nodes import above, beneath  # the service's process loads no numba
+    from problems.expressions.nodes import (  # the service's process loads no numba
+        dependencies,
+        dependents,
+    )
 
     graph, rows = builder.graph.graph(), builder.constraints.joined()
-    affected = above(graph, (graph.code == CONST) & np.isinf(graph.datum))
-    affected &= beneath(graph, np.append(rows.node, [goal, *builder.required]))
+    affected = dependents(graph, (graph.code == CONST) & np.isinf(graph.datum))
+    affected &= dependencies(graph, np.append(rows.node, [goal, *builder.required]))
     rewriter = _Rewriter(builder)
     for node in np.flatnonzero(affected).tolist():
         rewriter.rewrite(node)

@@ -80,7 +80,7 @@ def branch_edges(graph: Graph) -> Flags:
     return edges
 
 
-def beneath(graph: Graph, roots: IndexArray) -> Flags:
+def dependencies(graph: Graph, roots: IndexArray) -> Flags:
     """Return, for each node, whether it is one of `roots` or some root depends on it."""
     marks = np.zeros(len(graph), np.uint8)
     marks[roots] = 1
@@ -88,7 +88,7 @@ def beneath(graph: Graph, roots: IndexArray) -> Flags:
     return marks.view(bool)
 
 
-def above(graph: Graph, marked: Flags) -> Flags:
+def dependents(graph: Graph, marked: Flags) -> Flags:
     """Return, for each node, whether it is marked or depends on a marked node."""
     marks = marked.astype(np.uint8)
     _spread(nodes_of(graph), marks, True)
@@ -137,7 +137,7 @@ def may_be_undefined(graph: Graph) -> Flags:
     """Return, for each node, whether it may be undefined at some point."""
     marks = np.zeros(len(graph), np.uint8)
     _mark_failing(nodes_of(graph), marks)
-    return above(graph, marks.view(bool))
+    return dependents(graph, marks.view(bool))
 
 
 @inline
@@ -192,7 +192,7 @@ def under_steps(graph: Graph, discrete: Flags, ignored: IndexArray | None = None
         edges = np.repeat(restricted, np.diff(graph.first))
         edges[graph.first[:-1][graph.code == DIV]] = False  # a numerator has no restricted domain
         operands = graph.operand[edges]
-        marks[operands[~above(graph, continuous)[operands]]] = 1
+        marks[operands[~dependents(graph, continuous)[operands]]] = 1
     if marks.any():
         _spread(nodes_of(graph), marks, False)
     return marks.view(bool)

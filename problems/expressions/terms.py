@@ -279,14 +279,14 @@ class Builder:
         self, name: str, blocks: Sequence[Block], objective: Scalar, maximize: bool
     ) -> Problem:
         """Return the finished problem, without the nodes that nothing uses."""
-        from problems.expressions.nodes import beneath, subgraph  # the service loads no numba
+        from problems.expressions.nodes import dependencies, subgraph  # the service loads no numba
 
         goal = self.node(objective)
         self.spend(0)
         rows, graph = self.constraints.joined(), self.graph.graph(shared=True)
         outputs = np.append(rows.node, goal)
         required = np.array(self._not_implied(graph, outputs), int)
-        kept = beneath(graph, np.append(outputs, required))
+        kept = dependencies(graph, np.append(outputs, required))
         kept[: len(self.variables)] = True
         graph, indices = subgraph(graph, kept)
         return Problem(
@@ -299,9 +299,9 @@ class Builder:
         """Return the required nodes that can be undefined while every output is defined."""
         if not self.required:
             return []
-        from problems.expressions.nodes import beneath
+        from problems.expressions.nodes import dependencies
 
-        implied = beneath(without_branches(graph), outputs)
+        implied = dependencies(without_branches(graph), outputs)
         wanted = set(np.compress(~implied[self.required], self.required).tolist())
         spreads, kept = set[int](), []
         for index in reversed(range(min(wanted, default=0), max(wanted, default=-1) + 1)):

@@ -119,7 +119,7 @@ def _units(model: SearchModel) -> Floats:
     of their own.
     """
     graph = model.graph
-    sums = (graph.code == SUM) & nodes.beneath(graph, model.rows.node)
+    sums = (graph.code == SUM) & nodes.dependencies(graph, model.rows.node)
     direct = np.repeat(sums, np.diff(graph.first)) & (graph.operand < model.size)
     largest = np.zeros(model.size)
     np.maximum.at(largest, graph.operand[direct], abs(graph.weight[direct]))

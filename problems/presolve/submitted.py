@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.errors import Infeasible
 from problems.expressions.graph import Floats, Graph
-from problems.expressions.nodes import above
+from problems.expressions.nodes import dependents
 from problems.model import Problem, Variables
 from problems.presolve.bounds import enclosures, narrowed
 from problems.presolve.model import RowTable, SearchModel
@@ -59,7 +59,7 @@ def bound_by_intervals(problem: Problem) -> float:
     if not intervals.empty:
         return _least_cost(problem, intervals.low, intervals.high)
     marked = np.arange(len(problem.graph)) == intervals.culprit
-    rows = np.flatnonzero(above(problem.graph, marked)[problem.constraints.node])
+    rows = np.flatnonzero(dependents(problem.graph, marked)[problem.constraints.node])
     if not len(rows):
         raise Infeasible("no point that meets the constraints has a defined objective")
     name = problem.constraints.names[rows[0]]

@@ -30,7 +30,7 @@ class Claims:
     """
 
     bound: float = -math.inf
-    runaways: tuple[int, ...] = ()  # variables along which the objective is proved unbounded
+    unbounded_variables: tuple[int, ...] = ()  # the objective is proved unbounded along these
     refuted: bool = False  # a point has beaten the bound, so no further bound is believed
     cost: float = math.inf
     assessment: Assessment = Assessment()  # of the best feasible point
@@ -38,7 +38,7 @@ class Claims:
     def take(self, proof: Proof) -> None:
         """Merge a run's proof into what is already known."""
         self.bound = self.bound if self.refuted else max(self.bound, proof.bound)
-        self.runaways = self.runaways or proof.runaways
+        self.unbounded_variables = self.unbounded_variables or proof.unbounded_variables
 
     def drop_if_false(self, job: str) -> float | None:
         """Drop and return the bound if the best point refutes it. Otherwise return None.

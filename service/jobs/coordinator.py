@@ -266,7 +266,7 @@ class Coordinator:
     def _follow_pool(self) -> None:
         """React to a change of the pool: pause or resume clocks, rebalance, and start tasks."""
         # Clocks are paused from the loss of the cluster until a worker is warm again.
-        self._stranded = self.pool.away or (self._stranded and not self.pool.warm)
+        self._stranded = self.pool.is_disconnected or (self._stranded and not self.pool.warm)
         for identifier in self._running:
             self.live[identifier].hold_clock(self._stranded)
         self._dispatcher.rebalance()

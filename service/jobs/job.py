@@ -121,7 +121,7 @@ class Job(ManagedTask[JobOptions]):
             self.warn(_NOT_REPEATABLE)
         claims = self._claims
         if reason == "unbounded":
-            error = reasons.why_unbounded(self.incumbent.names.of(claims.runaways))
+            error = reasons.why_unbounded(self.incumbent.names.of(claims.unbounded_variables))
         elif self._misses_target and claims.bound > self.schedule.target:
             self.warn("The target lies beyond the proven bound, so no point can reach it")
         elif reason in _LIMITS and (worst := self.incumbent.most_violated()):
@@ -191,7 +191,7 @@ class Job(ManagedTask[JobOptions]):
         if claims.end_job(self.options.gap, self.schedule.target):
             # If the user gave a target, the reason `target` must mean that it was reached.
             return "stalled" if self._misses_target else "target"
-        if claims.runaways:
+        if claims.unbounded_variables:
             return "unbounded"
         if self.stopping or not self.time_left:
             return self.stopping or "time_limit"
@@ -211,7 +211,7 @@ class Job(ManagedTask[JobOptions]):
         elif options.stop_on_stall:
             self._stall.note(self.incumbent.rank or (math.inf, math.inf), self.probes)
             depth = max(checkpoint.state.rounds, checkpoint.state.step) // options.k
-            self._stalled |= self._stall.holds(self.probes, depth)
+            self._stalled |= self._stall.has_stalled(self.probes, depth)
 
     def close_round(self, round_: Round, outcomes: list[LaneResult], began: float) -> None:
         """Record a round whose runs have all ended, and advance the schedule."""

@@ -90,7 +90,7 @@ class Pool(ABC):
         self._tasks: set[asyncio.Task[None]] = set()
 
     @property
-    def away(self) -> bool:
+    def is_disconnected(self) -> bool:
         """Whether the pool cannot start workers now, as when the cluster's head is lost."""
         return not self._open
 

@@ -13,7 +13,7 @@ import numpy as np
 from problems.expressions.codes import CALL, CONST, JUMPING, MUL, SELECT, SQUARE, SUM, VAR
 from problems.expressions.dispatch import operate
 from problems.expressions.graph import Graph
-from problems.expressions.nodes import Nodes, beneath, edge_taken, nodes_of
+from problems.expressions.nodes import Nodes, dependencies, edge_taken, nodes_of
 from problems.jit.kernels import Floats, inline, kernel, signed
 from problems.model import Problem, Variables
 from problems.presolve.submitted import rounding_slack
@@ -108,7 +108,7 @@ def _share_of_data(problem: Problem, values: Floats, usual: Floats) -> float:
     """
     graph = problem.graph
     effects = changes(graph, values, _MOVE * usual, 0.0) / _MOVE
-    sums = np.flatnonzero(beneath(graph, np.array([problem.objective])) & (graph.code == SUM))
+    sums = np.flatnonzero(dependencies(graph, np.array([problem.objective])) & (graph.code == SUM))
     owner, terms, weights = graph.terms(sums)
     constants = np.bincount(
         owner, weights * values[terms] * (graph.code[terms] == CONST), len(sums)

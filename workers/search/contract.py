@@ -80,7 +80,7 @@ class Proof:
     """What a search has proved about the lowest possible cost."""
 
     bound: float = -math.inf  # no feasible point has a lower cost
-    runaways: tuple[int, ...] = ()  # variables along which the cost falls without limit
+    unbounded_variables: tuple[int, ...] = ()  # variables along which the cost falls without limit
 
 
 class RelativeMiss(NamedTuple):

@@ -54,13 +54,13 @@ class Control(Struct):
         while self.stop[WORK_STOP] != self.stop[RUN_STOP]:
             self.stop[WORK_STOP] = self.stop[RUN_STOP]
 
-    def due(self, until: int = UNLIMITED) -> bool:
+    def must_stop(self, until: int = UNLIMITED) -> bool:
         """Return whether work must stop, or `until` probes are made. Kernels use `halted`."""
         return self.probes >= min(until, int(self.stop[WORK_STOP]))
 
     def check(self) -> None:
         """Raise `Interrupted` if work must stop. Use it where a partial result is of no value."""
-        if self.due():
+        if self.must_stop():
             raise Interrupted
 
     def peek(self) -> Point | None:

@@ -72,7 +72,7 @@ class LocalSolve:
         if not failure and postsolver.best and not self._is_optimal(postsolver.best.x):
             failure = _NOT_STATIONARY
         warning = f"The local solve did not converge: {failure}. {_ADVICE}"
-        warnings = (warning,) if failure and not control.due() else ()
+        warnings = (warning,) if failure and not control.must_stop() else ()
         reached = postsolver.least <= run.quality
         probes = min(max(control.probes, 1), run.limit)
         return Outcome(postsolver.best, probes, reached, warnings=warnings, converged=not failure)

@@ -18,14 +18,14 @@ def refuse_overflow(problem: Problem, objective_field: str) -> None:
     A problem that calls external functions is not checked.
     """
     from problems.evaluation.check import node_values  # the service's own process loads no numba
-    from problems.expressions.nodes import above
+    from problems.expressions.nodes import dependents
 
     graph, rows = problem.graph, problem.constraints
     if graph.calls:
         return
     values = node_values(graph, np.zeros(len(problem.variables)))
-    overflowed = ~np.isfinite(values) & ~above(graph, graph.code == VAR)
-    for node in np.flatnonzero(_SPREADING[graph.code] & above(graph, overflowed)).tolist():
+    overflowed = ~np.isfinite(values) & ~dependents(graph, graph.code == VAR)
+    for node in np.flatnonzero(_SPREADING[graph.code] & dependents(graph, overflowed)).tolist():
         overflowed[node] |= overflowed[
             graph.operand[graph.first[node] : graph.first[node + 1]]
         ].any()

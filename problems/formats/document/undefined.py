@@ -25,16 +25,19 @@ def definitions_that_forbid_points(
     graph: Graph, variables: Variables, outputs: IndexArray, definitions: Mapping[str, IndexArray]
 ) -> Iterator[str]:
     """Yield the name of each definition that may be undefined where all `outputs` are defined."""
-    from problems.expressions.nodes import above, beneath  # the service's process loads no numba
+    from problems.expressions.nodes import (  # the service's process loads no numba
+        dependencies,
+        dependents,
+    )
 
     always = without_branches(graph)
-    used = beneath(graph, np.concatenate(list(definitions.values())))
-    suspects = used & ~beneath(always, outputs)
+    used = dependencies(graph, np.concatenate(list(definitions.values())))
+    suspects = used & ~dependencies(always, outputs)
     suspects &= (PARTIAL[graph.code] & (graph.code != CALL)) | np.isnan(graph.datum)
     if not suspects.any():
         return
     suspects &= _may_fail(graph, variables)
-    surely, perhaps = above(always, suspects), above(graph, suspects)
+    surely, perhaps = dependents(always, suspects), dependents(graph, suspects)
     # A branch is usually there to avoid the undefined case. So a node inside a branch counts only
     # if the definition is undefined at a trial point.
     branching = any(perhaps[own].any() and not surely[own].any() for own in definitions.values())

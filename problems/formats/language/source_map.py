@@ -89,7 +89,7 @@ class SourceMap:
 
     def finish(self, graph: Graph, definitions: dict[str, Any]) -> None:
         """Take the definitions' values, and keep the part of the reader's graph that is needed."""
-        from problems.expressions.nodes import beneath, subgraph  # the service loads no numba
+        from problems.expressions.nodes import dependencies, subgraph  # the service loads no numba
 
         parts, first_rows = self._comparisons, np.array(self._first_rows, np.int32)
         parts += [part._replace(row=first_rows[part.row]) for part in self._patterns]
@@ -104,7 +104,7 @@ class SourceMap:
                 joined.direct[:] = False
             self._comparisons = [joined]
             roots.append(joined.node[(joined.node != _NO_NODE) & ~joined.direct])
-        self._kept = beneath(graph, np.concatenate(roots))
+        self._kept = dependencies(graph, np.concatenate(roots))
         self.graph, self.definitions = subgraph(graph, self._kept)[0], definitions
 
     def sides(self, nodes: Floats, values: Floats, lower: Floats, upper: Floats) -> Sides:

@@ -48,5 +48,5 @@ class CooperativeDriver(ScheduleDriver):
     def close_round(self, round_: Round, outcomes: list[LaneResult], began: float) -> None:
         host = self._host
         # This schedule may have skipped short runs, so the checkpoint must first catch up.
-        host.checkpoint.state = host.schedule.climb(host.checkpoint.state, round_.probes)
+        host.checkpoint.state = host.schedule.deepened(host.checkpoint.state, round_.probes)
         host.close_round(round_, outcomes, began)

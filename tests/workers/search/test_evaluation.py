@@ -32,19 +32,19 @@ def test_incremental_values_equal_a_full_evaluation(random_problems, data):
     model = standard(data.draw(random_problems(rough=True)))
     random = np.random.default_rng(0)
     tape, x = tape_of(model), random.uniform(-2, 2, 4)
-    live = Incremental(tape)
+    evaluator = Incremental(tape)
     evaluate(tape, x)
     for _ in range(30):
-        begin(live)
+        begin(evaluator)
         moved = x.copy()
         for j in random.integers(4, size=random.integers(1, 4)).tolist():
             moved[j] = random.uniform(-2, 2)
-            assign(live, j, moved[j])
+            assign(evaluator, j, moved[j])
             if random.random() < 0.5:
-                propagate(live)
-        propagate(live)
+                propagate(evaluator)
+        propagate(evaluator)
         if random.random() < 0.5:
-            undo(live)
+            undo(evaluator)
         else:
             x = moved
         assert roots(tape) == pytest.approx(plain(model, x), rel=1e-7, abs=1e-7, nan_ok=True)
@@ -100,10 +100,10 @@ def test_narrowing_keeps_every_feasible_point(random_problems, data):
 def test_a_long_sum_recovers_from_a_term_that_swallowed_the_others():
     variables = [{"name": "x", "size": 6}]
     tape = tape_of(standard(read_problem({"variables": variables, "minimize": "sum(x)"})))
-    live = Incremental(tape)
+    evaluator = Incremental(tape)
     evaluate(tape, np.ones(6))
     for value in (1e20, 2.0):
-        begin(live)
-        assign(live, 0, value)
-        propagate(live)
+        begin(evaluator)
+        assign(evaluator, 0, value)
+        propagate(evaluator)
     assert roots(tape) == [7.0]

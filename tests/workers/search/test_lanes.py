@@ -36,7 +36,7 @@ def test_the_first_point_breaks_off_an_opening_that_is_no_longer_wanted(monkeypa
 
     def outer(context):
         link.post(LaneUpdate(POOR))
-        seen.append(context.control.due())
+        seen.append(context.control.must_stop())
 
     swapped = [h._replace(run=outer) if h.name == "outer" else h for h in table._TABLE]
     monkeypatch.setattr(table, "_TABLE", swapped)
@@ -51,9 +51,9 @@ def test_a_halt_outlasts_a_break(halted):
     control.interrupt_work()
     if halted:
         control.halt()
-    assert control.due()
+    assert control.must_stop()
     control.resume()
-    assert control.due() == halted
+    assert control.must_stop() == halted
 
 
 def test_unread_news_comes_as_one_with_the_latest_best_point():

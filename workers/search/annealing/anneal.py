@@ -157,7 +157,7 @@ class Annealer:
             end = began + probes * (stage + 1) // len(temperatures)
             while control.probes < end:
                 walk(walker, min(end, control.probes + _LONGEST_STAGE))
-                stop = control.due()
+                stop = control.must_stop()
                 if walker.best_cost < shown and (
                     walker.eager or control.probes > shown_at + _LONGEST_STAGE
                 ):

@@ -24,14 +24,14 @@ _LEAST_KINK_EFFORT = 100  # finding a kink takes more effort than this, which li
 _SEVERAL = -2  # marks a node that depends on more than one variable
 
 
-def find_kinks(live: Incremental, lower: Floats, upper: Floats) -> tuple[Ints, Floats]:
+def find_kinks(evaluator: Incremental, lower: Floats, upper: Floats) -> tuple[Ints, Floats]:
     """Return (starts, values), where variable j's kinks are values[starts[j] : starts[j + 1]]."""
-    tape = live.tape
+    tape = evaluator.tape
     room = min(_KINKS_PER_NODE * len(tape.code), _MOST_EFFORT // _LEAST_KINK_EFFORT)
     owners, positions = np.zeros(room, np.int64), np.zeros(room)
     count = 0
     if not tape.calls and np.isin(tape.code, (_ABS, _LT, _LE, _MIN, _MAX)).any():
-        count = _sweep(live, np.full(len(tape.code), -1), lower, upper, owners, positions)
+        count = _sweep(evaluator, np.full(len(tape.code), -1), lower, upper, owners, positions)
     order = np.argsort(owners[:count], kind="stable")
     return np.searchsorted(owners[order], np.arange(tape.variables + 1)), positions[order]
 
@@ -48,7 +48,7 @@ def _side(tape: Tape, node: int) -> bool:
 
 @kernel
 def _sweep(
-    live: Incremental,
+    evaluator: Incremental,
     sole_variable: Ints,
     lower: Floats,
     upper: Floats,
@@ -60,7 +60,7 @@ def _sweep(
     Only nodes that depend on a single variable are searched. `sole_variable` starts at -1 and
     receives that variable for each node. A jump is recorded twice, once on each side.
     """
-    tape, count = live.tape, 0
+    tape, count = evaluator.tape, 0
     for j in range(tape.variables):
         sole_variable[j] = j
     for node in range(tape.operations, len(sole_variable)):
@@ -74,23 +74,23 @@ def _sweep(
         jumps = code == _LT or code == _LE  # noqa: SIM109
         if j < 0 or not (jumps or code == _ABS or code == _MIN or code == _MAX):  # noqa: SIM109
             continue
-        if not math.isfinite(upper[j] - lower[j]) or live.effort > _MOST_EFFORT:
+        if not math.isfinite(upper[j] - lower[j]) or evaluator.effort > _MOST_EFFORT:
             continue
-        begin(live)
+        begin(evaluator)
         side, width = False, (upper[j] - lower[j]) / _GRID_CELLS
         for step in range(_GRID_CELLS + 1):
             high = min(lower[j] + step * width, upper[j])
-            put(live, j, high)
+            put(evaluator, j, high)
             before, side = side, _side(tape, node)
             if step == 0 or side == before or count + 2 > len(positions):
                 continue
             low = max(high - width, lower[j])
             for _ in range(_BISECTIONS):
                 middle = 0.5 * (low + high)
-                put(live, j, middle)
+                put(evaluator, j, middle)
                 low, high = (low, middle) if _side(tape, node) == side else (middle, high)
             owners[count], positions[count] = j, low
             owners[count + 1], positions[count + 1] = j, high
             count += 2 if jumps else 1
-        undo(live)
+        undo(evaluator)
     return count

@@ -49,16 +49,16 @@ def make_move(walker: Walker, kind: int, j: int) -> None:
 
     A `REPAIR` move starts from a random violated row instead.
     """
-    live, random = walker.live, walker.random
+    evaluator, random = walker.evaluator, walker.random
     repairs = kind == NUDGE_AND_REPAIR or kind == JUMP_AND_REPAIR or kind == REPAIR  # noqa: SIM109
     if walker.orders.group[j] >= 0 and kind != REPAIR:
         for k in range(propose(walker.orders, random, walker.tape.values, j, _REORDERINGS[kind])):
-            assign(live, walker.orders.variable[k], walker.orders.value[k])
+            assign(evaluator, walker.orders.variable[k], walker.orders.value[k])
         repairs |= kind >= SWAP and uniform(random) < 0.5
     elif kind == NUDGE or kind == NUDGE_AND_REPAIR:  # noqa: SIM109
-        assign(live, j, _nudged(walker, j, walker.steps[kind, j]))
+        assign(evaluator, j, _nudged(walker, j, walker.steps[kind, j]))
     elif kind == JUMP or kind == JUMP_AND_REPAIR:  # noqa: SIM109
-        assign(live, j, _jumped(walker, j))
+        assign(evaluator, j, _jumped(walker, j))
     elif kind == SWAP:
         _swap(walker, j)
         repairs = uniform(random) < 0.5
@@ -70,7 +70,7 @@ def make_move(walker: Walker, kind: int, j: int) -> None:
                 else _jumped(walker, j)
             )
             if walker.orders.group[j] < 0:
-                assign(live, j, value)
+                assign(evaluator, j, value)
             near = j + 1 < walker.tape.variables and uniform(random) < _NEXT_IN_ORDER
             j = j + 1 if near else nearby(walker, j, walker.tape.variables)
         repairs = True
@@ -80,7 +80,7 @@ def make_move(walker: Walker, kind: int, j: int) -> None:
             signed(walker.violated[below(random, walker.violated_count)]),
             below(random, RULES),
         )
-    propagate(live)
+    propagate(evaluator)
     if repairs and walker.allowed[REPAIR]:
         repair(
             walker,
@@ -153,5 +153,5 @@ def _swap(walker: Walker, j: int) -> None:
             and max(walker.orders.group[a], walker.orders.group[b]) < 0
         ):
             one, other = values[a], values[b]
-            assign(walker.live, a, min(max(other, walker.lower[a]), walker.upper[a]))
-            assign(walker.live, b, min(max(one, walker.lower[b]), walker.upper[b]))
+            assign(walker.evaluator, a, min(max(other, walker.lower[a]), walker.upper[a]))
+            assign(walker.evaluator, b, min(max(one, walker.lower[b]), walker.upper[b]))

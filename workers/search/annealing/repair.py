@@ -43,19 +43,19 @@ def repair(walker: Walker, most: int) -> None:
 
     At most `most` more variables change, and none of them twice.
     """
-    tape, live = walker.tape, walker.live
+    tape, evaluator = walker.tape, walker.evaluator
     rule = below(walker.random, RULES)
     failures = 0
     for _ in range(most):
-        broken, count = -1, live.touched_count
+        broken, count = -1, evaluator.touched_count
         at = below(walker.random, count)
         for _ in range(count):
             at = at + 1 if at + 1 < count else 0
-            row = signed(live.touched[at])
+            row = signed(evaluator.touched[at])
             node = tape.rows[row]
             now = violation(tape, row, tape.values[node])
-            live.effort += _LOOK_EFFORT
-            if now > _BROKEN * walker.tolerance + violation(tape, row, live.old[node]):
+            evaluator.effort += _LOOK_EFFORT
+            if now > _BROKEN * walker.tolerance + violation(tape, row, evaluator.old[node]):
                 broken = row
                 break
         if broken < 0:
@@ -85,7 +85,7 @@ def repair_row(walker: Walker, row: int, rule: int) -> bool:
         if tape.variables <= tape.operand[edge] < tape.operations:  # a constant
             edge = edge - 1 if edge > tape.first[term] else edge + terms - 1
         term, slope = signed(tape.operand[edge]), 0.0
-    if not 0 <= term < tape.variables or walker.live.stamp[term] == walker.live.move:
+    if not 0 <= term < tape.variables or walker.evaluator.stamp[term] == walker.evaluator.move:
         return False
     return walker.orders.group[term] < 0 and _solve(walker, term, row, goal, slope)
 
@@ -96,7 +96,7 @@ def _choose_term(walker: Walker, node: int, need: float, rule: int) -> tuple[int
 
     The term is -1 if none is found.
     """
-    tape, live = walker.tape, walker.live
+    tape, evaluator = walker.tape, walker.evaluator
     first = signed(tape.first[node])
     count = signed(tape.first[node + 1]) - first
     at = nearby(walker, walker.turn * count // tape.variables, count)
@@ -105,14 +105,14 @@ def _choose_term(walker: Walker, node: int, need: float, rule: int) -> tuple[int
     for _ in range(min(count, _MOST_SCANNED)):
         at = at + 1 if at + 1 < count else 0
         term, weight = signed(tape.operand[first + at]), tape.weight[first + at]
-        live.effort += _LOOK_EFFORT
+        evaluator.effort += _LOOK_EFFORT
         if tape.variables <= term < tape.operations or weight == 0:
             continue
         score = 0.0
         if term < tape.variables:
             x, change = tape.values[term], need / weight
             room = walker.upper[term] - x if change > 0 else x - walker.lower[term]
-            if room <= 0 or live.stamp[term] == live.move:
+            if room <= 0 or evaluator.stamp[term] == evaluator.move:
                 continue
             if rule == _CHEAPEST:
                 score = walker.cost[term] * change
@@ -179,7 +179,7 @@ def _solve(walker: Walker, j: int, row: int, goal: float, slope: float) -> bool:
         moved = min(max(moved, walker.lower[j]), walker.upper[j])
         if moved == x or not abs(moved) < _DIVERGED:
             break
-        put(walker.live, j, moved)
+        put(walker.evaluator, j, moved)
         new_miss = tape.values[node] - goal
         x, miss, slope = moved, new_miss, (new_miss - miss) / (moved - x)
         if abs(miss) < _REPAIRED * walker.tolerance or not 0 < abs(slope) < math.inf:
@@ -188,5 +188,5 @@ def _solve(walker: Walker, j: int, row: int, goal: float, slope: float) -> bool:
         walker.integer[j] and miss * first_miss < 0
     ):
         return True
-    put(walker.live, j, origin)
+    put(walker.evaluator, j, origin)
     return False

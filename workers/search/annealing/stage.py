@@ -74,22 +74,22 @@ def survey(walker: Walker, rises: Floats) -> None:
     `rises` receives the size of each jump's change in cost. `walker.scale` receives a running
     geometric mean of each row's changes.
     """
-    tape, live = walker.tape, walker.live
+    tape, evaluator = walker.tape, walker.evaluator
     for i in range(len(rises)):
         if halted(tape.control):
             break
-        begin(live)
-        before, live.effort = tape.values[tape.objective], _MOVE_EFFORT
+        begin(evaluator)
+        before, evaluator.effort = tape.values[tape.objective], _MOVE_EFFORT
         make_move(walker, JUMP, below(walker.random, tape.variables))
         rises[i] = abs(tape.values[tape.objective] - before)
-        for row in live.touched[: live.touched_count]:
-            change = abs(tape.values[tape.rows[row]] - live.old[tape.rows[row]])
+        for row in evaluator.touched[: evaluator.touched_count]:
+            change = abs(tape.values[tape.rows[row]] - evaluator.old[tape.rows[row]])
             if 0 < change < math.inf:
                 walker.scale[row] = (
                     math.sqrt(change * walker.scale[row]) if walker.scale[row] else change
                 )
-        undo(live)
-        tape.control.probes += max(live.effort // walker.probe_effort, 1)
+        undo(evaluator)
+        tape.control.probes += max(evaluator.effort // walker.probe_effort, 1)
 
 
 @kernel
@@ -98,7 +98,7 @@ def walk(walker: Walker, until: int) -> None:
 
     The walk also ends if the run is halted, or at a new best point if `walker.eager` is set.
     """
-    tape, live, control = walker.tape, walker.live, walker.tape.control
+    tape, evaluator, control = walker.tape, walker.evaluator, walker.tape.control
     _share_moves(walker)
     effort = 0
     while control.probes < until and not halted(control):
@@ -108,8 +108,8 @@ def walk(walker: Walker, until: int) -> None:
         if kind == REPAIR and walker.violated_count == 0:
             kind = JUMP
         j = next_variable(walker)
-        before, live.effort = as_cost(tape.values[tape.objective]), _MOVE_EFFORT
-        begin(live)
+        before, evaluator.effort = as_cost(tape.values[tape.objective]), _MOVE_EFFORT
+        begin(evaluator)
         make_move(walker, kind, j)
         rise, penalty = as_cost(tape.values[tape.objective]) - before, _penalty_change(walker)
         accepted = metropolis(walker.random, rise + penalty, walker.temperature)
@@ -129,8 +129,8 @@ def walk(walker: Walker, until: int) -> None:
             walker.steps[kind, j] = max(
                 step, 1.0 if walker.integer[j] else _SHORTEST_STEP * (1 + abs(tape.values[j]))
             )
-        walker.spent[kind] += live.effort
-        effort += max(live.effort, walker.probe_effort)
+        walker.spent[kind] += evaluator.effort
+        effort += max(evaluator.effort, walker.probe_effort)
         control.probes += effort // walker.probe_effort
         effort %= walker.probe_effort
         if accepted:
@@ -140,7 +140,7 @@ def walk(walker: Walker, until: int) -> None:
             if _commit(walker) and walker.eager:
                 return
         else:
-            undo(live)
+            undo(evaluator)
         walker.until_update -= 1
         if walker.until_update <= 0:
             _update_multipliers(walker)
@@ -173,22 +173,25 @@ def _share_moves(walker: Walker) -> None:
 @inline
 def _penalty_change(walker: Walker) -> float:
     """Return by how much the current move has changed the multiplier-weighted violations."""
-    tape, live, change = walker.tape, walker.live, 0.0
-    for row in live.touched[: live.touched_count]:
+    tape, evaluator, change = walker.tape, walker.evaluator, 0.0
+    for row in evaluator.touched[: evaluator.touched_count]:
         node = tape.rows[row]
-        now, before = violation(tape, row, tape.values[node]), violation(tape, row, live.old[node])
+        now, before = (
+            violation(tape, row, tape.values[node]),
+            violation(tape, row, evaluator.old[node]),
+        )
         change += walker.multiplier[row] * (now - before)
-    live.effort += _ROW_EFFORT * live.touched_count + live.changed_count
+    evaluator.effort += _ROW_EFFORT * evaluator.touched_count + evaluator.changed_count
     return change
 
 
 @inline
 def _commit(walker: Walker) -> bool:
     """Record an accepted move. Return whether it gave a new best point."""
-    live = walker.live
-    for row in live.touched[: live.touched_count]:
+    evaluator = walker.evaluator
+    for row in evaluator.touched[: evaluator.touched_count]:
         _classify(walker, signed(row))
-    for node in live.changed[: live.changed_count]:
+    for node in evaluator.changed[: evaluator.changed_count]:
         if node < walker.tape.variables and not walker.is_stale[node]:
             walker.is_stale[node], walker.stale[walker.stale_count] = 1, node
             walker.stale_count += 1

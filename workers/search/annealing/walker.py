@@ -30,7 +30,7 @@ class Walker(Struct):
     """The state of an annealing walk. `tape.values` begins with the current point."""
 
     tape: Tape
-    live: Incremental
+    evaluator: Incremental
     random: Random
     orders: Orders
     tolerance: float
@@ -86,17 +86,17 @@ class Walker(Struct):
     ) -> None:
         n, m = tape.variables, len(tape.rows)
         checkpoint()
-        live = Incremental(tape)
+        evaluator = Incremental(tape)
         checkpoint()
         if not tape.calls:
             evaluate(tape, np.clip(np.zeros(n), lower, upper))
-        kink_starts, kinks = find_kinks(live, lower, upper)
+        kink_starts, kinks = find_kinks(evaluator, lower, upper)
         checkpoint()
         group = _groups(lower, upper, integer)
         sizes, peers = np.bincount(group), np.argsort(group, kind="stable")
         super().__init__(
             tape=tape,
-            live=live,
+            evaluator=evaluator,
             random=Random(),
             orders=orders,
             tolerance=tolerance,

@@ -171,10 +171,10 @@ class RunContext:
         solution = self.local.polish(x, mu, self.judge)
         if solution is None or solution.status == Status.UNDEFINED:
             return math.inf
-        found = self.judge(solution.x[: self.local.own])
+        found = self.judge(solution.x[: self.local.original_size])
         cost = math.inf if found.violation else found.cost
         close = solution.status.unfinished and solution.violation < _NEARLY_FEASIBLE
-        if close and mu > _LAST_MU and not self.control.due():
+        if close and mu > _LAST_MU and not self.control.must_stop():
             return min(cost, self.polish(solution.x, _LAST_MU))
         return cost
 
@@ -192,7 +192,7 @@ class RunContext:
         try:
             aim = _REFINEMENT_NEAR_ZERO if near_zero else _REFINEMENT
             if solution := self.local.polish(point, _LAST_MU, self.judge, aim):
-                self.judge(solution.x[: self.local.own])
+                self.judge(solution.x[: self.local.original_size])
         finally:
             postsolver.noise = usual
 

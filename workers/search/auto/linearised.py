@@ -62,7 +62,7 @@ def solve_linearised(
     for solution in reversed(result.solutions[-_MOST_POLISHED:]):
         x = solution[: len(local.lower)]
         key = np.rint(x[local.integers]).astype(int).tobytes()
-        if key not in tried and not context.control.due(end):
+        if key not in tried and not context.control.must_stop(end):
             tried.add(key)
             context.polish(x)
     return result

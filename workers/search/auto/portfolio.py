@@ -70,10 +70,10 @@ class Auto:
             return
         if proving := self._proving:
             self._prove(context, proving.begin)
-            if proving.settled(context) or control.due(run.probes) or context.reached:
+            if proving.settled(context) or control.must_stop(run.probes) or context.reached:
                 return
         heuristics = suitable(self._workspace)
-        while not control.due(run.probes) and not context.reached:
+        while not control.must_stop(run.probes) and not context.reached:
             if update := context.link.update():
                 receive(context, update)
             began, context.found = control.probes, None

@@ -9,14 +9,14 @@ import math
 from functools import cached_property
 
 from problems.evaluation.check import node_values
-from problems.expressions.nodes import above, nonlinear
+from problems.expressions.nodes import dependents, nonlinear
 from problems.interrupts import Interrupted
 from problems.jit.kernels import Floats
 from problems.presolve.submitted import bound_by_ranges, widened
 from workers.search import gap
 from workers.search.assessing import assess
 from workers.search.auto.context import RunContext
-from workers.search.auto.runaway import runaways
+from workers.search.auto.unbounded import unbounded_variables
 from workers.search.auto.workspace import PROBE_EFFORT, Workspace
 from workers.search.contract import LARGEST_SCALE, Point, Proof
 from workers.search.proof.conflict import refutation
@@ -57,7 +57,7 @@ class Proving:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, self._problem = workspace, workspace.problem
         self._gap, self._tolerance = workspace.settings.gap or 0.0, workspace.settings.tolerance
-        self._runaways: tuple[int, ...] = ()
+        self._unbounded_variables: tuple[int, ...] = ()
         self._assessed: tuple[Point, float] | None = None
         self._restart()
 
@@ -89,11 +89,11 @@ class Proving:
         if model.integer.any() or model.graph.calls or len(model.graph) > LARGEST:
             return False
         equalities = model.rows.node[model.rows.lower == model.rows.upper]
-        return not above(model.graph, nonlinear(model.graph))[equalities].any()
+        return not dependents(model.graph, nonlinear(model.graph))[equalities].any()
 
     def proof(self) -> Proof:
         """Return what has been proved so far."""
-        return Proof(max(self._bound, self._floor), self._runaways)
+        return Proof(max(self._bound, self._floor), self._unbounded_variables)
 
     def _scale(self) -> float:
         """Return the best point's `Assessment.scale`, or 0 where that cannot matter."""
@@ -110,7 +110,7 @@ class Proving:
         """Return whether the proof ends the job: the gap is closed, or the problem is unbounded."""
         bound, cost = self.proof().bound, self._workspace.postsolver.least
         ends = gap.ends_job(self._gap, bound, cost, self._scale(), context.run.quality)
-        return ends or bool(self._runaways)
+        return ends or bool(self._unbounded_variables)
 
     def begin(self, context: RunContext) -> None:
         """Begin a run, and give a linear program its turn with HiGHS. May raise `Infeasible`."""
@@ -135,9 +135,13 @@ class Proving:
             self._problem, self._tolerance, self._gap
         )
         context.link.activity = "highs"
-        while not (linear.over or control.due(probes) or context.reached or self.settled(context)):
+        while not (
+            linear.over or control.must_stop(probes) or context.reached or self.settled(context)
+        ):
             effort = (probes - control.probes) * PROBE_EFFORT
-            spent, x = linear.advance(effort, control.due, self._workspace.settings.repeatable)
+            spent, x = linear.advance(
+                effort, control.must_stop, self._workspace.settings.repeatable
+            )
             control.probes += int(spent) // PROBE_EFFORT + 1
             self._bound = max(self._bound, linear.bound)
             if x is not None:
@@ -163,10 +167,12 @@ class Proving:
             )
             self._cost = leader.cost
             if self.proof().bound == -math.inf and context.best:
-                self._runaways = self._runaways or runaways(context, context.best)
+                self._unbounded_variables = self._unbounded_variables or unbounded_variables(
+                    context, context.best
+                )
         if leader and self._linear and self._linear.ray is not None:
             ray, self._linear.ray = self._linear.ray, None
-            self._runaways = unbounded_variables_along(
+            self._unbounded_variables = unbounded_variables_along(
                 self._problem, self._tolerance, leader.x, ray
             )
         if _proves(context) and not (self._linear and not self._linear.over):
@@ -203,7 +209,7 @@ class Proving:
             self._witnessed = leader is not None
         prover = self._prover
         prover.offer = lambda x: self._offer(context, x)
-        while not (prover.over or control.due() or self.settled(context)):
+        while not (prover.over or control.must_stop() or self.settled(context)):
             opening = early and not prover.effort
             if not (opening or self._is_due(prover.convex)) or not (
                 waited or opening or prover.convex

@@ -67,21 +67,21 @@ class Dive:
         if self.found is None:
             patience = _ROOT_PATIENCE if large else 1
             found = relaxation.solve(self.x, self.lower, self.upper, patience=patience)
-            if control.due() or found is None:
-                return not control.due()
+            if control.must_stop() or found is None:
+                return not control.must_stop()
             self.found, self.root = found, found.x
-        while not control.due(until) and self.setbacks <= _MOST_SETBACKS:
+        while not control.must_stop(until) and self.setbacks <= _MOST_SETBACKS:
             if self.found.status == Status.CONVERGED and self.found.cost > cutoff:
                 return True
             x, fractional = relaxation.fractional(self.found)
             if not len(fractional):
                 relaxation.finish(x)
-                return not control.due()
+                return not control.must_stop()
             if self.round_all_first:
                 self.round_all_first = False
                 self._round_all(relaxation, self.found._replace(x=x), fractional)
             elif not self._deepen(relaxation, self.found._replace(x=x), fractional, random):
-                return not control.due()
+                return not control.must_stop()
         return self.setbacks > _MOST_SETBACKS
 
     def _round_all(
@@ -137,7 +137,7 @@ class Dive:
             found = None
             if relaxation.fix(lower, upper, order[: max(size, 1)], wanted):
                 found = relaxation.solve(parent, lower, upper)
-            if relaxation.local.control.due():
+            if relaxation.local.control.must_stop():
                 return False
             if found:
                 self.lower, self.upper, self.found = lower, upper, found

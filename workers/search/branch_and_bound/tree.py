@@ -104,7 +104,7 @@ class Brancher:
         self, frontier: Frontier, lower: Floats, upper: Floats, cutoff: float, until: int
     ) -> None:
         """Plunge from one promising node after another, until the run has made `until` probes."""
-        while frontier.nodes and not self.local.control.due(until):
+        while frontier.nodes and not self.local.control.must_stop(until):
             node, low, high = heapq.heappop(frontier.nodes), lower.copy(), upper.copy()
             cutoff = self._plunge(frontier, node, low, high, cutoff, until)
             if cutoff == math.inf and frontier.nodes and self._random.random() < _BACKTRACK_CHANCE:
@@ -126,14 +126,14 @@ class Brancher:
         start: Floats | LocalSolution = frontier.start
         steps = node.path
         while node.bound < cutoff:
-            if self.local.control.due(until):
+            if self.local.control.must_stop(until):
                 heapq.heappush(frontier.nodes, node._replace(estimate=-math.inf))
                 break
             for j, a, b in steps:
                 low[j], high[j] = max(low[j], a), min(high[j], b)
             frontier.visited += 1
             found = self._relaxation.solve(start, low, high, cutoff)
-            if self.local.control.due():  # the solve was cut short, so the node stays open
+            if self.local.control.must_stop():  # the solve was cut short, so the node stays open
                 continue
             if node.path and (found or cutoff < math.inf):
                 rise = (found.cost if found else cutoff) - node.bound

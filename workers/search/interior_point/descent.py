@@ -144,7 +144,7 @@ class Descent:
             filtering, state.warm, state.fresh = not filtering, not filtering or state.warm, True
         else:
             status = Status.STALLED
-        return Status.HALTED if state.tape.control.due() and status.unfinished else status
+        return Status.HALTED if state.tape.control.must_stop() and status.unfinished else status
 
     def _run(
         self,

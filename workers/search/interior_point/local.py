@@ -45,7 +45,7 @@ class Local:
         self, model: SearchModel, tolerance: float, probe_effort: int, control: Control
     ) -> None:
         self.model, meanings = smooth(model)
-        self.own = model.size
+        self.original_size = model.size
         self._meanings = tape_of_nodes(model.graph, model.size, meanings) if meanings else None
         self.tape = tape_of(self.model)
         self.box = box_of(self.model, self.tape, tolerance)
@@ -128,7 +128,7 @@ class Local:
             if not self.narrow(lower, upper):
                 return None
         solution = self.solve(
-            x, lower, upper, mu, aim or self._final, lambda point: show(point[: self.own])
+            x, lower, upper, mu, aim or self._final, lambda point: show(point[: self.original_size])
         )
         return self._snapped(solution, lower, upper)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from problems.expressions.codes import CONST, DIV, MUL
-from problems.expressions.nodes import beneath
+from problems.expressions.nodes import dependencies
 from problems.jit.kernels import Ints, kernel
 from problems.presolve.model import SearchModel
 
@@ -44,7 +44,7 @@ class Covers:
         """Return the variables of one factor of each product, from this side where possible."""
         first, second = self._factors
         chosen = np.where(self._side[first] == side, first, second)
-        return np.flatnonzero(beneath(self._model.graph, chosen)[: self._model.size])
+        return np.flatnonzero(dependencies(self._model.graph, chosen)[: self._model.size])
 
 
 @kernel

@@ -126,12 +126,12 @@ def solve(
     abandoned = threading.Event()
 
     def check(event: Any) -> None:
-        if abandoned.is_set() or control.due() or (repeatable and next(checks, None) is None):
+        if abandoned.is_set() or control.must_stop() or (repeatable and next(checks, None) is None):
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(check)
     highs.cbSimplexInterrupt.subscribe(
-        lambda event: event.interrupt(abandoned.is_set() or control.due())
+        lambda event: event.interrupt(abandoned.is_set() or control.must_stop())
     )
     highs.cbMipImprovingSolution.subscribe(
         lambda event: solutions.append(program.expand(event.data_out.mip_solution))
@@ -145,7 +145,7 @@ def solve(
     thread = threading.Thread(target=work, name="highs")
     thread.start()
     while thread.is_alive():
-        if control.due():
+        if control.must_stop():
             abandoned.set()
             return HighsResult([], False, _CALL_EFFORT)
         thread.join(_POLL)

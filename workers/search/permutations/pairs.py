@@ -15,7 +15,7 @@ import numpy as np
 
 from problems.expressions.codes import CALL, CONST, LOOKUP, SELECT, SUM
 from problems.expressions.graph import Flags, IndexArray
-from problems.expressions.nodes import above
+from problems.expressions.nodes import dependents
 from problems.interrupts import checkpoint
 from problems.jit.kernels import Floats, Ints, Matrix
 from problems.presolve.model import SearchModel
@@ -80,7 +80,7 @@ class _Finder:
         n, graph = len(self._members), self._graph
         marked = np.zeros(len(graph), bool)
         marked[self._members] = True
-        involved = above(graph, marked)
+        involved = dependents(graph, marked)
         flows: dict[tuple[object, ...], Matrix] = {}
         own = np.zeros((n, n))
         terms, weights = self._terms(involved)

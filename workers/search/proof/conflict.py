@@ -13,7 +13,7 @@ from problems.evaluation.check import check
 from problems.expressions.codes import CALL
 from problems.expressions.extension import Extension
 from problems.expressions.graph import IndexArray
-from problems.expressions.nodes import beneath, may_be_undefined, subgraph
+from problems.expressions.nodes import dependencies, may_be_undefined, subgraph
 from problems.interrupts import Interrupted, checkpoint
 from problems.jit.kernels import Floats
 from problems.model import Constraints, Numbered, Problem
@@ -67,7 +67,7 @@ class _SubsetTester:
         problem, rows = self._problem, self._problem.constraints
         extension = Extension(problem.graph)
         roots = np.concatenate([extension.constants(np.zeros(1)), self.required, rows.node[chosen]])
-        kept = beneath(graph := extension.graph(), roots)
+        kept = dependencies(graph := extension.graph(), roots)
         kept[: len(problem.variables)] = True
         graph, indices = subgraph(graph, kept)
         sides = rows.lower[chosen], rows.upper[chosen]

@@ -14,7 +14,7 @@ import numpy as np
 from problems.evaluation.check import node_values
 from problems.expressions.codes import CALL, MUL
 from problems.expressions.graph import Flags, IndexArray
-from problems.expressions.nodes import above, beneath
+from problems.expressions.nodes import dependencies, dependents
 from problems.jit.kernels import Floats
 from problems.model import Problem
 from problems.presolve.model import SearchModel
@@ -75,7 +75,7 @@ def slack_for(problem: Problem, tolerance: float, witness: Floats | None = None)
     graph, rows = problem.graph, problem.constraints
     continuous = graph.code == CALL
     continuous[: len(problem.variables)] = ~problem.variables.discrete
-    slack = np.where(above(graph, continuous)[rows.node], 0.0, tolerance)
+    slack = np.where(dependents(graph, continuous)[rows.node], 0.0, tolerance)
     if witness is None:
         return slack
     values = node_values(graph, witness, _no_call)[rows.node]
@@ -116,6 +116,8 @@ def _without_rounding_terms(
     tiny = np.isin(sides[0], factors) | np.isin(sides[1], factors)
     operand, first = graph.operand.copy(), graph.first[products[tiny]]
     operand[first] = operand[first + 1] = 0
-    used = beneath(dataclasses.replace(graph, operand=operand), np.append(model.roots, more_roots))
+    used = dependencies(
+        dataclasses.replace(graph, operand=operand), np.append(model.roots, more_roots)
+    )
     used[products[tiny]] = False
     return used

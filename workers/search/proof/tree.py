@@ -9,7 +9,7 @@ from math import inf
 import numpy as np
 
 from problems.expressions.codes import CALL, LOOKUP
-from problems.expressions.nodes import above, beneath, branch_edges
+from problems.expressions.nodes import branch_edges, dependencies, dependents
 from problems.jit.kernels import Floats
 from workers.search.proof.region import Part, Region
 
@@ -45,7 +45,7 @@ class Tree:
         # integers are fixed. So they are divided in place of the function.
         continuous = np.append(~model.integer, np.zeros(len(graph) - model.size, bool))
         rounded = (region.intervals.under_step > 0) & (region.intervals.integer == 0)
-        self._of_integers = rounded & ~above(graph, continuous)
+        self._of_integers = rounded & ~dependents(graph, continuous)
         self._lookups = np.flatnonzero(graph.code == LOOKUP)
 
     @property
@@ -122,7 +122,7 @@ class Tree:
         scores = operand_error * share * divisible
         node, exact = int(scores.argmax()), bool(error.max() < _EXACT)
         if scores[node] > 0 and self._of_integers[node]:
-            below = self._integers[beneath(graph, np.array([node]))[self._integers]]
+            below = self._integers[dependencies(graph, np.array([node]))[self._integers]]
             if (open_ := below[divisible[below]]).size:
                 node = int(open_[width[open_].argmax()])
         if scores[node] > 0:

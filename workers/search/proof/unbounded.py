@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from problems.evaluation.check import node_values
-from problems.expressions.nodes import above, nonlinear
+from problems.expressions.nodes import dependents, nonlinear
 from problems.interrupts import checkpoint
 from problems.jit.kernels import Floats
 from problems.model import Problem
@@ -33,7 +33,7 @@ def is_unbounded_along(problem: Problem, tolerance: float, path: Callable[[float
     constant.
     """
     graph, rows = problem.graph, problem.constraints
-    linear = ~above(graph, nonlinear(graph))[rows.node]
+    linear = ~dependents(graph, nonlinear(graph))[rows.node]
     costs, factor, size = list[float](), 1.0, 0.0
     while size < _END / _STEP and factor < _END:
         checkpoint()

@@ -15,7 +15,7 @@ import numpy as np
 
 from problems.evaluation.check import node_values
 from problems.expressions.graph import Flags, IndexArray
-from problems.expressions.nodes import above
+from problems.expressions.nodes import dependents
 from problems.jit.kernels import Floats
 from problems.model import Problem
 from workers.search.sensitivity.expansion import (
@@ -116,7 +116,7 @@ def _prices(problem: Problem, values: Floats, steepness: float, hold_steps: bool
         abs(slack) * expansion.second_order[rows.node]
         > _DEGENERATE * expansion.size[rows.node] ** 2
     )
-    found[above(graph, failed)[rows.node] | (touches & (found != 0))] = np.nan
+    found[dependents(graph, failed)[rows.node] | (touches & (found != 0))] = np.nan
     nearby_values = _on_bounds(
         problem, expansion, binding, (solution.residual * unbalanced)[:count]
     )

@@ -17,7 +17,7 @@ import numpy as np
 
 from problems.expressions.codes import CODES, CONST, MUL, SELECT, SQUARE, SUM
 from problems.expressions.graph import Flags, IndexArray
-from problems.expressions.nodes import beneath
+from problems.expressions.nodes import dependencies
 from problems.jit.kernels import Floats
 from problems.model import Problem
 from workers.search.linear import gate
@@ -249,7 +249,7 @@ class LocalProgram:
         owner, column = listed[:, :2].T.astype(int)
         weight, largest = listed[:, 2] * self.size[column], np.full(len(extra), _TINY)
         np.maximum.at(largest, owner, abs(weight))
-        tied = beneath(graph, np.append(nodes, column[column < len(graph)]))
+        tied = dependencies(graph, np.append(nodes, column[column < len(graph)]))
         tied &= (
             (expansion.size > 0)
             & np.isin(expansion.kind, (SMOOTH, STEEP))

@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.evaluation.check import node_values
 from problems.expressions.codes import CALL, VAR
-from problems.expressions.nodes import above, beneath
+from problems.expressions.nodes import dependencies, dependents
 from problems.jit.kernels import Floats
 from problems.model import Problem
 from problems.presolve.bounds import Conflict, enclosures, tighten
@@ -47,14 +47,14 @@ class Frame:
         self.inputs = nodes[low[nodes] < high[nodes]]
         self.inputs_of = [np.flatnonzero(np.isin(self.inputs, own)) for own in arguments]
         self.low, self.high = low[self.inputs], high[self.inputs]
-        modelled = above(graph, graph.code == CALL)
+        modelled = dependents(graph, graph.code == CALL)
         # An input is steered if the search can set it, because it depends on no call's output.
         self.steered = ~modelled[self.inputs]
         self.modelled_rows = modelled[model.rows.node]  # the rows that depend on an output
-        self.hidden = beneath(graph, self.inputs)[:size]  # the variables that the calls depend on
+        self.hidden = dependencies(graph, self.inputs)[:size]  # variables that the calls depend on
         continuous = np.zeros(len(graph), bool)
         continuous[:size] = ~model.integer
-        self.discrete = ~above(graph, continuous)[self.inputs] & self.steered
+        self.discrete = ~dependents(graph, continuous)[self.inputs] & self.steered
         self.direct = graph.code[self.inputs] == VAR  # the inputs that are plain variables
         self.sampler = Sampler(model, self.permutations)
         self.start = self.sampler.centre()

@@ -11,7 +11,7 @@ from problems import plugins
 from problems.expressions.codes import CALL, CONST, LOOKUP
 from problems.expressions.extension import Extension
 from problems.expressions.graph import Graph, IndexArray
-from problems.expressions.nodes import Nodes, beneath, nodes_of
+from problems.expressions.nodes import Nodes, dependencies, nodes_of
 from problems.interrupts import checkpoint
 from problems.jit.kernels import Indices, kernel
 from problems.presolve.bounds import enclosures
@@ -41,7 +41,7 @@ def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
     The first `size` nodes of the graph must be its variables.
     """
     checkpoint()
-    computed = beneath(graph, np.append(rows.node, objective))
+    computed = dependencies(graph, np.append(rows.node, objective))
     computed[:size] = False
     constants = np.flatnonzero(computed & (graph.code == CONST))
     computed[constants] = False

@@ -78,89 +78,91 @@ class Incremental(Struct):
 
 
 @kernel
-def _find_levels(live: Incremental) -> None:
-    tape = live.tape
+def _find_levels(evaluator: Incremental) -> None:
+    tape = evaluator.tape
     for node in range(tape.operations, len(tape.code)):
         for edge in range(tape.first[node], tape.first[node + 1]):
-            live.level[node] = max(live.level[node], live.level[tape.operand[edge]] + 1)
+            evaluator.level[node] = max(
+                evaluator.level[node], evaluator.level[tape.operand[edge]] + 1
+            )
 
 
 @kernel
-def begin(live: Incremental) -> None:
+def begin(evaluator: Incremental) -> None:
     """Start a new move. Earlier changes can no longer be undone."""
-    live.move += 1
-    live.changed_count = live.touched_count = 0
+    evaluator.move += 1
+    evaluator.changed_count = evaluator.touched_count = 0
 
 
 @inline
-def _store(live: Incremental, node: int, value: float) -> None:
+def _store(evaluator: Incremental, node: int, value: float) -> None:
     """Set a node's value, record the old value for `undo`, and queue the node's users."""
-    before = live.tape.values[node]
+    before = evaluator.tape.values[node]
     if value == before or (value != value and before != before):
         return
-    live.tape.values[node] = value
-    if live.stamp[node] != live.move:
-        live.stamp[node], live.old[node] = live.move, before
-        live.changed[live.changed_count] = node
-        live.changed_count += 1
-        if live.row_of[node] >= 0:
-            live.touched[live.touched_count] = live.row_of[node]
-            live.touched_count += 1
+    evaluator.tape.values[node] = value
+    if evaluator.stamp[node] != evaluator.move:
+        evaluator.stamp[node], evaluator.old[node] = evaluator.move, before
+        evaluator.changed[evaluator.changed_count] = node
+        evaluator.changed_count += 1
+        if evaluator.row_of[node] >= 0:
+            evaluator.touched[evaluator.touched_count] = evaluator.row_of[node]
+            evaluator.touched_count += 1
     change, added = value - before, 0
-    for use in range(live.uses[node], live.uses[node + 1]):
-        user = live.user[use]
-        if live.following[user] == -2:
-            level = unsigned(live.level[user])
-            live.following[user], live.head[level] = live.head[level], user
-            live.shift[user] = live.factor[use] * change
+    for use in range(evaluator.uses[node], evaluator.uses[node + 1]):
+        user = evaluator.user[use]
+        if evaluator.following[user] == -2:
+            level = unsigned(evaluator.level[user])
+            evaluator.following[user], evaluator.head[level] = evaluator.head[level], user
+            evaluator.shift[user] = evaluator.factor[use] * change
             added += 1
         else:
-            live.shift[user] += live.factor[use] * change
-    live.waiting += added
-    live.effort += 8 * added + 2 * signed(live.uses[node + 1] - live.uses[node])
+            evaluator.shift[user] += evaluator.factor[use] * change
+    evaluator.waiting += added
+    evaluator.effort += 8 * added + 2 * signed(evaluator.uses[node + 1] - evaluator.uses[node])
 
 
 @kernel
-def assign(live: Incremental, variable: int, value: float) -> None:
+def assign(evaluator: Incremental, variable: int, value: float) -> None:
     """Set a variable. The nodes that depend on it are out of date until `propagate` is called."""
-    _store(live, unsigned(variable), value)
+    _store(evaluator, unsigned(variable), value)
 
 
 @kernel
-def propagate(live: Incremental) -> None:
+def propagate(evaluator: Incremental) -> None:
     """Recompute every node that depends on the assigned variables, lowest level first."""
-    tape, level = live.tape, 0
-    while live.waiting:
+    tape, level = evaluator.tape, 0
+    while evaluator.waiting:
         level += 1
-        following, live.head[level] = live.head[level], -1
+        following, evaluator.head[level] = evaluator.head[level], -1
         while following >= 0:
             node = unsigned(following)
-            following, live.following[node] = live.following[node], -2
-            live.waiting -= 1
+            following, evaluator.following[node] = evaluator.following[node], -2
+            evaluator.waiting -= 1
             terms = signed(tape.first[node + unsigned(1)]) - signed(tape.first[node])
             if terms > _SHORT and tape.code[node] == SUM:
-                value = tape.values[node] + live.shift[node]
+                value = tape.values[node] + evaluator.shift[node]
                 # A huge term rounds the other terms away. Once it shrinks, the sum is recomputed.
-                if abs(live.shift[node]) < _MOST_CANCELLATION * (1 + abs(value)):
-                    _store(live, node, value)
+                if abs(evaluator.shift[node]) < _MOST_CANCELLATION * (1 + abs(value)):
+                    _store(evaluator, node, value)
                     continue
-                live.effort += terms
-            _store(live, node, compute(tape, signed(node)))
+                evaluator.effort += terms
+            _store(evaluator, node, compute(tape, signed(node)))
 
 
 @kernel
-def undo(live: Incremental) -> None:
+def undo(evaluator: Incremental) -> None:
     """Restore every value that the current move has changed."""
-    for node in live.changed[: live.changed_count]:
-        live.tape.values[node] = live.old[node]
-    live.changed_count = live.touched_count = 0
+    for node in evaluator.changed[: evaluator.changed_count]:
+        evaluator.tape.values[node] = evaluator.old[node]
+    evaluator.changed_count = evaluator.touched_count = 0
 
 
 @routine
-def put(live: Incremental, variable: int, value: float) -> None:
+def put(evaluator: Incremental, variable: int, value: float) -> None:
     """Set a variable, and recompute the nodes that depend on it."""
-    assign(live, variable, value)
-    propagate(live)
+    assign(evaluator, variable, value)
+    propagate(evaluator)
 
 
 @inline

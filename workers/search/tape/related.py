@@ -13,15 +13,15 @@ _JUMP_CHANCE = 0.002  # the chance that a step jumps to a random variable, which
 _FRONT_BIAS = 3  # this power of a uniform number favours the queue's front: mostly breadth first
 
 
-def related(live: Incremental, wanted: Ints, count: int, seed: int, origin: int = -1) -> Ints:
+def related(evaluator: Incremental, wanted: Ints, count: int, seed: int, origin: int = -1) -> Ints:
     """Return up to `count` variables that `wanted` marks and that are close together in the graph.
 
     A randomised breadth-first search finds them. It starts from the node `origin` of the tape, or
     from a random wanted variable if that is negative.
     """
-    found, nodes = np.zeros(count, np.int64), len(live.level)
+    found, nodes = np.zeros(count, np.int64), len(evaluator.level)
     size = _spread(
-        live,
+        evaluator,
         wanted,
         origin,
         Random(state=seed),
@@ -34,7 +34,7 @@ def related(live: Incremental, wanted: Ints, count: int, seed: int, origin: int 
 
 @kernel
 def _spread(
-    live: Incremental,
+    evaluator: Incremental,
     wanted: Ints,
     origin: int,
     random: Random,
@@ -43,7 +43,7 @@ def _spread(
     seen: Ints,
 ) -> int:
     """Fill `found` by a randomised breadth-first search, and return how many were found."""
-    tape, size, head, tail = live.tape, 0, 0, 0
+    tape, size, head, tail = evaluator.tape, 0, 0, 0
     # Do not search through the objective, since it would connect all the variables.
     seen[tape.objective] = tape.objective >= tape.variables
     if origin >= 0:
@@ -63,12 +63,12 @@ def _spread(
         if node < tape.variables and wanted[node]:
             found[size] = node
             size += 1
-        uses, edges = signed(live.uses[node]), signed(tape.first[node])
-        up, down = signed(live.uses[node + 1]) - uses, signed(tape.first[node + 1]) - edges
+        uses, edges = signed(evaluator.uses[node]), signed(tape.first[node])
+        up, down = signed(evaluator.uses[node + 1]) - uses, signed(tape.first[node + 1]) - edges
         offset = below(random, up + down)
         for i in range(up + down):
             k = (i + offset) % (up + down)
-            other = signed(live.user[uses + k] if k < up else tape.operand[edges + k - up])
+            other = signed(evaluator.user[uses + k] if k < up else tape.operand[edges + k - up])
             if not seen[other] and not tape.variables <= other < tape.operations:
                 seen[other], queue[tail] = 1, other
                 tail += 1

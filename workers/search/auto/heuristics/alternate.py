@@ -45,7 +45,10 @@ def alternate(context: RunContext) -> None:
         found = _solve(context, point, covers.cover((side + turn) % 2), Nonconvex.TANGENT)
         if found is None:
             break
-        point, judged = found, context.judge(context.workspace.sampler.fit(found[: local.own]))
+        point, judged = (
+            found,
+            context.judge(context.workspace.sampler.fit(found[: local.original_size])),
+        )
         if judged.violation or (last and not better(judged, last)):
             break
         last = judged

@@ -47,7 +47,7 @@ def lns(context: RunContext) -> None:
     frontier = Frontier(part.inside(x))
     most = _FIRST_NODES + context.age("lns") // _EPISODES_PER_NODE
     end = control.probes + int(context.room(_LEAST_PROBES))
-    while frontier.nodes and frontier.visited < most and not control.due(end):
+    while frontier.nodes and frontier.visited < most and not control.must_stop(end):
         cutoff = min(cutoff, to_beat(context.found))
         brancher.search(frontier, part.lower, part.upper, cutoff, control.probes + _SLICE)
     easy = context.local.large and not frontier.nodes and frontier.visited <= _FEW_NODES

@@ -22,7 +22,7 @@ def pump(context: RunContext) -> None:
         lane.pump = _new_pump(context)
     parts = context.relaxation, workspace.penalised, workspace.fixer
     for _ in range(_ROUNDS):
-        if context.control.due():
+        if context.control.must_stop():
             return
         if lane.pump.take_round(*parts, context.random):
             lane.pump = None

@@ -28,8 +28,8 @@ def satisfy(context: RunContext) -> None:
     record = np.inf if earlier is None else _squared_violations(context, earlier).sum()
     if _squared_violations(context, x).sum() < record:
         lane.least_violating = x
-    if not context.judge(x[: local.own]).violation:
-        context.settle(x[: local.own], _NEARBY_MU)
+    if not context.judge(x[: local.original_size]).violation:
+        context.settle(x[: local.original_size], _NEARBY_MU)
 
 
 def _squared_violations(context: RunContext, x: Floats) -> Floats:

@@ -61,7 +61,7 @@ def _along(context: RunContext, x: Floats, j: int, values: Floats) -> tuple[Floa
     """
     local, (violations, costs) = context.local, np.full((2, len(values)), np.inf)
     for place, value in enumerate(np.rint(values) if local.model.integer[j] else values):
-        if context.control.due():
+        if context.control.must_stop():
             break
         x[j] = value
         violations[place] = max(evaluate(local.tape, local.extend(x)), local.tolerance)

@@ -19,7 +19,7 @@ _MOST_TRIED = 200  # limits the variables that are moved back, since each takes 
 _LEAST_CHANGE = 0.1  # a submitted variable runs away if it changes by over this share, plus 1
 
 
-def runaways(context: RunContext, best: Candidate) -> tuple[int, ...]:
+def unbounded_variables(context: RunContext, best: Candidate) -> tuple[int, ...]:
     """Return the submitted variables that grow without limit as the cost falls.
 
     The result is empty if the problem cannot be shown to be unbounded from `best`.
