@@ -40,7 +40,14 @@ class _Brackets:
     wrapped: bool = False  # a comma ends its line
 
     def suspect(self) -> re.Match[str] | None:
-        """Return the first digits that may have been meant as one number."""
+        """Return the first text in these brackets, such as `1,000`, that may be one split number.
+
+        The commas in such a text separate values, but the user may have meant a single number. The
+        text qualifies if it looks like one number and another comma in the brackets has a space
+        after it. A comma at the end of a line counts like that space, if no text joins more than
+        two numbers. The text also qualifies if a leading zero follows a number without one, as in
+        `1,000` or `0,05`. Return None if no text qualifies.
+        """
         # Compact lists are often wrapped, so a line break alone is weaker evidence than a space.
         in_pairs = self.wrapped and all(found[0].count(",") == 1 for found in self.digits)
         for found in self.digits:
@@ -79,7 +86,11 @@ def split_numbers(text: str) -> Iterator[str]:
 
 
 def split_numbers_in_json(text: str) -> Iterator[str]:
-    """Yield the warnings of `split_numbers` for a JSON text, unless the text is very long."""
+    """Yield a warning for each JSON list in which a comma may have split a number, as in [1,000].
+
+    Brackets inside expressions are checked too, but names, descriptions and embedded .nl files are
+    not. A text of over a million characters is not checked, because a program wrote it.
+    """
     if len(text) <= _LONGEST_JSON:
         yield from split_numbers(_JSON_PROSE.sub(lambda prose: blanked(prose[0]), text))
 

@@ -32,7 +32,10 @@ _SPLIT_EXPONENT = re.compile(r"(?<![\w.])[\d.]++[eE](?:\s++[-+]|[-+]\s++)\d++")
 
 
 def slips(text: str, loaded: Loaded) -> Iterator[str]:
-    """Yield a warning for each likely slip. Each starts with its line, as in "line 7: "."""
+    """Yield a warning for each likely typing mistake that leaves the YAML file valid.
+
+    Each warning starts with its line, as in "line 7: ".
+    """
     document, passages, uneven_lists = loaded
     if isinstance(document, dict) and isinstance(document.get("problem"), dict):  # a saved request
         document = document["problem"]
@@ -60,7 +63,11 @@ def slips(text: str, loaded: Loaded) -> Iterator[str]:
 
 
 def _role(route: Route) -> Role:
-    """Return the role of the text that the keys and list indices of `route` lead to."""
+    """Return whether the YAML text at `route` is a constraint, an expression, prose or other.
+
+    `route` is the keys and list indices that lead to the text. An expression is an objective or a
+    definition, and prose is a name or a description.
+    """
     section, last = _key(route[0]), _key(route[-1])
     # A constraint, a parameter or a definition may itself be called "name".
     if last in _PROSE and len(route) in (1, 3):
@@ -75,7 +82,7 @@ def _key(step: object) -> str:
 
 
 class _Written:
-    """A passage with its line breaks as they stand in the file, before YAML has folded them."""
+    """A string value of a YAML file, with its line breaks as written, before YAML folds them."""
 
     def __init__(self, file: str, passage: Passage) -> None:
         self.passage, self.role, self._file = passage, _role(passage.route), file
@@ -90,12 +97,12 @@ class _Written:
 
     @property
     def before(self) -> str:
-        """The text that stands before the passage on its first line."""
+        """The file's text from the start of the line up to where this string value begins."""
         return self._file[self._file.rfind("\n", 0, self._start) + 1 : self._start]
 
     @property
     def is_member(self) -> bool:
-        """Whether the passage is a member of a list."""
+        """Whether this string value is a member of a YAML list, and not a value in a mapping."""
         return isinstance(self.passage.route[-1], int)
 
     def line_number(self, offset: int) -> int:
@@ -126,7 +133,10 @@ def _without_prose(text: str, passages: Sequence[Passage]) -> str:
 
 
 def _slips_in_expression(written: _Written) -> Iterator[tuple[int, str]]:
-    """Yield each slip's line, counted from the passage's first, and its description."""
+    """Yield a line offset and a warning for each likely typing mistake in a YAML expression.
+
+    The offset counts from the expression's first line, which is 0.
+    """
     yield from _lines_inside_comments(written)
     if found := _SPLIT_EXPONENT.search(without_comments(written.passage.value)):
         yield 0, f"{quoted(found[0])} is a product with e, and not one number. Remove the space."

@@ -24,7 +24,11 @@ _ALIASES = {_PREFIX + name: name for name in packages.INTERNAL}
 
 @functools.cache
 def redirect_imports() -> None:
-    """From now on, give code outside Deepen the user's module wherever there is a namesake."""
+    """From now on, let a user's module win over an internal Deepen package of the same name.
+
+    For example, `import problems` in a plug-in then gives the user's `problems.py`, if there is
+    one. Imports in Deepen's internal packages are not affected.
+    """
     packages.claim()  # or a plug-in's folder could hide a package that is not imported yet
     sys.meta_path.insert(0, _AliasFinder)
     original = builtins.__import__
@@ -48,7 +52,11 @@ def redirect_imports() -> None:
 
 
 def as_user_means(module: str) -> str:
-    """Return the name to import when a user writes `module`: an alias if it is in a namesake."""
+    """Return the name under which to import the module that a user calls `module`.
+
+    If its top-level name belongs both to one of Deepen's internal packages and to a module of the
+    user's, this is an alias such as `deepen_user_problems`. Otherwise it is `module` itself.
+    """
     top = module.partition(".")[0]
     if top in packages.INTERNAL and (_PREFIX + top in sys.modules or _find_namesake(top)):
         return _PREFIX + module
@@ -62,7 +70,10 @@ def _find_namesake(name: str) -> ModuleSpec | None:
 
 
 class _AliasFinder:
-    """The finder that tells Python which file or folder an alias stands for."""
+    """An import finder that resolves an alias such as `deepen_user_problems` to a user's module.
+
+    The alias is needed where the module has the same name as one of Deepen's internal packages.
+    """
 
     @staticmethod
     def find_spec(alias: str, path: Any = None, target: Any = None) -> ModuleSpec | None:

@@ -95,7 +95,10 @@ def _outputs(declared: object, field: str) -> int | None:
 
 
 def _terms(block: Block) -> Value:
-    """Return the value of a block's name in expressions: a term, a list of terms, or an array."""
+    """Return the value that a declared variable's name has in expressions.
+
+    This is one term for a scalar, a list of terms for a `size`, or an array for a `shape`.
+    """
     if block.size is None:
         return Term(block.first)
     if block.shape is None:

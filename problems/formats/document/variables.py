@@ -47,7 +47,10 @@ class NoValue(ProblemError):
 
 
 def read_variables(declared: object, limits: Limits) -> tuple[Variables, dict[str, Block]]:
-    """Return the declared variables, and each declaration's block keyed by its name's field."""
+    """Return all scalar variables, and the `Block` of them that each declaration creates.
+
+    The blocks are keyed by the path of their name in the document, such as `variables[0].name`.
+    """
     if not isinstance(declared, (list, tuple)) or not declared:
         raise ProblemError(
             f"expected a list of at least one variable, found {kind_of(declared)}",

@@ -156,9 +156,9 @@ class Arithmetic:
         return self._memberwise(select, (condition, yes, no))
 
     def sums(self, terms: Terms, count: int) -> Array:
-        """Return an array of `count` sums, where `terms.owner` gives the sum of each term.
+        """Return an array of `count` sums of weighted graph nodes. Term i goes into sum `owner[i]`.
 
-        The terms must be sorted by owner. A sum without terms is 0.
+        `terms` must be sorted by its field `owner`. A sum without terms is 0.
         """
         filled = np.bincount(terms.owner, minlength=count) > 0
         nodes = np.full(count, 0 if filled.all() else self.builder.graph.constant(0), np.int32)

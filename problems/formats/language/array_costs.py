@@ -26,7 +26,10 @@ _KEPT_STEPS = 256  # this many are never given back, since NumPy's calls take th
 
 
 class ArrayCosts:
-    """The account of the arrays that are made while one problem is read."""
+    """Charges the arrays that are made while a problem is read to the limit on its expansion.
+
+    That limit bounds both the memory and the time that reading may take.
+    """
 
     def __init__(self, builder: Builder) -> None:
         self._builder = builder
@@ -51,10 +54,11 @@ class ArrayCosts:
     def refundable(
         self, array: Array, rate: int = ORDINARY_RATE, source: Array | None = None
     ) -> Array:
-        """Return the array, and give back most of its steps once its memory is freed.
+        """Return the array, and arrange to refund most of its cost once its memory is freed.
 
-        `spend` must have counted the array. If it is only a view of `source`, it holds no memory of
-        its own, and the steps are given back at once. An array of terms gets nothing back.
+        `spend` must have charged the array to the limit on work, at one step for each member. If it
+        is only a view of `source`, it holds no memory of its own, and is refunded at once. A small
+        array gets no refund, and neither does one that holds graph nodes.
         """
         if array.nodes is None and array.size > _KEPT_STEPS:
             owner = _owner(array.numbers)

@@ -25,7 +25,10 @@ class ArrayRows:
         self._builder = arithmetic.builder
 
     def members(self, name: str, values: list[Value]) -> Iterator[tuple[str, list[Value]]]:
-        """Yield the name and the scalar values of each row. Without an array, there is one row."""
+        """Yield the name and the scalar operands of each constraint in an elementwise comparison.
+
+        The operands `values` are broadcast together. If none is an array, there is one constraint.
+        """
         if not any(isinstance(value, SHAPED) for value in values):
             yield name, values
             return

@@ -49,7 +49,7 @@ Recorder = Callable[[list[str], list[Column]], None]
 
 
 class Scalars(Protocol):
-    """The part of `Evaluator` that `Batch` uses for expressions that are the same in every turn."""
+    """The evaluator's methods that `Batch` calls for expressions that use no loop variable."""
 
     builder: Builder
 
@@ -67,13 +67,16 @@ class Turns(NamedTuple):
     names: dict[str, Column]
 
     def only(self, places: IndexArray) -> Turns:
-        """Return the turns with these indices. Raise `Irregular` if there are none."""
+        """Return only the loop iterations at `places`. Raise `Irregular` if there are none."""
         insist(len(places))
         return Turns(len(places), {name: take(v, places) for name, v in self.names.items()})
 
 
 class Batch:
-    """An evaluator of syntax trees that gives a column of values, with one value for each turn."""
+    """An evaluator that computes an expression for all iterations of a loop at once, in arrays.
+
+    Each result is a column, which holds one value for each iteration.
+    """
 
     def __init__(self, scalars: Scalars) -> None:
         self.columns = Columns(scalars.builder)
@@ -96,10 +99,10 @@ class Batch:
         }
 
     def suits(self, loop: Syntax, source: Value) -> bool:
-        """Return whether the loop is long enough for a batch, and no batch has failed on it yet.
+        """Return whether to try to evaluate all iterations of this loop at once, in arrays.
 
-        `source` is the value that the first clause runs over. Inner loops are assumed to be equally
-        long.
+        The loop must be long enough, and no earlier try on it may have failed. `source` is the
+        value that the first `for` clause runs over. Inner loops are assumed to be equally long.
         """
         if not isinstance(source, (list, range, Array)) or id(loop) in self._irregular:
             return False
@@ -109,9 +112,11 @@ class Batch:
 
     @contextlib.contextmanager
     def attempt(self, loop: Syntax | None) -> Iterator[None]:
-        """Run the `with` block, and suppress its failure if the loop cannot be done in a batch.
+        """Run a `with` block that evaluates a loop in arrays, and suppress the block's failure.
 
-        The caller then evaluates the loop turn by turn, which also finds the position of any error.
+        If it raises `Irregular` or `ProblemError`, the loop is marked so that it is not tried
+        again. The caller then evaluates one iteration at a time, which also finds the position of
+        any error.
         """
         try:
             with np.errstate(all="ignore"):
@@ -139,11 +144,12 @@ class Batch:
     def turns(
         self, clauses: Sequence[Clause], turns: Turns, source: Column = None, labelled: bool = False
     ) -> tuple[Turns, IndexArray, list[IndexArray]]:
-        """Expand a loop's clauses inside each of the outer `turns`.
+        """List all iterations of a loop's `for` clauses, within each outer iteration in `turns`.
 
-        Return the inner turns, the index of the outer turn of each, and an array of subscripts for
-        each clause. A subscript is a position in the clause's list. With `labelled`, an integer
-        member is its own subscript, as the names of rows need.
+        Return the inner iterations, the index of the outer iteration of each, and an array of
+        subscripts for each clause. A subscript is a position in the list that the clause runs over.
+        With `labelled`, an integer in that list is its own subscript, as the names of constraints
+        need.
         """
         outer, subscripts = np.arange(turns.size), list[IndexArray]()
         for clause in clauses:
@@ -163,7 +169,10 @@ class Batch:
     def rows(
         self, tree: Syntax, turns: Turns, record: Recorder | None
     ) -> tuple[IndexArray, Floats, Floats]:
-        """Return the node, lower bound and upper bound of a comparison's row in each turn."""
+        """Return the constraint `lower <= node <= upper` that a comparison gives in each iteration.
+
+        The result is three arrays: the graph nodes, the lower bounds and the upper bounds.
+        """
         insist(tree.kind == "compare" and not self._scalars.builder.in_branch)
         insist(tree.data in (["=="], ["<="], [">="], ["<=", "<="], [">=", ">="]))
         written = self._parts(tree.parts, turns)
@@ -185,10 +194,10 @@ class Batch:
         return self.columns.nodes(body), lower.astype(float), upper.astype(float)
 
     def value(self, tree: Syntax, turns: Turns, fully_defined: bool = False) -> Column:
-        """Return the value of a tree in each turn.
+        """Return the value of a syntax tree in each of the loop iterations `turns`.
 
-        Set `fully_defined` for a list of which only a part may be used. All its members must then
-        be defined, as in `Evaluator.fully_defined_value`.
+        Set `fully_defined` for a list of which only a part may be used. Python would compute all
+        its members, so a point is then rejected if any member is undefined there.
         """
         if turns.names.keys().isdisjoint(free_names(tree)):
             read = self._scalars.fully_defined_value if fully_defined else self._scalars.value
@@ -248,9 +257,10 @@ class Batch:
         return self._cases(parts, turns)
 
     def _cases(self, parts: Sequence[Syntax], turns: Turns) -> Column:
-        """Return the value of a conditional whose parts are yes, test, yes, test, ..., no.
+        """Return the value of `a if test else b if test2 else c` in each iteration of a loop.
 
-        Each part is evaluated only for the turns that reach it.
+        `parts` holds the operands in that written order, with any number of tests. Each is
+        evaluated only for the iterations that reach it.
         """
         if len(parts) == 1:
             return self.value(parts[0], turns)

@@ -40,14 +40,17 @@ class Irregular(Exception):
 
 
 class Weighted(NamedTuple):
-    """A column that holds one `Term` for each turn."""
+    """One term `weight * node` for each iteration of a loop, where `node` is a graph node."""
 
     node: IndexArray
     weight: Floats
 
 
 class Ragged(NamedTuple):
-    """A column that holds one list for each turn: `length` of the `members`, from `start` on."""
+    """One list for each iteration of a loop. The lists may differ in length.
+
+    The list of iteration i is the `length[i]` values of `members` from index `start[i]` on.
+    """
 
     start: IndexArray
     length: IndexArray
@@ -55,7 +58,7 @@ class Ragged(NamedTuple):
 
     @classmethod
     def of(cls, length: IndexArray, members: Column) -> Ragged:
-        """Return the column that splits `members` into consecutive lists of these lengths."""
+        """Split `members` into consecutive lists of these lengths, one for each loop iteration."""
         return cls(offsets(length)[:-1], length, members)
 
 
@@ -70,7 +73,7 @@ def is_numbers(column: Column) -> bool:
 
 
 def take(column: Column, places: IndexArray) -> Column:
-    """Return the column of the selected turns."""
+    """Given one value for each loop iteration, return those of the iterations at `places`."""
     if isinstance(column, Weighted):
         return Weighted(column.node[places], column.weight[places])
     if isinstance(column, Ragged):
@@ -79,13 +82,13 @@ def take(column: Column, places: IndexArray) -> Column:
 
 
 def as_integers(column: Column) -> IndexArray:
-    """Return a column as integers. Raise `Irregular` unless it holds only exact integers."""
+    """Return the values as an integer array. Raise `Irregular` unless all are exact integers."""
     insist(is_numbers(column) and (abs(column) < _EXACT).all() and (column % 1 == 0).all())
     return column.astype(np.int64)
 
 
 def member(lists: Column, index: Column) -> Column:
-    """Return `lists[index]` for each turn."""
+    """Return `lists[i][index[i]]` for each iteration i of a loop."""
     places = as_integers(index)
     if isinstance(lists, list):
         insist((places == places[0]).all() and -len(lists) <= places[0] < len(lists))
@@ -97,7 +100,11 @@ def member(lists: Column, index: Column) -> Column:
 
 
 class Columns:
-    """The construction of columns and the arithmetic on them, which adds nodes to a `Builder`."""
+    """The construction of columns, and arithmetic on them, which adds nodes to a `Builder`.
+
+    A column holds an expression's value in every iteration of a loop. The values are numbers,
+    weighted graph nodes or lists.
+    """
 
     def __init__(self, builder: Builder) -> None:
         self._builder, self._nodes = builder, builder.graph.nodes
@@ -106,15 +113,16 @@ class Columns:
         self._converted: dict[int, tuple[object, Column]] = {}
 
     def spend(self, turns: int, cost: int) -> None:
-        """Count `cost` for each turn against the limits, before anything is made for the turns.
+        """Charge the work of `turns` loop iterations to the limit on work, before it is done.
 
-        Raise `Irregular` if there are no turns, or too many.
+        Each iteration counts `cost / DISCOUNT`, since work in arrays is fast. Raise `Irregular` if
+        there are no iterations, or more than the limit on nodes.
         """
         self._builder.spend(turns * cost // DISCOUNT)
         insist(0 < turns <= self._builder.limits.nodes)
 
     def repeated(self, value: Any, turns: int) -> Column:
-        """Return a column that holds the same value in every turn."""
+        """Return `value` repeated for each of `turns` loop iterations, stored in arrays."""
         if isinstance(value, Array):
             insist(value.size)
             members = value.numbers.ravel()
@@ -136,7 +144,12 @@ class Columns:
         return Ragged(np.zeros(turns, np.int32), np.full(turns, len(value)), members)
 
     def of(self, values: Sequence[Any], depth: int = 0) -> Column:
-        """Return a column that holds one of `values` in each turn."""
+        """Convert a sequence of values, one for each loop iteration, to their form in arrays.
+
+        Numbers give a NumPy array, and terms give a `Weighted`. Lists give a `Ragged`, or one
+        result for each position if they are short records of mixed types. Raise `Irregular` for
+        anything else.
+        """
         kinds = set(map(type, values))
         if kinds <= {int, float}:
             numbers = np.array(values, float)
@@ -157,16 +170,17 @@ class Columns:
         return Ragged.of(length, self.of(list(itertools.chain.from_iterable(values)), depth + 1))
 
     def ranges(self, start: IndexArray, length: IndexArray, step: IndexArray) -> Ragged:
-        """Return a column that holds one range in each turn."""
+        """Return one list for each loop iteration: `length` integers from `start`, `step` apart."""
         self.spend(int(length.sum(dtype=float)), 1)
         insist((abs(start) + abs(step) * length.astype(float) < _EXACT).all())
         owner, place = spans(np.zeros(len(length), np.int32), length)
         return Ragged.of(length, start[owner] + step[owner] * place)
 
     def opened(self, lists: Column, cost: int) -> tuple[IndexArray, IndexArray, Column]:
-        """Flatten the lists of all turns, and count `cost` for each member against the limits.
+        """Flatten one list for each loop iteration into a single sequence of members.
 
-        Return each member's turn, its index in its list, and the column of the members.
+        Return each member's iteration, its index in its own list, and the members themselves. Each
+        member is charged to the limit on work, as an iteration of this `cost`.
         """
         insist(isinstance(lists, Ragged))
         self.spend(int(lists.length.sum()), cost)
@@ -174,7 +188,7 @@ class Columns:
         return owner, places - lists.start[owner], take(lists.members, places)
 
     def weighted(self, value: Column) -> Weighted:
-        """Return a column as terms. Numbers become constant nodes."""
+        """Return each value as a weight times a graph node. Numbers become constant nodes."""
         if isinstance(value, Weighted):
             return value
         insist(is_numbers(value) and not np.isnan(value).any())
@@ -186,12 +200,15 @@ class Columns:
         return Weighted(nodes, np.ones(len(value)))
 
     def nodes(self, value: Column) -> IndexArray:
-        """Return one graph node for each turn, with any weight included in the node."""
+        """Return a graph node equal to each of the values, which are numbers or weighted nodes."""
         value = self.weighted(value)
         return self._absorbed(value, value.weight != 1).node
 
     def _absorbed(self, value: Weighted, chosen: Any) -> Weighted:
-        """Return the same terms, with the weights of the `chosen` turns moved into new nodes."""
+        """Return equal terms `weight * node`, with weight 1 wherever the mask `chosen` is true.
+
+        There, a new graph node holds the product of the old weight and the old node.
+        """
         if not chosen.any():
             return value
         nodes = value.node.copy()
@@ -215,7 +232,7 @@ class Columns:
         return self._made(self._nodes.sum(nodes, weights))
 
     def total(self, lists: Column) -> Column:
-        """Return the sum of each turn's list."""
+        """Given one list for each iteration of a loop, return the sum of each list."""
         owner, _, members = self.opened(lists, 4)
         if is_numbers(members):
             integer = members.dtype.kind == "i"
@@ -266,7 +283,10 @@ class Columns:
         return self.merged(free, take(value, free), limited)
 
     def merged(self, chosen: Any, yes: Column, no: Column) -> Column:
-        """Return one column with `yes` in the `chosen` turns, and `no` in the other turns."""
+        """Interleave two sequences of values: `yes` where the mask `chosen` is true, else `no`.
+
+        `yes` has one value for each true position, and `no` has one for each false position.
+        """
 
         def merge(a: Any, b: Any) -> Any:
             both = np.empty(len(chosen), np.result_type(a, b))

@@ -182,10 +182,11 @@ class Lists:
         return Term(self._builder.graph.select(position.node, *form))
 
     def _form(self, options: Sequence[Value]) -> int | list[Sequence[Value]] | tuple[int, ...]:
-        """Return the form in which `choose` needs the options.
+        """Prepare a list of options for indexing by a subscript that depends on variables.
 
-        For finite constants, this is the number of a new lookup table. For lists, it is their
-        members, as rows of equal length. For any other options it is the branches of a select.
+        If all options are finite constants, return the index of a new lookup table. If they are
+        lists, return their members, as rows of equal length. Otherwise return their graph nodes in
+        reverse order, as the branches of a select node.
         """
         self._builder.spend(4 * len(options))
         if any(map(is_list, options)):

@@ -35,7 +35,12 @@ _LONGEST = 100_000  # characters; a longer text is seldom like another
 def read_patterns(
     evaluator: Evaluator, texts: Sequence[object], source_map: SourceMap | None
 ) -> dict[int, Row]:
-    """Return the rows of the texts that can be read in batches, keyed by index in `texts`."""
+    """Read together the constraint texts that differ only in their numbers and names.
+
+    Return the graph node, lower bound and upper bound of each, keyed by its index in `texts`. A
+    text is left out if too few others are like it, or if its group cannot be evaluated in arrays.
+    The caller must read those texts one by one.
+    """
     if len(texts) < MIN_BATCH_ITERATIONS:
         return {}
     patterns: dict[tuple[object, ...], dict[int, list[str]]] = {}
@@ -53,7 +58,11 @@ def read_patterns(
 
 
 def _rows(evaluator: Evaluator, texts: list[list[str]], record: Recorder | None) -> list[Row]:
-    """Return one row for each of the split texts, which all share one pattern."""
+    """Return the graph node, lower bound and upper bound of each of several similar constraints.
+
+    Each text has been split at its numbers and names, and the texts differ only in those. So only
+    the first is parsed, and it is evaluated as a loop over the pieces that differ.
+    """
     first, columns = [piece or "" for piece in texts[0]], evaluator.batch.columns
     tree, turns = parse("".join(first), evaluator.builder.limits), Turns(len(texts), {})
     columns.spend(len(texts), len(first))

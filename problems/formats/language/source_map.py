@@ -75,14 +75,21 @@ class SourceMap:
         self._comparisons.append(_comparisons(row + np.arange(len(table[0])), symbol, *table))
 
     def compare_family(self, row: int, symbols: Sequence[str], sides: Sequence[Column]) -> None:
-        """Record the comparison in a loop that was read in a batch. Its rows start at `row`."""
+        """Record both sides of a comparison in a loop, given their values in all iterations.
+
+        Its constraints start at index `row`. A chain such as `a <= x <= b` is not recorded.
+        """
         if len(symbols) == 1:
             self.compare_arrays(row, symbols[0], map(_as_array, sides))
 
     def compare_pattern(
         self, constraints: Iterable[int], symbols: Sequence[str], sides: Sequence[Column]
     ) -> None:
-        """Record the comparisons of the constraints with these indices, which share a pattern."""
+        """Record both sides of several constraints that differ only in their numbers and names.
+
+        `constraints` holds their indices in the document. A chain such as `a <= x <= b` is not
+        recorded.
+        """
         if len(symbols) == 1:
             self.compare_family(0, symbols, sides)
             self._patterns.append(self._comparisons.pop()._replace(row=np.array([*constraints])))
@@ -128,14 +135,22 @@ class SourceMap:
         return {name: _plain(value, nodes) for name, value in self.definitions.items()}
 
     def _by_original_index(self, nodes: Floats) -> Floats:
-        """Return the values of `graph`'s nodes at the reader's indices, with 1 at `_NO_NODE`."""
+        """Return the values of the kept nodes at their indices in the full graph that was read.
+
+        `nodes` holds the values of the smaller `self.graph`. All other positions hold 1. That
+        includes an extra last one, so that the index -1, which marks a plain number, gives a factor
+        of 1.
+        """
         values = np.ones(len(self._kept) + 1)
         values[:-1][self._kept] = nodes
         return values
 
 
 def _comparisons(row: Any, symbol: str, *table: Any, in_branch: bool = False) -> _Comparisons:
-    """Return comparisons with one symbol. `table` has the weights and nodes of each side."""
+    """Return a record of both sides of several comparisons that use one operator, `symbol`.
+
+    `table` is four arrays: the left weights, left nodes, right weights and right nodes.
+    """
     weight, node = np.array(table[::2], float), np.array(table[1::2], np.int32)
     left_varies, right_varies = node != _NO_NODE
     exchanged = symbol in (">", ">=")
@@ -157,7 +172,10 @@ def _as_array(column: Column) -> Array:
 
 
 def _nodes_in(values: Iterable[Any]) -> Iterator[IndexArray]:
-    """Yield one or more arrays, which together hold the nodes that `_plain` needs for `values`."""
+    """Yield one or more arrays, which together hold the graph nodes that occur in `values`.
+
+    Terms, arrays and nested lists are searched.
+    """
     waiting, of_terms = list(values), []
     seen = set()  # a list may hold one list many times
     while waiting:

@@ -107,7 +107,11 @@ class Subscripts:
         return members
 
     def _tables(self, numbers: Any) -> tuple[int, dict[float, int]]:
-        """Return a table of the finite numbers, and for each infinity a table that marks it."""
+        """Add lookup tables for an array that may hold infinities, and return their indices.
+
+        The first table holds the numbers, with 0 in place of each infinity. The dict maps each
+        infinity that occurs (inf or -inf) to a table that is 1 where it occurs and 0 elsewhere.
+        """
         table = self._arithmetic.builder.graph.table
         infinities = np.unique(numbers[np.isinf(numbers)]).tolist()
         marks = {infinity: table((numbers == infinity).tolist()) for infinity in infinities}

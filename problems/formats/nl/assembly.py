@@ -41,10 +41,11 @@ _OPERATOR, _VARIABLE, _NUMBER = b"ovn"
 
 
 class Bodies(NamedTuple):
-    """The item ranges of the bodies: the defined variables, the constraints and the objective.
+    """Where each defined variable, constraint and objective lies in a scanned .nl file.
 
-    Each body is an expression (a range of tokens) plus linear terms (a range of pairs). Either
-    range may be empty. In these items, the variable `variables + k` stands for body k, which must
+    The formula of each is called a body. It is an expression (a range of tokens) plus linear terms
+    (a range of pairs of a variable and a coefficient). Both ranges index the arrays of `Items`, and
+    either may be empty. In those arrays, the variable `variables + k` stands for body k, which must
     come earlier.
     """
 
@@ -72,10 +73,12 @@ class _Assembly(Struct):
 def assemble(
     items: Items, bodies: Bodies, variables: int, defined: int, limits: Limits
 ) -> tuple[Graph, Int32s, Floats]:
-    """Build the graph of all bodies. Return the graph, and each body's node and weight.
+    """Build one graph for the defined variables, constraints and objective of a .nl file.
 
-    The first `defined` bodies may be constants or have any weight. Each later body is a node of
-    weight 1. A body that the kernel cannot build has the node RARE.
+    Return the graph, and a node and a weight for each of these formulas, whose value is `weight *
+    node`. The first `defined` formulas may have any weight, or be constants, which have the marker
+    NUMBER as their node. Each later formula has weight 1. A formula that the kernel cannot build,
+    such as one with a function call, has the marker RARE as its node, and the caller must build it.
     """
     ranges = [np.asarray(column, np.int32) for column in bodies]
     lengths, count = ranges[1] - ranges[0] + ranges[3] - ranges[2], len(ranges[0])
@@ -104,10 +107,10 @@ def _assemble(
     pairs: Int32s,
     pair_ends: Int32s,
 ) -> None:
-    """Build each body, and leave its value in the stack slot of the same index.
+    """Build each defined variable, constraint and objective, and put formula k in stack slot k.
 
-    Items are read in reverse order. So an operator finds its operands on the stack, with the first
-    operand on top.
+    The file's tokens are in prefix notation, and are read in reverse order. So an operator finds
+    its operands on the stack, with the first operand on top.
     """
     for body in range(len(tokens)):
         state.depth, common = body, True
@@ -131,7 +134,12 @@ def _assemble(
 
 @inline
 def _take(state: _Assembly, item: int) -> bool:
-    """Apply one item to the stack. Return False if the body must be left to `Builder`."""
+    """Process one token of an expression: push a number or a variable, or apply an operator.
+
+    Return False if this kernel cannot build the expression, so that `Builder` must do it in Python.
+    That is so for a function call, an infinite number, an operator that the kernel lacks, or a
+    defined variable that it could not build.
+    """
     kind, opcode, top = state.kind[item], signed(state.index[item]), state.depth - 1
     if kind == _VARIABLE:
         return _load(state, opcode)
@@ -158,7 +166,12 @@ def _take(state: _Assembly, item: int) -> bool:
 
 @routine
 def _load(state: _Assembly, variable: int) -> bool:
-    """Push a variable, or the value of an earlier body. Return False if that body is RARE."""
+    """Push a variable of the problem, or the value of a defined variable, onto the stack.
+
+    A defined variable is a shared subexpression of the .nl file, and has an index of at least
+    `state.variables`. Return False if this kernel could not build that subexpression, which the
+    node RARE marks. The expression that uses it must then be built in Python too.
+    """
     body, top = variable - state.variables, state.depth
     state.node[top], state.number[top] = (
         (state.node[body], state.number[body]) if body >= 0 else (variable, 1.0)
@@ -169,7 +182,11 @@ def _load(state: _Assembly, variable: int) -> bool:
 
 @routine
 def _node(state: _Assembly, slot: int) -> int:
-    """Turn the stack value in `slot` into a node of weight 1, and return the node."""
+    """Return a graph node that equals the stack value in `slot`, and store it there with weight 1.
+
+    A stack value is a constant or a weight times a node. A constant, or a weight other than 1,
+    needs a further node.
+    """
     if state.node[slot] == NUMBER:
         state.node[slot] = constant(state.arena, state.number[slot])
     elif state.number[slot] != 1:

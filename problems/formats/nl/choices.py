@@ -36,14 +36,15 @@ class OrderedSet(NamedTuple):
 
 
 def switch_names(sets: Sequence[OrderedSet]) -> list[str]:
-    """Return the names of the binary variables that the sets need."""
+    """Return the names of the binary variables that model these special ordered sets."""
     return [f"{sos.name}.at[{index}]" for sos in sets for index in range(sos.switches)]
 
 
 def add_sets(builder: Builder, sets: Sequence[OrderedSet], first_switch: int) -> None:
-    """Add the rows that enforce the sets. Their binary variables start at index `first_switch`.
+    """Add the constraints that enforce special ordered sets, by means of binary variables.
 
-    Exactly one binary of each set is 1, and the members outside its window must be zero.
+    The binaries start at index `first_switch`. A set has one for each window of `width` adjacent
+    members. Exactly one binary of each set is 1, and the members outside its window must be zero.
     """
     rows, bounds = RowBuilder(builder), _implied_bounds(builder)
     for sos in sets:
@@ -112,7 +113,11 @@ class Complements(NamedTuple):
         return cls(rows, variables, lower, upper, kinds)
 
     def sides(self) -> tuple[Floats, Floats]:
-        """Return the least and the greatest value that each row may have."""
+        """Return the lower and the upper bound of each complementarity condition's constraint.
+
+        The constraint may be positive only if its variable's `lower` is finite, and negative only
+        if `upper` is finite. So each returned bound is 0 or infinite.
+        """
         least = np.where(self.upper < math.inf, -math.inf, 0.0)
         return least, np.where(self.lower > -math.inf, math.inf, 0.0)
 

@@ -21,9 +21,12 @@ _HINTS = "xds"
 
 
 class Items:
-    """The items of a .nl file's body, held in the arrays `kind`, `index` and `value`.
+    """Everything after a .nl file's header, as a sequence of items in three parallel arrays.
 
-    The docstring of the module `scanner` says what these hold for each kind of item.
+    An item is a small piece of the file, such as the start of a segment, a token of an expression
+    or a bound. `kind` is a letter that says which. `index` holds its integer, such as a variable's
+    index or an opcode. `value` holds its real number, such as a coefficient or a count of operands.
+    The module `scanner` has the full table.
     """
 
     def __init__(self, header: Header, data: bytes) -> None:

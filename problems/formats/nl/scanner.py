@@ -121,7 +121,11 @@ def scan(scanner: Scanner) -> None:
 
 @inline
 def _intervals(scanner: Scanner, letter: int, count: int) -> None:
-    """Read a `b` or `r` segment, and store two items for each of its `count` bounds."""
+    """Read the bounds of `count` variables (segment `b`) or constraints (segment `r`).
+
+    Two items are stored for each: its lower and its upper bound. An equality has its value in the
+    first item only. A complementarity has its kind and its variable instead.
+    """
     _emit(scanner, letter - _LOWER, 0, 0)
     for _ in range(count):
         code = _letter(scanner) - _ZERO
@@ -167,7 +171,7 @@ def _expression(scanner: Scanner) -> None:
 
 @inline
 def _emit(scanner: Scanner, kind: int, index: int, value: float) -> None:
-    """Append an item."""
+    """Append one scanned piece of the file to the scanner's arrays `kind`, `index` and `value`."""
     # With these casts, numba compiles `_store` once, and not once for each literal argument.
     _store(scanner, signed(kind), signed(index), float(value))
 

@@ -96,15 +96,20 @@ class Segments:
         return self._openers[np.searchsorted(self._openers, items, "right")]
 
     def _contents(self, *openers: IndexArray) -> tuple[IndexArray, IndexArray]:
-        """Return the start and the end of the items that follow each opener in its segment.
+        """Return the start and end indices of the contents of some segments of the .nl file.
 
-        An opener of -1 stands for a missing segment, and gives an empty range.
+        Each of `openers` is the index of the scanned item just before the contents, which is
+        usually the segment's heading. The contents run to the end of that segment. An opener of -1
+        stands for a missing segment, and gives an empty range.
         """
         items = np.concatenate(openers)
         return items + 1, np.where(items < 0, 0, self._end(items))
 
     def _bodies(self) -> Bodies:
-        """Return the item ranges of the defined variables, the constraints and the objective."""
+        """Return where each defined variable, constraint and objective lies in the scanned file.
+
+        Each has one range of indices for its expression, and another for its linear terms.
+        """
         defined, opener = self._defined, self._opener
         missing = np.full(1 - self.header.objectives, -1)
         after_pairs = defined + self._items.value[defined].astype(int)
@@ -115,9 +120,11 @@ class Segments:
         return Bodies(*tokens, first, end)
 
     def _rare(self, builder: Builder, body: Bodies, nodes: IndexArray, numbers: Floats) -> Scalar:
-        """Build and return a body that the assembly kernel has left to `Builder`.
+        """Build in Python a defined variable, constraint or objective, and return its value.
 
-        The items are read in reverse order, as in the kernel.
+        This is for a formula that the compiled kernel cannot build, such as one with a function
+        call. `nodes` and `numbers` give the values of the earlier formulas. The tokens are in
+        prefix notation and are read in reverse order, as in the kernel.
         """
         items, variables = self._items, self._width
 
@@ -193,9 +200,10 @@ class Segments:
             raise items.error(item, f"{pair} is not a variable and a number")
 
     def _number_definitions(self) -> IndexArray:
-        """Return the items that open the V segments, which hold the defined variables.
+        """Return the indices of the scanned items that start the V segments (defined variables).
 
-        Each use of a defined variable is also renumbered, as `Bodies` requires.
+        Each use of a defined variable is also renumbered in place. The k-th one in the file gets
+        the index n + k, where n counts all variables, including the binaries of ordered sets.
         """
         items, variables = self._items, self.header.variables
         defined = items.find("V")
