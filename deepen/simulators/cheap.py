@@ -34,7 +34,10 @@ Rank = tuple[float, float]  # the violation (0 if it is within the tolerance), a
 
 
 class FinishedCall(NamedTuple):
-    """A call that has been made: its rank, its point and its outcome."""
+    """An evaluation of the user's functions: its sort key, its point and its outcome.
+
+    The key, `rank`, is (violation, cost), and lower is better.
+    """
 
     rank: Rank
     x: list[float]
@@ -176,5 +179,9 @@ def _violation(values: Floats, lower: Floats, upper: Floats) -> float:
 
 
 def _gains(rank: Rank, record: Rank) -> bool:
-    """Return whether `rank` is better than `record` by more than the relative margin `_GAIN`."""
+    """Return whether the pair (violation, cost) in `rank` is clearly better than that in `record`.
+
+    The violations are compared first. Each number is made worse by the relative margin `_GAIN`
+    before the comparison.
+    """
     return (rank[0] * (1 + _GAIN), rank[1] + _GAIN * abs(rank[1])) < record

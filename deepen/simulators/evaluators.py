@@ -103,9 +103,10 @@ def answer_of(outcome: CallOutcome) -> Record:
 def evaluate(
     functions: Functions, counts: Mapping[str, int], name: str, arguments: list[Any]
 ) -> list[float | None]:
-    """Call the function `name`, and return its outputs as a job takes them.
+    """Call the function `name`, and return its outputs as a flat list to send to the job.
 
-    A wrong number of outputs raises `DeepenError`, because it is a fault of the program and not of
+    An output that is not finite becomes None, and the others are clipped to a size below 1e308. A
+    wrong number of outputs raises `DeepenError`, because it is a fault of the program and not of
     the point.
     """
     import numpy as np
@@ -146,5 +147,9 @@ def numbers_in(result: Any, name: str) -> list[float]:
 
 
 def as_outputs(values: Iterable[float]) -> list[float | None]:
-    """Return values as a job takes them: None for one that is not finite."""
+    """Return the values in the form that a job accepts as the outputs of a call.
+
+    NaN and infinities become None. Finite values are clipped to within `LARGEST` of zero, which is
+    just under 1e308.
+    """
     return [min(max(v, -LARGEST), LARGEST) if math.isfinite(v) else None for v in values]

@@ -30,7 +30,7 @@ class Simulators:
         self._problem = problem
 
     def extend(self, options: dict[str, Any]) -> None:
-        """Add the file's calls to the options."""
+        """Add the calls saved in the journal file to `options["calls"]`, for the job to reuse."""
         if options.get("calls") is not None or self._journal:
             kept = self._journal.records if self._journal else []
             options["calls"] = records_of(options.get("calls") or []) + kept

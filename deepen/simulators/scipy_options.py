@@ -91,7 +91,11 @@ def read_options(keywords: dict[str, Any]) -> Options:
 
 
 def _cap(name: str, value: Any) -> int:
-    """Return the most calls that one cap allows. With no iterations, SciPy still evaluates x0."""
+    """Return the limit on function calls that an option such as `maxiter` or `maxfev` sets.
+
+    The result is at least 1, because SciPy evaluates x0 even with `maxiter=0`. Raise `ValueError`
+    for an invalid value.
+    """
     least = 0 if name == "maxiter" else 1
     number = value.item() if getattr(value, "size", None) == 1 else value
     if not isinstance(number, numbers.Real) or not float(number) >= least:

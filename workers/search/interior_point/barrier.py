@@ -176,7 +176,11 @@ class Barrier(Struct):
 
 @inline
 def proximal(state: Barrier, j: int, value: float) -> tuple[float, float, float]:
-    """Return variable j's proximal term at `value`, and its first and second derivatives."""
+    """Return variable j's proximal term at `value`, and its first and second derivatives.
+
+    The term is a weak pull towards the starting point, which keeps the barrier from pushing the
+    variable to infinity. It is zero for a variable with two finite bounds.
+    """
     if state.proximal_scale[j] == 0:
         return 0.0, 0.0, 0.0
     t = (value - state.anchor[j]) / state.proximal_scale[j]
@@ -208,9 +212,9 @@ def barrier_cost(state: Barrier, x: Floats) -> float:
 
 @routine
 def largest_cost_unit(state: Barrier, steepest: float) -> float:
-    """Return an upper limit for `cost_unit`, given the cost's steepest slope at this point.
+    """Return an upper limit for the cost's scale, `cost_unit`, given its steepest slope here.
 
-    A unit that was measured on a far steeper slope would make every point seem stationary.
+    A scale that was measured on a far steeper slope would make every point seem stationary.
     """
     return _STALE_UNIT * max(steepest, abs(state.cost), 1.0)
 
@@ -230,7 +234,10 @@ def evaluate_at(state: Barrier, x: Floats) -> float:
 
 @inline
 def spend(state: Barrier, effort: int) -> None:
-    """Add to the solve's effort, and advance the run's count of probes to match."""
+    """Add `effort` to the solve's count of work, and advance the run's count of probes to match.
+
+    A probe is the unit of a run's budget, and stands for one evaluation of the model.
+    """
     before = state.effort // state.probe_effort
     state.effort += effort
     state.tape.control.probes += state.effort // state.probe_effort - before

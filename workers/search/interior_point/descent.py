@@ -120,7 +120,13 @@ class Descent:
         return LocalSolution(state.x[:n].copy(), state.cost, state.violation, status, multipliers)
 
     def _take_turns(self, filtering: bool, aim: StoppingRule, show: PointCallback | None) -> Status:
-        """Alternate between the two methods until one ends the solve, and return the status."""
+        """Alternate between the filter and the elastic method, and return the solve's final status.
+
+        The filter method goes first if `filtering` is true. The elastic method, which penalises
+        violations, hands over when it is nearly feasible. Either hands over if it stalls or meets a
+        singular matrix, except that the filter method stops at a feasible point that is accurate
+        enough.
+        """
         state = self._barrier
         state.hand_over, state.hand_over_step = _HAND_OVER, _ELASTIC_STEPS
         state.penalty_factor = _CENTRAL_PENALTY_FACTOR if filtering else 1.0

@@ -93,14 +93,17 @@ def move_multipliers(state: Barrier, length: float) -> None:
 
 @inline
 def _violation(state: Barrier, side: int) -> float:
-    """Return a side's violation at the point where the tape was last evaluated."""
+    """Return how far a constraint is beyond its bound `side` at the last evaluated point, or 0."""
     excess = state.tape.values[state.node[side]] - state.bound[side]
     return abs(excess) if excess * state.sense[side] >= 0 else 0.0
 
 
 @inline
 def violations(state: Barrier) -> tuple[float, float]:
-    """Return what the violations add to the merit, and the largest of them in units."""
+    """Return the sum of the violations times their penalty weights, and the largest violation.
+
+    For the second value, each violation is divided by its constraint's scale.
+    """
     total, largest = 0.0, 0.0
     for side in state.sides[: state.side_count]:
         total += state.penalty[side] * _violation(state, side)
@@ -110,12 +113,12 @@ def violations(state: Barrier) -> tuple[float, float]:
 
 @inline
 def raise_penalties(state: Barrier) -> tuple[bool, bool]:
-    """Raise the penalty of each violated side whose multiplier is close to that penalty.
+    """Raise the penalty weight of each violated constraint whose multiplier is near that weight.
 
-    Return two flags: whether a side with a significant violation had its penalty raised, and
-    whether such a side needed a higher penalty but already has the highest.
+    Return two flags: whether a constraint with a significant violation had its weight raised, and
+    whether such a constraint needed a higher weight but already has the highest.
 
-    Where a side leaves no interior, the barrier holds it just beyond its bound at any penalty.
+    Where a constraint leaves no interior, the barrier holds it just beyond its bound at any weight.
     Such a violation says nothing about feasibility, so negligible violations are ignored.
     """
     strained, capped = False, False
@@ -137,7 +140,7 @@ def raise_penalties(state: Barrier) -> tuple[bool, bool]:
 
 @inline
 def lower_penalties(state: Barrier) -> None:
-    """Lower each penalty that is far larger than its side's multiplier requires."""
+    """Lower each constraint's penalty weight if it is far larger than its multiplier requires."""
     for side in state.sides[: state.side_count]:
         enough = (
             state.penalty_factor

@@ -58,7 +58,10 @@ _UNSTRAINED_STEPS = 3
 
 @kernel
 def elastic_steps(state: Barrier, steps: int) -> Status:
-    """Take up to `steps` elastic steps. Return why the method ended, or RUNNING if it has not."""
+    """Take up to `steps` Newton steps on the cost plus a smoothed l1 penalty for violations.
+
+    Return the reason why the method ended, or RUNNING if it has not.
+    """
     for _ in range(steps):
         if halted(state.tape.control):
             return Status.HALTED

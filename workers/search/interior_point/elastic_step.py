@@ -51,11 +51,13 @@ _UNIT_PER_EXCESS = 0.01  # a side's first unit is at least this share of its exc
 
 @inline
 def measure_units(state: Barrier) -> None:
-    """Set the units of the cost and the sides from their slopes, and update each side's excess.
+    """Set the scales (`unit`) of the cost and the constraints from their steepest slopes.
 
-    A unit falls by at most half in one step, unless the cost's unit is far out of date.
-    A cost without a slope keeps its unit. Otherwise the penalties would seem to grow relative to
-    the cost, and would reach their limit long before the violations are minimised.
+    Also store each constraint's value minus its bound in `excess`.
+
+    A scale falls by at most half in one step, unless the cost's scale is far out of date. A cost
+    without a slope keeps its scale. Otherwise the penalties would seem to grow relative to the
+    cost, and would reach their limit long before the violations are minimised.
     """
     steepest = steepest_slope(state, state.tape.objective)
     if steepest > 0 or state.fresh:
@@ -149,9 +151,10 @@ def line_search(state: Barrier, predicted_reduction: float) -> float:
 
 @inline
 def _correct_step(state: Barrier, length: float) -> bool:
-    """Compute `correction` from the sides' linearisation errors at the last trial point.
+    """Compute the second-order `correction` to the step, and return whether one is needed.
 
-    Return False, and compute nothing, if every side was linear along the step.
+    It comes from the constraints' linearisation errors at the last trial point. Return False, and
+    solve nothing, if every constraint was linear along the step.
     """
     derivatives, curved = state.derivatives, False
     for j in state.free[: state.free_count]:

@@ -111,7 +111,11 @@ def filter_steps(state: Barrier, steps: int) -> Status:
 
 @inline
 def _begin(state: Barrier) -> None:
-    """Fix the units (WB, section 3.8), and choose slacks and multipliers near the central path."""
+    """Start the filter method: choose the scales, mu, and the first slacks and multipliers.
+
+    The cost and the constraints are scaled by their gradients (Wächter and Biegler 2006, section
+    3.8). The slacks and the multipliers begin near the central path.
+    """
     steepest = steepest_slope(state, state.tape.objective)
     state.cost_unit = steepest / _STEEPEST_COST if steepest > 0 else 1.0
     state.mu = (
@@ -154,7 +158,10 @@ def _begin(state: Barrier) -> None:
 
 @routine
 def _lower_stale_unit(state: Barrier) -> None:
-    """Lower a cost unit that is far too large, and empty the filter, which used the old unit."""
+    """Lower the cost's scale if it is far too large for the present cost and slope.
+
+    The filter is then emptied, because its costs were divided by the old scale.
+    """
     most = largest_cost_unit(state, steepest_slope(state, state.tape.objective))
     if state.cost_unit > most:
         state.cost_unit, state.filter_count = _RENEWED_UNIT * most, 0

@@ -43,13 +43,16 @@ _BLOCKED = 0.01  # a filter that rejects a step shorter than this is blocking, a
 
 @inline
 def relaxed(state: Barrier, side: int) -> float:
-    """Return a side's bound, moved slightly outwards if the side is an inequality."""
+    """Return the constraint bound with index `side`, loosened slightly unless it is an equality."""
     return state.bound[side] + state.sense[side] * _RELAXATION * state.tolerance
 
 
 @routine
 def infeasibility(state: Barrier, slack: Floats) -> float:
-    """Return the sum of the sides' absolute residuals, in units, at the tape's current point."""
+    """Return the sum of the constraints' scaled absolute residuals at the last evaluated point.
+
+    With these slacks, each inequality is an equation. Its residual is the error of that equation.
+    """
     total = 0.0
     for side in state.sides[: state.side_count]:
         excess = state.tape.values[state.node[side]] - relaxed(state, side)
@@ -59,7 +62,10 @@ def infeasibility(state: Barrier, slack: Floats) -> float:
 
 @routine
 def _cost(state: Barrier, x: Floats, slack: Floats) -> float:
-    """Return the barrier cost, including the slacks' barrier terms, in units of the cost."""
+    """Return the cost plus the barrier and proximal terms, divided by the cost's scale.
+
+    The barrier terms are those of the variables' bounds and of the slacks.
+    """
     logs, product = 0.0, 1.0
     for side in state.sides[: state.side_count]:
         product *= slack[side] if state.sense[side] else 1.0
@@ -70,7 +76,7 @@ def _cost(state: Barrier, x: Floats, slack: Floats) -> float:
 
 @inline
 def _slack_step(state: Barrier, step: Floats, side: int) -> float:
-    """Return the step of a side's slack, which follows from the step of its multiplier."""
+    """Return the Newton step of an inequality's slack, computed from its multiplier's step."""
     slack, y = state.slack[side], state.y[side]
     return state.mu / abs(y) - slack - slack * step[side] / y
 

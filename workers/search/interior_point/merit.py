@@ -22,16 +22,21 @@ from workers.search.interior_point.barrier import (
 
 @inline
 def multiplier_range(state: Barrier, side: int) -> tuple[float, float]:
-    """Return the lowest and the highest value that a side's multiplier may take."""
+    """Return the lowest and the highest value allowed for the multiplier of a constraint bound.
+
+    `side` is the index of that bound. With its penalty weight p, the range is [0, p] for an upper
+    bound, [-p, 0] for a lower bound, and [-p, p] for an equality.
+    """
     penalty = state.penalty[side]
     return (0.0 if state.sense[side] > 0 else -penalty), (0.0 if state.sense[side] < 0 else penalty)
 
 
 @inline
 def parts(excess: float, mu: float, low: float, high: float) -> tuple[float, float]:
-    """Return the split (over, under) of `excess` that minimises the merit.
+    """Return the positive numbers (over, under) with over - under = `excess` and least merit.
 
-    `low` and `high` are the ends of the range of the side's multiplier.
+    `excess` is a constraint's value minus its bound, and `low` and `high` are the limits of its
+    multiplier. The pair minimises high * over - low * under - mu * log(over * under).
     """
     a = mu / (high - low)
     small = a + 2 * a * a / (math.sqrt(excess * excess + 4 * a * a) + abs(excess))
@@ -40,7 +45,10 @@ def parts(excess: float, mu: float, low: float, high: float) -> tuple[float, flo
 
 @routine
 def merit(state: Barrier, x: Floats) -> float:
-    """Return the merit at x. The tape must already have been evaluated at x."""
+    """Return the cost at x, plus its barrier and proximal terms and a smoothed l1 penalty.
+
+    The penalty is for the constraints' violations. The tape must already have been evaluated at x.
+    """
     total, logs, product = barrier_cost(state, x), 0.0, 1.0
     for side in state.sides[: state.side_count]:
         low, high = multiplier_range(state, side)

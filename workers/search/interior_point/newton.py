@@ -32,7 +32,10 @@ _MOST_WARM_Z = 1e3
 
 @routine
 def linearise(state: Barrier) -> None:
-    """Compute the gradients at x, and set each free variable's unit there."""
+    """Compute the gradients at x, and set each free variable's scale, `unit`.
+
+    The scale is max(abs(x), 1), or the width of the variable's bounds if that is smaller.
+    """
     differentiate(state.derivatives)
     spend(state, state.step_effort + 60 * state.matrix.size)
     for j in state.free[: state.free_count]:
@@ -41,7 +44,10 @@ def linearise(state: Barrier) -> None:
 
 @routine
 def steepest_slope(state: Barrier, node: int) -> float:
-    """Return a node's largest first-order change when one free variable moves by its unit."""
+    """Return the largest absolute entry of a node's gradient, each times its variable's scale.
+
+    Fixed variables are left out.
+    """
     derivatives, most = state.derivatives, 0.0
     for entry in range(derivatives.start[node], derivatives.start[node + 1]):
         j = derivatives.variable[entry]
@@ -81,7 +87,10 @@ def set_variable_diagonal(state: Barrier) -> None:
 
 @inline
 def set_side_diagonal(state: Barrier, side: int, value: float) -> None:
-    """Set a side's diagonal entry to `value`, and keep its regularised entry below zero."""
+    """Set the Newton matrix's diagonal entry for the constraint bound `side` to `value`.
+
+    The regularised copy of that entry, which is the one that is factorised, is kept below zero.
+    """
     unit = state.unit[side]
     floor = _DUAL_REGULARISATION * unit / max(state.cost_unit / unit, abs(state.y[side]))
     state.diagonal[side], state.regular[side] = value, min(value, -floor)
@@ -89,7 +98,11 @@ def set_side_diagonal(state: Barrier, side: int, value: float) -> None:
 
 @inline
 def factorise_damped(state: Barrier) -> bool:
-    """Factorise the matrix with the current damping, and return whether its inertia is right."""
+    """Factorise the damped Newton matrix, and return whether its inertia is right.
+
+    It is right if there is one negative pivot for each constraint bound in the matrix. The step
+    then leads downhill.
+    """
     set_variable_diagonal(state)
     right = factorise(state.matrix, state.regular, state.side_count, state.tape.control)
     spend(state, state.matrix.effort)
@@ -129,7 +142,10 @@ def solve_refined(state: Barrier, answer: Floats, rounds: int) -> None:
 
 @inline
 def _size(state: Barrier, vector: Floats) -> float:
-    """Return the largest entry of a right-hand side, in units. Inactive sides count for less."""
+    """Return the largest absolute entry of a right-hand side of the Newton system, after scaling.
+
+    The entries of inactive constraints count for less.
+    """
     most = 0.0
     for j in state.free[: state.free_count]:
         most = max(most, abs(vector[j]) * state.unit[j])

@@ -43,7 +43,8 @@ def begin(state: Barrier, push: float) -> Status:
 def _choose_unknowns(state: Barrier, push: float) -> None:
     """Choose the unknowns of the Newton system, and push the free variables off their bounds.
 
-    Fixed variables stay out of the matrix, and so do the sides that the bounds imply.
+    Fixed variables stay out of the matrix. So does the multiplier of each constraint bound that
+    holds everywhere within the variables' bounds, or whose constraint is constant there.
     """
     box, n = state.box, state.tape.variables
     enclose(box)

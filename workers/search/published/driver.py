@@ -29,7 +29,11 @@ _SWEEP_WIDENING = 2.0  # a greedy sweep has no temperature to follow, so it doub
 
 @kernel
 def search(state: RunState, sample: Sample, start: Floats) -> None:
-    """Make the run. The first candidate begins at `start` where that is not NaN."""
+    """Run the configured algorithm until it reaches its target, uses its budget or is halted.
+
+    The population's first candidate takes its initial values from the entries of `start` that are
+    not NaN.
+    """
     strategy, control = state.strategy, state.control
     _reset(state)
     _populate(state, start)
@@ -82,9 +86,11 @@ def _populate(state: RunState, start: Floats) -> None:
 
 @inline
 def _fit_cooling(state: RunState) -> None:
-    """Set the cooling rate (eq. 4.8) and the factors of the 1:1 rule for the remaining probes.
+    """Set the cooling rate (Chen 2001, eq. 4.8) and the step-size factors for the probes left.
 
     The temperature starts at 1, and ends low enough for equalities to be met within the tolerance.
+    The factors that widen and narrow a step are reciprocals, so a step size is steady when as many
+    moves are accepted as rejected (the 1:1 rule).
     """
     functions = state.functions
     last = _COLDEST * min(max(abs(state.quality), 1.0) * state.cost_scale, 1.0)

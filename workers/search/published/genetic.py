@@ -68,7 +68,11 @@ def average_multipliers(candidates: Candidates) -> None:
 
 @inline
 def ascend_together(state: RunState) -> None:
-    """Probe each shared multiplier, using the population's largest violation of it (eq. 4.1)."""
+    """Try a random change to the population's shared multiplier of each violated constraint.
+
+    The change is scaled by the largest violation of that constraint among the candidates (Chen
+    2001, eq. 4.1).
+    """
     violations, spare = state.candidates.violations, state.candidates.size
     for j in range(violations.shape[1]):
         violations[spare, j] = 0.0

@@ -21,7 +21,11 @@ _HEAVIEST = 1e30
 
 @inline
 def ascend(state: RunState, row: int, j: int) -> None:
-    """Probe the multiplier of a violated constraint, by (4.2) to (4.4)."""
+    """Try a random change to the multiplier of the violated constraint j, for candidate `row`.
+
+    The change is proportional to the violation and to an adaptive weight. A rise is always
+    accepted, and a fall only by the annealing rule (Chen 2001, eq. 4.2 to 4.4).
+    """
     candidates, strategy = state.candidates, state.strategy
     violation, weight = candidates.violations[row, j], candidates.weights[row, j]
     if violation > _TOO_SLOW * state.temperature:

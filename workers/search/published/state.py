@@ -41,7 +41,11 @@ class ProblemFunctions(Struct):
 
 
 class Strategy(Struct):
-    """The four components of Chen (2001, Figure 1.1)."""
+    """The switches that make the shared search loop into one of the published algorithms.
+
+    They say how changes to x and to the multipliers are generated, and how each kind is accepted.
+    These are the four components of Chen (2001, Figure 1.1).
+    """
 
     walks: bool  # x probes from each candidate's neighbourhood, with its own multipliers
     sweeps: bool  # the neighbourhood is swept greedily rather than sampled at random
@@ -195,7 +199,11 @@ def _penalty(violation: float, multiplier: float) -> float:
 
 @inline
 def lagrangian(candidates: Candidates, row: int, multipliers_row: int) -> float:
-    """Return a candidate's augmented Lagrangian (eq. 1.3), with the violations for H."""
+    """Return the cost of candidate `row` plus a penalty for each constraint's violation.
+
+    This is the augmented Lagrangian of Chen (2001, eq. 1.3), whose transformation H is here the
+    violation. The multipliers are those of candidate `multipliers_row`.
+    """
     violations, multipliers = candidates.violations[row], candidates.multipliers[multipliers_row]
     penalty = 0.0
     for j in range(len(violations)):
@@ -205,11 +213,12 @@ def lagrangian(candidates: Candidates, row: int, multipliers_row: int) -> float:
 
 @inline
 def allowance(state: RunState, anneals: bool, draw: float) -> float:
-    """Return the largest rise that the next insertion accepts: random (eq. 2.9), or else 0.
+    """Return the largest rise in the Lagrangian for which the next trial point is accepted.
 
-    With `anneals`, a rise is below the result with probability exp(-rise / T). Drawing the limit
-    before the probe leaves only one branch that waits for the probe's result. The usual test has
-    three branches and an exponential.
+    The result is 0 without `anneals`. With it, a rise is below the result with probability
+    exp(-rise / T), which is the Metropolis rule (Chen 2001, eq. 2.9). Drawing the limit before the
+    probe leaves only one branch that waits for the probe's result. The usual test has three
+    branches and an exponential.
 
     `draw` comes from `uniform`. Only its last bits are read, so the caller may use its first bits.
     """

@@ -24,7 +24,10 @@ _SHORTEST = 0.02  # the least mean stride, as a share of the distance between th
 
 @inline
 def mark(state: RunState, row: int) -> None:
-    """Add the candidate's point to its trail, in place of the oldest point, if one is due."""
+    """Save the candidate's point in its trail, a ring buffer of its earlier points, if it is time.
+
+    Points are saved at even intervals of the run's budget of probes.
+    """
     candidates = state.candidates
     marks, trail_length = candidates.marks[row], candidates.trail_length
     if marks * (state.budget // (_TRAILS_PER_RUN * trail_length)) <= state.control.probes:
@@ -34,7 +37,11 @@ def mark(state: RunState, row: int) -> None:
 
 @inline
 def stride(state: RunState, row: int, tries: int) -> None:
-    """Try up to `tries` strides, each along the difference of two random trail points."""
+    """Try up to `tries` moves of all variables, each along a direction the candidate has moved in.
+
+    The direction is the difference of two of the candidate's saved earlier points, chosen at
+    random.
+    """
     candidates = state.candidates
     x, trial = candidates.x[row], candidates.x[candidates.size]
     marks, trail = (

@@ -181,9 +181,10 @@ def _compact(graph: _Graph) -> None:
 
 @inline
 def _form_clique(graph: _Graph, pivot: int) -> None:
-    """Turn the pivot into an element, and absorb the elements that are adjacent to it.
+    """Eliminate the pivot, and store the clique of its neighbours as the pivot's list.
 
-    The new element's list holds the pivot's live neighbours and the absorbed elements' members.
+    In the quotient graph, such a stored clique is called an element. The new one holds the pivot's
+    remaining neighbours and the members of the pivot's adjacent elements, which it replaces.
     """
     graph.stamp += 1
     begin, graph.kind[pivot] = graph.used, _ELEMENT

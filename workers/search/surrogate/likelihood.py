@@ -109,9 +109,10 @@ class Fit(Struct):
 
 @kernel
 def improve(fit: Fit, random: Matrix) -> None:
-    """Improve `fit.form` by random local search, and leave the fit factorised for that form.
+    """Improve the hyperparameters `fit.form` by random local search on their posterior.
 
-    Each row of `random` holds four uniform numbers, which choose one change to try.
+    The covariance is left factorised for the best ones. Each row of `random` holds four uniform
+    numbers, which choose one change to try.
     """
     least = _misfit(fit, fit.form)
     for turn in range(len(random)):
@@ -128,10 +129,10 @@ def improve(fit: Fit, random: Matrix) -> None:
 
 @routine
 def _change(form: Floats, kind: float, which: float, size: float, coin: float) -> None:
-    """Make one random change to a form, in place.
+    """Make one random change to the Gaussian process's hyperparameters `form`, in place.
 
-    The other arguments are uniform numbers. `kind` picks the move, `which` picks the term or input,
-    `size` gives the step, and `coin` picks the move's variant.
+    The other arguments are uniform numbers. `kind` picks the move, `which` picks the covariance
+    term or the input, `size` gives the step, and `coin` picks the move's variant.
     """
     inputs, step = (len(form) - INPUTS) // 2, _STEP_RANGE * (size - 0.5)
     own = INPUTS + int(which * inputs)
@@ -179,7 +180,11 @@ def _change(form: Floats, kind: float, which: float, size: float, coin: float) -
 
 @routine
 def _switched(value: float, usual: float, step: float, switch: bool) -> float:
-    """Return a hyperparameter after a step: switched on if it was off, else off if `switch`."""
+    """Return the new value of a hyperparameter that may be `OFF`, which disables its term.
+
+    One that is off becomes `usual + step`. Any other becomes `OFF` if `switch` is true, and `value
+    + step` if not.
+    """
     if value == OFF:
         return usual + step
     return OFF if switch else value + step
@@ -187,7 +192,7 @@ def _switched(value: float, usual: float, step: float, switch: bool) -> float:
 
 @routine
 def _prior(form: Floats) -> float:
-    """Return minus the logarithm of the form's prior probability, up to a constant."""
+    """Return minus the log prior probability of the hyperparameters `form`, up to a constant."""
     total = _PRIOR_LOGARITHMS * form[LOGARITHMS] + (
         _PRIOR_ANY_WARP + _PRIOR_WARP * (abs(form[WARP]) % _LOGARITHM)
     ) * (form[WARP] != 0)
@@ -236,9 +241,9 @@ def _warp(fit: Fit, amount: float) -> float:
 
 @routine
 def _misfit(fit: Fit, form: Floats) -> float:
-    """Return minus the logarithm of the form's posterior, with the best overall variance.
+    """Return minus the log posterior of the hyperparameters `form`, at the best overall variance.
 
-    This also factorises the covariance into `fit`. Returns infinity if that fails.
+    This also factorises the covariance into `fit`. Return infinity if that fails.
     """
     z, factor = fit.logged if form[LOGARITHMS] else fit.plain, fit.factor
     count, inputs = z.shape

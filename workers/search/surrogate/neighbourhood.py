@@ -41,7 +41,7 @@ _AFFORDABLE_LOSS = 0.5  # the share of the predicted gain that the margins may c
 
 
 class Forecast(NamedTuple):
-    """A point with the cost and the row values that the surfaces predict for it."""
+    """A point with the cost and the constraint values that the surrogate models predict for it."""
 
     x: Floats
     u: Floats
@@ -51,9 +51,9 @@ class Forecast(NamedTuple):
 
 
 class Scales(NamedTuple):
-    """How fast the cost and each row change near a centre, per unit of the inputs.
+    """How fast the cost and each constraint change near a centre, per scaled input distance.
 
-    `lower` and `upper` are the rows' sides.
+    `lower` and `upper` are the constraints' bounds.
     """
 
     cost: float
@@ -233,7 +233,10 @@ class SampleNeighbourhood:
         margins: Floats,
         starts: int,
     ) -> Forecast:
-        """Return the forecast at the solution of the subproblem that is expanded at `at`."""
+        """Optimise the surrogate models' quadratic expansions around `at`, within `box`.
+
+        Return the solution, with the cost and the constraint values that the models predict there.
+        """
         expansions = [s.expand(at.u) if isinstance(s, Surface) else s for s in self._surfaces]
         goal = Goal(self.scales.cost * radius, self.scales.rows * radius, margins, self._walls)
         subproblem = SurrogateProblem(self._frame, at.x, box, fixed)

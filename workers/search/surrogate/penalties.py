@@ -23,7 +23,11 @@ _ORDINARY_SPREAD = 1e6  # the most that the largest ordinary value may be, over 
 
 
 def penalties_among(values: Floats) -> Flags:
-    """Return which values of one output are penalties, which say nothing about its shape."""
+    """Return a mask of the values of one output that seem to be penalties.
+
+    A penalty is a huge value, such as 1e30, that a function returns where it cannot work. It says
+    nothing about the function's shape.
+    """
     sizes = np.nan_to_num(abs(values))
     ordered = np.sort(sizes)
     below, above = ordered[:-1], ordered[1:]

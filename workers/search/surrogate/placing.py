@@ -21,7 +21,10 @@ _MOST_REDRAW_CHANCE = 0.5  # for each input, so that this also holds with few in
 
 
 class Placer:
-    """Chooses points by geometry alone, within the algebraic constraints."""
+    """Chooses points to evaluate by distance alone, without using the surrogate models.
+
+    It tries to satisfy the algebraic constraints, which are those that need no external call.
+    """
 
     def __init__(self, frame: Frame, trials: Trials, random: np.random.Generator) -> None:
         self.frame, self._trials, self.random = frame, trials, random
@@ -31,9 +34,12 @@ class Placer:
         return self.known()[len(self._trials.done) :]
 
     def designed(self, axis: int) -> Floats:
-        """Return a point of the initial design: the start, moved along the input `axis`.
+        """Return a point of the initial design: a base point, moved along the input `axis`.
 
-        A negative axis, or an input that the search cannot set, gives the start itself.
+        The base is the first trial once there is one (a finished trial before a pending one), and
+        the start until then. For a negative axis, or an input that the search cannot set, the
+        target is the start, without a move. The result is as near to its target as the algebraic
+        constraints allow.
         """
         frame = self.frame
         if axis < 0 or not frame.steered[axis]:

@@ -182,7 +182,11 @@ class Planner:
             yield x, plain
 
     def _shorter_steps(self, placer: Placer) -> Candidates:
-        """Yield a shorter step for each bad point, while too few good points show a slope."""
+        """Yield points part of the way from the best point to each failed or penalised point.
+
+        Each such point is retried once, up to a limit. This goes on only while there are some good
+        points, but too few to estimate a gradient: no more than there are inputs.
+        """
         state, inputs = self._state, len(self._frame.inputs)
         bad = [trial for trial in self.trials.done.values() if trial.bad]
         for failed in bad[state.retried : _MOST_RETRIES * inputs]:
@@ -210,7 +214,11 @@ class Planner:
         return frame.submitted(subproblem.best(outputs, goal, np.random.default_rng(0), 1))
 
     def _steps(self, placer: Placer, region: TrustRegion, centre: Trial) -> Candidates:
-        """Yield the region's steps, unless it trails the best point and repeats an earlier one."""
+        """Fit surrogate models around the trust region's centre, and yield the points they suggest.
+
+        Yield nothing if the centre is worse than the best feasible point, and is also near the
+        place where an earlier region ended without being better than that place.
+        """
         trials = list(self.trials.done.values())
         best, forms = min(trials, key=self.rank), self._state.forms
         is_best = self.rank(best)[0] > 0 or centre.cost <= best.cost + _ACCURACY * abs(best.cost)
@@ -225,7 +233,10 @@ class Planner:
         )
 
     def _revisits(self, centre: Trial, leeway: float = 0.0) -> bool:
-        """Return whether the centre is near the end of an earlier region, and is no better."""
+        """Return whether `centre` is near the last centre of an earlier trust region and no better.
+
+        `leeway` sets a relative margin within which a better centre still counts as no better.
+        """
         violation, cost = self.rank(centre)
         rank = violation * (1 + _VIOLATION_LEEWAY * leeway), cost + leeway * abs(cost)
         ends = [self.trials.done[name] for name in self._state.ends if name in self.trials.done]

@@ -49,7 +49,11 @@ class InputBounds(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """The scales of a subproblem's cost and rows, and what its solution must keep clear of."""
+    """The scales of a surrogate subproblem's cost and constraints, and its safety margins.
+
+    The solution should stay `margins` inside the constraints' bounds. It must also satisfy `walls`,
+    which are linear inequalities that keep it away from points where calls have failed.
+    """
 
     cost: float  # how much the cost changes across the box
     rows: Floats  # how much each row changes across the box

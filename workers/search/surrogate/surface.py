@@ -156,7 +156,10 @@ class Surface:
 
 
 def _unit_of(y: Floats) -> float:
-    """Return the power of two in which to fit these values, so that their squares are floats."""
+    """Return a power of two to divide `y` by, so that its squares do not overflow or underflow.
+
+    The result is 1 for values of ordinary size.
+    """
     exponent = math.frexp(abs(y).max())[1] - 1
     return math.ldexp(1.0, exponent) if abs(exponent) > _SAFE_BITS else 1.0
 

@@ -107,9 +107,10 @@ class Trials:
                         self.done[point] = good[point]._replace(penalised=True)
 
     def _set_penalties_aside(self) -> None:
-        """Mark as penalised the points that a penalty value makes worse.
+        """Mark as penalised the points that a huge stand-in output, such as 1e30, makes worse.
 
-        Where a penalty value only satisfies a constraint, the point is kept with a smaller value.
+        The best point is never marked. Where such an output only satisfies a constraint, the point
+        is kept with a smaller value.
         """
         good = {point: trial for point, trial in self.done.items() if not trial.bad}
         outputs = np.array([trial.outputs for trial in good.values()])
@@ -166,9 +167,10 @@ class Trials:
         return values, list(missing.values()), bool(pending)
 
     def _completed(self, point: bytes, values: Floats) -> Trial:
-        """Return the point's trial, or that of its completion if no new call is needed for it.
+        """Return the trial for this point, or for an improved point that needs no new call.
 
-        A completion that violates the rows more than the point does is rejected.
+        The improved point comes from `complete`, which optimises the variables that no call depends
+        on. It is rejected if its largest violation is above this point's and is not negligible.
         """
         trial = self._trial(unpacked(point), values)
         if (other := self._complete(trial)) is None:

@@ -79,7 +79,10 @@ def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
 
 @kernel
 def _copy_nodes(graph: Nodes, tape: Tape, tape_index: Indices, shares_weights: bool) -> None:
-    """Fill the tape with the nodes that it has as `sources`, and record where each one went."""
+    """Copy the graph's nodes that `tape.sources` lists into the tape.
+
+    `tape_index` receives the index in the tape of each variable and each copied node.
+    """
     edges = 0
     for j in range(tape.variables):
         tape_index[j] = j

@@ -100,7 +100,12 @@ class Derivatives(Struct):
         self.effort = 14 * len(self.curved) + 2 * (len(self.into) + len(keys) + len(self.second))
 
     def _find_terms(self) -> Ints:
-        """List the Hessian's terms, and return the key of each entry of their products."""
+        """List the Hessian's terms, and return where each of their entries lies in the Hessian.
+
+        A term is one second derivative of a node, times the outer product of two operands'
+        gradients. Each position is encoded as one integer. Raise `TooDense` if there are too many
+        entries.
+        """
         tape = self.tape
         self.term_start = np.zeros(len(tape.code) + 1, np.uint32)
         if _list_terms(self, False) > _MOST_PRODUCTS:
@@ -115,9 +120,11 @@ class Derivatives(Struct):
 
 @kernel
 def _list_terms(derivatives: Derivatives, record: bool) -> int:
-    """Fill `term_start`, and return the total number of entries in the terms' outer products.
+    """Count the Hessian's terms into `term_start`, and return the size of all their products.
 
-    With `record`, also store each term's two edges and the start of its products.
+    A term is one second derivative of a node, times the outer product of two operands' gradients.
+    With `record`, also store each term's two operand edges and the index at which its product
+    starts.
     """
     tape, start, terms, products = derivatives.tape, derivatives.start, 0, 0
     for node in range(tape.operations, len(tape.code)):
@@ -176,10 +183,10 @@ def _find_patterns(derivatives: Derivatives, entry_of: Ints, curved: Bytes) -> b
 
 @kernel
 def _locate_products(derivatives: Derivatives, keys: Ints) -> None:
-    """Write each product's position in the Hessian into `keys`.
+    """Write into `keys` the position in the Hessian of each product of two gradient entries.
 
-    The key of a diagonal entry is its row. That of an entry above the diagonal is
-    n + row * n + column. The products are in the order in which `curvature` computes them.
+    The key of a diagonal entry is its row. That of an entry above the diagonal is n + row * n +
+    column. The products are in the order in which `curvature` computes them.
     """
     at, n = 0, derivatives.tape.variables
     for term in range(len(derivatives.second)):

@@ -130,7 +130,7 @@ def assign(evaluator: Incremental, variable: int, value: float) -> None:
 
 @kernel
 def propagate(evaluator: Incremental) -> None:
-    """Recompute every node that depends on the assigned variables, lowest level first."""
+    """Recompute the nodes that depend on the assigned variables, each after its operands."""
     tape, level = evaluator.tape, 0
     while evaluator.waiting:
         level += 1

@@ -32,7 +32,11 @@ _ROOM_PER_NODE = 64
 
 
 def dense_nodes(tape: Tape) -> Ints:
-    """Return the nodes that should be lifted, in increasing order."""
+    """Return the nodes to replace by new variables to keep derivatives sparse, in increasing order.
+
+    An example is a sum of many variables that is then squared. Nothing is returned for a tape that
+    has few variables or calls plug-ins.
+    """
     if tape.calls or tape.variables <= _LONG:
         return np.zeros(0, np.int64)
     count = len(tape.code)
