@@ -22,7 +22,7 @@ class Allowance(NamedTuple):
 
     @property
     def longest(self) -> float:
-        """The largest number of probes that fits into both limits."""
+        """The most probes that one run may make, within both the time and the probes left."""
         in_time = _MARGIN * self.seconds / self.probe_seconds if self.probe_seconds else math.inf
         return min(self.probes, in_time)
 

@@ -26,7 +26,10 @@ class Rewards:
     freshness: float = 0.0  # 1 just after a gain; it fades with further work
 
     def record(self, kind: str, probes: int, gain: float) -> None:
-        """Fade all entries, then add these probes and this relative gain to heuristic `kind`."""
+        """Add these probes and this relative improvement of the cost to heuristic `kind`'s totals.
+
+        First the totals of all heuristics are scaled down, so that older work counts for less.
+        """
         self.all_probes += probes
         kept = 0.5 ** (_HALVINGS * probes / max(self.all_probes, 1))
         for record, update in ((self.gains, math.sqrt(gain)), (self.probes, probes)):
@@ -49,7 +52,11 @@ class Rewards:
         return 1 + _BONUS * self.freshness * self._parts().get(kind, 0.0)
 
     def reward_rates(self) -> dict[str, float]:
-        """Return each heuristic's share of the rewards. After many gains they sum to nearly 1."""
+        """Return each heuristic's share of the recent improvements, measured per probe spent.
+
+        The shares are scaled down while the improvements are few or small. After many improvements
+        they sum to nearly 1.
+        """
         gains = sum(self.gains.values())
         return {
             kind: part * gains / (gains + _HALF_WEIGHT_GAINS)
@@ -57,7 +64,10 @@ class Rewards:
         }
 
     def _parts(self) -> dict[str, float]:
-        """Return the gain per probe of each heuristic that has gained, scaled to a sum of 1."""
+        """Return each heuristic's recent gain per probe, scaled so that the values sum to 1.
+
+        A gain is an improvement of the best cost. A heuristic without any gain is left out.
+        """
         prior = _PRIOR * sum(self.probes.values()) or 1.0
         rates = {kind: g / (self.probes[kind] + prior) for kind, g in self.gains.items() if g}
         total = sum(rates.values()) or 1.0

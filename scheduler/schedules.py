@@ -38,7 +38,11 @@ class ScheduleState(NamedTuple):
 
 
 class Schedule(ABC):
-    """A rule that gives each round its run length N and its quality target Q."""
+    """A rule that gives each round its run length N, in probes, and its quality target Q.
+
+    A round is one run on each parallel lane. A run ends early once it has a feasible point whose
+    cost is at most Q.
+    """
 
     target: float
 
@@ -63,7 +67,10 @@ class Schedule(ABC):
         return state.best < math.inf and state.best <= self.target
 
     def stalled(self, state: ScheduleState) -> bool:
-        """Return whether the schedule's own stopping rule says that the search has stalled."""
+        """Return whether the search should stop because longer runs are unlikely to help.
+
+        By default a schedule has no such stopping rule, and this returns False.
+        """
         return False
 
 
@@ -92,7 +99,13 @@ class Deepening(Schedule):
         return state._replace(step=self.ladder.step_for(probes, state.step))
 
     def stalled(self, state: ScheduleState) -> bool:
-        """Return whether the rule of Figure 4.5, line 6, holds. It is tested when N grows."""
+        """Return whether iterative deepening should give up (Chen 2001, Figure 4.5, line 6).
+
+        It should if the next run would be longer than the limit `ladder.most`. It also should if a
+        feasible point is known, the run length has grown more than five times, and no round at the
+        last two lengths improved the best cost. The rule is tested only when all the rounds of one
+        length have been made. At other times this returns False.
+        """
         ladder = self.ladder
         if state.step == 0 or state.step % ladder.repeats:
             return False

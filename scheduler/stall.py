@@ -35,6 +35,12 @@ class Stall:
             self._rank, self._probes = rank, probes
 
     def has_stalled(self, probes: int, depth: int) -> bool:
-        """Return whether the job has stalled after `probes` probes, at this depth of the ladder."""
+        """Return whether the job has gone too long without a significant improvement.
+
+        `probes` is the job's work so far, and `depth` is how many times its run length has grown.
+        The job has stalled if `depth` is above a threshold and `probes` has reached a set multiple
+        of the work at the last such improvement. Both thresholds depend on whether the best point
+        is feasible.
+        """
         rule = _INFEASIBLE if self._rank[0] else _FEASIBLE
         return depth > rule.depth and probes >= rule.work * self._probes

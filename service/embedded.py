@@ -62,7 +62,11 @@ class _Session:
             self._connection.send(message)
 
     def _conclude(self, *message: Any) -> None:
-        """Send a solve's last message, after the file stamps that reveal an edited plug-in."""
+        """Send the caller the last message of a solve.
+
+        If the files that were read are being tracked, send their stamps first, so that the caller
+        can tell later whether a plug-in's file has been edited.
+        """
         if self._read_files:
             self.send("files", self._read_files.stamps())
         self.send(*message)

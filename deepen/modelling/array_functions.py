@@ -237,9 +237,10 @@ def _count_reached(x: Term, points: Any) -> Term:
 
 
 def _shares_passed(x: Term, starts: Any, ends: Any, piece: ArrayNode | None = None) -> ArrayNode:
-    """Return how much of a piece lies at or below x: from 0 to 1.
+    """Return the fraction, from 0 to 1, of each interval from `starts` to `ends` that x has passed.
 
-    The pieces run along the last axis, unless `piece` gives one index for each member of `x`.
+    An interval of zero length gives 1 if x is at or above it, and otherwise 0. The intervals run
+    along the last axis, unless `piece` selects one interval for each member of `x`.
     """
     steps = starts == ends
     tables = [starts, ends, np.where(steps, 1, ends - starts), steps]

@@ -16,7 +16,11 @@ _MOST_LABELS = 8  # different indexes that a group keeps; each new one is compar
 
 
 class Axis:
-    """One axis of an array. Paired axes form a group, which is kept as a union-find tree."""
+    """One axis of an array expression, which remembers the pandas labels used along it.
+
+    Axes that an operation matches by position are paired, so that data whose labels are in
+    conflicting orders can be detected. Paired axes form a group, kept as a union-find tree.
+    """
 
     __slots__ = ("_labels", "_length", "_parent")
 
@@ -26,7 +30,10 @@ class Axis:
         self._parent: Axis | None = None
 
     def pair_with(self, other: Axis) -> None:
-        """Put both axes in one group. Raises ValueError if their labels disagree."""
+        """Record that two axes are matched by position, so that they share their pandas labels.
+
+        Raise ValueError if their labels are in conflicting orders.
+        """
         own, other = self._root(), other._root()
         if own is not other:
             own._length = max(own._length, other._length)
@@ -35,7 +42,10 @@ class Axis:
             other._parent = own
 
     def label(self, labels: Any) -> None:
-        """Add a pandas Index to the group. Raise ValueError if its order conflicts with another."""
+        """Record that data with this pandas Index is used along this axis and those paired with it.
+
+        Raise ValueError if its order conflicts with that of an Index recorded earlier.
+        """
         root = self._root()
         if len(labels) < 2 or any(labels.equals(known) for known in root._labels):
             return

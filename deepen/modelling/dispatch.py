@@ -230,6 +230,10 @@ def _check_clip_of_pandas(operands: Sequence[Operand]) -> None:
 
 
 def _with_total(result: Operand, total: ArrayNode) -> Operand:
-    """Return a result by column together with `total`, the result over all members."""
+    """Return a pandas result that has one value per column, with `total` stored beside it.
+
+    `total` is what the same computation gives if its reduction, such as a sum, runs over all
+    members instead of over each column.
+    """
     assert result.container
     return Operand(result.term, dataclasses.replace(result.container, total=total))

@@ -112,7 +112,11 @@ def _written_out(
 
 
 def _kept_axes(array: ArrayNode, parts: list[Subscript], shape: Shape) -> tuple[Axis, ...]:
-    """Return the axes of the result."""
+    """Return the `Axis` objects of `array[parts]`, whose shape is `shape`.
+
+    An axis that is kept whole, or sliced to over half its length in order, stays the same object
+    and so keeps its pandas labels. Every other axis is new.
+    """
     axes: list[Axis] = []
     remaining = zip(array.axes, array.shape, strict=True)
     for part in parts:

@@ -32,10 +32,12 @@ _TO_ARRAY = "Convert the data first, with .to_numpy(), np.asarray or .toarray()"
 def as_in_library(
     result: Term, operands: Sequence[Operand], what: str, run: Run, in_numpy: Run | None = None
 ) -> Operand:
-    """Return `result`, which has NumPy's meaning, as the operands' library would give it.
+    """Return `result` with the shape and labels that pandas, np.matrix or SciPy would give it.
 
-    `run` does the operation on a list of the library's own values, and `what` names it.
-    `in_numpy` does on arrays what `result` stands for. If it is given, the two must agree.
+    `result` is the outcome of an operation under NumPy's rules. To learn the rules of the operands'
+    own types, the operation is tried on sample values of those types. `run` does the operation on a
+    list of such values, and `what` names it in messages. `in_numpy`, if given, does it on plain
+    arrays, and TypeError is raised unless the two agree.
     """
     containers = [each.container for each in operands if each.container]
     if not containers:
@@ -66,7 +68,11 @@ def as_in_library(
 
 
 def _stand_in(term: Term, random: np.random.Generator) -> Any:
-    """Return the value of data, and for anything else random numbers of its shape and type."""
+    """Return sample numbers that take the term's place when an operation is tried out.
+
+    A term without variables gives its own value. Any other gives an array of its shape and type:
+    ones for integers, and otherwise random values.
+    """
     if not isinstance(term, ArrayNode):
         return term
     if not term.varies:
@@ -133,7 +139,10 @@ def check_all_aligned(operands: Sequence[Operand]) -> None:
 
 
 def indexed_in_library(array: ArrayNode, container: Container, key: Any) -> Operand:
-    """Return `array[key]` as its container means it, which for pandas may be by label."""
+    """Return `array[key]` by the indexing rules of a Series, a DataFrame or a matrix.
+
+    `container` says which of these the array stands for. pandas may read the key as a label.
+    """
     parts = key if isinstance(key, tuple) else (key,)
     if any(map(_holds_variable, parts)):
         return _indexed_by_variables(array, container, [subscript(part) for part in parts])
@@ -164,7 +173,10 @@ def _holds_variable(part: Any) -> bool:
 
 
 def _known(part: Any) -> Any:
-    """Return a subscript that holds no variable as plain data, in its container if it has one."""
+    """Return the value of an index that contains no variable.
+
+    If the index stands for a pandas object or a matrix, the value has that type too.
+    """
     if not isinstance(part, Operand):
         return part
     value = example_subscript(part.term)[()]

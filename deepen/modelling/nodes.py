@@ -40,7 +40,7 @@ _PYTHON_KINDS = {bool: Kind.TRUTH, int: Kind.INTEGER, float: Kind.REAL}
 
 
 class Builtin(str):
-    """The name of a function of the document language, as part of a `Form`.
+    """The name of a built-in function, within the template for a node's text in a document.
 
     It is marked by this class because a model may use the same name for something else.
     """

@@ -33,7 +33,11 @@ class Container:
 
 
 class Operand:
-    """A term, and the container that it would be in if the variables were NumPy arrays."""
+    """An expression node or data (`term`), with the type whose rules it follows (`container`).
+
+    The container describes the Series, DataFrame or matrix that the value would be if the variables
+    were NumPy arrays. It is None for a plain array or number.
+    """
 
     __slots__ = ("container", "term")
 
@@ -60,7 +64,10 @@ def container_of(value: Any) -> Container | None:
 
 
 def contained(term: Term, container: Container | None) -> Operand:
-    """Return the term as an operand in this container, and record its labels on the term's axes."""
+    """Return the term as an `Operand` that acts as the Series, DataFrame or matrix `container`.
+
+    Any pandas labels of the container are recorded on the term's axes.
+    """
     if container and container.labels:
         term = as_node(term)
         for axis, labels in zip(term.axes, container.labels, strict=True):

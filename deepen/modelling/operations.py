@@ -101,7 +101,11 @@ def negated(term: Term) -> ArrayNode:
 
 
 def call_form(name: str, count: int, tail: str = "") -> Form:
-    """Return the form of a call with `count` operands. `tail` is the text of further arguments."""
+    """Return the template for the text `name(a, b, ...)` of a call with `count` operands.
+
+    The template holds pieces of text and, in place of each operand, a level of precedence. `tail`
+    is the text of further arguments.
+    """
     between: Form = (LOGIC, ", ")
     return (name, "(", *between * (count - 1), LOGIC, f"{tail})")
 

@@ -67,7 +67,11 @@ def _exposed(condition: ArrayNode, sides: dict[int, tuple[Term, ...]], depth: in
 
 
 def _after(moves: list[ArrayNode], side: Term) -> Term:
-    """Return one side of a comparison, indexed and reshaped by the comparison's own `moves`."""
+    """Return one side of a comparison, indexed and reshaped as the comparison's result was.
+
+    `moves` are the nodes that indexed or reshaped the result, outermost first. For example, this
+    gives `a[0]` for the side `a` of `(a <= b)[0]`.
+    """
     for move in reversed(moves):
         others = move.operands[1:]
         if isinstance(side, ArrayNode) or any(isinstance(other, ArrayNode) for other in others):

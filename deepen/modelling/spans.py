@@ -51,7 +51,7 @@ def may_be_nan(term: Term) -> bool:
 
 
 def _spans(term: Term) -> dict[int, Span]:
-    """Return the span of every node in the term, by the node's id."""
+    """Return a lower and an upper bound on the values of each node in the term, by its id."""
     spans: dict[int, Span] = {}
     with np.errstate(all="ignore"):
         for node in in_order([term]):
@@ -68,7 +68,7 @@ def _span(term: Term, spans: dict[int, Span]) -> Span:
 
 
 def _from_operands(node: ArrayNode, own: list[Span]) -> Span:
-    """Return a node's span, given the spans of its operands."""
+    """Return a lower and an upper bound on a node's values, from its operands' bounds `own`."""
     if isinstance(node, Variable):
         return node.span
     if node.logical or node.kind is Kind.TRUTH:

@@ -171,7 +171,10 @@ def _reciprocal(x: Term) -> ArrayNode:
 
 
 def _skipping_nan(extreme: Callable[[Term, Term], ArrayNode], a: Term, b: Term) -> ArrayNode:
-    """Return np.fmin or np.fmax as the plain `extreme`. Raise TypeError if a NaN is possible."""
+    """Return np.fmin or np.fmax of `a` and `b`, built by `extreme` as a plain minimum or maximum.
+
+    Raise TypeError if an operand may be NaN, because NumPy would skip it and a model cannot.
+    """
     if may_be_nan(a) or may_be_nan(b):
         raise TypeError(
             "np.fmin and np.fmax skip a value that is undefined, and a model cannot. Write "

@@ -63,12 +63,23 @@ class Costs:
     batched: bool = False  # whether short rounds share a message, as in `scheduler.batches`
 
     def of_rounds(self, run_probes: Draws, probes: Draws, failure: Draws) -> Draws:
-        """Return the mean seconds of a round, from its mean probes and its chance of failing."""
+        """Return the mean seconds that a round takes, for each number of workers and run length.
+
+        A round is one run on every worker, followed by a barrier at which the results are
+        collected. `run_probes` is the planned length of a run, `probes` is the mean number of
+        probes until the round ends, and `failure` is the chance that no run reaches the target. The
+        time is one run's set-up, plus the time of `probes`, plus the barrier's time divided among
+        the rounds that share it. `run_probes` and `failure` only decide how many rounds do so.
+        """
         barriers = self._overhead("barrier")[:, None]
         return self.run + self.probe * probes + barriers / self._per_batch(run_probes, failure)
 
     def of_first_round(self, run_probes: Draws, failure: Draws) -> Draws:
-        """Return the extra seconds of the first round, which is never part of a batch."""
+        """Return how many seconds longer a job's first round takes than the mean of its rounds.
+
+        Later rounds may be sent in batches, and share the time of one barrier. The first round is
+        always sent alone, so it pays for a whole barrier.
+        """
         return self._overhead("barrier")[:, None] * (1 - 1 / self._per_batch(run_probes, failure))
 
     @property
@@ -164,9 +175,11 @@ def size(
 
 
 def _round(tally: Tally, random: np.random.Generator) -> tuple[Draws, Draws]:
-    """Return a round's expected probes and its chance of failing (3.23).
+    """Return a round's expected probes, and the chance that all its runs miss the target (3.23).
 
-    Both are given for the sample itself and for each draw of a Bayesian bootstrap.
+    A round is one run of the tally's length on each worker, and ends at the first success. Both
+    arrays have a column for each number in WORKERS. Row 0 is for the measured runs themselves, and
+    each other row is for one draw of a Bayesian bootstrap.
     """
     times, counts = _grouped(tally.hits)
     misses = tally.runs - len(tally.hits)

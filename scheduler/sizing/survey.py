@@ -43,7 +43,11 @@ class Tally:
 
 @dataclass
 class Survey:
-    """A plan that spreads runs over the ladder's lengths (3.10), up to the longest useful one."""
+    """A plan of trial runs that measures how often runs of each length reach the target.
+
+    The lengths start at `first` and grow by the factor `growth` (Chen 2001, eq. 3.10), up to the
+    longest useful one.
+    """
 
     first: int
     growth: float = 2

@@ -38,10 +38,10 @@ def read(inherited: str, arguments: Sequence[str], known: Collection[str]) -> di
 
 
 def _phrases(text: str, known: Collection[str], spaced: bool = False) -> Iterator[tuple[str, str]]:
-    """Yield the key and the value of each phrase in `text`.
+    """Yield the key and the value of each AMPL solver option in `text`, such as `seed=1`.
 
-    With `spaced`, the value of `name` may have several words without quotes, because a shell has
-    removed the quotes.
+    With `spaced`, the value of the option `name` may have several words without quotes, because a
+    shell has removed the quotes.
     """
 
     def opens_phrase(place: int) -> bool:

@@ -25,9 +25,10 @@ _WITH_A_POINT = {
 
 
 def result(job: Job) -> tuple[int, str]:
-    """Return the code, and a headline that begins with the job's status.
+    """Return AMPL's numeric result code for the job, and a headline for the .sol file.
 
-    A point is "solved" if it meets the bound or a target, or if a local solve converged to it.
+    The headline begins with the job's status. A point counts as "solved" if it meets the proved
+    bound or a target, or if a local solve converged to it.
     """
     if job.stop_reason == "infeasible":
         return PROVED_INFEASIBLE, "infeasible, proved infeasible"

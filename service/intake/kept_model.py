@@ -14,9 +14,10 @@ _MOST_NODES = 300_000
 
 
 class KeptModel(NamedTuple):
-    """All that the explanation of a point needs from a problem.
+    """The parts of a problem needed to report the definitions, constraints and duals at a point.
 
-    It travels pickled, and only readers open it. It is never stored.
+    It travels pickled, and only the processes that read problems unpickle it. It is never written
+    to the store.
     """
 
     source_map: SourceMap

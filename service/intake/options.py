@@ -209,7 +209,11 @@ class JobOptions(SearchOptions):
 
     @property
     def counting(self) -> str | None:
-        """Return the name of an option that asks for the search that counts calls, or None."""
+        """Return the first of "max_calls", "call_timeout" and "calls" that is set, or None.
+
+        Each of these options asks for the surrogate search, which counts calls of expensive
+        functions.
+        """
         names = "max_calls", "call_timeout", "calls"
         return next((name for name in names if getattr(self, name) is not None), None)
 

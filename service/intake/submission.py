@@ -163,14 +163,22 @@ def _for_functions(
 
 
 def _records(problem: Problem, source: Any) -> tuple[str, bytes]:
-    """Return the layout and the compressed source of a problem, as the store keeps them."""
+    """Return the two values that the store keeps for a problem.
+
+    The first is JSON with the names and shapes of the variables, and the names and bounds of the
+    constraints. The second is the problem as submitted, as compressed JSON.
+    """
     return layout_of(problem), zlib.compress(json.dumps(source, default=_plain).encode(), 1)
 
 
 def prepare_again(
     stored: bytes, options: SearchOptions, config: Config
 ) -> tuple[bytes, bytes | None]:
-    """Read a stored problem again, and return the `payload` and the `model` of `Prepared`."""
+    """Read a stored problem again, and return it pickled for the workers, and its kept model.
+
+    The kept model is the pickled `KeptModel` with which a job's points are explained. It is None
+    for a profile.
+    """
     problem, model = _read(_source_of(stored), options, config)
     return _payload(problem, options)[0], model
 

@@ -123,7 +123,10 @@ class Cooperation:
         return [(round_, sorted(ends), self._began) for round_, ends in rounds.items()]
 
     def on_progress(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
-        """Take in a run's progress report, and return the rank that a new point must beat."""
+        """Take in a run's progress report, and return the rank that a new point must beat.
+
+        A rank is the pair (violation, cost), and lower is better.
+        """
         if self._over.done():
             return self._host.cutoff()
         number = assignment.runs[0].lane
@@ -150,7 +153,10 @@ class Cooperation:
         self._send_updates(list(self._running))
 
     def _send_updates(self, lanes: list[int]) -> None:
-        """Send an update to each of these lanes that is behind, a few lanes at a time."""
+        """Send the job's new points to each of these lanes that lags behind the best point.
+
+        Only a few lanes are served at once. The rest follow in later turns of the event loop.
+        """
         loop, pause = asyncio.get_running_loop(), 0.0
         if lanes[_AT_ONCE:]:
             loop.call_later(0.001, self._send_updates, lanes[_AT_ONCE:])

@@ -36,7 +36,10 @@ _LARGEST_WAITING_PAYLOAD = 2**18
 
 
 async def read_here(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call the function in this process. This `Read` blocks the event loop meanwhile."""
+    """Call a function that reads a problem in this process, not in a separate reader process.
+
+    Return its value. The event loop is blocked meanwhile.
+    """
     return function(*arguments)
 
 

@@ -242,7 +242,10 @@ class Job(ManagedTask[JobOptions]):
                 self.incumbent.note(other)
 
     def keep(self, found: Found | None) -> None:
-        """Offer a point to the checkpoint and, if it is better there, to the incumbent."""
+        """Save a point in the job's restart state, if it beats the best point there.
+
+        In that case, also offer it as the incumbent, which is the best point that clients see.
+        """
         if found and self.checkpoint.offer(found, self.options.tolerance):
             self.incumbent.offer(found, self.elapsed, self.probes)
             if self.options.deterministic:

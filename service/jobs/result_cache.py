@@ -13,7 +13,7 @@ _MOST_ENDED_BYTES = 128 * 2**20
 
 
 class Answer(NamedTuple):
-    """An explained incumbent, encoded as JSON."""
+    """A job's best point with its definitions, constraints and duals, as JSON for clients."""
 
     number: int  # counts the job's answers from 1, in the order in which they were begun
     version: object  # identifies the incumbent, or is None if its explanation failed
@@ -22,7 +22,10 @@ class Answer(NamedTuple):
 
 @dataclass
 class CachedResult:
-    """One job's entry in the cache. Hold `lock` while you make a new answer."""
+    """What is kept in memory to report one job's best point: its model and the latest response.
+
+    Hold `lock` while you make a new response.
+    """
 
     model: bytes | None = None  # the pickled `KeptModel`, from the reading of the job's problem
     answer: Answer | None = None  # the latest
@@ -35,9 +38,12 @@ class CachedResult:
 
 
 class ResultCache:
-    """The entries of all unfinished jobs, and of the ended jobs that were used most recently.
+    """An in-memory cache that lets the service report each job's best point quickly.
 
-    A job is identified by its number in the store.
+    For each job it holds the pickled model, which is needed to compute the definitions, constraints
+    and duals at a point, and the latest JSON response. Every unfinished job has an entry. Ended
+    jobs share a limit on entries and bytes, and the least recently used are dropped first. A job is
+    identified by its number in the store.
     """
 
     def __init__(self) -> None:

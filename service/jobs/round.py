@@ -23,7 +23,10 @@ class RoundObserver(Protocol):
         """Take in a point that a run has reported before the barrier."""
 
     def cutoff(self) -> Rank | None:
-        """Return the rank that a point must beat to be worth reporting, or None for any point."""
+        """Return the rank that a point must beat to be worth reporting, or None for any point.
+
+        A rank is the pair (violation, cost), and lower is better.
+        """
 
     def fit(self, run: Run) -> Run:
         """Return the run, shortened if it no longer fits in the time that is left."""
@@ -117,7 +120,10 @@ class ParallelRound:
         )
 
     def on_progress(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
-        """Take in a run's progress report, and return the rank that a new point must beat."""
+        """Take in a run's progress report, and return the rank that a new point must beat.
+
+        A rank is the pair (violation, cost), and lower is better.
+        """
         self._show(progress.found)
         return self._observer.cutoff()
 
@@ -150,7 +156,11 @@ class ParallelRound:
             self._show(min(points, key=lambda found: found.point.rank(self._tolerance)))
 
     def _claim(self, claim: tuple[int, int, int]) -> None:
-        """Make a lane that reached Q the winner, if it was the earliest, and stop the others."""
+        """Make a lane that reached the quality target the winner, unless another reached it sooner.
+
+        `claim` is the index of the round in the batch, the probes that the run needed, and the
+        lane. The lowest claim wins. Each new winner stops the other runs.
+        """
         if self._winner is None or claim < self._winner:
             self._winner = index, probes, _ = claim
             # Allow one more probe, so that a lane that ties with the winner can report it.

@@ -15,14 +15,17 @@ _MOST_OTHERS = 2  # the most points in one update, besides the incumbent; the be
 
 @dataclass
 class _Received:
-    """What one lane's worker knows."""
+    """A record of which of the job's good points one lane's worker already has."""
 
     best: Point | None = None
     arrivals: int = 0  # the value of `Elite.arrivals` at the lane's last update
 
 
 class SolutionPool:
-    """The source of updates for lanes. It tracks which points each lane has received."""
+    """Shares a job's best point and its other good points among the job's parallel lanes.
+
+    It tracks which points each lane has received, so that an update holds only new ones.
+    """
 
     def __init__(self, incumbent: IncumbentTracker, tolerance: float, enabled: bool) -> None:
         """`enabled` says whether the job's search uses updates. If not, none is ever made."""
@@ -39,7 +42,10 @@ class SolutionPool:
             self._received[lane].best = point
 
     def note_work(self, work: Mapping[str, int], counted: Mapping[str, int]) -> None:
-        """Add a run's probes by heuristic to the rewards, except those already `counted`."""
+        """Add a run's latest probes to the job's record of each heuristic's work and gains.
+
+        `work` holds the run's probes so far by heuristic, and `counted` holds those added before.
+        """
         self._incumbent.rewards.add_work(work, counted)
 
     def is_behind(self, lane: int) -> bool:

@@ -19,7 +19,7 @@ _LEAST_SECONDS = 1e-9
 
 
 class Lap(NamedTuple):
-    """One timed step of a rehearsal.
+    """The time of one step in a short trial job: its set-up, a batch of rounds, or its ending.
 
     `runs` and `probes` count the work that the step had to wait for, one run after another.
     """
@@ -46,7 +46,11 @@ class Meter:
     paired: dict[str, list[list[float]]] = field(default_factory=dict)
 
     def add_laps(self, lanes: int, laps: list[Lap]) -> None:
-        """Record a rehearsal's laps, less the coordinator's time for the lanes beyond two."""
+        """Record the timed steps of a short trial job that ran on `lanes` lanes.
+
+        Times are kept for one lane and for two. With more lanes, the coordinator's estimated time
+        for the further lanes is subtracted, and the rest is recorded as a time for two.
+        """
         kept = self.alone if lanes == 1 else self.paired
         for kind, seconds, runs, probes in laps:
             further = MESSAGES[kind] * self._lane * max(lanes - 2, 0)
@@ -63,13 +67,16 @@ class Meter:
         self.lanes = [*self.lanes, lane][-_KEPT_BARRIERS:]
 
     def add_runs(self, probes: int, runs: int, seconds: float) -> None:
-        """Add the totals of a batch of runs to the least-squares fit."""
+        """Add a batch's totals to the least-squares fit of the seconds per probe and per run."""
         row = np.array([probes, runs, max(seconds, _LEAST_SECONDS)], float)
         # Noise grows with the time taken, so each batch is weighted by the inverse of its time.
         self.moments = (np.outer(row, row) / row[2] + self.moments).tolist()
 
     def costs(self, batched: bool = False) -> Costs | None:
-        """Return the fitted costs, or None until a run has been timed."""
+        """Return the estimated seconds of a probe, of a run's set-up and of a job's overheads.
+
+        Return None until a run has been timed.
+        """
         (probes, both, probe_time), (_, runs, run_time), _ = self.moments
         if not runs:
             return None
@@ -99,10 +106,11 @@ class Meter:
 def _rehearsed(
     laps: dict[str, list[list[float]]], probe: float, run: float, least: float, guess: Overhead
 ) -> Overhead:
-    """Return `guess`, with each overhead that was rehearsed replaced by its measured mean.
+    """Return `guess`, with each overhead that a trial job timed replaced by its measured mean.
 
-    A lap's overhead is its time less the usual cost of its runs and probes, so anything that slows
-    runs within a round counts as overhead too. Runs may also be quicker than usual, so each mean is
+    `laps` holds the seconds, runs and probes of the timed steps, by kind of overhead. A step's
+    overhead is its time less the usual cost of its runs and probes, so anything that slows runs
+    within a round counts as overhead too. Runs may also be quicker than usual, so each mean is
     raised to at least `least`, the time of the quickest message.
     """
     means = {}

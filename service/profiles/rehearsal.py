@@ -45,7 +45,7 @@ class Rehearsal:
     async def hold(
         self, allocation: Allocation, lanes: int, probe_seconds: float, batched: bool
     ) -> list[Lap]:
-        """Carry out the rehearsal, and return its laps.
+        """Run the set-up and first rounds of a trial job, and return the timing of each step.
 
         With `batched`, short rounds after the first are sent together.
         """
@@ -90,7 +90,10 @@ class Rehearsal:
 
 
 def _lap(parallel: ParallelRound, seconds: float) -> Lap:
-    """Return the lap of a finished round or batch: an "ending" if a run won, else a "barrier"."""
+    """Return the timing record of a finished round or batch, with the work that it waited for.
+
+    Its kind is "ending" if a run reached the target, and otherwise "barrier".
+    """
     *lost, last = (lane_results for _, lane_results in parallel.counted())
     probes = sum(max(outcome.probes for outcome in lane_results) for lane_results in lost)
     if winners := [outcome.probes for outcome in last if outcome.end == "reached"]:

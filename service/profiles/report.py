@@ -17,7 +17,11 @@ _RUNS_PER_WORKER = 3
 
 
 def report(survey: Survey, meter: Meter, options: ProfileOptions) -> Json | None:
-    """Return the report, or None until a run has ended."""
+    """Return a profile's results as JSON, or None until a run has ended.
+
+    They give the chance that a run of each length reaches the target, the predicted times for each
+    number of workers, and the measured costs on which those rest.
+    """
     if (costs := meter.costs(options.published)) is None:
         return None
     tallies = survey.tallies

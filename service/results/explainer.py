@@ -47,7 +47,7 @@ class _Incumbent(NamedTuple):
 
 
 class Explainer:
-    """The builder of explained incumbents."""
+    """Builds the report of a job's best point, with its definitions, constraints and duals."""
 
     def __init__(self, coordinator: Coordinator) -> None:
         self._coordinator = coordinator

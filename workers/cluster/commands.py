@@ -71,9 +71,11 @@ def require_token(given: str | None) -> str:
 
 
 def _own_address(host: str) -> str:
-    """Return an address at which other nodes can reach this host.
+    """Return the IPv4 address that this node should announce when it listens on `host`.
 
-    They cannot use 0.0.0.0, so the address of an active network interface takes its place.
+    Any `host` but 0.0.0.0 is simply resolved. Other nodes cannot connect to 0.0.0.0, so the first
+    address of an active network interface, other than loopback, takes its place. If there is none,
+    return the loopback address, which only this machine can reach.
     """
     if host != "0.0.0.0":
         return socket.gethostbyname(host)

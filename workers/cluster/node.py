@@ -139,7 +139,10 @@ class ClusterNode:
 
         class WithoutDashboard(RayNode):
             def start_api_server(self, **_: Any) -> None:
-                """With no dashboard, all that this process would do is report usage."""
+                """Do nothing, so that Ray does not start its API server process.
+
+                With no dashboard, all that the process would do is report usage.
+                """
 
         parameters = RayParams(
             gcs_address=head,

@@ -42,7 +42,10 @@ class AssignmentObserver(Protocol):
         """Return the run, brought up to date just before it is sent to a worker."""
 
     def on_progress(self, assignment: Assignment, progress: WorkerReport) -> Rank | None:
-        """Receive a progress report. Return the rank that a point must beat to be reported next."""
+        """Receive a progress report, and return the rank that a point must beat to be reported.
+
+        A rank is the pair (violation, cost), and lower is better.
+        """
 
 
 class Assignment:
@@ -142,9 +145,10 @@ class Assignment:
             self._request = None
 
     async def _send_ahead(self, handle: Handle, payload: bytes) -> bytes | None:
-        """Send all parts of the payload but the last, and return the last part.
+        """Send a large pickled problem to the worker in pieces, except for the last piece.
 
-        Return None if a stop comes meanwhile.
+        Return the last piece, which travels with the request for the runs. If the runs are stopped
+        meanwhile, have the worker discard the pieces, and return None.
         """
         last = (len(payload) - 1) // PART_BYTES * PART_BYTES
         for start in range(0, last, PART_BYTES):

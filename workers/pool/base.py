@@ -70,7 +70,11 @@ class Handle(ABC):
 
     @abstractmethod
     def _post(self, ticket: int | None, method: str, arguments: tuple[Any, ...]) -> None:
-        """Send a call to the worker. With a ticket, its outcome comes later through `answer`."""
+        """Send a method call to the worker, without waiting for it.
+
+        `ticket` is a number that identifies the call, and the result is later passed to `answer`
+        with that number. If it is None, no result comes back.
+        """
 
     @abstractmethod
     def _end(self) -> None: ...

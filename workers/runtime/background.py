@@ -35,7 +35,11 @@ _STALL_RESTARTS = 2  # the search has stalled after this many restarts in a row 
 
 
 class BackgroundTasks:
-    """Carries out one job's `Plan`, `Make` and `Measure` tasks on a worker."""
+    """Carries out on a worker the tasks of one job's surrogate search of expensive functions.
+
+    `Plan` chooses the next calls to make, `Make` evaluates one call of a plug-in, and `Measure`
+    times a few calls to see whether the plug-ins are expensive.
+    """
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._settings = problem, settings

@@ -131,7 +131,7 @@ class Worker:
         self._link_of(number).post(update)
 
     def _link_of(self, number: int) -> Link:
-        """Return the link of request `number`.
+        """Return the `Link` through which request `number` gets updates from the job's other lanes.
 
         An update may arrive before its request, so the link is made on first use. An update for an
         older request gets a link that nobody reads.

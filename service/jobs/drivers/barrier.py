@@ -19,7 +19,10 @@ _ENDS_A_BATCH = ("stalled", "target", "unbounded")
 
 
 class BarrierDriver(ScheduleDriver):
-    """The driver of every deterministic schedule, and of every schedule but `cooperative`."""
+    """A driver that waits for all lanes to end a round, or a batch of rounds, before the next.
+
+    It runs every deterministic job, and every schedule other than `cooperative`.
+    """
 
     _running: ParallelRound | None
 

@@ -69,7 +69,10 @@ class DriverHost(Protocol):
         """Offer the incumbent a point from a run in progress. The checkpoint does not change."""
 
     def keep(self, found: Found | None) -> None:
-        """Offer a point to the checkpoint and, if it is better there, to the incumbent."""
+        """Save a point in the job's restart state, if it beats the best point there.
+
+        In that case, also offer it as the incumbent, which is the best point that clients see.
+        """
 
     def take(self, outcome: LaneResult) -> None:
         """Take in a run's result: its timing, search state, warnings, proof and points."""

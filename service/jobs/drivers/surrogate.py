@@ -95,7 +95,10 @@ class SurrogateDriver:
                 task.cancel()
 
     async def _turn(self, allocation: Allocation) -> str | None:
-        """Do all that can be done without a new answer. Return the stop reason, or None."""
+        """Start and plan function calls until nothing more can be done without a call's result.
+
+        Return the stop reason if the job should end, or None if it should wait.
+        """
         call_queue, options = self._call_queue, self._host.options
         while not (reason := self._host.reason_to_stop()):
             stalled, fresh = (
