@@ -27,7 +27,11 @@ Insertion = Literal["annealing", "deterministic"]
 
 @dataclass(frozen=True)
 class Settings:
-    """The settings that all runs of a job share. None leaves the choice to the algorithm."""
+    """The settings that all runs of a job share.
+
+    A `gap` of None turns proofs off: the search then proves no bound, and no gap ends the job. In
+    the other optional fields, None leaves the choice to the algorithm.
+    """
 
     algorithm: Algorithm = "auto"
     tolerance: float = 1e-6
@@ -43,7 +47,10 @@ class Settings:
 
 @dataclass(frozen=True)
 class LaneUpdate:
-    """What a lane receives from the job's other lanes. Only `auto` reads it."""
+    """The good points and heuristics' reward rates that a lane receives from the rest of its job.
+
+    A lane is one of the job's parallel searches. Only the algorithm `auto` reads these updates.
+    """
 
     best: Point | None = None
     others: tuple[Point, ...] = ()  # good points that differ from `best` and from each other
@@ -52,10 +59,11 @@ class LaneUpdate:
 
 @dataclass(frozen=True)
 class Run:
-    """The description of one run.
+    """The description of one run, which is a piece of search with a seed and a budget of probes.
 
-    These fields alone determine the outcome, unless the run is stopped, receives a point from
-    another lane, or is resident.
+    For a given problem and repeatable settings, these fields alone determine the outcome. The
+    exceptions are a run that is stopped, one that receives a point from a parallel search, and a
+    `resident` one, which continues from state that the worker has kept.
     """
 
     seed: int  # 0 <= seed < 2**63

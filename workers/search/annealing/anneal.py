@@ -174,7 +174,11 @@ class Annealer:
         return self._points()
 
     def _prepare(self, learnt: Temperatures, heat: float) -> None:
-        """Set the rows' scales and multipliers. A lane's first cooling samples moves for them."""
+        """Set each constraint's violation scale and penalty multiplier before an annealing run.
+
+        If `learnt` has no scales yet, random moves are sampled to estimate them and the range of
+        temperatures.
+        """
         walker = self.walker
         if learnt.scales is None:
             walker.scale[:] = 0

@@ -38,7 +38,10 @@ def find_kinks(evaluator: Incremental, lower: Floats, upper: Floats) -> tuple[In
 
 @inline
 def _side(tape: Tape, node: int) -> bool:
-    """Return on which side of its kink or jump the node is at the current point."""
+    """Return which piece of an abs, min, max or comparison node applies at the current point.
+
+    The result is `a < 0` for abs(a), `a <= b` for that comparison, and `a < b` for the others.
+    """
     a = tape.values[tape.operand[tape.first[node]]]
     if tape.code[node] == _ABS:
         return bool(a < 0)

@@ -60,7 +60,11 @@ def _context(document: Mapping[str, object]) -> RunContext:
 
 
 def _twice(heuristic: Callable[[RunContext], None], document: Mapping[str, object]) -> None:
-    """Run two episodes, so that the second also combines its point with an earlier one."""
+    """Call a heuristic twice on the problem in `document`, to compile or load its kernels.
+
+    The first call's result becomes the best known point. The second call then also runs the
+    crossover kernels, which combine a new point with that best point.
+    """
     context = _context(document)
     for _ in range(2):
         heuristic(context)

@@ -69,17 +69,19 @@ class RunContext:
         return self.run.probes - self.control.probes
 
     def room(self, least: float = 0.0) -> float:
-        """Return the probes that are available to an episode that could have any length.
+        """Return the probes available to a heuristic call that could go on for any length.
 
-        A specialist gets `longest`. Any other lane gets the rest of its run, and at least `least`.
+        A lane that is restricted to a few heuristics gets `longest`, a limit that grows with its
+        work so far. Any other lane gets the rest of its run, and at least `least`.
         """
         return self.longest if self.specialised else max(self.left, least)
 
     @property
     def longest(self) -> float:
-        """The most probes that an episode may take. Only a specialist has a limit.
+        """The most probes that one call of a heuristic may take, or infinity if there is no limit.
 
-        During a longer episode, the other lanes' gains would make the specialist's point outdated.
+        Only a lane that is restricted to a few heuristics has a limit. During a longer call, the
+        other lanes' gains would make its point outdated.
         """
         return (
             max(_LONGEST_SHARE * self.lane.probes, _ALWAYS_ALLOWED)
@@ -145,7 +147,7 @@ class RunContext:
         self.control.probes += 1 if self.workspace.postsolver.calls else effort // PROBE_EFFORT
 
     def rival(self) -> Candidate | None:
-        """Return a random feasible point of the lane's elite, or None if there is none."""
+        """Return a random feasible point among the few best that the lane keeps, or None."""
         elite = [point for point in self.lane.elite if not point.violation]
         return elite[self.random.integers(len(elite))] if elite else None
 
@@ -164,9 +166,11 @@ class RunContext:
         return found
 
     def polish(self, x: Floats, mu: float = _POLISH_MU) -> float:
-        """Make a local solve from a point of the smooth form, with its integers fixed.
+        """Make a local solve from `x` with its integers fixed, and check the result.
 
-        Judge the result and return its cost, or infinity if it is not feasible.
+        `x` is a point of the local solver's smooth reformulation, so it includes any auxiliary
+        variables. `mu` is the first barrier parameter. Return the result's cost, or infinity if it
+        is not feasible for the submitted problem.
         """
         solution = self.local.polish(x, mu, self.judge)
         if solution is None or solution.status == Status.UNDEFINED:
@@ -179,7 +183,11 @@ class RunContext:
         return cost
 
     def settle(self, x: Floats, mu: float) -> None:
-        """Polish a point of the model, if the model can be polished and the point is finite."""
+        """Make a local solve from a point of the presolved model, with its integers fixed.
+
+        The result is checked, and recorded if it is the best so far. Nothing happens if `x` is not
+        finite, or if there is no local solver or no continuous variable.
+        """
         if self.workspace.polishes and np.isfinite(x).all():
             self.polish(self.local.extend(x), mu)
 

@@ -29,11 +29,11 @@ _RETURN_EVERY = 3  # one in this many moves of the chain goes back to the job's 
 
 @dataclass
 class Lane:
-    """Everything that one lane has learnt, which it keeps from run to run.
+    """Everything that a lane, one of a job's parallel searches, keeps from run to run.
 
-    The `chain` is the point from which the heuristics that improve a point start. It also accepts
-    slightly worse points. When it stalls, it moves to the best point that a fresh start has found
-    meanwhile, or to the job's best point.
+    `chain` is the lane's current point, from which the improvement heuristics start. It may also
+    move to slightly worse points. When it stops improving, it jumps to the best point that a fresh
+    start has found meanwhile, or to the job's best point.
     """
 
     chain: Candidate | None = None
@@ -69,12 +69,19 @@ class Lane:
         return self.rewards.all_probes
 
     def recent_reward_rates(self) -> dict[str, float]:
-        """Return the job's reward rates, faded by the work since the job last improved."""
+        """Return how well each heuristic has paid in this job, discounted if the job has stalled.
+
+        Each rate is multiplied by the square of the fraction of this lane's work that was done
+        before the job's best point last improved.
+        """
         kept = ((self.gained_at + 1) / (self.probes + 1)) ** 2
         return {kind: kept * part for kind, part in self.reward_rates.items()}
 
     def choose_among(self, parts: Mapping[str, float]) -> str:
-        """Return the heuristic that is furthest below its part of a specialist's recent work."""
+        """Return the heuristic that is furthest below its wanted share of this lane's recent work.
+
+        `parts` gives the wanted share of each heuristic that is assigned to the lane.
+        """
         done = self.rewards.probes
         return min(parts, key=lambda kind: (done.get(kind, 0.0) + 1) / parts[kind])
 
@@ -102,9 +109,10 @@ class Lane:
         self.work[kind] = self.work.get(kind, 0.0) + probes / weight
 
     def meet(self, found: Candidate) -> None:
-        """Take in a point that was not found from the chain's point.
+        """Take in a point that was found independently of the lane's current point, `chain`.
 
-        The point becomes the chain if it beats `record`. Otherwise it may become `fresh`.
+        It becomes the current point if it beats `record`, the best point since the lane last
+        restarted. If it is worse, it may be kept in `fresh` as the point for the next restart.
         """
         self.remember(found)
         if self.record is None or better(found, self.record):
@@ -114,9 +122,12 @@ class Lane:
             self.fresh = found
 
     def follow(self, found: Candidate | None, draw: float) -> None:
-        """Update the chain with the result of an episode that began at the chain's point.
+        """Decide whether a heuristic's result replaces the current point, from which it started.
 
-        `draw` is a uniform random number, which sets how much worse a point may be accepted.
+        A point that is no worse is accepted. So is a feasible point whose cost is only slightly
+        above that of `record`, the best point since the lane last restarted. `draw` is a uniform
+        random number, which sets how far above. Calls that do not improve on `record` are counted
+        in `stalled`.
         """
         self.stalled += 1
         if found is None or self.chain is None or self.record is None:
@@ -128,9 +139,10 @@ class Lane:
             self.chain = found
 
     def move_if_stalled(self, best: Candidate | None, size: int) -> None:
-        """Move the chain to `fresh` or to the job's `best` point, if it has stalled for long.
+        """Restart from another point if the lane's current point has not improved for long.
 
-        A larger `size` allows more episodes without a gain.
+        The new point is `fresh`, the best one found independently, or else the job's `best` point.
+        A larger `size` allows more heuristic calls without a gain.
         """
         if self.stalled < (_PATIENCE + size) * math.sqrt(1 + self.moves / _PATIENCE_GROWTH):
             return
@@ -141,7 +153,10 @@ class Lane:
         self.stalled, self.fresh = 0, None if self.moves % _RETURN_EVERY else self.fresh
 
     def remember(self, found: Candidate) -> None:
-        """Offer a point to the elite, unless a point of the same quality is already there."""
+        """Add a point to `elite`, the lane's few best points, if it is good enough.
+
+        It is skipped if a point of nearly the same cost or violation is already there.
+        """
         if all(better(found, other) or better(other, found) for other in self.elite):
             self.elite = sorted([*self.elite, found], key=lambda other: other.rank)[:_ELITE_SIZE]
 

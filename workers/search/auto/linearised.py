@@ -50,9 +50,11 @@ def solve_linearised(
     goal: highs.HighsGoal,
     probes: float,
 ) -> highs.HighsResult:
-    """Call `linear_solutions`, polish the best solutions, and return the result.
+    """Solve the linear approximation around `points` with HiGHS, and polish its best solutions.
 
-    A solution is not polished if its values of the integers have already been tried.
+    Return the result from HiGHS. To polish is to make a local solve with the integers fixed. A
+    solution is skipped if this call has already tried its integer values. Unless the goal is
+    `FIND`, those of the first point count as tried.
     """
     local = context.local
     result = linear_solutions(context, points, bounds, nonconvex, goal, probes)

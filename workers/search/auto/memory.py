@@ -41,7 +41,10 @@ def _stamp() -> bytes:
 
 
 class LaneCache:
-    """Holds the lane that last ran on this worker, so that its next run needs no bytes."""
+    """Keeps the search state of the lane that last ran on this worker.
+
+    That lane's next run can then continue without being sent a serialised copy of its state.
+    """
 
     def __init__(self) -> None:
         self._number, self._lane, self._saved_at = -1, Lane(), 0
@@ -54,7 +57,11 @@ class LaneCache:
         return self._lane
 
     def checkpoint(self, run: Run) -> bytes | None:
-        """Return the lane as bytes, or None if the lane is resident and was saved recently."""
+        """Return the lane's state as bytes, or None if no new copy is needed yet.
+
+        None is returned if the worker keeps the state between runs (`run.resident`), and little
+        work has been done since it was last saved or loaded.
+        """
         if run.resident and self._lane.probes < self._saved_at + _CHECKPOINT_PROBES:
             return None
         self._saved_at = self._lane.probes

@@ -12,7 +12,12 @@ _MU = 1e-4  # a small barrier parameter, so that the polish stays near the merge
 
 
 def merge(context: RunContext, base: Floats, own: Floats, other: Floats) -> None:
-    """Judge the other lane's point combined with what this lane has gained since `base`."""
+    """Combine this lane's point `own` with another lane's point `other`, and check the result.
+
+    Binary quadratic models and tours use a crossover. In other models with integers to branch on,
+    the integers that this lane has changed since `base` are copied into `other`, if that gives a
+    new combination.
+    """
     workspace = context.workspace
     if workspace.flips:
         context.judge(workspace.flips.crossover(other, own, context.control))

@@ -54,7 +54,10 @@ class Neighbourhood:
         self.lower, self.upper = _fixing(context, x, fixed)
 
     def force_change(self, x: Floats) -> None:
-        """Forbid one variable's current value, so that the chain can cross plateaus and ridges."""
+        """Tighten one free integer's bounds to exclude its value in x.
+
+        The search must then leave the current point, which lets it cross plateaus and ridges.
+        """
         free, lower, upper, random = self.free, self.lower, self.upper, self._context.random
         raised = free[x[free] > lower[free]]
         j = random.choice(raised if len(raised) and random.random() < _RAISED_CHANCE else free)
@@ -96,10 +99,11 @@ def _declared(context: RunContext, x: Floats, count: int) -> Ints:
 
 
 def _disputed(context: RunContext, x: Floats, count: int) -> Ints:
-    """Return integers, mostly those on which x and the relaxation's solution differ.
+    """Return `count` random integer variables, favouring those where x differs from the relaxation.
 
-    This is RINS (Danna, Rothberg and Le Pape 2005). A specialist may compare x with another good
-    point instead.
+    This is RINS (Danna, Rothberg and Le Pape 2005). A lane that is restricted to a few heuristics
+    may compare x with another good point instead. Sometimes, and always if there is no point to
+    compare with, the choice is uniform.
     """
     local, rival = context.local, context.lane.relaxation
     if (

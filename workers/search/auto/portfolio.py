@@ -108,7 +108,10 @@ class Auto:
             return kind
 
         def reconsider(update: LaneUpdate) -> None:
-            """End the episode if the job's first feasible point gives this lane another role."""
+            """Interrupt the heuristic if a feasible point has arrived and this lane must switch.
+
+            Heuristics are assigned to lanes differently once a feasible point is known.
+            """
             found = update.best and update.best.violation <= self._workspace.settings.tolerance
             if (
                 found
@@ -150,7 +153,7 @@ class Auto:
     def _account(
         self, context: RunContext, kind: str, probes: int, heuristic: Heuristic | None
     ) -> None:
-        """Record an episode's work and gain, and update the lane's chain with its result."""
+        """Record the work and gain of one heuristic call, and update the lane's current point."""
         lane, found, best = context.lane, context.found, context.best
         weight = (heuristic.share_when(context.feasible) if heuristic else 0.0) or 1.0
         if not context.feasible and kind == favourite(context):

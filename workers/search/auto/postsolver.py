@@ -97,12 +97,17 @@ class Postsolver:
         return self.leader.cost if self.leader else math.inf
 
     def receive(self, point: Point) -> None:
-        """Make the point the `leader` if it is feasible and cheaper than the current leader."""
+        """Store the point as `leader` if it is feasible and the cheapest such point so far."""
         if point.violation <= self._tolerance and point.cost < self.least:
             self.leader = point
 
     def _gains(self, point: Point) -> bool:
-        """Return False if the point beats the leader only by rounding or by using the tolerance."""
+        """Return False if the point is cheaper than the best known feasible point only by noise.
+
+        Noise is a gain of the size of rounding errors, or a small gain that comes with a clearly
+        larger violation within the tolerance. A gain that first reaches the run's target cost
+        always counts.
+        """
         leader, cost = self.leader, self._units.of_cost(point.cost)
         if leader is None or point.cost > leader.cost or point.cost <= self._quality < leader.cost:
             return True

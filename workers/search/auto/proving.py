@@ -96,7 +96,11 @@ class Proving:
         return Proof(max(self._bound, self._floor), self._unbounded_variables)
 
     def _scale(self) -> float:
-        """Return the best point's `Assessment.scale`, or 0 where that cannot matter."""
+        """Return the size against which the gap is measured when the best cost is near zero.
+
+        Return 0 if there is no feasible point, its cost is not near zero, or the problem calls
+        plug-ins.
+        """
         leader = self._workspace.postsolver.leader
         if leader is None or abs(leader.cost) > 2 * LARGEST_SCALE or self._problem.graph.calls:
             return 0.0
@@ -186,17 +190,20 @@ class Proving:
             self._refine(context)
 
     def finish(self, context: RunContext) -> None:
-        """Run the proof without the usual wait, because presolve has left nothing to search."""
+        """Run the proof at once, because presolve has left nothing for the heuristics to search.
+
+        Normally the proof starts only after the heuristics have done some work.
+        """
         if _proves(context):
             self.begin(context)
             self._searched += context.run.probes + _LINEAR_OPENING
             self._take_steps(context, waited=True)
 
     def _take_steps(self, context: RunContext, waited: bool) -> None:
-        """Let the prover take the steps that its share of the work allows.
+        """Let the prover of the lower bound take the steps that its share of the work allows.
 
-        `waited` says whether the first wait is over. Until then, only a model that may be convex
-        gets steps.
+        `waited` says whether the initial period that is reserved for the heuristics is over. Until
+        then, the prover runs only if a feasible point is known and the model may be convex.
         """
         workspace, control = self._workspace, context.control
         leader = workspace.postsolver.leader

@@ -13,7 +13,11 @@ _LEAST_KEPT_IF_DENSE = 0.9  # more are kept if the relaxation is dense, which ma
 
 
 def fix_and_dive(context: RunContext, x: Floats) -> None:
-    """Keep some of an infeasible point's integers, as interval reasoning allows, and dive."""
+    """Try to repair `x` by fixing a random subset of its integers and diving on the others.
+
+    Each is fixed as near its value in `x` as bound propagation allows. If that succeeds, the dive
+    repeatedly solves the relaxation and rounds more integers.
+    """
     local = context.local
     x, lower, upper = local.extend(x), local.lower.copy(), local.upper.copy()
     order = context.random.permutation(local.integers)

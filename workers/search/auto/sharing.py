@@ -43,7 +43,11 @@ def _candidate(context: RunContext, point: Point) -> Candidate:
 
 
 def _receive_best(context: RunContext, received: Candidate) -> None:
-    """Take in the job's incumbent. Unless the lane explores, merge it with the lane's gains."""
+    """Take in the job's best point, and try to combine it with this lane's own improvements.
+
+    A lane that has left to explore another basin records the point, but keeps its own current
+    point.
+    """
     workspace, lane = context.workspace, context.lane
     if not received.violation and lane.record and lane.record.violation:
         # The neighbourhoods have grown too large while they looked for a first feasible point.

@@ -15,7 +15,11 @@ _SPECIALIST_PATIENCE = 40  # a specialist runs every heuristic after so many epi
 
 
 def next_heuristic(context: RunContext, heuristics: Mapping[str, Heuristic]) -> str:
-    """Return the name of the heuristic for the lane's next episode. "start" continues a dive."""
+    """Return the name of the heuristic that the lane is to call next.
+
+    If the lane has an unfinished dive (repeated rounding and solving of the relaxation), the name
+    "start" means that this dive continues.
+    """
     lane = context.lane
     pumps = not context.feasible and favourite(context) == "pump" and "pump" in heuristics
     if lane.dive and not (context.feasible or pumps):
@@ -51,10 +55,11 @@ def favourite(context: RunContext) -> str:
 
 
 def is_specialist(context: RunContext) -> bool:
-    """Return whether the lane keeps to a few heuristics in its next episode.
+    """Return whether the lane is to choose its next heuristic from only a few assigned ones.
 
-    The first lanes never do. Nor does a lane that is stalled, or alone in a worse basin, because it
-    cannot rely on other lanes to run the other heuristics from its point.
+    The first `GENERALISTS` lanes always choose from all. So does a lane that has stalled, or is
+    alone in a worse basin, because it cannot rely on other lanes to run the other heuristics from
+    its point.
     """
     lane, run = context.lane, context.run
     alone = context.best and lane.record and lane.moves and better(context.best, lane.record)
@@ -62,10 +67,11 @@ def is_specialist(context: RunContext) -> bool:
 
 
 def is_diver(context: RunContext, heuristics: Mapping[str, Heuristic]) -> bool:
-    """Return whether this specialist must first finish a dive, whatever the rewards say.
+    """Return whether this lane must finish one dive before it runs its assigned heuristics.
 
-    On a model with long episodes some specialists must, because a dive's worth shows only at its
-    end.
+    A dive repeatedly rounds integers and solves the relaxation. On a large model, a fixed share of
+    the lanes with assigned heuristics must finish one whatever the rewards say, because a dive's
+    worth shows only at its end.
     """
     lane, run, workspace = context.lane, context.run, context.workspace
     chosen = run.lane - GENERALISTS + 0.5 < _DIVER_SHARE * (run.lanes - GENERALISTS)
@@ -81,9 +87,10 @@ def role_of(
     feasible: bool,
     reward_rates: Mapping[str, float],
 ) -> dict[str, float]:
-    """Return the fraction of a specialist's time that each heuristic gets.
+    """Return the heuristics assigned to this lane, each with its fraction of the lane's time.
 
-    `start` is assigned first, so that the same lanes keep their dives when the rewards change.
+    Heuristics that have recently improved the best point get more lanes. `start` is assigned first,
+    so that the same lanes keep their unfinished dives when the rewards change.
     """
     lane, run, long_episodes = context.lane, context.run, context.workspace.has_long_episodes
     shares = {

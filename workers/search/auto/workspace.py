@@ -56,7 +56,11 @@ def _annealer_of(pairs: Pairs) -> Tour | QuadraticAssignment:
 
 
 def _softer(pairs: Pairs, price: float) -> Tour | QuadraticAssignment | None:
-    """Return an annealer with the prohibitive costs lowered to `price`, or None without any."""
+    """Return an annealer for the permutation with its huge costs reduced, or None if it has none.
+
+    Such costs usually stand for forbidden choices. They become about `price` times the largest
+    ordinary cost.
+    """
     distance, own = softened(pairs.distance, price), softened(pairs.own, price)
     if distance is pairs.distance and own is pairs.own:
         return None
@@ -127,7 +131,11 @@ class Workspace:
 
     @cached_property
     def softer_orderings(self) -> list[list[Tour | QuadraticAssignment]]:
-        """For each of `orderings`, annealers with its prohibitive costs at moderate prices."""
+        """For each tour or assignment in `orderings`, annealers with its huge costs made moderate.
+
+        Such costs usually stand for forbidden choices. The list is empty for a permutation without
+        any.
+        """
         return [
             [*filter(None, (_softer(pairs, price) for price in _PRICES))]
             for pairs, _ in self.orderings
@@ -217,5 +225,9 @@ class Workspace:
 
     @cached_property
     def links(self) -> Incremental:
-        """The tape with the users of each node. It is of the smooth form, if there is one."""
+        """An incremental evaluator of the model, which also knows the nodes that use each node.
+
+        It evaluates the local solver's smooth reformulation of the model, if there is a local
+        solver.
+        """
         return Incremental(self.local.tape if self.local else tape_of(self.model))

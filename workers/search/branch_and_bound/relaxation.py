@@ -64,7 +64,10 @@ class ContinuousRelaxation:
         return found if found.status == Status.CONVERGED and found.cost < cutoff else None
 
     def fractional(self, found: LocalSolution) -> tuple[Floats, Ints]:
-        """Return the point after all harmless roundings, and the integers still fractional."""
+        """Return the point with some integers rounded, and the indices of those still fractional.
+
+        An integer is rounded only if that harms no constraint, and raises the cost by very little.
+        """
         x, integers = found.x.copy(), self.local.integers
         self._live.effort = 0
         round_freely(self._live, x, integers, _HARMLESS_RISE * abs(found.cost))
@@ -72,7 +75,11 @@ class ContinuousRelaxation:
         return x, integers[abs(x[integers] - np.rint(x[integers])) >= INTEGER_TOLERANCE]
 
     def fix(self, lower: Floats, upper: Floats, order: Ints, wanted: Floats) -> bool:
-        """Fix variables in place as `fix_in_turn` does, and return whether that succeeded."""
+        """Fix each variable of `order` as near its `wanted` value as bound propagation allows.
+
+        `lower` and `upper` change in place. Return False if a variable can take neither its nearest
+        value nor the next, or if the run is halted.
+        """
         local, passes = self.local, self.local.box.passes
         holds = fix_in_turn(local.box, lower, upper, order, wanted, np.empty(2 * len(lower)))
         local.spend(

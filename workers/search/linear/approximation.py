@@ -27,9 +27,10 @@ _VAST = 1e8  # a bound beyond this is of no use in a big-M row
 
 
 class Approximation:
-    """Builds the linear programs of one model.
+    """Builds the linear programs that approximate one model within given variable bounds.
 
-    The constructor prepares the part that is the same for every box: the sums and the rows' sides.
+    The constructor prepares what does not depend on those bounds: the linear rows for the model's
+    sums, and the lower and upper limits of its constraints.
     """
 
     def __init__(self, box: Box) -> None:
@@ -63,9 +64,10 @@ class Approximation:
         self._integer = np.append(box.integer, np.zeros(count - tape.variables)) > 0
 
     def program(self, points: Sequence[Floats], nonconvex: Nonconvex) -> Program:
-        """Return the program for the box as it was last narrowed, with tangents at `points`.
+        """Return a linear approximation within the current bounds, with tangents at `points`.
 
-        The first entries of an expanded solution are the model's variables.
+        The bounds are those that interval propagation last computed. After `Program.expand` has
+        restored a solution's fixed columns, its first entries are the model's variables.
         """
         tape, nodes, a, b = self._box.tape, self._nodes, self._a, self._b
         context = self._context(points, nonconvex)

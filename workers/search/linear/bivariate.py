@@ -15,11 +15,12 @@ from workers.search.linear.program import ProgramDraft
 def add_products(
     draft: ProgramDraft, context: LinearisationContext, w: Ints, a: Ints, b: Ints, pushed: Ints
 ) -> None:
-    """Add rows for the products w = a * b, on the sides that `pushed` asks for.
+    """Add linear rows that bound each product w = a * b from below, from above, or both.
 
-    A product gets McCormick's four planes if they are exact, as with a binary factor, or if the
-    context asks for envelopes and a factor is bounded. Any other product gets its tangent plane at
-    the first point.
+    `pushed` has the flag `DOWN` where a bound from below is needed, and `UP` for one from above. A
+    product gets McCormick's planes if they are exact, as with a binary factor, or if the context
+    asks for convex envelopes and a factor is bounded. Any other product, and any with a fixed
+    factor, gets its tangent plane at the first of the context's sample points.
     """
     low, high, fixed = context.low, context.high, context.fixed
     bounded, binary = high - low < inf, context.integer & (high - low == 1)
@@ -40,7 +41,10 @@ def add_products(
 def add_expansions(
     draft: ProgramDraft, context: LinearisationContext, nodes: Ints, a: Ints, b: Ints
 ) -> None:
-    """Add rows that set each node equal to its first-order expansion at the first point."""
+    """Add rows that set each node f(a, b) equal to its first-order Taylor expansion.
+
+    The expansion is taken at the first of the context's sample points.
+    """
     at = context.at[0]
     f = expand(context.code[nodes], at[a], at[b])
     level = f.value - f.slope_a * at[a] - f.slope_b * at[b]

@@ -14,7 +14,10 @@ Flags = NDArray[np.bool_]
 
 
 class Nonconvex(Enum):
-    """How a linear program represents the side of a function that is not convex."""
+    """How a linear program approximates a function where its tangents are not valid bounds.
+
+    An example is the bound from above on a convex function, or either bound on a product.
+    """
 
     ENVELOPE = auto()  # secants and McCormick's rows, which are looser in a wider box
     TANGENT = auto()  # the first-order expansion at the first point

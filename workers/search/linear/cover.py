@@ -13,10 +13,12 @@ _WIDEST = 1e9  # a wider or infinite range counts as this wide, so that mean wid
 
 
 class Covers:
-    """The factors of a model's products, split into two sides as far as their graph allows.
+    """Finds sets of variables that, once fixed, make a model's products and quotients linear.
 
-    In a blending model, one side holds the proportions and the other the flows. The object is false
-    if the model has no product of two continuous factors.
+    The two operands of each product or quotient are put in opposite groups, 0 and 1, where
+    possible. In a blending model, one group holds the proportions and the other the flows. A
+    product or quotient is ignored if an operand is a constant, or an integer variable with at most
+    two values. The object is true if any other remains, even a product of general integers.
     """
 
     def __init__(self, model: SearchModel) -> None:
@@ -41,7 +43,12 @@ class Covers:
         return bool(self._factors.size)
 
     def cover(self, side: int) -> Ints:
-        """Return the variables of one factor of each product, from this side where possible."""
+        """Return the variables to fix so that one operand of each product or quotient is constant.
+
+        The operands are divided into two groups, and `side` (0 or 1) names the preferred group.
+        Products and quotients with a constant or a two-valued integer variable as an operand are
+        ignored.
+        """
         first, second = self._factors
         chosen = np.where(self._side[first] == side, first, second)
         return np.flatnonzero(dependencies(self._model.graph, chosen)[: self._model.size])
@@ -49,10 +56,11 @@ class Covers:
 
 @kernel
 def _split(first: Ints, second: Ints, part: Ints, side: Ints) -> None:
-    """Put the two factors of each product on opposite sides where possible, by union-find.
+    """Put the two factors of each product in opposite groups where possible, by union-find.
 
-    `part` holds each node's parent, and `side` its side relative to that parent. At the end, every
-    node's parent is the root of its connected part.
+    Product i has the factors `first[i]` and `second[i]`. `part` holds each node's parent, and
+    `side` is 1 if the node is in the opposite group from that parent. At the end, every node's
+    parent is the root of its connected component.
     """
     for product in range(len(first)):
         a, b = first[product], second[product]
@@ -67,7 +75,11 @@ def _split(first: Ints, second: Ints, part: Ints, side: Ints) -> None:
 
 @kernel
 def _find(part: Ints, side: Ints, node: int) -> None:
-    """Make the root the parent of the node and of its ancestors, and update their sides."""
+    """Compress the union-find path from `node`, so that each node on it has the root as parent.
+
+    `part` holds each node's parent. `side` is 1 for a node that is in the opposite group from its
+    parent, and is updated for the new parents.
+    """
     head, total = node, 0
     while part[head] != head:
         head, total = part[head], total ^ side[head]

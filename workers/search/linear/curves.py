@@ -44,10 +44,12 @@ def _expand(code: Ints, a: Floats, b: Floats, result: Floats) -> None:
 
 
 def pushes(tape: Tape, signs: Floats) -> Ints:
-    """Return the flags `DOWN` and `UP` of each node.
+    """Return flags that say whether a linear program must bound each node from below or above.
 
-    `signs` holds, for each edge, the sign of the node's slope by that operand. It is 0 if the slope
-    can have either sign.
+    A node gets `DOWN` if the cost or a row could gain from a value below its true value, and `UP`
+    if they could gain from a value above it. `signs` holds, for each edge of the expression graph,
+    the sign of the node's derivative by that operand. It is 0 if the derivative can have either
+    sign.
     """
     pushed = np.zeros(len(tape.code), np.int64)
     pushed[tape.rows] = DOWN * (tape.upper < np.inf) + UP * (tape.lower > -np.inf)
@@ -58,7 +60,11 @@ def pushes(tape: Tape, signs: Floats) -> Ints:
 
 @kernel
 def _pass_down(tape: Tape, signs: Floats, pushed: Ints) -> None:
-    """Pass each node's flags to its operands, and swap them where the slope is negative."""
+    """Pass the flags `DOWN` (bound it from below) and `UP` (from above) from nodes to operands.
+
+    The flags in `pushed` are swapped for an operand in which the node decreases. If the sign of
+    that derivative is unknown, the operand gets both the original and the swapped flags.
+    """
     for node in range(len(pushed) - 1, tape.operations - 1, -1):
         same = pushed[node]
         opposite = (same & DOWN) * UP + (same & UP) // UP

@@ -150,7 +150,7 @@ def _search(fixer: Fixer, order: Ints, wanted: Floats, control: Control) -> bool
 
 @routine
 def _undo(fixer: Fixer, count: int) -> None:
-    """Undo the latest changes of bounds, until the trail has `count` entries."""
+    """Undo the latest changes of column bounds, until only `count` recorded changes remain."""
     while fixer.change_count > count:
         fixer.change_count -= 1
         last = fixer.change_count
@@ -159,7 +159,7 @@ def _undo(fixer: Fixer, count: int) -> None:
 
 @routine
 def _narrow(fixer: Fixer, j: int, low: float, high: float) -> None:
-    """Set the bounds of column j, record the change on the trail, and queue the column's rows."""
+    """Set column j's bounds, save the old ones for backtracking, and queue the column's rows."""
     last = fixer.change_count
     fixer.changed[last] = j
     fixer.old_lower[last], fixer.old_upper[last] = fixer.lower[j], fixer.upper[j]

@@ -12,7 +12,10 @@ _closing = threading.Event()
 
 
 def run(highs: highspy.Highs) -> None:
-    """Run HiGHS and track the run. After `close`, this blocks for ever instead."""
+    """Run HiGHS, and record the run as in progress until it ends.
+
+    Once `close` has been called because the process is ending, this blocks for ever instead.
+    """
     ended = threading.Event()
     with _gate:
         _inside.add(ended)

@@ -16,7 +16,8 @@ _LARGEST = 1e9  # a row with a larger coefficient is left out, since it would sw
 class Program(NamedTuple):
     """A mixed-integer linear program to minimise, in the form that HiGHS takes.
 
-    Its columns are the draft's columns that `kept` lists. The others are fixed at their `values`.
+    Fixed columns have been removed. `kept` lists the original indices of the remaining columns, and
+    `values` holds the value of each removed column at its original index.
     """
 
     kept: Ints
@@ -66,7 +67,8 @@ class ProgramDraft:
         """Add rows that all have the same number of terms.
 
         Each term holds a column and a coefficient for every row. A row is left out if it has a huge
-        or undefined coefficient, or no side of a usable size.
+        or undefined coefficient, if either limit is undefined, or if both limits are huge or
+        infinite.
         """
         count = len(terms[0][0])
         if not count:

@@ -49,7 +49,12 @@ class Univariate:
         self._convex = DOWN * ~(second_derivative < 0).any(0) + UP * ~(second_derivative > 0).any(0)
 
     def add_rows(self, draft: ProgramDraft, pushed: Ints) -> None:
-        """Add the rows that bound each node on the sides that `pushed` asks for."""
+        """Add linear rows that bound each function from below, from above, or both.
+
+        `pushed` has the flag `DOWN` where a bound from below is needed, and `UP` for one from
+        above. Where the sampled curvature makes tangents valid bounds, several are added. Elsewhere
+        one secant or one tangent is added, which may be only an approximation.
+        """
         self._add_tangents(draft, pushed & self._convex)
         rest, width = pushed & ~self._convex, self._high - self._low
         ends = self._expand(np.stack([self._low, self._high]))[0]
@@ -63,10 +68,11 @@ class Univariate:
         self._add_lines(draft, self._places[0], self._value[0], self._slope[0], rest * ~secant)
 
     def _add_tangents(self, draft: ProgramDraft, sides: Ints) -> None:
-        """Add tangents at the sampled places, on the given sides.
+        """Add tangents at the sampled operand values, as bounds on each function.
 
-        An integer operand gets chords between neighbouring integers instead. A chord is exact at
-        both, and tighter than any tangent.
+        `sides` has the flag `DOWN` for bounds from below, and `UP` for bounds from above. An
+        integer operand gets chords between neighbouring integers instead. A chord is exact at both,
+        and tighter than any tangent.
         """
         places, value, slope = self._places, self._value, self._slope
         if (integer := self._context.integer[self._operand]).any():
@@ -81,7 +87,11 @@ class Univariate:
     def _add_lines(
         self, draft: ProgramDraft, at: Floats, value: Floats, slope: Floats, sides: Ints
     ) -> None:
-        """Add rows that bound the nodes on `sides`, by lines with this value and slope at `at`."""
+        """Add rows that bound each function by the line with this value and slope at `at`.
+
+        The line is a lower bound where `sides` has the flag `DOWN`, and an upper bound where it has
+        `UP`.
+        """
         chosen = sides > 0
         nodes, operand = (np.broadcast_to(a, sides.shape) for a in (self._nodes, self._operand))
         level, sides = (value - slope * at)[chosen], sides[chosen]

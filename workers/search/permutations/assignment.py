@@ -76,7 +76,10 @@ class QuadraticAssignment(Struct):
         return self.best
 
     def _usual_rise(self) -> float:
-        """Return the mean size of an exchange's change in cost, without the penalties."""
+        """Return the mean absolute change in cost from swapping the values at two positions.
+
+        The penalties for values in forbidden positions are left out.
+        """
         there, apart = (self.table - self._penalty)[:, self.order], self.distance
         apart = apart[np.ix_(self.order, self.order)]
         flow = self.flow / 2 if self.symmetric else self.flow
@@ -86,9 +89,10 @@ class QuadraticAssignment(Struct):
 
 @inline
 def _update_table(annealer: QuadraticAssignment, r: int, s: int, transposed: bool) -> None:
-    """Update the table for an exchange of the values at positions r and s.
+    """Update the cost of each value at each position, for a swap of the values at r and s.
 
-    The update covers the flows out of r and s if `transposed`, and otherwise the flows into them.
+    The costs are in `annealer.table`. The update covers the flows out of positions r and s if
+    `transposed`, and otherwise the flows into them.
     """
     n, u, v = len(annealer.order), annealer.order[r], annealer.order[s]
     change = annealer.change

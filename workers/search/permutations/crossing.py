@@ -70,7 +70,10 @@ def _links(stops: Ints) -> Ints:
 
 @routine
 def _differing(crossing: Crossing, links: Ints, rival: Ints, stop: int, side: int) -> int:
-    """Return a neighbour that the stop has in `links` but not in `rival`, or -1."""
+    """Return a neighbour that the stop has in the tour `links` but not in the tour `rival`, or -1.
+
+    With asymmetric distances, only one of the stop's two links is compared, which `side` selects.
+    """
     if not crossing.symmetric:
         return links[2 * stop + side] if links[2 * stop + side] != rival[2 * stop + side] else -1
     first = below(crossing.random, 2)

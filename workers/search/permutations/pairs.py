@@ -104,7 +104,7 @@ class _Finder:
         return Pairs(self._members, flow, distance, own, *self._barred(involved, tolerance))
 
     def _terms(self, involved: Flags) -> tuple[Ints, Floats]:
-        """Return the terms of the cost that depend on a member, and their weights."""
+        """Return the cost's additive terms that depend on the permutation, and their weights."""
         graph, found = self._graph, []
         waiting = [(np.array([self._model.objective]), np.ones(1))]
         while waiting:
@@ -120,10 +120,10 @@ class _Finder:
     def _matching(
         self, structure: tuple[Any, ...], nodes: Ints, among: Ints, positions: Ints
     ) -> Ints:
-        """Return the entries of `among` whose `nodes` have this structure.
+        """Return the indices in `among` whose `nodes` match the expression pattern `structure`.
 
-        The positions of each term's first and second member are written to the two rows of
-        `positions`.
+        The pattern is a nested tuple, in which "first" and "second" stand for variables of the
+        permutation. Their positions in each term are written to the two rows of `positions`.
         """
         graph = self._graph
         if len(structure) == 1:
@@ -142,9 +142,11 @@ class _Finder:
         return among[fits]
 
     def _combined(self, flows: dict[tuple[object, ...], Matrix]) -> tuple[Matrix, Matrix]:
-        """Return one flow matrix and one distance matrix for all the terms in two members.
+        """Return one flow matrix and one distance matrix for all the terms in two variables.
 
-        Raises `_NotQuadraticAssignment` unless each table equals the first table or its transpose.
+        `flows` maps each expression pattern to its flow matrix, and the pattern's table of values
+        gives its distances. Raises `_NotQuadraticAssignment` unless each table is finite and equals
+        the first table or its transpose, apart from the diagonal.
         """
         n = len(self._members)
         tables = [np.where(np.eye(n, dtype=bool), 0.0, self._table(key)) for key in flows]
@@ -159,7 +161,11 @@ class _Finder:
         return total, distance
 
     def _barred(self, involved: Flags, tolerance: float) -> tuple[Matrix, int]:
-        """Return the values that rows on a single member forbid, and the number of such rows."""
+        """Return a 0/1 matrix of the (position, value) pairs that constraints forbid, and a count.
+
+        Only constraints on a single variable of the permutation are used, and the count is their
+        number.
+        """
         rows, n = self._model.rows, len(self._members)
         barred, count = np.zeros((n, n)), 0
         for row in np.flatnonzero(involved[rows.node])[: _ROWS_PER_MEMBER * n]:
@@ -179,12 +185,20 @@ class _Finder:
         return self._graph.operand[edges].tolist(), self._graph.weight[edges].tolist()
 
     def _term(self, node: int) -> tuple[tuple[int, ...], tuple[object, ...]]:
-        """Return the one or two positions on which a node depends, and the node's structure."""
+        """Return the permutation positions that a node depends on, and its expression pattern.
+
+        There are at most two positions. The pattern is a nested tuple, in which "first" and
+        "second" stand for their variables.
+        """
         positions = tuple(sorted(self._support(node, 0)))
         return positions, self._structure(node, positions, [_MOST_TERM_NODES])
 
     def _support(self, node: int, depth: int) -> frozenset[int]:
-        """Return the positions on which a node depends. More than two are an error."""
+        """Return the positions of the permutation's variables on which a node depends.
+
+        Raises `_NotQuadraticAssignment` if there are more than two, or if the expression is too
+        deep, calls a plug-in, or uses a variable outside the permutation.
+        """
         if node not in self._supports:
             foreign = node < self._model.size and node not in self._position
             if foreign or depth > _DEEPEST or self._graph.code[node] == CALL:
@@ -199,9 +213,10 @@ class _Finder:
     def _structure(
         self, node: int, positions: tuple[int, ...], nodes_left: list[int]
     ) -> tuple[object, ...]:
-        """Return a node's expression as nested tuples, with "first" or "second" for each member.
+        """Return a node's expression as nested tuples, with placeholders for its variables.
 
-        `nodes_left` holds one number, which counts down the nodes that may still be visited.
+        "first" and "second" stand for the permutation's variables at `positions`. `nodes_left`
+        holds one number, which counts down the nodes that may still be visited.
         """
         nodes_left[0] -= 1
         if nodes_left[0] < 0:
@@ -213,7 +228,11 @@ class _Finder:
         return int(self._graph.code[node]), float(self._graph.datum[node]), (*weights,), *parts
 
     def _table(self, structure: tuple[object, ...]) -> Floats:
-        """Return a structure's values: rows for its first member, and columns for any second."""
+        """Return the values of an expression pattern in up to two variables of the permutation.
+
+        There is a row for each value of the first variable, and a column for each value of any
+        second.
+        """
         if structure not in self._tables:
             checkpoint()
             self._tables[structure] = self._computed(structure)

@@ -23,9 +23,12 @@ _POLISH_MU = 1e-5  # a small barrier parameter, so that the polish stays near th
 
 
 def alternate(context: RunContext) -> None:
-    """Solve the program of the envelopes, then fix the two covers in turns while that gains.
+    """Search a model with products by fixing one factor of each, then the other, alternately.
 
-    Once the chain's point is feasible, the first program holds much of one cover at that point.
+    The first point comes from a linear program with McCormick envelopes for the products. Each
+    later step fixes one set of factors and solves a linear program for the rest, as long as the
+    result is feasible and improves. If this heuristic has run before and the lane's current point
+    is feasible, the first program also fixes some of one set of factors at that point.
     """
     local, random, chain = context.local, context.random, context.lane.chain
     covers, side = context.workspace.covers, 0

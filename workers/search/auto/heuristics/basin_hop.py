@@ -11,9 +11,10 @@ _LOG_MU = -5, -1  # the range of log10(mu); a larger mu lets the solve go furthe
 
 
 def basin_hop(context: RunContext) -> None:
-    """Make a local solve from a randomly changed copy of the chain's point.
+    """Make a local solve from a randomly changed copy of the lane's current point.
 
-    If the model has a relaxation and the chain's point is infeasible, dive instead.
+    If the current point is infeasible and the model has integers to branch on, fix some integers of
+    the copy and dive on the others instead.
     """
     workspace, random = context.workspace, context.random
     n = workspace.model.size

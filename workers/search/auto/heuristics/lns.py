@@ -24,7 +24,10 @@ _ALLOWANCE = 0.02  # such an episode accepts a cost that is worse by this share
 
 
 def lns(context: RunContext) -> None:
-    """Search one neighbourhood of the chain's point by branch and bound, up to a node limit."""
+    """Fix most integers at the lane's current point, and search the rest by branch and bound.
+
+    This is one step of large neighbourhood search. It ends at a limit on nodes or on work.
+    """
     lane, random, control = context.lane, context.random, context.control
     x = context.local.extend(context.chain.x)
     near = Neighbourhood(context, "lns", x)

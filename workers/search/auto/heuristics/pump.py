@@ -16,7 +16,11 @@ _LOG_PENALTY_SHARES = -1.5, 0.5  # the range of log10 of the first penalties' sh
 
 
 def pump(context: RunContext) -> None:
-    """Take a few rounds of the lane's pump, and begin a new pump first if that is needed."""
+    """Run a few rounds of the lane's feasibility pump, and stop at a feasible point.
+
+    A new pump is begun first if the lane has none, or if the last one has failed for too many
+    rounds.
+    """
     lane, workspace = context.lane, context.workspace
     if lane.pump is None or lane.pump.rounds >= _MOST_ROUNDS:
         lane.pump = _new_pump(context)

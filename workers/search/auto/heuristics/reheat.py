@@ -11,7 +11,7 @@ _HEATS = 0.2, 0.9  # the range of heat, which is below 1 so that part of the poi
 
 
 def reheat(context: RunContext) -> None:
-    """Make one cooling from the chain's point, beginning below the hottest temperature."""
+    """Anneal once from the lane's current point, beginning below the hottest temperature."""
     length = cooling_length(context, "reheat", _GROWTH)
     length *= 10 ** context.random.uniform(*_LOG_SHORTENING)
     cool(context, context.chain.x, context.random.uniform(*_HEATS), length)

@@ -82,7 +82,11 @@ def _placed(context: RunContext, x: Floats, order: Ints, pairs: Pairs, form: obj
 
 
 def _rotated(order: Ints, pairs: Pairs, reversible: bool) -> Ints:
-    """Return the same tour, rotated or reversed to violate the fewest rows on single members."""
+    """Return the rotation of the tour that puts the fewest stops in forbidden positions.
+
+    A position is forbidden to a stop by a constraint on that one variable. If `reversible` is true,
+    the rotations of the reversed tour are tried too.
+    """
     positions = np.flatnonzero(pairs.barred.any(axis=1))
     starts = np.arange(len(order))[:, None]
     options = []

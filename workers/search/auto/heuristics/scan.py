@@ -17,10 +17,11 @@ _POLISH_MU = 1e-6  # a small barrier parameter, so that the polish stays in a na
 
 
 def scan(context: RunContext) -> None:
-    """Try many values on a line that crosses a ridge, and polish the best.
+    """Find a variable along which the cost has a local maximum, sample it densely, and polish.
 
-    A local solve sees only the valley that it begins in, and a random point of a wide range is
-    seldom near the start. So neither finds a narrow valley close by, as of a fitted frequency.
+    Only variables with a start value from the user are tried, mostly near that value. A local solve
+    sees only the valley that it begins in, and a random point of a wide range is seldom near the
+    start. So neither finds a narrow valley close by, as when a frequency is fitted.
     """
     workspace, random = context.workspace, context.random
     start = workspace.start_point(np.nan)
@@ -38,9 +39,10 @@ def scan(context: RunContext) -> None:
 
 
 def _line(context: RunContext, start: Floats, j: int) -> tuple[Floats, float, float]:
-    """Return a point, and the ends of the range for its variable j.
+    """Return a point, and the ends of the interval over which to vary its variable j.
 
-    Some lines cross a whole range, since a phase that is stuck at one end may belong at the other.
+    The interval usually lies around the user's start value. Sometimes it is the variable's whole
+    range, since a phase angle that is stuck at one end may belong at the other.
     """
     workspace, random, chain = context.workspace, context.random, context.lane.chain
     lower, upper = workspace.model.lower[j], workspace.model.upper[j]

@@ -17,10 +17,11 @@ _SHARE_OF_INTEGERS = 0.1
 
 
 def sub_mip(context: RunContext) -> None:
-    """Search one neighbourhood of the chain's point with HiGHS, and polish its solutions.
+    """Fix some integers at the lane's current point, and solve a linearised model with HiGHS.
 
-    Episodes take turns between envelopes and tangents for the nonconvex parts. Once the job has a
-    feasible point, the budget grows with the work since that point last improved.
+    The best solutions are then polished by local solves. Successive calls alternate between convex
+    envelopes and tangents for the nonconvex terms. Once the job has a feasible point, the budget
+    grows with the work since that point last improved.
     """
     lane, local = context.lane, context.local
     nonconvex = Nonconvex.TANGENT if lane.episodes["sub_mip"] % 2 else Nonconvex.ENVELOPE

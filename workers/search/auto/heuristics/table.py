@@ -91,7 +91,11 @@ def _ordered(model: Workspace) -> bool:
 
 
 def _only_ordered(model: Workspace) -> bool:
-    """Return whether `orderings` holds every variable, and no row joins two of the variables."""
+    """Return whether the model is purely a tour or assignment problem.
+
+    Every variable must belong to a permutation with such a cost, and each constraint may involve
+    only one variable.
+    """
     members = sum(len(pairs.members) for pairs, _ in model.orderings)
     single = sum(pairs.single_rows for pairs, _ in model.orderings)
     rows = model.model.rows
