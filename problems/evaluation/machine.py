@@ -248,7 +248,10 @@ class _Program:
         return entry.needing(position, position)
 
     def _member(self, position: int, members: tuple[int, ...]) -> Real:
-        """Return the value of the member at a position. Each list is written to `work` once."""
+        """Emit the code that picks one of the nodes `members` by the value of the node `position`.
+
+        Return the picked value. Each list is written to the array `work` once, and indexed there.
+        """
         if members not in self._lists:
             self._lists[members] = self._reserve(len(members))
             for slot, member in enumerate(members, self._lists[members]):

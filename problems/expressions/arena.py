@@ -118,7 +118,10 @@ def _close(arena: Arena, code: int, datum: float) -> int:
 
 @inline
 def _close_by_hash(arena: Arena, code: int, datum: float) -> int:
-    """Finish the node that is being built, with the hash table in place of an anchor's list."""
+    """Finish the node that is being built, and return it or an equal older node.
+
+    The older node is looked up in the hash table, and a new node is entered there.
+    """
     nodes, mask = arena.nodes, len(arena.slots) - 1
     key = (_bits(datum) ^ code) * _MIXER
     for edge in range(nodes.first[arena.size], arena.edges):

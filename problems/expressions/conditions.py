@@ -115,7 +115,11 @@ class RowBuilder:
         return self._distances[node, wanted]
 
     def _by_parts(self, node: int, wanted: bool, depth: int) -> Scalar | None:
-        """Return `_distance` built from the node's operands, or None if the node has no rule."""
+        """Return an expression that is at most 0 where the truth of `node` is `wanted`, or None.
+
+        It is built from the operands: `a <= b` gives `a - b`, and `and` gives the maximum of its
+        two operands' expressions. The result is None unless the node is a comparison or a select.
+        """
         builder = self._builder
         op, args, _ = builder.graph.nodes[node]
         if op == "select":

@@ -24,7 +24,10 @@ def concave(a: Interval) -> float:
 
 
 def convex_above_zero(a: Interval) -> Real:
-    """Return the curvature of a function that is convex above zero and concave below zero."""
+    """Return the curvature on `a` of a function that is convex above zero and concave below zero.
+
+    The result is 1 if convex, -1 if concave, and 0 if the interval has points on both sides of 0.
+    """
     return a[0].pick(">=", 0.0, 1.0, a[1].pick("<=", 0.0, -1.0, 0.0))
 
 
@@ -57,7 +60,10 @@ def of_quotient(a: Interval, b: Interval) -> tuple[float, Real]:
 
 
 def of_power(base: Interval, exponent: Interval) -> tuple[Real, Real]:
-    """Return the curvature of a power in its base and in its exponent."""
+    """Return the curvature of a power in its base and in its exponent, on these intervals.
+
+    Each is 1 if convex, -1 if concave, and 0 if neither is known.
+    """
     power, kind = exponent[0], parity(exponent)
     above_zero = 1.0 - 2 * holds(power, ">", 0.0) * holds(power, "<", 1.0)
     if_even = power.pick(">", 0.0, 1.0, holds(base[1], "<=", 0.0))

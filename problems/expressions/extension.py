@@ -69,10 +69,10 @@ class Extension(Batches):
         return self._regular(LOOKUP, (at,), (1.0,), known + which)
 
     def reduce(self, op: str, owner: IndexArray, nodes: IndexArray) -> IndexArray:
-        """Combine the nodes of each owner with `op`, and return one node for each owner.
+        """Combine each group of nodes with the operator `op`, and return one node for each group.
 
-        `owner` must be sorted. The nodes are combined in a balanced tree, so that a change to one
-        of them affects few others.
+        `owner[i]` is the group of `nodes[i]`, and must be sorted. The nodes are combined in a
+        balanced tree, so that a change to one of them affects few others.
         """
         while (joins := owner[:-1] == owner[1:]).any():
             left = (np.arange(len(owner)) - np.searchsorted(owner, owner)) % 2 == 0

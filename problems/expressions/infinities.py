@@ -28,7 +28,10 @@ _HINT = (
 
 
 class _Extended(NamedTuple):
-    """A value that may be infinite. `dependents` and `below` are never both true."""
+    """A value that may be infinite: conditions for plus and minus infinity, and a finite value.
+
+    The conditions `above` and `below` are never both true.
+    """
 
     above: Scalar  # true where the value is plus infinity
     below: Scalar  # true where it is minus infinity
@@ -46,7 +49,10 @@ def _extended(value: Scalar) -> _Extended:
 
 
 def remove_infinities(builder: Builder, objective: Scalar, objective_field: str) -> Scalar:
-    """Rewrite the builder's rows and required values, and return the rewritten objective."""
+    """Rewrite the builder's expressions without infinite constants, and return the new objective.
+
+    The constraints and the values that must be defined are replaced in the builder.
+    """
     goal, nodes = builder.node(objective), builder.graph.nodes
     if not np.isinf(np.frombuffer(nodes.datum)).any():
         return objective
@@ -75,7 +81,10 @@ def remove_infinities(builder: Builder, objective: Scalar, objective_field: str)
 
 
 class _Rewriter:
-    """Rewrites each node that depends on an infinite constant as an `_Extended` value."""
+    """Rewrites the nodes that depend on an infinite constant to use only finite numbers.
+
+    Each becomes a finite value and two conditions, which say where it is plus or minus infinity.
+    """
 
     def __init__(self, builder: Builder) -> None:
         self._builder = builder

@@ -47,7 +47,10 @@ def greater(a: Real, b: Real | float) -> Real:
 
 
 def holds(a: Real, test: str, b: Real | float) -> Real:
-    """Return 1 or 0, so that a product means `and`, and a sum means `or`."""
+    """Emit the comparison `a <test> b`, and return a value that is 1 if it is true and 0 if not.
+
+    Callers multiply such values for `and`, and add them for `or`.
+    """
     return a.pick(test, b, 1.0, 0.0)
 
 

@@ -194,7 +194,11 @@ class Builder:
         return balanced(lambda left, right: self.apply(op, left, right), values)
 
     def select(self, condition: Scalar, *branches: Scalar) -> Scalar:
-        """Return the branch that the condition takes: of two, the first if it is true."""
+        """Return an expression for the branch that `condition` chooses.
+
+        With two branches, this is `branches[0] if condition else branches[1]`. With more, the
+        condition is an index counted from the end, so 0 chooses the last branch.
+        """
         if isinstance(condition, Term):
             return Term(self.graph.select(self.node(condition), *map(self.node, branches)))
         if condition != condition:

@@ -89,7 +89,11 @@ def _is_moderate(new: Floats, old: Floats, units: Floats) -> Flags:
 
 
 def _tidied(new: Floats, old: Floats, units: Floats) -> Floats:
-    """Return `new` without the outward rounding of short decimals: `10*x >= 1` gives 0.1."""
+    """Return the bounds `new`, with those within rounding error of a short decimal set to it.
+
+    Propagation rounds outwards, so `10*x >= 1` gives slightly less than 0.1, and this restores 0.1.
+    A bound that is negligible beside its variable's unit becomes 0. Bounds equal to `old` are kept.
+    """
     tidy, moved = new.copy(), np.flatnonzero(new != old)
     ends = new[moved]
     scale = 10.0 ** np.clip(10 - np.floor(np.log10(abs(ends))), 0, 22)

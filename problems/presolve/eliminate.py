@@ -152,7 +152,12 @@ class Elimination:
         return rewrite(changed, gone, formula[gone])
 
     def _solve(self, entries: IndexArray, only_if_alone: Flags | None = None) -> None:
-        """Try to solve each entry's row for the entry's variable, in order. See `choose`."""
+        """Try to solve the row for the variable, for each of these (row, variable) pairs in order.
+
+        `entries` are indices into `self.row` and `self.variable`. A pair is skipped if its variable
+        or its row is already used, or if it would create a cycle. Where `only_if_alone` is set, it
+        is also skipped if another linear continuous variable remains in the row.
+        """
         checkpoint()
         flags = (
             np.zeros(len(entries), np.uint8)
@@ -162,14 +167,21 @@ class Elimination:
         choose(self._choice, self.variable[entries], self.row[entries], flags)
 
     def _sides(self, entries: IndexArray) -> tuple[Floats, Floats]:
-        """Return the side of each entry's row that the cost pushes against, and the other side."""
+        """Return two bounds of the row of each (row, variable) pair in `entries`.
+
+        The first is the bound that the row approaches when the variable moves to lower the cost.
+        The second is the row's other bound.
+        """
         rows, i = self.model.rows, self.row[entries]
         rises = (self.coefficient[entries] > 0) != (self.cost[self.variable[entries]] > 0)
         lower, upper = rows.lower[i], rows.upper[i]
         return np.where(rises, upper, lower), np.where(rises, lower, upper)
 
     def _solved(self, extension: Extension, entries: IndexArray, values: Floats) -> IndexArray:
-        """Return, for each entry, a node for the variable's value when its row equals `values`."""
+        """Solve the row of each (row, variable) pair in `entries` for its variable.
+
+        Return a node for each solution: the variable's value when its row equals `values`.
+        """
         pivots = self.coefficient[entries]
         terms = self.model.graph.terms(self.model.rows.node[self.row[entries]])
         own = terms.node == self.variable[entries][terms.owner]
@@ -180,10 +192,12 @@ class Elimination:
     def _envelopes(
         self, extension: Extension, entries: IndexArray, side: float, formula: IndexArray
     ) -> RowTable:
-        """Write into `formula` the max or min that replaces each variable of these entries.
+        """Write into `formula` the tightest limit that each variable's rows and bound give.
 
-        `side` is the sign of the variables' cost. Return rows for the bounds that the cost pushes
-        the variables away from.
+        `entries` are the (row, variable) pairs of variables that the cost pushes against
+        inequalities. `side` is the sign of their cost: 1 gives the max of the lower limits, and -1
+        the min of the upper limits. Return rows that impose each variable's opposite bound on its
+        formula.
         """
         model, owners = self.model, self.variable[entries]
         j, firsts = np.unique(owners, return_index=True)
@@ -219,7 +233,10 @@ class Elimination:
         )
 
     def _definitions(self, entries: IndexArray) -> Definitions:
-        """Return the model's definitions, extended by the entries that are in submitted rows."""
+        """Return the model's record of which constraint defines each eliminated variable, extended.
+
+        The (row, variable) pairs in `entries` are added if the row comes from a user's constraint.
+        """
         model = self.model
         entries = entries[model.rows.origin[self.row[entries]] >= 0]
         new = (
@@ -235,7 +252,10 @@ def _is_badly_scaled(coefficient: Floats) -> Flags:
 
 
 def _entries(model: SearchModel) -> Incidence:
-    """Return the variables of each row, and then of the cost. It is empty if there are too many."""
+    """Return a sparse matrix of the variables in each row, with the cost as its last row.
+
+    The matrix is empty if it would be too large, or too much work to find.
+    """
     graph, roots = model.graph, np.roll(model.roots, -1)
     room = 2 * (len(graph.operand) + len(graph)) + _SPARE_ENTRIES
     entries = Incidence(

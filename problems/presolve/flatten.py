@@ -224,7 +224,10 @@ def _sort(state: _Copy, roots: Int32s) -> int:
 
 @routine
 def _node(state: _Copy, old: int, offset: float, made: Int32s) -> int:
-    """Return a new node for the terms of an old node's form plus `offset`, cached in `made`."""
+    """Return a new node for the weighted terms of the flattened node `old`, plus `offset`.
+
+    The node's own constant is not included. The result is cached in `made`.
+    """
     if made[old] < 0:
         start, count = state.start[old], state.count[old]
         if count == 0:
@@ -279,9 +282,10 @@ def _copy_literally(state: _Copy, node: int) -> int:
 
 @inline
 def _simplify(state: _Copy, node: int, code: int) -> bool:
-    """Build the form of a product or of an operation on a constant, and return True.
+    """Try to write the node as a constant plus a weighted sum of new nodes, and return True if so.
 
-    Return False if no simplification applies.
+    This works for products, and for some operations with constant operands, such as a division by a
+    constant. Otherwise nothing is recorded, and the result is False.
     """
     first, last = state.old.first[node], state.old.first[node + 1]
     a, b = signed(state.old.operand[first]), signed(state.old.operand[last - 1])
@@ -320,7 +324,10 @@ def _may_multiply(state: _Copy, a: float, b: float) -> bool:
 
 @inline
 def _add_product(state: _Copy, node: int, a: int, b: int) -> None:
-    """Add `a * b` to the node's form, with the operands' constant factors moved to its weight."""
+    """Add `a * b` to the weighted sum that is being built for `node`.
+
+    Constant factors of the operands move into the term's weight: `(2*x) * (3*y)` gives `6 * (x*y)`.
+    """
     left_weight, right_weight = _lone_weight(state, a), _lone_weight(state, b)
     if not _may_multiply(state, left_weight, right_weight):
         right_weight = 1.0
@@ -336,7 +343,7 @@ def _add_product(state: _Copy, node: int, a: int, b: int) -> None:
 
 @inline
 def _lone_weight(state: _Copy, old: int) -> float:
-    """Return the weight of a form that has one term and no constant, and otherwise 1."""
+    """Return w if the node `old` was flattened to a single term with weight w, and otherwise 1."""
     return (
         state.factor[state.start[old]] if state.count[old] == 1 and state.offset[old] == 0 else 1.0
     )
@@ -364,7 +371,10 @@ def _atom(state: _Copy, node: int) -> int:
 
 @routine
 def _add_term(state: _Copy, node: int, term: int, weight: float) -> None:
-    """Add `weight * term` to the form of the old node `node`. `term` is a new node."""
+    """Add `weight * term` to the weighted sum that is being built for the old node `node`.
+
+    `term` is a node of the new graph.
+    """
     while state.exact and state.met[term] == node + 1 and sum_error(state.total[term], weight) != 0:
         push(state.new, term, weight)  # the weights' sum would be rounded, so make a node
         term, weight = close(state.new, SUM, 0.0), 1.0
@@ -381,7 +391,11 @@ def _add_term(state: _Copy, node: int, term: int, weight: float) -> None:
 
 @routine
 def _add_form(state: _Copy, node: int, operand: int, weight: float) -> None:
-    """Add `weight` times the form of `operand` to the form of `node`."""
+    """Add `weight * operand` to the weighted sum that is being built for `node`.
+
+    Both are nodes of the old graph. The operand is expanded into its own terms and constant, unless
+    that would copy a long sum or cause harmful rounding.
+    """
     start, count, offset = state.start[operand], state.count[operand], state.offset[operand]
     siblings = (
         state.old.first[node + 1] - state.old.first[node] if state.old.code[node] == SUM else 1
@@ -408,7 +422,10 @@ def _add_form(state: _Copy, node: int, operand: int, weight: float) -> None:
 
 @inline
 def _may_cancel(state: _Copy, old: int) -> bool:
-    """Return whether some weight in a form has the opposite sign to the form's constant."""
+    """Return whether a flattened node has a weight of the opposite sign to its constant.
+
+    An example is `1 - y`.
+    """
     for i in range(state.start[old], state.start[old] + state.count[old]):  # noqa: SIM110
         if state.factor[i] * state.offset[old] < 0:
             return True
@@ -417,7 +434,10 @@ def _may_cancel(state: _Copy, old: int) -> bool:
 
 @inline
 def _finish(state: _Copy, node: int) -> None:
-    """Sort the terms of the node's form with Shell's sort, and drop the terms that cancel out."""
+    """Complete the weighted sum that was built for `node`: sort its terms, and drop zero ones.
+
+    The sort is Shell's sort. A term whose weight is zero is kept if it may be undefined.
+    """
     start, end, terms = signed(state.start[node]), state.used, state.term
     gap = end - start
     while gap > 1:

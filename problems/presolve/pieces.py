@@ -75,7 +75,11 @@ class _Smoother:
         return rewrite(model, replaced, self.replacement[replaced]), self.meanings
 
     def envelopes(self) -> None:
-        """Replace each envelope (see `find_kinks`) by a variable that bounds all its pieces."""
+        """Replace `max`, `min` and `abs` nodes by variables and inequalities, where that is valid.
+
+        For example, a `max(a, b)` that the model only prefers smaller becomes t with `t >= a` and
+        `t >= b`. `find_kinks` chooses the nodes.
+        """
         owner, piece, sign = self.pieces
         nodes = np.unique(owner)
         self.replacement[nodes] = self._variables(nodes, self.low[nodes], self.high[nodes], False)
@@ -84,7 +88,10 @@ class _Smoother:
         self.rows += RowTable.of(gaps, 0.0, inf)
 
     def switches(self) -> None:
-        """Replace each comparison by a binary variable, which big-M rows tie to its truth."""
+        """Replace `<` and `<=` nodes by binary variables, which big-M rows tie to their truth.
+
+        A comparison stays if its operands are unbounded or may be undefined.
+        """
         graph, lows, highs = self.graph, self.low, self.high
         nodes = np.flatnonzero(self.used & _COMPARES[graph.code] & ~self.risky)
         left, right = graph.argument(nodes, 0), graph.argument(nodes, 1)

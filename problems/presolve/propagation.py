@@ -148,7 +148,10 @@ def _finite_size(low: float, high: float) -> float:
 
 @inline
 def _refute(intervals: NodeIntervals, node: int) -> None:
-    """Record that the node has no possible value. If it is needed, no point is feasible."""
+    """Record that the node has no possible value, which may prove the model infeasible.
+
+    It does so only if the node must be defined at every feasible point. Otherwise nothing changes.
+    """
     if intervals.needed[node] and not intervals.empty:
         intervals.empty, intervals.culprit = True, node
 

@@ -24,7 +24,7 @@ _ABS, _MIN, _MAX = CODES["abs"], CODES["min"], CODES["max"]
 
 
 class Kinks(NamedTuple):
-    """The result of `find_kinks`."""
+    """The `max`, `min` and `abs` nodes that inequalities can replace, found by `find_kinks`."""
 
     used: Flags  # for each node, whether it is still needed after the envelopes are replaced
     pieces: Terms  # a piece's owner is the node of its envelope, and its weight is its sign
@@ -45,10 +45,13 @@ class _Walk(Struct):
 
 
 def find_kinks(graph: Graph, roots: IndexArray, lower: Floats, upper: Floats) -> Kinks:
-    """Return the pieces of every envelope, and the nodes that are still needed.
+    """Find the `max`, `min` and `abs` nodes that a variable and inequalities can replace.
 
-    An envelope is a `max` or an `abs` that is pushed down, or a `min` that is pushed up. The first
-    root is the cost. The other roots are rows with the sides `lower` and `upper`.
+    Such a node is called an envelope. It is a `max` or an `abs` that the cost and the rows only
+    prefer smaller, or a `min` that they only prefer larger. Return the expressions that each one is
+    the maximum or minimum of, and which nodes are still needed after the replacement.
+
+    The first root is the cost. The other roots are rows with the bounds `lower` and `upper`.
     """
     push, used = np.zeros(len(graph), np.uint8), np.zeros(len(graph), np.uint8)
     push[roots[1:]] = _DOWN * (upper < inf) + _UP * (lower > -inf)
@@ -67,7 +70,11 @@ def find_kinks(graph: Graph, roots: IndexArray, lower: Floats, upper: Floats) ->
 
 @kernel
 def _walk(walk: _Walk) -> None:
-    """Pass the push directions from the roots to the operands, and collect the envelopes."""
+    """Work out, from the roots down, whether the model prefers each node smaller or larger.
+
+    Record each `max` or `abs` that is only preferred smaller, and each `min` that is only preferred
+    larger, because inequalities can replace them.
+    """
     graph = walk.graph
     for node in range(len(walk.push) - 1, -1, -1):
         code, push = graph.code[node], signed(walk.push[node])
@@ -88,7 +95,11 @@ def _walk(walk: _Walk) -> None:
 
 @inline
 def _gather(walk: _Walk, envelope: int, joint: int) -> None:
-    """Record the pieces of an envelope, looking through nested nodes whose code is `joint`."""
+    """Record the expressions that the node `envelope` is the maximum or the minimum of.
+
+    `joint` is the code of `max` or of `min`. Nested nodes with that code are expanded, and in a
+    maximum `abs(a)` gives both a and -a.
+    """
     graph = walk.graph
     walk.stack[0], depth = envelope, 1
     while depth:

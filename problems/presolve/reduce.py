@@ -55,7 +55,8 @@ def _within_bounds(problem: Problem, extension: Extension, grid_values: IndexArr
     """Return the nodes `grid_values`, capped at the upper bound where rounding could pass it.
 
     A grid's last point may exceed the bound, as 3 * 0.1 exceeds 0.3. The variable then takes the
-    bound itself. The difference matters only under a step, so other variables are not capped.
+    bound itself. Only variables whose rounding can decide a jump, as inside `floor`, or decide what
+    is defined are capped. For the others the difference does not matter.
     """
     variables, counted = problem.variables, _counted(problem.variables)
     if not counted.any():

@@ -44,7 +44,11 @@ class Additions:
 
     @cached_property
     def rounded(self) -> np.ndarray:
-        """Return which nodes stand for their floating-point value, because they feed a step."""
+        """Return which nodes stand for their floating-point result and not for their exact value.
+
+        These are the non-integer operations whose rounding can decide a jump, as inside `floor` or
+        a comparison, or decide whether an operator is defined.
+        """
         inner = np.diff(self.model.graph.first) > 0
         return inner & (self.intervals.under_step > 0) & (self.intervals.integer == 0)
 
@@ -53,7 +57,11 @@ class Additions:
         return GraphDraft.of(self.model.graph)
 
     def __getitem__(self, node: int) -> Node:
-        """Return a node. A rounded node hides its operator, whose exact identities do not hold."""
+        """Return the node with this index, or a placeholder if its floating-point rounding matters.
+
+        The placeholder's operator is "rounded". It matches no pattern, so that identities of exact
+        arithmetic are not applied to the node.
+        """
         is_rounded = node < len(self.rounded) and self.rounded[node]
         return Node("rounded") if is_rounded else self._draft.nodes[node]
 

@@ -79,7 +79,11 @@ def _reduce(
     low: Floats,
     high: Floats,
 ) -> None:
-    """Zero the unusable multipliers, and subtract `y A` from [low, high], rounding outwards."""
+    """Subtract `y A` from the cost intervals [low, high] in place, to enclose the reduced costs.
+
+    The results are rounded outwards. First each multiplier in `y` is set to zero if it is not
+    finite, or if its sign refers to an infinite bound of its row.
+    """
     for i in range(len(y)):
         if not (0 < y[i] < inf and lower[i] > -inf) and not (-inf < y[i] < 0 and upper[i] < inf):
             y[i] = 0.0

@@ -28,7 +28,7 @@ _UNDERFLOW_MARGIN = 1e-300  # an absolute allowance for norms so small that they
 
 
 class Perspective(NamedTuple):
-    """Three nodes with `value = scale * f(argument / scale)`, and the function f."""
+    """A perspective function, `value = scale * f(argument / scale)`: its three nodes, and f."""
 
     value: int
     argument: int
@@ -39,7 +39,14 @@ class Perspective(NamedTuple):
 
 
 class Composites:
-    """Finds the composite functions of a model, and adds their rows."""
+    """Finds convex or concave functions that span several nodes, such as norms and log-sum-exps.
+
+    The operators alone do not show the curvature of such a composite function. The constructor
+    searches the model of `additions`, and adds auxiliary variables and constraints from which a
+    tight linear relaxation can be built. Afterwards `curvatures` maps each function's top node to 1
+    (convex) or -1 (concave). `perspectives` lists the relations of the form `value = scale *
+    f(argument / scale)` that need tangent planes.
+    """
 
     def __init__(self, additions: Additions) -> None:
         self._add = additions
@@ -58,10 +65,11 @@ class Composites:
                 self.curvatures[node] = curvature
 
     def _recognise(self, node: int) -> int:
-        """Add the rows of the composite function at this node, and return its curvature.
+        """Recognise a norm, log-sum-exp or similar function at a node, and return its curvature.
 
-        The curvature is 1 if convex, -1 if concave, and 0 if no function is recognised. The methods
-        for the single functions return the same.
+        The curvature is 1 if convex, -1 if concave, and 0 if no function is recognised. For a
+        recognised function, the constraints and perspectives that help to relax it are recorded.
+        The methods for the single functions return the same codes.
         """
         operator, operands, _ = self._add[node]
         if operator in ("log", "log1p"):
@@ -86,7 +94,11 @@ class Composites:
         return bool(self._add.intervals.low[node] >= 0)
 
     def _logarithm(self, node: int, operand: int, constant: float) -> int:
-        """Recognise `log(sum(exp(a)))`, and the logarithm of a softmax, which is concave."""
+        """Return the curvature of `node = log(constant + operand)`, or 0 if it is not recognised.
+
+        A log-sum-exp, `log(sum(w * exp(a)))`, is convex and gives 1. The logarithm of a softmax is
+        concave and gives -1. Both get a constraint that helps to relax them.
+        """
         add = self._add
         operator, parts, _ = add[operand]
         if operator == "div" and not constant and add[parts[0]].op == "exp":
@@ -106,7 +118,11 @@ class Composites:
         return self._log_sum_exp(node, exponents, max(constants), sign) if exponents else 0
 
     def _log_sum_exp(self, total: int, exponents: Weighted, constant: float, sign: int) -> int:
-        """Add the row `sum(w * exp(a - total)) <= 1` for a log-sum-exp, and return `sign`."""
+        """Add a convex constraint equivalent to `total >= log(constant + sum(w * exp(a)))`.
+
+        The constraint is `constant * exp(-total) + sum(w * exp(a - total)) <= 1`, and `exponents`
+        holds the pairs (a, w). Return `sign`, the caller's curvature, unchanged.
+        """
         add = self._add
         shares = [(add.sum([(a, 1.0), (total, -1.0)]), weight) for a, weight in exponents]
         shares += [(add.sum([(total, -1.0)]), constant)] if constant else []
@@ -138,7 +154,11 @@ class Composites:
         return squared if any(_value(add, base) is None for base, _ in squared) else []
 
     def _squares_over(self, node: int, squared: Weighted, divisor: int) -> int:
-        """Add rows for `node >= sum of squares / divisor`. For a norm, the divisor is the node."""
+        """Add constraints for `node >= sum(w * a**2) / divisor`, with each (a, w) in `squared`.
+
+        For a Euclidean norm, the divisor is the node itself. Return 1, for convex, or 0 if no
+        weight is positive and so nothing was added.
+        """
         add, parts = self._add, [(node, 1.0)]
         for base, weight in squared:
             if weight > 0:
@@ -155,7 +175,11 @@ class Composites:
         return int(len(parts) > 1)
 
     def _other_norm(self, node: int, total: int, root: float) -> int:
-        """Recognise `sum(abs(a)**p) ** (1/p)`."""
+        """Add constraints for the node if it is a p-norm, `sum(w * abs(a)**p) ** (1/p)`.
+
+        `total` is the sum, and `root` is 1/p. Return 1, for convex, or 0 if the node is no such
+        norm.
+        """
         add = self._add
         powers = [(*_as_power(add, term), weight) for term, weight in _terms(add, total)]
         exponent = powers[0][1]
@@ -180,7 +204,11 @@ class Composites:
         return 1
 
     def _guarded_entropy(self, node: int, condition: int, if_zero: int, otherwise: int) -> int:
-        """Recognise `0 if x == 0 else x * log(x)`, and the like."""
+        """Recognise an entropy term with a special case, such as `0 if x == 0 else x * log(x)`.
+
+        If it is one, add a constraint that helps to relax it, and return 1 (convex) or -1
+        (concave). Otherwise return 0.
+        """
         add = self._add
         operator, sides, _ = add[condition]
         if operator != "eq" or _value(add, sides[1]) != 0 or _value(add, if_zero) != 0:
@@ -191,7 +219,12 @@ class Composites:
         return self._entropy(node, sides[0], factors[factors[0] == sides[0]])
 
     def _entropy(self, node: int, x: int, factor: int) -> int:
-        """Recognise `x * (w*log(x) - w*log(y) + c)` in its usual spellings, where y may be 1."""
+        """Recognise `node = x * factor` as an entropy term, `x * (w*log(x) - w*log(y) + c)`.
+
+        The logarithms may be written as one of a quotient, and y may be 1. If the node matches, add
+        a constraint that helps to relax it, and return 1 (convex) or -1 (concave). Otherwise return
+        0.
+        """
         add = self._add
         logarithms = [(term, w) for term, w in _terms(add, factor) if add[term].op in _LOGARITHMS]
         constants = [(term, w) for term, w in _terms(add, factor) if _value(add, term) == 1]
@@ -237,10 +270,10 @@ class Composites:
 
 
 def rewrite_logarithms(add: Additions) -> None:
-    """Write logarithms in forms whose curvature shows.
+    """Rewrite logarithms into equal expressions whose convexity or concavity is easy to detect.
 
-    `log(1 + exp(a))`, and the logarithms of a sigmoid and of 1 less it, become `logaddexp`.
-    `log(exp(a))` becomes a, and `log(c / a)` becomes `log(c) - log(a)`.
+    `log(1 + exp(a))`, `log(sigmoid(a))` and `log(1 - sigmoid(a))` are written with `logaddexp`.
+    `log(exp(a))` becomes a, and `log(c / a)` becomes `log(c) - log(a)` for a positive constant c.
     """
     graph = add.model.graph
     logarithms = among("log", "log1p")[graph.code]

@@ -78,7 +78,10 @@ class _SubsetTester:
         )  # fmt: skip
 
     def _holds(self, part: Problem, x: Floats) -> bool:
-        """Return whether x satisfies the subset's constraints. With calls, that is never known."""
+        """Return whether x satisfies the constraints of the problem `part`, within the tolerance.
+
+        The answer is False if that problem calls a user's function, which is not evaluated here.
+        """
         if (part.graph.code == CALL).any():
             return False
         return check(part, x).max_violation <= (1 + _AT_THE_EDGE) * self._tolerance

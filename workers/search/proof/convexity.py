@@ -27,7 +27,11 @@ _UNUSED = 3  # another such code: the node gets no rows
 
 
 def convex_sides(form: ProofForm, intervals: NodeIntervals) -> Bytes | None:
-    """Return the side from which each node needs rows, or None if the model is not convex."""
+    """Return, for each node, whether a relaxation must bound it from below, from above, or both.
+
+    Each answer is a set of the bits `FROM_BELOW` and `FROM_ABOVE`. Return None if the composition
+    rules do not show that the model is convex, or if an integer variable is not fixed.
+    """
     model, rows = form.model, form.model.rows
     if (model.integer & (model.lower < model.upper)).any():
         return None
@@ -52,10 +56,12 @@ def convex_sides(form: ProofForm, intervals: NodeIntervals) -> Bytes | None:
 
 @kernel
 def _propagate_sides(intervals: NodeIntervals, sides: Bytes, own: Bytes, kinds: Int8s) -> bool:
-    """Propagate `sides` from each node to its operands, and return whether the model is convex.
+    """Apply the composition rules from the roots down, and return whether the model is convex.
 
-    `own` holds the sides that come from the cost and the submitted rows, and not from the rows that
-    were added for a composite function. `kinds` holds each composite's curvature, or `_UNUSED`.
+    `sides` says whether each node must be bounded from below, from above or both, and is filled in
+    for the operands. `own` is the same, but counts only the cost and the user's constraints, not
+    auxiliary rows. `kinds` holds the curvature (1 or -1) at the top node of each function that was
+    recognised as a whole, such as a norm, `_UNUSED` at a node to skip, and 0 elsewhere.
     """
     graph = intervals.graph
     for node in range(len(sides) - 1, -1, -1):
@@ -81,7 +87,12 @@ def _propagate_sides(intervals: NodeIntervals, sides: Bytes, own: Bytes, kinds: 
 
 @inline
 def _operand_sides(side: int, direction: float) -> int:
-    """Return the sides that an operand needs, given its node's sides and the slope's sign."""
+    """Return whether an operand must be bounded from below, from above or both, as a set of bits.
+
+    `side` is the same set for the node that uses the operand. A positive `direction` means that the
+    node increases with the operand, and keeps the set. A negative one swaps below and above, and
+    zero (not monotonic) needs both. An empty set stays empty.
+    """
     if side == 0 or direction > 0:
         return side
     return _BOTH - side if direction < 0 and side != _BOTH else _BOTH

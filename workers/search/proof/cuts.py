@@ -58,9 +58,9 @@ _RATIO_FACTOR = 10  # over `_STEEPEST`: the smallest such ratio. Both keep its r
 
 
 class Cuts(Struct):
-    """The rows that `relax` writes, and the settings that it reads.
+    """The linear inequalities that relax the nonlinear nodes, and the settings for making them.
 
-    Each row says that the sum of its three terms is at least its level.
+    `relax` writes them. Each says that a weighted sum of three nodes is at least its `level`.
     """
 
     column: Int32s
@@ -97,7 +97,8 @@ def _row(
 ) -> None:
     """Add the row `weights . nodes >= level`, whose first weight must be 1 or -1.
 
-    The row is skipped if it is badly scaled or, under AT_POINT, if the point satisfies it.
+    The row is skipped if it is badly scaled. In the mode `AT_POINT`, which keeps only violated
+    rows, it is also skipped if the point `cuts.at` satisfies it.
     """
     total, unit = 0.0, cuts.unit[nodes[0]]
     for k in range(3):
@@ -242,9 +243,10 @@ def _curve(cuts: Cuts, intervals: NodeIntervals, node: int, a: int, b: int) -> N
 
 @inline
 def _is_surrounded(cuts: Cuts, node: int) -> bool:
-    """Return whether the node gets a tangent on each side of the point.
+    """Return whether the node gets two tangents, one on each side of the point `cuts.at`.
 
-    Multiples of the golden ratio spread the chosen share evenly over any regular series of nodes.
+    In the mode `AROUND_POINT`, the fraction `cuts.share` of the nodes do. Multiples of the golden
+    ratio spread that fraction evenly over any regular series of nodes.
     """
     return cuts.manner == AROUND_POINT and (node * _GOLDEN_FRACTION) % 1 < cuts.share
 

@@ -87,7 +87,7 @@ class WellScaledProgram(NamedTuple):
 
 
 class MixedIntegerRun:
-    """A run of HiGHS on a `WellScaledProgram`, which can be advanced in turns."""
+    """A HiGHS solve of a scaled mixed-integer program, which can be paused and resumed."""
 
     def __init__(self, scaled: WellScaledProgram, gap: float, **options: Any) -> None:
         self._scaled = scaled

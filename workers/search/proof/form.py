@@ -84,7 +84,11 @@ def slack_for(problem: Problem, tolerance: float, witness: Floats | None = None)
 
 
 def proof_form(problem: Problem) -> ProofForm:
-    """Return the problem's proof form, with quadratic forms and composite functions rewritten."""
+    """Return an exact reformulation of the problem in which convexity is easier to detect.
+
+    Convex and concave quadratic forms become sums of squares, and some logarithms are rewritten.
+    Functions such as norms and log-sum-exps get auxiliary variables and constraints.
+    """
     rewritten = Additions(standard(problem, exact=True))
     write_as_squares(rewritten)
     rewrite_logarithms(rewritten)

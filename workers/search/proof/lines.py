@@ -105,9 +105,10 @@ def _extrapolated_fall(outer: float, centre: float, onwards: float, back: float)
 
 @inline
 def below_at_integers(f: Curve, slope: float, point: float) -> float:
-    """Return a level like that of `below_convex`, but valid only at integers. It may be -inf.
+    """Return a level with `f(x) >= level + slope*x` at all integers in the interval, or -inf.
 
-    `slope` should be the slope of the chord from the integer `point` to the next integer.
+    The function must be convex. `slope` should be the slope of the chord from the integer `point`
+    to the next integer.
     """
     first, second = _height(f, slope, point), _height(f, slope, point + 1)
     closed_left = point <= f.low or _height(f, slope, point - 1)[0] >= first[1]

@@ -148,7 +148,11 @@ class Prover:
             self._offer(found.x)
 
     def _branch(self, region: Region, root: Part) -> Iterator[None]:
-        """Tighten the root, grow the tree and solve mixed-integer programs, in growing turns."""
+        """Raise the bound by alternating three methods, with twice the effort in each round.
+
+        The methods are tightening the root's intervals, branch and bound, and outer approximation
+        by mixed-integer programs. This is a generator that yields between steps.
+        """
         longest = max(map(len, self._problem.variables.permutations), default=0)
         small = len(root.low) <= _LARGEST_TREE and longest <= _LONGEST_PERMUTATION
         tree: Tree | None = None

@@ -67,11 +67,14 @@ class Region:
         return float(self.intervals.low[self.form.model.objective])
 
     def part(self, bound: float, at: Floats, age: int = 0) -> Part:
-        """Return a copy of the current intervals as a part."""
+        """Return a copy of all nodes' current intervals, as a subregion for branch and bound."""
         return Part(bound, age, self.intervals.low.copy(), self.intervals.high.copy(), at)
 
     def enter(self, part: Part) -> bool:
-        """Make the part the current region, and return the result of `contract`."""
+        """Make a saved subregion the current one, and narrow its intervals by propagation.
+
+        Return False if that shows that no point in it costs less than the cutoff.
+        """
         self.intervals.low[:], self.intervals.high[:] = part.low, part.high
         return self.contract()
 
@@ -112,9 +115,10 @@ class Region:
     def bound_in_steps(
         self, at: Floats, rounds: int, best: Floats | None = None, manner: int = ACROSS
     ) -> Generator[None, None, Solved]:
-        """Return what `bound` returns, and yield between solves.
+        """Solve the relaxation with up to `rounds` rounds of cuts. Return its bound and solution.
 
-        The first tangents are taken at `at` and at `best`.
+        This is a generator that yields between solves, so that the caller can pause it. The first
+        tangents are taken at the points `at` and `best`.
         """
         relaxation, bound = self.relaxation, self.least_cost
         relaxation.rebuild(at, manner)

@@ -83,11 +83,12 @@ class LinearRelaxation:
                 self.bare[self._objective] = False
 
     def _linear_rows(self, form: ProofForm, nodes: IndexArray) -> LinearRows:
-        """Return the row that defines each linear node.
+        """Return the row that defines each of these linear nodes.
 
         A sum gives `terms - node = 0`, and a quotient by a constant gives `dividend - divisor *
-        node = 0`. A bare sum has no column, so its terms get its constraint's sides. A node that
-        stands for its floating-point value gets room for the rounding error.
+        node = 0`. A sum that no other node uses has no column, so its row is `lower <= terms <=
+        upper` with its constraint's bounds. A node that stands for its floating-point value gets
+        room for the rounding error.
         """
         graph, rows, intervals = form.model.graph, form.model.rows, self._intervals
         quotient, bare = graph.code[nodes] == DIV, self.bare[nodes]
@@ -196,7 +197,12 @@ class LinearRelaxation:
         start_from(self.simplex.highs, np.append(self._defined[tied], held[new]), tight)
 
     def least_cost(self, cutoff: float, accuracy: float) -> Solved:
-        """Return a bound on the cost. See `Simplex.conclude` for the arguments."""
+        """Solve the linear program, and return a proved lower bound on the cost with the solution.
+
+        `cutoff` is the bound that the caller hopes to reach, and `accuracy` is how far the proved
+        bound may fall short of HiGHS's value. They decide whether the multipliers are refined (see
+        `Simplex.conclude`).
+        """
         low, high = self.ends()
         # Multipliers prove that the cost exceeds the cutoff more reliably than a Farkas ray does.
         high[self._objective] = inf

@@ -61,11 +61,12 @@ def write_as_squares(additions: Additions) -> None:
 def _expansions(
     graph: Graph, sums: Flags, left: IndexArray, right: IndexArray
 ) -> Iterator[list[Terms]]:
-    """Yield the two factors of each product as sums of atoms, with ever smaller atoms.
+    """Yield ways to write the factors of the products `left[i] * right[i]` as weighted sums.
 
-    A product of two sums may belong to a form in those sums, or to a form in their terms. In `e @ W
-    @ e`, the factors on one side are the atoms, and the factors on the other side are sums of
-    atoms.
+    The first way leaves each factor whole, and later ways expand more of the nested sums. Several
+    are needed because a product of two sums may belong to a quadratic form in those sums, or to one
+    in their terms. In `e @ W @ e`, the factors on one side are the form's variables, and the
+    factors on the other side are sums of those variables.
     """
     each = np.arange(len(left))
     sides = [Terms(each, factors, np.ones(len(each))) for factors in (left, right)]
@@ -93,7 +94,10 @@ def _expanded(graph: Graph, side: Terms, opened: Flags) -> Terms:
 
 
 def _form(sides: list[Terms], weights: Floats) -> _Form | None:
-    """Return the form of the weighted products, or None if it is too large or overflows."""
+    """Return the quadratic form that equals a weighted sum of products of linear expressions.
+
+    `sides` holds the left and the right factors. Return None if the form is too large or overflows.
+    """
     atoms = np.unique(np.append(sides[0].node, sides[1].node))
     if len(atoms) > _MOST_ATOMS or len(atoms) * len(weights) > _MOST_ENTRIES:
         return None

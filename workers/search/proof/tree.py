@@ -50,16 +50,16 @@ class Tree:
 
     @property
     def bound(self) -> float:
-        """Return the least bound of any part that has not been ruled out."""
+        """Return the least lower bound on the cost among the subregions not yet ruled out."""
         return min(self._open[0].bound if self._open else inf, self._stuck)
 
     @property
     def can_grow(self) -> bool:
-        """Return whether a part is open and the open parts are within the memory limit."""
+        """Return whether unexplored subregions remain, and those are within the memory limit."""
         return 0 < 3 * len(self._open) * len(self.root.low) < _MOST_NUMBERS
 
     def grow(self) -> None:
-        """Take the open part with the least bound, solve its relaxation, and divide it."""
+        """Take the unexplored subregion with the least bound, solve its relaxation, and branch."""
         region, root, part = self._region, self.root, self._open[0]
         part = part._replace(
             low=np.maximum(part.low, root.low), high=np.minimum(part.high, root.high)
@@ -70,7 +70,10 @@ class Tree:
             heapq.heappush(self._open, child)
 
     def _children(self, part: Part) -> list[Part]:
-        """Return the two halves of a part, or none if it is ruled out or cannot be divided."""
+        """Bound a subregion by its relaxation, and return the two halves that branching gives.
+
+        The list is empty if the subregion is ruled out or cannot be divided.
+        """
         region, intervals = self._region, self._region.intervals
         found = region.bound(part.at, _CUT_ROUNDS)
         if (bound := max(part.bound, found.bound)) >= region.cutoff or not region.contract():
@@ -90,10 +93,12 @@ class Tree:
         return [upper, lower]
 
     def _choose(self, at: Floats) -> tuple[int, float, bool]:
-        """Return the node to divide or -1, where to cut it, and whether the point is exact.
+        """Return the node to branch on (or -1), the value to split at, and whether `at` is exact.
 
-        A fractional integer comes first, then a repeated member of a permutation. Otherwise the
-        operands of nonlinear nodes are scored by those nodes' errors and by their own width.
+        `at` is the relaxation's solution. It is exact if its integers are integral and each
+        nonlinear node nearly equals its operator's result. A fractional integer is chosen first,
+        then a repeated member of a permutation. Otherwise the operands of nonlinear nodes are
+        scored by those nodes' errors and by their own width.
         """
         region, graph, root = self._region, self._region.form.model.graph, self.root
         low, high, relaxation = region.intervals.low, region.intervals.high, region.relaxation

@@ -79,10 +79,11 @@ def is_stationary(problem: Problem, values: Floats) -> bool:
 
 @np.errstate(all="ignore")
 def _prices(problem: Problem, values: Floats, steepness: float, hold_steps: bool) -> _Prices:
-    """Solve the point's linear program, and return its duals, with NaN where the check fails.
+    """Return the duals from the problem's linearisation at a point, and whether it is stationary.
 
-    With `hold_steps`, the point must stay on its side of each step, such as a comparison or
-    `floor`.
+    A dual is NaN if it cannot be determined, as when the multipliers fail to balance the
+    objective's gradient. With `hold_steps`, no discontinuous operator, such as a comparison or
+    `floor`, may change its value.
     """
     rows, graph, count = problem.constraints, problem.graph, len(problem.variables)
     expansion, found = DirectionalExpansion(problem, values, steepness), np.zeros(len(rows))
@@ -149,7 +150,10 @@ def _on_bounds(
 def _explained_residuals(
     problem: Problem, expansion: DirectionalExpansion, duals: Floats
 ) -> Floats:
-    """Return the residual cost of each node that inaccuracy and rounding can explain."""
+    """Return, for each node, how large a reduced cost can be due to numerical error alone.
+
+    The error comes from rounding, and from the point being slightly away from the exact optimum.
+    """
     weight, weight_change = np.zeros((2, len(problem.graph)))
     np.add.at(weight, problem.constraints.node, abs(duals))
     weight[problem.objective] += 1.0
@@ -158,7 +162,10 @@ def _explained_residuals(
 
 
 def _cost_scales(program: LocalProgram, parts: IndexArray, explained: Floats) -> Floats:
-    """Return a factor for each column's cost, which brings its part's costs into HiGHS's range."""
+    """Return a factor for each column's cost, to bring the costs into a range that suits HiGHS.
+
+    `parts` labels the independent subproblems. All columns of one subproblem get the same factor.
+    """
     costs = abs(program.cost)
     real = costs > np.append(explained, np.zeros(len(costs) - len(explained)))
     largest, smallest = np.zeros(len(explained)), np.full(len(explained), np.inf)

@@ -123,7 +123,11 @@ def _meet(expansion: DirectionalExpansion, a: float, b: float, reach: float) -> 
 
 @inline
 def _switches(expansion: DirectionalExpansion, node: int) -> bool:
-    """Return whether a `select` node is a SWITCH: continuous here, with a single base."""
+    """Return whether a `select` node has a kink at the point, like that of a piecewise function.
+
+    Its condition must be a `<` or `<=` with nearly equal operands, and its two branches must have
+    nearly equal values. The changes of all four must be multiples of the change of one node.
+    """
     graph, first = expansion.graph, expansion.graph.first[node]
     test, yes, no = graph.operand[first], graph.operand[first + 1], graph.operand[first + 2]
     two_way = graph.first[node + 1] - first == 3
@@ -144,7 +148,10 @@ def _switches(expansion: DirectionalExpansion, node: int) -> bool:
 
 @inline
 def _differentiate(expansion: DirectionalExpansion, node: int, code: int) -> None:
-    """Set the kind and the edges' slopes of a node that has one or two operands."""
+    """Store the derivatives of a node with one or two operands, and classify it at the point.
+
+    Its `kind` records whether it is smooth, at a kink, a norm of zero, or infinitely steep.
+    """
     graph, first, last = (
         expansion.graph,
         expansion.graph.first[node],
@@ -183,13 +190,17 @@ def _differentiate(expansion: DirectionalExpansion, node: int, code: int) -> Non
 
 @inline
 def _times(derivative: float, size: float) -> float:
-    """Return the derivative's size times `size`. A zero size gives 0 even against infinity."""
+    """Return `abs(derivative) * size`, or 0 if `size` is zero, even for an infinite derivative."""
     return abs(derivative) * size if size else 0.0
 
 
 @inline
 def _add_up(expansion: DirectionalExpansion, node: int) -> None:
-    """Work out from its operands how far a node can move, and what its base is."""
+    """Compute from its operands how far a node can move when the variables move slightly.
+
+    If the node's change is a multiple of the change of one earlier node, also record that node in
+    `base` and the multiple in `gain`.
+    """
     graph, kind, base, gain = expansion.graph, expansion.kind[node], -1, 0.0
     first, code = graph.first[node], graph.code[node]
     for edge in range(first + (code == SELECT), graph.first[node + 1] * (not FLAT[code])):

@@ -55,9 +55,11 @@ class DualSolution(NamedTuple):
 
 
 class LocalProgram:
-    """The linear program for small changes of a point.
+    """The linear program that approximates a problem near a point, and so gives the duals.
 
-    Its columns are the nodes, followed by the `crossings`.
+    It has one column for the change of each node of the expression graph. Further columns, called
+    `crossings`, stand for the absolute values that are needed to describe kinks such as those of
+    `abs`, `min` and `max`.
     """
 
     def __init__(
@@ -100,7 +102,11 @@ class LocalProgram:
         return graph.operand[graph.first[node] : graph.first[node + 1]].tolist()  # type: ignore[no-any-return]
 
     def _kink(self, node: int) -> Terms:
-        """Return a kink's change: the mean of its two pieces, plus a multiple of a crossing."""
+        """Return the linear terms for the change of an abs, min, max or select node at its kink.
+
+        The terms are pairs of a column and a weight. For example, max(a, b) is (a + b) / 2 + |a -
+        b| / 2. The absolute value has its own column, called a crossing.
+        """
         expansion, code, operands = (
             self._expansion,
             self._problem.graph.code[node],
@@ -125,7 +131,11 @@ class LocalProgram:
         return [(yes, 0.5), (no, 0.5), *self._absolute([(base, 1.0)], -0.5 * np.sign(test) * jump)]
 
     def _absolute(self, terms: Terms, weight: float) -> Terms:
-        """Return `weight * abs(sum of terms)` as a term of a crossing, added if it is new."""
+        """Return a list of one (column, weight) pair that stands for `weight * abs(sum of terms)`.
+
+        The column holds the absolute value. Sums that are multiples of the same node's change share
+        one column, and any other sum gets a new one.
+        """
         expansion, number = self._expansion, len(self.crossings)
         terms = [(node, own) for node, own in terms if expansion.size[node]]
         if len(bases := {int(expansion.base[node]) for node, _ in terms}) == 1:
@@ -137,7 +147,11 @@ class LocalProgram:
         return [(len(expansion.size) + number, weight)]
 
     def _add_norm(self, node: int) -> None:
-        """Add rows that keep a NORM node at or above zero and the size of each of its members."""
+        """Add rows that bound from below the change of a Euclidean norm that is zero at the point.
+
+        The change is at least zero, and at least the absolute change of each component of the
+        vector.
+        """
         graph, operands = self._problem.graph, self._operands(node)
         members, waiting = list[tuple[int, float]](), [(operands[0], 1.0)]
         if graph.code[node] == _HYPOT:
@@ -159,7 +173,11 @@ class LocalProgram:
             self.extra += [([(node, 1.0), (member, sign * weight)], 0.0, inf) for sign in (1, -1)]
 
     def _hold_steps(self, live: Flags) -> None:
-        """Add rows that keep a point at the edge of a step on its side, as integers are fixed."""
+        """Add rows that keep each comparison, `floor`, `ceil` and `round` from changing its value.
+
+        Only those that are about to jump at the point need a row. Their values are held fixed, just
+        as the integer variables are.
+        """
         graph, expansion = self._problem.graph, self._expansion
         edges = live & (expansion.kind == EDGE)
         edges[graph.argument(np.flatnonzero(expansion.kind == SWITCH), 0)] = False
@@ -178,9 +196,10 @@ class LocalProgram:
                 self.extra.append(([(operand, 1.0)], 0 if near[0] else -inf, 0 if near[1] else inf))
 
     def solve(self, scale: Floats, seconds: float) -> DualSolution | None:
-        """Return the solution, or None if HiGHS finds no optimum within the seconds.
+        """Return the solution, or None if HiGHS finds no optimum within `seconds`.
 
-        `scale` multiplies each column's cost. It must be the same throughout each part.
+        `scale` multiplies each column's cost. Columns that belong to the same independent
+        subproblem (see `join_parts`) must have the same factor.
         """
         expansion, size, problem = self._expansion, self.size, self._problem
         variables, count = problem.variables, len(problem.variables)
