@@ -38,7 +38,7 @@ _NO_NUMBER = (
 )
 _NO_INDEX = (
     "a variable cannot index a list or a NumPy array. "
-    'Write d = m.parameter("d", data), and index that'
+    'Write d = m.parameter("d", data), and index that. For a list of expressions, index np.stack(d)'
 )
 
 

@@ -207,6 +207,8 @@ def _enclosure(intervals: NodeIntervals, node: int) -> Pair:
         return -inf, inf
     intervals.integer[node] = gives_integer(graph, node, intervals.integer, intervals.integer_table)
     if code == CONST:
+        if graph.datum[node] != graph.datum[node]:
+            _refute(intervals, node)
         return graph.datum[node], graph.datum[node]
     if code == SUM:
         return _enclose_sum(intervals, node)

@@ -89,6 +89,12 @@ def shell(fresh, threaded, tmp_path):
     return run
 
 
+def words(text):
+    """The lines of an output without their numbers and units of time, which vary between runs."""
+    text = re.sub(r"\b[0-9a-f]{16}\b|[-+]?\d[\d.,]*(e[-+]?\d+)?[kMG%]?( m?s\b)?", " ", text)
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in read(page)])
 def test_what_a_page_shows_runs(shell, tmp_path, page):
     blocks = BLOCK.findall(read(page))
@@ -100,7 +106,9 @@ def test_what_a_page_shows_runs(shell, tmp_path, page):
         if language == "python":
             assert name and any(name in script for script in scripts), "no command runs this"
         if language == "sh" and not INSTALLS.search(text):
-            shell(text)
+            printed = shell(text)
+        if language == "text":  # what the commands before it print
+            assert set(words(text)) <= set(words(printed)), printed
 
 
 def test_the_shell_hides_no_environment(shell):

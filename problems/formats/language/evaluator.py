@@ -400,6 +400,8 @@ class Evaluator:
         keywords = {}
         if name == "sum" and len(parts) == 1 and parts[0].kind == "loop":
             read = self._addends
+        if name == "where" and len(parts) == 3:
+            arguments, parts = self._arguments_of_where(*parts), ()
         for part in parts:
             # The parser reads `axis=0` as a comparison. It is taken as a keyword argument here,
             # unless the user may have meant a comparison.
@@ -419,6 +421,22 @@ class Evaluator:
                 self.builder.warn(f"{self.field}, character {callee.position + 1}: {difference}")
             return self.array_functions.call(name, arguments, keywords)
         return self._functions.call(name, arguments)
+
+    def _arguments_of_where(self, test: Syntax, yes: Syntax, no: Syntax) -> list[Value]:
+        """Return the values of the three arguments of `where`.
+
+        A list in a branch requires its members to be defined, but only where that branch is taken.
+        """
+        builder, values = self.builder, [self.value(test)]
+        for branch, is_taken in ((yes, builder.truth), (no, builder.opposite)):
+            first = len(builder.required)
+            values.append(self.value(branch))
+            if required := builder.required[first:]:
+                members = map(is_taken, self.arrays.array(values[0]).scalars())
+                taken = builder.guarded(builder.add(list(members)))
+                guarded = (builder.select(taken, Term(node), 0) for node in required)
+                builder.required[first:] = map(builder.node, guarded)
+        return values
 
     def _addends(self, tree: Syntax) -> Value:
         """Return the value of a loop that is the only argument of `sum`."""

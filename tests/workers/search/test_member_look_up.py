@@ -71,6 +71,35 @@ def test_the_proved_bound_is_the_least_cost_by_enumeration(seed):
     assert least - 1e-4 <= prover.bound <= least + 1e-12
 
 
+def of_k(objective):
+    variables = [{"name": "k", "type": "integer", "lower": 0, "upper": 2}]
+    return read_problem({"variables": variables, "minimize": objective})
+
+
+@pytest.mark.parametrize(
+    ("objective", "expected"),
+    [
+        ("where(k >= 1, [3, 2/k, 2/k][k], 0)", [0, 2, 1]),
+        ("where(k == 0, 7, [3, 2/k][0])", [7, 3, 3]),
+        ("where(k <= 1, [3, 2/k][0], 4)", [math.nan, 3, 4]),
+        ("sum(where(array([k >= 1, k >= 2]), [3, 2/k][0], 0))", [0, 3, 6]),
+        ("where(1/k > 0.7, [3, 1/(k - 2)][0], 5) if k else 9", [9, 3, 5]),
+        ("where(0, [3, 2/k][0], k)", [0, 1, 2]),
+    ],
+)
+def test_a_list_in_a_branch_of_where_must_be_defined_only_if_it_is_taken(objective, expected):
+    found = [check(of_k(objective), [k]).objective for k in range(3)]
+    assert found == pytest.approx(expected, nan_ok=True)
+
+
+def test_an_infinite_member_does_not_prevent_a_bound():
+    prover = Prover(of_k("[1, inf, 5][k]"))
+    for _ in range(50):
+        if not prover.over:
+            prover.step()
+    assert prover.bound == pytest.approx(1)
+
+
 def ordering(size, objective):
     variables = [
         {"name": "x", "size": size, "lower": 0, "upper": size},

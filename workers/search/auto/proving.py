@@ -146,7 +146,8 @@ class Proving:
             spent, x = linear.advance(
                 effort, control.must_stop, self._workspace.settings.repeatable
             )
-            control.probes += int(spent) // PROBE_EFFORT + 1
+            # On a busy machine HiGHS overruns its time. That must not use up the search's probes.
+            control.probes += int(min(spent, effort)) // PROBE_EFFORT + 1
             self._bound = max(self._bound, linear.bound)
             if x is not None:
                 violation, _ = postsolver.judge_submitted(x)

@@ -1,4 +1,4 @@
-"""Sets of variables that leave no product of two continuous factors once they are fixed."""
+"""Sets of variables that leave no nonlinear product or quotient once they are fixed."""
 
 from __future__ import annotations
 
@@ -33,10 +33,11 @@ class Covers:
         # In each connected part, the first side is that of the narrower variables.
         own = np.unique(self._factors[self._factors < model.size])
         widths, key = np.log1p(np.minimum(model.upper - model.lower, _WIDEST)[own]), self._part[own]
-        means = [
-            np.bincount(key, widths * chosen, len(graph)) / np.bincount(key, chosen, len(graph))
-            for chosen in (self._side[own] == 0, self._side[own] == 1)
-        ]
+        with np.errstate(invalid="ignore"):  # a side without variables has the mean NaN
+            means = [
+                np.bincount(key, widths * chosen, len(graph)) / np.bincount(key, chosen, len(graph))
+                for chosen in (self._side[own] == 0, self._side[own] == 1)
+            ]
         self._side ^= (means[0] > means[1])[self._part]
 
     def __bool__(self) -> bool:

@@ -37,7 +37,7 @@ def dense_nodes(tape: Tape) -> Ints:
     An example is a sum of many variables that is then squared. Nothing is returned for a tape that
     has few variables or calls plug-ins.
     """
-    if tape.calls or tape.variables <= _LONG:
+    if tape.calls:
         return np.zeros(0, np.int64)
     count = len(tape.code)
     lift = np.zeros(count, np.uint8)
@@ -46,7 +46,7 @@ def dense_nodes(tape: Tape) -> Ints:
     entries = min(_LONG * count, _ROOM_PER_EDGE * len(tape.operand) + _ROOM_PER_NODE * count)
     room = np.empty(min(entries + count + 4 * _LONG, np.iinfo(np.int32).max), np.int32)
     _mark_dense(tape, lift, room, *scratch)
-    return np.flatnonzero(lift)
+    return np.flatnonzero(lift if tape.variables > _LONG else [])
 
 
 @kernel
