@@ -46,12 +46,14 @@ class Incumbent(Score):
 
     Attributes:
         x: The value of each variable, by name. It is empty in a list of jobs.
+        labels: For each variable or definition that has labels, the labels of each of its axes.
         constraints: Each row's value, violation and dual. `solve` and `Client.incumbent` fill it
             in.
         definitions: The value of each named expression. It is filled in with `constraints`.
     """
 
     x: dict[str, Any] = {}
+    labels: dict[str, list[list[str]]] = {}
     constraints: list[Constraint] = []
     definitions: dict[str, Any] = {}
 

@@ -14,6 +14,7 @@ from urllib.parse import quote
 from deepen import files
 from deepen.errors import DeepenError, warn
 from deepen.history import History
+from deepen.plain import start_for
 from deepen.results import Description, Improvement, Incumbent, Job, Pool, Profile, Task
 from deepen.simulators.evaluators import Functions
 from deepen.simulators.remote import RemoteCalls
@@ -90,7 +91,7 @@ class Client:
                 value}`, an `Incumbent`, or an earlier job whose best point is used.
         """
         if options.get("start") is not None:
-            options["start"] = self._start(options["start"])
+            options["start"] = self._start(problem, options["start"])
         if options.get("calls") is not None:
             options["calls"] = records_of(options["calls"])
         headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
@@ -394,14 +395,14 @@ class Client:
         parts = {part: (file.name, data) for part, data in contents.items() if data is not None}
         return self._call("POST", f"{path}/upload", data=form, files=parts, headers=headers)
 
-    def _start(self, start: Any) -> Any:
+    def _start(self, problem: Problem, start: Any) -> Any:
         """Return the option `start` as values by name, taking them from a job if it names one."""
         if isinstance(start, Job | str):
             job = self.job(start)
             if job.incumbent is None:
                 raise DeepenError(f"job {job.id} has no point to go on from", field="start")
             start = job.incumbent
-        return start.x if isinstance(start, Incumbent) else start
+        return start_for(problem, start)
 
     def _pages(self, kind: str, state: str | None) -> Iterator[Any]:
         query = {"state": state} if state else {}

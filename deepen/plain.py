@@ -17,6 +17,13 @@ def plain(value: Any) -> Any:
     return _plain(value, [])
 
 
+def start_for(problem: Any, start: Any) -> Any:
+    """Return the option `start` as values by name. It may be an earlier job's `Incumbent`."""
+    if hasattr(problem, "start_values"):
+        return problem.start_values(start)
+    return getattr(start, "x", start) if not isinstance(start, Mapping) else start
+
+
 def _plain(value: Any, seen: list[Any]) -> Any:
     """Return the value as plain data, and collect its pandas labels in `seen`.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import PrivateAttr
 
@@ -20,6 +20,9 @@ from deepen.answers import (
     status_without_gap,
 )
 from deepen.history import History, plot
+
+if TYPE_CHECKING:
+    from deepen.modelling.constraints import ModelConstraint
 
 __all__ = [
     "Answer",
@@ -91,6 +94,7 @@ class Job(JobState):
     _calls: History = PrivateAttr(default_factory=History)
     _history: History = PrivateAttr(default_factory=History)
     _solutions: History = PrivateAttr(default_factory=History)
+    _rows: dict[str, Constraint] = PrivateAttr(default_factory=dict)  # the incumbent's, by name
 
     def solutions(self) -> list[Solution]:
         """Return the best feasible points that differ from each other, best first."""
@@ -103,14 +107,63 @@ class Job(JobState):
     def value(self, expression: Any) -> Any:
         """Return an expression's value at the incumbent, as an array or as one number.
 
+        An expression of labelled variables gives a Series or a DataFrame, and a choice its name.
+
         Args:
             expression: Any expression of the variables of the job's `Model`.
         """
+        from deepen.modelling.complex_numbers import ComplexExpression
         from deepen.modelling.symbols import evaluate
 
-        if not self.x:
+        if not self.incumbent or not self.x:
             raise ValueError(f"this job has no point. {summary.effort(self)}")
-        return evaluate(expression, self.x)
+        labels = self.incumbent.labels
+        if isinstance(expression, ComplexExpression):
+            real, imag = (evaluate(p, self.x, labels) for p in (expression.real, expression.imag))
+            return real + 1j * imag
+        return evaluate(expression, self.x, labels)
+
+    def dual(self, constraint: ModelConstraint | str) -> Any:
+        """Return the objective's change for each unit that is added to a constraint's right side.
+
+        The result has the constraint's shape and labels. It is NaN where there is no dual.
+
+        Args:
+            constraint: What `Model.add` returned, or the name of one row.
+        """
+        return self._of_rows(constraint, "dual")
+
+    def violation(self, constraint: ModelConstraint | str) -> Any:
+        """Return how far the incumbent is from meeting a constraint, which is 0 where it holds.
+
+        The result has the constraint's shape and labels.
+
+        Args:
+            constraint: What `Model.add` returned, or the name of one row.
+        """
+        return self._of_rows(constraint, "violation")
+
+    def _of_rows(self, constraint: ModelConstraint | str, field: str) -> Any:
+        from deepen.modelling.constraints import ModelConstraint, value_of_row
+
+        if not isinstance(constraint, ModelConstraint | str):
+            raise TypeError(f"job.{field} takes what m.add returned, or the name of a row")
+        if self.incumbent is None:
+            raise ValueError(f"this job has no point. {summary.effort(self)}")
+        if not self.incumbent.constraints:
+            raise ValueError(
+                "this job holds no constraints. Those of a service's job come with Client.solve "
+                "and Client.explained"
+            )
+        self._rows = self._rows or {row.name: row for row in self.incumbent.constraints}
+        if not isinstance(constraint, str):
+            return constraint.values(self._rows, field)
+        if constraint not in self._rows:
+            raise ValueError(
+                f"this job has no row {constraint!r}. For a constraint with several rows, "
+                f"give m.constraints[{constraint!r}]"
+            )
+        return value_of_row(self._rows, constraint, field)
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the objective against time with matplotlib, and return the axes.

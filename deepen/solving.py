@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from deepen import engine, files
 from deepen.errors import DeepenError, warn
-from deepen.plain import plain
+from deepen.plain import plain, start_for
 from deepen.simulators.evaluators import Evaluators, Functions, Record, Source
 from deepen.simulators.request import Simulators
 
@@ -170,8 +170,8 @@ def _in_engine(
 ) -> Iterator[_Search]:
     """Start a job in a local engine, and yield its search."""
     with engine.borrowed(plugins) as process:
-        if hasattr(start := options.get("start"), "x"):
-            options["start"] = getattr(start, "x", None)
+        if (start := options.get("start")) is not None:
+            options["start"] = start_for(problem, getattr(start, "incumbent", start))
         options.pop("idempotency_key", None)
         source = files.file_of(problem)
         if source is None:

@@ -33,7 +33,7 @@ def brief(job: JobState) -> Iterator[str]:
     yield from remarks(job)
     values = list(variables(job.incumbent)) if job.incumbent else []
     shown = values[:_PRINTED_VARIABLES]
-    yield from text.table(((name, text.number(value)) for name, value in shown), indent="  ")
+    yield from text.table(((name, shown_value(value)) for name, value in shown), indent="  ")
     if len(shown) < len(values):
         yield f"  ... and {len(values) - len(shown):,} more in job.x"
 
@@ -42,10 +42,14 @@ def html(job: JobState) -> str:
     """Return the job's summary as HTML, for a notebook."""
     lines = (effort(job), *quality(job), *remarks(job))
     parts = [f"<p><b>{escape(verdict(job))}</b></p>", *(f"<p>{escape(x)}</p>" for x in lines)]
-    point = list((job.x or {}).items())
+    point, labels = list((job.x or {}).items()), job.incumbent.labels if job.incumbent else {}
     for name, value in point[:_PRINTED_VARIABLES]:
-        numbers = [text.number(item, 6) for _, item in islice(members(name, value), _SHOWN + 1)]
-        shown = ", ".join(numbers[:_SHOWN]) + ", ..." * (len(numbers) > _SHOWN)
+        own = labels.get(name, ())
+        items = [
+            f"{label.removeprefix(name) + ' ' if own else ''}{shown_value(item, 6)}"
+            for label, item in islice(members(name, value, own), _SHOWN + 1)
+        ]
+        shown = escape(text.plain(", ".join(items[:_SHOWN]))) + ", ..." * (len(items) > _SHOWN)
         parts.append(f"<div><code>{escape(text.plain(name))}</code> = {shown}</div>")
     if point[_PRINTED_VARIABLES:]:
         parts.append(f"<div>... and {len(point) - _PRINTED_VARIABLES:,} more in job.x</div>")
@@ -88,7 +92,7 @@ def quality(job: JobState) -> Iterator[str]:
     """Yield sentences on the proven bound and the gap, and on a target that was missed."""
     if job.bound is not None:
         side = "above" if job.sense == "maximize" else "below"
-        gap = "" if job.gap is None else f" (gap {100 * job.gap:.2g}%)"
+        gap = "" if job.gap is None else f" (gap {float(f'{100 * job.gap:.2g}'):g}%)"
         yield f"No objective is {side} {text.number(job.bound)}{gap}."
     target, best = job.options.get("target"), job.incumbent
     if target is None or not job.done:
@@ -111,16 +115,24 @@ def warning_line(warning: str) -> str:
     return f"Warning: {text.plain(warning)}"
 
 
-def variables(incumbent: Incumbent) -> Iterator[tuple[str, float]]:
+def shown_value(value: float | str | None, digits: int = 10) -> str:
+    """Return the text for a variable's value, which is a number or the name of a choice."""
+    return value if isinstance(value, str) else text.number(value, digits)
+
+
+def variables(incumbent: Incumbent) -> Iterator[tuple[str, Any]]:
     """Yield the name and the value of each scalar variable of the point."""
     for name, value in incumbent.x.items():
-        yield from members(name, value)
+        yield from members(name, value, incumbent.labels.get(name, ()))
 
 
-def members(name: str, value: Any, place: tuple[int, ...] = ()) -> Iterator[tuple[str, float]]:
-    """Yield each number in a nested list with its indexed name, such as `x[1,2]`."""
+def members(
+    name: str, value: Any, labels: Sequence[Sequence[str]] = (), place: tuple[str, ...] = ()
+) -> Iterator[tuple[str, Any]]:
+    """Yield each value in a nested list with its name, such as `x[1,2]` or `flow[Oslo,May]`."""
     if isinstance(value, list):
         for i, item in enumerate(value):
-            yield from members(name, item, (*place, i))
+            label = labels[0][i] if labels else str(i)
+            yield from members(name, item, labels[1:], (*place, label))
     else:
-        yield f"{name}[{','.join(map(str, place))}]" if place else name, value
+        yield f"{name}[{','.join(place)}]" if place else name, value

@@ -17,6 +17,7 @@ from problems.expressions.graph import Flags, Floats, Graph, IndexArray
 
 T = TypeVar("T")
 Kind = Literal["continuous", "integer", "binary"]
+Labels = tuple[tuple[str, ...], ...]  # for each axis of an array, the label of each position
 KINDS: tuple[Kind, ...] = ("continuous", "integer", "binary")
 
 
@@ -60,6 +61,7 @@ class Block:
     first: int
     size: int | None = None
     shape: tuple[int, ...] | None = None  # for an array, which is stored in row-major order
+    choices: tuple[str, ...] = ()  # for a choice, the name that each value from 0 up stands for
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,6 +126,25 @@ class Subscripted(_Columns[str]):
         stem = self.stem.replace("%", "%%")
         form = f"{stem}[{','.join(['%d'] * self.subscripts.shape[1])}]"
         return map(form.__mod__, zip(*self.subscripts.T.tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class Labelled(_Columns[str]):
+    """Names such as `flow[Oslo,May]`, in row-major order."""
+
+    stem: str
+    labels: Labels
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.labels))
+
+    def _member(self, index: int) -> str:
+        place = np.unravel_index(index, [*map(len, self.labels)])
+        labels = (axis[at] for axis, at in zip(self.labels, place, strict=True))
+        return f"{self.stem}[{','.join(labels)}]"
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"{self.stem}[{','.join(place)}]" for place in itertools.product(*self.labels))
 
 
 class JoinedNames(_Columns[str]):
@@ -298,6 +319,18 @@ class ConstraintList:
         self._parts += [Constraints.of(self._latest), rows] if self._latest else [rows]
         self._latest, self.count = [], self.count + len(rows)
 
+    def rename_latest(self, names: Sequence[str]) -> None:
+        """Give these names to the rows that were added last."""
+        if self._latest:
+            self._parts, self._latest = [*self._parts, Constraints.of(self._latest)], []
+        left = len(names)
+        renamed = ConstraintList()
+        while left > 0:
+            renamed._parts.insert(0, self._parts.pop())
+            left -= len(renamed._parts[0])
+        rows = renamed.joined()
+        self._parts.append(replace(rows, names=JoinedNames([rows.names[:-left], names])))
+
     def joined(self) -> Constraints:
         """Return all constraints that have been added, in order."""
         parts = self._parts
@@ -328,6 +361,7 @@ class Problem:
     warnings: tuple[str, ...] = ()
     # The functions that a client evaluates, with their numbers of outputs (None for a scalar).
     external: Mapping[str, int | None] = field(default_factory=dict)
+    labels: Mapping[str, Labels] = field(default_factory=dict)  # of variables and definitions
 
     @property
     def sense(self) -> float:
@@ -343,7 +377,8 @@ class Problem:
         """Return a copy with numbered names in place of the user's, which no search needs."""
         variables = replace(self.variables, names=Numbered("x", len(self.variables)))
         rows = replace(self.constraints, names=Numbered("c", len(self.constraints)))
-        return replace(self, variables=variables, blocks=Singles(variables.names), constraints=rows)
+        blocks = Singles(variables.names)
+        return replace(self, variables=variables, blocks=blocks, constraints=rows, labels={})
 
     def named(self, x: Sequence[float]) -> dict[str, float | list[float]]:
         """Return the point `x` as the user sees it: by name, with integers as `int`."""

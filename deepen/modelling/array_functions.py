@@ -105,19 +105,9 @@ def std(a: Term, axis: Axes = None, ddof: float = 0, keepdims: bool = False) -> 
     return apply(np.sqrt, var(a, axis, ddof, keepdims))
 
 
-def diff(a: Term, n: int = 1, axis: int = -1) -> ArrayNode:
-    """Return the n-th differences. For truth values, return where neighbours differ."""
-    result, symbol = as_node(a), "!=" if kind_of(a) is Kind.TRUTH else "-"
-    for _ in range(n):
-        before = (slice(None),) * (axis % len(result.shape))
-        later, earlier = (indexed(result, (*before, cut)) for cut in (slice(1, None), slice(-1)))
-        result = infix(symbol, later, earlier)
-    return result
-
-
 def cumsum(a: Term, axis: int | None = None) -> ArrayNode:
     if axis is None or not shape_of(a):
-        a, axis = _flat(a), 0
+        a, axis = flat(a), 0
     along = int(axis) % len(a.shape)
     compute = functools.partial(np.cumsum, axis=along)
     return memberwise("cumsum", compute, a, kind=numeric_kind(a), tail=f", axis={along}")
@@ -154,8 +144,8 @@ def dot(a: Term, b: Term) -> Term:
 
 
 def outer(a: Term, b: Term) -> ArrayNode:
-    column = _flat(a)
-    return apply(np.multiply, reshaped(column, (*column.shape, 1)), _flat(b))
+    column = flat(a)
+    return apply(np.multiply, reshaped(column, (*column.shape, 1)), flat(b))
 
 
 def trace(a: Term, offset: int = 0, axis1: int = 0, axis2: int = 1) -> ArrayNode:
@@ -251,8 +241,18 @@ def _shares_passed(x: Term, starts: Any, ends: Any, piece: ArrayNode | None = No
     return where(is_step, infix(">=", x, start), ramps) if steps.any() else ramps
 
 
-def _flat(a: Term) -> Term:
+def flat(a: Term) -> Term:
     return reshaped(a, (math.prod(shape_of(a)),))
+
+
+def filled_like(a: Term, fill_value: Term = 0, dtype: Any = None) -> ArrayNode:
+    """Return an array of the shape of `a` that holds `fill_value`, as np.full_like does."""
+    wanted = DTYPES[kind_of(a)] if dtype is None else np.dtype(dtype)
+    if not varies(fill_value):
+        return as_node(np.full(shape_of(a), value_of(fill_value), wanted))
+    if np.dtype(wanted).kind != "f":
+        raise TypeError("NumPy would round this value to the array's type: give dtype=float")
+    return as_node(broadcast_to(fill_value, shape_of(a)))
 
 
 def _zero_like(a: Term) -> Term:

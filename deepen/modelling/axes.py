@@ -1,6 +1,6 @@
 """Remembers which pandas labels the axes of a model's arrays have been paired with.
 
-Variables have no labels, so labelled data meets them by position. If two Series list the same
+Labelled data meets a variable without labels by position. If two Series list the same
 labels in different orders, and each meets the same variables, one of them is matched wrongly. To
 notice that, axes that are paired member by member form one group, which keeps its labels.
 """
@@ -58,6 +58,10 @@ class Axis:
                     "If that is meant, pass one of them as .to_numpy()"
                 )
         root._labels = (*root._labels, labels)[:_MOST_LABELS]
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        self._root()  # which links this axis to the root, so that pickle follows no long chain
+        return None, {name: getattr(self, name) for name in self.__slots__}
 
     def _root(self) -> Axis:
         root = self

@@ -2,30 +2,50 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from deepen.modelling.choices import named
 from deepen.modelling.nodes import ArrayNode, Kind, Term
 from deepen.modelling.operations import call_form
 
 
 @dataclass(frozen=True)
 class Function:
-    """A user's function, wrapped so that it receives its integer arguments as integers."""
+    """A user's function, wrapped so that it receives integers as integers and choices as names."""
 
     function: Callable[..., Any]
     outputs: int | None
     is_integer: tuple[bool, ...]
+    choices: tuple[tuple[str, ...], ...]  # for each argument, its names if it is a choice
 
     def __call__(self, *arguments: Any) -> Any:
         pairs = zip(arguments, self.is_integer, strict=True)
         arrays = (
             np.rint(a).astype(int) if is_integer else np.array(a, float) for a, is_integer in pairs
         )
-        return self.function(*(array if array.ndim else array.item() for array in arrays))
+        given = (
+            np.asarray(named(names, array)) if names else array
+            for array, names in zip(arrays, self.choices, strict=True)
+        )
+        return self.function(*(array if array.ndim else array.item() for array in given))
+
+    def __deepcopy__(self, memo: Any) -> Function:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the function with cloudpickle, which also takes a lambda or a nested function."""
+        import cloudpickle
+
+        return _unpickled, (cloudpickle.dumps(self.function), *[*vars(self).values()][1:])
+
+
+def _unpickled(function: bytes, *fields: Any) -> Function:
+    return Function(pickle.loads(function), *fields)
 
 
 class Calls:

@@ -15,11 +15,20 @@ _MASKED = (
     "the data has masked members, which a model cannot leave out. Pick the others, as in "
     "x[~data.mask] and data.compressed(), or fill them in with data.filled(0)"
 )
-_COMPLEX = "a model computes with real numbers, and this data is complex: take its .real and .imag"
 _TIMES = (
     "a model computes with numbers, not with dates or durations. Divide by a unit, "
     'as in (t - start) / np.timedelta64(1, "h")'
 )
+
+
+class ComplexValue(TypeError):
+    """The error for a complex value where only real numbers are allowed."""
+
+    def __init__(self, subject: str = "this") -> None:
+        super().__init__(
+            f"{subject} takes only real numbers in a model, and the value is complex: "
+            "take its abs(), .real or .imag"
+        )
 
 
 def as_numbers(value: Any) -> Term:
@@ -35,9 +44,11 @@ def as_numbers(value: Any) -> Term:
     if array.dtype == object and value is not None:
         array = _of_objects(array)
     kind = array.dtype.kind
+    if kind == "c":
+        raise ComplexValue
     if kind not in "biuf":
         reason = f"a model computes with numbers, not with {value!r:.60}"
-        raise TypeError({"c": _COMPLEX, "m": _TIMES, "M": _TIMES}.get(kind, reason))
+        raise TypeError({"m": _TIMES, "M": _TIMES}.get(kind, reason))
     if kind == "f" or (kind == "u" and array.max(initial=0) >= 2**63):
         array = array.astype(float, copy=False)
         if np.isnan(array).any():
@@ -66,11 +77,11 @@ def _of_objects(array: Any) -> Any:
         if own is type(NotImplemented):  # what a sparse matrix's `multiply` makes of an expression
             raise TypeError("a sparse matrix cannot multiply by variables: write .toarray() * x")
         real = issubclass(own, numbers.Real | decimal.Decimal | np.bool_)
+        if issubclass(own, complex | np.complexfloating):
+            raise TypeError("complex data must be of a complex type: write data.astype(complex)")
         if not real or issubclass(own, np.timedelta64):
             raise TypeError(
-                _COMPLEX
-                if issubclass(own, complex | np.complexfloating)
-                else f"a model computes with numbers, not with a value of type {own.__name__}"
+                f"a model computes with numbers, not with a value of type {own.__name__}"
             )
     try:
         reals = array.astype(float)

@@ -11,8 +11,10 @@ import numpy as np
 
 from deepen.errors import warn
 from deepen.modelling import ufuncs
+from deepen.modelling.alignment import aligned, aligned_factors, labels_in
 from deepen.modelling.array_functions import reduce
-from deepen.modelling.indexing import reshaped
+from deepen.modelling.choices import comparable, positions_of
+from deepen.modelling.indexing import indexed, reshaped
 from deepen.modelling.libraries import Run, as_in_library, check_aligned, check_all_aligned
 from deepen.modelling.nodes import (
     DTYPES,
@@ -20,13 +22,15 @@ from deepen.modelling.nodes import (
     Kind,
     as_node,
     dense,
+    is_labelled,
     kind_of,
     shape_of,
     value_of,
     varies,
 )
-from deepen.modelling.operands import Operand, operand
+from deepen.modelling.operands import Operand, contained, operand, pandas_container
 from deepen.modelling.operations import infix
+from deepen.modelling.selecting import holds_choice
 from deepen.modelling.signatures import NO_OUT, Call
 from deepen.modelling.spans import span_of
 
@@ -40,11 +44,13 @@ _OPERATORS: dict[np.ufunc, Callable[..., Any]] = {
     np.positive: operator.pos, np.absolute: operator.abs,
 }  # fmt: skip
 _REDUCTIONS = (np.sum, np.prod, np.mean, np.min, np.max, np.all, np.any)
+_MATCHING_MEMBERS = (np.where, np.select, np.clip)
+_KEEPING_LABELS = (np.where, np.select, np.isin, np.interp, np.real, np.imag, np.copy)
 
 
 def apply_operator(ufunc: np.ufunc, *values: Any) -> Operand:
     """Apply the Python operator that stands for this ufunc on arrays."""
-    operands = list(map(operand, values))
+    operands = _operands_of(ufunc, values)
     if not (operands[0].container or operands[-1].container):
         return Operand(ufuncs.apply(ufunc, *[each.term for each in operands]))
     python = _OPERATORS[ufunc]
@@ -53,6 +59,13 @@ def apply_operator(ufunc: np.ufunc, *values: Any) -> Operand:
     elif ufunc is np.power:
         _check_power(*operands)
     return _apply_in_library(ufunc, operands, python, f"operator {python.__name__.rstrip('_')}")
+
+
+def _operands_of(ufunc: np.ufunc, values: Sequence[Any]) -> list[Operand]:
+    """Return a ufunc's arguments as operands. The names in a test of a choice become positions."""
+    if ufunc in (np.equal, np.not_equal) and holds_choice(tuple(values)):
+        return comparable(values)
+    return list(map(operand, values))
 
 
 def apply_ufunc(
@@ -66,7 +79,7 @@ def apply_ufunc(
         raise ufuncs.unknown(f"{name}.{method}")
     if keywords:
         raise ufuncs.unknown(f"{name} with {', '.join(f'{word}=' for word in keywords)}")
-    operands = list(map(operand, inputs))
+    operands = _operands_of(ufunc, inputs)
     last = operands[-1].container
     if method == "__call__" and not (last or operands[0].container):
         return Operand(ufuncs.apply(ufunc, *[each.term for each in operands]))
@@ -96,7 +109,8 @@ def _apply_in_library(
 
     `run` is the operator or the ufunc that the user wrote, and `what` names it in messages.
     """
-    labels = [each.container.labels if each.container else () for each in operands]
+    operands = aligned_factors(*operands) if ufunc is np.matmul else aligned(operands)
+    labels = [labels_in(each) for each in operands]
     if ufunc is not np.matmul:
         check_all_aligned(operands)
     elif all(labels):
@@ -143,10 +157,28 @@ def apply_function(
     function: Callable[..., Any], args: Sequence[Any], keywords: dict[str, Any]
 ) -> Operand:
     """Return the result of a NumPy function whose arguments include expressions."""
+    if function is np.isin and len(args) > 1 and holds_choice(args[0]):
+        positions = positions_of(args[0].term.choices, list(args[1]))
+        numbered = indexed(as_node(np.arange(len(args[0].term.choices))), [args[0].term])
+        args = contained(numbered, args[0].container), positions, *args[2:]
     call = Call(function, args, keywords)
     if len(call.operands) > 1:
         _refuse_sparse(call.name, call.operands)
-    return _call_in_library(function, call, call.name, call.run)
+    return _with_labels(function, call, _call_in_library(function, call, call.name, call.run))
+
+
+def _with_labels(function: Callable[..., Any], call: Call, result: Operand) -> Operand:
+    """Return the result with its operands' labels, if it has one member for each of theirs.
+
+    NumPy would drop the labels, and later data could then only be matched by position.
+    """
+    if function not in _KEEPING_LABELS or not is_labelled(result.term):
+        return result
+    given = call.operands[:1] if function not in (np.where, np.select) else call.operands
+    shape = shape_of(result.term)
+    holders = (each for each in given if labels_in(each) and shape_of(each.term) == shape)
+    holder = next(holders, None)
+    return contained(result.term, pandas_container(labels_in(holder))) if holder else result
 
 
 def apply_method(
@@ -181,6 +213,12 @@ def apply_method(
 
 
 def _call_in_library(function: Callable[..., Any], call: Call, what: str, run: Run) -> Operand:
+    if function in _MATCHING_MEMBERS:
+        call.operands = aligned(call.operands)
+    elif function is np.dot:
+        call.operands = aligned_factors(*call.operands)
+    elif function is np.average and len({shape_of(each.term) for each in call.operands}) == 1:
+        call.operands = aligned(call.operands)
     first = call.operands[0].container if call.operands else None
     if function is np.clip:
         check_all_aligned(call.operands)

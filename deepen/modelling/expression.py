@@ -4,22 +4,30 @@ from __future__ import annotations
 
 import math
 import sys
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
+from deepen.modelling import editing
+from deepen.modelling.alignment import labels_in
+from deepen.modelling.assignment import SingleAssignments, assigned
+from deepen.modelling.complex_numbers import complex_function, complex_operator, complex_ufunc
+from deepen.modelling.data import ComplexValue
 from deepen.modelling.dispatch import apply_function, apply_method, apply_operator, apply_ufunc
-from deepen.modelling.indexing import indexed, transposed, without_labels
+from deepen.modelling.indexing import copied, indexed, transposed, without_labels
 from deepen.modelling.libraries import (
     as_in_library,
-    check_use_by_pandas,
+    as_used_by_pandas,
     indexed_in_library,
     pandas_caller,
 )
-from deepen.modelling.nodes import ArrayNode, Kind, Shape, as_node
-from deepen.modelling.operands import Container, Operand, subscript
+from deepen.modelling.nodes import ArrayNode, Kind, Shape, as_node, in_order
+from deepen.modelling.operands import Container, Operand, contained, operand, subscript
+from deepen.modelling.selecting import by_brackets, located
+from deepen.modelling.symbols import Symbol
 from deepen.modelling.writer import sketch
 
 _NO_TRUTH = (
@@ -42,12 +50,50 @@ _NO_INDEX = (
 )
 
 
+_NO_ASSIGNMENT_TO_SYMBOL = (
+    "a variable or a parameter cannot be assigned to. To fix a member, write x[0].fix(5). "
+    "For an array with other members, assign to y = x.copy()"
+)
+_NO_ASSIGNMENT_TO_VIEW = (
+    "this is a view of another array, which the assignment would not change as it does in NumPy. "
+    "For y[i][j] = v write y[i, j] = v, or assign to a .copy()"
+)
+_OUTDATED_VIEW = (
+    "this is a view of an array that has been assigned to since, and it does not follow that "
+    "change as it would in NumPy. Take the view again, or take a .copy() before the assignment"
+)
+_VIEW_FUNCTIONS = (
+    np.reshape, np.ravel, np.transpose, np.swapaxes, np.moveaxis, np.flip, np.fliplr, np.flipud,
+    np.diagonal, np.diag, np.squeeze, np.expand_dims, np.broadcast_to, np.atleast_1d, np.atleast_2d,
+    np.real, np.lib.stride_tricks.sliding_window_view,
+)  # fmt: skip
+
+
+def _operator(ufunc: np.ufunc, left: Any, right: Any) -> Any:
+    try:
+        return _expression(apply_operator(ufunc, left, right))
+    except ComplexValue:
+        return complex_operator(ufunc, left, right)
+
+
 def _binary(ufunc: np.ufunc) -> Callable[[Expression, Any], Expression]:
-    return lambda self, other: _expression(apply_operator(ufunc, self, other))
+    return lambda self, other: _operator(ufunc, self, other)
 
 
 def _reflected(ufunc: np.ufunc) -> Callable[[Expression, Any], Expression]:
-    return lambda self, other: _expression(apply_operator(ufunc, other, self))
+    return lambda self, other: _operator(ufunc, other, self)
+
+
+def _along_axis(name: str, ufunc: np.ufunc) -> Callable[..., Expression]:
+    def method(self: Expression, other: Any, axis: int | str = "columns") -> Expression:
+        if axis not in (0, 1, "index", "columns"):
+            raise ValueError(f'the axis is 0, 1, "index" or "columns", not {axis!r}')
+        by_rows = axis in (0, "index") and self.ndim == 2 and np.ndim(other) == 1
+        return _operator(ufunc, self.T, other).T if by_rows else _operator(ufunc, self, other)
+
+    method.__name__ = name
+    method.__doc__ = f"Return what a DataFrame's `{name}` returns. With axis=0, match the rows."
+    return method
 
 
 def _method(name: str, function: Callable[..., Any]) -> Callable[..., Expression]:
@@ -70,18 +116,23 @@ class Expression(Operand):
     """
 
     # Do not subclass this: Python reverses a comparison whose right side is of a subclass.
-    __slots__ = ("_tried_as_index",)
+    __slots__ = ("__weakref__", "_assignments", "_base", "_tried_as_index", "_views")
     __array_priority__ = __pandas_priority__ = 10_000
     term: ArrayNode
 
     def __init__(self, term: ArrayNode, container: Container | None = None) -> None:
         self.term, self.container = term, container
         self._tried_as_index = False
+        # While single members are being assigned, these stand in for `term`.
+        self._assignments: SingleAssignments | None = None
+        # In NumPy, a slice shares its members with the array that it is a view of.
+        self._base: Expression | None = None
+        self._views: weakref.WeakValueDictionary[int, Expression] | None = None
 
     @property
     def shape(self) -> Shape:
         """The length of each axis. It is () for a single number."""
-        return self.term.shape
+        return (self._assignments.array if self._assignments else self.term).shape
 
     @property
     def ndim(self) -> int:
@@ -97,17 +148,97 @@ class Expression(Operand):
     def T(self) -> Expression:
         """The transposed expression."""
         result = as_in_library(transposed(self.term), [self], ".T", lambda values: values[0].T)
-        return _expression(result)
+        return self._as_view(_expression(result))
+
+    @property
+    def real(self) -> Expression:
+        """The real part, which is the expression itself."""
+        return self
+
+    @property
+    def imag(self) -> Expression:
+        """The imaginary part, which is zero."""
+        return 0 * self
+
+    @property
+    def index(self) -> Any:
+        """The pandas Index that labels the members, or the rows."""
+        return self._labels("index")[0]
+
+    @property
+    def columns(self) -> Any:
+        """The pandas Index that labels the columns."""
+        return self._labels("columns", 2)[1]
+
+    @property
+    def loc(self) -> _Locator:
+        """Picks members by label, as in pandas. A label may be a choice."""
+        self._labels("loc")
+        return _Locator(self, "loc")
+
+    @property
+    def iloc(self) -> _Locator:
+        """Picks members by position and keeps their labels, as in pandas."""
+        self._labels("iloc")
+        return _Locator(self, "iloc")
+
+    @property
+    def lower(self) -> Any:
+        """The lower bounds of a variable or of some of its members. Assign to change them."""
+        return editing.bounds_of(self, "lower")
+
+    @lower.setter
+    def lower(self, value: Any) -> None:
+        editing.set_bounds(self, "lower", value)
+
+    @property
+    def upper(self) -> Any:
+        """The upper bounds of a variable or of some of its members. Assign to change them."""
+        return editing.bounds_of(self, "upper")
+
+    @upper.setter
+    def upper(self, value: Any) -> None:
+        editing.set_bounds(self, "upper", value)
+
+    def fix(self, value: Any) -> None:
+        """Hold a variable, or some of its members, at a value until `free` is called.
+
+        Args:
+            value: A number within the bounds, or data that broadcasts to the shape. For a choice,
+                give a name.
+        """
+        editing.fix(self, value)
+
+    def free(self) -> None:
+        """Let the members that `fix` has held move within their bounds again."""
+        editing.free(self)
+
+    def copy(self) -> Expression:
+        """Return an array of the same members, whose items can be assigned to."""
+        return Expression(copied(self.term), self.container)
+
+    def conjugate(self) -> Expression:
+        """Return the complex conjugate, which for real numbers has the same members."""
+        return self.copy()
 
     def to_numpy(self) -> Expression:
         """Return the same members without labels, to work by position as a NumPy array does."""
-        return Expression(without_labels(self.term))
+        return self._as_view(Expression(without_labels(self.term)))
 
+    def ravel(self, *args: Any, **keywords: Any) -> Expression:
+        """Return what an array's `ravel` returns."""
+        return self._as_view(_expression(apply_method("ravel", np.ravel, self, *args, **keywords)))
+
+    conj = conjugate
+    add, sub = _along_axis("add", np.add), _along_axis("sub", np.subtract)
+    mul, div = _along_axis("mul", np.multiply), _along_axis("div", np.divide)
+    le, ge = _along_axis("le", np.less_equal), _along_axis("ge", np.greater_equal)
+    eq = _along_axis("eq", np.equal)
     sum, prod, mean = _method("sum", np.sum), _method("prod", np.prod), _method("mean", np.mean)
     min, max = _method("min", np.min), _method("max", np.max)
     all, any = _method("all", np.all), _method("any", np.any)
     cumsum, std, var = _method("cumsum", np.cumsum), _method("std", np.std), _method("var", np.var)
-    ravel, flatten = _method("ravel", np.ravel), _method("flatten", np.ravel)
+    cumprod, flatten = _method("cumprod", np.cumprod), _method("flatten", np.ravel)
 
     def clip(self, min: Any = None, max: Any = None) -> Expression:
         """Return the expression with each member limited to a range.
@@ -124,7 +255,10 @@ class Expression(Operand):
         Args:
             other: The right factor: data or an expression.
         """
-        return _expression(apply_method("dot", np.dot, self, other))
+        try:
+            return _expression(apply_method("dot", np.dot, self, other))
+        except ComplexValue:
+            return complex_function(np.dot, (self, other), {})
 
     def reshape(self, *shape: Any, **keywords: Any) -> Expression:
         """Return the same members in another shape.
@@ -136,13 +270,73 @@ class Expression(Operand):
         if not shape:
             raise TypeError("reshape needs a shape, as in x.reshape(2, -1)")
         lengths = shape[0] if len(shape) == 1 else shape
-        return _expression(apply_method("reshape", np.reshape, self, lengths, **keywords))
+        result = apply_method("reshape", np.reshape, self, lengths, **keywords)
+        return self._as_view(_expression(result))
+
+    def _labels(self, attribute: str, least: int = 1) -> tuple[Any, ...]:
+        if len(labels := labels_in(self)) < least:
+            raise AttributeError(attribute)
+        return labels
+
+    def _as_view(self, view: Expression) -> Expression:
+        """Record that in NumPy `view` would share its members with this array, and return it."""
+        if view.term.shape:
+            base = view._base = self if self._base is None else self._base
+            if not isinstance(base.term, Symbol):  # a symbol is never assigned to
+                base._views = base._views or weakref.WeakValueDictionary()
+                base._views[id(view)] = view
+        return view
 
     def __getitem__(self, key: Any) -> Expression:
-        if self.container:
-            return _expression(indexed_in_library(self.term, self.container, key))
+        if (pending := self._assignments) and (position := pending.position(key)) is not None:
+            place = [*map(int, np.ravel(key))]
+            return Expression(pending.member(position) or indexed(pending.array, place))
         parts = key if isinstance(key, tuple) else (key,)
-        return Expression(indexed(self.term, tuple(map(subscript, parts))))
+        is_position = type(key) is int and not self.container
+        if not is_position and (by_label := by_brackets(self, key)) is not None:
+            return self._as_view(_expression(by_label))
+        if self.container:
+            return self._as_view(_expression(indexed_in_library(self.term, self.container, key)))
+        subscripts = tuple(map(subscript, parts))
+        result = Expression(indexed(self.term, subscripts))
+        copies = result.shape and any(isinstance(s, np.ndarray | ArrayNode) for s in subscripts)
+        return result if copies else self._as_view(result)
+
+    def __setitem__(self, key: Any, value: Any, accessor: str | None = None) -> None:
+        if self._base is not None:
+            raise TypeError(_NO_ASSIGNMENT_TO_VIEW)
+        pending = self._assignments or SingleAssignments(self.term)
+        if isinstance(pending.array, Symbol):
+            raise TypeError(_NO_ASSIGNMENT_TO_SYMBOL)
+        if self.container or (position := pending.position(key)) is None:
+            self.term = contained(assigned(self, key, value, accessor), self.container).term
+        else:
+            pending.assign(position, operand(value))
+            if self._assignments is None:
+                del self.term
+            self._assignments = pending
+        for view in list((self._views or {}).values()):
+            del view.term
+        self._views = None
+
+    def __getattr__(self, name: str) -> Any:
+        """Make `term` again after assignments. Python calls this only for a missing attribute."""
+        if name != "term":
+            hint = " It needs variables with labels." * (
+                name in ("index", "columns", "loc", "iloc")
+            )
+            raise AttributeError(f"this expression has no attribute {name!r}.{hint}")
+        if self._assignments is None:
+            raise TypeError(_OUTDATED_VIEW)
+        self.term, self._assignments = self._assignments.node(), None
+        return self.term
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # With each node listed after its operands, pickle does not recurse along a long sum.
+        return _unpickled, (list(in_order([self.term])), self.container)
+
+    def __copy__(self) -> Expression:
+        return Expression(self.term, self.container)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -152,7 +346,7 @@ class Expression(Operand):
     def __iter__(self) -> Iterator[Expression]:
         indices, labels = range(len(self)), self.container.labels if self.container else ()
         if caller := pandas_caller():
-            check_use_by_pandas(self, caller)
+            self = _expression(as_used_by_pandas(self, caller))
         elif len(labels) == 2:
             raise TypeError(
                 "a loop over a DataFrame gives the labels of its columns. "
@@ -178,8 +372,8 @@ class Expression(Operand):
     def __radd__(self, other: Any) -> Expression:
         begins_a_sum = type(other) is int and other == 0  # as Python's `sum` does
         if begins_a_sum and self.term.kind is not Kind.TRUTH and not self.term.logical:
-            return self
-        return _expression(apply_operator(np.add, other, self))
+            return Expression(self.term, self.container)
+        return _operator(np.add, other, self)
 
     def __neg__(self) -> Expression:
         return _expression(apply_operator(np.negative, self))
@@ -217,7 +411,7 @@ class Expression(Operand):
         if tried_as_index:
             raise TypeError(_NO_INDEX)
         if caller := pandas_caller():
-            check_use_by_pandas(self, caller)
+            self = _expression(as_used_by_pandas(self, caller))
         # SciPy leaves a product to the other operand only if that looks like one object.
         as_one_object = sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse")
         if self.container and self.container.is_sparse and not as_one_object:
@@ -230,15 +424,39 @@ class Expression(Operand):
         return members
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
-        return _expression(apply_ufunc(ufunc, method, inputs, keywords))
+        try:
+            return _expression(apply_ufunc(ufunc, method, inputs, keywords))
+        except ComplexValue:
+            return complex_ufunc(ufunc, method, inputs, keywords)
 
     def __array_function__(self, function: Any, types: Any, args: Any, keywords: Any) -> Any:
         if function in (np.shape, np.ndim, np.size) and args:
             return function(np.broadcast_to(0, self.shape), *args[1:], **keywords)
-        return _expression(apply_function(function, args, keywords))
+        try:
+            result = _expression(apply_function(function, args, keywords))
+        except ComplexValue:
+            return complex_function(function, args, keywords)
+        return self._as_view(result) if function in _VIEW_FUNCTIONS else result
 
     def __repr__(self) -> str:
         return f"<Expression {sketch(self.term)}{f', shape {self.shape}' if self.shape else ''}>"
+
+
+class _Locator:
+    """The `loc` or `iloc` of an expression with labels."""
+
+    def __init__(self, array: Expression, accessor: str) -> None:
+        self._array, self._accessor = array, accessor
+
+    def __getitem__(self, key: Any) -> Expression:
+        return self._array._as_view(_expression(located(self._array, key, self._accessor)))
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self._array.__setitem__(key, value, self._accessor)
+
+
+def _unpickled(nodes: list[ArrayNode], container: Container | None) -> Expression:
+    return Expression(nodes[-1], container)
 
 
 def _expression(result: Operand) -> Expression:

@@ -18,9 +18,9 @@ def alldiff(values: Any) -> Expression:
     Args:
         values: An array expression, or a list of expressions.
     """
-
-    def compute(members: Any) -> bool:
-        return len(np.unique(members)) == np.size(members)
-
     form, operands = call_form(Builtin("alldiff"), 1), (dense_term(values),)
-    return Expression(ArrayNode("alldiff", form, operands, compute, (), Kind.TRUTH, logical=True))
+    return Expression(ArrayNode("alldiff", form, operands, _differ, (), Kind.TRUTH, logical=True))
+
+
+def _differ(members: Any) -> bool:
+    return len(np.unique(members)) == np.size(members)

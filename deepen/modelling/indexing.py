@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import operator
@@ -26,6 +27,7 @@ from deepen.modelling.nodes import (
     is_logical,
     kind_of,
     shape_of,
+    unchanged,
     value_of,
     varies,
 )
@@ -35,6 +37,7 @@ from deepen.modelling.operations import call_form
 Subscript = Any
 
 _SIMPLE = frozenset((int, slice))
+_OPERAND = np.zeros(0, int)  # marks the place in a key of a subscript that is given later
 
 
 def indexed(array: ArrayNode, key: Sequence[Subscript]) -> ArrayNode:
@@ -142,16 +145,15 @@ def _picked(
         form += [LOGIC if _is_operand(part) else _written(part), ", "]
     form[-1] = "]"
 
-    def compute(values: Any, *subscripts: Any) -> Any:
-        return _members_at(values, parts, subscripts)
-
+    placeholders = [_OPERAND if _is_operand(part) else part for part in parts]
+    compute = functools.partial(_members_at, placeholders)
     operands, kind = (array, *filter(_is_operand, parts)), array.kind
     return ArrayNode(
         MOVE, tuple(form), operands, compute, shape, kind, logical=array.logical, axes=axes
     )
 
 
-def _members_at(values: Any, parts: Sequence[Subscript], subscripts: Sequence[Any]) -> Any:
+def _members_at(parts: Sequence[Subscript], values: Any, *subscripts: Any) -> Any:
     """Return the indexed values, with NaN (undefined) where an index is outside the array."""
     key, given = list(parts), iter(subscripts)
     for axis, at in enumerate(at for at, part in enumerate(parts) if part is not None):
@@ -185,7 +187,12 @@ def transposed(array: ArrayNode) -> ArrayNode:
 
 def without_labels(array: ArrayNode) -> ArrayNode:
     """Return the same members on new axes, which are paired with no pandas labels."""
-    return _moved(array, (ATOM,), lambda values: values, array.shape, None)
+    return _moved(array, (ATOM,), unchanged, array.shape, None)
+
+
+def copied(array: ArrayNode) -> ArrayNode:
+    """Return a new node with the same members on the same axes."""
+    return _moved(array, (ATOM,), unchanged, array.shape, array.axes)
 
 
 def reshaped(array: Term, shape: Shape) -> Term:
@@ -198,7 +205,7 @@ def reshaped(array: Term, shape: Shape) -> Term:
         long = (axis for axis, n in zip(array.axes, array.shape, strict=True) if n != 1)
         axes = tuple(Axis(1) if n == 1 else next(long) for n in shape)
     form = call_form(Builtin("reshape"), 1, f", {[*map(int, shape)]}")
-    return _moved(array, form, lambda values: np.reshape(values, shape), shape, axes)
+    return _moved(array, form, operator.methodcaller("reshape", shape), shape, axes)
 
 
 def _moved(
@@ -273,6 +280,8 @@ def _joined(operands: Sequence[Term]) -> ArrayNode:
         is_logical(part) or (kind_of(part) is Kind.TRUTH and not varies(part)) for part in parts
     )
     shape, kind = (sum(sizes),), common_kind(parts)
-    return ArrayNode(
-        "join", form, parts, lambda *values: np.hstack(values), shape, kind, logical=logical
-    )
+    return ArrayNode("join", form, parts, _end_to_end, shape, kind, logical=logical)
+
+
+def _end_to_end(*values: Any) -> Any:
+    return np.hstack(values)

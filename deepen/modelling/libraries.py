@@ -17,6 +17,7 @@ import numpy as np
 
 from deepen.errors import warn
 from deepen.labels import labels_of, shown
+from deepen.modelling.alignment import reordered
 from deepen.modelling.axes import is_default
 from deepen.modelling.indexing import Subscript, example_subscript, indexed, rearranged, reshaped
 from deepen.modelling.nodes import DTYPES, ArrayNode, Kind, Term, dense, shape_of, value_of, varies
@@ -224,11 +225,12 @@ def pandas_caller() -> FrameType | None:
     return outermost
 
 
-def check_use_by_pandas(operand: Operand, caller: FrameType) -> None:
-    """Compare labels where pandas takes an expression apart, as it does for `series @ x`.
+def as_used_by_pandas(operand: Operand, caller: FrameType) -> Operand:
+    """Return the expression in the order in which pandas takes it apart, as for `series @ x`.
 
     pandas leaves most operators to the expression. For @, and for methods such as `mul`, it asks
-    only for the members, and so the labels can be found nowhere but in its frame.
+    only for the members, and so the labels can be found nowhere but in its frame. Labelled
+    variables are put in the order of those labels. For other variables, they are only compared.
     """
     owner, term = caller.f_locals["self"], operand.term
     labels = labels_of(owner)
@@ -245,7 +247,10 @@ def check_use_by_pandas(operand: Operand, caller: FrameType) -> None:
         by_rows = caller.f_locals.get("axis") in (0, "index")
         pairs = [(labels[0 if by_rows else -1], 0)] if len(term.shape) == 1 else []
     for index, axis in pairs:
-        if own:
+        if own and term.labelled:
+            operand = reordered(operand, axis, index)
+            term = operand.term
+        elif own:
             check_aligned(index, own[axis])
         if len(index) == term.shape[axis]:
             term.axes[axis].label(index)
@@ -255,3 +260,4 @@ def check_use_by_pandas(operand: Operand, caller: FrameType) -> None:
             "the result in silence. Write frame * x or frame * x[:, None] for frame.mul(x), "
             "and (x.T @ frame.T).T for frame @ x"
         )
+    return operand

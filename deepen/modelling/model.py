@@ -2,45 +2,57 @@
 
 from __future__ import annotations
 
+import copy
+import importlib.util
 import itertools
 import keyword
 import math
 import operator
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from deepen.errors import warn
+from deepen.modelling.alignment import in_order_of, indexes_of, label_texts, labels_in, series_of
 from deepen.modelling.calling import Calls, Function
+from deepen.modelling.choices import named, names_of, positions_of
+from deepen.modelling.constraints import ModelConstraint
+from deepen.modelling.declarations import Declaration
 from deepen.modelling.expression import Expression
-from deepen.modelling.indexing import reshaped
+from deepen.modelling.indexing import indexed, reshaped
 from deepen.modelling.nodes import (
     DTYPES,
     ArrayNode,
     Kind,
     Shape,
     Term,
+    choices_of,
     dense,
     in_order,
     kind_of,
     shape_of,
-    value_of,
-    varies,
 )
-from deepen.modelling.operands import Operand, dense_term, operand
-from deepen.modelling.operations import broadcast
-from deepen.modelling.rows import rows_of
-from deepen.modelling.symbols import Named, Symbol, Variable
+from deepen.modelling.operands import (
+    Container,
+    Operand,
+    contained,
+    dense_term,
+    operand,
+    pandas_container,
+)
+from deepen.modelling.operations import broadcast, infix
+from deepen.modelling.starts import start_values
+from deepen.modelling.symbols import Named, Symbol, Variable, holds_symbol, numbers_of
 from deepen.modelling.writer import Writer
 from deepen.names import why_not_identifier
 from deepen.plain import plain
 
-Size = int | Sequence[int]
+Size = Any  # a length, a tuple of lengths, a pandas Index, or a pair of them
 
-_KINDS = {"integer": Kind.INTEGER, "permutation": Kind.INTEGER, "binary": Kind.BINARY}
+_KINDS = {"binary": Kind.BINARY} | dict.fromkeys(("integer", "permutation", "choice"), Kind.INTEGER)
 _BY_COLUMN = (
     "Without an axis, a DataFrame's sum() and the like give a result for each column. "
     "Write .sum(axis=0) for that, or .to_numpy().sum() for all members."
@@ -60,8 +72,9 @@ class Model:
     def __init__(self, name: str = "model") -> None:
         self.name = name
         self._symbols: dict[str, Symbol] = {}
-        self._variables: list[dict[str, Any]] = []
-        self._constraints: dict[str, list[ArrayNode]] = {}
+        self._containers: dict[str, Container | None] = {}  # of each symbol
+        self._constraints: dict[str, ModelConstraint] = {}
+        self._added = 0  # the number of constraints so far, including those that were removed
         self._objective: tuple[str, Any] = ("minimize", 0)
         self._calls: dict[str, Calls] = {}
 
@@ -78,11 +91,12 @@ class Model:
     ) -> Expression:
         """Add a real variable, or an array of them, and return it.
 
-        The bounds, `start` and `step` are broadcast to the shape.
+        The bounds, `start` and `step` are broadcast to the shape, or matched with it by label.
 
         Args:
             name: The variable's name, such as "flow_rate".
-            shape: The array's length or shape. The default is a single variable.
+            shape: The array's length or shape, or a pandas Index or a pair of them as its labels.
+                The default is a single variable.
             lower: The lower bound. By default there is none.
             upper: The upper bound. By default there is none.
             start: The value at which the search begins.
@@ -90,9 +104,9 @@ class Model:
                 or at 0 if there is no lower bound.
             values: The only values that the variable may take.
         """
-        more = (
-            {} if values is None else {"values": np.ravel(_numbers(dense_term(values), "values"))}
-        )
+        more = {}
+        if values is not None:
+            more["values"] = np.ravel(numbers_of(dense_term(values), "values"))
         return self._variable(name, shape, more, lower=lower, upper=upper, start=start, step=step)
 
     def integer(
@@ -110,7 +124,7 @@ class Model:
 
         Args:
             name: The variable's name.
-            shape: The array's length or shape. The default is a single variable.
+            shape: The array's length, shape or labels. The default is a single variable.
             lower: The lower bound. By default there is none.
             upper: The upper bound. By default there is none.
             start: The value at which the search begins.
@@ -123,7 +137,7 @@ class Model:
 
         Args:
             name: The variable's name.
-            shape: The array's length or shape. The default is a single variable.
+            shape: The array's length, shape or labels. The default is a single variable.
             start: The value at which the search begins. It is broadcast to the shape.
         """
         return self._variable(name, shape, {"type": "binary"}, start=start)
@@ -138,18 +152,37 @@ class Model:
         """
         return self._variable(name, size, {"type": "permutation"}, start=start)
 
-    def parameter(self, name: str, data: ArrayLike) -> Expression:
+    def choice(
+        self, name: str, values: Iterable[str], shape: Size = (), *, start: Any = None
+    ) -> Expression:
+        """Add a variable that takes one of several names, or an array of them, and return it.
+
+        A choice indexes labelled data, and can be compared with its names by == and !=.
+
+        Args:
+            name: The variable's name.
+            values: The names that it may take, such as ["oak", "steel"].
+            shape: The array's length, shape or labels. The default is a single variable.
+            start: The name at which the search begins. It is broadcast to the shape.
+        """
+        _check_name_is_first(name, 'm.choice("stuff", ["oak", "steel"])')
+        names = names_of(values)
+        first = None if start is None else positions_of(names, series_of(start))
+        return self._variable(name, shape, {"type": "choice", "values": [*names]}, start=first)
+
+    def parameter(self, name: str, data: ArrayLike | Mapping[Any, float]) -> Expression:
         """Add named data that variables can index, as in `d[p[i - 1], p[i]]`, and return it.
 
         Args:
             name: The parameter's name.
-            data: A number or an array of numbers. It is copied.
+            data: A number, an array, a Series, a DataFrame or a dict of numbers. It is copied.
         """
         _check_name_is_first(name, 'm.parameter("d", data)')
-        given = operand(data)
-        if _holds_symbol(given.term):
+        keys = list(data) if isinstance(data, Mapping) and not _has_pandas() else []
+        given = operand([data[key] for key in keys] if keys else series_of(data))  # type: ignore[index]
+        if holds_symbol(given.term):
             raise TypeError("a parameter holds numbers. To name an expression, use m.define")
-        return self._named(name, given)
+        return self._named(name, given, keys)
 
     def define(self, name: str, expression: Any) -> Expression:
         """Give an expression a name, so that the answer reports its value, and return it.
@@ -185,7 +218,8 @@ class Model:
             raise ValueError(f"outputs is a whole number from 1 up, not {outputs!r}")
         operands = [dense_term(argument) for argument in arguments]
         is_integer = tuple(map(_is_passed_as_integer, operands))
-        own = Function(function, outputs and int(outputs), is_integer)
+        choices = tuple(map(choices_of, operands))
+        own = Function(function, outputs and int(outputs), is_integer, choices)
         known = (c for c in self._calls.values() if c.function == own and name in (None, c.name))
         if (calls := next(known, None)) is None:
             name = name or self._name_for(function)
@@ -218,8 +252,10 @@ class Model:
         names = (f"{stem}_{number}" for number in itertools.count(1))
         return next(name for name in names if name not in self._symbols | self._calls)
 
-    def add(self, constraint: Expression | Iterable[Any], name: str | None = None) -> None:
-        """Add a constraint.
+    def add(
+        self, constraint: Expression | Iterable[Any], name: str | None = None
+    ) -> ModelConstraint:
+        """Add a constraint, and return it for use with `job.dual`, `job.violation` and `remove`.
 
         Args:
             constraint: A condition such as `x + y <= 1`, or an iterable of conditions. A comparison
@@ -227,7 +263,7 @@ class Model:
             name: The constraint's name in results, which may be any text. The default is
                 "constraints[i]", where i counts from 0.
         """
-        name = f"constraints[{len(self._constraints)}]" if name is None else str(name)
+        name = f"constraints[{self._added}]" if name is None else str(name)
         if name in self._constraints:
             raise ValueError(f"there is already a constraint named {name!r}")
         several = isinstance(constraint, Iterable) and not isinstance(constraint, Expression | str)
@@ -239,7 +275,67 @@ class Model:
                 raise TypeError("a constraint must compare something, as in m.add(x + y <= 1)")
             if condition.container and condition.container.total and condition.size > 1:
                 warn(f"{name} has a row for each column. {_BY_COLUMN}")
-        self._constraints[name] = rows_of([condition.term for condition in given])
+        added = self._constraints[name] = ModelConstraint(name, given)
+        self._added += 1
+        return added
+
+    def remove(self, constraint: ModelConstraint | str) -> None:
+        """Remove a constraint. The other constraints keep their names.
+
+        Args:
+            constraint: What `add` returned, or the constraint's name.
+        """
+        if not isinstance(constraint, ModelConstraint | str):
+            raise TypeError("give what m.add returned, or the constraint's name")
+        name = constraint if isinstance(constraint, str) else constraint.name
+        own = self._constraints.get(name)
+        if own is None or own.identity != getattr(constraint, "identity", own.identity):
+            raise ValueError(f"the constraint {name!r} is not in this model")
+        del self._constraints[name]
+
+    @property
+    def constraints(self) -> dict[str, ModelConstraint]:
+        """The model's constraints, by name."""
+        return dict(self._constraints)
+
+    def __getitem__(self, name: str) -> Expression:
+        """Return the variable, the parameter or the definition with this name."""
+        key = unicodedata.normalize("NFKC", str(name))
+        if key not in self._symbols:
+            raise KeyError(f"this model has no variable, parameter or definition {name!r}")
+        return Expression(self._symbols[key], self._containers[key])
+
+    def copy(self) -> Model:
+        """Return a model that can be edited without changing this one.
+
+        To fix a variable of the copy or to change its bounds, get it by name, as in `other["x"]`.
+        In constraints and objectives, the copy also takes this model's expressions.
+        """
+        twin = Model.__new__(type(self))
+        vars(twin).update({key: copy.copy(value) for key, value in vars(self).items()})
+        for name, symbol in self._symbols.items():
+            if isinstance(symbol, Variable):
+                variable = twin._symbols[name] = copy.copy(symbol)
+                variable.declaration = symbol.declaration.copy()
+        return twin
+
+    __copy__ = copy
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        roots = [self._objective[1], *self._symbols.values()]
+        return list(in_order(roots)), vars(self)  # see `Expression.__reduce__`
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        vars(self).update(state[1])
+
+    def start_values(self, start: Any) -> Any:
+        """Return the option `start` as plain values by name, in the order of this model's labels.
+
+        Args:
+            start: A dict of values, or the `Incumbent` of an earlier job.
+        """
+        variables = (name for name, s in self._symbols.items() if isinstance(s, Variable))
+        return start_values({name: self[name] for name in variables}, start)
 
     def minimize(self, objective: Any) -> None:
         """Set the objective to be minimised, in place of any earlier objective.
@@ -265,23 +361,30 @@ class Model:
         """Return the same document as `document`, but with its data still in NumPy arrays."""
         sense, objective = self._objective
         named = {name: s for name, s in self._symbols.items() if isinstance(s, Named)}
-        rows = [row for parts in self._constraints.values() for row in parts]
+        variables = [s for s in self._symbols.values() if isinstance(s, Variable)]
+        constraints = [*self._constraints.values(), *filter(None, map(_fixing, variables))]
+        rows = [row for constraint in constraints for row in constraint.nodes]
         writer = Writer([objective, *rows, *named.values()], {*self._symbols, *self._calls})
         for symbol in writer.symbols:
-            if symbol.owner is not self:
+            own = self._symbols.get(unicodedata.normalize("NFKC", symbol.name))
+            if own is None or own.identity != symbol.identity:
                 raise ValueError(f"{symbol.name} belongs to another model")
-        document: dict[str, Any] = {"name": self.name, "variables": self._variables}
-        definitions, constraints = dict[str, str](), dict[str, str]()
+        declared = [variable.declaration.document() for variable in variables]
+        document: dict[str, Any] = {"name": self.name, "variables": declared}
+        definitions: dict[str, Any] = {}
         for name, symbol in named.items():
-            # A parameter of a document is a list, so an array's name goes to a subexpression.
-            section = definitions if _holds_symbol(symbol.operands[0]) else writer.subexpressions
-            section[name] = writer.meaning(symbol)
-        for name, parts in self._constraints.items():
-            texts = [writer.text(part) for part in parts]
-            constraints[name] = texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
+            text, labels = writer.meaning(symbol), labels_in(self[name])
+            if not holds_symbol(symbol.operands[0]):
+                # A parameter of a document is a list, so an array's name goes to a subexpression.
+                writer.subexpressions[name] = text
+            elif symbol.labelled and labels and all(index.is_unique for index in labels):
+                definitions[name] = {"expr": text, "labels": [*map(label_texts, labels)]}
+            else:
+                definitions[name] = text
+        entries = [entry for constraint in constraints for entry in constraint.entries(writer)]
         document[sense] = writer.text(objective)
         sections = {
-            "constraints": [{"name": name, "expr": text} for name, text in constraints.items()],
+            "constraints": entries,
             "functions": {
                 name: {"outputs": count} if (count := calls.function.outputs) else {}
                 for name, calls in self._calls.items()
@@ -294,7 +397,9 @@ class Model:
 
     def __repr__(self) -> str:
         count = sum(math.prod(s.shape) for s in self._symbols.values() if isinstance(s, Variable))
-        rows = sum(math.prod(row.shape) for parts in self._constraints.values() for row in parts)
+        rows = sum(
+            math.prod(row.shape) for each in self._constraints.values() for row in each.nodes
+        )
         return f"<Model {self.name!r}: {count:,} variables, {rows:,} constraints>"
 
     def _variable(self, name: str, size: Size, more: dict[str, Any], **fields: Any) -> Expression:
@@ -303,32 +408,37 @@ class Model:
         `more` goes into the declaration as it is. Each of `fields` must broadcast to the shape.
         """
         _check_name_is_first(name, 'm.binary("x", 3)')
-        shape = _shape(size)
-        declaration = {"name": name, **more} | ({"shape": [*shape]} if shape else {})
+        labels = indexes_of(size)
+        shape = tuple(map(len, labels)) or _shape(size)
+        entries = {"name": name, **more} | ({"shape": [*shape]} if shape else {})
+        entries |= {"labels": [*map(label_texts, labels)]} if labels else {}
         is_continuous = not more and fields.get("step") is None
         kind = Kind.CONTINUOUS if is_continuous else _KINDS.get(more.get("type", ""), Kind.REAL)
-        variable = Variable(self, name, shape, kind)
+        variable = Variable(Declaration(entries, shape), kind)
+        container = contained(variable, pandas_container(labels) if labels else None).container
         for key, given in fields.items():
             if given is None:
                 continue
-            term = dense_term(given)
-            value = _numbers(term, f"{key} of {name}")
+            term = dense(in_order_of(labels, given).term)
+            value = numbers_of(term, f"{key} of {name}")
             try:
                 np.broadcast_to(value, shape)
             except ValueError:
                 reason = f"{key} has the shape {shape_of(value)}, and {name} the shape {shape}"
                 raise ValueError(reason) from None
             broadcast((variable, term))  # so that the variable's axes remember any labels
-            declaration[key] = value
-        variable.span = _span(declaration, shape)
-        self._symbols[self._unused(name)] = variable
-        self._variables.append(declaration)
-        return Expression(variable)
+            entries[key] = (
+                np.array(named(variable.choices, value)).tolist() if variable.choices else value
+            )
+        return self._declared(self._unused(name), variable, container)
 
-    def _named(self, name: str, meaning: Operand) -> Expression:
+    def _named(self, name: str, meaning: Operand, keys: Sequence[Any] = ()) -> Expression:
         key = self._unused(name)
-        symbol = self._symbols[key] = Named(self, key, dense(meaning.term))
-        return Expression(symbol, meaning.container)
+        return self._declared(key, Named(key, dense(meaning.term), keys), meaning.container)
+
+    def _declared(self, key: str, symbol: Symbol, container: Container | None) -> Expression:
+        self._symbols[key], self._containers[key] = symbol, container
+        return Expression(symbol, container)
 
     def _unused(self, name: str) -> str:
         """Return the name in the normal form in which the document language compares names.
@@ -363,33 +473,29 @@ def _is_passed_as_integer(term: Term) -> bool:
     That is so for integer data, and for an integer or binary variable that is passed as it was
     declared. It is not so for an expression that is computed from variables.
     """
-    is_own = isinstance(term, Variable) or not _holds_symbol(term)
+    is_own = isinstance(term, Variable) or not holds_symbol(term) or bool(choices_of(term))
     return is_own and DTYPES[kind_of(term)] is not float
 
 
-def _holds_symbol(term: Term) -> bool:
-    """Return whether the term contains a variable, a parameter or a definition."""
-    return varies(term) or any(isinstance(node, Symbol) for node in in_order([term]))
+def _has_pandas() -> bool:
+    try:
+        return importlib.util.find_spec("pandas") is not None
+    except (ImportError, ValueError):
+        return False
 
 
-def _span(declaration: dict[str, Any], shape: Shape) -> tuple[float, float]:
-    """Return two numbers between which every member of a declared variable lies."""
-    if declaration.get("type") in ("binary", "permutation"):
-        return 0, 1 if declaration["type"] == "binary" else math.prod(shape) - 1
-    lower, upper = (
-        np.asarray(declaration.get(key, declaration.get("values", default)), float)
-        for key, default in (("lower", -math.inf), ("upper", math.inf))
-    )
-    return lower.min(initial=math.inf), upper.max(initial=-math.inf)
+def _fixing(variable: Variable) -> ModelConstraint | None:
+    """Return the constraint that holds the fixed members of a permutation or a choice, if any.
 
-
-def _numbers(term: Term, what: str) -> Any:
-    """Return the value of data, with truth values as 1 and 0."""
-    if _holds_symbol(term):
-        raise TypeError(f"{what} must be numbers. Use m.add for a bound that varies")
-    value = value_of(term)
-    value = value.astype(int) if value.dtype == bool else value
-    return value if value.ndim else value.item()
+    These two types have no bounds in a document.
+    """
+    fixed = variable.declaration.fixed
+    if variable.declaration.has_bounds or fixed is None or np.isnan(fixed).all():
+        return None
+    members = np.flatnonzero(~np.isnan(fixed))
+    picked = indexed(reshaped(variable, fixed.shape), [members])
+    holds: ArrayNode = infix("==", picked, fixed[members].astype(int))
+    return ModelConstraint(f"{variable.name} is fixed", [Operand(holds)])
 
 
 def _shape(size: Any) -> Shape:
@@ -409,6 +515,8 @@ def _one_number(objective: Any) -> Term:
     """Return an objective as a term of shape (), or raise ValueError if it has several members."""
     given = operand(objective)
     term, total = dense(given.term), given.container and given.container.total
+    if choices_of(term):
+        raise TypeError("an objective is a number, and a choice is a name: index data with it")
     if math.prod(shape_of(term)) == 1:
         return reshaped(term, ())
     if not total:

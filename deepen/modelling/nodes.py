@@ -52,7 +52,8 @@ class ArrayNode:
     """An operation on nodes and data, whose result is an array of any shape."""
 
     __slots__ = (
-        "axes", "compute", "form", "kind", "level", "logical", "op", "operands", "shape", "varies",
+        "axes", "choices", "compute", "form", "kind", "labelled", "level", "logical", "op",
+        "operands", "shape", "varies",
     )  # fmt: skip
 
     def __init__(
@@ -75,10 +76,45 @@ class ArrayNode:
         self.logical = logical  # whether a document takes it as a constraint
         self.axes = tuple(map(Axis, shape)) if axes is None else axes
         self.varies: bool = not operands
+        self.labelled: bool = False  # whether it depends on a variable with labels, or on a choice
+        self.choices: tuple[str, ...] = ()  # if its members are choices, the names that they take
         for operand in operands:
             if isinstance(operand, ArrayNode) and operand.varies:
                 self.varies = True
-                break
+                if operand.labelled:
+                    self.labelled = True
+        if self.labelled and any(map(choices_of, operands)):
+            self.choices = _choices_after(op, operands)
+
+
+def _choices_after(op: str, operands: tuple[Term, ...]) -> tuple[str, ...]:
+    """Return the names that an operation on choices gives. Raise TypeError for arithmetic."""
+    names = {choices_of(operand) for operand in operands}
+    if op == MOVE:
+        return choices_of(operands[0])
+    if op in ("join", "alldiff") and len(names) == 1:
+        return names.pop() if op == "join" else ()
+    if op in ("==", "!=", "call"):
+        return ()
+    raise TypeError(
+        "a choice is a name, not a number. Compare it with == or !=, "
+        'or index labelled data with it, as in m.parameter("price", price)[stuff]'
+    )
+
+
+def choices_of(term: Term) -> tuple[str, ...]:
+    """Return the names that the term's members take if they are choices, and otherwise ()."""
+    return term.choices if isinstance(term, ArrayNode) else ()
+
+
+def is_labelled(term: Term) -> bool:
+    """Return whether the term depends on a variable that has labels, or on a choice."""
+    return isinstance(term, ArrayNode) and term.labelled
+
+
+def unchanged(value: Any) -> Any:
+    """Return the value. Unlike a lambda, this can be pickled as part of a node."""
+    return value
 
 
 def varies(term: Term) -> bool:
@@ -124,7 +160,7 @@ def as_node(term: Term, kind: Kind | None = None) -> ArrayNode:
     if isinstance(term, ArrayNode) and DTYPES[term.kind] is DTYPES[kind]:
         return term
     shape, axes = shape_of(term), axes_of(term)
-    return ArrayNode(MOVE, (ATOM,), (dense(term),), lambda value: value, shape, kind, axes=axes)
+    return ArrayNode(MOVE, (ATOM,), (dense(term),), unchanged, shape, kind, axes=axes)
 
 
 def dense(term: Term) -> Term:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,10 +49,7 @@ def container_of(value: Any) -> Container | None:
     """Return the container of a pandas, np.matrix or sparse value, and None for any other."""
     kind = type(value)
     if labels := labels_of(value):
-        pandas = sys.modules["pandas"]
-        kind = pandas.Series if len(labels) == 1 else pandas.DataFrame
-        named = dict(zip(("index", "columns"), labels, strict=False))
-        return Container(kind.__name__, functools.partial(kind, **named), labels)
+        return pandas_container(labels)
     if isinstance(value, np.matrix):
         if value.ndim != 2:
             raise ValueError("an np.matrix has two axes. For more, convert it with np.asarray")
@@ -61,6 +58,14 @@ def container_of(value: Any) -> Container | None:
         is_matrix = isinstance(value, sys.modules["scipy.sparse"].spmatrix)
         return Container(kind.__name__, kind, is_matrix=is_matrix, is_sparse=True)
     return None
+
+
+def pandas_container(labels: Sequence[Any]) -> Container:
+    """Return the container of a Series or a DataFrame, given the Index of each axis."""
+    pandas = sys.modules["pandas"]
+    kind = pandas.Series if len(labels) == 1 else pandas.DataFrame
+    named = dict(zip(("index", "columns"), labels, strict=False))
+    return Container(kind.__name__, functools.partial(kind, **named), tuple(labels))
 
 
 def contained(term: Term, container: Container | None) -> Operand:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deepen.modelling import array_functions as own
+from deepen.modelling import combining, sequences
 from deepen.modelling.indexing import rearranged
 from deepen.modelling.nodes import DTYPES, Term, dense, kind_of
 from deepen.modelling.operands import Operand, operand
@@ -43,7 +44,27 @@ _SIGNATURES: dict[Callable[..., Any], _Signature] = {
     np.linalg.norm: _Signature("x* ord axis keepdims", own.norm),
     np.var: _Signature("a* axis dtype out ddof keepdims", own.var),
     np.std: _Signature("a* axis dtype out ddof keepdims", own.std),
-    np.diff: _Signature("a* n axis prepend append", own.diff),
+    np.diff: _Signature("a* n axis prepend* append*", sequences.diff),
+    np.cumprod: _Signature("a* axis dtype out", sequences.cumprod),
+    np.sort: _Signature("a* axis kind order", sequences.sort),
+    np.convolve: _Signature("a* v* mode", sequences.convolve),
+    **{
+        function: _Signature("y* x* dx* axis", sequences.trapezoid)
+        for name in ("trapezoid", "trapz")  # NumPy 1 has only the second name
+        if (function := getattr(np, name, None))
+    },
+    np.average: _Signature("a* axis weights* returned", combining.average),
+    np.select: _Signature("condlist** choicelist** default*", combining.select),
+    np.isin: _Signature("element* test_elements* assume_unique invert", combining.isin),
+    np.einsum: _Signature("subscripts operands**", combining.einsum),
+    np.zeros_like: _Signature("a* dtype", own.filled_like),
+    np.empty_like: _Signature("a* dtype", own.filled_like),
+    np.ones_like: _Signature("a* dtype", lambda a, dtype=None: own.filled_like(a, 1, dtype)),
+    np.full_like: _Signature("a* fill_value* dtype", own.filled_like),
+    np.real: _Signature("val*", lambda val: val),
+    np.imag: _Signature("val*", lambda val: own.filled_like(val)),
+    np.copy: _Signature("a*"),
+    np.lib.stride_tricks.sliding_window_view: _Signature("x* window_shape axis"),
     np.cumsum: _Signature("a* axis dtype out", own.cumsum),
     np.clip: _Signature("a* a_min* a_max* out", own.clip),
     np.round: _Signature("a* decimals out", own.round_to),
@@ -92,6 +113,8 @@ if hasattr(np.linalg, "trace"):  # NumPy 2 has these too, and they work on the l
         np.linalg.outer: _Signature("a* b*", own.outer),
     }
 _CLIP_KEYWORDS = {"min": "a_min", "max": "a_max"}
+_OPTIONAL = "a_min", "a_max", "weights"  # arguments that may hold expressions, or be None
+_FILLING = np.zeros_like, np.empty_like, np.ones_like, np.full_like
 
 
 class Call:
@@ -106,6 +129,10 @@ class Call:
         self._function, self._build = function, _SIGNATURES[function].build
         marked = _SIGNATURES[function].arguments.split()
         stars = {word.rstrip("*"): word.count("*") for word in marked}
+        if function is np.einsum:
+            if not isinstance(args[0], str):
+                raise TypeError('in a model, np.einsum takes its subscripts as text, as in "ij,j"')
+            args = args[0], args[1:]
         if len(args) > len(stars):
             raise TypeError(
                 f"in a model, {self.name} takes at most {len(stars)} positional arguments"
@@ -124,7 +151,7 @@ class Call:
             if stars.get(name) == 2:
                 self.operands += map(operand, value)
                 self._arrays[name] = slice(first, len(self.operands))
-            elif stars.get(name) and not (value is None and function is np.clip):
+            elif stars.get(name) and not (value is None and _is_optional(function, name)):
                 self.operands.append(operand(value))
                 self._arrays[name] = first
             else:
@@ -135,9 +162,9 @@ class Call:
         """Call NumPy's own function, with these values in place of the operands."""
         arguments = self._arguments(values)
         given, count = [arguments[name] for name in self._names], len(self._positional)
-        return self._function(
-            *given[:count], **dict(zip(self._keywords, given[count:], strict=True))
-        )
+        positional = [given[0], *given[1]] if self._function is np.einsum else given[:count]
+        function = np.zeros_like if self._function is np.empty_like else self._function
+        return function(*positional, **dict(zip(self._keywords, given[count:], strict=True)))
 
     def in_numpy(self, values: Sequence[Any]) -> Any:
         """Call NumPy's own function, with any sparse matrix among these values as an array."""
@@ -163,6 +190,8 @@ class Call:
         for name, value in self._options.items():
             if name == "out" and value is not None:
                 raise TypeError(NO_OUT)
+            if name == "returned" and not value:
+                continue
             if name == "dtype":
                 self._check_dtype(value)
             elif name == "order" and value not in ("C", "F", None):
@@ -181,11 +210,22 @@ class Call:
     def _check_dtype(self, dtype: Any) -> None:
         integers = all(DTYPES[kind_of(each.term)] is not float for each in self.operands)
         rounds = self._function in (np.mean, np.var, np.std) or not integers
+        rounds &= self._function not in _FILLING
         if dtype is not None and np.dtype(dtype) not in ((float,) if rounds else (float, np.int64)):
             raise TypeError(
                 f"a model computes in doubles, so {self.name} does not take the dtype "
                 f"{np.dtype(dtype)}. Leave it out, and use np.trunc(x) or x != 0 to convert"
             )
+
+
+def supported_functions() -> list[Callable[..., Any]]:
+    """Return NumPy's functions of whole arrays that a model has."""
+    return list(_SIGNATURES)
+
+
+def _is_optional(function: Callable[..., Any], name: str) -> bool:
+    """Return whether None stands for an argument that is left out, and is no missing value."""
+    return name in _OPTIONAL or (name == "x" and function.__name__.startswith("trap"))
 
 
 @functools.cache

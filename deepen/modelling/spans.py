@@ -10,10 +10,9 @@ from math import inf
 
 import numpy as np
 
+from deepen.modelling.declarations import Span
 from deepen.modelling.nodes import MOVE, ArrayNode, Kind, Term, dense, in_order
 from deepen.modelling.symbols import Variable
-
-Span = tuple[float, float]
 
 _ANYTHING = (-inf, inf)
 _RISING = frozenset({
@@ -70,7 +69,7 @@ def _span(term: Term, spans: dict[int, Span]) -> Span:
 def _from_operands(node: ArrayNode, own: list[Span]) -> Span:
     """Return a lower and an upper bound on a node's values, from its operands' bounds `own`."""
     if isinstance(node, Variable):
-        return node.span
+        return node.declaration.assumed_span()
     if node.logical or node.kind is Kind.TRUTH:
         return 0, 1
     lows, highs = zip(*own, strict=True)

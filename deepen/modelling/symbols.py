@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
+import uuid
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from deepen.modelling.alignment import labels_in
+from deepen.modelling.choices import named, positions_of
+from deepen.modelling.declarations import Declaration
 from deepen.modelling.nodes import (
     ATOM,
     POWER,
@@ -16,58 +19,94 @@ from deepen.modelling.nodes import (
     Shape,
     Term,
     axes_of,
+    choices_of,
+    in_order,
+    is_labelled,
     is_logical,
     kind_of,
     shape_of,
+    unchanged,
     value_of,
+    varies,
 )
-from deepen.modelling.operands import operand
+from deepen.modelling.operands import Operand, operand
 
 _MODULES = ("np", "numpy", "math", "Math")  # the language reads np.T as a name in a module
 
 
 class Symbol(ArrayNode):
-    """A node that a document refers to by its name."""
+    """A node that a document refers to by its name.
 
-    __slots__ = ("name", "owner")
+    Its `identity` is shared only with the same symbol in copies of its model.
+    """
 
-    def __init__(
-        self, owner: object, name: str, meaning: tuple[Term, ...], shape: Shape, kind: Kind
-    ) -> None:
+    __slots__ = ("identity", "name")
+
+    def __init__(self, name: str, meaning: tuple[Term, ...], shape: Shape, kind: Kind) -> None:
         level = POWER if name in _MODULES else ATOM
-        super().__init__("name", (name,), meaning, lambda value: value, shape, kind, level=level)
-        self.owner, self.name = owner, name
+        super().__init__("name", (name,), meaning, unchanged, shape, kind, level=level)
+        self.identity, self.name = uuid.uuid4().int, name
 
 
 class Variable(Symbol):
     """A variable of a model, or an array of them."""
 
-    __slots__ = ("span",)
+    __slots__ = ("declaration",)
 
-    def __init__(self, owner: object, name: str, shape: Shape, kind: Kind) -> None:
-        super().__init__(owner, name, (), shape, kind)
-        self.span = -math.inf, math.inf  # no member can lie outside these two
+    def __init__(self, declaration: Declaration, kind: Kind) -> None:
+        super().__init__(declaration.name, (), declaration.shape, kind)
+        self.declaration, entries = declaration, declaration.entries
+        self.choices = tuple(entries["values"]) if entries.get("type") == "choice" else ()
+        self.labelled = "labels" in entries or bool(self.choices)
 
 
 class Named(Symbol):
     """A parameter or a definition. Its only operand is the term that it stands for."""
 
-    __slots__ = ()
+    __slots__ = ("keys",)
 
-    def __init__(self, owner: object, name: str, meaning: Term) -> None:
-        super().__init__(owner, name, (meaning,), shape_of(meaning), kind_of(meaning))
+    def __init__(self, name: str, meaning: Term, keys: Sequence[Any] = ()) -> None:
+        super().__init__(name, (meaning,), shape_of(meaning), kind_of(meaning))
         self.logical, self.axes = is_logical(meaning), axes_of(meaning)
+        self.keys = tuple(keys)  # those of a dict, if pandas is not there to hold them as labels
 
 
-def evaluate(expression: Any, x: Mapping[str, Any]) -> Any:
-    """Return the expression's value at the point `x`, as an array or a NumPy scalar.
+def holds_symbol(term: Term) -> bool:
+    """Return whether the term contains a variable, a parameter or a definition."""
+    return varies(term) or any(isinstance(node, Symbol) for node in in_order([term]))
 
-    Integers and truth values keep their types.
+
+def numbers_of(term: Term, what: str) -> Any:
+    """Return the value of data, with truth values as 1 and 0. `what` names it in an error."""
+    if holds_symbol(term):
+        raise TypeError(f"{what} must be numbers. Use m.add for a bound that varies")
+    value = value_of(term)
+    value = value.astype(int) if value.dtype == bool else value
+    return value if value.ndim else value.item()
+
+
+def evaluate(expression: Any, x: Mapping[str, Any], labels: Mapping[str, Any] | None = None) -> Any:
+    """Return the expression's value at the point `x`, whose variables may have `labels`.
+
+    The value is an array or a NumPy scalar, or a Series or a DataFrame if the expression has
+    labelled variables. Integers and truth values keep their types, and a choice gives its name.
     """
 
     def given(variable: Variable) -> Any:
-        if variable.name not in x or np.shape(x[variable.name]) != variable.shape:
-            raise ValueError(f"this job has no variable {variable.name} of shape {variable.shape}")
-        return x[variable.name]
+        name, own = variable.name, variable.declaration.entries.get("labels")
+        if name not in x or np.shape(x[name]) != variable.shape:
+            raise ValueError(f"this job has no variable {name} of shape {variable.shape}")
+        if own and (labels or {}).get(name, own) != own:
+            raise ValueError(f"in this job, the variable {name} has other labels")
+        return positions_of(variable.choices, x[name]) if variable.choices else x[name]
 
-    return value_of(operand(expression).term, given)[()]
+    asked = operand(expression)
+    value = value_of(asked.term, given)[()]
+    return as_answer(asked, named(names, value) if (names := choices_of(asked.term)) else value)
+
+
+def as_answer(asked: Operand, value: Any) -> Any:
+    """Return an operand's value as a Series or a DataFrame if its variables have labels."""
+    if asked.container and labels_in(asked) and is_labelled(asked.term):
+        return asked.container.wrap(value)
+    return value

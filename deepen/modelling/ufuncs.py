@@ -41,6 +41,9 @@ NO_PRODUCT_OF_TRUTHS = (
     "NumPy's product of two arrays of truth values is a truth value, not a count. "
     "To count, write (1 * a) @ b. For a truth value, write (1 * a) @ b > 0"
 )
+MODULUS = (
+    "modulus"  # the `op` of the `hypot` node that stands for a complex number's absolute value
+)
 _SYMBOLS = {ufunc.__name__: symbol for symbol, (ufunc, _) in INFIXES.items()} | {
     "float_power": "**"
 }
@@ -62,6 +65,9 @@ def apply(ufunc: np.ufunc, *operands: Term) -> ArrayNode:
         return matrix_product(*operands)
     name, kind = _name_of(ufunc), _result_kind(ufunc, operands)
     operands = tuple(map(dense, operands))
+    if getattr(operands[0], "op", None) == MODULUS and _squares(name, operands):
+        # Without the root, the expression is smooth at zero, where a good fit ends.
+        return infix("+", *(infix("**", part, 2) for part in operands[0].operands))
     if name in _SYMBOLS:
         if name == "power" and kind is Kind.INTEGER:
             _check_integer_power(*operands)
@@ -73,6 +79,11 @@ def apply(ufunc: np.ufunc, *operands: Term) -> ArrayNode:
     return as_node(_FORMULAS[name](*operands), kind)
 
 
+def _squares(name: str, operands: Sequence[Term]) -> bool:
+    """Return whether the ufunc with this name squares its first operand."""
+    return name == "square" or (name == "power" and np.isscalar(operands[1]) and operands[1] == 2)
+
+
 def unknown(name: str) -> TypeError:
     """Return the error for a function that models do not support."""
     return TypeError(
@@ -81,18 +92,22 @@ def unknown(name: str) -> TypeError:
     )
 
 
-@functools.cache
-def _name_of(ufunc: np.ufunc) -> str:
-    """Return the name of a supported ufunc of NumPy or SciPy, and raise TypeError for any other.
+def is_supported(ufunc: np.ufunc) -> bool:
+    """Return whether this is a ufunc of NumPy or SciPy that a model has.
 
     The name alone is not enough, since another library's ufunc may have the same name and another
     meaning.
     """
+    name, homes = ufunc.__name__, (np, sys.modules.get("scipy.special"))
+    is_known = name in _SYMBOLS or name in _NAMES or name in _FORMULAS
+    return is_known and any(getattr(home, name, None) is ufunc for home in homes)
+
+
+@functools.cache
+def _name_of(ufunc: np.ufunc) -> str:
+    """Return the name of a supported ufunc, and raise TypeError for any other."""
     name = ufunc.__name__
-    homes = (np, sys.modules.get("scipy.special"))
-    if any(getattr(home, name, None) is ufunc for home in homes) and (
-        name in _SYMBOLS or name in _NAMES or name in _FORMULAS
-    ):
+    if is_supported(ufunc):
         return name
     raise unknown(f"np.{name}" if getattr(np, name, None) is ufunc else f"function {name}")
 
@@ -189,7 +204,7 @@ def _xlogy(x: Term, y: Term) -> ArrayNode:
 
 _FORMULAS: dict[str, Callable[..., Any]] = {
     "negative": negated,
-    "positive": lambda x: x,
+    **dict.fromkeys(("positive", "conjugate"), lambda x: x),
     "minimum": minimum,
     "maximum": maximum,
     "fmin": functools.partial(_skipping_nan, minimum),

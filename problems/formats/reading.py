@@ -8,6 +8,7 @@ from problems import catalogue, collector
 from problems.errors import ProblemError
 from problems.formats.document import read_document
 from problems.formats.document.fields import is_sequence, kind_of, number, path, spread
+from problems.formats.document.labels import positions_of
 from problems.formats.language.source_map import SourceMap
 from problems.formats.nl import read_nl
 from problems.limits import DEFAULT_LIMITS, Limits
@@ -50,6 +51,12 @@ def read_start(problem: Problem, start: object) -> list[float | None]:
         raise ProblemError(f"expected an object, found {kind_of(start)}", "start", hint=hint)
     blocks = {canonical(block.name): block for block in Singles(problem.variables.names)}
     blocks |= {canonical(block.name): block for block in problem.blocks}
+    choices = {
+        index: block.choices
+        for block in problem.blocks
+        if block.choices
+        for index in range(block.first, block.first + (block.size or 1))
+    }
     point: list[float | None] = [None] * len(problem.variables)
     for name, value in start.items():
         field = path("start", name)
@@ -57,6 +64,8 @@ def read_start(problem: Problem, start: object) -> list[float | None]:
         if block is None:
             hint = suggestion(name, (block.name for block in problem.blocks))
             raise ProblemError(f"no variable is named {quoted(name)}", field, hint=hint)
+        if names := choices.get(block.first):
+            value = positions_of(names, value, field)
         if block.shape and is_sequence(value):
             value = spread(value, block.shape, field)
         if is_sequence(value) and len(value) != block.size:

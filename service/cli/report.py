@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from deepen import text
 from deepen.results import Constraint, Job
-from deepen.summary import effort, members, quality, remarks, variables, verdict
+from deepen.summary import effort, members, quality, remarks, shown_value, variables, verdict
 
 _MOST_ROWS = 40
 _TIGHT = 1e-6  # a constraint is tight if its slack is at most this share of its bound
@@ -23,9 +23,10 @@ def job_lines(job: Job, everything: bool = False) -> Iterator[str]:
     yield from section("Conflict", [(name,) for name in job.conflict or ()], most)
     if job.incumbent is None:
         return
-    values = [(name, text.number(value)) for name, value in variables(job.incumbent)]
+    values = [(name, shown_value(value)) for name, value in variables(job.incumbent)]
     yield from section("Variables", values, most)
-    defined = (pair for item in job.incumbent.definitions.items() for pair in members(*item))
+    labels, definitions = job.incumbent.labels, job.incumbent.definitions.items()
+    defined = (pair for key, v in definitions for pair in members(key, v, labels.get(key, ())))
     yield from section("Definitions", [(name, text.number(v)) for name, v in defined], most)
     tolerance = job.options["tolerance"]
     rows = job.incumbent.constraints

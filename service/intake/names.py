@@ -25,7 +25,8 @@ def layout_of(problem: Problem) -> str:
 
     The layout is JSON with the lists `blocks`, `integers` and `constraints`, in this order. A block
     is a name, the index of its first variable, its size and, for an array, its shape. A constraint
-    is a name, a lower bound and an upper bound.
+    is a name, a lower bound and an upper bound. If the problem has labels or choices, the objects
+    `labels` and `choices` come before `constraints`, and hold them by name.
     """
     rows, blocks = problem.constraints, problem.blocks
     with collector.paused():
@@ -37,7 +38,12 @@ def layout_of(problem: Problem) -> str:
         integers = np.flatnonzero(problem.variables.kind).tolist()
         sides = zip(rows.names, rows.lower.tolist(), rows.upper.tolist(), strict=True)
         parts = [to_json(list(part)).decode() for part in (declared, integers, sides)]
-    return f'{{"blocks": {parts[0]}, "integers": {parts[1]}{_CONSTRAINTS}{parts[2]}}}'
+    choices = (
+        {} if isinstance(blocks, Singles) else {b.name: b.choices for b in blocks if b.choices}
+    )
+    optional = {"labels": problem.labels, "choices": choices}
+    more = "".join(f', "{key}": {to_json(part).decode()}' for key, part in optional.items() if part)
+    return f'{{"blocks": {parts[0]}, "integers": {parts[1]}{more}{_CONSTRAINTS}{parts[2]}}}'
 
 
 def _described(block: Block) -> tuple[Any, ...]:
@@ -56,16 +62,27 @@ class VariableNames:
         blocks = parts["blocks"]
         self._names = [block[0] for block in blocks]
         self.integers = np.array(parts["integers"], int)
-        self._blocks = [] if all(block[2] is None for block in blocks) else blocks
+        self._labels, self._choices = parts.get("labels", {}), parts.get("choices", {})
+        plain = not self._choices and all(block[2] is None for block in blocks)
+        self._blocks = [] if plain else blocks
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The field `labels` that goes with a point, or no field if the problem has no labels."""
+        return {"labels": self._labels} if self._labels else {}
 
     def named(self, x: list[float]) -> dict[str, Any]:
-        """Return the values `x` by variable name, with arrays nested and integers as `int`."""
-        values = list(x)
+        """Return the values `x` by variable name, as nested lists, integers and choices' names."""
+        values: list[Any] = list(x)
         for index in self.integers.tolist():
             values[index] = round(values[index])
         if not self._blocks:
             # Reading a problem may add unnamed variables at the end.
             return dict(zip(self._names, values, strict=False))
+        for name, first, size, *_ in self._blocks if self._choices else ():
+            if names := self._choices.get(name):
+                members = slice(first, first + (size or 1))
+                values[members] = [names[position] for position in values[members]]
         return {
             name: values[first] if size is None else nested(values[first : first + size], *shape)
             for name, first, size, *shape in self._blocks
@@ -79,7 +96,9 @@ class VariableNames:
         for index in indices:
             name, first, size, *shape = self._blocks[bisect.bisect_right(firsts, index) - 1]
             at = np.unravel_index(index - first, shape[0] if shape else size or 1)
-            names.append(name if size is None else f"{name}[{','.join(map(str, at))}]")
+            axes = self._labels.get(name) or [range(size or 1)] * len(at)
+            place = ",".join(str(axis[k]) for axis, k in zip(axes, at, strict=True))
+            names.append(name if size is None else f"{name}[{place}]")
         return names
 
 

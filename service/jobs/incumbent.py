@@ -157,7 +157,7 @@ def stored_incumbent(store: Store, entry: StoredTask) -> Json | None:
     if not (arrays := stored_arrays(store, entry.number)):
         return None
     names = VariableNames(store.layout(entry.number))
-    return {**entry.summary["incumbent"], "x": names.named(arrays[0].tolist())}
+    return {**entry.summary["incumbent"], "x": names.named(arrays[0].tolist()), **names.labels}
 
 
 def stored_solutions(store: Store, entry: StoredTask) -> list[Json]:

@@ -295,7 +295,8 @@ class Job(ManagedTask[JobOptions]):
     def view(self) -> Json:
         view = super().view()
         if view["incumbent"]:
-            view["incumbent"] = {**view["incumbent"], "x": self.incumbent.x}
+            point = {"x": self.incumbent.x, **self.incumbent.names.labels}
+            view["incumbent"] = view["incumbent"] | point
         return view
 
     @classmethod

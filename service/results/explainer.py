@@ -102,8 +102,9 @@ class Explainer:
         rows = named_rows(layout, incumbent.values.tolist())
         for row, more in zip(rows, explanation.rows, strict=True):
             row.update(zip(_KEYS, more, strict=True))
-        point = VariableNames(layout).named(incumbent.x.tolist())
-        parts = {"x": point, "definitions": explanation.definitions, "constraints": rows}
+        names = VariableNames(layout)
+        point = {"x": names.named(incumbent.x.tolist()), **names.labels}
+        parts = {**point, "definitions": explanation.definitions, "constraints": rows}
         return {**incumbent.summary["incumbent"], **parts}, failed
 
     async def _explain(self, incumbent: _Incumbent) -> Explanation:

@@ -57,7 +57,15 @@ np.linalg.outer(A, D); A @ D; D @ A; A @ MATRIX; MATRIX.T @ A.T; A @ B; np.dot(A
 A.dot(MATRIX); A.dot(D); np.dot(A, STACK); np.matmul(A, MATRIX); np.matmul(MATRIX.T, A)
 np.outer(A, D); A * MATRIX; MATRIX.T * A; MATRIX.T.dot(A); D.dot(A); D.{flexible}(A)
 D.{flexible}(A, axis=0); D.multiply(A); np.tril(A, {small}); np.triu(A); np.diag(A, {small})
-A / np.size(A, {axis})
+A / np.size(A, {axis}); np.diff(A, {small}, {axis}, D); np.diff(A, append={number}); A.cumprod()
+np.cumprod(A, {axis}); np.sort(A); np.sort(A, {axis}); np.convolve(A, D); np.convolve(D, A, {mode})
+np.convolve(A, {list}, {mode}); trapezoid(A); trapezoid(A, D, axis={axis}); trapezoid(D, A)
+trapezoid(A, dx={number}); np.average(A, {axis}); np.average(A, {axis}, D); np.average(D, weights=A)
+np.select([A > 0, D > 0], [A, D], {number}); np.select([A < 1], [D], B); np.isin(A, D)
+np.isin(D, A, invert=True); np.einsum({einsum}, A, D); np.einsum({einsum}, D, A)
+np.einsum('...i->...', A); np.einsum('ii', A); np.zeros_like(A) + B; np.full_like(A, {number})
+abs(A + 1j * D); (A * (D + 2j)).real; (1 / (A + 1j)).imag; np.exp(1j * A).real; abs(A - 1j) ** 2
+((A + 1j) @ MATRIX).imag; np.conj(D * (A + 1j)).imag
 """
 MOVES = """
 A[{subscript}]; A[{subscript}]; A[{subscript}, {subscript}]; A[{subscript}, {subscript}]; A[D]
@@ -71,7 +79,7 @@ np.broadcast_to(A, (2, *np.shape(A))); np.delete(A, np.s_[{subscript}], {axis})
 np.append(A, D, {axis}); np.atleast_1d(A); np.atleast_2d(A); np.{joining}([A, D])
 np.{joining}((D, A, B)); np.{joining}(A); np.concatenate([A, D], {axis})
 np.stack([A, D], axis={axis}); np.{joining}([A, D], {keyword}); np.array([A, D]) * 2; [A, D] * x0
-np.asarray(A).sum(); np.array(list(A)) @ MATRIX
+np.asarray(A).sum(); np.array(list(A)) @ MATRIX; np.copy(A); windows(A, 2, {axis})
 """
 CHOICES = {
     "op": "+ - * / + - * // % **",
@@ -99,6 +107,8 @@ CHOICES = {
         logical_or bitwise_and bitwise_or""",
     "reduction": "sum sum prod mean min max all any",
     "spread": "var std",
+    "mode": "'full' 'same' 'valid'",
+    "einsum": "'i,i' 'ij,j' 'ij,kj->ik' '...i,...i->...' 'ij,ij->ji' 'i,j' '...,...'",
     "joining": "concatenate stack hstack vstack column_stack",
     "flexible": "mul add rsub div",
 }
@@ -129,7 +139,8 @@ m.parameter(name(), np.asmatrix({0}))
 SHAPES = {"x0": (), "x1": (3,), "x2": (2, 3), "x3": (2, 3, 2), "sq": (3, 3), "k": (3,), "on": (3,)}
 LIBRARIES = {
     "np": np, "pd": pd, "sparse": scipy.sparse, "special": scipy.special,
-    "half": fractions.Fraction(1, 2),
+    "half": fractions.Fraction(1, 2), "windows": np.lib.stride_tricks.sliding_window_view,
+    "trapezoid": getattr(np, "trapezoid", None) or np.trapz,
 }  # fmt: skip
 
 AS_ARRAYS = (

@@ -15,6 +15,7 @@ from problems.expressions.infinities import remove_infinities
 from problems.expressions.terms import Builder, Term
 from problems.formats.document import fields
 from problems.formats.document.fields import blaming, kind_of
+from problems.formats.document.labels import check_shape, read_labels
 from problems.formats.document.overflow import refuse_overflow
 from problems.formats.document.undefined import definitions_that_forbid_points
 from problems.formats.document.variables import read_variables
@@ -27,7 +28,7 @@ from problems.formats.language.parser import Syntax, free_names, parse
 from problems.formats.language.patterns import read_patterns
 from problems.formats.language.source_map import SourceMap
 from problems.limits import Limits
-from problems.model import Block, Constraint, Problem
+from problems.model import Block, Constraint, Labelled, Labels, Problem
 from problems.spelling import canonical, quoted
 
 _KEYS = (
@@ -54,14 +55,17 @@ def read_document(
     if len(senses) != 1:
         hint = "Keep one." if senses else 'To look for any feasible point, write "minimize": "0".'
         raise ProblemError("give exactly one of 'minimize' and 'maximize'", "minimize", hint=hint)
-    variables, blocks = read_variables(given.get("variables"), limits)
-    reader = _Reader(Builder(variables, limits))
+    variables, blocks, labels = read_variables(given.get("variables"), limits)
+    reader = _Reader(Builder(variables, limits), labels)
     builder, evaluator = reader.builder, reader.evaluator
     for field, block in blocks.items():
         evaluator.names[reader.declare(block.name, field)] = _terms(block)
+        if block.choices:
+            members = range(block.first, block.first + (block.size or 1))
+            evaluator.tables_by_name.choices.update(dict.fromkeys(members, block.choices))
     for field, name, value in _named(given, "parameters"):
         with blaming(field):
-            evaluator.names[reader.declare(name, field)] = reader.parameter(value, field, 0)
+            reader.add_parameter(reader.declare(name, field), value, field)
     for field, name, declared in _named(given, "functions"):
         evaluator.external[reader.declare(name, field)] = _outputs(declared, field)
     reader.define(given)
@@ -79,7 +83,7 @@ def read_document(
     problem = builder.finish(name, list(blocks.values()), objective, senses[0] == "maximize")
     if builder.overflowed:
         refuse_overflow(problem, senses[0])
-    return dataclasses.replace(problem, external=evaluator.external)
+    return dataclasses.replace(problem, external=evaluator.external, labels=labels)
 
 
 def _outputs(declared: object, field: str) -> int | None:
@@ -110,8 +114,9 @@ def _terms(block: Block) -> Value:
 class _Reader:
     """The state of reading one document: its declared names, evaluator and graph builder."""
 
-    def __init__(self, builder: Builder) -> None:
+    def __init__(self, builder: Builder, labels: dict[str, Labels]) -> None:
         self.builder = builder
+        self._labels = labels  # of the variables; those of the definitions are added to it
         builder.takes_infinity = True
         self._required: dict[str, slice] = {}  # each definition's part of `builder.required`
         self.evaluator = Evaluator(builder, {})
@@ -141,6 +146,16 @@ class _Reader:
                 f"For a percentage, write {found[1]}/100 * ..."
             )
         return parse(text, self.builder.limits)
+
+    def add_parameter(self, name: str, value: Any, field: str) -> None:
+        """Give a parameter its value. An object is a table that a choice can index by name."""
+        if not isinstance(value, Mapping):
+            self.evaluator.names[name] = self.parameter(value, field, 0)
+            return
+        self.evaluator.tables_by_name.tables[name] = {
+            str(key): self.parameter(member, fields.path(field, key), 1)
+            for key, member in value.items()
+        }
 
     def parameter(self, value: Any, field: str, depth: int) -> Value:
         """Return a parameter as a number or as nested lists. `depth` counts the enclosing lists."""
@@ -174,11 +189,23 @@ class _Reader:
 
         They may be written in any order, because many tools sort the keys of an object.
         """
-        pending = {
-            self.declare(name, field): self._parsed(text, field, 0)
-            for section in ("definitions", "subexpressions")
-            for field, name, text in _named(given, section)
-        }
+        pending, labelled = {}, []
+        for section in ("definitions", "subexpressions"):
+            for field, name, text in _named(given, section):
+                key = self.declare(name, field)
+                if section == "definitions" and isinstance(text, Mapping) and "expr" in text:
+                    entry = fields.entries(text, field, ("expr", "labels"), {})
+                    labelled += [(str(name), entry["labels"], field)] if "labels" in entry else []
+                    text, field = entry.get("expr"), f"{field}.expr"
+                pending[key] = self._parsed(text, field, 0)
+        self._define_in_order(pending)
+        for name, written, field in labelled:
+            labels = self._labels[name] = read_labels(written, f"{field}.labels")
+            with blaming(field):
+                shape = self.evaluator.arrays.array(self.evaluator.names[canonical(name)]).shape
+            check_shape(labels, shape, f"{field}.labels")
+
+    def _define_in_order(self, pending: dict[str, _Definition]) -> None:
         for first in list(pending):
             waiting = {first: _uses(pending[first])} if first in pending else {}
             while waiting:
@@ -245,8 +272,9 @@ class _Reader:
         reader = ConstraintReader(self.evaluator, source_map)
         fields_by_name: dict[str, str] = {}
         listed = list(_constraints(declared))
-        rows = read_patterns(self.evaluator, [text for _, _, text in listed], source_map)
-        for index, (field, name, text) in enumerate(listed):
+        rows = read_patterns(self.evaluator, [text for _, _, text, _ in listed], source_map)
+        for index, (field, name, text, labels) in enumerate(listed):
+            first = self.builder.constraints.count
             if fields_by_name.setdefault(name, field) != field:
                 raise ProblemError(
                     f"{quoted(name)} also names {fields_by_name[name].removesuffix('.expr')}",
@@ -254,15 +282,26 @@ class _Reader:
                     hint="Rename one of them.",
                 )
             if source_map:
-                source_map.begin_constraint(self.builder.constraints.count)
+                source_map.begin_constraint(first)
             if index in rows:
                 self.builder.constraints.append(Constraint(name, *rows[index]))
-                continue
-            with blaming(field):
-                if not isinstance(text, str):
-                    hint = 'Write it as text, such as "x + y <= 1".'
-                    raise ProblemError(f"expected a constraint, found {kind_of(text)}", hint=hint)
-                reader.read(name, self.parse(text, field))
+            elif isinstance(text, str):
+                with blaming(field):
+                    reader.read(name, self.parse(text, field))
+            else:
+                hint = 'Write it as text, such as "x + y <= 1".'
+                reason = f"expected a constraint, found {kind_of(text)}"
+                raise ProblemError(reason, field, hint=hint)
+            if labels is not None:
+                self._label_rows(first, name, labels, f"{field.removesuffix('.expr')}.labels")
+
+    def _label_rows(self, first: int, name: str, labels: Any, field: str) -> None:
+        """Name the rows of a constraint, which begin at the row `first`, by their labels."""
+        names = Labelled(name, read_labels(labels, field))
+        if (count := self.builder.constraints.count - first) != len(names):
+            reason = f"labels for {len(names):,} rows are given, and the constraint has {count:,}"
+            raise ProblemError(reason, field, hint="Give one label for each position on each axis.")
+        self.builder.constraints.rename_latest(names)
 
 
 def _uses(definition: _Definition) -> Iterator[str]:
@@ -284,24 +323,24 @@ def _named(given: Mapping[str, Any], key: str) -> Iterator[tuple[str, object, An
         yield fields.path(key, name), name, value
 
 
-def _constraints(declared: object) -> Iterator[tuple[str, str, object]]:
-    """Yield the field, the name and the text of each constraint."""
+def _constraints(declared: object) -> Iterator[tuple[str, str, object, object]]:
+    """Yield the field, the name, the text and the labels, or None, of each constraint."""
     if isinstance(declared, str):
-        yield "constraints", "constraints[0]", declared
+        yield "constraints", "constraints[0]", declared, None
     elif isinstance(declared, Mapping) and "expr" not in declared:
         for name, text in declared.items():
             name = fields.label(name, "constraints")
-            yield f"constraints.{name}", name, text
+            yield f"constraints.{name}", name, text, None
     elif isinstance(declared, (list, tuple)):
         for index, entry in enumerate(declared):
             field = f"constraints[{index}]"
             if isinstance(entry, Mapping):
-                keys = ("name", "expr", "description")
+                keys = ("name", "expr", "labels", "description")
                 given = fields.entries(entry, field, keys, {"expression": "expr"})
                 name = fields.label(given.get("name", field), f"{field}.name")
-                yield f"{field}.expr", name, given.get("expr")
+                yield f"{field}.expr", name, given.get("expr"), given.get("labels")
             else:
-                yield field, field, entry
+                yield field, field, entry, None
     else:
         hint = 'Write ["x + y <= 1"].'
         raise ProblemError(f"expected a list, found {kind_of(declared)}", "constraints", hint=hint)

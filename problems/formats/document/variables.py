@@ -19,13 +19,24 @@ from problems.formats.document.fields import (
     number,
     spread,
 )
+from problems.formats.document.labels import check_shape, distinct_texts, positions_of, read_labels
 from problems.formats.language.array import MOST_AXES
 from problems.limits import Limits
-from problems.model import Block, JoinedNames, Kind, Subscripted, Variable, Variables
+from problems.model import (
+    Block,
+    JoinedNames,
+    Kind,
+    Labelled,
+    Labels,
+    Subscripted,
+    Variable,
+    Variables,
+)
 from problems.spelling import canonical, quoted, suggestion
 
 _KEYS = (
-    "name", "type", "size", "shape", "lower", "upper", "step", "values", "start", "description",
+    "name", "type", "size", "shape", "lower", "upper", "step", "values", "start", "labels",
+    "description",
 )  # fmt: skip
 _BY_MEMBER = ("lower", "upper", "step", "start")
 # Up to this many members with individual bounds, a Python loop is faster than NumPy's calls.
@@ -46,10 +57,13 @@ class NoValue(ProblemError):
     """The error for a variable that can take no value within its bounds."""
 
 
-def read_variables(declared: object, limits: Limits) -> tuple[Variables, dict[str, Block]]:
-    """Return all scalar variables, and the `Block` of them that each declaration creates.
+def read_variables(
+    declared: object, limits: Limits
+) -> tuple[Variables, dict[str, Block], dict[str, Labels]]:
+    """Return all scalar variables, the `Block` of them that each declaration creates, and labels.
 
     The blocks are keyed by the path of their name in the document, such as `variables[0].name`.
+    The labels are keyed by the name itself.
     """
     if not isinstance(declared, (list, tuple)) or not declared:
         raise ProblemError(
@@ -60,19 +74,23 @@ def read_variables(declared: object, limits: Limits) -> tuple[Variables, dict[st
     if len(declared) > limits.variables:
         raise limits.exceeded("variables", "there are too many variables", "variables")
     variables = _Declared()
-    blocks = {}
+    blocks, labels = {}, dict[str, Labels]()
     listed = 0
     for index, declaration in enumerate(declared):
         field = f"variables[{index}]"
         given = entries(declaration, field, _KEYS, _SYNONYMS)
         name = identifier(given.get("name"), f"{field}.name")
-        shape = _shape(given, field)
-        block = Block(
-            name,
-            len(variables.template_of),
-            math.prod(shape) if shape else _size(given, field),
-            shape,
-        )
+        shape, kind = _shape(given, field), str(given.get("type")).strip().lower()
+        size = math.prod(shape) if shape else _size(given, field)
+        if "labels" in given:
+            labels[name] = read_labels(given["labels"], f"{field}.labels")
+            if size is None and "shape" not in given:
+                shape = tuple(map(len, labels[name]))
+                size = math.prod(shape)
+            check_shape(labels[name], shape or ([size] if size else []), f"{field}.labels")
+        choices = _choices(given, field) if kind == "choice" else ()
+        given = _as_positions(choices, given, field) if choices else given
+        block = Block(name, len(variables.template_of), size, shape, choices)
         if block.first + (block.size or 1) > limits.variables:
             raise limits.exceeded("variables", "there are too many variables", field)
         if is_sequence(given.get("values")):
@@ -83,11 +101,11 @@ def read_variables(declared: object, limits: Limits) -> tuple[Variables, dict[st
         for key in _BY_MEMBER:
             if shape and is_sequence(given.get(key)):
                 given[key] = spread(given[key], shape, f"{field}.{key}")
-        if str(given.get("type")).strip().lower() == "permutation":
+        if kind == "permutation":
             given = _as_integers(block, given, field)
             variables.permutations.append(np.arange(block.first, block.first + (block.size or 1)))
-        variables.add(block, given, field)
-    return variables.columns(), blocks
+        variables.add(block, given, field, labels.get(name))
+    return variables.columns(), blocks, labels
 
 
 def settled(variable: Variable) -> Variable:
@@ -167,6 +185,26 @@ def _as_integers(block: Block, given: Mapping[str, Any], field: str) -> dict[str
     return {**given, "type": "integer", "lower": 0.0, "upper": block.size - 1.0}
 
 
+def _choices(given: Mapping[str, Any], field: str) -> tuple[str, ...]:
+    """Return the names that a choice may take."""
+    values = given.get("values")
+    if not is_sequence(values) or not all(isinstance(value, str) for value in given["values"]):
+        hint = 'Write ["oak", "steel"]. To choose among numbers, leave out the \'type\'.'
+        raise ProblemError("a choice needs a list of names", f"{field}.values", hint=hint)
+    return distinct_texts(given["values"], f"{field}.values")
+
+
+def _as_positions(names: Sequence[str], given: Mapping[str, Any], field: str) -> dict[str, Any]:
+    """Return a choice's declaration rewritten as an integer: the position of its name."""
+    for key in {"lower", "upper", "step"} & given.keys():
+        hint = "It takes one of its 'values'. Leave out those that it may not take."
+        raise ProblemError(f"a choice takes no '{key}'", f"{field}.{key}", hint=hint)
+    integer = {"type": "integer", "lower": 0.0, "upper": len(names) - 1.0}
+    if "start" in given:
+        integer["start"] = positions_of(names, given["start"], f"{field}.start")
+    return {key: value for key, value in given.items() if key != "values"} | integer
+
+
 class _Declared:
     """The variables that have been declared so far.
 
@@ -183,14 +221,18 @@ class _Declared:
         self._bounds: list[tuple[slice, Floats, Floats]] = []
         self.permutations: list[IndexArray] = []
 
-    def add(self, block: Block, given: Mapping[str, Any], field: str) -> None:
+    def add(
+        self, block: Block, given: Mapping[str, Any], field: str, labels: Labels | None
+    ) -> None:
         """Add the variables of one declaration, whose entries are `given`."""
         kind: Kind = _kind(given["type"], f"{field}.type") if "type" in given else "continuous"
         values, size = _values(given, kind, f"{field}.values"), block.size or 1
         *columns, starts = [
             _column(given, key, block.size, field) if key in given else [None] for key in _BY_MEMBER
         ]
+        names: Sequence[str]
         names = Subscripted.of(block.name, block.shape or (size,)) if block.size else (block.name,)
+        names = Labelled(block.name, labels) if labels else names
         real = kind == "continuous" and not values and columns[2] == [None]
         if real and max(map(len, columns)) > _FEW and self._keep_bounds(block, *columns[:2]):
             columns = [[None]] * 3
@@ -242,8 +284,8 @@ class _Declared:
 def _kind(value: object, field: str) -> Kind:
     word = canonical(value).strip().lower() if isinstance(value, str) else ""
     if word not in _KINDS:
-        otherwise = "Use continuous, integer, binary or permutation; or give 'step' or 'values'."
-        hint = suggestion(word, ("continuous", "integer", "binary", "permutation"), otherwise)
+        types = "continuous", "integer", "binary", "permutation", "choice"
+        hint = suggestion(word, types, f"Use {', '.join(types)}; or give 'step' or 'values'.")
         raise ProblemError(f"{kind_of(value)} is not a type", field, hint=hint)
     return _KINDS[word]
 

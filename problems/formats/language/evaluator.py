@@ -34,6 +34,7 @@ from problems.formats.language.parser import (
     has_inner_slice,
 )
 from problems.formats.language.subscripts import Subscripts
+from problems.formats.language.tables_by_name import TablesByName, needs_choice
 from problems.spelling import quoted, suggestion
 
 _UNBOUND = object()
@@ -50,6 +51,7 @@ class Evaluator:
         self.names = names
         self.declared: Collection[str] = ()  # every declared name, also those with no value yet
         self.lists = Lists(builder)
+        self.tables_by_name = TablesByName(self.lists)
         self.batch = Batch(self)
         self.arrays = Arithmetic(builder, self.lists, self.batch.columns)
         self.array_functions = ArrayFunctions(self.arrays)
@@ -205,7 +207,7 @@ class Evaluator:
         return members
 
     def _is_own(self, name: str) -> bool:
-        return name in self._locals or name in self.names
+        return name in self._locals or name in self.names or name in self.tables_by_name.tables
 
     def _is_function(self, name: str) -> bool:
         return name in self.external or plugins.exists(name)
@@ -214,6 +216,8 @@ class Evaluator:
         value = self._locals.get(tree.data, _UNBOUND)
         if value is _UNBOUND:
             value = self.names.get(tree.data, _UNBOUND)
+        if value is _UNBOUND and tree.data in self.tables_by_name.tables:
+            raise needs_choice(tree.data)
         return self._constant(tree) if value is _UNBOUND else value
 
     def _constant(self, tree: Syntax) -> Value:
@@ -446,8 +450,15 @@ class Evaluator:
             raise placed(error, tree) from None
 
     def _index(self, tree: Syntax) -> Value:
-        value = self.fully_defined_value(tree.parts[0])
-        for group in brackets(tree):
+        groups, name = list(brackets(tree)), tree.parts[0].data
+        is_table = tree.parts[0].kind == "name" and name in self.tables_by_name.tables
+        if is_table and name not in self._locals:
+            choice, *rest = groups.pop(0)
+            value = self.tables_by_name.member(name, self._subscript(choice))
+            groups[:0] = [rest] if rest else []
+        else:
+            value = self.fully_defined_value(tree.parts[0])
+        for group in groups:
             subscripts = [self._subscript(part) for part in group]
             plain = _PLAIN_SUBSCRIPTS.issuperset(map(type, subscripts))
             if isinstance(value, SHAPED) or not plain or has_inner_slice(group):

@@ -45,16 +45,22 @@ function showTable(id, heads, rows, cells) {
   );
 }
 
-function members(name, value, place = []) {
-  if (Array.isArray(value)) return value.flatMap((item, i) => members(name, item, [...place, i]));
-  return [[place.length ? `${name}[${place}]` : name, value]];
+/** Returns each value in nested lists with its name, such as x[1,2] or flow[Oslo,May]. */
+function members(name, value, labels, place = []) {
+  if (!Array.isArray(value)) return [[place.length ? `${name}[${place}]` : name, value]];
+  const axis = labels?.[place.length];
+  return value.flatMap((item, i) => members(name, item, labels, [...place, axis?.[i] ?? i]));
 }
 
-const flat = (values) => Object.entries(values ?? {}).flatMap(([name, value]) => members(name, value));
+function flat(values, labels) {
+  const byName = new Map(Object.entries(labels ?? {}));
+  return Object.entries(values ?? {}).flatMap(([name, value]) => members(name, value, byName.get(name)));
+}
 
 function showIncumbent(incumbent, tolerance) {
+  const cells = ([name, value]) => [name, typeof value === "string" ? value : number(value, 12)];
   for (const [id, values] of [["variables", incumbent?.x], ["definitions", incumbent?.definitions]]) {
-    showTable(id, ["Name", "Value"], flat(values), ([name, value]) => [name, number(value, 12)]);
+    showTable(id, ["Name", "Value"], flat(values, incumbent?.labels), cells);
   }
   byId("definitions-card").hidden = !Object.keys(incumbent?.definitions ?? {}).length;
   const constraints = STANDINGS.flatMap((kind) =>
@@ -150,12 +156,12 @@ export class JobView {
   }
 
   async saveSolution(job) {
-    const { objective, x, definitions, constraints } = this.incumbent;
+    const { objective, x, labels, definitions, constraints } = this.incumbent;
     const rows = [
       ["kind", "name", "value", "lower", "upper", "dual"],
       ["objective", job.name, objective],
-      ...flat(x).map((pair) => ["variable", ...pair]),
-      ...flat(definitions).map((pair) => ["definition", ...pair]),
+      ...flat(x, labels).map((pair) => ["variable", ...pair]),
+      ...flat(definitions, labels).map((pair) => ["definition", ...pair]),
       ...constraints.map((row) => ["constraint", row.name, row.value, row.lower, row.upper, row.dual]),
     ];
     await save(csv(rows.map((row) => rows[0].map((_, i) => row[i]))), `deepen-${job.id}.csv`);
