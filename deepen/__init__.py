@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from deepen import theory
     from deepen.client import Client
     from deepen.errors import DeepenError, DeepenWarning
+    from deepen.exporting import write
     from deepen.minimizing import minimize
     from deepen.modelling.expression import Expression
     from deepen.modelling.functions import alldiff
@@ -33,6 +34,7 @@ __all__ = [
     "minimize",
     "solve",
     "theory",
+    "write",
 ]
 
 _MODULE_OF = {
@@ -45,6 +47,7 @@ _MODULE_OF = {
     "function": "plugin",
     "minimize": "minimizing",
     "solve": "solving",
+    "write": "exporting",
 }
 
 

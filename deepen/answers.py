@@ -50,12 +50,15 @@ class Incumbent(Score):
         constraints: Each row's value, violation and dual. `solve` and `Client.incumbent` fill it
             in.
         definitions: The value of each named expression. It is filled in with `constraints`.
+        reduced_costs: For each variable, in the form of `x`, the objective's change for each unit
+            by which the bound that holds it rises. It is filled in with the duals.
     """
 
     x: dict[str, Any] = {}
     labels: dict[str, list[list[str]]] = {}
     constraints: list[Constraint] = []
     definitions: dict[str, Any] = {}
+    reduced_costs: dict[str, Any] = {}
 
 
 class Progress(Answer):

@@ -17,6 +17,7 @@ from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 from problems.errors import ProblemError
+from problems.formats.programs import format_of
 from problems.formats.split_numbers import split_numbers_in_json
 from problems.limits import DEFAULT_LIMITS, Limits
 from problems.spelling import quoted
@@ -38,6 +39,8 @@ _MARKS = (
 _BINARY_NL = re.compile(rb"[bzh]\d[ \t\r\n]")
 _TEXT_NL = re.compile(r"\s*+g(\d[\d .eE+-]*+)?[ \t\r]*+(#.*)?\n")
 _FENCED = re.compile(r"\s*+```\w*+ *+\n(.*)```", re.DOTALL)  # as copied from Markdown
+_COMMENT = re.compile(rb"(?m)(^\*|\\)[^\r\n]*")  # in an MPS or an LP file
+_SNIFFED = 2**16  # bytes; an MPS file may begin with a long comment
 _MOST_WARNINGS = 10  # a mistake that is repeated on every line need not be reported each time
 
 
@@ -55,7 +58,7 @@ def decode_file(
     row: bytes | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Any:
-    """Return the decoded source of a JSON, YAML or .nl file, without the warnings.
+    """Return the decoded source of a problem's file, without the warnings.
 
     For a file that a user has sent, call `decode_with_warnings` instead.
     """
@@ -69,7 +72,7 @@ def decode_with_warnings(
     row: bytes | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Decoded:
-    """Decode a JSON, YAML or .nl file. Return its source and warnings of likely typing mistakes.
+    """Decode a JSON, YAML, .nl, MPS or LP file. Return its source, and warnings of likely mistakes.
 
     `col` and `row` are the optional files that name a .nl file's variables and constraints.
     """
@@ -80,6 +83,8 @@ def decode_with_warnings(
     else:
         if _TEXT_NL.match(data[:500].decode("latin-1")):  # only the comments may be non-ASCII
             data = data.decode(errors="replace").encode()
+        elif format_of(data[:_SNIFFED].decode("latin-1"), suffix) and b"\0" not in data[:4]:
+            data = _COMMENT.sub(_as_utf8, data)
         text = _text(data)
         if not text.strip():
             raise ProblemError("the file is empty", hint="Save the problem in it first.")
@@ -87,6 +92,8 @@ def decode_with_warnings(
             for key, names in (("col", col), ("row", row)):
                 if names:
                     raise ProblemError("a file of names goes only with a .nl file", key)
+            if key_of_format := format_of(text, suffix):
+                return Decoded(_named({key_of_format: text}, stem), [])
             document, warnings = _document(text, suffix)
             return Decoded(_named(document, stem), warnings)
         source = {"nl": text}
@@ -104,6 +111,11 @@ def decode_json(data: bytes, limits: Limits = DEFAULT_LIMITS) -> Any:
 def decode_text(data: bytes, limits: Limits = DEFAULT_LIMITS) -> str:
     """Return the text of a file, unzipped and decoded, with every line end made a newline."""
     return _text(_unzipped(data, limits))
+
+
+def _as_utf8(comment: re.Match[bytes]) -> bytes:
+    """Return a comment as valid UTF-8. Its text does not matter, so nor does its encoding."""
+    return comment[0].decode(errors="replace").encode()
 
 
 def _split(filename: str) -> tuple[str, str]:
@@ -124,7 +136,7 @@ def _unzipped(data: bytes, limits: Limits) -> bytes:
         raise limits.exceeded("body_bytes", "the file has too many bytes")
     for magic, kind in _FOREIGN.items():
         if data.startswith(magic):
-            hint = "Give the JSON, YAML or .nl file itself, plain or gzipped."
+            hint = "Give the JSON, YAML, .nl, MPS or LP file itself, plain or gzipped."
             raise ProblemError(f"the file is {kind}", hint=hint)
     return data
 
@@ -173,7 +185,8 @@ def _document(text: str, suffix: str) -> Decoded:
     if not isinstance(document, dict):
         raise ProblemError(
             "the file holds no problem",
-            hint="Give a JSON or YAML object with 'variables' and 'minimize', or a .nl file.",
+            hint="Give a JSON or YAML object with 'variables' and 'minimize', or a .nl, MPS or "
+            "LP file.",
         )
     return Decoded(document, list(itertools.islice(warnings, _MOST_WARNINGS)))
 

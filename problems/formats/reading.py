@@ -11,6 +11,7 @@ from problems.formats.document.fields import is_sequence, kind_of, number, path,
 from problems.formats.document.labels import positions_of
 from problems.formats.language.source_map import SourceMap
 from problems.formats.nl import read_nl
+from problems.formats.programs import FORMATS, read_program
 from problems.limits import DEFAULT_LIMITS, Limits
 from problems.model import Problem, Singles
 from problems.spelling import canonical, quoted, suggestion
@@ -20,22 +21,25 @@ from problems.spelling import canonical, quoted, suggestion
 def read_problem(
     source: object, limits: Limits = DEFAULT_LIMITS, source_map: SourceMap | None = None
 ) -> Problem:
-    """Return the problem given by a document, a catalogue name, or a .nl file.
+    """Return the problem given by a document, a catalogue name, or the text of a file.
 
-    A .nl file is given as `{"nl": ..., "col": ..., "row": ...}`. If a `source_map` is passed with a
-    document, it is filled with the definitions and comparisons as they were written.
+    A file is given as `{"mps": ...}`, `{"lp": ...}` or `{"nl": ..., "col": ..., "row": ...}`. If a
+    `source_map` is passed with a document, it is filled with the definitions and comparisons as
+    they were written.
     """
     if isinstance(source, str):
         source = catalogue.document(source)
     if not isinstance(source, Mapping):
         raise ProblemError(
             f"expected a problem, found {kind_of(source)}",
-            hint='Give a document, the name of a catalogue problem, or {"nl": TEXT}.',
+            hint='Give a document, the name of a catalogue problem, or a file as {"nl": TEXT}.',
         )
     try:
-        return (
-            read_nl(source, limits) if "nl" in source else read_document(source, limits, source_map)
-        )
+        if "nl" in source:
+            return read_nl(source, limits)
+        if not FORMATS.keys().isdisjoint(source):
+            return read_program(source, limits)
+        return read_document(source, limits, source_map)
     except RecursionError:
         raise limits.exceeded("nesting", "the problem is nested too deeply") from None
 

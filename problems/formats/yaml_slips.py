@@ -18,6 +18,7 @@ from problems.spelling import quoted
 Role = Literal["constraint", "expression", "prose", "other"]
 
 _CONSTRAINTS = ("constraints", "subject_to")
+_FILES = ("nl", "col", "row", "mps", "lp")  # keys whose value is the text of another file
 _DEFINITIONS = ("definitions", "subexpressions")
 _OBJECTIVES = ("minimize", "minimise", "maximize", "maximise")
 _PROSE = ("name", "description")
@@ -126,7 +127,7 @@ def _without_prose(text: str, passages: Sequence[Passage]) -> str:
     """Return the text without comments, names, descriptions and .nl data. Line numbers are kept."""
     kept, start = [], 0
     for passage in passages:
-        if _role(passage.route) == "prose" or _key(passage.route[0]) in ("nl", "col", "row"):
+        if _role(passage.route) == "prose" or _key(passage.route[0]) in _FILES:
             kept += [text[start : passage.start], blanked(text[passage.start : passage.end])]
             start = passage.end
     return _COMMENT.sub("", "".join(kept) + text[start:])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from deepen.progress import ProgressDisplay
 from deepen.results import Job
 from deepen.solving import stall_unless_limited
 from problems.errors import ProblemError
+from problems.formats.files import decode_file
 from problems.formats.nl import read_header
 from problems.spelling import suggestion
 from service.cli import backends, output, phrases, sol, sources
@@ -20,6 +22,7 @@ from service.cli.status import CommandError, Exit
 
 OPTIONS = JOB_OPTIONS | {
     "url": Option(str, "URL", "the service to use; default DEEPEN_URL, or none"),
+    "objno": Option(integer, "N", "which objective to use, counting from 1, or 0 for none"),
     "outlev": Option(integer, "N", "0 to show no progress"),
     "wantsol": Option(
         integer, "N", "without -AMPL, a sum of: 1 write the .sol, 2 print values, 8 no message"
@@ -46,7 +49,8 @@ def run(words: list[str]) -> int:
     try:
         options = _options(arguments)
         wanted = options.pop("wantsol", _WRITE_SOL)
-        job = _solve(model, options)
+        objno = options.pop("objno", None)
+        job = _solve(model if objno is None else _with_objective(model, objno), options)
         code, headline = sol.result(job)
         if code == sol.FAILED:
             raise CommandError(" ".join(summary.remarks(job)) or headline, Exit.FAILED)
@@ -66,12 +70,22 @@ def run(words: list[str]) -> int:
     point = list(summary.variables(job.incumbent)) if job.incumbent else []
     if wanted & _WRITE_SOL or "-s" in words:
         values = [value for _, value in point]
-        _write(stub, sol.text(header, code, message, values, sol.duals(header, job)))
+        answer = sol.text(header, code, message, values, sol.duals(header, job), objno)
+        _write(stub, answer + sol.suffixes(job))
     if not wanted & _NO_MESSAGE:
         output.print_lines(message)
     if wanted & _PRINT_VALUES:
         output.print_lines(text.table((name, text.number(value, 17)) for name, value in point))
     return Exit.OK
+
+
+def _with_objective(model: File, objno: int) -> File:
+    """Return the model as a JSON file, since only that form can say which objective to use."""
+    try:
+        source = decode_file(*model) | {"objno": objno}
+    except ProblemError as error:
+        raise CommandError(str(error)) from None
+    return File(json.dumps(source).encode(), f"{model.name}.json")
 
 
 def _write(stub: str, answer: str) -> None:

@@ -17,6 +17,9 @@ from service.cli.options import JOB_OPTIONS, PROFILE_OPTIONS, Option, integer, n
 Command = Callable[[str, str, str], ArgumentParser]
 
 _NEGATIVE = re.compile(r"-(\.?\d.*|inf)")
+_PROBLEM = (
+    "a JSON, YAML, .nl, MPS or LP file, - for standard input, or a name from `deepen catalogue`"
+)
 _EPILOG = """Try: deepen solve g07 --time-limit 2
 
 `deepen STUB -AMPL` speaks AMPL's solver protocol, for Pyomo, AMPL and JuMP."""
@@ -93,7 +96,7 @@ def _add_solving(command: Command) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="a starting value, as x=2 or power=[1,2,3]; may be repeated",
+        help="a starting value, as x=2, power=[1,2,3] or stuff=oak; may be repeated",
     )
     solve.add_argument(
         "--resume",
@@ -106,6 +109,9 @@ def _add_solving(command: Command) -> None:
         help="print each step of the local solver; not with --url",
     )
     _problem(command("check", "solving:check", "read a problem and describe it, without solving"))
+    write = command("write", "converting:write", "save a problem as .nl or MPS, for another solver")
+    write.add_argument("problem", metavar="PROBLEM", help=_PROBLEM)
+    write.add_argument("file", metavar="FILE", help="the file to write, ending in .nl or .mps")
     profile = command(
         "profile", "solving:profile", "predict the time to a target on 1 to 1,024 workers"
     )
@@ -207,7 +213,7 @@ def _problem(parser: ArgumentParser) -> None:
     parser.add_argument(
         "problem",
         metavar="FILE|NAME",
-        help="a JSON, YAML or .nl file, - for standard input, or a name from `deepen catalogue`",
+        help=_PROBLEM,
     )
     _service(parser, "none: work on this machine")
     _plugins(parser)

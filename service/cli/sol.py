@@ -14,6 +14,7 @@ PROVED_INFEASIBLE = 200
 NONE_FOUND = 210
 UNBOUNDED = 300
 FAILED = 500
+_OF_VARIABLES, _OF_PROBLEM, _REAL = 0, 3, 4  # the bits of a suffix's kind
 _WITH_A_POINT = {
     "target": (TARGET_REACHED, "target reached"),
     "stalled": (400, "stalled"),
@@ -55,14 +56,33 @@ def duals(header: Header, job: Job) -> list[float]:
     return found if len(found) == header.constraints else []
 
 
+def suffixes(job: Job) -> str:
+    """Return the end of a .sol file: the reduced costs as `rc`, and the bounds on the objective."""
+    costs = enumerate(job.incumbent.reduced_costs.values() if job.incumbent else ())
+    limits = [job.bound, job.objective if job.feasible else None]
+    lower, upper = limits[::-1] if job.sense == "maximize" else limits
+    parts = [_suffix(_OF_VARIABLES, "rc", dict(costs))]
+    for name, value in (("lower_bound", lower), ("upper_bound", upper), ("bestbound", job.bound)):
+        parts.append(_suffix(_OF_PROBLEM, name, {0: value}))
+    return "".join(parts)
+
+
+def _suffix(kind: int, name: str, values: dict[int, float | None]) -> str:
+    """Return the lines for one suffix with real values, or nothing if no value is known."""
+    lines = [f"{index} {value!r}\n" for index, value in values.items() if value is not None]
+    heading = f"suffix {kind | _REAL} {len(lines)} {len(name) + 1} 0 0\n{name}\n"
+    return heading + "".join(lines) if lines else ""
+
+
 def text(
     header: Header,
     code: int,
     message: Sequence[str],
     values: Sequence[float] = (),
     duals: Sequence[float] = (),
+    objno: int | None = None,
 ) -> str:
-    """Return the contents of a .sol file."""
+    """Return the contents of a .sol file. `objno` is the objective that was used, from 1."""
     extra = [] if header.vbtol is None else [header.vbtol]
     lines = [
         *(f" {line}" if line.startswith("Options") else line for line in message if line.strip()),
@@ -77,6 +97,6 @@ def text(
         *extra,
         *duals,
         *values,
-        f"objno 0 {code}",
+        f"objno {0 if objno is None else objno - 1} {code}",
     ]
     return "".join(f"{line}\n" for line in lines)

@@ -30,14 +30,20 @@ def assignments(words: Iterable[str]) -> dict[str, Any]:
     point = {}
     for word in words:
         name, _, value = word.rpartition("=")
-        try:
-            numbers = [float(item) for item in value.strip("[] ").split(",")]
-        except ValueError:
-            numbers = []
-        if not name or not numbers:
+        items = [item.strip() for item in value.strip("[] ").split(",")]
+        if not name or not all(items):
             raise CommandError(f"--start {word}: write NAME=VALUE, as in x=2 or power=[1,2,3]")
-        point[name.strip()] = numbers if "[" in value or "," in value else numbers[0]
+        values = list(map(_number_or_name, items))
+        point[name.strip()] = values if "[" in value or "," in value else values[0]
     return point
+
+
+def _number_or_name(word: str) -> float | str:
+    """Return a number, or else the word itself, which may be a name that a choice takes."""
+    try:
+        return float(word)
+    except ValueError:
+        return word
 
 
 def saved_point(file: File) -> dict[str, Any]:

@@ -16,13 +16,14 @@ from service.intake.options import SearchOptions
 from service.intake.submission import Files, Submission
 
 _PARTS = {
-    "file": "The problem: JSON, YAML, or text or binary .nl; plain or gzipped.",
+    "file": "The problem: JSON, YAML, MPS, LP, or text or binary .nl; plain or gzipped.",
     "col": "The names of a .nl file's variables.",
     "row": "The names of a .nl file's constraints.",
     "options": "A JSON object of options.",
 }
 _PROBLEM = {
-    "description": 'A document, a catalogue name, or `{"nl": TEXT, "col": TEXT, "row": TEXT}`.',
+    "description": 'A document, a catalogue name, `{"mps": TEXT}`, `{"lp": TEXT}`, '
+    'or `{"nl": TEXT, "col": TEXT, "row": TEXT}`.',
     "anyOf": [{"type": "object"}, {"type": "string"}],
 }
 _CAN = {

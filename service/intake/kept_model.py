@@ -30,7 +30,7 @@ class KeptModel(NamedTuple):
 def keep_model(problem: Problem, source_map: SourceMap) -> bytes:
     """Return the pickled `KeptModel` of a problem and of the source map that was read with it."""
     rows, graph = problem.constraints, problem.graph
-    has_duals = len(rows) and len(graph) <= _MOST_NODES and not graph.calls
+    has_duals = len(graph) <= _MOST_NODES and not graph.calls
     for_duals = problem.unnamed() if has_duals else None
     kept = KeptModel(source_map, rows.lower, rows.upper, frozenset(problem.external), for_duals)
     try:

@@ -76,13 +76,17 @@ class VariableNames:
         values: list[Any] = list(x)
         for index in self.integers.tolist():
             values[index] = round(values[index])
-        if not self._blocks:
-            # Reading a problem may add unnamed variables at the end.
-            return dict(zip(self._names, values, strict=False))
         for name, first, size, *_ in self._blocks if self._choices else ():
             if names := self._choices.get(name):
                 members = slice(first, first + (size or 1))
                 values[members] = [names[position] for position in values[members]]
+        return self.grouped(values)
+
+    def grouped(self, values: list[Any]) -> dict[str, Any]:
+        """Return one value for each variable by the variables' names, with arrays nested."""
+        if not self._blocks:
+            # Reading a problem may add unnamed variables at the end.
+            return dict(zip(self._names, values, strict=False))
         return {
             name: values[first] if size is None else nested(values[first : first + size], *shape)
             for name, first, size, *shape in self._blocks

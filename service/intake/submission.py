@@ -22,6 +22,7 @@ from problems.describe import describe
 from problems.errors import Infeasible, ProblemError
 from problems.formats.files import decode_json, decode_text, decode_with_warnings
 from problems.formats.language.source_map import SourceMap
+from problems.formats.nl import read_nl
 from problems.formats.reading import read_problem
 from problems.model import Problem
 from service.config import Config
@@ -33,7 +34,7 @@ from service.intake.start import start_point
 from workers.runtime.messages import Payload
 from workers.search.contract import Settings
 
-_DOCUMENT_KEYS = {"variables", "minimize", "maximize", "nl"}
+_DOCUMENT_KEYS = {"variables", "minimize", "maximize", "nl", "mps", "lp"}
 # A job whose calls a client evaluates, and which has no limit, gets this many calls for each
 # variable, and this many more.
 _CALLS_BY_VARIABLE = 100
@@ -105,7 +106,7 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
     with _located(submission), _explained_by(mistakes):
         if isinstance(source, str):
             source = catalogue.document(source)
-        problem, model = _read(source, options, config)
+        problem, model = _read(source, config, isinstance(options, JobOptions))
     functions = functions_of(problem)
     options, calls = _for_functions(options, problem, functions)
     source_kept = source if config.keeps_problems else None
@@ -131,10 +132,17 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
     )
 
 
-def _read(source: Any, options: SearchOptions, config: Config) -> tuple[Problem, bytes | None]:
-    """Return the problem and, for a job, its pickled `KeptModel`."""
-    source_map = SourceMap() if isinstance(options, JobOptions) else None
+def _read(
+    source: Any, config: Config, keep: bool, variables: int | None = None
+) -> tuple[Problem, bytes | None]:
+    """Return the problem and, with `keep`, its pickled `KeptModel`.
+
+    `variables` is the number of variables that the problem had when it was stored, if it was.
+    """
+    source_map = SourceMap() if keep else None
     problem = read_problem(source, config.limits, source_map)
+    if variables not in (None, len(problem.variables)) and "nl" in source:
+        problem = read_nl(source, config.limits, old_sets=True)
     return problem, keep_model(problem, source_map) if source_map else None
 
 
@@ -172,21 +180,20 @@ def _records(problem: Problem, source: Any) -> tuple[str, bytes]:
 
 
 def prepare_again(
-    stored: bytes, options: SearchOptions, config: Config
+    stored: bytes, variables: int, options: SearchOptions, config: Config
 ) -> tuple[bytes, bytes | None]:
     """Read a stored problem again, and return it pickled for the workers, and its kept model.
 
     The kept model is the pickled `KeptModel` with which a job's points are explained. It is None
     for a profile.
     """
-    problem, model = _read(_source_of(stored), options, config)
+    problem, model = _read(_source_of(stored), config, isinstance(options, JobOptions), variables)
     return _payload(problem, options)[0], model
 
 
-def read_model_again(stored: bytes, config: Config) -> bytes:
+def read_model_again(stored: bytes, variables: int, config: Config) -> bytes | None:
     """Read a stored problem again, and return its pickled `KeptModel`."""
-    source_map = SourceMap()
-    return keep_model(read_problem(_source_of(stored), config.limits, source_map), source_map)
+    return _read(_source_of(stored), config, True, variables)[1]
 
 
 def _source_of(stored: bytes) -> Any:

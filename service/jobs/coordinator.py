@@ -285,7 +285,9 @@ class Coordinator:
         try:
             if payload is None:
                 stored = self.store.submission(task.number)
-                reading = self.read(prepare_again, stored, task.options, self.config)
+                reading = self.read(
+                    prepare_again, stored, task.variables, task.options, self.config
+                )
                 if prepared := await task.unless_cancelled(reading):
                     payload, self.results.of(task.number).model = prepared
             if payload is None:

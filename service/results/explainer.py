@@ -105,6 +105,8 @@ class Explainer:
         names = VariableNames(layout)
         point = {"x": names.named(incumbent.x.tolist()), **names.labels}
         parts = {**point, "definitions": explanation.definitions, "constraints": rows}
+        if explanation.reduced_costs:
+            parts["reduced_costs"] = names.grouped(explanation.reduced_costs)
         return {**incumbent.summary["incumbent"], **parts}, failed
 
     async def _explain(self, incumbent: _Incumbent) -> Explanation:
@@ -113,7 +115,8 @@ class Explainer:
         cached, calls = coordinator.results.of(incumbent.job), store.calls(incumbent.job)
         if cached.model is None:  # the service has restarted, or the cache needed the room
             stored = store.submission(incumbent.job)
-            cached.model = await coordinator.read(read_model_again, stored, coordinator.config)
+            size, config = len(incumbent.x), coordinator.config
+            cached.model = await coordinator.read(read_model_again, stored, size, config)
         return await coordinator.read(
             explain, cached.model, incumbent.x, incumbent.values, with_duals, calls
         )

@@ -25,6 +25,7 @@ class Explanation(NamedTuple):
 
     definitions: dict[str, Any]
     rows: list[tuple[float | None, ...]]  # for each row: its left side, right side and dual
+    reduced_costs: list[float | None] | None = None  # for each variable, if the point has duals
 
 
 def explain(
@@ -49,14 +50,22 @@ def explain(
         return outputs[output] if outputs else math.nan
 
     nodes = node_values(source_map.graph, x, look_up) if source_map.graph else np.zeros(0)
-    found = None
+    found, of_bounds = None, None
     with np.errstate(all="ignore"):
         sides = source_map.sides(nodes, values, kept.lower, kept.upper)
         if with_duals and problem:
             from workers.search.sensitivity.duals import duals
+            from workers.search.sensitivity.reduced_costs import reduced_costs
 
-            found = duals(problem, node_values(problem.graph, x))
+            at_point = node_values(problem.graph, x)
+            found = duals(problem, at_point) if len(values) else np.zeros(0)
+            of_bounds = _listed(reduced_costs(problem, at_point, found) + 0.0)
         row_duals = sides.sign * (math.nan if found is None else found) + 0.0
         columns = np.array([sides.left, sides.right, row_duals])
-        listed = np.where(np.isfinite(columns), columns, np.array(None)).tolist()
-        return Explanation(source_map.defined(nodes), list(zip(*listed, strict=True)))
+        rows = list(zip(*_listed(columns), strict=True))
+        return Explanation(source_map.defined(nodes), rows, of_bounds)
+
+
+def _listed(numbers: Floats) -> Any:
+    """Return an array as lists, with None for each number that is not finite."""
+    return np.where(np.isfinite(numbers), numbers, np.array(None)).tolist()

@@ -3,31 +3,26 @@
 from __future__ import annotations
 
 import base64
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from problems.errors import ProblemError
 from problems.expressions.conditions import RowBuilder
-from problems.expressions.graph import Floats, IndexArray
-from problems.expressions.terms import Builder, Term
+from problems.expressions.graph import Floats
+from problems.expressions.terms import Term
+from problems.formats.columns_and_rows import add_rows, require_bounds, settle, with_binaries
 from problems.formats.document.fields import blaming, entries, kind_of, label
-from problems.formats.document.variables import NoValue, settled
 from problems.formats.nl import choices
 from problems.formats.nl.header import Header, open_nl, unsupported
 from problems.limits import Limits
 from problems.model import (
     KINDS,
-    Constraints,
-    JoinedNames,
     Numbered,
     Problem,
     Singles,
-    Variable,
     Variables,
 )
 from problems.spelling import quoted
@@ -35,34 +30,44 @@ from problems.spelling import quoted
 _LONGEST_NAME = 2000
 
 
-def read_nl(source: Mapping[str, Any], limits: Limits) -> Problem:
-    """Return the problem of a source of the form `{"nl": ..., "col": ..., "row": ...}`."""
+def read_nl(source: Mapping[str, Any], limits: Limits, old_sets: bool = False) -> Problem:
+    """Return the problem of a source of the form `{"nl": ..., "col": ..., "row": ...}`.
+
+    With `old_sets`, each value of the suffix `sos` makes a set of its own, as in jobs that earlier
+    releases have stored.
+    """
     from problems.formats.nl.segments import Segments  # the service's own process loads no numba
 
-    given = entries(source, "", ("nl", "col", "row", "name", "encoding"), {})
+    given = entries(source, "", ("nl", "col", "row", "name", "encoding", "objno"), {})
     header, data = open_nl(content_of(given, limits))
     _check(header, limits)
+    objective = _objective(header, given.get("objno"))
     with blaming("nl"):
-        segments = Segments(header, data)
+        segments = Segments(header, data, objective, old_sets)
         warnings, rows = segments.warnings, header.constraints
         columns = _names(warnings, given, "col", Numbered("x", header.variables), 0)
         # The objective's name comes last, and SCIP writes one even where there is no objective.
-        names = _names(warnings, given, "row", Numbered("c", rows + header.logical_constraints), 1)
+        numbered = Numbered("c", rows + header.logical_constraints)
+        names = _names(warnings, given, "row", numbered, max(header.objectives, 1))
         variables = _variables(header, columns, *segments.intervals("b"), segments.starts())
         if segments.sets:
-            variables = _with_binaries(variables, choices.switch_names(segments.sets))
-        empty = _settle(variables)
+            variables = with_binaries(variables, choices.switch_names(segments.sets))
+        empty = settle(variables)
         builder, nodes = segments.build(variables, limits)
         for warning in warnings:
             builder.warn(warning)
         (lower, upper), complements = segments.intervals("r"), segments.complements()
         lower[complements.rows], upper[complements.rows] = complements.sides()
-        _constrain(builder, names, nodes[:-1], lower, upper)
+        add_rows(builder, names, nodes[:-1], lower, upper)
+        conditions = RowBuilder(builder)
+        for index in range(rows, len(names)):
+            conditions.subject = names[index]
+            conditions.hold(names[index], Term(int(nodes[index])))
         choices.add_complements(builder, complements, names, nodes)
         if segments.sets:
             choices.add_sets(builder, segments.sets, header.variables)
         for index, declared in empty.items():
-            _require_bounds(builder, index, declared)
+            require_bounds(builder, index, declared)
         name = label(given.get("name", "problem"), "name")
         return builder.finish(name, Singles(columns), Term(int(nodes[-1])), segments.maximize)
 
@@ -93,8 +98,18 @@ def _check(header: Header, limits: Limits) -> None:
         raise limits.exceeded("nodes", f"the header claims {rows:,} constraints", "nl")
     if not header.variables:
         raise ProblemError("the model has no variables", "nl", hint="Leave at least one unfixed.")
-    if header.objectives > 1:
-        raise unsupported("several objectives", "Keep one active, or add them up with weights.")
+
+
+def _objective(header: Header, objno: object) -> int | None:
+    """Return the index of the objective that `objno` picks, counting from 1, or None for none."""
+    if objno is None and header.objectives > 1:
+        hint = "Keep one active, pick one with objno, or add them up with weights."
+        raise unsupported("several objectives", hint)
+    chosen = header.objectives if objno is None else objno
+    if type(chosen) is not int or not 0 <= chosen <= header.objectives:
+        reason = f"must be from 1 to the number of objectives, {header.objectives}, or 0 for none"
+        raise ProblemError(reason, "objno")
+    return chosen - 1 if chosen else None
 
 
 def _names(
@@ -138,85 +153,3 @@ def _variables(
     kind[header.binaries.start : header.binaries.stop] = binary
     no_lists = np.full(len(names), -1, np.int32)
     return Variables(names, lower, upper, kind, np.zeros(len(names)), start, no_lists)
-
-
-def _with_binaries(variables: Variables, names: Sequence[str]) -> Variables:
-    """Return the variables with auxiliary binaries of these names appended.
-
-    The binaries belong to no block, so answers do not show them.
-    """
-    more = {"lower": 0, "upper": 1, "kind": KINDS.index("binary"), "step": 0, "start": math.nan}
-    columns: dict[str, Any] = {
-        key: np.pad(getattr(variables, key), (0, len(names)), constant_values=value)
-        for key, value in {**more, "listing": -1}.items()
-    }
-    return replace(variables, names=JoinedNames([variables.names, names]), **columns)
-
-
-def _settle(variables: Variables) -> dict[int, Variable]:
-    """Tighten the bounds in place to values that the variables can take.
-
-    Return the variables that can take no value, as they were declared and keyed by index. A program
-    computed their bounds from its data, so the model is infeasible and not mistyped. Such a
-    variable is fixed where it violates its bounds least, and `_require_bounds` then states the
-    violation as a row.
-    """
-    lower, upper, empty = variables.lower, variables.upper, {}
-    crossed = (lower > upper) | (lower == math.inf) | (upper == -math.inf)
-    indices = np.flatnonzero(crossed | (variables.kind != 0))
-    known: dict[tuple[float, ...], Variable] = {}
-    columns = (column[indices].tolist() for column in (lower, upper, variables.kind))
-    for index, alike in zip(indices.tolist(), zip(*columns, strict=True), strict=True):
-        try:
-            variable = known[alike] = known.get(alike) or settled(variables[index])
-        except NoValue:
-            declared = empty[index] = variables[index]
-            if declared.lower == math.inf or declared.upper == -math.inf:
-                raise
-            value = _least_violating_value(declared)
-            variable = settled(replace(declared, lower=value, upper=value))
-        lower[index], upper[index] = variable.lower, variable.upper
-        variables.step[index] = variable.step
-    return empty
-
-
-def _least_violating_value(variable: Variable) -> float:
-    """Return the value of the variable's type that violates its bounds least."""
-    if variable.kind == "binary":
-        return float(variable.lower > 1 - variable.upper)
-    middle = variable.lower / 2 + variable.upper / 2
-    return middle if variable.kind == "continuous" else float(round(middle))
-
-
-def _require_bounds(builder: Builder, index: int, declared: Variable) -> None:
-    """Add a row for the more violated bound of a variable that can take no value, and warn.
-
-    The job's tolerance then decides whether the violation is acceptable, as for any other row.
-    """
-    lower, upper, value = declared.lower, declared.upper, builder.variables[index].lower
-    kind = "" if declared.kind == "continuous" else f"{declared.kind} "
-    name = f"{lower:.15g} <= {kind}{declared.name} <= {upper:.15g}"
-    builder.warn(f"variable {declared.name} can take no value within its bounds, {name}")
-    sides = (lower, math.inf) if lower - value > value - upper else (-math.inf, upper)
-    RowBuilder(builder).between(name, sides[0], Term(index), sides[1])
-
-
-def _constrain(
-    builder: Builder, names: Sequence[str], nodes: IndexArray, lower: Floats, upper: Floats
-) -> None:
-    """Add the algebraic constraints with bounds `lower` and `upper`, then the logical ones."""
-    rows, done = RowBuilder(builder), 0
-    crossed = np.flatnonzero((lower > upper) | (lower == math.inf) | (upper == -math.inf))
-    for index in (*crossed.tolist(), len(lower)):
-        part = slice(done, index)
-        own = names if index - done == len(names) else names[part]
-        builder.constraints.extend(Constraints(own, nodes[part], lower[part], upper[part]))
-        # No point can meet both bounds. They become two rows, so that the solver reports the
-        # infeasibility.
-        if index < len(lower):
-            rows.between(f"{names[index]}.1", lower[index], Term(int(nodes[index])), math.inf)
-            rows.between(f"{names[index]}.2", -math.inf, Term(int(nodes[index])), upper[index])
-        done = index + 1
-    for index in range(len(lower), len(names)):
-        rows.subject = names[index]
-        rows.hold(names[index], Term(int(nodes[index])))

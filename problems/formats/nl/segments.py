@@ -25,14 +25,18 @@ from problems.spelling import quoted
 # The suffixes that number and order special ordered sets. Users write the first pair, and AMPL
 # writes the second for piecewise-linear terms.
 _SET_SUFFIXES = (("sosno", "ref"), ("sos", "sosref"))
+# AMPL's library reads a value of `sos` as bits. One marks a set of type 2. Another marks a binary of
+# AMPL's own formulation, which is no member. The bits from the fifth up are the number of the set.
+_TYPE_TWO, _AUXILIARY, _SET_SHIFT = 1, 2, 4
 _EQUAL_SIDES = 4  # the bound code for equal lower and upper bounds
 
 
 class Segments:
     """The segments of a .nl file, checked against its header and against each other."""
 
-    def __init__(self, header: Header, data: bytes) -> None:
-        self.header = header
+    def __init__(self, header: Header, data: bytes, objective: int | None, old_sets: bool) -> None:
+        """Scan a file. Only the objective with the index `objective` is built, or none."""
+        self.header, self._old_sets = header, old_sets
         self.warnings: list[str] = []
         items = self._items = Items(header, data)
         self._openers = np.append(np.flatnonzero(items.kind < ord("a")), len(items.kind))
@@ -45,6 +49,8 @@ class Segments:
         counts = {"C": rows, "J": rows, "O": goals, "G": goals, "L": header.logical_constraints}
         self._opener = {letter: self._by_index(letter, count) for letter, count in counts.items()}
         self._check_complete()
+        chosen = slice(0) if objective is None else slice(objective, objective + 1)
+        self._opener |= {letter: self._opener[letter][chosen] for letter in "OG"}
         self.maximize = bool(items.value[self._opener["O"]].any())
 
     def intervals(self, letter: str) -> tuple[Floats, Floats]:
@@ -111,7 +117,7 @@ class Segments:
         Each has one range of indices for its expression, and another for its linear terms.
         """
         defined, opener = self._defined, self._opener
-        missing = np.full(1 - self.header.objectives, -1)
+        missing = np.full(1 - len(opener["O"]), -1)
         after_pairs = defined + self._items.value[defined].astype(int)
         tokens = self._contents(after_pairs, opener["C"], opener["L"], opener["O"], missing)
         no_terms = np.full(len(opener["L"]), -1)
@@ -184,12 +190,16 @@ class Segments:
     def _read_sets(self) -> Iterator[OrderedSet]:
         for numbering, ordering in _SET_SUFFIXES if self._items.are("S").any() else ():
             numbers = self._suffix(numbering)
+            widths = np.where((numbers > 0) & (numbering == "sosno"), 1, 2)
+            if numbering == "sos" and not self._old_sets:
+                bits = numbers.clip(0, 2**31).astype(np.int64)
+                numbers = np.where(bits & _AUXILIARY, 0, bits >> _SET_SHIFT).astype(float)
+                widths = np.where(bits & _TYPE_TWO, 2, 1)
             if not (members := np.flatnonzero(numbers)).size:
                 continue
             members = members[np.lexsort((self._suffix(ordering)[members], numbers[members]))]
             for own in np.split(members, np.flatnonzero(np.diff(numbers[members])) + 1):
-                width = 1 if numbering == "sosno" and numbers[own[:1]].sum() > 0 else 2
-                if len(own) > width:
+                if len(own) > (width := int(widths[own.min()])):
                     yield OrderedSet(f"{numbering}[{numbers[own[0]]:g}]", own, width)
 
     def _check_pairs(self) -> None:

@@ -69,7 +69,7 @@ async function chooseExample() {
 /** Opens the editor on a job's problem and options. A problem too large to edit is attached. */
 export function editAgain(problem, { options: used }, point) {
   const text = pretty(problem);
-  const whole = "nl" in problem || text.length > LARGEST_EDITED;
+  const whole = ["nl", "mps", "lp"].some((key) => key in problem) || text.length > LARGEST_EDITED;
   attach(whole ? [new File([JSON.stringify(problem)], `${problem.name ?? "problem"}.json`)] : []);
   editor.value = whole ? "" : text;
   origin = "problem";
