@@ -1,20 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install serve test lint boundscheck floors pins
+.PHONY: install serve wheel test lint boundscheck floors pins
 
 # Compiling takes a minute or two at first, and after a change to a kernel.
 install: .venv/.installed
 	$(BIN)/python -m compileall -q deepen problems scheduler service workers
 	$(BIN)/deepen compile
 
+# Only what the service needs. Python compiles the few modules that are used when it imports them.
+.venv/.serving: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable .
+	touch $@
+
 .venv/.installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	touch $@ .venv/.serving
 
-serve: install
+# The service compiles the kernels itself, and answers once the first of them are ready.
+serve: .venv/.serving
 	$(BIN)/deepen serve
+
+wheel: .venv/.serving
+	$(BIN)/python deploy/build_wheel.py
 
 test: install
 	$(BIN)/python -m pytest -q --numprocesses 3 --dist loadfile --no-loadscope-reorder

@@ -16,7 +16,8 @@ RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
 
 USER 10001
 WORKDIR /home/deepen
-RUN deepen compile
+# These are the kernels that a wheel carries, so they also run on other kinds of processor.
+RUN deepen compile --portable
 
 EXPOSE 8000
 ENTRYPOINT ["deepen-entrypoint"]

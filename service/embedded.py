@@ -30,9 +30,7 @@ from typing import Any
 from deepen.children import Parent
 from deepen.files import File
 from deepen.freshness import ReadFiles
-from problems import collector
 from problems.errors import ProblemError
-from problems.jit.announcing import COMPILING, announced
 from service.config import StartError
 from service.intake.calls import external_names
 from service.intake.submission import Files, Submission
@@ -117,7 +115,7 @@ class _Session:
     def _opened(self) -> LocalEngine:
         """Return the engine, which is created on first use."""
         if self._engine is None:
-            self._engine = LocalEngine(Job, self._modules)
+            self._engine = LocalEngine(Job, self._modules, lambda line: self.send("notice", line))
             if self._modules:  # only now, so that the files of Deepen's libraries are not noted
                 self._read_files = ReadFiles()
                 sys.dont_write_bytecode = True  # see `plugins.load`; a function may import later
@@ -150,8 +148,4 @@ class _Session:
 def main(parent: Parent, *modules: str) -> None:
     """Serve the parent process, with the plug-ins `modules`, until the parent ends."""
     parent.on_end(lambda: os._exit(0))
-    session = _Session(Connection(parent.descriptor), list(modules))
-    with contextlib.ExitStack() as stack:
-        with collector.sparse():  # this loads numba
-            stack.enter_context(announced(lambda: session.send("notice", COMPILING)))
-        asyncio.run(session.run())
+    asyncio.run(_Session(Connection(parent.descriptor), list(modules)).run())

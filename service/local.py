@@ -19,6 +19,7 @@ from service.jobs.job import Job
 from service.jobs.task import AnyTask
 from service.local_engine import LocalEngine
 from service.storage.store import Json
+from workers import compiling
 
 Watcher = Callable[[Json], None]
 
@@ -26,35 +27,50 @@ _PAUSE = 0.02  # the fewest seconds between calls of a watcher, which redraws a 
 
 
 def solve(
-    problem: Any, options: Json, plugins: Sequence[str] = (), on_progress: Watcher | None = None
+    problem: Any,
+    options: Json,
+    plugins: Sequence[str] = (),
+    on_progress: Watcher | None = None,
+    tell: compiling.Tell = str,
 ) -> Json:
     """Solve a problem, and return the ended job with each constraint's value.
 
-    Ctrl-C cancels the job, which is then still returned.
+    Ctrl-C cancels the job, which is then still returned. `tell` is given a line of progress
+    whenever kernels must be compiled.
     """
-    return asyncio.run(_carry_out(Job, problem, options, plugins, on_progress))
+    return asyncio.run(_carry_out(Job, problem, options, plugins, on_progress, tell))
 
 
 def profile(
-    problem: Any, options: Json, plugins: Sequence[str] = (), on_progress: Watcher | None = None
+    problem: Any,
+    options: Json,
+    plugins: Sequence[str] = (),
+    on_progress: Watcher | None = None,
+    tell: compiling.Tell = str,
 ) -> Json:
     """Measure a profile of a problem, and return the ended profile."""
     from service.profiles import Profile
 
-    return asyncio.run(_carry_out(Profile, problem, options, plugins, on_progress))
+    return asyncio.run(_carry_out(Profile, problem, options, plugins, on_progress, tell))
 
 
-def check(problem: Any, plugins: Sequence[str] = ()) -> Json:
+def check(problem: Any, plugins: Sequence[str] = (), tell: compiling.Tell = str) -> Json:
     """Read a problem without solving it, and return its description."""
     plugin_functions.load(plugins)
+    compiling.ensure(["presolve"], tell)
     return submission.check(submission.Submission(problem=problem), Config.for_one_user())
 
 
 async def _carry_out(
-    kind: Kind, problem: Any, options: Json, plugins: Sequence[str], watch: Watcher | None
+    kind: Kind,
+    problem: Any,
+    options: Json,
+    plugins: Sequence[str],
+    watch: Watcher | None,
+    tell: compiling.Tell,
 ) -> Json:
     sent = submission.Submission(problem=problem, options=options)
-    engine = LocalEngine(kind, plugins)
+    engine = LocalEngine(kind, plugins, tell)
     try:
         with _on_interrupt(signal.default_int_handler):  # reading does not yield to the loop
             task = await engine.submit(sent)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import functools
 import logging
 from collections.abc import Callable, Sequence
 
@@ -17,6 +18,7 @@ from service.jobs.coordinator import Coordinator, Kind, read_here
 from service.jobs.task import AnyTask
 from service.results.explainer import Explainer
 from service.storage.store import Json, Store
+from workers import compiling
 from workers.processors import processors
 from workers.search.contract import PUBLISHED, Algorithm
 
@@ -32,8 +34,11 @@ class LocalEngine:
     It keeps its store in memory, and has one worker thread for each processor.
     """
 
-    def __init__(self, kind: Kind, modules: Sequence[str]) -> None:
-        """`modules` are the plug-ins, which `submit` loads. Raise `StartError` for a bad limit."""
+    def __init__(self, kind: Kind, modules: Sequence[str], tell: compiling.Tell = str) -> None:
+        """`modules` are the plug-ins, which `submit` loads. Raise `StartError` for a bad limit.
+
+        `tell` is given a line of progress whenever kernels must be compiled.
+        """
         config = Config.for_one_user()
         with collector.sparse():  # this loads numba
             from workers.pool.threads import ThreadPool
@@ -42,6 +47,7 @@ class LocalEngine:
         self._kind, self._modules, self._started = kind, modules, False
         self._pool = ThreadPool(processors(), modules)
         self.coordinator = Coordinator(config, self.store, self._pool, read_here, [kind])
+        self.coordinator.on_compiling = self._tell = functools.cache(tell)  # each line once
 
     async def submit(self, sent: Submission) -> AnyTask:
         """Read a problem and return its queued task, or raise `ProblemError`."""
@@ -66,6 +72,8 @@ class LocalEngine:
         # The published searches share one set of kernels, and the other algorithms share another.
         needed: Algorithm = "csa" if str(algorithm).strip().lower() in PUBLISHED else "auto"
         if needed != self._pool.only:
+            first = compiling.PUBLISHED if needed == "csa" else compiling.CONTINUOUS
+            compiling.ensure(first, self._tell)
             self._pool.only = needed
             self._pool.scale(0)
             self._pool.scale(processors())

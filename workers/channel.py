@@ -37,7 +37,7 @@ class ParentEnd:
 
     @classmethod
     async def open(cls, connection: socket.socket) -> ParentEnd:
-        return cls(*await asyncio.open_unix_connection(sock=connection, limit=2**22))
+        return cls(*await asyncio.open_connection(sock=connection, limit=2**22))
 
     def send(self, message: Any) -> None:
         if not self._writer.is_closing():

@@ -6,7 +6,6 @@ import contextlib
 import math
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import time
@@ -18,7 +17,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from deepen import packages
-from deepen.children import Parent, start_child
+from deepen.children import Parent, end_with_children, start_child
 from deepen.errors import DeepenError
 
 _POLL_SECONDS = 0.05  # seconds between checks of whether the call is still wanted
@@ -126,15 +125,14 @@ def _end(process: subprocess.Popen[bytes], connection: Connection, owner: int) -
     """Kill the process group and return the exit status. In a fork of `owner`, do nothing."""
     if os.getpid() != owner:
         return None
-    with contextlib.suppress(OSError):
-        os.killpg(process.pid, signal.SIGKILL)
+    end_with_children(process.pid)
     connection.close()
     return process.wait()
 
 
 def main(parent: Parent) -> None:
     """Run the child process: load the function, then answer calls until the connection closes."""
-    parent.on_end(lambda: os.killpg(0, signal.SIGKILL))
+    parent.on_end(lambda: end_with_children(os.getpgrp() if os.name == "posix" else os.getpid()))
     connection = Connection(parent.descriptor)
     with contextlib.suppress(EOFError, OSError):
         sys.path[:], claimed, packed = connection.recv()

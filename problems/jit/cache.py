@@ -5,18 +5,23 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import importlib.metadata
 import os
 import re
-from collections.abc import Iterator
+import shutil
+import tempfile
+import time
 from pathlib import Path
 
-import filelock
-
 from deepen.folders import cache_folder
+from problems.jit import portable
 
 VARIABLE = "DEEPEN_CACHE_DIR"
 _IMPORT = re.compile(r"^from ((?:workers|problems)[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
-_ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[2]
+_SHIPPED = Path(__file__).with_name("compiled")  # only a wheel from `make wheel` has this folder
+# Seconds. Copies of Deepen share the cache, so another version's kernels may still be in use.
+_KEPT_UNUSED = 7 * 24 * 3600
 
 
 def cache_root() -> Path:
@@ -30,22 +35,46 @@ def cache_root() -> Path:
     return cache_folder()
 
 
-@contextlib.contextmanager
-def one_compiler() -> Iterator[None]:
-    """Hold a file lock, so that only the first process to arrive fills the cache.
+def own_folder() -> Path:
+    """Return the folder in the cache for kernels of the installed numba and llvmlite."""
+    return cache_root() / _compiler_name()
 
-    The other processes wait until the first has finished, and then load the kernels in parallel.
-    """
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):  # a cache that is read-only has been filled already
-            cache_root().mkdir(parents=True, exist_ok=True)
-            lock = filelock.FileLock(cache_root() / "compile.lock")
-            try:
-                stack.enter_context(lock.acquire(blocking=False))
-            except filelock.Timeout:
-                lock.acquire()
-                lock.release()
-        yield
+
+def folders() -> list[Path]:
+    """Return the folders to look for kernels in: the cache's, and the wheel's if those fit here."""
+    shipped = _SHIPPED / _compiler_name()
+    return [own_folder(), shipped] if shipped.is_dir() and portable.runs_here() else [own_folder()]
+
+
+@functools.cache
+def _compiler_name() -> str:
+    return "-".join(f"{name}-{importlib.metadata.version(name)}" for name in ("numba", "llvmlite"))
+
+
+def is_writable() -> bool:
+    """Return whether kernels can be saved in the cache. Its folder is made if necessary."""
+    try:
+        own_folder().mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=own_folder()).close()
+    except OSError:
+        return False
+    return True
+
+
+def mark_as_used(folder: Path) -> bool:
+    """Keep a folder of kernels from `remove_unused`, and return whether the folder exists."""
+    with contextlib.suppress(OSError):  # the cache may be read-only
+        os.utime(folder)
+    return os.path.isdir(folder)
+
+
+def remove_unused() -> None:
+    """Remove the kernels, of any version of Deepen or numba, that nothing has loaded for a week."""
+    for folder in cache_root().glob("numba-[0-9]*/*"):
+        with contextlib.suppress(OSError):
+            if folder.stat().st_mtime < time.time() - _KEPT_UNUSED:
+                shutil.rmtree(folder)
+                folder.parent.rmdir()  # which fails unless it is empty now
 
 
 @functools.cache
@@ -64,7 +93,7 @@ def _scan(path: Path) -> tuple[bytes, list[Path]]:
     """Return the digest of one file, and the project files that it imports at its top level."""
     text = path.read_text(encoding="utf-8")
     stems = (
-        _ROOT / name.replace(".", "/")
+        ROOT / name.replace(".", "/")
         for module, names in _IMPORT.findall(text)
         for name in (module, *(f"{module}.{member}" for member in re.findall(r"\w+", names)))
     )

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import UserProvidedCacheLocator
 from numpy.typing import NDArray
 
-from problems.jit.cache import cache_root, fingerprint
+from problems.jit.storing import KernelCache
+from problems.jit.structs import NUMBA_TYPES
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -26,43 +26,28 @@ signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 F = TypeVar("F", bound=Callable[..., Any])
-# Numba's default cache folders are the fallback when Deepen's cache cannot be written.
-_LOCATORS = f"{__name__}.ByFingerprint,InTreeCacheLocator,UserWideCacheLocator"
-
-
-class ByFingerprint(UserProvidedCacheLocator):
-    """A cache locator that stores a kernel under a digest of its sources, not under their path.
-
-    Numba's own locators would miss a change to a function that the kernel calls from another file,
-    and would compile again for each copy of Deepen.
-    """
-
-    def get_cache_path(self) -> str:
-        return str(cache_root() / f"numba-{numba.__version__}" / self.get_source_stamp())
-
-    def get_source_stamp(self) -> str:
-        return fingerprint(Path(self._py_file))
-
-    @classmethod
-    def from_function(cls, py_func: Any, py_file: str) -> Any:
-        return super(UserProvidedCacheLocator, cls).from_function(py_func, py_file)
 
 
 def _compile(function: F, **options: Any) -> F:
-    config: Any = numba.config
-    previous = config.CACHE_LOCATOR_CLASSES
-    config.CACHE_LOCATOR_CLASSES = _LOCATORS
-    try:
-        # Without the runtime (`_nrt`) there is no reference counting, and no allocation.
-        options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
-        return cast(F, numba.njit(**options)(function))
-    finally:
-        config.CACHE_LOCATOR_CLASSES = previous
+    # Without the runtime (`_nrt`) there is no reference counting, and no allocation.
+    options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+    return cast(F, numba.njit(**options)(function))
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python may call: without the GIL, and cached on disk."""
-    return _compile(function, cache=True)
+    dispatcher: Any = _compile(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(F, dispatcher)
+
+
+def compile_as_declared(module: ModuleType) -> None:
+    """Compile, or load from the cache, each kernel of a module for the types that it declares."""
+    for value in list(vars(module).values()):
+        is_kernel = isinstance(getattr(value, "_cache", None), KernelCache)
+        if is_kernel and value.__module__ == module.__name__:
+            declared = value.py_func.__annotations__.items()
+            value.compile(tuple(NUMBA_TYPES[kind] for name, kind in declared if name != "return"))
 
 
 def routine(function: F) -> F:

@@ -34,7 +34,8 @@ class _StructType(types.Type):
 
 _WORD = ir.IntType(64)
 _SLOT = 3  # words for each field: a number, or an address and up to two lengths
-_KINDS = {
+# By the name with which a field of a struct, or an argument of a kernel, is annotated.
+NUMBA_TYPES = {
     "int": types.int64,
     "bool": types.boolean,
     "float": types.float64,
@@ -59,8 +60,8 @@ class Struct:
     _numba_type_: ClassVar[_StructType]
 
     def __init_subclass__(cls) -> None:
-        fields = tuple((name, _KINDS[kind]) for name, kind in cls.__annotations__.items())
-        cls._numba_type_ = _KINDS[cls.__name__] = _StructType(cls.__name__, fields)
+        fields = tuple((name, NUMBA_TYPES[kind]) for name, kind in cls.__annotations__.items())
+        cls._numba_type_ = NUMBA_TYPES[cls.__name__] = _StructType(cls.__name__, fields)
         for index, (name, kind) in enumerate(fields):
             setattr(cls, name, _field(name, _SLOT * index, kind))
 

@@ -67,7 +67,7 @@ class LocalBackend:
         from service import local
 
         with self._opened(source) as problem:
-            return Description.model_validate(local.check(problem, plugins=self._plugins))
+            return Description.model_validate(local.check(problem, self._plugins, kernels.announce))
 
     def _search(
         self,
@@ -80,8 +80,8 @@ class LocalBackend:
         def show(task: dict[str, Any]) -> None:
             watch(kind.model_validate(task))
 
-        with self._opened(source) as problem, kernels.announced():
-            answer = search(problem, options, plugins=self._plugins, on_progress=show)
+        with self._opened(source) as problem:
+            answer = search(problem, options, self._plugins, show, kernels.announce)
         return kind.model_validate(answer)
 
     @contextmanager

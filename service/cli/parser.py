@@ -206,7 +206,10 @@ def _add_nodes(command: Command) -> None:
     worker.add_argument("--cpus", type=_count, metavar="N", help="processors to lend; default all")
     for parser in (head, worker):
         _variable(parser, "--ray-token", "TOKEN", "the cluster's secret")
-    command("compile", "kernels:compile_all", "compile the kernels now, so that no job waits")
+    summary = "compile the kernels now, so that no job waits"
+    command("compile", "kernels:compile_all", summary).add_argument(
+        "--portable", action="store_true", help="compile for other processors of this family too"
+    )
 
 
 def _problem(parser: ArgumentParser) -> None:

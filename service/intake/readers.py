@@ -159,17 +159,19 @@ def _load(modules: list[str], options: list[type[SearchOptions]]) -> str:
     Return an error message, or "" on success.
     """
     from problems import collector, plugins, warming
-    from problems.jit.cache import one_compiler
     from service.config import Config
     from service.intake import submission
+    from workers import compiling
 
     try:
         plugins.load(modules)
     except ProblemError as error:
         return str(error)
     if options:
-        with one_compiler(), collector.sparse():
-            warming.load_readers()
+        compiling.ensure(compiling.CONTINUOUS)
+        with collector.sparse():
+            if not compiling.missing([".nl files"]):
+                warming.load_readers()
             warming.load_kernels()
     for kind in options:
         with contextlib.suppress(ProblemError):

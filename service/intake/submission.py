@@ -31,6 +31,7 @@ from service.intake.kept_model import keep_model
 from service.intake.names import layout_of
 from service.intake.options import JobOptions, SearchOptions
 from service.intake.start import start_point
+from workers.compiling import parts_for
 from workers.runtime.messages import Payload
 from workers.search.contract import Settings
 
@@ -90,6 +91,7 @@ class Prepared:
     model: bytes | None  # a job's pickled `KeptModel`; a profile has none
     functions: dict[str, Any]
     calls: list[dict[str, Any]]  # the calls of an earlier job, which are not made again
+    kernels: tuple[str, ...]  # the parts of the kernels that the job needs
 
 
 class PlacedError(ProblemError):
@@ -129,6 +131,7 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
         model,
         functions,
         calls,
+        parts_for(problem, options.published),
     )
 
 

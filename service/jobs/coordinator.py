@@ -18,6 +18,7 @@ from service.intake.submission import Prepared, Submission, prepare, prepare_aga
 from service.jobs.result_cache import ResultCache
 from service.jobs.task import AnyTask
 from service.storage.store import Json, Store, StoredTask
+from workers import compiling
 from workers.pool.base import Pool
 from workers.pool.dispatcher import Dispatcher
 from workers.processors import processors
@@ -29,6 +30,7 @@ Kind = type[AnyTask]
 Read = Callable[..., Awaitable[Any]]
 
 _MOST_ON_A_CLUSTER = 1024  # workers
+_COMPILER_POLL = 0.05  # seconds
 _TICK = 0.5  # seconds between checkpoints
 # In bytes. A queued task drops its payload and its kept model if together they are larger, and
 # rebuilds them when it starts, unless the task is first in the queue.
@@ -57,6 +59,8 @@ class Coordinator:
         self.live: dict[str, AnyTask] = {}
         self.results = ResultCache()
         self.closing = False
+        self.on_compiling: compiling.Tell = str  # is told of a task's wait for kernels
+        self._compiled: set[str] = set()  # the parts of the kernels that no task need wait for
         self.on_end: Callable[[AnyTask], None] = lambda task: None
         self._kinds = {kind.kind: kind for kind in kinds}
         self._dispatcher = Dispatcher(pool)
@@ -168,6 +172,7 @@ class Coordinator:
         kept |= not self.config.keeps_problems
         self.live[task.id], self._queue[task.id] = task, prepared.payload if kept else None
         self.results.add(task.number, prepared.model if kept else None)
+        task.kernels = prepared.kernels
         self._admit()
         return task.view()
 
@@ -290,7 +295,7 @@ class Coordinator:
                 )
                 if prepared := await task.unless_cancelled(reading):
                     payload, self.results.of(task.number).model = prepared
-            if payload is None:
+            if payload is None or not await self._has_kernels(task):
                 task.end("cancelled")
             else:
                 await self._execute(task, payload)
@@ -300,6 +305,25 @@ class Coordinator:
             del self._running[task.id]
         self._retire(task)
         self._admit()
+
+    async def _has_kernels(self, task: AnyTask) -> bool:
+        """Wait until the task's kernels are compiled. Return False if it is cancelled meanwhile.
+
+        The task stays queued, so its time limit does not run. A cluster's nodes compile their own.
+        """
+        if self.config.ray_address or self._compiled.issuperset(task.kernels):
+            return True
+
+        async def compiled() -> bool:
+            compiler = compiling.in_background(task.kernels, self.on_compiling)
+            while compiler.is_alive():
+                await asyncio.sleep(_COMPILER_POLL)
+            return True
+
+        if compiling.missing(task.kernels) and not await task.unless_cancelled(compiled()):
+            return False
+        self._compiled.update(task.kernels)
+        return True
 
     async def _execute(self, task: AnyTask, payload: bytes) -> None:
         allocation = self._dispatcher.allocate(task.id, payload, task.wanted_workers)

@@ -7,13 +7,14 @@ import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from problems.errors import Infeasible, ProblemError
 from service.errors import StoreError
 from service.intake.options import SearchOptions
 from service.storage.store import Json, Store, StoredTask
+from workers.compiling import PARTS
 from workers.pool.allocation import Allocation
 from workers.runtime.messages import RunFailed
 
@@ -46,6 +47,8 @@ class ManagedTask(ABC, Generic[OptionsT]):
         self.id: str = summary["id"]
         self.options = options
         self.variables = variables
+        # The parts of the kernels that it needs. That is not stored, so a resumed task needs all.
+        self.kernels: Sequence[str] = tuple(PARTS)
         self.sense = -1.0 if summary["sense"] == "maximize" else 1.0
         self.state: str = summary["state"]
         self.stop_reason: str | None = None

@@ -20,10 +20,11 @@ from collections.abc import Sequence
 from problems import collector, plugins
 from problems.errors import Infeasible
 from problems.interrupts import Interrupted, checkpoint, interruptible
-from problems.jit.cache import one_compiler
+from problems.jit import cache
+from workers import compiling
 from workers.runtime.execution import Execution, LoadedProblem
 from workers.runtime.messages import Rank, RunFailed, RunRequest, Stop, WorkerReport
-from workers.search.contract import Algorithm, LaneUpdate
+from workers.search.contract import PUBLISHED, Algorithm, LaneUpdate
 from workers.search.link import Link
 from workers.search.solver import warm_up
 
@@ -207,7 +208,15 @@ def _pause(execution: Execution) -> float:
 
 @functools.cache
 def _load_kernels(only: Algorithm | None) -> None:
-    """Load the kernels, once for all the workers in this process."""
-    with one_compiler(), collector.sparse():
-        warm_up(only)
+    """Load the kernels, once for all the workers in this process.
+
+    A worker does not wait for the parts that only some jobs need. Those jobs wait instead.
+    """
+    first = compiling.PUBLISHED if only in PUBLISHED else compiling.CONTINUOUS
+    compiling.ensure(first)
+    with collector.sparse():
+        if compiling.missing(compiling.PARTS) and cache.is_writable():
+            compiling.load(first)
+        else:
+            warm_up(only)
     gc.freeze()  # or each full collection would walk numba's heap, in the middle of a job

@@ -25,8 +25,8 @@ from problems.spelling import quoted
 # The suffixes that number and order special ordered sets. Users write the first pair, and AMPL
 # writes the second for piecewise-linear terms.
 _SET_SUFFIXES = (("sosno", "ref"), ("sos", "sosref"))
-# AMPL's library reads a value of `sos` as bits. One marks a set of type 2. Another marks a binary of
-# AMPL's own formulation, which is no member. The bits from the fifth up are the number of the set.
+# AMPL's library reads a value of `sos` as bits. One marks a set of type 2. Another marks a binary
+# of AMPL's own formulation, which is no member. The bits from the fifth up number the set.
 _TYPE_TWO, _AUXILIARY, _SET_SHIFT = 1, 2, 4
 _EQUAL_SIDES = 4  # the bound code for equal lower and upper bounds
 

@@ -22,7 +22,9 @@ _FORMULAS = {
     **{op: f"o{code} a b" for op, code in {
         "mul": 2, "div": 3, "fmod": 4, "pow": 5, "atan2": 48, "round_to": 57,
     }.items()},
-    **{op: f"o35 o{code} a b n1 n0" for op, code in {"lt": 22, "le": 23, "eq": 24, "ne": 30}.items()},
+    **{op: f"o35 o{code} a b n1 n0" for op, code in {
+        "lt": 22, "le": 23, "eq": 24, "ne": 30,
+    }.items()},
     "min": "o11 2 a b",
     "max": "o12 2 a b",
     "square": "o5 a n2",
@@ -70,7 +72,7 @@ class _Writer:
         self._nonlinear = {nodes[node].data for node in used if nodes[node].op == "var"}
         self._order = sorted(range(len(model.columns)), key=self._group)
         self._place = {column: place for place, column in enumerate(self._order)}
-        # A node that is used twice becomes a defined variable, or the text could grow exponentially.
+        # A node that is used twice becomes a defined variable, so that the text stays short.
         uses = Counter(itertools.chain(roots, *(nodes[node].args for node in used)))
         shared = (node for node in sorted(used) if uses[node] > 1 and nodes[node].args)
         self._defined = {node: index for index, node in enumerate(shared, len(self._order))}

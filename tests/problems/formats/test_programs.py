@@ -1,7 +1,8 @@
-"""MPS and LP files: what they mean, what is refused, and agreement with HiGHS's and Pyomo's files."""
+"""MPS and LP files: what they mean, what is refused, and the files of HiGHS and Pyomo."""
 
 import gzip
 import math
+import re
 
 import highspy
 import numpy as np
@@ -96,14 +97,14 @@ SAVED = {
     "lp": LP,
     "lp in one case": LP.upper(),
     "lp without spaces": LP.replace(" ^ ", "^").replace(" * ", "*").replace("2 x", "2x"),
-    "lp with keywords as names": LP.replace(" k", " gen").replace(" y", " end").replace(" x", " st"),
+    "lp with keyword names": LP.replace(" k", " gen").replace(" y", " end").replace(" x", " st"),
     "lp with a legacy comment": LP.replace("a comment", "café").encode("cp1252"),
     "lower case": MPS.lower(),
     "line ends": MPS.replace("\n", "\r\n"),
     "tabs": MPS.replace("    ", "\t"),
     "no indent": "\n".join(map(str.strip, MPS.splitlines())),
-    "no vector names": MPS.replace("    RHS ", "        ").replace("BND", "   ").replace("RNG", "   "),
-    "fixed, with spaces": MPS.replace("most ", "m ost").replace("most\n", "m ost\n").replace("y  ", "y 1").replace(" y\n", " y 1\n"),
+    "no vector names": re.sub(r"(?<= )(RHS|BND|RNG)", "   ", MPS),
+    "fixed, with spaces": re.sub(r"(?m)\by(  |$)", "y 1", re.sub(r"(?m)most( |$)", "m ost", MPS)),
     "accents": MPS.replace("least", "größe"),
     "UTF-16": MPS.encode("utf-16"),
     "gzip": gzip.compress(MPS.encode()),
@@ -169,8 +170,8 @@ def solve(problem):
     return deepen.solve(problem, workers=1, seed=1, time_limit=60)
 
 
-SETS_IN_LP = """min\n obj: -a - 2 b - 3 c + s + 2 t\nst\n s + t >= 1\nbounds\n a <= 1\n b <= 1\n c <= 1
- 3 <= s <= 9\nsemi-continuous\n s\nsos\n two: S2:: a:1 c:3 b:2\nend"""
+SETS_IN_LP = """min\n obj: -a - 2 b - 3 c + s + 2 t\nst\n s + t >= 1\nbounds\n a <= 1
+ b <= 1\n c <= 1\n 3 <= s <= 9\nsemi-continuous\n s\nsos\n two: S2:: a:1 c:3 b:2\nend"""
 SETS_IN_MPS = """NAME\nROWS\n N obj\n G r\nCOLUMNS\n a obj -1\n b obj -2\n c obj -3\n s obj 1 r 1
  t obj 2 r 1\nRHS\n RHS r 1\nBOUNDS\n UP B a 1\n UP B b 1\n UP B c 1\n LO B s 3\n SC B s 9
 SOS\n S2 SOS two\n a 1\n c:3\n two b 2\nENDATA"""

@@ -212,3 +212,34 @@ def test_by_hand_wantsol_says_what_is_written_and_printed(deepen, words, written
     crates().write("m.nl")
     assert re.match(out, deepen(*words, "target=21").out)
     assert Path("m.sol").exists() == written
+
+
+def test_reduced_costs_and_bounds_are_filled_in(solver):
+    from deepen.pyomo import Deepen
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(4), bounds=(0, 4))
+    model.x[3].bounds = 1, 1
+    model.room = pyo.Constraint(expr=sum(model.x.values()) <= 7)
+    gain = 5 * model.x[0] + 2 * model.x[1] + model.x[2] / 2 + 9 * model.x[3] ** 2
+    model.gain = pyo.Objective(expr=gain, sense=pyo.maximize)
+    model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert isinstance(with_bounds := pyo.SolverFactory("deepen"), Deepen)
+    found = with_bounds.solve(model, options={"time_limit": 60}).problem
+    assert (found.lower_bound, found.upper_bound) == pytest.approx((33, 33), rel=1e-4)
+    assert found.lower_bound <= found.upper_bound
+    assert [model.rc[x] for x in model.x.values()] == pytest.approx([3, 0, -1.5, 16])
+
+
+@pytest.mark.parametrize(("objno", "big"), [(1, 1), (2, 0)])
+def test_objno_picks_one_of_several_objectives(solver, objno, big):
+    model = two_objectives()
+    solver.solve(model, options={"objno": objno, "time_limit": 60})
+    assert model.big.value == big
+
+
+def test_a_start_of_nan_is_ignored(solver):
+    model = crates()
+    model.big.set_value(float("nan"), skip_validation=True)
+    solver.solve(model, options={"time_limit": 60})
+    assert (model.big.value, model.small.value) == (1, 9)

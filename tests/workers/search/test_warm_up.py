@@ -13,12 +13,15 @@ WARM_UP = """
 import gc, json
 from numba.core.dispatcher import Dispatcher
 from problems.warming import load_readers
+from workers import compiling
 from workers.search.solver import warm_up
 
+compiling.ensure(list(compiling.PARTS))
 load_readers()
 warm_up()
 found = [d for d in gc.get_objects() if isinstance(d, Dispatcher) and d.signatures]
-print(json.dumps([f"{d.__module__}.{d.__name__}" for d in found]))
+compiling.load(compiling.PARTS)
+print(json.dumps({f"{d.__module__}.{d.__name__}": len(d.signatures) for d in found}))
 """
 
 
@@ -46,4 +49,6 @@ def test_every_kernel_that_python_calls_is_loaded_by_the_warm_up():
     called = {name for file in files for name in kernels_called(file)}
     assert "workers.search.annealing.stage.walk" in called
     loaded = subprocess.run([sys.executable, "-c", WARM_UP], capture_output=True, check=True)
-    assert called - set(json.loads(loaded.stdout)) == set()
+    versions = json.loads(loaded.stdout)
+    # With two versions, a kernel is called with other types than it declares, and was compiled for.
+    assert {name for name in called if versions.get(name) != 1} == set()
