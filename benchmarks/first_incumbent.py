@@ -1,4 +1,7 @@
-"""From a start to the first incumbent of `deepen solve` and `deepen.solve`, once compiled."""
+"""The time from a start to the first incumbent of `deepen solve` and `deepen.solve`.
+
+With --cold, the time from the start of a service with no compiled kernels to its first answer.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,7 @@ import signal
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Sequence
 
@@ -61,8 +65,19 @@ def seconds_in_python(solve: int) -> float:
     return float(printed.split()[solve])
 
 
-def main() -> None:
-    repeats = 1 if harness.arguments(__doc__).parse_args().quick else 3
+def show_cold_start() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        began, variables = time.perf_counter(), {"DEEPEN_CACHE_DIR": cache}
+        with harness.Service(env=variables) as service:
+            service.solve("g07", target=25)
+            first = time.perf_counter() - began
+            command = [*harness.DEEPEN, "compile"]
+            subprocess.run(command, env=os.environ | variables, capture_output=True, check=True)
+            whole = time.perf_counter() - began
+    print(f"The first answer: {first:.0f} s. All kernels: {whole:.0f} s ({first / whole:.2f})")
+
+
+def show_warm_starts(repeats: int) -> None:
     seconds_to_end([*harness.DEEPEN, "compile"])
     measures = {
         "import numba": lambda: seconds_to_end([sys.executable, "-c", "import numba"]),
@@ -79,6 +94,16 @@ def main() -> None:
     print(f"{f'Median of {repeats}':24}{'seconds':>8}{'/ import numba':>16}")
     for name, median in zip(measures, medians, strict=True):
         print(f"{name:24}{median:8.3f}{median / medians[0]:16.2f}")
+
+
+def main() -> None:
+    parser = harness.arguments(__doc__)
+    parser.add_argument("--cold", action="store_true", help="start with an empty cache")
+    options = parser.parse_args()
+    if options.cold:
+        show_cold_start()
+    else:
+        show_warm_starts(1 if options.quick else 3)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,16 @@ from deepen import files
 from deepen.errors import DeepenError, warn
 from deepen.history import History
 from deepen.plain import start_for
-from deepen.results import Description, Improvement, Incumbent, Job, Pool, Profile, Task
+from deepen.results import (
+    Description,
+    Improvement,
+    Incumbent,
+    Job,
+    Pool,
+    Profile,
+    Task,
+    constraints_in,
+)
 from deepen.simulators.evaluators import Functions
 from deepen.simulators.remote import RemoteCalls
 from deepen.simulators.request import Simulators, records_of
@@ -118,7 +127,7 @@ class Client:
         except KeyboardInterrupt:
             self.cancel(job)
             raise
-        return self.explained(job)
+        return self.explained(job)._with_constraints(constraints_in(problem))
 
     def job(self, job: Job | str) -> Job:
         """Fetch and return the current state of a job.

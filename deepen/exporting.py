@@ -27,7 +27,7 @@ def write(problem: Problem, path: str | os.PathLike[str]) -> None:
     if isinstance(problem, str | os.PathLike):
         source, content = os.fspath(problem), b""
     else:
-        document = problem.document() if hasattr(problem, "document") else problem
+        document = getattr(problem, "document", lambda: problem)()
         source = "-"
         content = document if isinstance(document, bytes) else json.dumps(plain(document)).encode()
     # The readers run in a process of their own, since their packages' names may be the user's too.

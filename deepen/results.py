@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import PrivateAttr
@@ -76,6 +77,14 @@ class Call(Answer):
     point: list[float]  # the value of every variable, in order, when the call was requested
 
 
+def constraints_in(problem: object) -> frozenset[int] | None:
+    """Return the identities of a `Model`'s constraints, or None for any other kind of problem."""
+    module = sys.modules.get("deepen.modelling.model")
+    if module is None or not isinstance(problem, module.Model):
+        return None
+    return frozenset(each.identity for each in problem.constraints.values())
+
+
 class Job(JobState):
     """A problem that was submitted for solving, with its state and answer when it was fetched.
 
@@ -95,6 +104,8 @@ class Job(JobState):
     _history: History = PrivateAttr(default_factory=History)
     _solutions: History = PrivateAttr(default_factory=History)
     _rows: dict[str, Constraint] = PrivateAttr(default_factory=dict)  # the incumbent's, by name
+    # If a `Model` was solved, the identities of the constraints that it had at that time.
+    _solved: frozenset[int] | None = PrivateAttr(default=None)
 
     def solutions(self) -> list[Solution]:
         """Return the best feasible points that differ from each other, best first."""
@@ -150,12 +161,14 @@ class Job(JobState):
             raise TypeError(f"job.{field} takes what m.add returned, or the name of a row")
         if self.incumbent is None:
             raise ValueError(f"this job has no point. {summary.effort(self)}")
-        if not self.incumbent.constraints:
+        if self._solved is not None and isinstance(constraint, ModelConstraint):
+            constraint.check_among(self._solved)
+        if not self.incumbent.constraints and self._solved is None:
             raise ValueError(
                 "this job holds no constraints. Those of a service's job come with Client.solve "
                 "and Client.explained"
             )
-        self._rows = self._rows or {row.name: row for row in self.incumbent.constraints}
+        self._rows = self._rows or {row.name: row for row in self.incumbent.constraints or ()}
         if not isinstance(constraint, str):
             return constraint.values(self._rows, field)
         if constraint not in self._rows:
@@ -164,6 +177,10 @@ class Job(JobState):
                 f"give m.constraints[{constraint!r}]"
             )
         return value_of_row(self._rows, constraint, field)
+
+    def _with_constraints(self, identities: frozenset[int] | None) -> Job:
+        self._solved = identities
+        return self
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the objective against time with matplotlib, and return the axes.

@@ -91,6 +91,8 @@ def run_job(
     If `interruptible`, the first Ctrl-C cancels the job, which is then returned. Otherwise the
     KeyboardInterrupt reaches the caller.
     """
+    from deepen.results import constraints_in
+
     stall_unless_limited(options)
     simulators.extend(options)
     modules = tuple(os.fspath(module) for module in plugins)
@@ -99,8 +101,10 @@ def run_job(
     opened = (
         _on_service(problem, options, url, token) if url else _in_engine(problem, options, modules)
     )
+    solved = constraints_in(problem)
     with opened as search:
-        return _follow_to_end(search, simulators, not url, callback, progress, interruptible)
+        job = _follow_to_end(search, simulators, not url, callback, progress, interruptible)
+    return job._with_constraints(solved)
 
 
 def stall_unless_limited(options: dict[str, Any]) -> None:

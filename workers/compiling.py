@@ -52,7 +52,9 @@ PARTS = {
         "sparse.ordering tape.build tape.lifting tape.related linear.cover assessing "
         "sensitivity.expansion",
     ),
-    "integers": _within("workers.search", "branch_and_bound.rounding linear.fixing annealing.flips"),
+    "integers": _within(
+        "workers.search", "branch_and_bound.rounding linear.fixing annealing.flips"
+    ),
     ".nl files": _within("problems.formats.nl", "scanner assembly"),
     "permutations": _within("workers.search.permutations", "tour assignment crossing"),
     "simulators": _within("workers.search.surrogate", "likelihood"),

@@ -42,7 +42,9 @@ def indexes_of(shape: Any) -> tuple[Any, ...]:
             "with pd.MultiIndex.from_product"
         )
     indexes = tuple(
-        pandas.RangeIndex(part) if isinstance(part, int | np.integer) else pandas.Index(part)
+        part
+        if isinstance(part, pandas.Index)
+        else pandas.Index(range(part) if isinstance(part, int | np.integer) else part)
         for part in parts
     )
     for index in indexes:

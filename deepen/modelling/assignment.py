@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from deepen.modelling.alignment import in_order_of, labels_in
-from deepen.modelling.indexing import example_subscript, rearranged, reshaped
+from deepen.modelling.indexing import example_subscript, rearranged, reshaped, without_labels
 from deepen.modelling.nodes import DTYPES, ArrayNode, Term, as_node, dense, kind_of, varies
 from deepen.modelling.operands import Operand, container_of, operand, subscript
 from deepen.modelling.selecting import positions_located
@@ -72,7 +72,10 @@ def assigned(array: Operand, key: Any, value: Any, accessor: str | None = None) 
         is_pair = len(labels_in(array)) == len(parts) == 2 and labels_in(array)[1].nlevels == 1
         places = positions_located(array, key, accessor or ("loc" if is_pair else None))
         container = container_of(places)
-        given = in_order_of(container.labels if container else (), value)
+        by_position = accessor == "iloc" or (not accessor and isinstance(key, slice))  # as pandas
+        given = in_order_of(container.labels if container and not by_position else (), value)
+        if by_position and labels_in(given):
+            given = Operand(without_labels(given.term))
     elif array.container:
         raise TypeError(f"assign to an array, not to a {array.container.name}: use .to_numpy()")
     else:

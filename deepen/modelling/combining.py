@@ -25,7 +25,7 @@ def average(a: Term, axis: Axes = None, weights: Term = None, keepdims: bool = F
         return reduce("mean", a, axis, keepdims)
     shape = shape_of(a)
     if shape_of(weights) != shape:  # the weights then run along the given axes, in their order
-        along = [int(each) % len(shape) for each in np.ravel(axis)]  # type: ignore[arg-type]
+        along = (np.array(axis, ndmin=1) % len(shape)).tolist()
         weights = rearranged(lambda arrays: arrays[0].transpose(np.argsort(along)), [weights])
         weights = reshaped(weights, tuple(n if at in along else 1 for at, n in enumerate(shape)))
     weights = as_node(weights, Kind.REAL)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import operator
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -90,6 +90,12 @@ class ComplexExpression:
     def __abs__(self) -> Any:
         return _modulus(_Parts(self.real, self.imag))
 
+    def __setitem__(self, key: Any, value: Any) -> NoReturn:
+        raise TypeError(
+            "the items of a complex expression cannot be assigned to. Assign to copies of its "
+            ".real and .imag, and join them as real + 1j * imag"
+        )
+
     def __len__(self) -> int:
         return len(self.real)
 
@@ -131,6 +137,11 @@ def _parts_of(value: Any) -> _Parts:
         real, imag = zip(*(_parts_of(member).both for member in value), strict=True)
         return _Parts(np.stack(real), np.stack(imag))
     array = np.asarray(value)
+    if array.dtype == object and not any(isinstance(member, Operand) for member in array.flat):
+        raise TypeError(
+            "NumPy gives wrong real and imaginary parts for an array of objects. "
+            "Convert the data with .astype(complex)"
+        )
     if array.dtype.kind != "c":
         return _Parts(value if container else array[()])
     wrap = container.wrap if container else lambda part: part[()]
@@ -257,4 +268,7 @@ def complex_function(function: Callable[..., Any], args: Sequence[Any], keywords
             if isinstance(condition, Operand) or condition.imag is None:
                 pairs = zip(*(_parts_of(branch).both for branch in others), strict=True)
                 return ComplexExpression(*(np.where(first, *pair) for pair in pairs))
-    raise ComplexValue(f"np.{function.__name__}")
+    name = f"{function.__module__.replace('numpy', 'np')}.{function.__name__}"
+    if function in _OF_PARTS:
+        raise TypeError(f"in a model, {name} takes one argument")
+    raise ComplexValue(name)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,8 @@ class _Comparison(NamedTuple):
 
     def row_names(self, stem: str) -> Iterator[str]:
         """Yield the name that an answer gives to each row, such as `cap[gas]` or `cap[0,1]`."""
-        axes = [*map(label_texts, self.labels)] or [map(str, range(n)) for n in self.node.shape]
+        positions = ([*map(str, range(length))] for length in self.node.shape)
+        axes = [*map(label_texts, self.labels)] if self.labels else positions
         for place in itertools.product(*axes):
             yield f"{stem}[{','.join(place)}]" if place else stem
 
@@ -72,6 +73,14 @@ class ModelConstraint:
     def _stems(self) -> list[str]:
         count = len(self._comparisons)
         return [self.name] if count == 1 else [f"{self.name}.{k + 1}" for k in range(count)]
+
+    def check_among(self, solved: Collection[int]) -> None:
+        """Raise ValueError unless `solved`, the identities of a job's constraints, has this one."""
+        if self.identity not in solved:
+            raise ValueError(
+                f"this job has no constraint {self.name!r}, or has another one of that name. "
+                "Was it added after the solve, or to another model?"
+            )
 
     def values(self, rows: Mapping[str, Any], field: str) -> Any:
         """Return the "dual" or the "violation" of each row, in the constraint's shape and labels.

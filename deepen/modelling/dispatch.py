@@ -11,7 +11,7 @@ import numpy as np
 
 from deepen.errors import warn
 from deepen.modelling import ufuncs
-from deepen.modelling.alignment import aligned, aligned_factors, labels_in
+from deepen.modelling.alignment import aligned, aligned_factors, labels_in, reordered
 from deepen.modelling.array_functions import reduce
 from deepen.modelling.choices import comparable, positions_of
 from deepen.modelling.indexing import indexed, reshaped
@@ -164,7 +164,17 @@ def apply_function(
     call = Call(function, args, keywords)
     if len(call.operands) > 1:
         _refuse_sparse(call.name, call.operands)
+    if function is np.average:
+        _align_weights(call, args[1] if len(args) > 1 else keywords.get("axis"))
     return _with_labels(function, call, _call_in_library(function, call, call.name, call.run))
+
+
+def _align_weights(call: Call, axis: Any) -> None:
+    """Put a Series of weights in the order of the table's axis along which it is averaged."""
+    table, weights = map(labels_in, (call.operands[0], call.operands[-1]))
+    is_along_an_axis = (len(table), len(weights)) == (2, 1) and axis in (0, 1, -1, -2)
+    if is_along_an_axis and is_labelled(call.operands[0].term):
+        call.operands[-1] = reordered(call.operands[-1], 0, table[axis])
 
 
 def _with_labels(function: Callable[..., Any], call: Call, result: Operand) -> Operand:
@@ -177,8 +187,9 @@ def _with_labels(function: Callable[..., Any], call: Call, result: Operand) -> O
     given = call.operands[:1] if function not in (np.where, np.select) else call.operands
     shape = shape_of(result.term)
     holders = (each for each in given if labels_in(each) and shape_of(each.term) == shape)
-    holder = next(holders, None)
-    return contained(result.term, pandas_container(labels_in(holder))) if holder else result
+    if (holder := next(holders, None)) is None:
+        return result
+    return contained(result.term, pandas_container(labels_in(holder)))
 
 
 def apply_method(
@@ -197,7 +208,7 @@ def apply_method(
         )
     if function is np.dot and (container.labels or container.is_sparse):
         return apply_operator(np.matmul, array, *args)
-    by_column = len(container.labels) == 2 and function in (*_REDUCTIONS, np.cumsum)
+    by_column = len(container.labels) == 2 and function in (*_REDUCTIONS, np.cumsum, np.cumprod)
     by_column &= not args and "axis" not in keywords
     call = Call(function, (array, *args), {"axis": 0, **keywords} if by_column else keywords)
 
@@ -207,7 +218,7 @@ def apply_method(
         return getattr(values[0], name)(*given, **keywords)
 
     result = _call_in_library(function, call, f"method {name}", run)
-    if by_column and result.container and function is not np.cumsum:
+    if by_column and result.container and function in _REDUCTIONS:
         return _with_total(result, _built(function, Call(function, (array,), {})))
     return result
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from deepen.modelling.alignment import in_order_of, labels_in, series_of
 from deepen.modelling.choices import positions_of
 from deepen.modelling.declarations import Declaration
 from deepen.modelling.nodes import MOVE, ArrayNode, value_of, varies
-from deepen.modelling.operands import Operand
-from deepen.modelling.symbols import Variable, as_answer, numbers_of
+from deepen.modelling.operands import Operand, pandas_container
+from deepen.modelling.symbols import Variable, numbers_of
 
 _NOT_A_VARIABLE = (
     "only a variable, or some of its members, can be fixed or has bounds. "
@@ -21,11 +21,17 @@ _NOT_A_VARIABLE = (
 
 
 def bounds_of(picked: Operand, side: str) -> Any:
-    """Return the "lower" or "upper" bounds of the picked members, in their shape and labels."""
+    """Return the "lower" or "upper" bounds of the picked members, in their shape and labels.
+
+    The result is read-only, because an assignment to one of its items would not reach the model.
+    """
     declaration, members = _members(picked.term)
     if picked.term.choices:
         raise TypeError("a choice has names, and no bounds")
-    return as_answer(picked, declaration.bound(side)[members].reshape(picked.term.shape)[()])
+    bounds = declaration.bound(side)[members].reshape(picked.term.shape)
+    bounds.flags.writeable = False
+    labels = labels_in(picked) if picked.term.labelled else ()
+    return cast(Any, pandas_container(labels).wrap)(bounds, copy=False) if labels else bounds[()]
 
 
 def set_bounds(picked: Operand, side: str, value: Any) -> None:

@@ -24,7 +24,7 @@ from deepen.modelling.libraries import (
     indexed_in_library,
     pandas_caller,
 )
-from deepen.modelling.nodes import ArrayNode, Kind, Shape, as_node, in_order
+from deepen.modelling.nodes import MOVE, ArrayNode, Kind, Shape, as_node, in_order
 from deepen.modelling.operands import Container, Operand, contained, operand, subscript
 from deepen.modelling.selecting import by_brackets, located
 from deepen.modelling.symbols import Symbol
@@ -184,7 +184,7 @@ class Expression(Operand):
 
     @property
     def lower(self) -> Any:
-        """The lower bounds of a variable or of some of its members. Assign to change them."""
+        """The lower bounds of a variable or of some members. Set them as in `x[0].lower = 1`."""
         return editing.bounds_of(self, "lower")
 
     @lower.setter
@@ -193,7 +193,7 @@ class Expression(Operand):
 
     @property
     def upper(self) -> Any:
-        """The upper bounds of a variable or of some of its members. Assign to change them."""
+        """The upper bounds of a variable or of some members. Set them as in `x[0].upper = 1`."""
         return editing.bounds_of(self, "upper")
 
     @upper.setter
@@ -436,7 +436,9 @@ class Expression(Operand):
             result = _expression(apply_function(function, args, keywords))
         except ComplexValue:
             return complex_function(function, args, keywords)
-        return self._as_view(result) if function in _VIEW_FUNCTIONS else result
+        only_moves = result.term.op == MOVE or result.term is self.term
+        is_view = function in _VIEW_FUNCTIONS or (function in (np.einsum, np.diff) and only_moves)
+        return self._as_view(result) if is_view else result
 
     def __repr__(self) -> str:
         return f"<Expression {sketch(self.term)}{f', shape {self.shape}' if self.shape else ''}>"

@@ -240,6 +240,11 @@ def as_used_by_pandas(operand: Operand, caller: FrameType) -> Operand:
         pairs = [(labels[-1], 0)] if 1 <= len(term.shape) <= 2 else []
         if term.kind is Kind.TRUTH and np.asarray(owner).dtype == bool:
             raise TypeError(NO_PRODUCT_OF_TRUTHS)
+        if term.labelled and len(own) == 2:
+            raise TypeError(
+                "pandas would compute this product itself, and drop the labels of the variables' "
+                "columns. Write x.T @ series for series @ x, and (x.T @ frame.T).T for frame @ x"
+            )
         gives_frame = len(own) == 2 or len(labels) == len(term.shape) == 2
     elif len(term.shape) == len(labels):
         pairs = list(zip(labels, itertools.count()))

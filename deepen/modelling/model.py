@@ -16,16 +16,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deepen.errors import warn
-from deepen.modelling.alignment import in_order_of, indexes_of, label_texts, labels_in, series_of
+from deepen.modelling.alignment import in_order_of, indexes_of, label_texts, series_of
 from deepen.modelling.calling import Calls, Function
 from deepen.modelling.choices import named, names_of, positions_of
 from deepen.modelling.constraints import ModelConstraint
 from deepen.modelling.declarations import Declaration
+from deepen.modelling.document import sections_of
 from deepen.modelling.expression import Expression
-from deepen.modelling.indexing import indexed, reshaped
+from deepen.modelling.indexing import reshaped
 from deepen.modelling.nodes import (
     DTYPES,
-    ArrayNode,
     Kind,
     Shape,
     Term,
@@ -43,10 +43,9 @@ from deepen.modelling.operands import (
     operand,
     pandas_container,
 )
-from deepen.modelling.operations import broadcast, infix
+from deepen.modelling.operations import broadcast
 from deepen.modelling.starts import start_values
 from deepen.modelling.symbols import Named, Symbol, Variable, holds_symbol, numbers_of
-from deepen.modelling.writer import Writer
 from deepen.names import why_not_identifier
 from deepen.plain import plain
 
@@ -359,41 +358,8 @@ class Model:
 
     def contents(self) -> dict[str, Any]:
         """Return the same document as `document`, but with its data still in NumPy arrays."""
-        sense, objective = self._objective
-        named = {name: s for name, s in self._symbols.items() if isinstance(s, Named)}
-        variables = [s for s in self._symbols.values() if isinstance(s, Variable)]
-        constraints = [*self._constraints.values(), *filter(None, map(_fixing, variables))]
-        rows = [row for constraint in constraints for row in constraint.nodes]
-        writer = Writer([objective, *rows, *named.values()], {*self._symbols, *self._calls})
-        for symbol in writer.symbols:
-            own = self._symbols.get(unicodedata.normalize("NFKC", symbol.name))
-            if own is None or own.identity != symbol.identity:
-                raise ValueError(f"{symbol.name} belongs to another model")
-        declared = [variable.declaration.document() for variable in variables]
-        document: dict[str, Any] = {"name": self.name, "variables": declared}
-        definitions: dict[str, Any] = {}
-        for name, symbol in named.items():
-            text, labels = writer.meaning(symbol), labels_in(self[name])
-            if not holds_symbol(symbol.operands[0]):
-                # A parameter of a document is a list, so an array's name goes to a subexpression.
-                writer.subexpressions[name] = text
-            elif symbol.labelled and labels and all(index.is_unique for index in labels):
-                definitions[name] = {"expr": text, "labels": [*map(label_texts, labels)]}
-            else:
-                definitions[name] = text
-        entries = [entry for constraint in constraints for entry in constraint.entries(writer)]
-        document[sense] = writer.text(objective)
-        sections = {
-            "constraints": entries,
-            "functions": {
-                name: {"outputs": count} if (count := calls.function.outputs) else {}
-                for name, calls in self._calls.items()
-            },
-            "definitions": definitions,
-            "subexpressions": writer.subexpressions,
-            "parameters": writer.parameters,
-        }
-        return document | {key: section for key, section in sections.items() if section}
+        parts = self._symbols, self._containers, self._objective, self._constraints.values()
+        return {"name": self.name, **sections_of(*parts, self._calls)}
 
     def __repr__(self) -> str:
         count = sum(math.prod(s.shape) for s in self._symbols.values() if isinstance(s, Variable))
@@ -482,20 +448,6 @@ def _has_pandas() -> bool:
         return importlib.util.find_spec("pandas") is not None
     except (ImportError, ValueError):
         return False
-
-
-def _fixing(variable: Variable) -> ModelConstraint | None:
-    """Return the constraint that holds the fixed members of a permutation or a choice, if any.
-
-    These two types have no bounds in a document.
-    """
-    fixed = variable.declaration.fixed
-    if variable.declaration.has_bounds or fixed is None or np.isnan(fixed).all():
-        return None
-    members = np.flatnonzero(~np.isnan(fixed))
-    picked = indexed(reshaped(variable, fixed.shape), [members])
-    holds: ArrayNode = infix("==", picked, fixed[members].astype(int))
-    return ModelConstraint(f"{variable.name} is fixed", [Operand(holds)])
 
 
 def _shape(size: Any) -> Shape:

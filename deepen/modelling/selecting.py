@@ -61,7 +61,7 @@ def located(array: Operand, key: Any, accessor: str = "loc") -> Operand:
             "To pick by position, write x.to_numpy()[k]"
         )
     single = len(parts) == len(labels) and all(map(_is_label, parts))
-    if single and accessor == "loc":  # a model that is built in loops does this very often
+    if single and accessor == "loc" and labels[0].nlevels == 1:  # which loops do very often
         places = [_place(index, part) for index, part in zip(labels, parts, strict=True)]
         if all(type(place) is int for place in places):
             return Operand(indexed(array.term, places))

@@ -6,7 +6,7 @@ import functools
 import math
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -67,7 +67,8 @@ def apply(ufunc: np.ufunc, *operands: Term) -> ArrayNode:
     operands = tuple(map(dense, operands))
     if getattr(operands[0], "op", None) == MODULUS and _squares(name, operands):
         # Without the root, the expression is smooth at zero, where a good fit ends.
-        return infix("+", *(infix("**", part, 2) for part in operands[0].operands))
+        real, imaginary = cast(ArrayNode, operands[0]).operands
+        return infix("+", infix("**", real, 2), infix("**", imaginary, 2))
     if name in _SYMBOLS:
         if name == "power" and kind is Kind.INTEGER:
             _check_integer_power(*operands)

@@ -165,3 +165,36 @@ def test_a_loop_of_assignments_gives_a_document_in_proportion():
         state[t] = 0.9 * state[t - 1] + u[t]
     m.minimize((state**2).sum())
     assert len(str(m.document())) < 100 * 2000
+
+
+def test_a_job_does_not_answer_for_another_constraint_of_the_same_name():
+    m = deepen.Model()
+    x = m.continuous("x", lower=0, upper=5)
+    m.maximize(x)
+    other = m.copy()
+    own, foreign = m.add(x <= 2), other.add(2 * x <= 2)
+    job = pickle.loads(pickle.dumps(solve(m)))
+    assert job.dual(own) == pytest.approx(1)
+    with pytest.raises(ValueError, match="another one of that name"):
+        job.violation(foreign)
+
+
+@pytest.mark.parametrize(("size", "key"), [(3, 0), (COST.index, "gas")])
+def test_an_assignment_to_an_item_of_the_bounds_is_not_lost_in_silence(size, key):
+    x = deepen.Model().continuous("x", size, upper=5)
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match="read-only"):
+        x.upper[key] = 1
+
+
+def test_iloc_and_slices_assign_by_position():
+    x = deepen.Model().continuous("x", COST.index)
+    shifted, turned = 1 * x, 1 * x
+    shifted.iloc[:2], turned[:] = x.iloc[1:], x.iloc[::-1]
+    assert evaluate(shifted, {"x": [1, 2, 3]}).tolist() == [2, 3, 3]
+    assert evaluate(turned, {"x": [1, 2, 3]}).tolist() == [3, 2, 1]
+
+
+def test_a_diagonal_from_einsum_is_a_view():
+    diagonal = np.einsum("ii->i", 1 * deepen.Model().continuous("x", (2, 2)))
+    with pytest.raises(TypeError, match="view"):
+        diagonal[0] = 9

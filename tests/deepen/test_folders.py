@@ -2,9 +2,7 @@
 
 import contextlib
 import fcntl
-import threading
 
-import filelock
 import platformdirs
 import pytest
 
@@ -49,35 +47,3 @@ def test_a_data_folder_is_locked_as_earlier_releases_lock_it(home):
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         with pytest.raises(StoreError, match="Another Deepen service"):
             Store(home)
-
-
-def test_those_who_wait_for_the_first_compiler_then_go_on_together(monkeypatch):
-    waiting, together, events = threading.Semaphore(0), threading.Barrier(2, timeout=60), []
-    acquire = filelock.FileLock.acquire
-
-    def noting(lock, blocking=True):
-        if blocking:
-            waiting.release()
-        return acquire(lock, blocking=blocking)
-
-    def load():
-        with cache.one_compiler():
-            together.wait()
-            events.append("loaded")
-
-    monkeypatch.setattr(filelock.FileLock, "acquire", noting)
-    others = [threading.Thread(target=load) for _ in range(2)]
-    with cache.one_compiler():
-        for other in others:
-            other.start()
-            assert waiting.acquire(timeout=60)
-        events.append("compiled")
-    for other in others:
-        other.join()
-    assert events == ["compiled", "loaded", "loaded"]
-
-
-def test_a_cache_that_cannot_be_written_needs_no_lock(home):
-    (home / ".cache").write_text("a file, so that no folder can be made here")
-    with cache.one_compiler():
-        assert not cache.cache_root().exists()

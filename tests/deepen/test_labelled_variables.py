@@ -81,8 +81,9 @@ def test_a_conflict_is_named_by_labels():
         "power[MOST > 15]", "power.clip(-MOST / 20, MOST / 20)", "ship * REVERSED", "ship['b']",
         "ship + REVERSED.iloc[0]", "ship.loc['Oslo']", "ship.loc['Oslo', 'b']", "ship.T.loc['a']",
         "ship.mul(REVERSED['a'], axis=0)", "ship.sub(REVERSED.iloc[0])", "ship @ REVERSED.T",
-        "ship @ REVERSED.iloc[1]", "REVERSED['b'] @ ship", "ship.sum(axis=1) * REVERSED['a']",
+        "ship @ REVERSED.iloc[1]", "ship.T @ REVERSED['b']", "ship.sum(axis=1) * REVERSED['a']",
         "ship.loc[:, ['b', 'a']]", "ship.iloc[1, ::-1]", "power.cumsum() * MOST", "power.cumprod()",
+        "ship.cumprod()",
     ],
 )  # fmt: skip
 def test_a_form_has_the_value_that_pandas_gives_by_label(form):
@@ -96,7 +97,8 @@ def test_a_form_has_the_value_that_pandas_gives_by_label(form):
     }
     expression = eval(form, data | {"power": power, "ship": ship})
     found, expected = evaluate(expression, POINT), eval(form, data | numbers)
-    assert type(found) is type(expected) and np.shape(found) == np.shape(expected)
+    assert np.shape(found) == np.shape(expected)
+    assert type(found) is type(expected) or not np.shape(found)
     expected = expected.reindex_like(found) if np.shape(found) else expected
     assert np.asarray(found) == pytest.approx(np.asarray(expected))
     m.add(expression <= 0)
@@ -134,6 +136,26 @@ def test_a_label_that_does_not_fit_is_named(form, said):
     m, power, *_ = dispatch()
     with pytest.raises((ValueError, KeyError), match=said):
         eval(form, globals() | {"m": m, "power": power})
+
+
+def test_a_product_in_which_pandas_would_drop_the_labels_is_refused():
+    ship = deepen.Model().continuous("ship", (FREIGHT.index, FREIGHT.columns))
+    with pytest.raises(TypeError, match=r"Write x\.T @ series"):
+        FREIGHT["b"] @ ship
+
+
+def test_functions_for_which_numpy_drops_the_labels_keep_them():
+    m = deepen.Model()
+    x, table = m.continuous("x", COST.index), m.continuous("table", (COST.index, COST.index))
+    point = {"x": [1, 2, 3], "table": np.arange(9.0).reshape(3, 3).tolist()}
+    assert evaluate(np.select([x > 1.5], [MOST], 0), point).to_dict() == {
+        "gas": 0, "coal": MOST["coal"], "wind": MOST["wind"]
+    }  # fmt: skip
+    assert evaluate(np.isin(x, [1, 3]), point)[["gas", "coal"]].tolist() == [True, False]
+    for axis in (0, 1):
+        expected = np.average(point["table"], axis, MOST[COST.index])
+        found = evaluate(np.average(table, axis=axis, weights=MOST), point)
+        assert np.asarray(found) == pytest.approx(expected)
 
 
 def test_dates_and_several_levels_are_labels():

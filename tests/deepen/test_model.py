@@ -93,7 +93,7 @@ def test_long_chains_and_shared_parts_cost_what_they_hold():
         (lambda m, x: np.ones((3, 3))[x[0], x[1]], "m.parameter"),
         (lambda m, x: [1, 2, 3][x[0]], "m.parameter"),
         (lambda m, x: x + np.ones(2), r"\(3,\) and \(2,\)"),
-        (lambda m, x: np.sort(x), "no np.sort"),
+        (lambda m, x: np.argsort(x), "no np.argsort"),
         (lambda m, x: m.minimize(x), r"\.sum\(\)"),
         (lambda m, x: m.add(x + 1), "must compare"),
         (lambda m, x: m.binary("x"), "already"),

@@ -240,6 +240,11 @@ class TestLocal:
         job = solve(problem(cost, x=(-1, 1), y=(-1, 1)), algorithm="local", start={"x": 0, "y": 0})
         assert job.status == "locally_optimal" and job.objective == pytest.approx(least)
 
+    def test_a_flat_descent_beside_a_steep_rise_is_no_optimum(self):
+        document = problem("100*(x**3 + y**2) - 50", x=(-2, 30), y=(0, 30))
+        job = solve(document, algorithm="local", start={"x": 0, "y": 0}, seed=440073)
+        assert job.status == "locally_optimal" and job.objective == pytest.approx(-850)
+
     def test_a_saddle_that_rounding_makes_level_is_no_optimum(self):
         document = problem("-0.1*(x**4 + y**4)", "y <= x*x", x=(-2, 30), y=(0, 30))
         job = solve(document, algorithm="local", start={"x": 0, "y": 0}, seed=201661)

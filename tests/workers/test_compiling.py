@@ -1,4 +1,4 @@
-"""Kernels are compiled in parts by child processes, and a job waits only for those that it needs."""
+"""Child processes compile the kernels in parts, and a job waits only for those that it needs."""
 
 import os
 import re

@@ -136,7 +136,10 @@ class LocalSolve:
         reach = _NUDGE * np.minimum(sampler.width, 1 + abs(x))
         nudges = reach * random.uniform(-1, 1, (_DIRECTIONS, len(x)))
         yield from (sampler.fit(x + nudges[0]), sampler.fit(x - nudges[0]))
-        for nudge in (*nudges, *-nudges):
+        # A steep rise in the other variables can hide a flat descent from every random direction.
+        chosen = random.permutation(len(x))[:_DIRECTIONS]
+        axes = reach * (np.arange(len(x)) == chosen[:, None])
+        for nudge in (*nudges, *-nudges, *axes, *-axes):
             last = solution
             for doublings in range(_MOST_DOUBLINGS):
                 there = self._at(sampler.fit(x + 2**doublings * nudge))

@@ -104,6 +104,11 @@ class _Parser:
 
     def _finish(self) -> None:
         program = self._program
+        if name := next(filter(_looks_like_arithmetic, program.columns), None):
+            program.warnings.append(
+                f"{quoted(name)} is read as the name of one variable. An LP file has no division "
+                "and no parentheses: multiply them out"
+            )
         for column in self._binaries:
             program.integers.add(column)
             program.lower[column] = max(program.lower[column], 0.0)
@@ -262,6 +267,11 @@ class _Parser:
         while self._kind() == "name" and self._kind(1) == ":" and self._kind(2) != "name":
             member = self._label()
             program.add_to_set(member, program.column(member), self._value())
+
+
+def _looks_like_arithmetic(name: str) -> bool:
+    """Return whether a name, which may hold / and parentheses, was probably meant as a formula."""
+    return name.count("(") != name.count(")") or bool(re.search(r"^\(|/[\d.]+$", name))
 
 
 def _interval(sides: list[tuple[str, float]]) -> tuple[float | None, float | None]:

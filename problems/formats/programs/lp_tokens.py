@@ -28,7 +28,7 @@ _TOKEN = re.compile(
     r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
     r"|(?P<symbol>->|<=|=<|>=|=>|==|::|[-+*^<>=:\[\]/])"
     # A name may hold brackets that close again, as in x[1,2].
-    r"|(?P<name>[^\s\d\-+*^<>=:\[\]/,;−≤≥](?:[^\s\-+*^<>=:\[\]−≤≥]|\[[^\s\[\]^*]*\])*)"
+    r"|(?P<name>[^\s\d\-+*^<>=:\[\]/,;−–—≤≥²³·×÷](?:[^\s\-+*^<>=:\[\]−–—≤≥²³·×÷]|\[[^\s\[\]^*]*\])*)"
     r"|(?P<other>\S)"
 )
 _RELATIONS = {"<": "<=", "=<": "<=", ">": ">=", "=>": ">=", "==": "="}
@@ -66,7 +66,7 @@ def tokens_of(text: str, line: int) -> list[Token]:
     for match in _TOKEN.finditer(text):
         kind, word = str(match.lastgroup), match[0]
         if kind == "other":
-            hint = "Write numbers with a decimal point, and use the plain signs -, <= and >=."
+            hint = "Write numbers with a decimal point, and use the plain signs -, *, ^, <= and >=."
             raise ProblemError(f"unexpected {quoted(word)}", hint=hint)
         tokens.append(Token(_RELATIONS.get(word, word) if kind == "symbol" else kind, word, line))
     return tokens

@@ -108,6 +108,8 @@ class _Parser:
     def _read(self, line: str, words: list[str]) -> None:
         if self._section == "ENDATA":
             raise ProblemError("there is more after ENDATA", hint="Move it up, or remove it.")
+        if words[1:] and words[1][0] == "$" and not line[0].isspace() and words[0] in HEADINGS:
+            line, words = words[0], words[:1]  # a heading with a comment
         if is_heading(line, words, self._section):
             self._begin(words[0].upper(), line.strip()[len(words[0]) :].strip())
         elif reader := self._readers.get(self._section):

@@ -23,7 +23,7 @@ def is_heading(line: str, words: list[str], section: str) -> bool:
     """Return whether a line begins a section. In free format, data too may begin in column 1."""
     keyword, indented = words[0].upper(), line[0].isspace()
     if keyword == "NAME":
-        return not section
+        return not section or (section.startswith("OBJSENS") and not indented)  # as PuLP writes
     if keyword in HEADINGS:
         return len(words) - 1 <= HEADINGS[keyword] and (len(words) == 1 or not indented)
     return len(words) == 1 and not indented and not section.startswith("OBJ")
@@ -33,7 +33,7 @@ def fixed_fields(line: str) -> list[str]:
     """Return the fields of a line in fixed format that are not empty. A name may hold spaces."""
     starts, ends = zip(*_FIXED_FIELDS, strict=True)
     gaps = (line[end:start] for end, start in zip((0, *ends), starts, strict=False))
-    if "\t" in line or any(map(str.strip, gaps)) or line[ends[-1] : ends[-1] + 1].strip():
+    if "\t" in line.rstrip() or any(map(str.strip, gaps)) or line[ends[-1] : ends[-1] + 1].strip():
         raise ProblemError("the fields are not in the columns of the fixed format")
     return [field for start, end in _FIXED_FIELDS if (field := line[start:end].strip())]
 

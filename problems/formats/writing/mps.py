@@ -7,11 +7,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from problems.errors import ProblemError
+from problems.formats.programs.mps_fields import HEADINGS
 from problems.formats.writing.algebraic import Algebraic, Column, Sum, distinct_names
 from problems.model import Problem
 from problems.spelling import quoted
 
 Products = dict[tuple[int, int], float]  # the weight of each pair of columns, the lower one first
+_KEYWORDS = {*HEADINGS, "NAME", "MARKER", "RANGE", "BOUND", "MAX", "MIN"}
 
 
 def mps_text(problem: Problem) -> str:
@@ -21,8 +23,8 @@ def mps_text(problem: Problem) -> str:
 
 def _lines(model: Algebraic) -> Iterator[str]:
     rows = [row for row in model.rows if row.lower > -math.inf or row.upper < math.inf]
-    *row_names, objective = distinct_names([*(row.name for row in rows), "objective"])
-    names, columns = [objective, *row_names], distinct_names([c.name for c in model.columns])
+    *row_names, objective = _safe_names([*(row.name for row in rows), "objective"])
+    names, columns = [objective, *row_names], _safe_names([c.name for c in model.columns])
     sums = [_expanded(model, model.objective, "the objective")]
     sums += (_expanded(model, row.terms, f"the constraint {quoted(row.name)}") for row in rows)
     yield f"NAME {distinct_names([model.name])[0]}"
@@ -31,7 +33,7 @@ def _lines(model: Algebraic) -> Iterator[str]:
     for name, row in zip(row_names, rows, strict=True):
         yield f" {'E' if row.lower == row.upper else 'L' if row.upper < math.inf else 'G'}  {name}"
     yield "COLUMNS"
-    entries = defaultdict(list)
+    entries: dict[int, list[str]] = defaultdict(list)
     for name, (terms, _) in zip(names, sums, strict=True):
         for column, weight in terms.linear.items():
             entries[column] += [f"{name}  {weight!r}"] if weight else []
@@ -54,13 +56,15 @@ def _lines(model: Algebraic) -> Iterator[str]:
     yield "ENDATA"
 
 
+def _safe_names(names: list[str]) -> list[str]:
+    """Return distinct names, none of which another solver could take for one of the keywords."""
+    return distinct_names([name + "_" * (name.upper() in _KEYWORDS) for name in names])
+
+
 def _expanded(model: Algebraic, terms: Sum, subject: str) -> tuple[Sum, Products]:
     """Return the linear part of a sum, and its products of two columns."""
-    constant, linear, products = (
-        terms.constant,
-        defaultdict(float, terms.linear),
-        defaultdict(float),
-    )
+    constant, linear = terms.constant, defaultdict(float, terms.linear)
+    products: Products = defaultdict(float)
     for node, weight in terms.nonlinear.items():
         op, args, _ = model.nodes[node]
         a, b = (model.sum_at(arg) for arg in (args[0], args[-1])) if args else (terms, terms)

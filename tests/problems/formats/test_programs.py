@@ -186,14 +186,14 @@ def test_ordered_sets_and_semicontinuous_variables(source):
 
 def random_model(seed):
     random, model = np.random.default_rng(seed), pyo.ConcreteModel()
-    domains = random.choice([pyo.Reals, pyo.Integers, pyo.Binary], 6)
+    domains = [(pyo.Reals, pyo.Integers, pyo.Binary)[k] for k in random.integers(3, size=6)]
     model.x = pyo.Var(range(6), domain=lambda _, j: domains[j], bounds=(-4, 5.5))
     model.rows = pyo.ConstraintList()
     for weights in random.integers(-4, 5, (5, 6)) / 2:
         body = sum(w * model.x[j] for j, w in enumerate(weights)) + model.x[0] / 4
         model.rows.add((random.choice([None, -3.0]), body, random.integers(0, 9)))
     cost = sum(w * model.x[j] for j, w in enumerate(random.normal(size=6))) + 2.5
-    model.cost = pyo.Objective(expr=cost, sense=random.choice([pyo.minimize, pyo.maximize]))
+    model.cost = pyo.Objective(expr=cost, sense=(pyo.minimize, pyo.maximize)[seed % 2])
     return model
 
 
@@ -215,3 +215,38 @@ def test_the_files_of_pyomo_and_highs_have_the_optimum_that_highs_finds(tmp_path
     highs.writeModel(str(second))
     for path in (first, second):
         assert solve(path).objective == pytest.approx(highs.getObjectiveValue(), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "OBJSENSE\n MAX\n" + MPS.replace("OBJSENSE\n    MAX\n", ""),
+        MPS.replace("ROWS\n", "ROWS $ a note\n"),
+    ],
+)
+def test_the_sense_may_come_first_and_a_heading_may_have_a_comment(text):
+    assert meaning(read(text)) == meaning(read(MPS))
+
+
+@pytest.mark.parametrize("row", ["x²", "x–y", "2·x", "2×x"])
+def test_a_typographic_operator_is_not_part_of_a_name(row):
+    with pytest.raises(ProblemError, match="line 4: unexpected"):
+        read(f"Maximize\n x\nSubject To\n c: {row} <= 4\nEnd\n")
+
+
+@pytest.mark.parametrize("row", ["x/2 + y", "2(x + y)"])
+def test_a_name_that_looks_like_a_formula_gets_a_warning(row):
+    problem = read(f"Maximize\n x + y\nSubject To\n c: {row} <= 4\nEnd\n")
+    assert "no division and no parentheses" in str(problem.warnings)
+
+
+@pytest.mark.parametrize(("column", "row"), [("name", "c"), ("BOUND", "RHS"), ("OBJSENSE", "rows")])
+def test_highs_reads_a_written_file_whose_names_are_keywords(tmp_path, column, row):
+    m = deepen.Model()
+    x, y = m.continuous(column, lower=0, upper=2), m.continuous("y", lower=0, upper=2)
+    m.add(x + y <= 3, name=row)
+    m.maximize(2 * x + y)
+    deepen.write(m, tmp_path / "model.mps")
+    highs = highs_of(tmp_path / "model.mps")
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(5)

@@ -197,7 +197,7 @@ def test_options_come_from_the_variable_and_then_the_words(
     assert status == (2 if code == 500 else 0)
     answer = Path("my.model.sol").read_text()
     assert message in answer and message in out + err
-    assert answer.endswith(f"objno 0 {code}\n")
+    assert f"\nobjno 0 {code}\n" in answer
 
 
 @pytest.mark.parametrize(
