@@ -26,7 +26,9 @@ class Rewards:
     freshness: float = 0.0  # 1 just after a gain; it fades with further work
 
     def record(self, kind: str, probes: int, gain: float) -> None:
-        """Add these probes and this relative improvement of the cost to heuristic `kind`'s totals.
+        """Add `probes` and the square root of `gain` to the totals of the heuristic `kind`.
+
+        `gain` is the relative improvement of the cost.
 
         First the totals of all heuristics are scaled down, so that older work counts for less.
         """

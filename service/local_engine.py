@@ -31,7 +31,8 @@ logging.getLogger("deepen").addHandler(logging.NullHandler())
 class LocalEngine:
     """Carries out tasks of one kind, one after another. Only one event loop may use it.
 
-    It keeps its store in memory, and has one worker thread for each processor.
+    It keeps its store in memory, and starts with one worker thread for each processor. For a job
+    that counts calls, it adds threads until every lane has one.
     """
 
     def __init__(self, kind: Kind, modules: Sequence[str], tell: compiling.Tell = str) -> None:

@@ -46,7 +46,11 @@ _FORMS = {
 
 
 def broadcast(operands: Sequence[Term]) -> tuple[Shape, tuple[Axis, ...]]:
-    """Return the shape and the axes that the operands have together, and pair their axes."""
+    """Return the shape and the axes that result from broadcasting the operands together.
+
+    Axes that line up are linked, so that they share their pandas labels from now on. Raise
+    ValueError if the shapes do not fit, or if the labels are in conflicting orders.
+    """
     if not any(map(shape_of, operands)):
         return (), ()
     arrays = [operand for operand in operands if shape_of(operand)]

@@ -338,7 +338,10 @@ def least_operands(result: Interval, a: Interval, b: Interval) -> tuple[Interval
 
 
 def ordered_operands(truth: Interval, a: Interval, b: Interval) -> tuple[Interval, Interval]:
-    """Return intervals for the sides of `a < b` or `a <= b`, given the comparison's truth."""
+    """Return the bounds on `a` and on `b` that follow from the truth of `a < b` or `a <= b`.
+
+    The results are not intersected with `a` and `b`. They are unbounded if the truth is unknown.
+    """
     true, false = holds(truth[0], ">", 0.0), holds(truth[1], "<", 1.0)
     return (
         _where(true, (-inf, b[1]), _where(false, (b[0], inf), EVERYTHING)),

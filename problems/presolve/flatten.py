@@ -152,7 +152,11 @@ def flatten(
 
 @kernel
 def _copy(state: _Copy, roots: Int32s, offsets: Floats, first_bare: int, end_bare: int) -> None:
-    """Build the new graph, and overwrite `roots` with the new nodes. Stop if the arena is full."""
+    """Build a simplified copy of the graph, and overwrite `roots` with the new nodes.
+
+    For `first_bare <= i < end_bare`, a finite constant term of root `i` is moved to `offsets[i]`,
+    and one that is not finite makes the root NaN. Stop early if the new graph has no more room.
+    """
     old = state.old
     for turn in range(_sort(state, roots)):
         node = signed(state.order[turn])

@@ -43,7 +43,11 @@ _NOISE = 1e-14  # a violation below this share of the row's size is only roundin
 
 
 def assess(problem: Problem, values: Floats, start: Floats | None = None) -> Assessment:
-    """Return the `Assessment` of a feasible point, given the `values` of all nodes there."""
+    """Return an `Assessment` of how far the cost at a feasible point can be trusted.
+
+    `values` holds the value of every node at the point. `start` is the starting point, if any. A
+    tiny nonzero value in it suggests that the variable has a small unit.
+    """
     variables, rows, graph = problem.variables, problem.constraints, problem.graph
     with np.errstate(all="ignore"):
         own_size, reach = abs(values[: len(variables)]), _usual_sizes(variables, start)

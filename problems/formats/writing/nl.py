@@ -140,7 +140,10 @@ class _Writer:
                 )
 
     def _gradient(self, terms: Sum) -> dict[int, float]:
-        """Return the linear coefficient, which may be 0, of every column that a sum depends on."""
+        """Return the linear coefficient, which may be 0, of every column that a sum depends on.
+
+        The keys are the columns' positions in the .nl file, in increasing order.
+        """
         nodes = (self._model.nodes[node] for node in self._needed(terms.nonlinear))
         weights = {node.data: 0.0 for node in nodes if node.op == "var"} | terms.linear
         return dict(sorted((self._place[column], float(w)) for column, w in weights.items()))

@@ -172,7 +172,11 @@ def to_beat(point: Candidate | None) -> float:
 
 
 def better(a: Candidate, b: Candidate) -> bool:
-    """Return whether `a` is better than `b` by more than the local solver's accuracy."""
+    """Return whether `a` is clearly better than `b`.
+
+    If either has a violation, only the violations count, and that of `a` must be smaller by a fixed
+    factor. Otherwise `a` must cost less by more than the local solver's accuracy.
+    """
     if a.violation or b.violation:
         return a.violation < _LESS_VIOLATION * b.violation
     return a.cost < b.cost - _SAME_COST * max(abs(b.cost), _LEAST_COST_SCALE)

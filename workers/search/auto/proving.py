@@ -269,7 +269,9 @@ class Proving:
             prover.accuracy = _ACCURACY * (leader.cost - cutoff)
 
     def _refine(self, context: RunContext) -> None:
-        """Polish the best point as far as floating point allows, once.
+        """Polish the best point as far as floating point allows, if it has improved meanwhile.
+
+        Nothing is polished if the problem has calls, or if it is linear and its proof is settled.
 
         A cost near zero, a small part of a large cost, and the duals all need more digits than the
         search asks of its local solves.
@@ -282,7 +284,11 @@ class Proving:
             self._refined = workspace.postsolver.least
 
     def _offer(self, context: RunContext, x: Floats, polish: bool = True) -> None:
-        """Judge a point of the submitted problem that the proof has found, and maybe polish it."""
+        """Judge a point that the proof has found, given in the submitted problem's variables.
+
+        The point is then mapped to the search model, polished if `polish` is true, and judged
+        again. Nothing is done if the problem has calls.
+        """
         workspace = self._workspace
         if not workspace.postsolver.calls:
             workspace.postsolver.judge_submitted(x)

@@ -68,7 +68,9 @@ def _constrained_continuous(model: Workspace) -> bool:
 
 
 def _small_and_started(model: Workspace) -> bool:
-    """Return whether a small model that can be polished has a start from the user.
+    """Return whether the model is small, can be polished, has no permutations, and has a start.
+
+    A start value from the user for one variable is enough.
 
     Among many variables, a search along one variable at a time would find little.
     """
