@@ -56,5 +56,9 @@ def routine(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a small function into each kernel that calls it. Python cannot call it."""
+    """Compile a small function into each kernel that calls it. Python cannot call it.
+
+    Use `routine` for anything larger. Large functions that are inlined into each other can take
+    four times as long to compile.
+    """
     return _compile(function, forceinline=True, no_cpython_wrapper=True)

@@ -267,7 +267,7 @@ def _known(state: _Copy, old: int) -> tuple[bool, float]:
     return bool(state.count[old] == 0), state.offset[old]
 
 
-@inline
+@routine
 def _copy_literally(state: _Copy, node: int) -> int:
     """Return a new node that rounds exactly as the old node does. Constants are folded in order."""
     old = state.old
@@ -284,7 +284,7 @@ def _copy_literally(state: _Copy, node: int) -> int:
     return constant(state.new, total if code == SUM else folded(code, value, latest))
 
 
-@inline
+@routine
 def _simplify(state: _Copy, node: int, code: int) -> bool:
     """Try to write the node as a constant plus a weighted sum of new nodes, and return True if so.
 
@@ -326,7 +326,7 @@ def _may_multiply(state: _Copy, a: float, b: float) -> bool:
     return product_error(a, b) == 0 and abs(a * b) > UNDERFLOW
 
 
-@inline
+@routine
 def _add_product(state: _Copy, node: int, a: int, b: int) -> None:
     """Add `a * b` to the weighted sum that is being built for `node`.
 
@@ -353,7 +353,7 @@ def _lone_weight(state: _Copy, old: int) -> float:
     )
 
 
-@inline
+@routine
 def _without_weight(state: _Copy, old: int, weight: float) -> int:
     return (
         _node(state, old, state.offset[old], state.form_node)

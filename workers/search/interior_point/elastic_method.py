@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from problems.jit.kernels import inline, kernel
+from problems.jit.kernels import kernel, routine
 from workers.search.control import halted
 from workers.search.interior_point.barrier import FULL_STEP, INSIDE, SLIGHT_DAMPING, Barrier, goal
 from workers.search.interior_point.duals import (
@@ -93,7 +93,7 @@ def elastic_steps(state: Barrier, steps: int) -> Status:
     return Status.RUNNING
 
 
-@inline
+@routine
 def _review(state: Barrier, dual_length: float) -> Status:
     """Update the penalties and mu after a step. Return RUNNING, or the reason to end."""
     infeasibility_cost, largest_violation = violations(state)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from problems.jit.kernels import inline
+from problems.jit.kernels import routine
 from workers.search.control import halted
 from workers.search.interior_point.barrier import (
     TO_BOUNDARY,
@@ -49,7 +49,7 @@ _LEAST_SIDE_UNIT = 1e-6  # keeps the unit of a side with no slope positive
 _UNIT_PER_EXCESS = 0.01  # a side's first unit is at least this share of its excess, if it is flat
 
 
-@inline
+@routine
 def measure_units(state: Barrier) -> None:
     """Set the scales (`unit`) of the cost and the constraints from their steepest slopes.
 
@@ -73,7 +73,7 @@ def measure_units(state: Barrier) -> None:
         state.unit[side] = max(steepest_slope(state, state.node[side]), floor, _LEAST_SIDE_UNIT)
 
 
-@inline
+@routine
 def newton(state: Barrier) -> bool:
     """Compute `step`, damping the Hessian until it leads downhill. Return whether that worked."""
     derivatives, mu = state.derivatives, state.mu
@@ -106,7 +106,7 @@ def newton(state: Barrier) -> bool:
     return False
 
 
-@inline
+@routine
 def line_search(state: Barrier, predicted_reduction: float) -> float:
     """Search the arc x + t step + t^2 correction for a lower merit. Return t, or 0 on failure.
 
@@ -149,7 +149,7 @@ def line_search(state: Barrier, predicted_reduction: float) -> float:
     return 0.0
 
 
-@inline
+@routine
 def _correct_step(state: Barrier, length: float) -> bool:
     """Compute the second-order `correction` to the step, and return whether one is needed.
 

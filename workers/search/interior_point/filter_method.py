@@ -109,7 +109,7 @@ def filter_steps(state: Barrier, steps: int) -> Status:
     return Status.RUNNING
 
 
-@inline
+@routine
 def _begin(state: Barrier) -> None:
     """Start the filter method: choose the scales, mu, and the first slacks and multipliers.
 
@@ -177,7 +177,7 @@ def _add_gradients(state: Barrier) -> None:
         add_gradient(state, state.node[side], 0.0, state.y[side])
 
 
-@inline
+@routine
 def _lower_mu(state: Barrier) -> Status:
     """Lower mu if the current barrier problem is nearly solved (WB, eq. 5 to 7).
 
@@ -224,7 +224,7 @@ def _lower_mu(state: Barrier) -> Status:
     return Status.RUNNING
 
 
-@inline
+@routine
 def _direction(state: Barrier) -> bool:
     """Compute the Newton step, and return whether that succeeded.
 
@@ -262,7 +262,7 @@ def _direction(state: Barrier) -> bool:
     return False
 
 
-@inline
+@routine
 def _move(state: Barrier) -> None:
     """Take the trial point, and move the multipliers as far as their signs allow (WB, eq. 15)."""
     most = 1.0

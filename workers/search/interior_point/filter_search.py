@@ -114,7 +114,7 @@ def _try(state: Barrier, step: Floats, length: float) -> tuple[float, float]:
     return infeasibility(state, state.trial_slack), _cost(state, state.trial, state.trial_slack)
 
 
-@inline
+@routine
 def filter_search(state: Barrier) -> float:
     """Search along the step for an acceptable point. Return the step length, or 0 on failure.
 
@@ -179,7 +179,7 @@ def _accept(
     return True
 
 
-@inline
+@routine
 def _correct(
     state: Barrier, here: tuple[float, float], residual_sum: float, length: float, slope: float
 ) -> float:

@@ -96,7 +96,7 @@ def set_side_diagonal(state: Barrier, side: int, value: float) -> None:
     state.diagonal[side], state.regular[side] = value, min(value, -floor)
 
 
-@inline
+@routine
 def factorise_damped(state: Barrier) -> bool:
     """Factorise the damped Newton matrix, and return whether its inertia is right.
 

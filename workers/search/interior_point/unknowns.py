@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from problems.jit.kernels import inline, kernel
+from problems.jit.kernels import kernel, routine
 from workers.search.interior_point.barrier import Barrier, evaluate_at, spend
 from workers.search.interior_point.status import Status
 from workers.search.sparse.factor import choose
@@ -39,7 +39,7 @@ def begin(state: Barrier, push: float) -> Status:
     return Status.RUNNING
 
 
-@inline
+@routine
 def _choose_unknowns(state: Barrier, push: float) -> None:
     """Choose the unknowns of the Newton system, and push the free variables off their bounds.
 

@@ -141,7 +141,7 @@ def relax(cuts: Cuts, intervals: NodeIntervals) -> None:
         _perspective(cuts, index)
 
 
-@inline
+@routine
 def _operator_rows(
     cuts: Cuts, intervals: NodeIntervals, node: int, code: int, a: int, b: int
 ) -> None:
@@ -203,7 +203,7 @@ def _product(cuts: Cuts, intervals: NodeIntervals, product: int, a: int, b: int)
         _row(cuts, (product, a, b), (sign, -sign * q, -sign * p), multiply_down(-sign * p, q))
 
 
-@inline
+@routine
 def _curve(cuts: Cuts, intervals: NodeIntervals, node: int, a: int, b: int) -> None:
     """Add rows for a function of one unfixed operand.
 
@@ -251,7 +251,7 @@ def _is_surrounded(cuts: Cuts, node: int) -> bool:
     return cuts.manner == AROUND_POINT and (node * _GOLDEN_FRACTION) % 1 < cuts.share
 
 
-@inline
+@routine
 def _tangents(cuts: Cuts, node: int, x: int, is_integer: bool) -> None:
     """Add tangents of `cuts.curve` for the node, whose operand is x. An integer x gets chords."""
     f, unit = cuts.curve, cuts.unit[x]
@@ -293,7 +293,7 @@ def _tangents(cuts: Cuts, node: int, x: int, is_integer: bool) -> None:
         _row(cuts, (node, x, x), (f.sign, -slope, 0.0), level)
 
 
-@inline
+@routine
 def _perspective(cuts: Cuts, index: int) -> None:
     """Add tangent planes for the perspective function with this index."""
     nodes, f = cuts.perspective_nodes, cuts.curve

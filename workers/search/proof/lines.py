@@ -103,7 +103,7 @@ def _extrapolated_fall(outer: float, centre: float, onwards: float, back: float)
     return divide_up(multiply_up(max(add_up(outer, -centre), 0.0), onwards), back)
 
 
-@inline
+@routine
 def below_at_integers(f: Curve, slope: float, point: float) -> float:
     """Return a level with `f(x) >= level + slope*x` at all integers in the interval, or -inf.
 
@@ -117,7 +117,7 @@ def below_at_integers(f: Curve, slope: float, point: float) -> float:
     return min(first[0], second[0]) if closed_left and closed_right and known else -inf
 
 
-@inline
+@routine
 def below_ends(f: Curve, slope: float) -> float:
     """Return a level with `f(x) >= level + slope*x` at both ends of the interval, or -inf.
 
