@@ -126,6 +126,8 @@ class Job(JobState):
         from deepen.modelling.complex_numbers import ComplexExpression
         from deepen.modelling.symbols import evaluate
 
+        if isinstance(expression, str):
+            raise TypeError(f"job.value takes an expression: write job.value(m[{expression!r}])")
         if not self.incumbent or not self.x:
             raise ValueError(f"this job has no point. {summary.effort(self)}")
         labels = self.incumbent.labels

@@ -19,7 +19,7 @@ _REASONS = {
     "call_limit": "reached its call limit",
     "stalled": "stalled",
     "cancelled": "was cancelled",
-    "infeasible": "was proved infeasible",
+    "infeasible": "ended when the problem was proved infeasible",
     "unbounded": "found the problem unbounded",
     "error": "failed",
 }

@@ -325,6 +325,8 @@ class Expression(Operand):
             hint = " It needs variables with labels." * (
                 name in ("index", "columns", "loc", "iloc")
             )
+            if not name.startswith("_") and len(labels_in(self)) == 2 and name in self.columns:
+                hint = f" For that column, write [{name!r}]."
             raise AttributeError(f"this expression has no attribute {name!r}.{hint}")
         if self._assignments is None:
             raise TypeError(_OUTDATED_VIEW)

@@ -233,6 +233,11 @@ def as_used_by_pandas(operand: Operand, caller: FrameType) -> Operand:
     variables are put in the order of those labels. For other variables, they are only compared.
     """
     owner, term = caller.f_locals["self"], operand.term
+    if caller.f_code.co_name == "__getitem__" and term.choices:
+        raise ValueError(
+            'a choice cannot index pandas data directly. Write d = m.parameter("d", data), '
+            "and index that"
+        )
     labels = labels_of(owner)
     own = operand.container.labels if operand.container else ()
     gives_frame = len(labels) == 2

@@ -23,7 +23,10 @@ _UNUSED_PARTS = (
 def write(arguments: Namespace) -> int:
     target = Path(arguments.file).expanduser()
     if (suffix := target.suffix.lower()) not in (".nl", ".mps"):
-        raise CommandError(f"{target}: the name must end in .nl or .mps, which gives the format")
+        raise CommandError(
+            f"{target}: the name must end in .nl or .mps, which gives the format. "
+            "To save a Model as a document, write json.dump(m.document(), file)"
+        )
     source, warnings = sources.problem(arguments.problem), list[str]()
     try:
         decoded, warnings = (

@@ -41,7 +41,8 @@ def why_empty(violations: Sequence[tuple[str, float]]) -> str:
     worst = [f"{name} (by {violation:.3g})" for name, violation in violations]
     return (
         "No feasible point was found, though one may exist. "
-        f"The best point violates {_listed(worst)} most"
+        f"The best point violates {_listed(worst)}. "
+        "The cause may also be a constraint that it meets"
     )
 
 

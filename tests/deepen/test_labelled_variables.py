@@ -158,6 +158,15 @@ def test_functions_for_which_numpy_drops_the_labels_keep_them():
         assert np.asarray(found) == pytest.approx(expected)
 
 
+def test_the_natural_slips_with_a_choice_say_what_to_write():
+    m = deepen.Model()
+    origin = m.choice("origin", FREIGHT.index, COST.index)
+    with pytest.raises(ValueError, match=r"m\.parameter"):
+        FREIGHT["a"][origin]
+    with pytest.raises(AttributeError, match=r"write \['a'\]"):
+        m.parameter("freight", FREIGHT).a  # noqa: B018
+
+
 def test_dates_and_several_levels_are_labels():
     days = pd.date_range("2026-03-01", periods=2)
     routes = pd.MultiIndex.from_product([["a", "b"], [1, 2]])
