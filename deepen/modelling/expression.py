@@ -342,7 +342,10 @@ class Expression(Operand):
 
     def __len__(self) -> int:
         if not self.shape:
-            raise TypeError("an expression that is one number has no length")
+            hint = ". To index data with it, pass the data through m.parameter first"
+            raise TypeError(
+                "an expression that is one number has no length" + hint * bool(self.term.choices)
+            )
         return self.shape[0]
 
     def __iter__(self) -> Iterator[Expression]:
