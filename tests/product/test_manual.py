@@ -104,7 +104,8 @@ def test_what_a_page_shows_runs(shell, tmp_path, page):
             (tmp_path / name).unlink(missing_ok=True)  # it may be a link into the clone
             (tmp_path / name).write_text(text, encoding="utf-8")
         if language == "python":
-            assert name and any(name in script for script in scripts), "no command runs this"
+            is_imported = f"from {name.removesuffix('.py')} import" in read(page)
+            assert name and (is_imported or name in "".join(scripts)), "no command runs this"
         if language == "sh" and not INSTALLS.search(text):
             printed = shell(text)
         if language == "text":  # what the commands before it print

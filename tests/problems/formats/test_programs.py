@@ -200,6 +200,7 @@ def random_model(seed):
 def highs_of(path):
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)  # as Deepen does: all uses in a process must agree
     highs.setOptionValue("mip_rel_gap", 0)
     assert highs.readModel(str(path)) != highspy.HighsStatus.kError
     highs.run()

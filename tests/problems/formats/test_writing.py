@@ -96,6 +96,7 @@ def test_highs_finds_the_same_optimum_in_the_saved_file(tmp_path):
     deepen.write(m, tmp_path / "m.mps")
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)  # as Deepen does: all uses in a process must agree
     highs.readModel(str(tmp_path / "m.mps"))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(1.1 * 1.0 + 2.5 + 8 + 10)
