@@ -14,7 +14,7 @@ import numpy as np
 import deepen
 from problems.evaluation.check import check
 from problems.formats.reading import read_problem
-from workers.runtime import execution, worker
+from workers.runtime import loading, worker
 from workers.search.contract import Outcome, Point, Run
 from workers.search.control import Control, publish
 from workers.search.link import Link
@@ -59,5 +59,5 @@ def warm_up(only: Any = None) -> None:
     check(read_problem(PROBLEM), np.zeros(100))
 
 
-execution.Solver = Sleeper  # type: ignore[assignment,misc]
+loading.Solver = Sleeper  # type: ignore[assignment,misc]
 worker.warm_up = warm_up

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from deepen import theory
+    from deepen.batches import Batch
     from deepen.client import Client
     from deepen.errors import DeepenError, DeepenWarning
     from deepen.exporting import write
@@ -17,9 +18,11 @@ if TYPE_CHECKING:
     from deepen.plugin import function
     from deepen.results import Improvement, Incumbent, Job, Profile
     from deepen.solving import solve
+    from deepen.solving_many import solve_many
 
 __version__ = "0.1.0"
 __all__ = [
+    "Batch",
     "Client",
     "DeepenError",
     "DeepenWarning",
@@ -33,11 +36,13 @@ __all__ = [
     "function",
     "minimize",
     "solve",
+    "solve_many",
     "theory",
     "write",
 ]
 
 _MODULE_OF = {
+    "Batch": "batches",
     "Client": "client",
     "DeepenError": "errors",
     "DeepenWarning": "errors",
@@ -47,6 +52,7 @@ _MODULE_OF = {
     "function": "plugin",
     "minimize": "minimizing",
     "solve": "solving",
+    "solve_many": "solving_many",
     "write": "exporting",
 }
 

@@ -26,6 +26,24 @@ class Score(Answer):
     elapsed: float
     probes: int
     kind: str | None = None  # the heuristic that found the point
+    objectives: list[float] | None = None  # if there are several, all of them in the order of rank
+
+
+class Goal(Answer):
+    """One of a problem's several objectives, with the loss in it that later ones may cause."""
+
+    name: str
+    sense: Literal["minimize", "maximize"]
+    reltol: float
+    abstol: float
+
+
+class BrokenRule(Answer):
+    """A row of a soft constraint that a point breaks: by how much, and at what cost."""
+
+    name: str
+    violation: float
+    cost: float
 
 
 class Constraint(Answer):
@@ -39,6 +57,7 @@ class Constraint(Answer):
     left: float | None = None  # `left` and `right` are the values of the two sides as written
     right: float | None = None
     dual: float | None = None  # the objective's change for each unit added to the right side
+    penalty: float | None = None  # for a soft constraint, the price of each unit of violation
 
 
 class Incumbent(Score):
@@ -52,6 +71,8 @@ class Incumbent(Score):
         definitions: The value of each named expression. It is filled in with `constraints`.
         reduced_costs: For each variable, in the form of `x`, the objective's change for each unit
             by which the bound that holds it rises. It is filled in with the duals.
+        broken: The rows of soft constraints that the point breaks. It is filled in with
+            `constraints`.
     """
 
     x: dict[str, Any] = {}
@@ -59,6 +80,7 @@ class Incumbent(Score):
     constraints: list[Constraint] = []
     definitions: dict[str, Any] = {}
     reduced_costs: dict[str, Any] = {}
+    broken: list[BrokenRule] = []
 
 
 class Progress(Answer):
@@ -79,7 +101,7 @@ class JobProgress(Progress):
 
 
 class Task(Answer):
-    """The fields that jobs and profiles have in common."""
+    """The fields that jobs, batches and profiles have in common."""
 
     id: str
     name: str
@@ -124,6 +146,8 @@ class JobState(Task, _Verdict):
     gap: float | None = None
     conflict: list[str] | None = None
     functions: dict[str, dict[str, Any]] = {}
+    goals: list[Goal] = []
+    front_size: int | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -145,3 +169,9 @@ class JobState(Task, _Verdict):
     def objective(self) -> float | None:
         """The incumbent's objective, even if it is not feasible. None if there is no point."""
         return None if self.incumbent is None else self.incumbent.objective
+
+    @property
+    def objectives(self) -> list[float] | None:
+        """The incumbent's value of each objective, in the order of rank, or None."""
+        best = self.incumbent
+        return None if best is None else best.objectives or [best.objective]

@@ -7,14 +7,16 @@ import functools
 import math
 import os
 import time
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Protocol, Self, TypeVar, overload, runtime_checkable
 from urllib.parse import quote
 
 from deepen import files
+from deepen.batches import Batch, plain_scenarios
 from deepen.errors import DeepenError, warn
 from deepen.history import History
-from deepen.plain import start_for
+from deepen.plain import is_model, with_plain_inputs
 from deepen.results import (
     Description,
     Improvement,
@@ -34,7 +36,11 @@ DEFAULT_URL = "http://127.0.0.1:8000"
 LONGEST_HOLD = 20.0  # seconds; proxies cut requests that are silent for much longer
 REFRESH = 0.2  # seconds between calls of a watcher
 PAGE = 100
-_RECORDS = (("history", "improvements"), ("solutions", "solutions"), ("calls", "calls"))
+_RECORDS = (
+    ("history", "improvements"), ("solutions", "solutions"), ("calls", "calls"), ("front", "front"),
+)  # fmt: skip
+# For each `Model` that has been submitted: its document, the service's URL, and the job's id.
+_sent: weakref.WeakKeyDictionary[Any, tuple[Any, str, str]] = weakref.WeakKeyDictionary()
 _STOP_WAITING = object()  # a watcher returns this value to end the wait
 
 
@@ -99,12 +105,50 @@ class Client:
             **options: The job's options, such as `time_limit`. The option `start` may be `{name:
                 value}`, an `Incumbent`, or an earlier job whose best point is used.
         """
-        if options.get("start") is not None:
-            options["start"] = self._start(problem, options["start"])
+        options = with_plain_inputs(problem, self._with_start(options))
         if options.get("calls") is not None:
             options["calls"] = records_of(options["calls"])
         headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
         return self._seen(Job.model_validate(self._send("/v1/jobs", problem, options, headers)))
+
+    def submit_batch(
+        self,
+        problem: Problem,
+        scenarios: Any,
+        *,
+        idempotency_key: str | None = None,
+        **options: Any,
+    ) -> Batch:
+        """Start solving a problem for each scenario, and return the batch without waiting.
+
+        Args:
+            problem: A problem with parameters, in any form that `submit` takes.
+            scenarios: A list with a dict of new values for each scenario, a DataFrame with a row
+                for each, or the path or the bytes of a CSV file.
+            idempotency_key: As for `submit`.
+            **options: The options of each scenario's solve, such as `time_limit`.
+        """
+        scenarios = plain_scenarios(scenarios)
+        options = with_plain_inputs(problem, self._with_start(options), scenarios)
+        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+        answer = self._send("/v1/batches", problem, options | {"scenarios": scenarios}, headers)
+        return self._seen(Batch.model_validate(answer))
+
+    def batch(self, batch: Batch | str) -> Batch:
+        """Fetch and return the current state of a batch.
+
+        Args:
+            batch: The batch, or its id.
+        """
+        return self._seen(Batch.model_validate(self._call("GET", _path(batch, "batches"))))
+
+    def batches(self, state: str | None = None) -> Iterator[Batch]:
+        """Return an iterator over the batches, newest first.
+
+        Args:
+            state: If given, only batches in this state are listed.
+        """
+        return map(Batch.model_validate, self._pages("batches", state))
 
     def solve(self, problem: Problem, **options: Any) -> Job:
         """Solve a problem, and return the ended job with its constraints and definitions.
@@ -127,7 +171,9 @@ class Client:
         except KeyboardInterrupt:
             self.cancel(job)
             raise
-        return self.explained(job)._with_constraints(constraints_in(problem))
+        job = self.explained(job)
+        job._solved = constraints_in(problem)
+        return job
 
     def job(self, job: Job | str) -> Job:
         """Fetch and return the current state of a job.
@@ -151,19 +197,19 @@ class Client:
     ) -> Job: ...
     @overload
     def wait(
-        self, task: Profile, timeout: float | None = None, *, watch: Watcher | None = None
-    ) -> Profile: ...
+        self, task: TaskT, timeout: float | None = None, *, watch: Watcher | None = None
+    ) -> TaskT: ...
     def wait(
         self,
-        task: Job | Profile | str,
+        task: Task | str,
         timeout: float | None = None,
         *,
         watch: Watcher | None = None,
-    ) -> Job | Profile:
-        """Wait for a job or a profile to end, and return it.
+    ) -> Task:
+        """Wait for a job, a batch or a profile to end, and return it.
 
         Args:
-            task: The job, its id, or the profile.
+            task: The job, its id, the batch or the profile.
             timeout: The most seconds to wait. After that, the task is returned even if it has not
                 ended.
             watch: A function that is called with the task's current state several times a second.
@@ -186,18 +232,18 @@ class Client:
             if watch and watch(latest) is _STOP_WAITING:
                 return latest
 
-    def next_view(self, job: Job, hold: bool = True) -> Job:
+    def next_view(self, job: TaskT, hold: bool = True) -> TaskT:
         """Return the job's state after a short wait, or as soon as the job ends.
 
         Like `wait`, this method keeps trying while the service restarts.
 
         Args:
-            job: The job.
+            job: The job, or a batch.
             hold: If false, the state is fetched without the short wait.
         """
         with contextlib.suppress(DeepenError):
             if not hold:
-                return self.job(job)
+                return self.wait(job, 0)
         return self.wait(job, watch=lambda _: _STOP_WAITING)
 
     def evaluate(self, job: Job | str, functions: Modelled | Functions, workers: int = 1) -> Job:
@@ -276,20 +322,20 @@ class Client:
     @overload
     def cancel(self, task: Job | str) -> Job: ...
     @overload
-    def cancel(self, task: Profile) -> Profile: ...
-    def cancel(self, task: Job | Profile | str) -> Job | Profile:
-        """Stop a job or a profile, and return it. It keeps what it has found.
+    def cancel(self, task: TaskT) -> TaskT: ...
+    def cancel(self, task: Task | str) -> Task:
+        """Stop a job, a batch or a profile, and return it. It keeps what it has found.
 
         Args:
-            task: The job, its id, or the profile.
+            task: The job, its id, the batch or the profile.
         """
         return self._seen(_same_kind(task, self._call("POST", f"{_path(task)}/cancel")))
 
-    def delete(self, task: Job | Profile | str) -> None:
-        """Remove a job or a profile permanently.
+    def delete(self, task: Task | str) -> None:
+        """Remove a job, a batch or a profile permanently.
 
         Args:
-            task: The job, its id, or the profile.
+            task: The job, its id, the batch or the profile.
         """
         self._call("DELETE", _path(task))
 
@@ -329,7 +375,7 @@ class Client:
             target: The objective that a run must reach to count as a success.
             **options: The profile's options, such as `time_limit`.
         """
-        options["target"] = target
+        options = with_plain_inputs(problem, options, ()) | {"target": target}
         return self._seen(Profile.model_validate(self._send("/v1/profiles", problem, options, {})))
 
     def profile(self, profile: Profile | str) -> Profile:
@@ -364,8 +410,8 @@ class Client:
                 retries.pause_or_raise(error)
         return job
 
-    def _records(self, identifier: str, route: str, key: str) -> list[dict[str, Any]]:
-        """Return all pages of one of a job's lists.
+    def _records(self, path: str, key: str) -> list[dict[str, Any]]:
+        """Return all pages of one of the lists of a job or a batch.
 
         This opens a new connection, because a `Job` may be used after its client has been closed.
         """
@@ -373,17 +419,27 @@ class Client:
         with contextlib.closing(self._connect()) as transport:
             page: Any = {"next": 0}
             while page.get("next") is not None:
-                path = f"{_path(identifier)}/{route}"
                 page = transport.call("GET", path, params={"after": page["next"]})
                 records += page[key]
+                for record in page[key] if "labels" in page else ():
+                    (record.get("incumbent") or {}).update(labels=page["labels"])
         return records
 
+    def _explained_result(self, path: str, result: dict[str, Any], options: Any) -> dict[str, Any]:
+        with contextlib.closing(self._connect()) as transport:
+            return transport.call("GET", f"{path}/{result['index']}")["incumbent"]
+
     def _seen(self, task: TaskT) -> TaskT:
-        """Issue the task's new warnings, let a job fetch its records, and return the task."""
+        """Issue the task's new warnings, let it fetch its records, and return the task."""
         if isinstance(task, Job):
-            task._history, task._solutions, task._calls = (
-                History(functools.partial(self._records, task.id, *part)) for part in _RECORDS
+            task._history, task._solutions, task._calls, task._front = (
+                History(functools.partial(self._records, f"{_path(task)}/{route}", key))
+                for route, key in _RECORDS
             )
+        elif isinstance(task, Batch):
+            path = f"{_path(task)}/results"
+            task._results = History(functools.partial(self._records, path, "results"), task.done)
+            task._explain = functools.partial(self._explained_result, path)
         for warning in task.warnings:
             if (task.id, warning) not in self._warned:
                 self._warned.add((task.id, warning))
@@ -394,24 +450,54 @@ class Client:
         self, path: str, problem: Problem, options: dict[str, Any], headers: dict[str, str]
     ) -> Any:
         """Post a problem with its options, as JSON or as a file upload, and return the answer."""
+        if (
+            is_model(problem)
+            and not headers
+            and (answer := self._send_again(path, problem, options))
+        ):
+            return answer
         file = files.file_of(problem)
-        problem = problem.document() if isinstance(problem, Modelled) else problem
-        if file is None:
-            return self._call("POST", path, {"problem": problem, **options}, headers=headers)
-        # The service decodes the file, so that a file means the same from every client.
-        form = {"options": encode(options).decode()}
-        contents = {"file": file.content, "col": file.col, "row": file.row}
+        source = problem.document() if isinstance(problem, Modelled) else problem
+        table = options.pop("scenarios") if isinstance(options.get("scenarios"), bytes) else None
+        if file is None and table is None:
+            answer = self._call("POST", path, {"problem": source, **options}, headers=headers)
+            if is_model(problem) and path == "/v1/jobs":
+                _sent[problem] = problem.written(), self.url, answer["id"]  # type: ignore[union-attr]
+            return answer
+        # The service decodes the files, so that a file means the same from every client.
+        file, form = (
+            file or files.File(encode({"problem": source})),
+            {"options": encode(options).decode()},
+        )
+        contents = {"file": file.content, "col": file.col, "row": file.row, "scenarios": table}
         parts = {part: (file.name, data) for part, data in contents.items() if data is not None}
         return self._call("POST", f"{path}/upload", data=form, files=parts, headers=headers)
 
-    def _start(self, problem: Problem, start: Any) -> Any:
-        """Return the option `start` as values by name, taking them from a job if it names one."""
-        if isinstance(start, Job | str):
-            job = self.job(start)
-            if job.incumbent is None:
-                raise DeepenError(f"job {job.id} has no point to go on from", field="start")
-            start = job.incumbent
-        return start_for(problem, start)
+    def _send_again(self, path: str, model: Any, options: dict[str, Any]) -> Any:
+        """Post only the options, if the service has this model from an earlier job.
+
+        Return the answer, or None if the model must be sent.
+        """
+        document, url, job = _sent.get(model, (None, "", ""))
+        if path != "/v1/jobs" or url != self.url or document is not model.written():
+            return None
+        try:
+            answer = self._call("POST", path, options, params={"problem_of": job})
+        except DeepenError as error:
+            if error.status == 404 or error.field == "problem":  # it is gone, or the service is old
+                return None
+            raise
+        _sent[model] = document, url, answer["id"]
+        return answer
+
+    def _with_start(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Return the options with a job that is given as `start` brought up to date."""
+        start = options.get("start")
+        if not isinstance(start, str | Job) or (isinstance(start, Job) and start.done and start.x):
+            return options
+        if (job := self.job(start)).incumbent is None:
+            raise DeepenError(f"job {job.id} has no point to go on from", field="start")
+        return options | {"start": job}
 
     def _pages(self, kind: str, state: str | None) -> Iterator[Any]:
         query = {"state": state} if state else {}
@@ -425,12 +511,14 @@ class Client:
 
 def _path(task: Task | str, kind: str = "jobs") -> str:
     identifier = task if isinstance(task, str) else task.id
-    kind = "profiles" if isinstance(task, Profile) else kind
+    kind = (
+        "profiles" if isinstance(task, Profile) else "batches" if isinstance(task, Batch) else kind
+    )
     if not identifier.strip("."):  # in a URL, "", "." and ".." name the list or its parent
         raise DeepenError(f"{identifier!r} is not an id", status=404)
     return f"/v1/{kind}/{quote(identifier, safe='')}"
 
 
-def _same_kind(task: Task | str, answer: Any) -> Job | Profile:
-    """Return the service's answer as a `Profile` if `task` is one, and otherwise as a `Job`."""
-    return (Profile if isinstance(task, Profile) else Job).model_validate(answer)
+def _same_kind(task: Task | str, answer: Any) -> Any:
+    """Return the service's answer as the same class as `task`. An id stands for a job."""
+    return (Job if isinstance(task, str) else type(task)).model_validate(answer)

@@ -11,13 +11,19 @@ import contextlib
 import os
 import queue
 import threading
+import time
 from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
+from deepen import files
 from deepen.children import ONE_BLAS_THREAD, start_child
+from deepen.errors import DeepenError
 from deepen.freshness import Stamp, has_changed
+from deepen.plain import is_model, plain
 
+_REFRESH = 0.2  # the most seconds that one wait for a message lasts, so that Ctrl-C gets through
+_CANCEL_SECONDS = 2.0  # seconds for a cancelled job to end, so that its process can be used again
 _idle: dict[int, list[Engine]] = {}  # by process id, so that a fork never uses its parent's engine
 
 
@@ -50,7 +56,8 @@ class Engine:
         self._sending = threading.Lock()
         self.inbox: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self.calls: queue.SimpleQueue[Any] = queue.SimpleQueue()  # claimed calls to evaluate
-        self.busy = False  # whether a job is running
+        self.busy = False  # whether a job, a batch or a question is in progress
+        self._source: Any = None  # the latest problem, which the process still has
         # Messages are read on another thread, where Ctrl-C cannot interrupt one halfway.
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -62,6 +69,44 @@ class Engine:
     def send(self, *message: Any) -> None:
         with self._sending, contextlib.suppress(OSError):  # `_listen` reports a dead engine
             self._connection.send(message)
+
+    def begin(self, kind: str, source: Any, options: dict[str, Any]) -> None:
+        """Start a "job" or a "batch". The same problem as the last time is not sent again."""
+        self.calls, self.busy = queue.SimpleQueue(), True
+        is_known, self._source = source is self._source, None
+        self.send(kind, None if is_known else source, options)
+        self._source = source
+
+    def receive(self, wait: bool = True) -> tuple[Any, ...]:
+        """Return the next message, or raise `DeepenError` if it is a refusal or the process ended.
+
+        Without `wait`, return () if there is no message.
+        """
+        while True:
+            with contextlib.suppress(queue.Empty):
+                kind, *details = message = self.inbox.get(wait, _REFRESH)
+                break
+            if not wait:
+                return ()
+        self.busy = kind in ("progress", "notice")
+        if kind == "lost":
+            raise DeepenError(f"the solver's process ended with status {details[0]}")
+        if kind == "refused":
+            raise DeepenError(*details)
+        return message
+
+    def cancel(self) -> None:
+        self.send("cancel")
+
+    def leave(self) -> None:
+        """Cancel what still runs, and wait briefly for the process to become free."""
+        deadline = time.monotonic() + _CANCEL_SECONDS
+        if self.busy:
+            self.cancel()
+        with contextlib.suppress(queue.Empty):
+            while self.busy:
+                kind = self.inbox.get(timeout=max(deadline - time.monotonic(), 0))[0]
+                self.busy = kind in ("progress", "notice")
 
     def kill(self) -> None:
         self._process.kill()
@@ -84,17 +129,33 @@ class Engine:
 def borrowed(plugins: tuple[str, ...]) -> Iterator[Engine]:
     """Lend an engine that has loaded the current version of these plug-ins.
 
-    Afterwards the engine is kept for reuse, or killed if it is still busy with a job.
+    Afterwards the engine is kept for reuse, or killed if it stays busy after a cancel.
     """
     setting, idle = Setting.now(plugins), _idle.setdefault(os.getpid(), [])
     engine = _take_suitable(idle, setting) or Engine(setting)
     try:
-        yield engine
+        try:
+            yield engine
+        finally:
+            engine.leave()
     finally:
         if engine.busy:
             engine.kill()
         else:
             idle.append(engine)
+
+
+def source_of(problem: Any) -> Any:
+    """Return a problem in the form in which an engine takes it."""
+    return files.file_of(problem) or (problem.written() if is_model(problem) else plain(problem))
+
+
+def ask(question: str, *arguments: Any, plugins: tuple[str, ...] = ()) -> Any:
+    """Have an engine answer one of the questions that `service.embedded` lists."""
+    with borrowed(plugins) as engine:
+        engine.busy = True
+        engine.send("ask", question, *arguments)
+        return engine.receive()[1]
 
 
 def _take_suitable(idle: list[Engine], setting: Setting) -> Engine | None:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import os
-import subprocess
-import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from deepen.errors import DeepenError, warn
-from deepen.plain import plain
+from deepen import engine
+from deepen.errors import warn
 
 if TYPE_CHECKING:
     from deepen.client import Problem
@@ -24,18 +22,6 @@ def write(problem: Problem, path: str | os.PathLike[str]) -> None:
         problem: A `Model`, a document, a file's path or bytes, or a name from the catalogue.
         path: The file to write. Its name ends in .nl or .mps, which gives the format.
     """
-    if isinstance(problem, str | os.PathLike):
-        source, content = os.fspath(problem), b""
-    else:
-        document = getattr(problem, "document", lambda: problem)()
-        source = "-"
-        content = document if isinstance(document, bytes) else json.dumps(plain(document)).encode()
-    # The readers run in a process of their own, since their packages' names may be the user's too.
-    command = [sys.executable, "-P", "-m", "deepen.command", "write", "--", source, os.fspath(path)]
-    ended = subprocess.run(command, input=content, capture_output=True)
-    said = ended.stderr.decode(errors="replace").strip()
-    if ended.returncode:
-        raise DeepenError(said.removeprefix("deepen: ").removeprefix("error: "))
-    for line in said.splitlines():
-        if line.startswith("Warning: "):
-            warn(line.removeprefix("Warning: "))
+    target = Path(path).expanduser().absolute()
+    for warning in engine.ask("write", engine.source_of(problem), target):
+        warn(warning)

@@ -15,6 +15,12 @@ def labels_of(value: Any) -> tuple[Any, ...]:
     return tuple(value.axes) if labelled else ()
 
 
+def label_texts(index: Any) -> list[str]:
+    """Return the labels of a pandas Index as the text that a document holds."""
+    levels = (index.get_level_values(k).astype(str).tolist() for k in range(index.nlevels))
+    return [",".join(map(str, parts)) for parts in zip(*levels, strict=True)]
+
+
 def check_same_order(first: Any, second: Any) -> None:
     """Raise ValueError if the labels that both indexes hold come in different orders."""
     own, other = (dict.fromkeys(labels.tolist()) for labels in (first, second))

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 from collections.abc import Mapping
 from typing import Any
 
-from deepen.labels import check_same_order, labels_of
+from deepen.errors import DeepenError
+from deepen.labels import check_same_order, label_texts, labels_of
 
 _MOST_LABELS = 32  # different indexes that are kept; each new one is compared with them all
 
@@ -17,11 +19,62 @@ def plain(value: Any) -> Any:
     return _plain(value, [])
 
 
-def start_for(problem: Any, start: Any) -> Any:
-    """Return the option `start` as values by name. It may be an earlier job's `Incumbent`."""
-    if hasattr(problem, "start_values"):
-        return problem.start_values(start)
-    return getattr(start, "x", start) if not isinstance(start, Mapping) else start
+def is_model(problem: Any) -> bool:
+    """Return whether a problem is a `Model`. This does not import NumPy."""
+    return hasattr(problem, "written")
+
+
+def with_plain_inputs(
+    problem: Any, options: dict[str, Any], scenarios: Any = None
+) -> dict[str, Any]:
+    """Return the options with `start` and `data` as plain values by name.
+
+    `start` may be an earlier job or its `Incumbent`, whose duals are then passed on to a new job
+    too. `scenarios` are those of a batch.
+    """
+    options = dict(options)
+    if (start := options.get("start")) is not None:
+        if (start := getattr(start, "incumbent", start)) is None:
+            raise DeepenError("that job has no point to go on from", field="start")
+        rows = getattr(start, "constraints", None) if scenarios is None else None
+        if rows and any(row.dual is not None for row in rows):
+            options.setdefault("start_duals", {row.name: row.dual for row in rows if row.dual})
+        values = start if isinstance(start, Mapping) else getattr(start, "x", start)
+        options["start"] = problem.start_values(start) if is_model(problem) else values
+    if options.get("data") is not None:
+        options["data"] = plain_data(options["data"])
+    if is_model(problem):
+        given = [options.get("data"), *(scenarios if isinstance(scenarios, list) else ())]
+        problem.check_data({key for data in given if isinstance(data, dict) for key in data})
+    return options
+
+
+def plain_data(data: Any) -> Any:
+    """Return the option `data` as plain data, with pandas labels as the keys of dicts."""
+    if labels_of(data):
+        data = data.to_dict("series") if len(data.axes) == 2 else data.to_dict()
+    if not isinstance(data, Mapping):
+        return plain(data)
+    return {str(name): _by_label(str(name), value) for name, value in data.items()}
+
+
+def _by_label(name: str, value: Any) -> Any:
+    if type(value) is float and math.isfinite(value):
+        return value
+    if isinstance(value, Mapping):
+        if "pandas" not in sys.modules or all(isinstance(key, str | int) for key in value):
+            return {str(key): _by_label(name, member) for key, member in value.items()}
+        value = sys.modules["pandas"].Series(value)  # so that dates and tuples become labels
+    if not (labels := labels_of(value)):
+        return plain(value)
+    for index in labels:
+        if index.has_duplicates:
+            label = index[index.duplicated()].tolist()[0]
+            raise ValueError(f"in the data for {name}, the label {label!r} occurs twice")
+    members, (rows, *columns) = plain(value.to_numpy()), map(label_texts, labels)
+    if columns:
+        members = [dict(zip(columns[0], row, strict=True)) for row in members]
+    return dict(zip(rows, members, strict=True))
 
 
 def _plain(value: Any, seen: list[Any]) -> Any:

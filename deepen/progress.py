@@ -9,12 +9,15 @@ import time
 from typing import Self
 
 from deepen import text
+from deepen.answers import Task
+from deepen.batches import Batch
 from deepen.results import Job, Profile
 from deepen.summary import warning_line
 
 _LOG_PAUSE = 1.0  # seconds between lines in a file or a pipe, while the result is changing
 _LOG_HEARTBEAT = 10.0  # seconds between lines while the result stays the same
 _NOTEBOOK_PAUSE = 0.15  # seconds between updates in a notebook
+_BAR = 20  # characters in the progress bar of a batch
 _LONG_SEARCH = 2.0  # seconds before warnings are shown live; a shorter search shows them at its end
 
 
@@ -52,7 +55,7 @@ class ProgressDisplay:
         if self._terminal:
             self._write("\r\x1b[K")
 
-    def __call__(self, task: Job | Profile) -> None:
+    def __call__(self, task: Task) -> None:
         if task.done:
             return
         result, line = _result_so_far(task), _line(task)
@@ -63,7 +66,7 @@ class ProgressDisplay:
             self._shown_at, self._logged_result = time.monotonic(), result
             self._write(f"{line}\n")
 
-    def _warn_early(self, task: Job | Profile) -> None:
+    def _warn_early(self, task: Task) -> None:
         """Print new warnings during a long search, so that the user can stop it early."""
         if self._warns and task.progress.elapsed >= _LONG_SEARCH:
             for warning in task.warnings[self._warned :]:
@@ -92,27 +95,36 @@ class _InNotebook(ProgressDisplay):
     def __exit__(self, *exception: object) -> None:
         self._handle.update({"text/plain": ""}, raw=True)
 
-    def __call__(self, task: Job | Profile) -> None:
+    def __call__(self, task: Task) -> None:
         if time.monotonic() - self._shown_at >= _NOTEBOOK_PAUSE:
             self._shown_at = time.monotonic()
             self._handle.update({"text/plain": _line(task)}, raw=True)
 
 
-def _line(task: Job | Profile) -> str:
+def _line(task: Task) -> str:
     elapsed, probes = task.progress.elapsed, task.progress.probes
+    if isinstance(task, Batch):
+        done = task.progress.finished / task.scenarios
+        left = f"  about {text.duration(elapsed * (1 / done - 1))} left" if done else ""
+        return f"{elapsed:6.1f} s  [{'#' * int(_BAR * done):{_BAR}}] {_result_so_far(task)}{left}"
     rate = text.count(probes / elapsed if elapsed else 0)
     calls = getattr(task.progress, "calls", None)
     work = f"{rate} probes/s" if calls is None else text.counted(calls, "call")
     return f"{elapsed:6.1f} s  {_result_so_far(task) or task.state}  {work}"
 
 
-def _result_so_far(task: Job | Profile) -> str:
+def _result_so_far(task: Task) -> str:
     """Return a few words on the task's result so far, or "" if it has none."""
     if isinstance(task, Profile):
         report = task.report
         return f"{report.successes:,} of {report.runs:,} runs reached the target" if report else ""
-    if task.incumbent is None:
+    if isinstance(task, Batch):
+        failed = f", {task.counts['failed']:,} failed" if "failed" in task.counts else ""
+        return f"{task.progress.finished:,} of {task.scenarios:,}{failed}"
+    if not isinstance(task, Job) or task.incumbent is None:
         return ""
+    if task.front_size:
+        return f"a front of {text.counted(task.front_size, 'point')}"
     best = f"best {text.number(task.incumbent.objective)}"
     if task.incumbent.feasible:
         return best if task.gap is None else f"{best}  gap {100 * task.gap:.2g}%"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import PrivateAttr
@@ -20,7 +19,8 @@ from deepen.answers import (
     Task,
     status_without_gap,
 )
-from deepen.history import History, plot
+from deepen.history import History, plot, plot_front
+from deepen.plain import is_model
 
 if TYPE_CHECKING:
     from deepen.modelling.constraints import ModelConstraint
@@ -57,9 +57,10 @@ class Improvement(Score):
 
 
 class Solution(Answer):
-    """One of the distinct feasible points that a job has kept."""
+    """One of the distinct feasible points that a job has kept, or one point of its front."""
 
     objective: float
+    objectives: list[float] | None = None  # if there are several, all of them in the order of rank
     feasible: bool
     max_violation: float
     x: dict[str, Any]
@@ -77,10 +78,9 @@ class Call(Answer):
     point: list[float]  # the value of every variable, in order, when the call was requested
 
 
-def constraints_in(problem: object) -> frozenset[int] | None:
+def constraints_in(problem: Any) -> frozenset[int] | None:
     """Return the identities of a `Model`'s constraints, or None for any other kind of problem."""
-    module = sys.modules.get("deepen.modelling.model")
-    if module is None or not isinstance(problem, module.Model):
+    if not is_model(problem):
         return None
     return frozenset(each.identity for each in problem.constraints.values())
 
@@ -98,11 +98,16 @@ class Job(JobState):
             them.
         conflict: The names of constraints that cannot hold together.
         functions: The functions that the problem calls, by name.
+        goals: The name and the sense of each objective, if there are several.
+        front_size: The number of points of the front so far, if the job asks for a front.
     """
 
     _calls: History = PrivateAttr(default_factory=History)
     _history: History = PrivateAttr(default_factory=History)
     _solutions: History = PrivateAttr(default_factory=History)
+    _front: History = PrivateAttr(default_factory=History)
+    # For a scenario of a batch, one record with the constraints and duals of its point.
+    _explanation: History = PrivateAttr(default_factory=History)
     _rows: dict[str, Constraint] = PrivateAttr(default_factory=dict)  # the incumbent's, by name
     # If a `Model` was solved, the identities of the constraints that it had at that time.
     _solved: frozenset[int] | None = PrivateAttr(default=None)
@@ -111,17 +116,24 @@ class Job(JobState):
         """Return the best feasible points that differ from each other, best first."""
         return [Solution.model_validate(record) for record in self._solutions.records()]
 
+    def front(self) -> list[Solution]:
+        """Return the points of the Pareto front, ordered by the first objective."""
+        if not self.options.get("front"):
+            raise ValueError("this job has no front. Ask for one, as in deepen.solve(m, front=100)")
+        return [Solution.model_validate(record) for record in self._front.records()]
+
     def calls(self) -> list[Call]:
         """Return the job's stored function calls. Another job can reuse them as option `calls`."""
         return [Call.model_validate(record) for record in self._calls.records()]
 
-    def value(self, expression: Any) -> Any:
+    def value(self, expression: Any, point: Solution | None = None) -> Any:
         """Return an expression's value at the incumbent, as an array or as one number.
 
         An expression of labelled variables gives a Series or a DataFrame, and a choice its name.
 
         Args:
             expression: Any expression of the variables of the job's `Model`.
+            point: One of the job's `solutions` or of its `front`, in place of the incumbent.
         """
         from deepen.modelling.complex_numbers import ComplexExpression
         from deepen.modelling.symbols import evaluate
@@ -130,11 +142,11 @@ class Job(JobState):
             raise TypeError(f"job.value takes an expression: write job.value(m[{expression!r}])")
         if not self.incumbent or not self.x:
             raise ValueError(f"this job has no point. {summary.effort(self)}")
-        labels = self.incumbent.labels
+        at = point.x if point else self.x, self.incumbent.labels, self.options.get("data")
         if isinstance(expression, ComplexExpression):
-            real, imag = (evaluate(p, self.x, labels) for p in (expression.real, expression.imag))
+            real, imag = (evaluate(p, *at) for p in (expression.real, expression.imag))
             return real + 1j * imag
-        return evaluate(expression, self.x, labels)
+        return evaluate(expression, *at)
 
     def dual(self, constraint: ModelConstraint | str) -> Any:
         """Return the objective's change for each unit that is added to a constraint's right side.
@@ -156,21 +168,72 @@ class Job(JobState):
         """
         return self._of_rows(constraint, "violation")
 
+    def reduced_cost(self, variable: Any) -> Any:
+        """Return the objective's change for each unit by which a variable's active bound rises.
+
+        The result has the variable's shape and labels. It is 0 for a member between its bounds, and
+        NaN where there is no such number, as for an integer.
+
+        Args:
+            variable: A variable of the job's `Model`, or some of its members.
+        """
+        from deepen.modelling.editing import picked_from
+
+        return picked_from(variable, self._explained().reduced_costs, self.x or {})
+
+    def covariance(self, residuals: Any, parameters: Any, *, absolute_sigma: bool = False) -> Any:
+        """Return the covariance matrix of the parameters of a least-squares fit.
+
+        A `DeepenWarning` names a parameter that is at a bound, or that the data cannot determine.
+
+        Args:
+            residuals: The expression whose squares were summed in the objective.
+            parameters: A variable, a list of variables, or any expression of them.
+            absolute_sigma: Whether each residual is already divided by its known standard
+                deviation. By default their common deviation is estimated from the fit.
+        """
+        from deepen.covariance import covariance_as_answer
+
+        return covariance_as_answer(self._for_covariance(), residuals, parameters, absolute_sigma)
+
+    def standard_error(
+        self, residuals: Any, parameters: Any, *, absolute_sigma: bool = False
+    ) -> Any:
+        """Return the standard errors of a least-squares fit, in the shape of `parameters`.
+
+        Args:
+            residuals: The expression whose squares were summed in the objective.
+            parameters: A variable, a list of variables, or any expression of them.
+            absolute_sigma: As for `covariance`.
+        """
+        from deepen.covariance import standard_error
+
+        return standard_error(self._for_covariance(), residuals, parameters, absolute_sigma)
+
+    def _for_covariance(self) -> Job:
+        return self.model_copy(update={"incumbent": self._explained(required=False)})
+
+    def _explained(self, required: bool = True) -> Incumbent:
+        """Return the incumbent with its constraints and duals, if they can be had."""
+        if self.incumbent is None:
+            raise ValueError(f"this job has no point. {summary.effort(self)}")
+        for more in self._explanation.records():
+            return Incumbent.model_validate(self.incumbent.model_dump() | more)
+        if required and "constraints" not in self.incumbent.model_fields_set:
+            raise ValueError(
+                "this job holds no constraints. Those of a service's job come with Client.solve "
+                "and Client.explained"
+            )
+        return self.incumbent
+
     def _of_rows(self, constraint: ModelConstraint | str, field: str) -> Any:
         from deepen.modelling.constraints import ModelConstraint, value_of_row
 
         if not isinstance(constraint, ModelConstraint | str):
             raise TypeError(f"job.{field} takes what m.add returned, or the name of a row")
-        if self.incumbent is None:
-            raise ValueError(f"this job has no point. {summary.effort(self)}")
+        self._rows = self._rows or {row.name: row for row in self._explained().constraints}
         if self._solved is not None and isinstance(constraint, ModelConstraint):
             constraint.check_among(self._solved)
-        if not self.incumbent.constraints and self._solved is None:
-            raise ValueError(
-                "this job holds no constraints. Those of a service's job come with Client.solve "
-                "and Client.explained"
-            )
-        self._rows = self._rows or {row.name: row for row in self.incumbent.constraints or ()}
         if not isinstance(constraint, str):
             return constraint.values(self._rows, field)
         if constraint not in self._rows:
@@ -180,16 +243,14 @@ class Job(JobState):
             )
         return value_of_row(self._rows, constraint, field)
 
-    def _with_constraints(self, identities: frozenset[int] | None) -> Job:
-        self._solved = identities
-        return self
-
     def plot(self, axes: Any = None) -> Any:
-        """Draw the objective against time with matplotlib, and return the axes.
+        """Draw the objective against time, or the job's front, with matplotlib. Return the axes.
 
         Args:
             axes: The matplotlib axes to draw on. By default a new figure is made.
         """
+        if self.options.get("front"):
+            return plot_front(self, self._front.records(), axes)
         return plot(self, self._history.records(), axes)
 
     def _repr_html_(self) -> str:

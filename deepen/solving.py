@@ -6,13 +6,12 @@ import contextlib
 import os
 import queue
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Protocol
 
-from deepen import engine, files
+from deepen import engine
 from deepen.errors import DeepenError, warn
-from deepen.plain import plain, start_for
+from deepen.plain import plain, with_plain_inputs
 from deepen.simulators.evaluators import Evaluators, Functions, Record, Source
 from deepen.simulators.request import Simulators
 
@@ -20,8 +19,7 @@ if TYPE_CHECKING:
     from deepen.client import Client, Problem
     from deepen.results import Job
 
-_REFRESH = 0.2  # the most seconds that one wait for a message from the engine lasts
-_CANCEL_SECONDS = 2.0  # seconds for a cancelled job to end, so that its process can be used again
+_REFRESH = 0.2  # the most seconds that one wait for a call from the engine lasts
 
 
 class _Search(Protocol):
@@ -68,8 +66,8 @@ def solve(
         functions: The functions that a document declares, by name. A `Model` already holds its own.
             They are evaluated on this machine, `workers` at a time.
         calls_file: A file that keeps every call of those functions, for a later solve to reuse.
-        **options: The job's options, such as `time_limit`, `target` and `seed`. If no limit is
-            given, the job stops once the search has stalled.
+        **options: The job's options, such as `time_limit`, `target`, `data` and `start`. If no
+            limit is given, the job stops once the search has stalled.
     """
     simulators = Simulators(problem, functions, calls_file)
     return run_job(problem, options, simulators, url, token, callback, progress, plugins)
@@ -95,16 +93,23 @@ def run_job(
 
     stall_unless_limited(options)
     simulators.extend(options)
-    modules = tuple(os.fspath(module) for module in plugins)
-    if url and modules:
-        raise DeepenError("code is never sent to a service: give --plugin to `deepen serve`")
+    modules = local_plugins(plugins, url)
     opened = (
         _on_service(problem, options, url, token) if url else _in_engine(problem, options, modules)
     )
     solved = constraints_in(problem)
     with opened as search:
         job = _follow_to_end(search, simulators, not url, callback, progress, interruptible)
-    return job._with_constraints(solved)
+    job._solved = solved
+    return job
+
+
+def local_plugins(plugins: Iterable[str | os.PathLike[str]], url: str | None) -> tuple[str, ...]:
+    """Return the names or paths of plug-ins as text, after checking that the solve is local."""
+    modules = tuple(os.fspath(module) for module in plugins)
+    if url and modules:
+        raise DeepenError("code is never sent to a service: give --plugin to `deepen serve`")
+    return modules
 
 
 def stall_unless_limited(options: dict[str, Any]) -> None:
@@ -174,55 +179,36 @@ def _in_engine(
 ) -> Iterator[_Search]:
     """Start a job in a local engine, and yield its search."""
     with engine.borrowed(plugins) as process:
-        if (start := options.get("start")) is not None:
-            options["start"] = start_for(problem, getattr(start, "incumbent", start))
         options.pop("idempotency_key", None)
-        source = files.file_of(problem)
-        if source is None:
-            source = problem.contents() if hasattr(problem, "contents") else plain(problem)
-        search = _LocalSearch(process, source, plain(options))
-        try:
-            yield search
-        finally:
-            search.leave()
+        source, given = engine.source_of(problem), plain(with_plain_inputs(problem, options))
+        process.begin("job", source, given)
+        yield _LocalSearch(process)
 
 
 class _LocalSearch:
     """A job in a local engine. It is also the `Source` of that job's calls."""
 
-    def __init__(self, process: engine.Engine, source: Any, options: dict[str, Any]) -> None:
+    def __init__(self, process: engine.Engine) -> None:
         self._process, self._point = process, None
         self._warned: set[str] = set()
         self._ended: Job | None = None
         self._thread = threading.local()  # `waiting` is true while a thread's claim is unanswered
-        process.calls, process.busy = queue.SimpleQueue(), True
-        process.send("solve", source, options)
 
     def latest(self, wait: bool) -> Job | str | None:
         from deepen.history import History
         from deepen.results import Job
 
-        while not self._ended:
-            with contextlib.suppress(queue.Empty):  # short waits let Ctrl-C through on any system
-                kind, *details = self._process.inbox.get(wait, _REFRESH)
-                break
-            if not wait:
-                return None
-        else:
+        if self._ended or not (message := self._process.receive(wait)):
             return self._ended
+        kind, *details = message
         if kind == "notice":
             return str(details[0])
-        self._process.busy = kind == "job"
-        if kind == "lost":
-            raise DeepenError(f"the solver's process ended with status {details[0]}")
-        if kind == "refused":
-            raise DeepenError(*details)
         view = details[0]
         if view["incumbent"]:  # the engine sends each point only once
             self._point = view["incumbent"].setdefault("x", self._point)
         job = Job.model_validate(view)
         if kind == "ended":
-            job._history, job._solutions, job._calls = map(History, details[1:])
+            job._history, job._solutions, job._calls, job._front = map(History, details[1:])
             self._ended = job
         for warning in job.warnings:
             if warning not in self._warned:
@@ -231,17 +217,7 @@ class _LocalSearch:
         return job
 
     def cancel(self) -> None:
-        self._process.send("cancel")
-
-    def leave(self) -> None:
-        """Cancel the job if it still runs, and wait briefly for the engine to become free."""
-        process, deadline = self._process, time.monotonic() + _CANCEL_SECONDS
-        if process.busy:
-            self.cancel()
-        with contextlib.suppress(queue.Empty):
-            while process.busy:
-                kind = process.inbox.get(timeout=max(deadline - time.monotonic(), 0))[0]
-                process.busy = kind in ("job", "notice")
+        self._process.cancel()
 
     def source(self, names: Iterable[str]) -> Source:
         return self

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from itertools import islice
 from typing import Any
@@ -11,6 +11,7 @@ from deepen import text
 from deepen.answers import Incumbent, JobState, Task
 
 _PRINTED_VARIABLES = 10  # the most variables that a summary lists
+_NAMED_RULES = 3  # the most broken rules that a summary names, the most costly first
 _SHOWN = 12  # the most members of each variable that a notebook shows
 _REASONS = {
     "target": "reached its target",
@@ -65,17 +66,36 @@ def verdict(job: JobState) -> str:
         return f"{lead}, the objective improves without limit"
     if best is None:
         return f"{lead}, no feasible point found{'' if job.done else ' yet'}"
-    objective = f"objective {text.number(best.objective)}"
+    objective = ", ".join(_objectives(job, job.objectives or ()))
+    if job.front_size:
+        whole = "the whole" if job.status == "optimal" else "a"
+        return f"{lead}, {whole} front of {text.counted(job.front_size, 'point')}"
     if best.feasible:
         return f"{lead}, {objective}, found after {text.duration(best.elapsed)}"
     return f"{lead}, no feasible point found; least violation {best.max_violation:.3g}, {objective}"
+
+
+def _objectives(job: JobState, values: Sequence[float]) -> list[str]:
+    """Return each objective's name with its value."""
+    names = [text.plain(goal.name) for goal in job.goals] or ["objective"]
+    return [f"{name} {text.number(value)}" for name, value in zip(names, values, strict=True)]
+
+
+def point_lines(job: JobState, point: Mapping[str, Any]) -> list[str]:
+    """Return lines with the objectives and the first few values of one point of a front."""
+    labels = job.incumbent.labels if job.incumbent else {}
+    pairs = (pair for key, v in point["x"].items() for pair in members(key, v, labels.get(key, ())))
+    shown = islice(pairs, _PRINTED_VARIABLES)
+    values = (text.plain(f"{name} = {shown_value(value, 6)}") for name, value in shown)
+    return [*_objectives(job, point["objectives"]), *values]
 
 
 def effort(task: Task) -> str:
     """Return a sentence on why the search ended, or on its state, and on the work it has done."""
     ending = _REASONS.get(task.stop_reason or "", f"is {task.state}")
     if task.stop_reason == "target" and task.options.get("target") is None:
-        ending = "met its proven bound"
+        is_front = task.options.get("front")
+        ending = "proved that no point is missing" if is_front else "met its proven bound"
     if getattr(task, "status", None) == "locally_optimal":
         ending = "converged to a local optimum"
     calls = getattr(task.progress, "calls", None)
@@ -89,11 +109,18 @@ def effort(task: Task) -> str:
 
 
 def quality(job: JobState) -> Iterator[str]:
-    """Yield sentences on the proven bound and the gap, and on a target that was missed."""
+    """Yield sentences on broken soft rules, the proven bound and the gap, and a missed target."""
+    if broken := job.incumbent.broken if job.incumbent else []:
+        worst = sorted(broken, key=lambda rule: -rule.cost)[:_NAMED_RULES]
+        listed = ", ".join(f"{text.plain(r.name)} by {text.number(r.violation, 6)}" for r in worst)
+        total, more = text.number(sum(r.cost for r in broken)), ", ..." * (len(worst) < len(broken))
+        count = text.counted(len(broken), "broken rule")
+        yield f"The objective includes a penalty of {total} for {count}: {listed}{more}."
     if job.bound is not None:
         side = "above" if job.sense == "maximize" else "below"
         gap = "" if job.gap is None else f" (gap {float(f'{100 * job.gap:.2g}'):g}%)"
-        yield f"No objective is {side} {text.number(job.bound)}{gap}."
+        subject = text.plain(job.goals[0].name) if job.goals else "objective"
+        yield f"No {subject} is {side} {text.number(job.bound)}{gap}."
     target, best = job.options.get("target"), job.incumbent
     if target is None or not job.done:
         return

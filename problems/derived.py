@@ -32,6 +32,15 @@ def derive(problem: Problem, form: Literal["discrete", "mixed"], density: int = 
     )
 
 
+def require_continuous(problem: Problem) -> None:
+    """Raise `ProblemError` unless the algorithm `local` can take the problem's variables."""
+    variables = problem.variables
+    if (discrete := variables.discrete & (variables.lower < variables.upper)).any():
+        name = variables.names[int(discrete.argmax())]
+        reason = f"'local' takes only continuous variables, and {name} is an integer or discrete"
+        raise ProblemError(reason, "algorithm", hint="Use the default algorithm, 'auto'")
+
+
 def _on_grid(variable: Variable, density: int) -> Variable:
     step = min(variable.upper - variable.lower, 1.0) / density
     too_fine = max(variable.lower, -variable.upper) > step * MOST_STEPS

@@ -9,7 +9,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -344,6 +344,29 @@ class ConstraintList:
         )
 
 
+class Objective(NamedTuple):
+    """One of several objectives, with the loss in it that later objectives may cause."""
+
+    name: str
+    node: int
+    maximize: bool
+    reltol: float = 0.0  # the allowed loss, as a share of the objective's best value
+    abstol: float = 0.0  # the same in the objective's own unit; the larger of the two applies
+
+    @property
+    def sense(self) -> float:
+        return -1.0 if self.maximize else 1.0
+
+
+class SoftRows(NamedTuple):
+    """The rows that may be broken, with the bounds that were written for them."""
+
+    row: IndexArray
+    lower: Floats
+    upper: Floats
+    penalty: Floats  # the price of each unit by which the row is broken
+
+
 @dataclass(frozen=True)
 class Problem:
     """An optimisation problem, whose objective and constraints are nodes of one graph."""
@@ -362,6 +385,19 @@ class Problem:
     # The functions that a client evaluates, with their numbers of outputs (None for a scalar).
     external: Mapping[str, int | None] = field(default_factory=dict)
     labels: Mapping[str, Labels] = field(default_factory=dict)  # of variables and definitions
+    # All objectives in the order of rank, if there are several. `objective` is the first of them,
+    # and the others' nodes are also among `required`.
+    objectives: tuple[Objective, ...] = ()
+    # In `constraints` these rows have no bounds, and `objective` includes their cost.
+    soft: SoftRows | None = None
+
+    def written_bounds(self) -> tuple[Floats, Floats]:
+        """Return the lower and the upper bound of each row as written, also if it is soft."""
+        lower, upper = self.constraints.lower, self.constraints.upper
+        if self.soft is not None:
+            lower, upper = lower.copy(), upper.copy()
+            lower[self.soft.row], upper[self.soft.row] = self.soft.lower, self.soft.upper
+        return lower, upper
 
     @property
     def sense(self) -> float:

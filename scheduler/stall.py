@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+# A search has stalled after this many rounds in a row in which no run had anything to try.
+IDLE_ROUNDS = 12
+
 
 class _Rule(NamedTuple):
     """The thresholds that define a stall."""

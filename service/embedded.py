@@ -2,18 +2,22 @@
 
 The caller sends these messages:
 
-    ("solve", problem, options)    start a job
-    ("cancel",)                    stop the job
+    ("job", problem, options)      start a job; a problem of None is the previous one again
+    ("batch", problem, options)    start a batch in the same way
+    ("ask", question, *arguments)  call one of the functions in `_QUESTIONS`
+    ("cancel",)                    stop the job or the batch
     ("claim",)                     ask for a call to evaluate
     ("answer", number, answer)     give the result of a call
 
 This process sends these:
 
-    ("job", view)                  progress; the incumbent's variables come only when they change
+    ("progress", view)             progress; the incumbent's variables come only when they change
     ("call", record)               a call to evaluate, one for each claim
     ("notice", text)               a message for the user
     ("files", stamps)              the plug-ins' file stamps, if any, before a solve's last message
-    ("ended", view, history, solutions, calls)
+    ("ended", view, history, solutions, calls, front)    for a job
+    ("ended", view, results)       for a batch
+    ("ended", answer)              for a question
     ("refused", *error)
 """
 
@@ -24,6 +28,7 @@ import contextlib
 import os
 import sys
 import threading
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -31,6 +36,8 @@ from deepen.children import Parent
 from deepen.files import File
 from deepen.freshness import ReadFiles
 from problems.errors import ProblemError
+from problems.formats.document.reuse import ReusedDocument
+from service.batches.batch import Batch
 from service.config import StartError
 from service.intake.calls import external_names
 from service.intake.submission import Files, Submission
@@ -40,6 +47,12 @@ from service.local_engine import LocalEngine
 from service.storage.store import Json
 
 _FOR_EVER = 1e9  # seconds: this process ends with its caller, so no lease need run out
+# The module and the name of the function that answers each question. A module loads on first use.
+_QUESTIONS = {
+    "write": ("problems.formats.writing.files", "write_problem"),
+    "explain": ("service.results.explanation", "explain_given_scenario"),
+    "jacobian": ("service.results.jacobian", "jacobian"),
+}
 
 
 class _Session:
@@ -52,6 +65,7 @@ class _Session:
         self._orders: asyncio.Queue[tuple[Any, ...]] = asyncio.Queue()
         self._cancelled = False
         self._job: Job | None = None
+        self._problem: Any = None  # the latest, which the caller need not send again
         self._claims: set[asyncio.Task[None]] = set()
         self._read_files: ReadFiles | None = None
 
@@ -73,9 +87,12 @@ class _Session:
         loop = asyncio.get_running_loop()
         threading.Thread(target=self._listen, args=(loop,), daemon=True).start()
         while True:
-            order = await self._orders.get()
+            kind, *details = await self._orders.get()
             try:
-                await self._solve(*order)
+                if kind == "ask":
+                    self._ask(*details)
+                else:
+                    await (self._solve if kind == "job" else self._solve_many)(*details)
             except ProblemError as error:
                 self._conclude("refused", str(error), 422, error.field, error.position, error.hint)
             except StartError as error:
@@ -85,15 +102,15 @@ class _Session:
         try:
             while True:
                 kind, *details = self._connection.recv()
-                if kind in ("solve", "cancel"):
+                if kind in ("job", "batch", "cancel"):
                     self._cancelled = kind == "cancel"
                 loop.call_soon_threadsafe(self._obey, kind, details)
         finally:
             os._exit(0)  # the caller has closed the connection, or has ended
 
     def _obey(self, kind: str, details: list[Any]) -> None:
-        if kind == "solve":
-            self._orders.put_nowait(tuple(details))
+        if kind in ("job", "batch", "ask"):
+            self._orders.put_nowait((kind, *details))
         elif kind == "answer" and self._job:
             try:
                 self._job.call_queue.answer(*details)
@@ -115,17 +132,41 @@ class _Session:
     def _opened(self) -> LocalEngine:
         """Return the engine, which is created on first use."""
         if self._engine is None:
-            self._engine = LocalEngine(Job, self._modules, lambda line: self.send("notice", line))
+            self._engine = LocalEngine(self._modules, lambda line: self.send("notice", line))
             if self._modules:  # only now, so that the files of Deepen's libraries are not noted
                 self._read_files = ReadFiles()
                 sys.dont_write_bytecode = True  # see `plugins.load`; a function may import later
         return self._engine
 
+    def _submission(self, problem: Any, options: Json) -> Submission:
+        """Return a submission of this problem, or of the previous one. Keep it for the next."""
+        is_reused = problem is None or options.get("data")
+        problem = self._problem if problem is None else problem
+        if is_reused and type(problem) is dict:
+            problem = ReusedDocument(problem)
+        self._problem = problem
+        return Submission(
+            problem=Files(*problem) if isinstance(problem, File) else problem, options=options
+        )
+
+    def _ask(self, question: str, *arguments: Any) -> None:
+        if self._modules:
+            self._opened().load_plugins()
+        module, name = _QUESTIONS[question]
+        self._conclude("ended", getattr(import_module(module), name)(*arguments))
+
+    async def _solve_many(self, problem: Any, options: Json) -> None:
+        sent, engine = self._submission(problem, options), self._opened()
+        batch = await engine.submit(Batch, sent)
+        await engine.follow(
+            batch, lambda: self.send("progress", batch.summary()), lambda: self._cancelled
+        )
+        self._conclude("ended", await engine.answer(batch), engine.results(batch))
+        await engine.forget(batch)
+
     async def _solve(self, problem: Any, options: Json) -> None:
-        engine = self._opened()
-        problem = Files(*problem) if isinstance(problem, File) else problem
-        sent = Submission(problem=problem, options=options)
-        job, shown = await engine.submit(sent), None
+        sent, engine = self._submission(problem, options), self._opened()
+        job, shown = await engine.submit(Job, sent), None
         assert isinstance(job, Job)
 
         def report() -> None:
@@ -133,7 +174,7 @@ class _Session:
             view = job.summary()
             if view["incumbent"] != shown:
                 shown, view = view["incumbent"], job.view()
-            self.send("job", view)
+            self.send("progress", view)
 
         self._job = job
         await engine.follow(job, report, lambda: self._cancelled)
@@ -141,7 +182,9 @@ class _Session:
         history = store.improvements(job.number, 0, sys.maxsize)
         solutions = stored_solutions(store, engine.coordinator.entry(Job, job.id))
         view = await engine.answer(job)
-        self._conclude("ended", view, history, solutions, store.calls(job.number))
+        self._conclude(
+            "ended", view, history, solutions, store.calls(job.number), engine.front(job)
+        )
         await engine.forget(job)
 
 

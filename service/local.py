@@ -11,6 +11,7 @@ from typing import Any
 
 from problems import plugins as plugin_functions
 from problems.errors import ProblemError
+from service.batches.batch import Batch
 from service.config import Config
 from service.intake import submission
 from service.intake.calls import external_names
@@ -39,6 +40,17 @@ def solve(
     whenever kernels must be compiled.
     """
     return asyncio.run(_carry_out(Job, problem, options, plugins, on_progress, tell))
+
+
+def solve_many(
+    problem: Any,
+    options: Json,
+    plugins: Sequence[str] = (),
+    on_progress: Watcher | None = None,
+    tell: compiling.Tell = str,
+) -> Json:
+    """Solve the scenarios in `options`, and return the ended batch with all its `results`."""
+    return asyncio.run(_carry_out(Batch, problem, options, plugins, on_progress, tell))
 
 
 def profile(
@@ -70,17 +82,20 @@ async def _carry_out(
     tell: compiling.Tell,
 ) -> Json:
     sent = submission.Submission(problem=problem, options=options)
-    engine = LocalEngine(kind, plugins, tell)
+    engine = LocalEngine(plugins, tell)
     try:
         with _on_interrupt(signal.default_int_handler):  # reading does not yield to the loop
-            task = await engine.submit(sent)
+            task = await engine.submit(kind, sent)
         if external := external_names(getattr(task, "functions", {})):
             hint = (
                 "Give it to deepen.solve in `functions`, or have a client of a service evaluate it"
             )
             raise ProblemError(f"nothing here evaluates {external[0]}", "functions", hint=hint)
         await _follow(engine, task, watch)
-        return await engine.answer(task)
+        answer = await engine.answer(task)
+        if answer["options"].get("front"):
+            answer["front"] = engine.front(task)
+        return answer | ({"results": engine.results(task)} if kind is Batch else {})
     finally:
         await engine.close()
 

@@ -12,9 +12,12 @@ import logging
 from collections.abc import Callable, Sequence
 
 from problems import collector, plugins
+from service.batches.records import stored_results
 from service.config import Config
+from service.intake.names import VariableNames
 from service.intake.submission import Submission
 from service.jobs.coordinator import Coordinator, Kind, read_here
+from service.jobs.stored_front import stored_front
 from service.jobs.task import AnyTask
 from service.results.explainer import Explainer
 from service.storage.store import Json, Store
@@ -29,13 +32,13 @@ logging.getLogger("deepen").addHandler(logging.NullHandler())
 
 
 class LocalEngine:
-    """Carries out tasks of one kind, one after another. Only one event loop may use it.
+    """Carries out tasks, one after another. Only one event loop may use it.
 
     It keeps its store in memory, and starts with one worker thread for each processor. For a job
     that counts calls, it adds threads until every lane has one.
     """
 
-    def __init__(self, kind: Kind, modules: Sequence[str], tell: compiling.Tell = str) -> None:
+    def __init__(self, modules: Sequence[str], tell: compiling.Tell = str) -> None:
         """`modules` are the plug-ins, which `submit` loads. Raise `StartError` for a bad limit.
 
         `tell` is given a line of progress whenever kernels must be compiled.
@@ -45,20 +48,24 @@ class LocalEngine:
             from workers.pool.threads import ThreadPool
 
         self.store = Store()
-        self._kind, self._modules, self._started = kind, modules, False
+        self._modules, self._started = modules, False
         self._pool = ThreadPool(processors(), modules)
-        self.coordinator = Coordinator(config, self.store, self._pool, read_here, [kind])
+        self.coordinator = Coordinator(config, self.store, self._pool, read_here, [])
         self.coordinator.on_compiling = self._tell = functools.cache(tell)  # each line once
 
-    async def submit(self, sent: Submission) -> AnyTask:
-        """Read a problem and return its queued task, or raise `ProblemError`."""
+    def load_plugins(self) -> None:
+        """Load the plug-ins unless a task has run already, and forget their remembered values."""
         if not self._started:
             plugins.load(self._modules)
         plugins.forget_values()
+
+    async def submit(self, kind: Kind, sent: Submission) -> AnyTask:
+        """Read a problem and return its queued task, or raise `ProblemError`."""
+        self.load_plugins()
         self._choose_kernels(
             sent.options.get("algorithm") if isinstance(sent.options, dict) else None
         )
-        task = self.coordinator.live[(await self.coordinator.submit(self._kind, sent))["id"]]
+        task = self.coordinator.live[(await self.coordinator.submit(kind, sent))["id"]]
         if getattr(task.options, "counting", None):
             # A plug-in may only wait, so a job that counts calls gets a thread for every lane.
             self._pool.scale(max(task.wanted_workers or 0, self._pool.count))
@@ -73,8 +80,7 @@ class LocalEngine:
         # The published searches share one set of kernels, and the other algorithms share another.
         needed: Algorithm = "csa" if str(algorithm).strip().lower() in PUBLISHED else "auto"
         if needed != self._pool.only:
-            first = compiling.PUBLISHED if needed == "csa" else compiling.CONTINUOUS
-            compiling.ensure(first, self._tell)
+            compiling.ensure(compiling.first_parts(needed), self._tell)
             self._pool.only = needed
             self._pool.scale(0)
             self._pool.scale(processors())
@@ -99,24 +105,38 @@ class LocalEngine:
             if self._pool.trouble and not self._pool.warm:
                 task.end("error", self._pool.trouble)
             elif is_cancelled():
-                await self.coordinator.cancel(self._kind, task.id)
+                await self.coordinator.cancel(type(task), task.id)
             if pause:
-                await self.coordinator.wait(self._kind, task.id, pause)
+                await self.coordinator.wait(type(task), task.id, pause)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_REFRESH):
                     await changed.wait()
 
     async def answer(self, task: AnyTask) -> Json:
         """Return the view of an ended task, with its incumbent explained in full."""
-        view = self.coordinator.view(self._kind, task.id)
+        view = self.coordinator.view(type(task), task.id)
         if view.get("incumbent"):
             view["incumbent"] = await Explainer(self.coordinator).incumbent(task.id)
         return view
 
+    def results(self, batch: AnyTask) -> list[Json]:
+        """Return the result of each scenario of an ended batch, with its point's labels."""
+        entry = self.coordinator.entry(type(batch), batch.id)
+        names = VariableNames(self.store.layout(batch.number))
+        results = stored_results(self.store, entry, names, 0, entry.summary["scenarios"])
+        for result in results:
+            (result["incumbent"] or {}).update(names.labels)
+        return results
+
+    def front(self, job: AnyTask) -> list[Json]:
+        """Return the points of an ended job's front, or none if it asked for no front."""
+        entry = self.coordinator.entry(type(job), job.id)
+        return stored_front(self.store, entry)["front"] if entry.summary["front_size"] else []
+
     async def forget(self, task: AnyTask) -> None:
         """Delete an ended task, and end any extra threads that it had."""
         self._pool.scale(processors())
-        await self.coordinator.delete(self._kind, task.id)
+        await self.coordinator.delete(type(task), task.id)
 
     async def close(self) -> None:
         with contextlib.closing(self.store):

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.harness import COLD_START, Api, Service, until
-from service.jobs.claims import FALSE_BOUNDS_VARIABLE
+from workers.runtime.claims import FALSE_BOUNDS_VARIABLE
 
 SLOWEST = (
     "test_faults",

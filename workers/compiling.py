@@ -25,6 +25,7 @@ from problems.expressions.codes import JUMPING, SELECT
 from problems.jit import cache
 from problems.model import Problem
 from workers.processors import processors
+from workers.search.contract import PUBLISHED as PUBLISHED_ALGORITHMS
 
 
 def _within(package: str, modules: str) -> tuple[str, ...]:
@@ -70,6 +71,11 @@ NOT_KEPT = (
 _BACKGROUND_NICENESS = 10
 
 Tell = Callable[[str], object]
+
+
+def first_parts(algorithm: str | None) -> tuple[str, ...]:
+    """Return the parts that a worker needs before it can take any job of this algorithm."""
+    return PUBLISHED if algorithm in PUBLISHED_ALGORITHMS else CONTINUOUS
 
 
 def parts_for(problem: Problem, published: bool) -> tuple[str, ...]:

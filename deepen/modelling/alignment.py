@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from deepen.labels import shown
+from deepen.labels import label_texts, shown
 from deepen.modelling.indexing import indexed
 from deepen.modelling.nodes import is_labelled
 from deepen.modelling.operands import Operand, contained, operand, pandas_container
@@ -57,12 +57,6 @@ def indexes_of(shape: Any) -> tuple[Any, ...]:
         if repeated.any():
             raise ValueError(f"the label {index[repeated].tolist()[0]!r} is in the index twice")
     return indexes
-
-
-def label_texts(index: Any) -> list[str]:
-    """Return the labels of a pandas Index as the text that a document holds."""
-    levels = (index.get_level_values(k).astype(str).tolist() for k in range(index.nlevels))
-    return [",".join(map(str, parts)) for parts in zip(*levels, strict=True)]
 
 
 def series_of(value: Any) -> Any:

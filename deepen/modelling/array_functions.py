@@ -20,8 +20,10 @@ from deepen.modelling.nodes import (
     Kind,
     Term,
     as_node,
+    in_order,
     kind_of,
     numeric_kind,
+    pin,
     shape_of,
     value_of,
     varies,
@@ -36,6 +38,7 @@ from deepen.modelling.operations import (
     truth,
     where,
 )
+from deepen.modelling.symbols import Parameter, holds_symbol
 from deepen.modelling.ufuncs import apply, matrix_product
 
 Axes = int | tuple[int, ...] | None
@@ -123,7 +126,9 @@ def round_to(a: Term, decimals: int = 0) -> Term:
 
     So 0.15 is rounded to 0.2, where Python's `round` gives 0.1.
     """
-    if decimals >= 0 and DTYPES[kind_of(a)] is not float:
+    # New data may give fractions to a parameter that holds integers now.
+    is_integer = DTYPES[kind_of(a)] is not float
+    if decimals >= 0 and is_integer and not any(isinstance(n, Parameter) for n in in_order([a])):
         return a
     if decimals == 0:
         return apply(np.rint, a)
@@ -189,12 +194,14 @@ def interp(x: Term, xp: Term, fp: Term) -> Term:
         raise TypeError("the points xp of np.interp must be numbers. Its x and fp may be variables")
     points = value_of(xp).astype(float)
     heights = None if varies(fp) else value_of(fp)
+    pin(xp, "as the points of np.interp")
     if not np.isfinite(points).all() or (heights is not None and np.isinf(heights).any()):
         raise ValueError("np.interp takes only finite numbers for xp and fp")
     if (np.diff(points) < 0).any():
         raise ValueError("the points xp of np.interp must not decrease: sort xp and fp together")
     # A flat piece needs no ramp, and its value stays exact without one.
-    pieces = np.arange(len(points) - 1) if heights is None else np.flatnonzero(np.diff(heights))
+    may_change = heights is None or holds_symbol(fp)
+    pieces = np.arange(len(points) - 1) if may_change else np.flatnonzero(np.diff(value_of(fp)))
     values = as_node(fp)
     first = indexed(values, [0])
     if not len(pieces):
@@ -248,7 +255,8 @@ def flat(a: Term) -> Term:
 def filled_like(a: Term, fill_value: Term = 0, dtype: Any = None) -> ArrayNode:
     """Return an array of the shape of `a` that holds `fill_value`, as np.full_like does."""
     wanted = DTYPES[kind_of(a)] if dtype is None else np.dtype(dtype)
-    if not varies(fill_value):
+    if not varies(fill_value) and not (holds_symbol(fill_value) and np.dtype(wanted).kind == "f"):
+        pin(fill_value, "to fill an array of integers")
         return as_node(np.full(shape_of(a), value_of(fill_value), wanted))
     if np.dtype(wanted).kind != "f":
         raise TypeError("NumPy would round this value to the array's type: give dtype=float")

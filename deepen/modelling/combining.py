@@ -15,8 +15,9 @@ import numpy as np
 
 from deepen.modelling.array_functions import Axes, flat, reduce
 from deepen.modelling.indexing import broadcast_to, rearranged, reshaped
-from deepen.modelling.nodes import ArrayNode, Kind, Term, as_node, shape_of, value_of, varies
+from deepen.modelling.nodes import ArrayNode, Kind, Term, as_node, shape_of, value_of
 from deepen.modelling.operations import infix, where
+from deepen.modelling.symbols import holds_symbol
 from deepen.modelling.ufuncs import apply
 
 
@@ -47,7 +48,9 @@ def isin(
     shape = shape_of(element)
     if not math.prod(shape_of(test_elements)):
         return broadcast_to(as_node(bool(invert)), shape)
-    tests = flat(test_elements) if varies(test_elements) else np.unique(value_of(test_elements))
+    tests = (
+        flat(test_elements) if holds_symbol(test_elements) else np.unique(value_of(test_elements))
+    )
     members = reshaped(as_node(element), (*shape, 1))
     if invert:
         return reduce("all", apply(np.not_equal, members, tests), -1)

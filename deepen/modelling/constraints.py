@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deepen.modelling.alignment import label_texts, labels_in
-from deepen.modelling.nodes import ArrayNode, in_order
+from deepen.labels import label_texts
+from deepen.modelling.alignment import in_order_of, labels_in
+from deepen.modelling.indexing import broadcast_to
+from deepen.modelling.nodes import ArrayNode, Term, dense, in_order, shape_of, value_of, varies
 from deepen.modelling.operands import Operand, pandas_container
 from deepen.modelling.rows import rows_of
 from deepen.modelling.writer import Writer
@@ -40,18 +42,49 @@ class ModelConstraint:
         name: The constraint's name in results.
     """
 
-    def __init__(self, name: str, conditions: Sequence[Operand]) -> None:
+    penalty: Term = None  # of each unit by which a row is broken, or None if the rows must hold
+
+    def __init__(self, name: str, conditions: Sequence[Operand], penalty: Any = None) -> None:
         self.name, self.identity = name, uuid.uuid4().int
         self._comparisons: list[_Comparison] = []
-        if not any(each.term.labelled and labels_in(each) for each in conditions):
+        if any(each.term.labelled and labels_in(each) for each in conditions):
+            self._add_with_labels(conditions)
+        else:
             self._comparisons += map(_Comparison, rows_of([each.term for each in conditions]))
-            return
+        if penalty is not None:
+            self.penalty = self._penalty_term(penalty)
+
+    def _add_with_labels(self, conditions: Sequence[Operand]) -> None:
         for condition in conditions:
             labels = labels_in(condition) if condition.term.labelled else ()
             for node in rows_of([condition.term]):
                 lengths = tuple(map(len, labels))
                 fits = lengths == node.shape and all(each.is_unique for each in labels)
                 self._comparisons.append(_Comparison(node, labels if fits else ()))
+
+    def _penalty_term(self, penalty: Any) -> Term:
+        """Return a user's penalty as one number, or as a term with a member for each row."""
+        first = self._comparisons[0] if self._comparisons else None
+        term = dense(in_order_of(first.labels if first else (), penalty).term)
+        if varies(term):
+            raise TypeError(
+                "a penalty cannot depend on variables. Add such a cost to the objective"
+            )
+        if not (np.isfinite(prices := value_of(term)) & (prices >= 0)).all():
+            raise ValueError("a penalty is a finite number from 0 up")
+        if shape_of(term) and first:
+            shape = first.node.shape
+            if len(self._comparisons) > 1:
+                if any(node.shape for node in self.nodes):
+                    raise ValueError("several comparisons of arrays take one number as penalty")
+                shape = (len(self._comparisons),)
+            try:
+                np.broadcast_to(prices, shape)
+            except ValueError:
+                reason = f"the penalty has the shape {prices.shape}, and the constraint {shape}"
+                raise ValueError(reason) from None
+            term = broadcast_to(term, shape)
+        return term
 
     @property
     def nodes(self) -> list[ArrayNode]:
@@ -61,11 +94,12 @@ class ModelConstraint:
     def entries(self, writer: Writer) -> list[dict[str, Any]]:
         """Return the constraint's entries for a document: one, unless labels call for several."""
         texts = [writer.text(node) for node in self.nodes]
+        soft = {} if self.penalty is None else {"penalty": writer.text(self.penalty)}
         if not any(comparison.labels for comparison in self._comparisons):
             text = texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
-            return [{"name": self.name, "expr": text}]
+            return [{"name": self.name, "expr": text, **soft}]
         return [
-            {"name": stem, "expr": text}
+            {"name": stem, "expr": text, **soft}
             | ({"labels": [*map(label_texts, comparison.labels)]} if comparison.labels else {})
             for stem, text, comparison in zip(self._stems(), texts, self._comparisons, strict=True)
         ]

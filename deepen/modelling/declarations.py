@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ class Declaration:
     `entries` holds the keys of that entry. Its arrays are replaced and never changed, so that a
     document that was written earlier stays as it was.
     """
+
+    # The terms of the bounds and the start that use parameters, by their keys in `entries`, which
+    # holds their present values. This dict is also replaced and never changed.
+    formulas: Mapping[str, Any] = {}
+    revision = 0  # rises with each edit
 
     def __init__(self, entries: dict[str, Any], shape: tuple[int, ...]) -> None:
         self.entries, self.shape = entries, shape
@@ -75,7 +81,12 @@ class Declaration:
         bounds = self.bound(side)
         bounds[members] = values
         self.entries[side] = bounds.reshape(self.shape) if self.shape else bounds.item()
-        self._span, self.is_edited = None, True
+        self._span, self.is_edited, self.revision = None, True, self.revision + 1
+
+    @property
+    def has_assumed_span(self) -> bool:
+        """Whether some expression is valid only as long as the bounds are not widened."""
+        return self._assumed != (-math.inf, math.inf)
 
     def check_allowed(self, members: Any, values: Any) -> None:
         """Raise ValueError unless the members at these flat positions may take these values."""
@@ -99,7 +110,7 @@ class Declaration:
         """Fix the members at these flat positions. A value of NaN frees its member."""
         if self.fixed is None:
             self.fixed = np.full(math.prod(self.shape), math.nan)
-        self.fixed[members], self.is_edited = values, True
+        self.fixed[members], self.is_edited, self.revision = values, True, self.revision + 1
 
     def _limits(self) -> list[Any]:
         """Return the lower and upper bounds in the variable's shape, equal where it is fixed."""

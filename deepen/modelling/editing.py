@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -10,9 +12,11 @@ import numpy as np
 from deepen.modelling.alignment import in_order_of, labels_in, series_of
 from deepen.modelling.choices import positions_of
 from deepen.modelling.declarations import Declaration
-from deepen.modelling.nodes import MOVE, ArrayNode, value_of, varies
+from deepen.modelling.indexing import rearranged
+from deepen.modelling.nodes import MOVE, ArrayNode, Shape, Term, dense, pin, value_of, varies
 from deepen.modelling.operands import Operand, pandas_container
-from deepen.modelling.symbols import Variable, numbers_of
+from deepen.modelling.spans import SPAN_USE
+from deepen.modelling.symbols import Variable, as_answer, holds_symbol, present_value
 
 _NOT_A_VARIABLE = (
     "only a variable, or some of its members, can be fixed or has bounds. "
@@ -34,19 +38,56 @@ def bounds_of(picked: Operand, side: str) -> Any:
     return cast(Any, pandas_container(labels).wrap)(bounds, copy=False) if labels else bounds[()]
 
 
+def picked_from(picked: Any, numbers: Mapping[str, Any], x: Mapping[str, Any]) -> Any:
+    """Return the picked members' entries of `numbers`, in their shape and labels.
+
+    `numbers` has the form of a job's point `x`. An entry that is missing gives NaN.
+    """
+    if not isinstance(picked, Operand) or not isinstance(
+        variable := _variable_of(picked.term), Variable
+    ):
+        raise TypeError("give a variable of the model, or some of its members")
+    if np.shape(x.get(variable.name, ())) != variable.shape or variable.name not in x:
+        raise ValueError(f"this job has no variable {variable.name} of shape {variable.shape}")
+    whole = np.broadcast_to(np.array(numbers.get(variable.name), float), variable.shape)
+    return as_answer(picked, value_of(picked.term, lambda _: whole).astype(float)[()])
+
+
 def set_bounds(picked: Operand, side: str, value: Any) -> None:
     """Change the "lower" or "upper" bounds of the picked members. None removes the bounds."""
     declaration, members = _members(picked.term)
     if value is None:
         value = -math.inf if side == "lower" else math.inf
-    declaration.set_bound(side, members, _for_each_member(picked, value, f"the {side} bound"))
+    given = _matched(picked, value)
+    if varies(given):
+        raise TypeError(f"the {side} bound cannot depend on variables. Use m.add for that")
+    before = declaration.formulas.get(side, declaration.bound(side).reshape(declaration.shape))
+    declaration.set_bound(side, members, _for_each_member(picked, given, f"the {side} bound"))
+    formulas = {key: term for key, term in declaration.formulas.items() if key != side}
+    if picked.term.op == MOVE and (holds_symbol(before) or holds_symbol(given)):
+        place = functools.partial(_placed, declaration.shape, members, picked.term.shape)
+        given = rearranged(place, [before, given])
+    if holds_symbol(given):
+        formulas[side] = given
+        if declaration.has_assumed_span:
+            pin(given, SPAN_USE)
+    declaration.formulas = formulas
+
+
+def _placed(shape: Shape, members: Any, picked_shape: Shape, parts: list[Any]) -> Any:
+    """Return the first of two arrays, with the second stored at the flat positions `members`."""
+    whole = np.broadcast_to(parts[0], shape).flatten()
+    whole[members] = np.broadcast_to(parts[1], picked_shape).ravel()
+    return whole.reshape(shape)
 
 
 def fix(picked: Operand, value: Any) -> None:
     declaration, members = _members(picked.term)
     if names := picked.term.choices:
         value = positions_of(names, series_of(value))
-    values = _for_each_member(picked, value, "a fixed value")
+    if holds_symbol(given := _matched(picked, value)):
+        raise TypeError("a fixed value must be numbers. For a parameter, set .lower and .upper")
+    values = _for_each_member(picked, given, "a fixed value")
     declaration.check_allowed(members, values)
     declaration.fix(members, values)
 
@@ -56,22 +97,30 @@ def free(picked: Operand) -> None:
     declaration.fix(members, math.nan)
 
 
-def _members(term: ArrayNode) -> tuple[Declaration, Any]:
-    """Return the declaration of the variable that a term picks from, and the flat positions."""
-    node = term
+def _variable_of(node: ArrayNode) -> ArrayNode:
+    """Return the node from which this one only picks members, which may be the node itself."""
     while node.op == MOVE and varies(node.operands[0]) and not any(map(varies, node.operands[1:])):
         node = node.operands[0]
-    if not isinstance(node, Variable):
+    return node
+
+
+def _members(term: ArrayNode) -> tuple[Declaration, Any]:
+    """Return the declaration of the variable that a term picks from, and the flat positions."""
+    if not isinstance(node := _variable_of(term), Variable):
         raise TypeError(_NOT_A_VARIABLE)
+    pin(term, "to pick the members whose bounds were changed")
     positions = value_of(term, lambda _: np.arange(math.prod(node.shape)))
     return node.declaration, np.ravel(positions).astype(int)
 
 
-def _for_each_member(picked: Operand, value: Any, what: str) -> Any:
-    """Return a flat array with one number for each picked member, matched by label if possible."""
-    labels = labels_in(picked) if picked.term.labelled else ()
-    given = in_order_of(labels, value).term
-    numbers = np.asarray(numbers_of(given, what), float)
+def _matched(picked: Operand, value: Any) -> Term:
+    """Return the term of a value for the picked members, matched by label if possible."""
+    return dense(in_order_of(labels_in(picked) if picked.term.labelled else (), value).term)
+
+
+def _for_each_member(picked: Operand, given: Term, what: str) -> Any:
+    """Return a flat array with the present value of `given` for each picked member."""
+    numbers = np.asarray(present_value(given), float)
     try:
         spread = np.broadcast_to(numbers, picked.term.shape)
     except ValueError:

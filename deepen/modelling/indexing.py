@@ -26,6 +26,7 @@ from deepen.modelling.nodes import (
     common_kind,
     is_logical,
     kind_of,
+    pin,
     shape_of,
     unchanged,
     value_of,
@@ -107,6 +108,7 @@ def _written_out(
             raise IndexError("True or False cannot be an index: write x[None] to add an axis")
         else:
             if isinstance(part, ArrayNode):
+                pin(part, "as a mask")
                 used = sum(each is not None for each in parts)
                 for axis, own in zip(array.axes[used:], part.axes, strict=False):
                     axis.pair_with(own)

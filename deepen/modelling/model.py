@@ -9,21 +9,22 @@ import keyword
 import math
 import operator
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from deepen.data import parameter_of
 from deepen.errors import warn
-from deepen.modelling.alignment import in_order_of, indexes_of, label_texts, series_of
+from deepen.labels import label_texts
+from deepen.modelling.alignment import in_order_of, indexes_of, series_of
 from deepen.modelling.calling import Calls, Function
 from deepen.modelling.choices import named, names_of, positions_of
 from deepen.modelling.constraints import ModelConstraint
 from deepen.modelling.declarations import Declaration
 from deepen.modelling.document import sections_of
 from deepen.modelling.expression import Expression
-from deepen.modelling.indexing import reshaped
 from deepen.modelling.nodes import (
     DTYPES,
     Kind,
@@ -34,10 +35,11 @@ from deepen.modelling.nodes import (
     in_order,
     kind_of,
     shape_of,
+    varies,
 )
+from deepen.modelling.objectives import BY_COLUMN, ModelObjective, one_number
 from deepen.modelling.operands import (
     Container,
-    Operand,
     contained,
     dense_term,
     operand,
@@ -45,17 +47,21 @@ from deepen.modelling.operands import (
 )
 from deepen.modelling.operations import broadcast
 from deepen.modelling.starts import start_values
-from deepen.modelling.symbols import Named, Symbol, Variable, holds_symbol, numbers_of
+from deepen.modelling.symbols import (
+    Named,
+    Parameter,
+    Symbol,
+    Variable,
+    holds_symbol,
+    numbers_of,
+    present_value,
+)
 from deepen.names import why_not_identifier
 from deepen.plain import plain
 
 Size = Any  # a length, a tuple of lengths, a pandas Index, or a pair of them
 
 _KINDS = {"binary": Kind.BINARY} | dict.fromkeys(("integer", "permutation", "choice"), Kind.INTEGER)
-_BY_COLUMN = (
-    "Without an axis, a DataFrame's sum() and the like give a result for each column. "
-    "Write .sum(axis=0) for that, or .to_numpy().sum() for all members."
-)
 
 
 class Model:
@@ -74,8 +80,10 @@ class Model:
         self._containers: dict[str, Container | None] = {}  # of each symbol
         self._constraints: dict[str, ModelConstraint] = {}
         self._added = 0  # the number of constraints so far, including those that were removed
-        self._objective: tuple[str, Any] = ("minimize", 0)
+        self._objectives: dict[int, ModelObjective] = {}  # by rank
         self._calls: dict[str, Calls] = {}
+        # The latest document, with the state of the model that it was written for.
+        self._written: tuple[list[Any], dict[str, Any]] | None = None
 
     def continuous(
         self,
@@ -90,7 +98,8 @@ class Model:
     ) -> Expression:
         """Add a real variable, or an array of them, and return it.
 
-        The bounds, `start` and `step` are broadcast to the shape, or matched with it by label.
+        The bounds, `start` and `step` are broadcast to the shape, or matched with it by label. The
+        bounds and `start` may be expressions of parameters.
 
         Args:
             name: The variable's name, such as "flow_rate".
@@ -170,7 +179,9 @@ class Model:
         return self._variable(name, shape, {"type": "choice", "values": [*names]}, start=first)
 
     def parameter(self, name: str, data: ArrayLike | Mapping[Any, float]) -> Expression:
-        """Add named data that variables can index, as in `d[p[i - 1], p[i]]`, and return it.
+        """Add named data, and return it.
+
+        The option `data` can replace it for a solve. Variables can index it, as in `d[p[0], p[1]]`.
 
         Args:
             name: The parameter's name.
@@ -181,7 +192,8 @@ class Model:
         given = operand([data[key] for key in keys] if keys else series_of(data))  # type: ignore[index]
         if holds_symbol(given.term):
             raise TypeError("a parameter holds numbers. To name an expression, use m.define")
-        return self._named(name, given, keys)
+        key = self._unused(name)
+        return self._declared(key, Parameter(key, given, keys), given.container)
 
     def define(self, name: str, expression: Any) -> Expression:
         """Give an expression a name, so that the answer reports its value, and return it.
@@ -191,7 +203,8 @@ class Model:
             expression: An expression of the model's variables.
         """
         _check_name_is_first(name, 'm.define("total", x.sum())')
-        return self._named(name, operand(expression))
+        key, meaning = self._unused(name), operand(expression)
+        return self._declared(key, Named(key, dense(meaning.term)), meaning.container)
 
     def call(
         self,
@@ -252,7 +265,11 @@ class Model:
         return next(name for name in names if name not in self._symbols | self._calls)
 
     def add(
-        self, constraint: Expression | Iterable[Any], name: str | None = None
+        self,
+        constraint: Expression | Iterable[Any],
+        name: str | None = None,
+        *,
+        penalty: ArrayLike | None = None,
     ) -> ModelConstraint:
         """Add a constraint, and return it for use with `job.dual`, `job.violation` and `remove`.
 
@@ -261,6 +278,8 @@ class Model:
                 of arrays gives one row for each member.
             name: The constraint's name in results, which may be any text. The default is
                 "constraints[i]", where i counts from 0.
+            penalty: If given, the constraint may be broken. Each unit by which a row is broken then
+                makes the objective worse by this much. It may differ from row to row.
         """
         name = f"constraints[{self._added}]" if name is None else str(name)
         if name in self._constraints:
@@ -273,8 +292,8 @@ class Model:
             if not isinstance(condition, Expression) or not condition.term.logical:
                 raise TypeError("a constraint must compare something, as in m.add(x + y <= 1)")
             if condition.container and condition.container.total and condition.size > 1:
-                warn(f"{name} has a row for each column. {_BY_COLUMN}")
-        added = self._constraints[name] = ModelConstraint(name, given)
+                warn(f"{name} has a row for each column. {BY_COLUMN}")
+        added = self._constraints[name] = ModelConstraint(name, given, penalty)
         self._added += 1
         return added
 
@@ -321,11 +340,27 @@ class Model:
     __copy__ = copy
 
     def __getstate__(self) -> tuple[Any, ...]:
-        roots = [self._objective[1], *self._symbols.values()]
-        return list(in_order(roots)), vars(self)  # see `Expression.__reduce__`
+        roots = [*(each.term for each in self._objectives.values()), *self._symbols.values()]
+        # The nodes come first for the reason that `Expression.__reduce__` gives.
+        return list(in_order(roots)), vars(self) | {"_written": None}
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        vars(self).update(state[1])
+        vars(self).update(state[1], _written=None)
+        if only := vars(self).pop("_objective", None):  # as an earlier release pickled it
+            self._objectives = {0: ModelObjective(*only)}
+
+    def check_data(self, keys: Iterable[str]) -> None:
+        """Raise ValueError if the option `data` names a parameter that cannot be replaced.
+
+        Args:
+            keys: The keys of that option.
+        """
+        for name in map(parameter_of, keys):
+            if use := getattr(self._symbols.get(name), "pinned", ""):
+                raise ValueError(
+                    f"the parameter {name} cannot be replaced, because the model uses it {use}. "
+                    "Build the model again with the new data"
+                )
 
     def start_values(self, start: Any) -> Any:
         """Return the option `start` as plain values by name, in the order of this model's labels.
@@ -336,30 +371,77 @@ class Model:
         variables = (name for name, s in self._symbols.items() if isinstance(s, Variable))
         return start_values({name: self[name] for name in variables}, start)
 
-    def minimize(self, objective: Any) -> None:
-        """Set the objective to be minimised, in place of any earlier objective.
+    def minimize(
+        self,
+        objective: Any,
+        *,
+        rank: int | None = None,
+        reltol: float = 0.0,
+        abstol: float = 0.0,
+        name: str | None = None,
+    ) -> None:
+        """Set an objective to be minimised. Without a `rank`, it replaces all earlier objectives.
 
         Args:
             objective: An expression that is a single number.
+            rank: Its place among several objectives, where the lowest rank matters most. It
+                replaces an earlier objective of the same rank. One without a rank has the rank 0.
+            reltol: The share of its best value that later objectives may cost it.
+            abstol: The same, in its own unit. The larger of the two allowances applies.
+            name: Its name in results, if there are several.
         """
-        self._objective = "minimize", _one_number(objective)
+        self._set(rank, ModelObjective("minimize", one_number(objective), name, reltol, abstol))
 
-    def maximize(self, objective: Any) -> None:
-        """Set the objective to be maximised, in place of any earlier objective.
+    def maximize(
+        self,
+        objective: Any,
+        *,
+        rank: int | None = None,
+        reltol: float = 0.0,
+        abstol: float = 0.0,
+        name: str | None = None,
+    ) -> None:
+        """Set an objective to be maximised. Without a `rank`, it replaces all earlier objectives.
 
         Args:
             objective: An expression that is a single number.
+            rank: Its place among several objectives, as for `minimize`.
+            reltol: The share of its best value that later objectives may cost it.
+            abstol: The same, in its own unit. The larger of the two allowances applies.
+            name: Its name in results, if there are several.
         """
-        self._objective = "maximize", _one_number(objective)
+        self._set(rank, ModelObjective("maximize", one_number(objective), name, reltol, abstol))
+
+    def _set(self, rank: int | None, objective: ModelObjective) -> None:
+        if not (0 <= objective.reltol < math.inf and 0 <= objective.abstol < math.inf):
+            raise ValueError("reltol and abstol are finite numbers from 0 up")
+        others = {} if rank is None else self._objectives
+        self._objectives = others | {operator.index(rank or 0): objective}
 
     def document(self) -> dict[str, Any]:
         """Return the problem as plain JSON data, with arrays kept as arrays and with no code."""
-        return plain(self.contents())
+        return plain(self.written())
 
     def contents(self) -> dict[str, Any]:
         """Return the same document as `document`, but with its data still in NumPy arrays."""
-        parts = self._symbols, self._containers, self._objective, self._constraints.values()
-        return {"name": self.name, **sections_of(*parts, self._calls)}
+        ranked = [self._objectives[rank] for rank in sorted(self._objectives)]
+        parts = self._symbols, self._containers, ranked or [ModelObjective("minimize", 0)]
+        return {"name": self.name, **sections_of(*parts, self._constraints.values(), self._calls)}
+
+    def written(self) -> dict[str, Any]:
+        """Return the model's `contents`, as the same object for as long as the model is unchanged.
+
+        The caller must not change the result.
+        """
+        # Each of these parts is replaced whenever it changes, so its identity tells.
+        state = [self.name, self._objectives, *self._constraints.values(), *self._calls.values()]
+        for symbol in self._symbols.values():
+            state += [symbol, getattr(symbol, "pinned", None)]
+            state += [symbol.declaration.revision] if isinstance(symbol, Variable) else []
+        before, document = self._written or ([], {})
+        if len(before) != len(state) or any(map(operator.is_not, before, state)):
+            self._written = _, document = state, self.contents()
+        return document
 
     def __repr__(self) -> str:
         count = sum(math.prod(s.shape) for s in self._symbols.values() if isinstance(s, Variable))
@@ -386,7 +468,12 @@ class Model:
             if given is None:
                 continue
             term = dense(in_order_of(labels, given).term)
-            value = numbers_of(term, f"{key} of {name}")
+            if varies(term):
+                raise TypeError(f"{key} of {name} cannot depend on variables. Use m.add for that")
+            takes_formula = key != "step" and not variable.choices
+            value = present_value(term) if takes_formula else numbers_of(term, f"{key} of {name}")
+            if holds_symbol(term):
+                variable.declaration.formulas = {**variable.declaration.formulas, key: term}
             try:
                 np.broadcast_to(value, shape)
             except ValueError:
@@ -397,10 +484,6 @@ class Model:
                 np.array(named(variable.choices, value)).tolist() if variable.choices else value
             )
         return self._declared(self._unused(name), variable, container)
-
-    def _named(self, name: str, meaning: Operand, keys: Sequence[Any] = ()) -> Expression:
-        key = self._unused(name)
-        return self._declared(key, Named(key, dense(meaning.term), keys), meaning.container)
 
     def _declared(self, key: str, symbol: Symbol, container: Container | None) -> Expression:
         self._symbols[key], self._containers[key] = symbol, container
@@ -461,17 +544,3 @@ def _shape(size: Any) -> Shape:
             "If you meant a bound, give it as lower= or upper="
         )
     return shape
-
-
-def _one_number(objective: Any) -> Term:
-    """Return an objective as a term of shape (), or raise ValueError if it has several members."""
-    given = operand(objective)
-    term, total = dense(given.term), given.container and given.container.total
-    if choices_of(term):
-        raise TypeError("an objective is a number, and a choice is a name: index data with it")
-    if math.prod(shape_of(term)) == 1:
-        return reshaped(term, ())
-    if not total:
-        raise ValueError(f"an objective is one number, not of shape {term.shape}: take its .sum()")
-    warn(f"{_BY_COLUMN} An objective is one number, so here it is taken over all members.")
-    return total

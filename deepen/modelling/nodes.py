@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import Enum
 from typing import Any
 
@@ -182,10 +182,26 @@ def in_order(roots: Iterable[Term]) -> Iterator[ArrayNode]:
             waiting += [(each, False) for each in reversed(term.operands)]
 
 
-def value_of(term: Term, variable: Callable[[Any], Any] | None = None) -> Any:
+def pin(term: Term, use: str) -> None:
+    """Record that the present values of the term's parameters have shaped the model.
+
+    The option `data` can then no longer replace those parameters. `use` says what they were used
+    for, such as "as a mask".
+    """
+    for node in in_order([term]):
+        if getattr(node, "pinned", None) == "":
+            node.pinned = use  # type: ignore[attr-defined]
+
+
+def value_of(
+    term: Term,
+    variable: Callable[[Any], Any] | None = None,
+    replaced: Mapping[int, Any] | None = None,
+) -> Any:
     """Return the term's value as an array. `variable` gives the value of each variable in it.
 
-    It is computed in doubles, as the solver does, and only then given the type of its kind.
+    `replaced` gives other values to some nodes, by their ids. The result is computed in doubles, as
+    the solver does, and only then given the type of its kind.
     """
     if not isinstance(term, ArrayNode):
         return np.asarray(dense(term))
@@ -200,6 +216,8 @@ def value_of(term: Term, variable: Callable[[Any], Any] | None = None) -> Any:
         for node in in_order([term]):
             if variable and not node.operands:
                 value = variable(node)
+            elif replaced and id(node) in replaced:
+                value = replaced[id(node)]
             else:
                 value = node.compute(*map(known, node.operands))
             values[id(node)] = np.array(value, float).reshape(node.shape)

@@ -11,9 +11,10 @@ from math import inf
 import numpy as np
 
 from deepen.modelling.declarations import Span
-from deepen.modelling.nodes import MOVE, ArrayNode, Kind, Term, dense, in_order
+from deepen.modelling.nodes import MOVE, ArrayNode, Kind, Term, dense, in_order, pin
 from deepen.modelling.symbols import Variable
 
+SPAN_USE = "in an expression with &, |, np.fmin, np.fmax or clip, which is valid only for some data"
 _ANYTHING = (-inf, inf)
 _RISING = frozenset({
     "sqrt", "exp", "expm1", "log", "log2", "log10", "log1p", "tanh", "atan", "sinh", "asinh", "erf",
@@ -52,6 +53,7 @@ def may_be_nan(term: Term) -> bool:
 def _spans(term: Term) -> dict[int, Span]:
     """Return a lower and an upper bound on the values of each node in the term, by its id."""
     spans: dict[int, Span] = {}
+    pin(term, SPAN_USE)
     with np.errstate(all="ignore"):
         for node in in_order([term]):
             low, high = _from_operands(node, [_span(each, spans) for each in node.operands])
@@ -69,6 +71,8 @@ def _span(term: Term, spans: dict[int, Span]) -> Span:
 def _from_operands(node: ArrayNode, own: list[Span]) -> Span:
     """Return a lower and an upper bound on a node's values, from its operands' bounds `own`."""
     if isinstance(node, Variable):
+        for side in node.declaration.formulas.keys() - {"start"}:
+            pin(node.declaration.formulas[side], SPAN_USE)
         return node.declaration.assumed_span()
     if node.logical or node.kind is Kind.TRUTH:
         return 0, 1

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from deepen.data import new_values, parameter_of
+from deepen.labels import label_texts
 from deepen.modelling.alignment import labels_in
 from deepen.modelling.choices import named, positions_of
 from deepen.modelling.declarations import Declaration
@@ -20,6 +23,7 @@ from deepen.modelling.nodes import (
     Term,
     axes_of,
     choices_of,
+    dense,
     in_order,
     is_labelled,
     is_logical,
@@ -71,6 +75,25 @@ class Named(Symbol):
         self.keys = tuple(keys)  # those of a dict, if pandas is not there to hold them as labels
 
 
+class Parameter(Named):
+    """Named data, which the option `data` can replace."""
+
+    __slots__ = ("labels", "pinned")
+
+    def __init__(self, name: str, given: Operand, keys: Sequence[Any] = ()) -> None:
+        super().__init__(name, dense(given.term), keys)
+        indexes = labels_in(given)
+        axes = [*map(label_texts, indexes)] if indexes else [[*map(str, keys)]] if keys else []
+        self.labels = axes if all(len(set(axis)) == len(axis) for axis in axes) else []
+        # If its values have shaped the model, what they were used for. See `pin`.
+        self.pinned = "" if math.prod(self.shape) else "although it is empty"
+
+    @property
+    def numbers(self) -> Any:
+        """The parameter's own value, with truth values as 1 and 0."""
+        return numbers_of(self.operands[0], self.name)
+
+
 def holds_symbol(term: Term) -> bool:
     """Return whether the term contains a variable, a parameter or a definition."""
     return varies(term) or any(isinstance(node, Symbol) for node in in_order([term]))
@@ -79,14 +102,26 @@ def holds_symbol(term: Term) -> bool:
 def numbers_of(term: Term, what: str) -> Any:
     """Return the value of data, with truth values as 1 and 0. `what` names it in an error."""
     if holds_symbol(term):
-        raise TypeError(f"{what} must be numbers. Use m.add for a bound that varies")
+        raise TypeError(f"{what} must be plain numbers. Otherwise use m.add")
+    return present_value(term)
+
+
+def present_value(term: Term) -> Any:
+    """Return the value of a term without variables, with truth values as 1 and 0."""
     value = value_of(term)
     value = value.astype(int) if value.dtype == bool else value
     return value if value.ndim else value.item()
 
 
-def evaluate(expression: Any, x: Mapping[str, Any], labels: Mapping[str, Any] | None = None) -> Any:
+def evaluate(
+    expression: Any,
+    x: Mapping[str, Any],
+    labels: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
+) -> Any:
     """Return the expression's value at the point `x`, whose variables may have `labels`.
+
+    `data` is the job's option of that name.
 
     The value is an array or a NumPy scalar, or a Series or a DataFrame if the expression has
     labelled variables. Integers and truth values keep their types, and a choice gives its name.
@@ -101,8 +136,22 @@ def evaluate(expression: Any, x: Mapping[str, Any], labels: Mapping[str, Any] | 
         return positions_of(variable.choices, x[name]) if variable.choices else x[name]
 
     asked = operand(expression)
-    value = value_of(asked.term, given)[()]
+    value = value_of(asked.term, given, _replaced(asked.term, data) if data else None)[()]
     return as_answer(asked, named(names, value) if (names := choices_of(asked.term)) else value)
+
+
+def data_for(names: Collection[str], data: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the entries of the option `data` that concern the parameters with these names."""
+    return {key: value for key, value in data.items() if parameter_of(key) in names}
+
+
+def _replaced(term: Term, data: Mapping[str, Any]) -> dict[int, Any]:
+    """Return the new value of each of the term's parameters that `data` changes, by its id."""
+    own = {node.name: node for node in in_order([term]) if isinstance(node, Parameter)}
+    numbers = {name: node.numbers for name, node in own.items()}
+    labels = {name: node.labels for name, node in own.items()}
+    changed = new_values(numbers, labels, data_for(own, data))
+    return {id(own[name]): value for name, value in changed.items()}
 
 
 def as_answer(asked: Operand, value: Any) -> Any:

@@ -6,16 +6,18 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from deepen.modelling.nodes import LOGIC, SIGN, ArrayNode, Builtin, Term, in_order
-from deepen.modelling.symbols import Named, Symbol
+from deepen.modelling.symbols import Named, Parameter, Symbol
 
 _DEEPEST = 30  # a part that is nested more deeply than this becomes a named subexpression
 _INLINE = 8  # an array with at most this many numbers is written out in the text
 _SKETCH = 60  # the most characters of an expression that its `repr` shows
+_LONGEST_NAME = 200  # characters, as in a document
+_NUMBER_WORDS = ("inf", "infinity", "none", "null", "nan")  # as a bound, such a word is no name
 # In a document, a definition of such a name hides the constant only in the definitions after it.
 _CONSTANTS = ("pi", "Pi", "PI", "π", "e", "inf", "true", "false")
 
@@ -41,7 +43,9 @@ class Writer:
         for part in parts:
             if isinstance(part, Symbol):
                 self.symbols.append(part)
-                if isinstance(part, Named) and part.name in _CONSTANTS:
+                if _is_replaceable(part):
+                    self._declare(part)
+                elif isinstance(part, Named) and part.name in _CONSTANTS:
                     self._name(part, self.text(part.operands[0]))
                 continue
             inner = [depths.get(id(value), 0) for value in part.operands]
@@ -55,6 +59,18 @@ class Writer:
             else:
                 depths[id(part)] = depth
 
+    def _declare(self, parameter: Parameter) -> None:
+        """Write a parameter under its own name. A document holds a list, so an array needs two."""
+        self.parameters[parameter.name] = parameter.numbers
+        if parameter.shape:
+            name = f"{parameter.name}_array"
+            name = next(self._fresh) if name in self._taken or len(name) > _LONGEST_NAME else name
+            self._names[id(parameter)] = name
+            self.subexpressions[name] = self._reference(parameter)
+
+    def _reference(self, parameter: Parameter) -> str:
+        return f"{self._builtin('array') * bool(parameter.shape)}({parameter.name})"
+
     def _name(self, node: ArrayNode, text: str) -> None:
         """From now on, write the node as the name of a new subexpression."""
         name = self._names[id(node)] = next(self._fresh)
@@ -67,7 +83,13 @@ class Writer:
     def text(self, root: Term) -> str:
         return "".join(self.pieces(root))
 
-    def pieces(self, root: Term) -> Iterator[str]:
+    def bound_text(self, root: Term) -> str:
+        """Return the text of an expression of parameters, with no other name in it."""
+        if isinstance(root, Parameter) and _is_replaceable(root):
+            return f"({root.name})" if root.name.lower() in _NUMBER_WORDS else root.name
+        return "".join(self.pieces(root, only_parameters=True))
+
+    def pieces(self, root: Term, only_parameters: bool = False) -> Iterator[str]:
         """Yield the text of an expression piece by piece, without recursion."""
         waiting: list[Any] = [(root, LOGIC)]
         while waiting:
@@ -77,7 +99,10 @@ class Writer:
             value, least = item
             if not isinstance(value, ArrayNode):
                 yield self._data(value, least)
-            elif id(value) in self._names:
+            elif only_parameters and isinstance(value, Named):
+                meaning = value.operands[0], least
+                waiting.append(self._reference(value) if _is_replaceable(value) else meaning)
+            elif id(value) in self._names and not only_parameters:
                 yield self._names[id(value)]
             elif value.level < least:
                 waiting += [")", (value, LOGIC), "("]
@@ -114,6 +139,10 @@ class Writer:
             self._names[key] = next(self._fresh)
             self.parameters[self._names[key]] = value
         return f"{array}({self._names[key]})"
+
+
+def _is_replaceable(node: ArrayNode) -> TypeGuard[Parameter]:
+    return isinstance(node, Parameter) and not node.pinned
 
 
 def sketch(node: ArrayNode) -> str:

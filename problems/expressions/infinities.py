@@ -48,14 +48,15 @@ def _extended(value: Scalar) -> _Extended:
     return _Extended(int(value > 0), int(value < 0), None)
 
 
-def remove_infinities(builder: Builder, objective: Scalar, objective_field: str) -> Scalar:
-    """Rewrite the builder's expressions without infinite constants, and return the new objective.
+def remove_infinities(builder: Builder, objectives: dict[str, Scalar]) -> list[Scalar]:
+    """Rewrite the builder's expressions without infinite constants, and return the new objectives.
 
-    The constraints and the values that must be defined are replaced in the builder.
+    `objectives` are keyed by their fields in the document. The constraints and the values that
+    must be defined are replaced in the builder.
     """
-    goal, nodes = builder.node(objective), builder.graph.nodes
-    if not np.isinf(np.frombuffer(nodes.datum)).any():
-        return objective
+    goals = {field: builder.node(objective) for field, objective in objectives.items()}
+    if not np.isinf(np.frombuffer(builder.graph.nodes.datum)).any():
+        return list(objectives.values())
     from problems.expressions.nodes import (  # the service's process loads no numba
         dependencies,
         dependents,
@@ -63,7 +64,7 @@ def remove_infinities(builder: Builder, objective: Scalar, objective_field: str)
 
     graph, rows = builder.graph.graph(), builder.constraints.joined()
     affected = dependents(graph, (graph.code == CONST) & np.isinf(graph.datum))
-    affected &= dependencies(graph, np.append(rows.node, [goal, *builder.required]))
+    affected &= dependencies(graph, np.append(rows.node, [*goals.values(), *builder.required]))
     rewriter = _Rewriter(builder)
     for node in np.flatnonzero(affected).tolist():
         rewriter.rewrite(node)
@@ -74,10 +75,11 @@ def remove_infinities(builder: Builder, objective: Scalar, objective_field: str)
     builder.constraints.extend(dataclasses.replace(rows, node=row_nodes))
     # A definition may hold infinite data. It forbids only the points where it is undefined.
     builder.required = [builder.node(rewriter.finite(node, 0, 0)) for node in builder.required]
-    if rewriter.value_of(goal).finite is None:
-        reason = "the objective is infinite, whatever the variables are"
-        raise ProblemError(reason, objective_field, hint=_HINT)
-    return rewriter.finite(goal, nan, nan)
+    for field, goal in goals.items():
+        if rewriter.value_of(goal).finite is None:
+            reason = "the objective is infinite, whatever the variables are"
+            raise ProblemError(reason, field, hint=_HINT)
+    return [rewriter.finite(goal, nan, nan) for goal in goals.values()]
 
 
 class _Rewriter:

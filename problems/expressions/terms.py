@@ -17,7 +17,7 @@ from problems.expressions.draft import GraphDraft
 from problems.expressions.graph import Graph, IndexArray, Node, branch_taken, spans
 from problems.expressions.operators import OPERATORS
 from problems.limits import Limits
-from problems.model import Block, ConstraintList, Problem, Variables
+from problems.model import Block, ConstraintList, Objective, Problem, Variables
 
 T = TypeVar("T")
 
@@ -280,16 +280,25 @@ class Builder:
         return self._integer[value.node] and value.weight % 1 == 0
 
     def finish(
-        self, name: str, blocks: Sequence[Block], objective: Scalar, maximize: bool
+        self,
+        name: str,
+        blocks: Sequence[Block],
+        objective: Scalar,
+        maximize: bool,
+        several: Sequence[Objective] = (),
     ) -> Problem:
-        """Return the finished problem, without the nodes that nothing uses."""
+        """Return the finished problem, without the nodes that nothing uses.
+
+        If the problem has several objectives, `several` holds them all, with `objective` first.
+        """
         from problems.expressions.nodes import dependencies, subgraph  # the service loads no numba
 
         goal = self.node(objective)
         self.spend(0)
         rows, graph = self.constraints.joined(), self.graph.graph(shared=True)
         outputs = np.append(rows.node, goal)
-        required = np.array(self._not_implied(graph, outputs), int)
+        later = [each.node for each in several[1:]]
+        required = np.array([*self._not_implied(graph, outputs), *later], int)
         kept = dependencies(graph, np.append(outputs, required))
         kept[: len(self.variables)] = True
         graph, indices = subgraph(graph, kept)
@@ -297,6 +306,7 @@ class Builder:
             name, graph, self.variables, blocks, int(indices[goal]), maximize,
             replace(rows, node=indices[rows.node]), tuple(indices[required].tolist()),
             tuple(self.warnings),
+            objectives=tuple(each._replace(node=int(indices[each.node])) for each in several),
         )  # fmt: skip
 
     def _not_implied(self, graph: Graph, outputs: IndexArray) -> list[int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 from problems import catalogue, collector
 from problems.errors import ProblemError
@@ -19,13 +20,16 @@ from problems.spelling import canonical, quoted, suggestion
 
 @collector.paused()
 def read_problem(
-    source: object, limits: Limits = DEFAULT_LIMITS, source_map: SourceMap | None = None
+    source: object,
+    limits: Limits = DEFAULT_LIMITS,
+    source_map: SourceMap | None = None,
+    data: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Return the problem given by a document, a catalogue name, or the text of a file.
 
     A file is given as `{"mps": ...}`, `{"lp": ...}` or `{"nl": ..., "col": ..., "row": ...}`. If a
     `source_map` is passed with a document, it is filled with the definitions and comparisons as
-    they were written.
+    they were written. `data` gives new values to some of a document's parameters.
     """
     if isinstance(source, str):
         source = catalogue.document(source)
@@ -34,12 +38,15 @@ def read_problem(
             f"expected a problem, found {kind_of(source)}",
             hint='Give a document, the name of a catalogue problem, or a file as {"nl": TEXT}.',
         )
+    if data and ("nl" in source or not FORMATS.keys().isdisjoint(source)):
+        hint = "Only a document or a Model has parameters."
+        raise ProblemError("a .nl, MPS or LP file has no data to replace", "data", hint=hint)
     try:
         if "nl" in source:
             return read_nl(source, limits)
         if not FORMATS.keys().isdisjoint(source):
             return read_program(source, limits)
-        return read_document(source, limits, source_map)
+        return read_document(source, limits, source_map, data)
     except RecursionError:
         raise limits.exceeded("nesting", "the problem is nested too deeply") from None
 

@@ -8,8 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, Protocol
 
+from deepen.answers import Task
+from deepen.batches import Batch
 from deepen.errors import DeepenError, DeepenWarning
 from deepen.files import File
+from deepen.history import History
 from deepen.results import Description, Job, Profile
 from problems.errors import ProblemError
 from service.cli import kernels, output, sources
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
     from deepen.client import Client
 
 Options = dict[str, Any]
-Watcher = Callable[[Job | Profile], None]
+Watcher = Callable[[Task], None]
 
 _BAD_INPUT = (400, 404, 413, 415, 422)
 
@@ -32,6 +35,9 @@ class Backend(Protocol):
     """
 
     def solve(self, source: Source, options: Options, watch: Watcher) -> Job: ...
+    def solve_many(
+        self, source: Source, table: bytes, options: Options, watch: Watcher
+    ) -> Batch: ...
     def profile(self, source: Source, options: Options, watch: Watcher) -> Profile: ...
     def check(self, source: Source) -> Description: ...
 
@@ -58,6 +64,11 @@ class LocalBackend:
 
         return self._search(local.solve, Job, source, options, watch)
 
+    def solve_many(self, source: Source, table: bytes, options: Options, watch: Watcher) -> Batch:
+        from service import local
+
+        return self._search(local.solve_many, Batch, source, options | {"scenarios": table}, watch)
+
     def profile(self, source: Source, options: Options, watch: Watcher) -> Profile:
         from service import local
 
@@ -82,7 +93,11 @@ class LocalBackend:
 
         with self._opened(source) as problem:
             answer = search(problem, options, self._plugins, show, kernels.announce)
-        return kind.model_validate(answer)
+        records = {f"_{key}": answer.pop(key) for key in answer.keys() & {"front", "results"}}
+        task = kind.model_validate(answer)
+        for name, listed in records.items():
+            setattr(task, name, History(listed))
+        return task
 
     @contextmanager
     def _opened(self, source: Source) -> Iterator[Any]:
@@ -113,6 +128,10 @@ class Remote:
         with self.connected(source) as client:
             job = _wait_or_cancel(client, client.submit(source, **options), watch)
             return client.explained(job)
+
+    def solve_many(self, source: Source, table: bytes, options: Options, watch: Watcher) -> Batch:
+        with self.connected(source) as client:
+            return _wait_or_cancel(client, client.submit_batch(source, table, **options), watch)
 
     def profile(self, source: Source, options: Options, watch: Watcher) -> Profile:
         with self.connected(source) as client:

@@ -44,6 +44,9 @@ JOB_OPTIONS = {
     ),
     "target": Option(number, "VALUE", "stop at a feasible point with an objective this good"),
     "gap": Option(number, "SHARE", "stop at this relative gap to the proven bound; default 1e-5"),
+    "front": Option(
+        integer, "N", "for several objectives, find up to N points of the Pareto front"
+    ),
     "max_probes": Option(integer, "N", "stop after this many probes (trial moves), over all lanes"),
     "max_calls": Option(
         integer, "N", "stop after this many calls of plug-ins, and search with few calls"
@@ -86,7 +89,7 @@ PROFILE_OPTIONS = {
     name: option
     for name, option in JOB_OPTIONS.items()
     if name not in ("gap", "stop_on_stall", "deterministic", "schedule", "probes")
-    and name not in ("max_calls", "call_timeout")
+    and name not in ("max_calls", "call_timeout", "front")
 } | {
     "time_limit": Option(number, "SECONDS", "how long to measure; default 30"),
     "target": Option(number, "VALUE", "measure the time to reach this objective value"),

@@ -99,6 +99,21 @@ def _add_solving(command: Command) -> None:
         help="a starting value, as x=2, power=[1,2,3] or stuff=oak; may be repeated",
     )
     solve.add_argument(
+        "--data",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a new value for a parameter, as volume=50 or price=[1,2,3]; may be repeated",
+    )
+    solve.add_argument(
+        "--scenarios",
+        metavar="FILE",
+        help="solve once for each row of this CSV file, which has a column for each parameter",
+    )
+    solve.add_argument(
+        "--csv", action="store_true", help="with --scenarios, print every result as CSV"
+    )
+    solve.add_argument(
         "--resume",
         metavar="FILE|ID",
         help="start from the best point in a file saved from --json, or of the job with this id",
@@ -129,11 +144,15 @@ def _add_inspecting(command: Command) -> None:
         "--limit", type=_count, default=20, metavar="N", help="the most to list; default 20"
     )
     jobs.add_argument("--profiles", action="store_true", help="list the profiles instead")
-    show = command("show", "remote:show", "show a job or profile")
+    jobs.add_argument("--batches", action="store_true", help="list the batches instead")
+    show = command("show", "remote:show", "show a job, batch or profile")
+    show.add_argument("--csv", action="store_true", help="print every result of a batch as CSV")
     show.add_argument("id")
     show.add_argument("--wait", action="store_true", help="show its progress until it ends")
     _all(show)
-    cancel = command("cancel", "remote:cancel", "stop a job or profile, and keep what it found")
+    cancel = command(
+        "cancel", "remote:cancel", "stop a job, batch or profile, and keep its results"
+    )
     cancel.add_argument("id")
     workers = command("workers", "remote:workers", "list a service's workers, or scale them")
     workers.add_argument("count", nargs="?", type=_count, help="the number of workers to scale to")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -9,18 +10,20 @@ from datetime import datetime
 from itertools import islice
 
 from deepen import text
+from deepen.batches import Batch
 from deepen.client import Client
 from deepen.errors import DeepenError
 from deepen.progress import ProgressDisplay
-from deepen.results import Job, Profile
+from deepen.results import Job, Profile, Task
 from service.cli import backends, output
-from service.cli.status import Exit
+from service.cli.status import CommandError, Exit
 
 
 def jobs(arguments: Namespace) -> int:
     with _connected(arguments) as client:
-        listing = client.profiles if arguments.profiles else client.jobs
-        found: Iterator[Job | Profile] = listing(arguments.state)
+        others = client.profiles if arguments.profiles else client.batches
+        listing = others if arguments.profiles or arguments.batches else client.jobs
+        found: Iterator[Task] = listing(arguments.state)
         tasks = list(islice(found, arguments.limit))
     if arguments.json:
         output.print_json(tasks)
@@ -36,7 +39,9 @@ def show(arguments: Namespace) -> int:
         if arguments.wait:
             with ProgressDisplay() as progress:
                 task = client.wait(task, watch=progress)
-        _print(client, task, arguments.json, arguments.all)
+        if arguments.csv and not isinstance(task, Batch):
+            raise CommandError("--csv prints the results of a batch")
+        _print(client, task, arguments.json, arguments.all, arguments.csv)
     return output.status_of(task) if arguments.wait else Exit.OK
 
 
@@ -63,28 +68,28 @@ def _connected(arguments: Namespace) -> AbstractContextManager[Client]:
     return backends.Remote(arguments.url, arguments.token).connected()
 
 
-def _find(client: Client, identifier: str) -> Job | Profile:
+def _find(client: Client, identifier: str) -> Task:
+    """Return the job, batch or profile with this id."""
     try:
         return client.job(identifier)
     except DeepenError as no_job:
-        if no_job.status != 404:
-            raise
-        try:
-            return client.profile(identifier)
-        except DeepenError:
-            raise no_job from None
+        for fetch in (client.batch, client.profile) if no_job.status == 404 else ():
+            with contextlib.suppress(DeepenError):
+                return fetch(identifier)
+        raise
 
 
-def _print(client: Client, task: Job | Profile, as_json: bool, everything: bool = False) -> None:
-    whole = client.explained(task) if isinstance(task, Job) else task
-    output.print_task(whole, as_json, everything)
+def _print(client: Client, task: Task, as_json: bool, *more: bool) -> None:
+    output.print_task(client.explained(task) if isinstance(task, Job) else task, as_json, *more)
 
 
-def _row(task: Job | Profile) -> tuple[str, ...]:
+def _row(task: Task) -> tuple[str, ...]:
     result, status = "-", task.status if isinstance(task, Job) else "-"
     if isinstance(task, Profile):
         result = f"target {text.number(task.options['target'])}"
-    elif task.incumbent:
+    elif isinstance(task, Batch):
+        result = f"{task.progress.finished:,} of {task.scenarios:,}"
+    elif isinstance(task, Job) and task.incumbent:
         result = text.number(task.incumbent.objective) if task.feasible else "not feasible"
     created = datetime.fromisoformat(task.created).astimezone().strftime("%Y-%m-%d %H:%M:%S")
     spent = text.duration(task.progress.elapsed)

@@ -22,14 +22,30 @@ def solve(arguments: Namespace) -> int:
     options = _given(arguments, JOB_OPTIONS)
     if start := _resumed(arguments) | sources.assignments(arguments.start):
         options["start"] = start
+    if arguments.data:
+        options["data"] = sources.data(arguments.data)
     if arguments.log_steps:
         _log_steps(arguments)
+    if arguments.scenarios is not None:
+        return _solve_many(arguments, source, options)
+    if arguments.csv:
+        raise CommandError("--csv prints the results of --scenarios")
     if arguments.detach:
         return _detach(arguments, lambda client: client.submit(source, **options), source)
     with ProgressDisplay(arguments.quiet or arguments.log_steps) as progress:
         job = backend.solve(source, options, progress)
     output.print_task(job, arguments.json, arguments.all)
     return output.status_of(job)
+
+
+def _solve_many(arguments: Namespace, source: sources.Source, options: dict[str, Any]) -> int:
+    table = sources.scenarios(arguments.scenarios)
+    if arguments.detach:
+        return _detach(arguments, lambda c: c.submit_batch(source, table, **options), source)
+    with ProgressDisplay(arguments.quiet or arguments.log_steps) as progress:
+        batch = _backend(arguments).solve_many(source, table, options, progress)
+    output.print_task(batch, arguments.json, arguments.all, arguments.csv)
+    return output.status_of(batch)
 
 
 def profile(arguments: Namespace) -> int:

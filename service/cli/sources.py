@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from deepen import text
@@ -36,6 +37,28 @@ def assignments(words: Iterable[str]) -> dict[str, Any]:
         values = list(map(_number_or_name, items))
         point[name.strip()] = values if "[" in value or "," in value else values[0]
     return point
+
+
+def data(words: Iterable[str]) -> dict[str, Any]:
+    """Return the option `data` that the NAME=VALUE arguments of --data give."""
+    given = {}
+    for word in words:
+        name, _, value = word.rpartition("=")
+        try:
+            given[name.strip()] = json.loads(value, parse_constant=str)
+        except ValueError:
+            given[name.strip()] = value  # such as .5 or inf, or a mistake that the service names
+        if not name or not value:
+            raise CommandError(f"--data {word}: write NAME=VALUE, as in volume=50 or price=[1,2,3]")
+    return given
+
+
+def scenarios(word: str) -> bytes:
+    """Return the content of the file that --scenarios names, where "-" is standard input."""
+    try:
+        return sys.stdin.buffer.read() if word == "-" else Path(word).expanduser().read_bytes()
+    except OSError as error:
+        raise CommandError(f"cannot read {word}: {error.strerror}") from None
 
 
 def _number_or_name(word: str) -> float | str:

@@ -9,7 +9,7 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
 from deepen import __version__
-from service.http import answers, calls, catalogue, operations, results, tasks
+from service.http import answers, batches, calls, catalogue, operations, results, tasks
 from service.http.guard import Guard
 from service.http.head import HeadAsGet
 from service.jobs.coordinator import Coordinator
@@ -33,7 +33,7 @@ def create_app(coordinator: Coordinator) -> FastAPI:
     )
     for kind in KINDS:
         tasks.add_routes(app, coordinator, kind)
-    for module in (results, calls, catalogue, operations):
+    for module in (results, batches, calls, catalogue, operations):
         module.add_routes(app, coordinator)
 
     @app.get("/", include_in_schema=False)

@@ -12,7 +12,7 @@ from fastapi import Request
 from starlette.datastructures import UploadFile
 
 from problems.errors import ProblemError
-from service.intake.options import SearchOptions
+from service.intake.options import BatchOptions, SearchOptions
 from service.intake.submission import Files, Submission
 
 _PARTS = {
@@ -39,6 +39,14 @@ _EXAMPLES = {
     "catalogue": {"value": {"problem": "g07", "target": 24.5, "time_limit": 2}},
     "document": {"value": {"problem": _CAN, "target": 265, "time_limit": 2}},
 }
+_CANS = {
+    **_CAN,
+    "parameters": {"volume": 330},
+    "constraints": [{"name": "fill", "expr": "pi*radius**2*height >= volume"}],
+}
+_BATCH_EXAMPLES = {
+    "cans": {"value": {"problem": _CANS, "scenarios": [{"volume": 250}, {"volume": 500}]}}
+}
 _USE_UPLOAD = "Send a form to this route's /upload, or send JSON here"
 
 
@@ -48,8 +56,16 @@ async def from_json(request: Request) -> Submission:
     return Submission(body=await request.body())
 
 
-async def from_form(request: Request, largest: int) -> Submission:
-    """Return the submission in a multipart form. `largest` limits a text part, in bytes."""
+def parts_for(options: type[SearchOptions]) -> dict[str, str]:
+    """Return the description of each part of a form that goes with these options, by its name."""
+    scenarios = {
+        "scenarios": "A CSV file with a column for each parameter, and a row for each solve."
+    }
+    return _PARTS | (scenarios if options is BatchOptions else {})
+
+
+async def from_form(request: Request, largest: int, known: dict[str, str] = _PARTS) -> Submission:
+    """Return the submission in a form with the `known` parts. `largest` limits a part, in bytes."""
     hint = "Send a multipart form, as with curl -F file=@problem.json"
     if not _is_form(request):
         raise ProblemError("is required", "file", hint=hint)
@@ -58,7 +74,7 @@ async def from_form(request: Request, largest: int) -> Submission:
     try:
         async with request.form(max_files=8, max_fields=8, max_part_size=largest) as form:
             for key, part in form.multi_items():
-                _require_known(key, parts)
+                _require_known(key, parts, known)
                 is_file = isinstance(part, UploadFile)
                 parts[key] = await part.read() if is_file else part.encode()  # type: ignore[union-attr]
                 if key == "file":
@@ -70,18 +86,18 @@ async def from_form(request: Request, largest: int) -> Submission:
     if "file" not in parts:
         raise ProblemError("is required", "file", hint=hint)
     files = Files(parts["file"], name, parts.get("col"), parts.get("row"))
-    return Submission(problem=files, options=parts.get("options"))
+    return Submission(problem=files, options=parts.get("options"), scenarios=parts.get("scenarios"))
 
 
 def _is_form(request: Request) -> bool:
     return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
 
 
-def _require_known(key: str, seen: dict[str, bytes]) -> None:
+def _require_known(key: str, seen: dict[str, bytes], known: dict[str, str]) -> None:
     if key in seen:
         raise ProblemError("is given twice", key, hint="Send one problem at a time")
-    if key not in _PARTS:
-        hint = f"The parts are {', '.join(_PARTS)}. Put options into `options`, as JSON"
+    if key not in known:
+        hint = f"The parts are {', '.join(known)}. Put options into `options`, as JSON"
         raise ProblemError("there is no such part", key[:100], hint=hint)
 
 
@@ -90,15 +106,16 @@ def json_body(options: type[SearchOptions]) -> dict[str, Any]:
     schema = options.model_json_schema()
     schema["properties"] = {"problem": _PROBLEM, **schema["properties"]}
     schema["required"] = ["problem", *schema.get("required", ())]
-    return body("application/json", schema=schema, examples=_EXAMPLES)
+    examples = _BATCH_EXAMPLES if options is BatchOptions else _EXAMPLES
+    return body("application/json", schema=schema, examples=examples)
 
 
-def form_body() -> dict[str, Any]:
+def form_body(known: dict[str, str] = _PARTS) -> dict[str, Any]:
     """Return the OpenAPI description of an upload form."""
     parts = {
         name: {"type": "string", "description": text}
         | ({} if name == "options" else {"format": "binary"})
-        for name, text in _PARTS.items()
+        for name, text in known.items()
     }
     schema = {"type": "object", "properties": parts, "required": ["file"]}
     return body("multipart/form-data", schema={**schema, "additionalProperties": False})

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from deepen.answers import Goal, Incumbent, Progress, Status
+from deepen.batches import Batch
 from deepen.results import Call, Improvement, Job, Profile, Solution
 
 _CURSOR = Field(description="The `cursor` of the next page, if there is one.")
@@ -15,6 +17,42 @@ _AFTER = Field(description="The `after` of the next page, if there is one.")
 class Jobs(BaseModel):
     jobs: list[Job]
     next: str | None = _CURSOR
+
+
+class Batches(BaseModel):
+    batches: list[Batch]
+    next: str | None = _CURSOR
+
+
+class Result(BaseModel):
+    """The result of one scenario. Its fields mean what those of a job do."""
+
+    index: int = Field(description="The scenario's place in the batch, counted from 0.")
+    name: str | None
+    data: Any = Field(description="The scenario as it was given, or why it could not be read.")
+    status: Status
+    state: Literal["queued", "finished", "cancelled", "failed"]
+    stop_reason: str | None
+    error: str | None
+    warnings: list[str]
+    progress: Progress
+    incumbent: Incumbent | None
+    bound: float | None
+    gap: float | None
+    conflict: list[str] | None
+
+
+class Results(BaseModel):
+    results: list[Result]
+    labels: dict[str, list[list[str]]] = Field({}, description="As in a job's incumbent.")
+    next: int | None = _AFTER
+
+
+class Front(BaseModel):
+    goals: list[Goal]
+    complete: bool = Field(description="Whether it is proved that the front has no other point.")
+    front: list[Solution]
+    labels: dict[str, list[list[str]]] = Field({}, description="As in a job's incumbent.")
 
 
 class Profiles(BaseModel):

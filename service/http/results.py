@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import zlib
 from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
@@ -18,6 +17,7 @@ from service.http.head import is_head
 from service.jobs.coordinator import Coordinator
 from service.jobs.incumbent import stored_solutions
 from service.jobs.job import Job
+from service.jobs.stored_front import stored_front
 from service.results.explainer import Explainer
 from service.storage.store import Json
 
@@ -49,12 +49,13 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
         """Return the best feasible points that differ from each other, best first."""
         return reply({"solutions": stored_solutions(store, coordinator.entry(Job, id))})
 
-    @app.get("/v1/jobs/{id}/problem", tags=["jobs"], response_model=dict[str, Any])
-    async def get_job_problem(id: str) -> Response:
-        """Return the problem as submitted, in the form that a request's `problem` takes."""
-        stored = store.submission(coordinator.entry(Job, id).number)
-        content = await asyncio.to_thread(zlib.decompress, stored)
-        return Response(content, media_type="application/json")
+    @app.get("/v1/jobs/{id}/front", tags=["jobs"], response_model=models.Front)
+    async def get_front(id: str) -> Response:
+        """Return the points of the Pareto front so far, ordered by the first objective."""
+        entry = coordinator.entry(Job, id)
+        if not entry.summary["options"].get("front"):
+            raise Refusal(404, f"Job {id} has no front. Ask for one with the option front")
+        return reply(stored_front(store, entry))
 
     @app.get("/v1/jobs/{id}/history", tags=["jobs"], response_model=models.History)
     async def get_history(id: str, after: After = 0, limit: Limit = _PAGE) -> Response:

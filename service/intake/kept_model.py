@@ -29,10 +29,11 @@ class KeptModel(NamedTuple):
 
 def keep_model(problem: Problem, source_map: SourceMap) -> bytes:
     """Return the pickled `KeptModel` of a problem and of the source map that was read with it."""
-    rows, graph = problem.constraints, problem.graph
-    has_duals = len(graph) <= _MOST_NODES and not graph.calls
+    graph = problem.graph
+    # With several objectives, a point is not the best for the first alone, so it has no duals.
+    has_duals = len(graph) <= _MOST_NODES and not graph.calls and not problem.objectives
     for_duals = problem.unnamed() if has_duals else None
-    kept = KeptModel(source_map, rows.lower, rows.upper, frozenset(problem.external), for_duals)
+    kept = KeptModel(source_map, *problem.written_bounds(), frozenset(problem.external), for_duals)
     try:
         return pickle.dumps(kept, pickle.HIGHEST_PROTOCOL)
     except RecursionError:  # definitions may nest lists more deeply than an answer can show

@@ -25,8 +25,8 @@ def layout_of(problem: Problem) -> str:
 
     The layout is JSON with the lists `blocks`, `integers` and `constraints`, in this order. A block
     is a name, the index of its first variable, its size and, for an array, its shape. A constraint
-    is a name, a lower bound and an upper bound. If the problem has labels or choices, the objects
-    `labels` and `choices` come before `constraints`, and hold them by name.
+    is a name, a lower bound, an upper bound and, if it is soft, its penalty. If the problem has
+    labels or choices, the objects `labels` and `choices` come before `constraints`, by name.
     """
     rows, blocks = problem.constraints, problem.blocks
     with collector.paused():
@@ -36,7 +36,11 @@ def layout_of(problem: Problem) -> str:
             else map(_described, blocks)
         )
         integers = np.flatnonzero(problem.variables.kind).tolist()
-        sides = zip(rows.names, rows.lower.tolist(), rows.upper.tolist(), strict=True)
+        bounds = (side.tolist() for side in problem.written_bounds())
+        sides = list(zip(rows.names, *bounds, strict=True))
+        if soft := problem.soft:
+            for row, penalty in zip(soft.row.tolist(), soft.penalty.tolist(), strict=True):
+                sides[row] += (penalty,)
         parts = [to_json(list(part)).decode() for part in (declared, integers, sides)]
     choices = (
         {} if isinstance(blocks, Singles) else {b.name: b.choices for b in blocks if b.choices}
@@ -117,16 +121,20 @@ def row_names(layout: str, indices: Iterable[int]) -> list[str]:
 
 
 def most_violated(layout: str, values: Floats, count: int) -> list[tuple[str, float]]:
-    """Return the names and violations of the `count` most violated constraints, worst first."""
+    """Return the names and violations of the `count` most violated hard rows, worst first."""
     rows = _rows(layout)
     lower, upper = (np.array([row[side] for row in rows], float) for side in (1, 2))
     beyond = np.maximum(lower - values, values - upper)
+    beyond[[len(row) > 3 for row in rows]] = 0.0
     return [(rows[i][0], float(beyond[i])) for i in np.argsort(-beyond, kind="stable")[:count]]
 
 
 @collector.paused()
 def named_rows(layout: str, values: list[float]) -> list[dict[str, Any]]:
-    """Return each constraint's name, value, bounds and violation, as clients see them."""
+    """Return each constraint's name, value, bounds and violation, as clients see them.
+
+    A soft row also has its `penalty`.
+    """
     return [
         {
             "name": name,
@@ -135,5 +143,6 @@ def named_rows(layout: str, values: list[float]) -> list[dict[str, Any]]:
             "upper": upper if math.isfinite(upper) else None,
             "violation": max(lower - value, value - upper, 0.0),
         }
-        for (name, lower, upper), value in zip(_rows(layout), values, strict=True)
+        | ({"penalty": penalty[0]} if penalty else {})
+        for (name, lower, upper, *penalty), value in zip(_rows(layout), values, strict=True)
     ]

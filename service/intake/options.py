@@ -66,7 +66,7 @@ class Strict(BaseModel):
 
 
 class SearchOptions(Strict):
-    """The options that jobs and profiles share."""
+    """The options that jobs, batches and profiles share."""
 
     name: Annotated[str, Field(max_length=200)] | None = Field(
         None, description="A label; by default the problem's name."
@@ -97,6 +97,9 @@ class SearchOptions(Strict):
     )
     start: dict[str, Any] | None = Field(
         None, description="A point to start from, as `{name: value}`. Variables may be left out."
+    )
+    data: dict[str, Any] | None = Field(
+        None, description="New values for some of the problem's parameters, as `{name: value}`."
     )
     population: Annotated[int, Field(ge=1, le=1000), Numeric] | None = Field(
         None, description="How many candidates a published algorithm keeps."
@@ -136,8 +139,8 @@ class SearchOptions(Strict):
         return self.algorithm in PUBLISHED
 
 
-class JobOptions(SearchOptions):
-    """The options of a job."""
+class SolveOptions(SearchOptions):
+    """The options that a job and each scenario of a batch share."""
 
     schedule: Annotated[Literal["cooperative", "anytime", "deepening", "fixed"], Word] | None = (
         Field(
@@ -153,17 +156,6 @@ class JobOptions(SearchOptions):
         1e-5,
         description="Stop when the relative gap between the objective and the proven bound "
         "is at most this. With 0, the gap never stops the job.",
-    )
-    max_calls: Annotated[int, Field(ge=0, le=10**9), Numeric] | None = Field(
-        None,
-        description="The most calls of the problem's own functions. "
-        "With this option, every call is stored.",
-    )
-    call_timeout: Positive | None = Field(
-        None, description="Seconds after which a call is ended and counts as failed."
-    )
-    calls: list[Any] | None = Field(
-        None, description="Calls of an earlier job, which are not made again.", exclude=True
     )
     probes: Count | None = Field(
         None, description="The probes in each run of the schedule `fixed`."
@@ -202,6 +194,59 @@ class JobOptions(SearchOptions):
         if fixed and self.stop_on_stall:
             reason = "needs a run length that grows, and the schedule 'fixed' keeps it constant"
             raise ProblemError(reason, "stop_on_stall", hint="Leave it out")
+        return self
+
+    def resolved(self, variables: int, pool: int) -> Self:
+        usual = first_run(variables) if self.algorithm == "auto" else max(10 * variables, 10)
+        schedule = self.schedule or ("cooperative" if self.algorithm == "auto" else "anytime")
+        update = {"n0": self.n0 or usual, "schedule": schedule}
+        if self.deterministic and self.seed is None:
+            update["seed"] = 0
+        return super().resolved(variables, pool).model_copy(update=update)
+
+
+class BatchOptions(SolveOptions):
+    """The options of a batch. They hold for each scenario, except for `name` and `workers`."""
+
+    workers: Count | None = Field(
+        None, description="The most workers that the batch uses. By default its fair share."
+    )
+    scenarios: Any = Field(
+        description="The data of each scenario, as `[{parameter: value}]` or as the text of a CSV "
+        "file. The key `scenario` gives a scenario a name.",
+        default=None,
+        exclude=True,
+    )
+
+
+class JobOptions(SolveOptions):
+    """The options of a job."""
+
+    max_calls: Annotated[int, Field(ge=0, le=10**9), Numeric] | None = Field(
+        None,
+        description="The most calls of the problem's own functions. "
+        "With this option, every call is stored.",
+    )
+    call_timeout: Positive | None = Field(
+        None, description="Seconds after which a call is ended and counts as failed."
+    )
+    calls: list[Any] | None = Field(
+        None, description="Calls of an earlier job, which are not made again.", exclude=True
+    )
+    front: Annotated[int, Field(ge=1, le=1000), Numeric] | None = Field(
+        None,
+        description="For two to four objectives: find up to this many points of the Pareto front, "
+        "in place of one point by rank.",
+    )
+    start_duals: dict[str, Real] | None = Field(
+        None,
+        description="The duals of the solve that gave `start`, as `{row: dual}`. "
+        "A linear program then begins from that solve's basis.",
+        exclude=True,
+    )
+
+    @model_validator(mode="after")
+    def _suits_algorithm(self) -> Self:
         if self.counting and self.algorithm != "auto":
             reason = "needs the search that counts calls, which is part of the algorithm 'auto'"
             raise ProblemError(reason, self.counting, hint="Limit other algorithms with max_probes")
@@ -224,10 +269,5 @@ class JobOptions(SearchOptions):
     def resolved(self, variables: int, pool: int) -> Self:
         # A share of the pool changes with the load, and a deterministic job's lanes must not.
         lanes = self.workers or (max(pool, 1) if self.deterministic else None)
-        lanes = 1 if self.algorithm == "local" else lanes
-        usual = first_run(variables) if self.algorithm == "auto" else max(10 * variables, 10)
-        schedule = self.schedule or ("cooperative" if self.algorithm == "auto" else "anytime")
-        update = {"n0": self.n0 or usual, "workers": lanes, "schedule": schedule}
-        if self.deterministic and self.seed is None:
-            update["seed"] = 0
-        return super().resolved(variables, pool).model_copy(update=update)
+        lanes = 1 if self.algorithm == "local" and not self.front else lanes
+        return super().resolved(variables, pool).model_copy(update={"workers": lanes})

@@ -7,35 +7,40 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
-import json
 import math
 import pickle
-import zlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from problems import catalogue
-from problems.derived import derive
+from problems.derived import derive, require_continuous
 from problems.describe import describe
 from problems.errors import Infeasible, ProblemError
+from problems.expressions.graph import Floats
 from problems.formats.files import decode_json, decode_text, decode_with_warnings
 from problems.formats.language.source_map import SourceMap
 from problems.formats.nl import read_nl
 from problems.formats.reading import read_problem
 from problems.model import Problem
+from problems.start import start_point
 from service.config import Config
 from service.intake.calls import external_names, functions_of, read_calls
 from service.intake.kept_model import keep_model
 from service.intake.names import layout_of
-from service.intake.options import JobOptions, SearchOptions
-from service.intake.start import start_point
+from service.intake.options import BatchOptions, JobOptions, SearchOptions, SolveOptions
+from service.intake.scenarios import prepare_scenarios
+from service.intake.sources import StoredSource, decoded_source, stored_form
 from workers.compiling import parts_for
 from workers.runtime.messages import Payload
+from workers.runtime.slices import BatchPayload
 from workers.search.contract import Settings
 
-_DOCUMENT_KEYS = {"variables", "minimize", "maximize", "nl", "mps", "lp"}
+_DOCUMENT_KEYS = {"variables", "minimize", "maximize", "objectives", "nl", "mps", "lp"}
+_MOST_FRONT_OBJECTIVES = 4  # with more, the number of zones between the points grows too fast
 # A job whose calls a client evaluates, and which has no limit, gets this many calls for each
 # variable, and this many more.
 _CALLS_BY_VARIABLE = 100
@@ -55,12 +60,13 @@ class Files(NamedTuple):
 class Submission:
     """What a client sent: either a request's `body`, or a `problem` with its `options`.
 
-    The options may still be undecoded JSON.
+    The options may still be undecoded JSON. `scenarios` is a batch's CSV file, if one was uploaded.
     """
 
     body: bytes | None = None
     problem: Any = None
     options: bytes | dict[str, Any] | None = None
+    scenarios: bytes | None = None
 
     def digest(self) -> str:
         """Return a hash that tells whether a repeated request is the same.
@@ -68,7 +74,8 @@ class Submission:
         Digests are stored, so the way they are computed must never change.
         """
         digest = hashlib.sha256()
-        for part in (self.body, self.options, *(self.problem or ())):
+        scenarios = [self.scenarios] if self.scenarios else []
+        for part in (self.body, self.options, *(self.problem or ()), *scenarios):
             data = part.encode(errors="replace") if isinstance(part, str) else part or b""
             assert isinstance(data, bytes)
             digest.update(b"%d:" % len(data))
@@ -92,6 +99,8 @@ class Prepared:
     functions: dict[str, Any]
     calls: list[dict[str, Any]]  # the calls of an earlier job, which are not made again
     kernels: tuple[str, ...]  # the parts of the kernels that the job needs
+    goals: list[dict[str, Any]]  # describes each objective, if there are several
+    scenarios: tuple[int, list[bytes]] | None  # a batch's: their number, and the stored pages
 
 
 class PlacedError(ProblemError):
@@ -103,21 +112,29 @@ class PlacedError(ProblemError):
 def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -> Prepared:
     """Read and check a submission whose options are of the class `kind`, and return it ready."""
     source, given, mistakes = _unpack(submission, config)
+    if submission.scenarios is not None:
+        given = {**given, "scenarios": submission.scenarios}
     options = kind.parse(given)
     _require_within_limits(options, config)
     with _located(submission), _explained_by(mistakes):
         if isinstance(source, str):
             source = catalogue.document(source)
-        problem, model = _read(source, config, isinstance(options, JobOptions))
-    functions = functions_of(problem)
+        # A problem that is stored already need not be encoded again.
+        source_kept = source if config.keeps_problems else None
+        source = decoded_source(source)
+        problem, model = _read(source, options.data, config, isinstance(options, JobOptions))
+    functions, scenarios = functions_of(problem), None
+    _check_objectives(options, problem, functions)
     options, calls = _for_functions(options, problem, functions)
-    source_kept = source if config.keeps_problems else None
+    if isinstance(options, BatchOptions):
+        scenarios = prepare_scenarios(source, options.scenarios, config.limits)
+        options = options.model_copy(update={"scenarios": None})
     with ThreadPoolExecutor(1) as helper:
         # Presolve's kernels and zlib hold no GIL, so for a large problem they run side by side.
         records = (
             helper.submit(_records, problem, source_kept) if len(problem.graph) > _LARGE else None
         )
-        payload, warnings = _payload(problem, options)
+        payload, warnings = _payload(source, problem, options, config)
     layout, stored = records.result() if records else _records(problem, source_kept)
     return Prepared(
         options.name or problem.name,
@@ -132,18 +149,47 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
         functions,
         calls,
         parts_for(problem, options.published),
+        [
+            {"name": each.name, "sense": "maximize" if each.maximize else "minimize"}
+            | {"reltol": each.reltol, "abstol": each.abstol}
+            for each in problem.objectives
+        ],
+        scenarios,
     )
 
 
+def _check_objectives(options: SearchOptions, problem: Problem, functions: dict[str, Any]) -> None:
+    """Raise `ProblemError` unless the options suit the number of the problem's objectives."""
+    count = len(problem.objectives) or 1
+    if getattr(options, "front", None) and not 2 <= count <= _MOST_FRONT_OBJECTIVES:
+        reason = f"needs 2 to {_MOST_FRONT_OBJECTIVES} objectives, and the problem has {count}"
+        hint = "List them in 'objectives', or give each a rank in a Model"
+        raise ProblemError(reason, "front", hint=hint)
+    if count == 1:
+        return
+    if not isinstance(options, SolveOptions):
+        raise ProblemError("a profile is of one objective", "objectives", hint="Keep the first")
+    if external_names(functions) or getattr(options, "counting", None):
+        reason = "the search that counts the calls of expensive functions takes one objective"
+        hint = (
+            "Load the functions as plug-ins and limit the time, or make constraints of the others"
+        )
+        raise ProblemError(reason, "objectives", hint=hint)
+
+
 def _read(
-    source: Any, config: Config, keep: bool, variables: int | None = None
+    source: Any,
+    data: dict[str, Any] | None,
+    config: Config,
+    keep: bool,
+    variables: int | None = None,
 ) -> tuple[Problem, bytes | None]:
     """Return the problem and, with `keep`, its pickled `KeptModel`.
 
     `variables` is the number of variables that the problem had when it was stored, if it was.
     """
     source_map = SourceMap() if keep else None
-    problem = read_problem(source, config.limits, source_map)
+    problem = read_problem(source, config.limits, source_map, data)
     if variables not in (None, len(problem.variables)) and "nl" in source:
         problem = read_nl(source, config.limits, old_sets=True)
     return problem, keep_model(problem, source_map) if source_map else None
@@ -179,7 +225,8 @@ def _records(problem: Problem, source: Any) -> tuple[str, bytes]:
     The first is JSON with the names and shapes of the variables, and the names and bounds of the
     constraints. The second is the problem as submitted, as compressed JSON.
     """
-    return layout_of(problem), zlib.compress(json.dumps(source, default=_plain).encode(), 1)
+    stored = source.content if isinstance(source, StoredSource) else stored_form(source)
+    return layout_of(problem), stored
 
 
 def prepare_again(
@@ -190,18 +237,16 @@ def prepare_again(
     The kept model is the pickled `KeptModel` with which a job's points are explained. It is None
     for a profile.
     """
-    problem, model = _read(_source_of(stored), config, isinstance(options, JobOptions), variables)
-    return _payload(problem, options)[0], model
+    source = decoded_source(StoredSource(stored))
+    problem, model = _read(source, options.data, config, isinstance(options, JobOptions), variables)
+    return _payload(source, problem, options, config)[0], model
 
 
-def read_model_again(stored: bytes, variables: int, config: Config) -> bytes | None:
-    """Read a stored problem again, and return its pickled `KeptModel`."""
-    return _read(_source_of(stored), config, True, variables)[1]
-
-
-def _source_of(stored: bytes) -> Any:
-    """Return the decoded problem from the store's compressed bytes."""
-    return json.loads(zlib.decompress(stored))
+def read_model_again(
+    stored: bytes, variables: int, data: dict[str, Any] | None, config: Config
+) -> bytes | None:
+    """Read a stored problem again with its job's `data`, and return its pickled `KeptModel`."""
+    return _read(decoded_source(StoredSource(stored)), data, config, True, variables)[1]
 
 
 def check(submission: Submission, config: Config) -> dict[str, Any]:
@@ -210,7 +255,7 @@ def check(submission: Submission, config: Config) -> dict[str, Any]:
     if given:
         _require_within_limits(JobOptions.parse(given), config)
     with _located(submission), _explained_by(mistakes):
-        problem = read_problem(source, config.limits)
+        problem = read_problem(source, config.limits, data=given.get("data"))
     start_point(problem, given.get("start") or {})
     found = describe(problem)
     from workers.search.proof.intervals import bound_and_conflict_by_intervals  # which loads numba
@@ -297,26 +342,33 @@ def _require_within_limits(options: SearchOptions, config: Config) -> None:
             raise ProblemError(f"must be at most {most:,.15g}", name, hint=hint)
 
 
-def _payload(problem: Problem, options: SearchOptions) -> tuple[bytes, list[str]]:
-    """Return the pickled `Payload` for the workers, and any warnings about the start point."""
+def _payload(
+    source: Any, problem: Problem, options: SearchOptions, config: Config
+) -> tuple[bytes, list[str]]:
+    """Return the pickled payload for the workers, and any warnings about the start point."""
     if options.derived:
         problem = derive(problem, options.derived)
     if options.algorithm == "local":
-        _require_continuous(problem)
+        require_continuous(problem)
     start, warnings = start_point(problem, options.start or {})
+    warnings = [] if options.data else warnings  # new bounds may well leave an old point outside
     settings = Settings(
         algorithm=options.algorithm,
         tolerance=options.tolerance,
         start=start,
-        repeatable=isinstance(options, JobOptions) and options.deterministic,
-        gap=options.gap if isinstance(options, JobOptions) else None,
+        start_duals=_start_duals(problem, options),
+        repeatable=isinstance(options, SolveOptions) and options.deterministic,
+        gap=options.gap if isinstance(options, SolveOptions) else None,
         population=options.population,
         multiplier_probes=options.multiplier_probes,
         x_insertion=options.x_insertion,
         multiplier_insertion=options.multiplier_insertion,
     )
+    if isinstance(options, BatchOptions):
+        given = options.data or {}, config.limits, settings, options.start or {}, options.derived
+        return pickle.dumps(BatchPayload(dict(source), *given), pickle.HIGHEST_PROTOCOL), []
     model, proof = None, ""
-    if not options.published:
+    if not options.published and not problem.objectives:  # each rank is presolved by its worker
         from problems.presolve.reduce import presolve  # the service's own process loads no numba
 
         try:
@@ -327,14 +379,8 @@ def _payload(problem: Problem, options: SearchOptions) -> tuple[bytes, list[str]
     return pickle.dumps(payload, pickle.HIGHEST_PROTOCOL), warnings
 
 
-def _require_continuous(problem: Problem) -> None:
-    variables = problem.variables
-    if (discrete := variables.discrete & (variables.lower < variables.upper)).any():
-        name = variables.names[int(discrete.argmax())]
-        reason = f"'local' takes only continuous variables, and {name} is an integer or discrete"
-        raise ProblemError(reason, "algorithm", hint="Use the default algorithm, 'auto'")
-
-
-def _plain(value: Any) -> Any:
-    """Return a JSON form of a value that a Python caller may pass, such as a NumPy array."""
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+def _start_duals(problem: Problem, options: SearchOptions) -> Floats | None:
+    """Return the dual that the options give each row, or 0. Rows that are gone are passed over."""
+    if (given := getattr(options, "start_duals", None)) is None:
+        return None
+    return np.array([given.get(name, 0.0) for name in problem.constraints.names])

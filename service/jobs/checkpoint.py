@@ -10,9 +10,9 @@ import numpy as np
 
 from deepen import __version__
 from scheduler.schedules import Round, Schedule, ScheduleState
-from service.jobs.claims import Claims
 from service.jobs.round import LaneResult
 from service.storage.store import Json
+from workers.runtime.claims import Claims
 from workers.runtime.messages import Found
 from workers.search.contract import Point
 
@@ -29,6 +29,7 @@ class JobCheckpoint:
     timed_probes: float = 0.0
     timed_seconds: float = 0.0
     claims: Claims = field(default_factory=Claims)
+    ranks: Json | None = None  # for ranked objectives, those that have ended; see `RankedDriver`
 
     @property
     def probe_seconds(self) -> float | None:
@@ -77,6 +78,8 @@ class JobCheckpoint:
             "timed": [self.timed_probes, self.timed_seconds],
             **self.claims.dump(),
         }
+        if self.ranks:
+            saved["ranks"] = self.ranks
         if exact:
             saved["release"] = __version__
             saved["memories"] = {
@@ -95,7 +98,7 @@ class JobCheckpoint:
     @classmethod
     def load(cls, saved: Json) -> JobCheckpoint:
         checkpoint = cls(ScheduleState(**saved["place"]), None, {}, saved["idle"], *saved["timed"])
-        checkpoint.claims = Claims.load(saved)
+        checkpoint.claims, checkpoint.ranks = Claims.load(saved), saved.get("ranks")
         # Only the release that wrote the lanes' states can read them.
         if saved.get("release") == __version__:
             for lane, memory in saved["memories"].items():

@@ -1,4 +1,4 @@
-"""Accepts jobs and profiles, queues them, and runs them on the pool. It knows no HTTP."""
+"""Accepts jobs, batches and profiles, queues them, and runs them on the pool. It knows no HTTP."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from service.config import Config
 from service.errors import Refusal, StoreError
 from service.intake.submission import Prepared, Submission, prepare, prepare_again
 from service.jobs.result_cache import ResultCache
-from service.jobs.task import AnyTask
+from service.jobs.task import LARGE_OPTIONS, AnyTask
 from service.storage.store import Json, Store, StoredTask
 from workers import compiling
 from workers.pool.base import Pool
@@ -155,7 +155,9 @@ class Coordinator:
             "error": None,
             "warnings": prepared.warnings,
             "functions": prepared.functions,
-            "options": {name: value for name, value in plain.items() if name != "start"},
+            "goals": prepared.goals,
+            **({"scenarios": prepared.scenarios[0]} if prepared.scenarios else {}),
+            "options": {name: v for name, v in plain.items() if name not in LARGE_OPTIONS},
             "progress": {"elapsed": 0.0, "probes": 0},
         }
         with self.store.transaction():
@@ -164,6 +166,8 @@ class Coordinator:
             self.store.add_problem(number, variables, plain, prepared.layout, prepared.stored)
             for record in prepared.calls:
                 self.store.set_call(number, record)
+            if prepared.scenarios:
+                self.store.add_scenarios(number, prepared.scenarios[1])
             task = kind(self.store, StoredTask(number, kind.kind, summary), options, variables)
             task.first_record()
         log.info("%s=%s accepted: %r, %d variables", kind.kind, task.id, prepared.name, variables)

@@ -11,11 +11,12 @@ import numpy as np
 from scheduler.elite import Elite
 from scheduler.rewards import Rewards, relative_gain
 from service.intake.names import VariableNames, most_violated
+from service.jobs.solve_rules import objectives_of
 from service.storage.store import Json, Store, StoredTask
 from workers.runtime.messages import Found, Rank
 from workers.search.contract import Point
 
-_DOUBLE = np.dtype("<f8")
+DOUBLE = np.dtype("<f8")
 _MOST_VIOLATED = 3
 
 
@@ -29,11 +30,14 @@ class IncumbentTracker:
     def __init__(self, store: Store, entry: StoredTask, sense: float, tolerance: float) -> None:
         self._store, self._task = store, entry.number
         self._sense, self._tolerance = sense, tolerance
+        self._goals: list[Json] = entry.summary.get("goals", [])
         self.score: Json | None = entry.summary.get("incumbent")
         self.found: Found | None = None
         if self.score and (arrays := stored_arrays(store, entry.number)):
             cost, violation = sense * self.score["objective"], self.score["max_violation"]
-            self.found = Found(Point(arrays[0], cost, violation), arrays[1])
+            pairs = zip(self.score.get("objectives", ()), self._goals, strict=False)
+            costs = tuple(-v if goal["sense"] == "maximize" else v for v, goal in pairs)
+            self.found = Found(Point(arrays[0], cost, violation), arrays[1], costs=costs or (cost,))
         self.rewards = Rewards()
         self._saved = self.found
         self._named: dict[str, Any] | None = None
@@ -62,16 +66,24 @@ class IncumbentTracker:
         point, rank = found.point, self.rank
         if rank is not None and point.rank(self._tolerance) >= rank:
             return
-        self.found = found
         if point.violation <= self._tolerance:
             # The first feasible point earns no reward: the heuristic that finds it is seldom the
             # heuristic that improves on it.
             if rank and not rank[0]:
                 self.rewards.record(found.kind, 0, relative_gain(rank[1], point.cost))
             self.note(found)
+        self.replace(found, elapsed, probes)
+
+    def replace(self, found: Found, elapsed: float, probes: int) -> None:
+        """Make `found` the incumbent, and record that as an improvement.
+
+        With several objectives, an improvement may be worse in the first of them.
+        """
+        self.found, point = found, found.point
         self.score = {
             "number": self.score["number"] + 1 if self.score else 1,
             "objective": self._sense * point.cost + 0.0,
+            **({"objectives": objectives_of(found.costs, self._goals)} if self._goals else {}),
             "feasible": point.violation <= self._tolerance,
             "max_violation": point.violation,
             "elapsed": elapsed,
@@ -111,7 +123,7 @@ class IncumbentTracker:
 
     def _current_others(self) -> dict[int, Point]:
         """Return the points of `elite`, by number, except those that match the incumbent."""
-        if not self.found or self.found.point.violation > self._tolerance:
+        if not self.found or self.found.point.violation > self._tolerance or self._goals:
             return {}
         members, x = self.elite.members, self.found.point.x
         ties = (m for m in members if m.cost <= self.found.point.cost and self.elite.alike(m.x, x))
@@ -122,14 +134,14 @@ class IncumbentTracker:
         """Write the changed points and the new improvements, within the caller's transaction."""
         if (others := self._current_others()).keys() != self._others.keys() or self._resumed:
             new = (
-                (number, point.cost, point.violation, point.x.astype(_DOUBLE).tobytes())
+                (number, point.cost, point.violation, point.x.astype(DOUBLE).tobytes())
                 for number, point in others.items()
                 if number not in self._others
             )
             self._store.set_solutions(self._task, others.keys() & self._others.keys(), new)
         if self.found and self.due:
             x, values = (
-                a.astype(_DOUBLE).tobytes() for a in (self.found.point.x, self.found.values)
+                a.astype(DOUBLE).tobytes() for a in (self.found.point.x, self.found.values)
             )
             self._store.set_incumbent(self._task, x, values)
             self._store.add_improvements(self._task, self._due)
@@ -182,9 +194,9 @@ def stored_solutions(store: Store, entry: StoredTask) -> list[Json]:
 
 def _stored_others(store: Store, task: int) -> list[Point]:
     rows = store.solutions(task)
-    return [Point(np.frombuffer(x, _DOUBLE).astype(float), *scores) for *scores, x in rows]
+    return [Point(np.frombuffer(x, DOUBLE).astype(float), *scores) for *scores, x in rows]
 
 
 def stored_arrays(store: Store, task: int) -> list[Any]:
     """Return the stored incumbent's variable values and constraint values, or an empty list."""
-    return [np.frombuffer(blob, _DOUBLE).astype(float) for blob in store.incumbent(task) or ()]
+    return [np.frombuffer(blob, DOUBLE).astype(float) for blob in store.incumbent(task) or ()]

@@ -7,54 +7,36 @@ import math
 import time
 from typing import cast
 
+import numpy as np
+
 from deepen.results import Status
 from problems.errors import Infeasible
-from scheduler.ladder import Ladder
-from scheduler.schedules import Anytime, Deepening, Fixed, Round, Schedule
-from scheduler.stall import Stall
+from scheduler.schedules import Round
+from scheduler.stall import IDLE_ROUNDS, Stall
 from service.intake.calls import external_names
 from service.intake.names import row_names
 from service.intake.options import JobOptions
-from service.jobs import reasons
+from service.jobs import earlier, reasons
 from service.jobs.calls.call_queue import CallQueue
 from service.jobs.checkpoint import JobCheckpoint
-from service.jobs.claims import Claims, with_status
 from service.jobs.drivers.barrier import BarrierDriver
 from service.jobs.drivers.cooperative import CooperativeDriver
+from service.jobs.drivers.front import FrontDriver
 from service.jobs.drivers.protocol import Driver
+from service.jobs.drivers.ranked import RankedDriver
 from service.jobs.drivers.surrogate import SurrogateDriver
 from service.jobs.incumbent import IncumbentTracker, stored_incumbent
 from service.jobs.round import LaneResult, in_user_sense, round_record
+from service.jobs.solve_rules import schedule_for
+from service.jobs.stored_front import FrontTracker
 from service.jobs.task import ManagedTask
 from service.storage.store import KEPT_ROUNDS, Json, Store, StoredTask
 from workers.pool.allocation import Allocation
+from workers.runtime.claims import Claims
 from workers.runtime.messages import Found
+from workers.search.contract import Proof
 
-# A job has stalled after this many rounds in a row in which no run had anything to try.
-_IDLE_ROUNDS = 12
 _LIMITS = ("time_limit", "probe_limit", "call_limit", "stalled")
-# Defaults of the fields that the first release did not store.
-_ADDED: Json = {"bound": None, "conflict": None, "functions": {}}
-_NO_TIME = "The time ran out before a worker had the problem ready. Raise time_limit"
-_NO_CALL = "No call was answered. A client must claim the calls of the problem's functions"
-_NOT_REPEATABLE = (
-    "The clock ended this deterministic job, so a repeat may give a different point. "
-    "Let max_probes end it"
-)
-_NOWHERE_DEFINED = (
-    "No point was found at which the objective and every constraint are defined. "
-    "Check the bounds of what goes into a log, a root or a division, or give a start"
-)
-
-
-def _schedule(options: JobOptions, sense: float, variables: int) -> Schedule:
-    target = -math.inf if options.target is None else sense * options.target
-    if options.probes is not None or options.algorithm == "local":
-        return Fixed(options.probes or 1, target)  # a local solve takes the probes that it needs
-    assert options.n0
-    # `cooperative` has the rounds of `deepening`. It differs in when they start.
-    ladder = Ladder(options.n0, options.rho, options.k, most=10**8 * max(variables, 1))
-    return (Anytime if options.schedule == "anytime" else Deepening)(ladder, target)
 
 
 class Job(ManagedTask[JobOptions]):
@@ -64,6 +46,7 @@ class Job(ManagedTask[JobOptions]):
     """
 
     kind = "job"
+    plural = "jobs"
     Options = JobOptions
     stop_reasons = (*ManagedTask.stop_reasons, "target", "stalled", "unbounded", "call_limit")
 
@@ -71,7 +54,10 @@ class Job(ManagedTask[JobOptions]):
         self, store: Store, entry: StoredTask, options: JobOptions, variables: int
     ) -> None:
         super().__init__(store, entry, options, variables)
-        self.schedule = _schedule(options, self.sense, variables)
+        self.schedule = schedule_for(options, self.sense, variables)
+        self.goals: list[Json] = entry.summary.get("goals", [])
+        self.front = FrontTracker(store, entry)
+        self._status_of_several = "feasible"  # as the driver for several objectives has judged it
         self.incumbent = IncumbentTracker(store, entry, self.sense, options.tolerance)
         self.checkpoint = JobCheckpoint()
         self._stalled, self._stall = False, Stall()
@@ -90,6 +76,8 @@ class Job(ManagedTask[JobOptions]):
     def _first_driver(self) -> Driver:
         """Return the driver that the job's functions, options and stored calls ask for."""
         options = self.options
+        if self.goals:
+            return (FrontDriver if options.front else RankedDriver)(self)
         if self._external or options.counting or self.call_queue.calls:
             return SurrogateDriver(self, self.call_queue)
         if options.schedule == "cooperative" and not options.deterministic:
@@ -106,7 +94,7 @@ class Job(ManagedTask[JobOptions]):
         """Run the driver. A new job whose plug-ins prove expensive gets the surrogate driver."""
         options = self.options
         may_switch = self.functions and options.algorithm == "auto" and not options.deterministic
-        if may_switch and self._driver.calls is None and not self.probes:
+        if may_switch and self._driver.calls is None and not (self.probes or self.goals):
             surrogate = SurrogateDriver(self, self.call_queue)
             if await surrogate.is_worthwhile(allocation):
                 self._driver = surrogate
@@ -116,9 +104,10 @@ class Job(ManagedTask[JobOptions]):
         """Add the warnings that explain the outcome, and end the job."""
         if self.incumbent.found is None and reason not in ("cancelled", "error", "infeasible"):
             tried = self.probes or (self._external and self.call_queue.earlier)
-            self.warn(_NOWHERE_DEFINED if tried else _NO_CALL if self._external else _NO_TIME)
+            untried = reasons.NO_CALL if self._external else reasons.NO_TIME
+            self.warn(reasons.NOWHERE_DEFINED if tried else untried)
         elif self.options.deterministic and reason == "time_limit":
-            self.warn(_NOT_REPEATABLE)
+            self.warn(reasons.NOT_REPEATABLE)
         claims = self._claims
         if reason == "unbounded":
             error = reasons.why_unbounded(self.incumbent.names.of(claims.unbounded_variables))
@@ -179,6 +168,8 @@ class Job(ManagedTask[JobOptions]):
             return cast(Status, self.stop_reason)
         if self._claims.cost == math.inf:
             return "unknown"
+        if self.goals:
+            return cast(Status, self._status_of_several)
         if self._claims.is_optimal(self.options.gap):
             return "optimal"
         return "locally_optimal" if self._converged else "feasible"
@@ -205,7 +196,7 @@ class Job(ManagedTask[JobOptions]):
         Once it has, it stays stalled, whatever the rounds that are still open go on to find.
         """
         checkpoint, options = self.checkpoint, self.options
-        self._stalled |= checkpoint.idle >= _IDLE_ROUNDS
+        self._stalled |= checkpoint.idle >= IDLE_ROUNDS
         if options.stop_on_stall and options.published:
             self._stalled |= self.schedule.stalled(checkpoint.state)
         elif options.stop_on_stall:
@@ -267,6 +258,16 @@ class Job(ManagedTask[JobOptions]):
         self._check_bound()
         self.save_improvement()
 
+    def show_among_several(self, found: Found | None, bound: float, status: str) -> None:
+        """Show this point, the first objective's bound, and the status of a feasible answer."""
+        shown, claims = self.incumbent.found, self._claims
+        if found and not (shown and np.array_equal(shown.point.x, found.point.x)):
+            self.incumbent.replace(found, self.elapsed, self.probes)
+            claims.cost = math.inf  # the new point may be worse in the first objective
+        claims.take(Proof(bound))
+        self._status_of_several = status
+        self._check_bound()
+
     def save_improvement(self) -> None:
         """Save the job if its incumbent has changed since the last save."""
         if self.incumbent.due:
@@ -290,6 +291,7 @@ class Job(ManagedTask[JobOptions]):
             "progress": progress,
             "incumbent": self.incumbent.score,
             **proved,
+            "front_size": len(self.front.points) if self.options.front else None,
         }
 
     def view(self) -> Json:
@@ -301,7 +303,7 @@ class Job(ManagedTask[JobOptions]):
 
     @classmethod
     def completed(cls, summary: Json) -> Json:
-        return with_status({**summary, **{k: summary.get(k, v) for k, v in _ADDED.items()}})
+        return earlier.completed(summary)
 
     @classmethod
     def recall(cls, store: Store, entry: StoredTask) -> Json:
@@ -319,8 +321,10 @@ class Job(ManagedTask[JobOptions]):
 
     def write(self) -> None:
         self.incumbent.write()
+        self.front.write()
         self.store.add_rounds(self.number, self._rounds)
 
     def written(self) -> None:
         self.incumbent.written()
+        self.front.written()
         self._rounds.clear()

@@ -9,6 +9,16 @@ from workers.search.contract import RelativeMiss
 
 _NAMED = 8  # the most names that one sentence lists
 NOT_LEAST = "The conflict is proved, but it is not known whether it needs each of its constraints"
+NO_TIME = "The time ran out before a worker had the problem ready. Raise time_limit"
+NO_CALL = "No call was answered. A client must claim the calls of the problem's functions"
+NOT_REPEATABLE = (
+    "The clock ended this deterministic job, so a repeat may give a different point. "
+    "Let max_probes end it"
+)
+NOWHERE_DEFINED = (
+    "No point was found at which the objective and every constraint are defined. "
+    "Check the bounds of what goes into a log, a root or a division, or give a start"
+)
 MAY_BE_UNBOUNDED = (
     "The model may be unbounded: no bound was proved, and the best point has very large values or "
     "is near a pole of the objective. Look for a bound or a constraint that is missing"
@@ -44,6 +54,11 @@ def why_empty(violations: Sequence[tuple[str, float]]) -> str:
         f"The best point violates {_listed(worst)}. "
         "The cause may also be a constraint that it meets"
     )
+
+
+def front_has_more(points: int, shown: int) -> str:
+    """Return the warning for a complete front that has more points than were asked for."""
+    return f"The whole front has {points:,} points, and {shown:,} are shown. Raise the option front"
 
 
 def why_refuted(bound: float, objective: float) -> str:

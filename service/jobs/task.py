@@ -1,4 +1,4 @@
-"""What jobs and profiles share: their states from queued to ended, a clock, and saving."""
+"""What jobs, batches and profiles share: their states from queued to ended, a clock, and saving."""
 
 from __future__ import annotations
 
@@ -25,16 +25,23 @@ OptionsT = TypeVar("OptionsT", bound=SearchOptions)
 
 _MOST_WARNINGS = 20
 _GRACE = 1.0  # seconds that halted runs get to hand in their best points
-_STATES = {"cancelled": "cancelled", "error": "failed"}
+# These options grow with the problem, so they are in a task's view and not in its summary.
+LARGE_OPTIONS = ("start", "data")
+
+
+def state_after(reason: str) -> str:
+    """Return the state of a task that has ended for this reason."""
+    return {"cancelled": "cancelled", "error": "failed"}.get(reason, "finished")
 
 
 class ManagedTask(ABC, Generic[OptionsT]):
-    """A job or a profile that the coordinator runs. Only the event loop may use it.
+    """A job, a batch or a profile that the coordinator runs. Only the event loop may use it.
 
     A client is shown only results that have been saved, and live progress.
     """
 
     kind: ClassVar[str]
+    plural: ClassVar[str]
     Options: ClassVar[type[SearchOptions]]
     stop_reasons: ClassVar[tuple[str, ...]] = (
         "time_limit", "probe_limit", "cancelled", "infeasible", "error",
@@ -60,7 +67,7 @@ class ManagedTask(ABC, Generic[OptionsT]):
         self.changed = asyncio.Event()  # set, and replaced by a new one, at each save
         self._saved = summary
         self._unsaved = ""  # why the last save failed, if it did
-        self._limit = options.time_limit or math.inf
+        self._limit = self.own_time_limit or math.inf
         self._spent: float = summary["progress"]["elapsed"]
         self._since: float | None = None  # when the clock last started; None while it is stopped
         self._timed = False
@@ -100,6 +107,10 @@ class ManagedTask(ABC, Generic[OptionsT]):
         return self.options.workers
 
     @property
+    def own_time_limit(self) -> float | None:
+        return self.options.time_limit
+
+    @property
     def elapsed(self) -> float:
         return self._spent + (0.0 if self._since is None else time.monotonic() - self._since)
 
@@ -127,7 +138,8 @@ class ManagedTask(ABC, Generic[OptionsT]):
     def view(self) -> Json:
         """Return the task's whole answer, as a client sees it."""
         summary = self.summary()
-        return {**summary, "options": {**summary["options"], "start": self.options.start}}
+        large = {name: getattr(self.options, name) for name in LARGE_OPTIONS}
+        return {**summary, "options": {**summary["options"], **large}}
 
     @classmethod
     def completed(cls, summary: Json) -> Json:
@@ -210,7 +222,7 @@ class ManagedTask(ABC, Generic[OptionsT]):
         If this coroutine is cancelled, the task is left unfinished, to continue after a restart.
         """
         self.state, self._since, self._timed = "running", time.monotonic(), True
-        self._limit = self.options.time_limit or longest
+        self._limit = self.own_time_limit or longest
         allocation.on_loss = self.warn
         self.save()
         work = asyncio.create_task(self.work(allocation))
@@ -259,7 +271,7 @@ class ManagedTask(ABC, Generic[OptionsT]):
             self.end("error", f"internal error: {type(error).__name__}: {error}")
 
     def end(self, reason: str, error: str | None = None) -> None:
-        self.state, self.stop_reason, self.error = _STATES.get(reason, "finished"), reason, error
+        self.state, self.stop_reason, self.error = state_after(reason), reason, error
         self.save()
         cause = f" {error!r}" if error else ""
         log.info("%s=%s ended after %.3f s: %s%s", self.kind, self.id, self.elapsed, reason, cause)

@@ -35,6 +35,7 @@ class Profile(ManagedTask[ProfileOptions]):
     """A task that measures how often runs of each length reach a target, and how long they take."""
 
     kind = "profile"
+    plural = "profiles"
     Options = ProfileOptions
     stop_reasons = (*ManagedTask.stop_reasons, "measured")
 

@@ -8,19 +8,17 @@ from problems.errors import ProblemError
 from problems.expressions.graph import Floats
 from service.encoding import to_json
 from service.errors import Refusal
-from service.intake.names import VariableNames, named_rows
 from service.intake.submission import read_model_again
 from service.jobs.coordinator import Coordinator
 from service.jobs.incumbent import stored_arrays
 from service.jobs.job import Job
 from service.jobs.result_cache import Answer
-from service.results.explanation import Explanation, explain
+from service.results.explanation import Explanation, described, explain
 from service.storage.store import Json
 
 # Variables plus constraints. A larger problem is explained only after its job has ended, because
 # the work would slow the job.
 _LARGEST_WHILE_RUNNING = 20_000
-_KEYS = ("left", "right", "dual")
 
 
 class _Incumbent(NamedTuple):
@@ -75,9 +73,9 @@ class Explainer:
                     return None
                 if not cached.answer or cached.answer.version != incumbent.version:
                     cached.answers_begun += 1
-                    described, failed = await self._describe(incumbent)
+                    answer, failed = await self._describe(incumbent)
                     version = None if failed else incumbent.version
-                    cached.answer = Answer(cached.answers_begun, version, to_json(described))
+                    cached.answer = Answer(cached.answers_begun, version, to_json(answer))
                 return cached.answer.body
         finally:
             cache.trim()
@@ -90,8 +88,7 @@ class Explainer:
     async def _describe(self, incumbent: _Incumbent) -> tuple[Json, bool]:
         """Return the incumbent as clients see it, and whether its explanation has failed."""
         layout = self._coordinator.store.layout(incumbent.job)
-        explanation = Explanation({}, [(None,) * len(_KEYS)] * len(incumbent.values))
-        failed = False
+        explanation, failed = None, False
         try:
             if incumbent.may_be_explained:
                 explanation = await self._explain(incumbent)
@@ -99,14 +96,8 @@ class Explainer:
             # The problem may no longer be readable, because a plug-in is gone or a limit was
             # lowered, or a reader may have ended. The point is returned without its explanation.
             failed = True
-        rows = named_rows(layout, incumbent.values.tolist())
-        for row, more in zip(rows, explanation.rows, strict=True):
-            row.update(zip(_KEYS, more, strict=True))
-        names = VariableNames(layout)
-        point = {"x": names.named(incumbent.x.tolist()), **names.labels}
-        parts = {**point, "definitions": explanation.definitions, "constraints": rows}
-        if explanation.reduced_costs:
-            parts["reduced_costs"] = names.grouped(explanation.reduced_costs)
+        tolerance = incumbent.summary["options"]["tolerance"]
+        parts = described(layout, incumbent.x, incumbent.values, explanation, tolerance)
         return {**incumbent.summary["incumbent"], **parts}, failed
 
     async def _explain(self, incumbent: _Incumbent) -> Explanation:
@@ -115,8 +106,8 @@ class Explainer:
         cached, calls = coordinator.results.of(incumbent.job), store.calls(incumbent.job)
         if cached.model is None:  # the service has restarted, or the cache needed the room
             stored = store.submission(incumbent.job)
-            size, config = len(incumbent.x), coordinator.config
-            cached.model = await coordinator.read(read_model_again, stored, size, config)
+            known = stored, len(incumbent.x), store.options(incumbent.job).get("data")
+            cached.model = await coordinator.read(read_model_again, *known, coordinator.config)
         return await coordinator.read(
             explain, cached.model, incumbent.x, incumbent.values, with_duals, calls
         )

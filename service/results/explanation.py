@@ -12,12 +12,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from deepen.files import File
 from problems import plugins
 from problems.expressions.graph import Floats, Shapes
+from problems.formats.files import decode_file
+from problems.formats.language.source_map import SourceMap
+from problems.formats.reading import read_problem, read_start
+from problems.limits import Limits
+from service.config import Config
 from service.intake.calls import call_of
-from service.intake.kept_model import KeptModel
+from service.intake.kept_model import KeptModel, keep_model
+from service.intake.names import VariableNames, layout_of, named_rows
+from service.intake.sources import decoded_source
 from service.storage.store import Json
 from workers.search.calls import packed
+
+_KEYS = ("left", "right", "dual")
 
 
 class Explanation(NamedTuple):
@@ -60,10 +70,60 @@ def explain(
             at_point = node_values(problem.graph, x)
             found = duals(problem, at_point) if len(values) else np.zeros(0)
             of_bounds = _listed(reduced_costs(problem, at_point, found) + 0.0)
+            if problem.soft:
+                found[problem.soft.row] = math.nan
         row_duals = sides.sign * (math.nan if found is None else found) + 0.0
         columns = np.array([sides.left, sides.right, row_duals])
         rows = list(zip(*_listed(columns), strict=True))
         return Explanation(source_map.defined(nodes), rows, of_bounds)
+
+
+def described(
+    layout: str, x: Floats, values: Floats, explanation: Explanation | None, tolerance: float
+) -> Json:
+    """Return the fields of an incumbent that tell of its point, as clients see them."""
+    rows, names = named_rows(layout, values.tolist()), VariableNames(layout)
+    sides = explanation.rows if explanation else [(None,) * len(_KEYS)] * len(rows)
+    for row, more in zip(rows, sides, strict=True):
+        row.update(zip(_KEYS, more, strict=True))
+    parts = {
+        "x": names.named(x.tolist()),
+        **names.labels,
+        "definitions": explanation.definitions if explanation else {},
+        "constraints": rows,
+    }
+    if soft := [row for row in rows if "penalty" in row]:
+        parts["broken"] = [
+            {"name": r["name"], "violation": r["violation"], "cost": r["violation"] * r["penalty"]}
+            for r in soft
+            if r["violation"] > tolerance
+        ]
+    if explanation and explanation.reduced_costs:
+        parts["reduced_costs"] = names.grouped(explanation.reduced_costs)
+    return parts
+
+
+def explain_scenario(source: Any, options: Json, best: Json, limits: Limits) -> Json:
+    """Return the same as `described` for the incumbent `best` of a scenario.
+
+    `source` is the batch's problem. `options` are the batch's, with the scenario's whole `data`.
+    """
+    from problems.evaluation.check import check
+
+    source_map = SourceMap()
+    problem = read_problem(decoded_source(source), limits, source_map, options["data"])
+    x = np.array(read_start(problem, best["x"]), float)
+    values, with_duals = check(problem, x).values, best["feasible"] and not options["derived"]
+    explanation = explain(keep_model(problem, source_map), x, values, with_duals, [])
+    return described(layout_of(problem), x, values, explanation, options["tolerance"])
+
+
+def explain_given_scenario(source: Any, options: Json, best: Json) -> Json:
+    """Return the same as `explain_scenario`, for a problem that may still be an undecoded file."""
+    limits = Config.for_one_user().limits
+    if isinstance(source, File):
+        source = decode_file(*source, limits=limits)
+    return explain_scenario(source, options, best, limits)
 
 
 def _listed(numbers: Floats) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import json
 import sqlite3
 import time
@@ -17,6 +18,7 @@ from service.errors import StoreError
 
 FILE = "deepen.sqlite3"
 KEPT_ROUNDS = 10_000  # the latest rounds of each job; short fixed runs can make millions
+_SCENARIOS_IN_PAGE = 64  # stored: a row of the table `scenarios` holds this many
 
 # Append a script for each change of the schema, and never edit an old script. A data folder's
 # version is the number of scripts that have been applied to it.
@@ -84,18 +86,52 @@ MIGRATIONS = (
         PRIMARY KEY (task, number)
     );
     """,
+    """
+    CREATE TABLE fronts (
+        task INTEGER NOT NULL REFERENCES tasks ON DELETE CASCADE,
+        number INTEGER NOT NULL,
+        costs BLOB NOT NULL,
+        violation REAL NOT NULL,
+        x BLOB NOT NULL,
+        constraint_values BLOB NOT NULL,
+        PRIMARY KEY (task, number)
+    );
+    CREATE TABLE scenarios (
+        task INTEGER NOT NULL REFERENCES tasks ON DELETE CASCADE,
+        page INTEGER NOT NULL,
+        lines BLOB NOT NULL,
+        PRIMARY KEY (task, page)
+    );
+    CREATE TABLE results (
+        task INTEGER NOT NULL REFERENCES tasks ON DELETE CASCADE,
+        number INTEGER NOT NULL,
+        record BLOB NOT NULL,
+        x BLOB,
+        PRIMARY KEY (task, number)
+    );
+    """,
 )
 
 Json = dict[str, Any]
 
 
 class StoredTask(NamedTuple):
-    """A job or profile as it was last saved."""
+    """A job, a batch or a profile as it was last saved."""
 
     number: int
     kind: str
     summary: Json  # its answer, without the parts that grow with the problem
     checkpoint: Json | None = None
+
+
+def pack_scenarios(scenarios: Iterable[tuple[str | None, str]]) -> list[bytes]:
+    """Return the pages in which scenarios are stored, given each one's name and JSON data.
+
+    A page has a line for each scenario: its name as JSON, a tab, and its data.
+    """
+    lines = (f"{json.dumps(name)}\t{data}".encode() for name, data in scenarios)
+    pages = iter(lambda: b"\n".join(itertools.islice(lines, _SCENARIOS_IN_PAGE)), b"")
+    return list(pages)
 
 
 class Store:
@@ -211,6 +247,22 @@ class Store:
         rows = ((task, *solution) for solution in new)
         self._db.executemany("INSERT INTO solutions VALUES (?, ?, ?, ?, ?)", rows)
 
+    def set_front(self, task: int, points: Iterable[tuple[bytes, float, bytes, bytes]]) -> None:
+        """Replace a job's front. A point is its costs, violation, variables and rows' values."""
+        self._db.execute("DELETE FROM fronts WHERE task = ?", (task,))
+        rows = ((task, number, *point) for number, point in enumerate(points))
+        self._db.executemany("INSERT INTO fronts VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+    def add_scenarios(self, task: int, pages: Iterable[bytes]) -> None:
+        """Insert a batch's scenarios, as `pack_scenarios` has returned them."""
+        rows = ((task, page, lines) for page, lines in enumerate(pages))
+        self._db.executemany("INSERT INTO scenarios VALUES (?, ?, ?)", rows)
+
+    def add_results(self, task: int, results: Iterable[tuple[int, Json, bytes | None]]) -> None:
+        """Insert the number, the record and the point of each scenario that has finished."""
+        rows = ((task, number, to_json(record), x) for number, record, x in results)
+        self._db.executemany("INSERT INTO results VALUES (?, ?, ?, ?)", rows)
+
     def add_improvements(self, task: int, records: Iterable[Json]) -> None:
         rows = ((task, record["number"], to_json(record)) for record in records)
         self._db.executemany("INSERT INTO improvements VALUES (?, ?, ?)", rows)
@@ -284,6 +336,31 @@ class Store:
         """Return the cost, violation and point of each solution but the incumbent, best first."""
         query = "SELECT cost, violation, x FROM solutions WHERE task = ? ORDER BY cost, number"
         return self._rows(query, task)
+
+    def front(self, task: int) -> list[tuple[bytes, float, bytes, bytes]]:
+        columns = "costs, violation, x, constraint_values"
+        return self._rows(f"SELECT {columns} FROM fronts WHERE task = ? ORDER BY number", task)
+
+    def scenarios(self, task: int, first: int, last: int) -> list[tuple[str | None, bytes]]:
+        """Return the name and the JSON data of each scenario from `first` to before `last`."""
+        query = "SELECT lines FROM scenarios WHERE task = ? AND page BETWEEN ? AND ? ORDER BY page"
+        pages = self._rows(query, task, *(n // _SCENARIOS_IN_PAGE for n in (first, last - 1)))
+        lines = [line for (page,) in pages for line in page.split(b"\n")]
+        wanted = lines[first % _SCENARIOS_IN_PAGE :][: max(last - first, 0)]
+        parts = (line.split(b"\t", 1) for line in wanted)
+        return [(None if name == b"null" else json.loads(name), data) for name, data in parts]
+
+    def finished_scenarios(self, task: int, first: int, last: int) -> set[int]:
+        query = "SELECT number FROM results WHERE task = ? AND number >= ? AND number < ?"
+        return {number for (number,) in self._rows(query, task, first, last)}
+
+    def results(self, task: int, first: int, last: int) -> dict[int, tuple[Json, bytes | None]]:
+        """Return the record and the point of each finished scenario in this range, by number."""
+        query = (
+            "SELECT number, record, x FROM results WHERE task = ? AND number >= ? AND number < ?"
+        )
+        rows = self._rows(query, task, first, last)
+        return {number: (json.loads(record), x) for number, record, x in rows}
 
     def improvements(self, task: int, after: int, limit: int) -> list[Json]:
         return self._records("improvements", task, after, limit)

@@ -14,7 +14,7 @@ from workers.processors import processors
 
 def with_engine(scenario, plugins=()):
     async def run():
-        engine = LocalEngine(Job, plugins)
+        engine = LocalEngine(plugins)
         try:
             await asyncio.wait_for(scenario(engine), 900)
         finally:
@@ -28,7 +28,7 @@ def test_a_job_waits_for_new_workers_only_if_it_needs_other_kernels():
         queued = []
         for algorithm in ("auto", " CSA", "dlm"):
             options = {"algorithm": algorithm, "max_probes": 50}
-            job = await engine.submit(Submission(problem="g06", options=options))
+            job = await engine.submit(Job, Submission(problem="g06", options=options))
             queued.append(not engine.coordinator.pool.warm)
             await engine.follow(job, lambda: None, lambda: False)
             assert job.stop_reason in ("probe_limit", "gap")
@@ -49,7 +49,7 @@ def test_only_a_job_that_counts_calls_gets_more_threads_than_processors(
 
     async def scenario(engine):
         options = {limit: 5, "workers": processors() + 3}
-        job = await engine.submit(Submission(problem=problem, options=options))
+        job = await engine.submit(Job, Submission(problem=problem, options=options))
         assert engine.coordinator.pool.count == processors() + extra
         await engine.forget(job)
         assert engine.coordinator.pool.count == processors()

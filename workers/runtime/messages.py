@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +57,8 @@ class Found:
     values: NDArray[np.float64]  # of the constraints
     kind: str = ""  # the heuristic or algorithm that found the point
     assessment: Assessment = Assessment()  # filled in only for a feasible point
+    costs: tuple[float, ...] = ()  # of all objectives, in the order of rank
+    details: Mapping[str, Any] = field(default_factory=dict)  # see `LoadedScenario.details`
 
 
 @dataclass(frozen=True)

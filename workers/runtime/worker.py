@@ -10,6 +10,7 @@ import functools
 import gc
 import logging
 import os
+import pickle
 import queue
 import socket
 import sys
@@ -22,9 +23,12 @@ from problems.errors import Infeasible
 from problems.interrupts import Interrupted, checkpoint, interruptible
 from problems.jit import cache
 from workers import compiling
-from workers.runtime.execution import Execution, LoadedProblem
-from workers.runtime.messages import Rank, RunFailed, RunRequest, Stop, WorkerReport
-from workers.search.contract import PUBLISHED, Algorithm, LaneUpdate
+from workers.runtime.execution import Execution
+from workers.runtime.loading import LoadedProblem
+from workers.runtime.messages import Payload, Rank, RunFailed, RunRequest, Stop, WorkerReport
+from workers.runtime.slices import SliceRun
+from workers.runtime.steering import Steering
+from workers.search.contract import Algorithm, LaneUpdate
 from workers.search.link import Link
 from workers.search.solver import warm_up
 
@@ -32,6 +36,7 @@ log = logging.getLogger("deepen.worker")
 
 # The shortest and longest seconds between polls of a run; a young job is polled most often.
 _PAUSES = (0.003, 0.04)
+_DEADLINE_PAUSES = (0.001, 0.02)  # the same between checks of a slice's time limit
 _ABANDONED = 5.0  # a run is stopped if the service has not called for this many seconds
 _NICENESS = 5
 _warming = threading.Lock()
@@ -51,7 +56,8 @@ class Worker:
         algorithm alone, which is faster.
         """
         self._modules, self._only = modules, only
-        self._loaded: dict[str, LoadedProblem | bytes | bytearray] = {}  # pickled until loaded
+        # Each job's problem, which stays pickled until it is loaded.
+        self._loaded: dict[str, LoadedProblem | Steering | bytes | bytearray] = {}
         self._parts = bytearray()
         self._inbox: queue.SimpleQueue[Execution | str | None] = queue.SimpleQueue()
         self._lock = threading.Lock()
@@ -105,6 +111,7 @@ class Worker:
         assert execution is not None
         self._last_contact = time.monotonic()
         while not execution.done.wait(_pause(execution)):
+            execution.enforce_deadline()
             found = execution.progress(cutoff) if execution.request.watched else None
             if found or time.monotonic() - self._last_contact >= execution.request.silence:
                 self._last_contact = time.monotonic()
@@ -170,7 +177,11 @@ class Worker:
             if execution.payload is not None:
                 self._loaded[request.job], execution.payload = execution.payload, None
             with contextlib.suppress(Interrupted):
-                execution.work(self._load(request.job, execution))
+                loaded, run = self._load(request.job, execution), request.runs[0]
+                if isinstance(loaded, LoadedProblem):
+                    execution.work(loaded)
+                elif isinstance(run, SliceRun):
+                    execution.results.append(loaded.make(run, execution))
         except Infeasible as proof:
             execution.error = Infeasible(*proof.args)
         except BaseException as error:
@@ -178,11 +189,19 @@ class Worker:
             execution.error = RunFailed(f"a run failed with {type(error).__name__}: {error}")
         execution.done.set()
 
-    def _load(self, job: str, execution: Execution) -> LoadedProblem:
-        if not isinstance(loaded := self._loaded[job], LoadedProblem):
-            with interruptible(execution.unwanted):
-                checkpoint()
-                loaded = self._loaded[job] = LoadedProblem(loaded)
+    def _load(self, job: str, execution: Execution) -> LoadedProblem | Steering:
+        """Return the job's problem, ready for the kind of work that the request asks for."""
+        if isinstance(pickled := self._loaded[job], LoadedProblem | Steering):
+            return pickled
+        loaded: LoadedProblem | Steering
+        with interruptible(execution.unwanted):
+            checkpoint()
+            if isinstance(execution.request.runs[0], SliceRun):
+                loaded = Steering(pickle.loads(pickled))
+            else:
+                loaded = LoadedProblem(Payload(*pickle.loads(pickled)))
+                loaded.prepare()
+        self._loaded[job] = loaded
         return loaded
 
     def _stop_if_abandoned(self) -> None:
@@ -196,6 +215,9 @@ class Worker:
 
 def _pause(execution: Execution) -> float:
     """Return the seconds to wait before the next poll of the run's best point."""
+    if isinstance(execution.request.runs[0], SliceRun):
+        shortest, longest = _DEADLINE_PAUSES
+        return min(max(execution.deadline - time.monotonic(), shortest), longest)
     shortest, longest = _PAUSES
     if not execution.request.watched:
         return execution.request.silence
@@ -212,7 +234,7 @@ def _load_kernels(only: Algorithm | None) -> None:
 
     A worker does not wait for the parts that only some jobs need. Those jobs wait instead.
     """
-    first = compiling.PUBLISHED if only in PUBLISHED else compiling.CONTINUOUS
+    first = compiling.first_parts(only)
     compiling.ensure(first)
     with collector.sparse():
         if compiling.missing(compiling.PARTS) and cache.is_writable():

@@ -36,6 +36,8 @@ class Settings:
     algorithm: Algorithm = "auto"
     tolerance: float = 1e-6
     start: NDArray[np.float64] | None = None  # for each variable; NaN where none is given
+    # For each row, its dual at `start`, if that is the solution of a similar problem.
+    start_duals: NDArray[np.float64] | None = None
     population: int | None = None
     multiplier_probes: Literal["probabilistic", "greedy"] | None = None
     x_insertion: Insertion | None = None

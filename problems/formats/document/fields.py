@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -100,6 +100,16 @@ def entries(
                 )
             found[key] = entry
     return found
+
+
+def named_entries(given: Mapping[str, Any], key: str) -> Iterator[tuple[str, object, Any]]:
+    """Yield the field, the name and the value of each entry in a document's section `key`."""
+    section = given.get(key, {})
+    if not isinstance(section, Mapping) and section != []:
+        hint = 'Write {"name": value}.'
+        raise ProblemError(f"expected an object, found {kind_of(section)}", key, hint=hint)
+    for name, value in dict(section).items():
+        yield path(key, name), name, value
 
 
 def path(field: str, key: object) -> str:

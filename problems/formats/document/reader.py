@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from problems.errors import ProblemError
+from problems.expressions.graph import Floats, IndexArray
 from problems.expressions.infinities import remove_infinities
 from problems.expressions.terms import Builder, Term
 from problems.formats.document import fields
-from problems.formats.document.fields import blaming, kind_of
+from problems.formats.document.bounds import with_numbers_for_bounds
+from problems.formats.document.fields import blaming, kind_of, named_entries
 from problems.formats.document.labels import check_shape, read_labels
+from problems.formats.document.objectives import written_objectives
 from problems.formats.document.overflow import refuse_overflow
+from problems.formats.document.parameters import DEEPEST_TABLE, Parameters
+from problems.formats.document.reuse import ReusedDocument
 from problems.formats.document.undefined import definitions_that_forbid_points
 from problems.formats.document.variables import read_variables
 from problems.formats.language.array import Array
@@ -28,62 +32,102 @@ from problems.formats.language.parser import Syntax, free_names, parse
 from problems.formats.language.patterns import read_patterns
 from problems.formats.language.source_map import SourceMap
 from problems.limits import Limits
-from problems.model import Block, Constraint, Labelled, Labels, Problem
+from problems.model import Block, Constraint, Labelled, Labels, Problem, Variables
+from problems.soft import softened
 from problems.spelling import canonical, quoted
 
 _KEYS = (
     "name", "description", "parameters", "variables", "functions", "definitions",
-    "subexpressions", "minimize", "maximize", "constraints",
+    "subexpressions", "minimize", "maximize", "objectives", "constraints", "parameter_labels",
 )  # fmt: skip
 _SYNONYMS = {"minimise": "minimize", "maximise": "maximize", "subject_to": "constraints"}
 _PERCENTAGE = re.compile(r"(?m)^[^#\n]*?(?<![\w.])(\d+(?:\.\d+)?)% ")  # outside a comment
-_DEEPEST_TABLE = 16  # the deepest nesting of lists in a parameter or a definition
 _MOST_OUTPUTS = 10_000  # the most outputs that a declared function may have
 
 _Definition = tuple[str, Syntax] | list["_Definition"]  # an expression with its field, or a list
 
 
+class _Entry(NamedTuple):
+    """One entry of the section `constraints`, as it was written."""
+
+    field: str  # where its expression is
+    name: str
+    text: object
+    labels: object = None
+    penalty: object = None
+
+    @property
+    def place(self) -> str:
+        """Where the entry as a whole is."""
+        return self.field.removesuffix(".expr")
+
+
 def read_document(
-    document: Mapping[str, Any], limits: Limits, source_map: SourceMap | None = None
+    document: Mapping[str, Any],
+    limits: Limits,
+    source_map: SourceMap | None = None,
+    data: Mapping[str, Any] | None = None,
 ) -> Problem:
-    """Return the problem that a document states, and fill `source_map` if one is given."""
+    """Return the problem that a document states, and fill `source_map` if one is given.
+
+    `data` gives new values to some of the document's parameters.
+    """
     if "objective" in document:
         hint = "Name it 'minimize' or 'maximize'."
         raise ProblemError("unknown key 'objective'", "objective", hint=hint)
     given = fields.entries(document, "", _KEYS, _SYNONYMS)
-    senses = [sense for sense in ("minimize", "maximize") if sense in given]
-    if len(senses) != 1:
-        hint = "Keep one." if senses else 'To look for any feasible point, write "minimize": "0".'
-        raise ProblemError("give exactly one of 'minimize' and 'maximize'", "minimize", hint=hint)
-    variables, blocks, labels = read_variables(given.get("variables"), limits)
-    reader = _Reader(Builder(variables, limits), labels)
+    written, is_reused = written_objectives(given), isinstance(document, ReusedDocument)
+    kept = document if isinstance(document, ReusedDocument) else ReusedDocument({})
+    parameters = Parameters(given, data, kept)
+    variables, blocks, labels = kept.variables or _variables(given, parameters, limits, kept)
+    labels = dict(labels)
+    reader = _Reader(Builder(variables, limits), labels, kept.trees if is_reused else None)
     builder, evaluator = reader.builder, reader.evaluator
     for field, block in blocks.items():
         evaluator.names[reader.declare(block.name, field)] = _terms(block)
         if block.choices:
             members = range(block.first, block.first + (block.size or 1))
             evaluator.tables_by_name.choices.update(dict.fromkeys(members, block.choices))
-    for field, name, value in _named(given, "parameters"):
-        with blaming(field):
-            reader.add_parameter(reader.declare(name, field), value, field)
-    for field, name, declared in _named(given, "functions"):
+    for field, name, _ in parameters.entries:
+        parameters.add(evaluator, reader.declare(name, field), field)
+    for field, name, declared in named_entries(given, "functions"):
         evaluator.external[reader.declare(name, field)] = _outputs(declared, field)
     reader.define(given)
-    with blaming(senses[0]):
-        objective = evaluator.number(reader.parse(given[senses[0]], senses[0]))
-        builder.node(objective)
+    objectives = {}
+    for field, text, _ in written:
+        with blaming(field):
+            objectives[field] = evaluator.number(reader.parse(text, field))
+            builder.node(objectives[field])
     reader.constrain(given.get("constraints", []), source_map)
+    parameters.keep_arrays(evaluator)
     if source_map:
-        names = (str(name) for _, name, _ in _named(given, "definitions"))
+        names = (str(name) for _, name, _ in named_entries(given, "definitions"))
         definitions = {name: evaluator.names[canonical(name)] for name in names}
         source_map.finish(builder.graph.graph(shared=True), definitions)
     name = fields.label(given.get("name", "problem"), "name")
-    objective = remove_infinities(builder, objective, senses[0])
-    reader.warn_of_definitions(builder.node(objective))
-    problem = builder.finish(name, list(blocks.values()), objective, senses[0] == "maximize")
+    goals = remove_infinities(builder, objectives)
+    ranked = [
+        each.objective._replace(node=builder.node(goal))
+        for each, goal in zip(written, goals, strict=True)
+    ]
+    reader.warn_of_definitions([each.node for each in ranked])
+    several = ranked if len(ranked) > 1 else ()
+    problem = builder.finish(name, list(blocks.values()), goals[0], ranked[0].maximize, several)
     if builder.overflowed:
-        refuse_overflow(problem, senses[0])
+        refuse_overflow(problem, written[0].field)
+    if reader.penalties:
+        problem = softened(problem, *map(np.concatenate, zip(*reader.penalties, strict=True)))
     return dataclasses.replace(problem, external=evaluator.external, labels=labels)
+
+
+def _variables(
+    given: Mapping[str, Any], parameters: Parameters, limits: Limits, kept: ReusedDocument
+) -> tuple[Variables, dict[str, Block], dict[str, Labels]]:
+    """Read the variables, and keep them for the next reading unless they depend on the data."""
+    declared = with_numbers_for_bounds(given.get("variables"), parameters, limits)
+    found = read_variables(declared, limits)
+    kept.variables = found if declared is given.get("variables") else None
+    return found
 
 
 def _outputs(declared: object, field: str) -> int | None:
@@ -114,8 +158,13 @@ def _terms(block: Block) -> Value:
 class _Reader:
     """The state of reading one document: its declared names, evaluator and graph builder."""
 
-    def __init__(self, builder: Builder, labels: dict[str, Labels]) -> None:
-        self.builder = builder
+    def __init__(
+        self, builder: Builder, labels: dict[str, Labels], trees: dict[str, Syntax] | None
+    ) -> None:
+        """`trees` keeps each parsed expression for a later reading, unless it is None."""
+        self.builder, self._trees = builder, trees
+        # The rows of each soft constraint, and the penalty of each row.
+        self.penalties: list[tuple[IndexArray, Floats]] = []
         self._labels = labels  # of the variables; those of the definitions are added to it
         builder.takes_infinity = True
         self._required: dict[str, slice] = {}  # each definition's part of `builder.required`
@@ -145,44 +194,11 @@ class _Reader:
                 f"{field}: the % after {found[1]} gives the remainder of a division. "
                 f"For a percentage, write {found[1]}/100 * ..."
             )
-        return parse(text, self.builder.limits)
-
-    def add_parameter(self, name: str, value: Any, field: str) -> None:
-        """Give a parameter its value. An object is a table that a choice can index by name."""
-        if not isinstance(value, Mapping):
-            self.evaluator.names[name] = self.parameter(value, field, 0)
-            return
-        self.evaluator.tables_by_name.tables[name] = {
-            str(key): self.parameter(member, fields.path(field, key), 1)
-            for key, member in value.items()
-        }
-
-    def parameter(self, value: Any, field: str, depth: int) -> Value:
-        """Return a parameter as a number or as nested lists. `depth` counts the enclosing lists."""
-        if not fields.is_sequence(value):
-            try:
-                return fields.number(value, field, finite=False)
-            except ProblemError as error:
-                error.hint = error.hint or (
-                    "A parameter is a number or a list; an expression belongs in 'definitions'."
-                )
-                raise
-        if depth == _DEEPEST_TABLE:
-            raise ProblemError(f"a table has at most {_DEEPEST_TABLE} dimensions", field)
-        self.builder.spend(len(value) + 20)
-        value = value.tolist() if hasattr(value, "tolist") else value
-        kinds = set(map(type, value))
-        if kinds == {float} and math.isfinite(sum(value)):
-            return list(value)
-        if kinds == {bool}:
-            self.evaluator.arrays.note_truths(truths := list(map(int, value)))
-            return truths
-        return [
-            member
-            if type(member) in (float, int) and abs(member) < 1e308
-            else self.parameter(member, f"{field}[{index}]", depth + 1)
-            for index, member in enumerate(value)
-        ]
+        if self._trees is None:
+            return parse(text, self.builder.limits)
+        if text not in self._trees:
+            self._trees[text] = parse(text, self.builder.limits)
+        return self._trees[text]
 
     def define(self, given: Mapping[str, Any]) -> None:
         """Evaluate all definitions and subexpressions, each after the ones that it uses.
@@ -191,7 +207,7 @@ class _Reader:
         """
         pending, labelled = {}, []
         for section in ("definitions", "subexpressions"):
-            for field, name, text in _named(given, section):
+            for field, name, text in named_entries(given, section):
                 key = self.declare(name, field)
                 if section == "definitions" and isinstance(text, Mapping) and "expr" in text:
                     entry = fields.entries(text, field, ("expr", "labels"), {})
@@ -230,7 +246,7 @@ class _Reader:
 
     def _parsed(self, text: Any, field: str, depth: int) -> _Definition:
         with blaming(field):
-            if not fields.is_sequence(text) or depth == _DEEPEST_TABLE:
+            if not fields.is_sequence(text) or depth == DEEPEST_TABLE:
                 return field, self.parse(text, field)
             self.builder.spend(20 * len(text))
             return [self._parsed(t, f"{field}[{i}]", depth + 1) for i, t in enumerate(text)]
@@ -244,12 +260,12 @@ class _Reader:
                 if first < (last := len(self.builder.required)):
                     self._required[self._declared[name]] = slice(first, last)
 
-    def warn_of_definitions(self, objective: int) -> None:
+    def warn_of_definitions(self, objectives: list[int]) -> None:
         """Warn of each definition that may be undefined at points which are otherwise allowed."""
         if not self._required:
             return
         builder = self.builder
-        outputs = np.append(builder.constraints.joined().node, objective)
+        outputs = np.append(builder.constraints.joined().node, objectives)
         nodes = {field: np.array(builder.required[part]) for field, part in self._required.items()}
         graph = builder.graph.graph()
         for field in definitions_that_forbid_points(graph, builder.variables, outputs, nodes):
@@ -272,13 +288,14 @@ class _Reader:
         reader = ConstraintReader(self.evaluator, source_map)
         fields_by_name: dict[str, str] = {}
         listed = list(_constraints(declared))
-        rows = read_patterns(self.evaluator, [text for _, _, text, _ in listed], source_map)
-        for index, (field, name, text, labels) in enumerate(listed):
+        rows = read_patterns(self.evaluator, [entry.text for entry in listed], source_map)
+        for index, entry in enumerate(listed):
+            field, name, text, labels, penalty = entry
             first = self.builder.constraints.count
             if fields_by_name.setdefault(name, field) != field:
                 raise ProblemError(
                     f"{quoted(name)} also names {fields_by_name[name].removesuffix('.expr')}",
-                    field.removesuffix(".expr"),
+                    entry.place,
                     hint="Rename one of them.",
                 )
             if source_map:
@@ -287,13 +304,32 @@ class _Reader:
                 self.builder.constraints.append(Constraint(name, *rows[index]))
             elif isinstance(text, str):
                 with blaming(field):
-                    reader.read(name, self.parse(text, field))
+                    reader.read(name, self.parse(text, field), soft=penalty is not None)
             else:
                 hint = 'Write it as text, such as "x + y <= 1".'
                 reason = f"expected a constraint, found {kind_of(text)}"
                 raise ProblemError(reason, field, hint=hint)
             if labels is not None:
-                self._label_rows(first, name, labels, f"{field.removesuffix('.expr')}.labels")
+                self._label_rows(first, name, labels, f"{entry.place}.labels")
+            if penalty is not None:
+                self._price_rows(first, penalty, f"{entry.place}.penalty")
+
+    def _price_rows(self, first: int, penalty: Any, field: str) -> None:
+        """Record the penalty of each row of a soft constraint, whose rows begin at `first`."""
+        rows = np.arange(first, self.builder.constraints.count)
+        with blaming(field):
+            prices = self.evaluator.arrays.array(self._value(self._parsed(penalty, field, 0)))
+        if prices.nodes is not None:
+            hint = "For a price that varies, write the cost into the objective."
+            raise ProblemError("a penalty cannot depend on variables", field, hint=hint)
+        numbers = prices.numbers.astype(float).ravel()
+        if not (np.isfinite(numbers) & (numbers >= 0)).all():
+            hint = "For a rule that must hold, leave the penalty out."
+            raise ProblemError("a penalty is a finite number from 0 up", field, hint=hint)
+        if prices.shape and len(numbers) != len(rows):
+            reason = f"{len(numbers):,} penalties are given for {len(rows):,} rows"
+            raise ProblemError(reason, field, hint="Give one number, or one for each row.")
+        self.penalties.append((rows, np.broadcast_to(numbers, rows.shape)))
 
     def _label_rows(self, first: int, name: str, labels: Any, field: str) -> None:
         """Name the rows of a constraint, which begin at the row `first`, by their labels."""
@@ -313,34 +349,30 @@ def _uses(definition: _Definition) -> Iterator[str]:
         yield from free_names(definition[1])
 
 
-def _named(given: Mapping[str, Any], key: str) -> Iterator[tuple[str, object, Any]]:
-    """Yield the field, the name and the value of each entry in the section `key`."""
-    section = given.get(key, {})
-    if not isinstance(section, Mapping) and section != []:
-        hint = 'Write {"name": value}.'
-        raise ProblemError(f"expected an object, found {kind_of(section)}", key, hint=hint)
-    for name, value in dict(section).items():
-        yield fields.path(key, name), name, value
-
-
-def _constraints(declared: object) -> Iterator[tuple[str, str, object, object]]:
-    """Yield the field, the name, the text and the labels, or None, of each constraint."""
+def _constraints(declared: object) -> Iterator[_Entry]:
+    """Yield the entries of the section `constraints`, in whichever form it is written."""
     if isinstance(declared, str):
-        yield "constraints", "constraints[0]", declared, None
+        yield _Entry("constraints", "constraints[0]", declared)
     elif isinstance(declared, Mapping) and "expr" not in declared:
         for name, text in declared.items():
             name = fields.label(name, "constraints")
-            yield f"constraints.{name}", name, text, None
+            if isinstance(text, Mapping) and "expr" in text:
+                yield _entry({"name": name, **text}, f"constraints.{name}")
+            else:
+                yield _Entry(f"constraints.{name}", name, text)
     elif isinstance(declared, (list, tuple)):
         for index, entry in enumerate(declared):
             field = f"constraints[{index}]"
-            if isinstance(entry, Mapping):
-                keys = ("name", "expr", "labels", "description")
-                given = fields.entries(entry, field, keys, {"expression": "expr"})
-                name = fields.label(given.get("name", field), f"{field}.name")
-                yield f"{field}.expr", name, given.get("expr"), given.get("labels")
-            else:
-                yield field, field, entry, None
+            is_object = isinstance(entry, Mapping)
+            yield _entry(entry, field) if is_object else _Entry(field, field, entry)
     else:
         hint = 'Write ["x + y <= 1"].'
         raise ProblemError(f"expected a list, found {kind_of(declared)}", "constraints", hint=hint)
+
+
+def _entry(written: Mapping[str, Any], field: str) -> _Entry:
+    """Return a constraint that is written as an object."""
+    keys = ("name", "expr", "labels", "penalty", "description")
+    given = fields.entries(written, field, keys, {"expression": "expr"})
+    name = fields.label(given.get("name", field), f"{field}.name")
+    return _Entry(f"{field}.expr", name, *map(given.get, ("expr", "labels", "penalty")))

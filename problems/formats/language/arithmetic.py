@@ -60,6 +60,20 @@ class Arithmetic:
         """Remember that this list was written as truth values, in case it becomes an array."""
         self._truth_lists[id(values)] = values
 
+    @property
+    def truth_lists(self) -> int:
+        """The number of lists that have been noted as truth values."""
+        return len(self._truth_lists)
+
+    def note_array(self, value: Value, array: Array) -> None:
+        """Remember the array that an earlier reading has made of this list."""
+        self.costs.spend(array.shape)
+        self._converted[id(value)] = value, array
+
+    def array_made_of(self, value: Value) -> Array | None:
+        """Return the array that has been made of this list, or None if there is none."""
+        return self._converted.get(id(value), (None, None))[1]
+
     def _of_list(self, members: Sequence[Value]) -> Array:
         self.costs.spend((len(members),))
         if isinstance(members, range) and members:

@@ -23,6 +23,7 @@ class ArrayRows:
     def __init__(self, arithmetic: Arithmetic, functions: ArrayFunctions, rows: RowBuilder) -> None:
         self._arithmetic, self._functions, self._rows = arithmetic, functions, rows
         self._builder = arithmetic.builder
+        self.soft = False  # whether the constraint that is being read may be broken
 
     def members(self, name: str, values: list[Value]) -> Iterator[tuple[str, list[Value]]]:
         """Yield the name and the scalar operands of each constraint in an elementwise comparison.
@@ -94,6 +95,8 @@ class ArrayRows:
         for other in variables.permutations:
             if np.isin(members, other).any():
                 return bool(np.isin(members, other).all())
+        if self.soft:
+            return False
         lower, upper = variables.lower[members], variables.upper[members]
         integer = (variables.step[members] == 1).all() and lower[0].is_integer()
         if not integer or (lower != lower[0]).any() or (upper != lower + len(members) - 1).any():

@@ -31,9 +31,12 @@ class ConstraintReader:
         self._rows = RowBuilder(evaluator.builder)
         self._array_rows = ArrayRows(evaluator.arrays, evaluator.array_functions, self._rows)
 
-    def read(self, name: str, tree: Syntax) -> None:
-        """Add the rows of one constraint. Their names start with `name`."""
-        self._rows.subject = name
+    def read(self, name: str, tree: Syntax, soft: bool = False) -> None:
+        """Add the rows of one constraint, with names that start with `name`.
+
+        A `soft` constraint may be broken, so it must not restrict the variables in any other way.
+        """
+        self._rows.subject, self._array_rows.soft = name, soft
         self._read(name, tree)
 
     def _read(self, name: str, tree: Syntax) -> None:

@@ -9,6 +9,8 @@ from service.intake.options import JobOptions
 from service.jobs.checkpoint import JobCheckpoint
 from service.jobs.incumbent import IncumbentTracker
 from service.jobs.round import LaneResult
+from service.jobs.stored_front import FrontTracker
+from service.storage.store import Json
 from workers.pool.allocation import Allocation
 from workers.runtime.messages import Found
 
@@ -57,6 +59,8 @@ class DriverHost(Protocol):
     schedule: Schedule
     checkpoint: JobCheckpoint
     incumbent: IncumbentTracker
+    goals: list[Json]  # the name, sense and allowed losses of each of several objectives
+    front: FrontTracker
     probes: int  # of the runs that have ended; the driver keeps this count up to date
 
     @property
@@ -67,6 +71,12 @@ class DriverHost(Protocol):
 
     def show(self, found: Found) -> None:
         """Offer the incumbent a point from a run in progress. The checkpoint does not change."""
+
+    def show_among_several(self, found: Found | None, bound: float, status: str) -> None:
+        """Show this point, the bound of the first objective, and the status of a feasible answer.
+
+        Only a driver for several objectives can judge which point is best.
+        """
 
     def keep(self, found: Found | None) -> None:
         """Save a point in the job's restart state, if it beats the best point there.

@@ -32,5 +32,7 @@ def test_the_bits_give_each_sets_number_and_type_and_leave_out_ampls_binaries():
 def test_a_job_that_an_earlier_release_stored_keeps_its_rows():
     source = model(17, 17, 17, 18, 18, 18)
     stored = zlib.compress(json.dumps(source).encode())
-    rows = [len(pickle.loads(read_model_again(stored, size, Config())).lower) for size in (8, 10)]
+    rows = [
+        len(pickle.loads(read_model_again(stored, size, None, Config())).lower) for size in (8, 10)
+    ]
     assert rows == [4, 8]

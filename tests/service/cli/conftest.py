@@ -8,7 +8,7 @@ import pytest
 
 from problems.jit import cache
 from service.cli import main
-from service.jobs.claims import FALSE_BOUNDS_VARIABLE
+from workers.runtime.claims import FALSE_BOUNDS_VARIABLE
 
 
 class Ended(NamedTuple):

@@ -10,8 +10,9 @@ import pytest
 from benchmarks.scaling import ring_problem
 from problems import interrupts
 from problems.formats.reading import read_problem
-from workers.runtime.execution import Execution, LoadedProblem
-from workers.runtime.messages import RunRequest, Stop
+from workers.runtime.execution import Execution
+from workers.runtime.loading import LoadedProblem
+from workers.runtime.messages import Payload, RunRequest, Stop
 from workers.runtime.worker import Worker
 from workers.search.contract import Outcome, Point, Run, Settings
 from workers.search.link import Link
@@ -32,7 +33,7 @@ class Boaster:
 
 
 def result_of(x):
-    loaded = LoadedProblem(pickle.dumps((read_problem(PROBLEM), Settings("csa"))))
+    loaded = LoadedProblem(Payload(read_problem(PROBLEM), Settings("csa")))
     loaded.solver = Boaster(x)
     execution = Execution(RunRequest(1, "job", (Run(1, 10, quality=-0.5),)), Link())
     execution.work(loaded)

@@ -9,9 +9,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from problems.expressions.nodes import nonlinear
 from problems.jit.kernels import Floats
 from problems.model import Problem
+from problems.presolve.epigraph import linear_form
 from problems.presolve.submitted import widened
 from workers.search.linear.session import Session
 from workers.search.proof.faithful import MixedIntegerRun, WellScaledProgram
@@ -25,9 +25,9 @@ _PROGRAM_GAP_SHARE = 0.5  # HiGHS aims at this share of the job's gap, which lea
 
 
 def is_linear_program(problem: Problem) -> bool:
-    """Return whether the problem is linear, with no permutation and no list of values."""
+    """Return whether the problem has a linear form, with no permutation and no list of values."""
     variables = problem.variables
-    return not (variables.lists or variables.permutations or nonlinear(problem.graph).any())
+    return not (variables.lists or variables.permutations) and linear_form(problem) is not None
 
 
 class LinearProof:
@@ -38,9 +38,10 @@ class LinearProof:
         self.seems_infeasible = False
         self.ray: Floats | None = None  # a direction in which the cost seems unbounded
         self._gap, self._run = gap, None
-        self._form = form = proof_form(
-            widened(problem, slack_for(problem, tolerance), rounding=False)
-        )
+        self._size = len(problem.variables)  # the linear form may have more variables
+        linear = linear_form(widened(problem, slack_for(problem, tolerance), rounding=False))
+        assert linear
+        self._form = form = proof_form(linear)
         self._region = region = Region(form)
         if not region.contract():
             self.over = self.seems_infeasible = True
@@ -69,7 +70,7 @@ class LinearProof:
             self._follow(self._run)
         else:
             points = self._conclude() if session.ended else []
-        return spent, self._form.submitted(points[-1]) if points else None
+        return spent, self._form.submitted(points[-1])[: self._size] if points else None
 
     def _follow(self, run: MixedIntegerRun) -> None:
         """Take the mixed-integer run's bound. If it ended without any, solve the relaxation."""
@@ -88,7 +89,7 @@ class LinearProof:
         )
         if not optimal:
             if (ray := simplex.ray()) is not None:
-                self.ray = self._form.direction(ray)
+                self.ray = self._form.direction(ray)[: self._size]
             return []
         accuracy = _ACCURACY * self._gap * abs(simplex.value)
         found = simplex.conclude(inf, accuracy)

@@ -1,4 +1,4 @@
-"""What a job may say of its answer: its status, its bound, and the gap to that bound."""
+"""What may be said of an answer: whether it is optimal, its bound, and the gap to that bound."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ import logging
 import math
 import os
 from dataclasses import dataclass
+from typing import Any
 
-from deepen.results import status_without_gap
-from service.storage.store import Json
 from workers.search import gap
-from workers.search.contract import LARGEST_SCALE, Assessment, Proof
+from workers.search.contract import Assessment, Proof
 
 log = logging.getLogger("deepen.job")
 
@@ -76,11 +75,11 @@ class Claims:
             return None
         return gap.relative_gap(self.bound, self.cost, self.assessment.scale)
 
-    def dump(self) -> Json:
+    def dump(self) -> dict[str, Any]:
         return {"proof": [self.bound], "refuted": self.refuted, "scale": self.assessment.scale}
 
     @classmethod
-    def load(cls, saved: Json) -> Claims:
+    def load(cls, saved: dict[str, Any]) -> Claims:
         """Return the claims that `dump` saved.
 
         Earlier releases stored a second number beside the bound, or no proof at all.
@@ -88,15 +87,3 @@ class Claims:
         bound, *_ = saved.get("proof", [-math.inf])
         assessment = Assessment(saved.get("scale", 0.0))
         return cls(bound, refuted=saved.get("refuted", False), assessment=assessment)
-
-
-def with_status(summary: Json) -> Json:
-    """Return an ended job's answer with the status and gap that earlier releases did not store."""
-    if "status" in summary:
-        return summary
-    status, best, found = status_without_gap(summary), summary["incumbent"], None
-    if summary["bound"] is not None and best and best["feasible"]:
-        sense = -1.0 if summary["sense"] == "maximize" else 1.0
-        scale = LARGEST_SCALE if status == "optimal" else 0.0
-        found = gap.relative_gap(sense * summary["bound"], sense * best["objective"], scale)
-    return {"status": status, **summary, "gap": found}

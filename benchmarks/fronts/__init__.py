@@ -1,0 +1,1 @@
+"""Pareto fronts of published problems, beside those of pymoo's NSGA-II."""

@@ -1,0 +1,1 @@
+"""Batches: one problem, solved for each of many scenarios."""
