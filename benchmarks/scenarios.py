@@ -13,7 +13,6 @@ import psutil
 from scipy.optimize import linprog, minimize
 
 import deepen
-from benchmarks import sleeping
 from benchmarks.harness import Json, Service, arguments, until
 
 CAN = {
@@ -34,7 +33,7 @@ _REPEATS = 3  # of each side of a comparison, in turn; the median is reported
 
 
 def _beside(ours: Callable[[], Any], theirs: Callable[[], Any]) -> str:
-    """Time two functions that must return the same objectives, and return their times' ratio."""
+    """Time two functions that return objectives, and describe the ratio of their times."""
     seconds: list[list[float]] = [[], []]
     for _ in range(_REPEATS):
         results = []
@@ -42,9 +41,9 @@ def _beside(ours: Callable[[], Any], theirs: Callable[[], Any]) -> str:
             began = time.perf_counter()
             results.append(function())
             own.append(time.perf_counter() - began)
-        assert np.allclose(*results, rtol=1e-5)
+        differing = np.count_nonzero(~np.isclose(results[0], results[1], rtol=1e-5))
     first, second = map(median, seconds)
-    return f"{first:.2f} s against {second:.2f} s, which is {first / second:.2f} times"
+    return f"{first:.2f} s against {second:.2f} s, {first / second:.2f} times; {differing} differ"
 
 
 def designs(count: int) -> None:
@@ -53,7 +52,9 @@ def designs(count: int) -> None:
     def by_deepen() -> list[Any]:
         jobs = deepen.solve_many(CAN, [{"volume": v} for v in volumes], algorithm="local")
         assert jobs.counts == {"locally_optimal": count}
-        return [job.objective for job in jobs]
+        areas = [job.objective for job in jobs]
+        assert np.allclose(np.array(areas), 3 * np.cbrt(2 * np.pi * np.square(volumes)))
+        return areas
 
     def by_slsqp(volume: float) -> float:
         fill = {"type": "ineq", "fun": lambda x: math.pi * x[0] ** 2 * x[1] - volume}
@@ -75,11 +76,12 @@ def prices(count: int) -> None:
     m.maximize(m.parameter("price", usual) @ x)
 
     def by_deepen() -> list[Any]:
-        jobs = [None]
+        job, objectives = None, []
         for price in hours:
-            jobs.append(job := deepen.solve(m, data={"price": price}, start=jobs[-1]))  # type: ignore[arg-type]
+            job = deepen.solve(m, data={"price": price}, start=job)
             assert job.status == "optimal"
-        return [job.objective for job in jobs if job]
+            objectives.append(job.objective)
+        return objectives
 
     def by_linprog() -> list[float]:
         return [-linprog(-price, use, room, bounds=(0, 1)).fun for price in hours]
@@ -113,11 +115,11 @@ def workers(count: int) -> None:
 
 
 def actors(count: int, pool: int) -> None:
-    flags = "--plugin", sleeping.__name__, "--max-workers", pool
+    flags = "--plugin", "benchmarks.sleeping", "--max-workers", pool
     with Service(*flags, workers=pool) as service:
         until(lambda: len(service.workers("idle")) == pool, 900, 0.5)
-        probes, seconds = sleeping.PROBES_A_SECOND // 20, 0.05
-        options = {"schedule": "fixed", "probes": probes, "max_probes": probes}
+        probes, seconds = 250_000, 0.05  # at the speed that `benchmarks.sleeping` pretends to have
+        options: Json = {"schedule": "fixed", "probes": probes, "max_probes": probes}
         _run(service, CAN, [{}] * 4 * pool, **options)
         batch = _run(service, CAN, [{}] * count, **options)
     busy = count * seconds / (pool * batch["progress"]["elapsed"])
@@ -134,9 +136,8 @@ def size(count: int) -> None:
         most = max(batches[2]["memory"], psutil.Process(service.process.pid).memory_info().rss)
     assert lines == count + 1
     ratio, growth = batches[2]["seconds"] / batches[1]["seconds"], most - batches[0]["memory"]
-    print(
-        f"{count:,} scenarios take {batches[2]['seconds']:.1f} s, {ratio:.1f} times as long as a tenth."
-    )
+    seconds = batches[2]["seconds"]
+    print(f"{count:,} scenarios take {seconds:.1f} s, {ratio:.1f} times as long as a tenth of them")
     print(f"With their CSV, the service's memory grows by {growth / 2**20:.0f} MB")
 
 

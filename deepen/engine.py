@@ -28,21 +28,22 @@ _idle: dict[int, list[Engine]] = {}  # by process id, so that a fork never uses 
 
 
 class Setting(NamedTuple):
-    """An engine's plug-ins, and everything that decides which files their names refer to."""
+    """An engine's kind of task and its plug-ins, with all that decides which files those are."""
 
+    kind: str = "job"  # or "batch"
     plugins: tuple[str, ...] = ()
     files: tuple[str | None, ...] = ()
     folder: str = ""
     environment: tuple[tuple[str, str], ...] = ()
 
     @classmethod
-    def now(cls, plugins: tuple[str, ...]) -> Setting:
+    def now(cls, kind: str, plugins: tuple[str, ...]) -> Setting:
         """Return the setting that an engine with these plug-ins would have if it started now."""
         if not plugins:
-            return cls()
+            return cls(kind)
         paths = [os.path.expanduser(name + end) for name in plugins for end in ("", ".py")]
         files = tuple(os.path.realpath(path) if os.path.isfile(path) else None for path in paths)
-        return cls(plugins, files, os.path.realpath("."), tuple(sorted(os.environ.items())))
+        return cls(kind, plugins, files, os.path.realpath("."), tuple(sorted(os.environ.items())))
 
 
 class Engine:
@@ -50,7 +51,8 @@ class Engine:
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
-        self._process, socket = start_child("service.embedded", setting.plugins, ONE_BLAS_THREAD)
+        arguments = setting.kind, *setting.plugins
+        self._process, socket = start_child("service.embedded", arguments, ONE_BLAS_THREAD)
         self._connection = Connection(socket.detach())
         self._read_files: dict[str, Stamp] = {}
         self._sending = threading.Lock()
@@ -70,11 +72,11 @@ class Engine:
         with self._sending, contextlib.suppress(OSError):  # `_listen` reports a dead engine
             self._connection.send(message)
 
-    def begin(self, kind: str, source: Any, options: dict[str, Any]) -> None:
-        """Start a "job" or a "batch". The same problem as the last time is not sent again."""
+    def begin(self, source: Any, options: dict[str, Any]) -> None:
+        """Start a job or a batch. The same problem as the last time is not sent again."""
         self.calls, self.busy = queue.SimpleQueue(), True
         is_known, self._source = source is self._source, None
-        self.send(kind, None if is_known else source, options)
+        self.send(self.setting.kind, None if is_known else source, options)
         self._source = source
 
     def receive(self, wait: bool = True) -> tuple[Any, ...]:
@@ -126,12 +128,12 @@ class Engine:
 
 
 @contextlib.contextmanager
-def borrowed(plugins: tuple[str, ...]) -> Iterator[Engine]:
-    """Lend an engine that has loaded the current version of these plug-ins.
+def borrowed(plugins: tuple[str, ...], kind: str = "job") -> Iterator[Engine]:
+    """Lend an engine for this kind of task, which has the current version of these plug-ins.
 
     Afterwards the engine is kept for reuse, or killed if it stays busy after a cancel.
     """
-    setting, idle = Setting.now(plugins), _idle.setdefault(os.getpid(), [])
+    setting, idle = Setting.now(kind, plugins), _idle.setdefault(os.getpid(), [])
     engine = _take_suitable(idle, setting) or Engine(setting)
     try:
         try:
@@ -150,9 +152,9 @@ def source_of(problem: Any) -> Any:
     return files.file_of(problem) or (problem.written() if is_model(problem) else plain(problem))
 
 
-def ask(question: str, *arguments: Any, plugins: tuple[str, ...] = ()) -> Any:
+def ask(question: str, *arguments: Any, plugins: tuple[str, ...] = (), kind: str = "job") -> Any:
     """Have an engine answer one of the questions that `service.embedded` lists."""
-    with borrowed(plugins) as engine:
+    with borrowed(plugins, kind) as engine:
         engine.busy = True
         engine.send("ask", question, *arguments)
         return engine.receive()[1]
@@ -164,7 +166,8 @@ def _take_suitable(idle: list[Engine], setting: Setting) -> Engine | None:
     Idle engines that have other plug-ins, or older versions of them, are killed.
     """
     found = None
-    for engine in [own for own in idle if bool(own.setting.plugins) == bool(setting.plugins)]:
+    same_kind = [own for own in idle if own.setting.kind == setting.kind]
+    for engine in [own for own in same_kind if bool(own.setting.plugins) == bool(setting.plugins)]:
         suits = engine.suits(setting)
         if suits and found:
             continue

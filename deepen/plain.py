@@ -59,8 +59,6 @@ def plain_data(data: Any) -> Any:
 
 
 def _by_label(name: str, value: Any) -> Any:
-    if type(value) is float and math.isfinite(value):
-        return value
     if isinstance(value, Mapping):
         if "pandas" not in sys.modules or all(isinstance(key, str | int) for key in value):
             return {str(key): _by_label(name, member) for key, member in value.items()}
@@ -82,7 +80,11 @@ def _plain(value: Any, seen: list[Any]) -> Any:
 
     Labels are not sent, so all data that shares labels must list them in the same order.
     """
-    if value is None or isinstance(value, str | int):
+    if (
+        value is None
+        or (type(value) is float and math.isfinite(value))
+        or isinstance(value, str | int)
+    ):
         return value
     if hasattr(value, "to_numpy"):
         _check_labels(value, seen)

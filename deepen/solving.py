@@ -181,7 +181,7 @@ def _in_engine(
     with engine.borrowed(plugins) as process:
         options.pop("idempotency_key", None)
         source, given = engine.source_of(problem), plain(with_plain_inputs(problem, options))
-        process.begin("job", source, given)
+        process.begin(source, given)
         yield _LocalSearch(process)
 
 

@@ -87,7 +87,9 @@ def _in_engine(
     source = engine.source_of(problem)
 
     def explain(result: Record, own: Record) -> Record:
-        return engine.ask("explain", source, own, result["incumbent"], plugins=plugins)
+        return engine.ask(
+            "explain", source, own, result["incumbent"], plugins=plugins, kind="batch"
+        )
 
     def latest() -> Batch | str:
         kind, *details = process.receive()
@@ -100,8 +102,8 @@ def _in_engine(
                 warn(warning)
         return batch
 
-    with engine.borrowed(plugins) as process:
-        process.begin("batch", source, options)
+    with engine.borrowed(plugins, "batch") as process:
+        process.begin(source, options)
         yield latest, process.cancel
 
 

@@ -25,6 +25,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import functools
 import os
 import sys
 import threading
@@ -58,7 +59,8 @@ _QUESTIONS = {
 class _Session:
     """The connection to one caller, whose problems are solved one after another."""
 
-    def __init__(self, connection: Connection, modules: list[str]) -> None:
+    def __init__(self, connection: Connection, modules: list[str], for_batches: bool) -> None:
+        self._for_batches = for_batches
         self._connection, self._modules = connection, modules
         self._sending = threading.Lock()
         self._engine: LocalEngine | None = None
@@ -132,7 +134,8 @@ class _Session:
     def _opened(self) -> LocalEngine:
         """Return the engine, which is created on first use."""
         if self._engine is None:
-            self._engine = LocalEngine(self._modules, lambda line: self.send("notice", line))
+            tell = functools.partial(self.send, "notice")
+            self._engine = LocalEngine(self._modules, tell, self._for_batches)
             if self._modules:  # only now, so that the files of Deepen's libraries are not noted
                 self._read_files = ReadFiles()
                 sys.dont_write_bytecode = True  # see `plugins.load`; a function may import later
@@ -188,7 +191,7 @@ class _Session:
         await engine.forget(job)
 
 
-def main(parent: Parent, *modules: str) -> None:
-    """Serve the parent process, with the plug-ins `modules`, until the parent ends."""
+def main(parent: Parent, kind: str, *modules: str) -> None:
+    """Serve the parent's tasks of this `kind`, with the plug-ins `modules`, until it ends."""
     parent.on_end(lambda: os._exit(0))
-    asyncio.run(_Session(Connection(parent.descriptor), list(modules)).run())
+    asyncio.run(_Session(Connection(parent.descriptor), list(modules), kind == "batch").run())

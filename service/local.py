@@ -82,7 +82,7 @@ async def _carry_out(
     tell: compiling.Tell,
 ) -> Json:
     sent = submission.Submission(problem=problem, options=options)
-    engine = LocalEngine(plugins, tell)
+    engine = LocalEngine(plugins, tell, for_batches=kind is Batch)
     try:
         with _on_interrupt(signal.default_int_handler):  # reading does not yield to the loop
             task = await engine.submit(kind, sent)

@@ -1,4 +1,4 @@
-"""The engine behind every solve without a service: a coordinator on threads of this process.
+"""The engine behind every solve without a service: a coordinator with workers on this machine.
 
 `service.local` drives it for the command line, and `service.embedded` for `deepen.solve`.
 """
@@ -9,6 +9,7 @@ import asyncio
 import contextlib
 import functools
 import logging
+import math
 from collections.abc import Callable, Sequence
 
 from problems import collector, plugins
@@ -22,9 +23,11 @@ from service.jobs.task import AnyTask
 from service.results.explainer import Explainer
 from service.storage.store import Json, Store
 from workers import compiling
+from workers.pool.processes import ProcessPool
 from workers.processors import processors
 from workers.search.contract import PUBLISHED, Algorithm
 
+_FEWEST_PROCESSES = 4  # for a batch of fewer scenarios, which the spare workers join
 _REFRESH = 0.1  # the most seconds between two calls of a watcher
 
 # Callers learn of trouble from the answer. Without a handler, Python would also print it.
@@ -35,10 +38,13 @@ class LocalEngine:
     """Carries out tasks, one after another. Only one event loop may use it.
 
     It keeps its store in memory, and starts with one worker thread for each processor. For a job
-    that counts calls, it adds threads until every lane has one.
+    that counts calls, it adds threads until every lane has one. An engine for batches has worker
+    processes in place of threads, and only as many as its batches can use.
     """
 
-    def __init__(self, modules: Sequence[str], tell: compiling.Tell = str) -> None:
+    def __init__(
+        self, modules: Sequence[str], tell: compiling.Tell = str, for_batches: bool = False
+    ) -> None:
         """`modules` are the plug-ins, which `submit` loads. Raise `StartError` for a bad limit.
 
         `tell` is given a line of progress whenever kernels must be compiled.
@@ -49,7 +55,8 @@ class LocalEngine:
 
         self.store = Store()
         self._modules, self._started = modules, False
-        self._pool = ThreadPool(processors(), modules)
+        self._size = 0 if for_batches else processors()  # the usual number of workers
+        self._pool = (ProcessPool if for_batches else ThreadPool)(self._size, modules)
         self.coordinator = Coordinator(config, self.store, self._pool, read_here, [])
         self.coordinator.on_compiling = self._tell = functools.cache(tell)  # each line once
 
@@ -69,6 +76,10 @@ class LocalEngine:
         if getattr(task.options, "counting", None):
             # A plug-in may only wait, so a job that counts calls gets a thread for every lane.
             self._pool.scale(max(task.wanted_workers or 0, self._pool.count))
+        elif scenarios := task.summary().get("scenarios"):
+            useful = min(max(scenarios, _FEWEST_PROCESSES), task.wanted_workers or math.inf)
+            self._size = max(self._size, int(min(processors(), useful)))
+            self._pool.scale(self._size)
         return task
 
     def _choose_kernels(self, algorithm: object) -> None:
@@ -83,7 +94,7 @@ class LocalEngine:
             compiling.ensure(compiling.first_parts(needed), self._tell)
             self._pool.only = needed
             self._pool.scale(0)
-            self._pool.scale(processors())
+            self._pool.scale(self._size)
 
     async def follow(
         self,
@@ -135,7 +146,7 @@ class LocalEngine:
 
     async def forget(self, task: AnyTask) -> None:
         """Delete an ended task, and end any extra threads that it had."""
-        self._pool.scale(processors())
+        self._pool.scale(self._size)
         await self.coordinator.delete(type(task), task.id)
 
     async def close(self) -> None:

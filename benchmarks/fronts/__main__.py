@@ -78,7 +78,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="the problems to run")
     options = parser.parse_args()
     seconds = 0.5 if options.quick else 10
-    deepen.solve("g06", max_probes=1)  # so that the engine has started
+    deepen.solve("g06")  # so that the engine has started
     print("| Problem | Deepen | NSGA-II | Ratio |\n|---|---|---|---|")
     for problem in PROBLEMS:
         if (name := problem.function.__name__) in (options.only or [name]):

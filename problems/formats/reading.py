@@ -60,8 +60,9 @@ def read_start(problem: Problem, start: object) -> list[float | None]:
     if not isinstance(start, Mapping):
         hint = 'Write {"name": value}.'
         raise ProblemError(f"expected an object, found {kind_of(start)}", "start", hint=hint)
-    blocks = {canonical(block.name): block for block in Singles(problem.variables.names)}
-    blocks |= {canonical(block.name): block for block in problem.blocks}
+    blocks = {canonical(block.name): block for block in problem.blocks}
+    if not all(canonical(str(name)) in blocks for name in start):  # it may name single members
+        blocks = {canonical(each.name): each for each in Singles(problem.variables.names)} | blocks
     choices = {
         index: block.choices
         for block in problem.blocks

@@ -58,20 +58,23 @@ class Struct:
     """
 
     _numba_type_: ClassVar[_StructType]
+    _setters: ClassVar[dict[str, Any]]  # each field's, since a small job sets hundreds of fields
 
     def __init_subclass__(cls) -> None:
         fields = tuple((name, NUMBA_TYPES[kind]) for name, kind in cls.__annotations__.items())
         cls._numba_type_ = NUMBA_TYPES[cls.__name__] = _StructType(cls.__name__, fields)
         for index, (name, kind) in enumerate(fields):
             setattr(cls, name, _field(name, _SLOT * index, kind))
+        cls._setters = {name: getattr(cls, name).fset for name, _ in fields}
 
     def __init__(self, **fields: Any) -> None:
         self._words = array.array("q", bytes(8 * _SLOT * len(self._numba_type_.fields)))
         self._reals = memoryview(self._words).cast("B").cast("d")
         self._address = self._words.buffer_info()[0]
         self._held: dict[str, Any] = {}  # keeps alive what the words point to
+        setters = self._setters
         for name, value in fields.items():
-            getattr(type(self), name).fset(self, value)
+            setters[name](self, value)
 
 
 def _field(name: str, offset: int, kind: types.Type) -> property:
@@ -79,6 +82,8 @@ def _field(name: str, offset: int, kind: types.Type) -> property:
     # Comparing numba's types is slow, so the comparisons are made once for each field.
     dtype = np.dtype(kind.dtype.name) if isinstance(kind, types.Array) else None
     real, integer, boolean = (kind == each for each in (types.float64, types.int64, types.boolean))
+    contiguous = np.ascontiguousarray
+    address_of, first_byte = ctypes.addressof, ctypes.c_char.from_buffer
 
     def read(self: Struct) -> Any:
         if real:
@@ -88,10 +93,10 @@ def _field(name: str, offset: int, kind: types.Type) -> property:
         return bool(self._words[offset]) if boolean else self._held[name]
 
     def write_array(self: Struct, value: Any) -> None:
-        held = self._held[name] = np.ascontiguousarray(value, dtype)
+        held = self._held[name] = contiguous(value, dtype)
         words, shape = self._words, held.shape
-        try:  # four times as fast as `held.ctypes.data`, and a small job sets hundreds of fields
-            words[offset] = ctypes.addressof(ctypes.c_char.from_buffer(held))  # type: ignore[arg-type]
+        try:  # four times as fast as `held.ctypes.data`
+            words[offset] = address_of(first_byte(held))  # type: ignore[arg-type]
         except (TypeError, ValueError):  # the array is read-only or empty
             words[offset] = held.ctypes.data
         words[offset + 1], words[offset + 2] = shape[0], shape[-1]

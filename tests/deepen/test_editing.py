@@ -73,7 +73,7 @@ def test_every_type_of_variable_can_be_fixed():
         ("(2 * x).fix(1)", "only a variable"),
         ("x[k].fix(1)", "only a variable"),
         ("x.fix([1, 2])", "has the shape"),
-        ("x.upper = k", "must be numbers"),
+        ("x.upper = k", "cannot depend on variables"),
         ("m.permutation('p', 3).upper = 1", "no bounds"),
         ("k & k; k.upper = 3", "cannot be widened"),
         ("x[0] = 1", "fix"),

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -175,6 +176,7 @@ def test_a_local_solve_reads_its_problem_once(readings):
 
 
 def test_a_definition_that_is_too_deep_to_show_does_not_stop_a_job():
+    sys.setrecursionlimit(1000)  # an earlier test's reader may have raised it far above the usual
     nested = {f"d{i}": "[" * 50 + f"d{i + 1}" + "]" * 50 for i in range(120)} | {"d120": "x"}
     found = local.solve(BOWL | {"definitions": nested}, {"seed": 1})["incumbent"]
     assert found["definitions"]["d0"] is None and found["constraints"][0]["dual"] is not None

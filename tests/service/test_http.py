@@ -19,7 +19,7 @@ def test_head_is_answered_wherever_get_is(threaded):
     documented = [path for path, has in api.get("/openapi.json")["paths"].items() if "get" in has]
     assert {"/healthz", "/readyz", "/metrics", "/v1/jobs/{id}/events"} <= set(documented)
     for path in ("/", "/openapi.json", "/static/app.js", *documented):
-        path = path.format(id=job["id"], name="g07")
+        path = path.format(id=job["id"], name="g07", index=0)
         head = api.http.head(path)
         with api.http.stream("GET", path) as get:
             assert (head.status_code, head.content) == (get.status_code, b""), path

@@ -6,10 +6,11 @@ import asyncio
 import itertools
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 from workers.runtime.messages import WorkerLost, WorkerRetired
+from workers.search.contract import Algorithm
 
 log = logging.getLogger("deepen.pool")
 
@@ -174,3 +175,12 @@ class Pool(ABC):
 
     @abstractmethod
     def _make(self, name: str) -> Handle: ...
+
+
+class LocalPool(Pool):
+    """A pool whose workers run on this machine without Ray, and load these plug-ins."""
+
+    def __init__(self, count: int, plugins: Sequence[str] = ()) -> None:
+        super().__init__(count)
+        self.plugins = plugins
+        self.only: Algorithm | None = None  # the only algorithm that the pool will run, if known

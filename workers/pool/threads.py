@@ -6,23 +6,16 @@ import asyncio
 import contextlib
 import queue
 import threading
-from collections.abc import Sequence
 from typing import Any
 
 from workers.pool import leaving  # noqa: F401  (it acts at exit)
-from workers.pool.base import Handle, Pool
+from workers.pool.base import Handle, LocalPool
 from workers.runtime.worker import Worker
-from workers.search.contract import Algorithm
 
 
-class ThreadPool(Pool):
-    def __init__(self, count: int, plugins: Sequence[str] = ()) -> None:
-        super().__init__(count)
-        self._plugins = plugins
-        self.only: Algorithm | None = None  # the only algorithm that the pool will run, if known
-
+class ThreadPool(LocalPool):
     def _make(self, name: str) -> Handle:
-        return _Thread(name, Worker(self._plugins, self.only))
+        return _Thread(name, Worker(self.plugins, self.only))
 
 
 class _Thread(Handle):

@@ -36,14 +36,8 @@ class Actor:
 
     def _invoke(self, message: bytes) -> bytes:
         """Call the worker's method that the message names. Return its pickled result or error."""
-        from problems.errors import Infeasible
-        from workers.runtime.messages import RunFailed
+        from workers.runtime.worker import answer_to
 
-        method, arguments = pickle.loads(message)
-        try:
-            value = getattr(self._worker, method)(*arguments)
-        except (Infeasible, RunFailed) as error:
-            value = error
-        except Exception as error:
-            value = RunFailed(f"{type(error).__name__}: {error}")
-        return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        return pickle.dumps(
+            answer_to(self._worker, *pickle.loads(message)), pickle.HIGHEST_PROTOCOL
+        )

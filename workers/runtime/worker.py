@@ -17,6 +17,7 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
+from typing import Any
 
 from problems import collector, plugins
 from problems.errors import Infeasible
@@ -211,6 +212,16 @@ class Worker:
                 with self._lock:
                     if self._execution:
                         self._execution.halt(Stop())
+
+
+def answer_to(worker: Worker, method: str, arguments: Sequence[Any]) -> Any:
+    """Call a worker's method for another process. Return its result, or an error that pickles."""
+    try:
+        return getattr(worker, method)(*arguments)
+    except (Infeasible, RunFailed) as error:
+        return error
+    except Exception as error:
+        return RunFailed(f"{type(error).__name__}: {error}")
 
 
 def _pause(execution: Execution) -> float:

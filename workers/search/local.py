@@ -23,6 +23,7 @@ from workers.search.tape.tape import evaluate
 
 _STOPPING_RULE = StoppingRule(steps=3000, acceptable=0.0)  # as many steps as Ipopt takes by default
 _FIRST_MU = 0.01  # the first barrier parameter of a solve from the start point
+_WARM_MU = 1e-4  # the same from the solution for other data, whose active bounds mostly stay active
 _NEAR_MU = 1e-6  # the same from beside a solution; small, so that the solve stays near it
 _ATTEMPTS = 2  # passes over both methods: from the start, and then from the best point
 _NUDGE = 1e-3  # the relative size of the perturbation that tests a solution for a saddle
@@ -32,6 +33,7 @@ _MOST_DOUBLINGS = 12  # of the step along a direction, which then reaches about 
 _GAIN = 1e-7  # a smaller relative gain in cost is within the solver's accuracy
 _ROUNDING = 1e-15  # a smaller relative rise in cost is rounding error, and counts as level
 _POLES = among("div", "log", "log2", "log10")  # these have a pole where the last operand is 0
+_SMOOTH_EVERYWHERE = among("var", "const", "sum", "mul", "square", "cube", "exp", "sin", "cos")
 _ENDINGS = {
     Status.LOCALLY_INFEASIBLE: "no small move lowers the violation of the constraints",
     Status.UNDEFINED: "the model is undefined at the start",
@@ -90,6 +92,10 @@ class LocalSolve:
         """
         workspace, attempts = self._workspace, list[LocalSolution]()
         size, tolerance = len(start), workspace.settings.tolerance
+        if workspace.settings.start_duals is not None:  # the start solved a similar problem
+            solution = self._solve(start, _WARM_MU)
+            if solution and solution.status == Status.CONVERGED:
+                return self._leave_saddles(solution, random)
         for _ in range(_ATTEMPTS):
             for mu in (CENTRAL, _FIRST_MU) if workspace.has_long_episodes else (_FIRST_MU, CENTRAL):
                 if solution := self._solve(start, mu):
@@ -168,7 +174,7 @@ class LocalSolve:
         """
         problem = self._workspace.problem
         graph = problem.graph
-        if graph.calls:
+        if graph.calls or _SMOOTH_EVERYWHERE[graph.code].all():
             return True
         values = node_values(graph, x)
         expansion = DirectionalExpansion(problem, values, 1.0)

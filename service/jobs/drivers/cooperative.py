@@ -31,7 +31,11 @@ class CooperativeDriver(ScheduleDriver):
         return seconds / (self._host.checkpoint.probe_seconds or math.inf)
 
     def wanted_lanes(self, workers: int) -> int:
-        return 0 if self._host.reason_to_stop() else self._lanes(workers)
+        if self._host.reason_to_stop():
+            return 0
+        # From a similar problem's solution, one run often ends the job. Others would only slow it.
+        is_warm = self._options.start_duals is not None and not self._host.probes
+        return 1 if is_warm else self._lanes(workers)
 
     def run_for(self, turn: Turn, lanes: int) -> Run:
         host, limit = self._host, int(min(turn.limit, UNLIMITED))

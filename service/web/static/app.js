@@ -1,5 +1,6 @@
-// Shows the view that the URL names: the editor, a job or a profile.
+// Shows the view that the URL names: the editor, a job, a batch or a profile.
 
+import { BatchView } from "./batch.js";
 import { byId } from "./dom.js";
 import { startEditor } from "./editor.js";
 import { JobView } from "./job.js";
@@ -7,13 +8,13 @@ import { ProfileView } from "./profile.js";
 import { refreshSidebar, startSidebar } from "./sidebar.js";
 import { follow } from "./task.js";
 
-const VIEWS = { jobs: JobView, profiles: ProfileView };
+const VIEWS = { jobs: JobView, batches: BatchView, profiles: ProfileView };
 let leaving = new AbortController();
 
 function route() {
   leaving.abort();
   leaving = new AbortController();
-  const [path, kind] = location.hash.slice(2).match(/^(jobs|profiles)\/[\w-]+$/) ?? [];
+  const [path, kind] = location.hash.slice(2).match(/^(jobs|batches|profiles)\/[\w-]+$/) ?? [];
   byId("editor").hidden = Boolean(path);
   byId("task").hidden = !path;
   document.title = "Deepen";

@@ -104,6 +104,19 @@ export class Chart {
     this.marks.append(svg("circle", place, svg("title", {}, title)));
   }
 
+  /** Draws a dot that calls `choose` on a click, or on Enter or Space. */
+  button(x, y, title, isChosen, choose) {
+    const place = { class: `dot choosable ${isChosen ? "chosen" : ""}`, cx: this.x(x), cy: this.y(y), r: 5 };
+    const dot = svg("circle", { ...place, role: "button", tabindex: 0 }, svg("title", {}, title));
+    dot.onpointerdown = choose; // a running job may replace the dot before the button is released
+    dot.onkeydown = (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      choose();
+    };
+    this.marks.append(dot);
+  }
+
   /** Draws pairs of an x value and an estimate, as a line within its confidence band. */
   estimates(pairs, format) {
     const edge = (name) => pairs.map(([x, figure]) => [x, figure[name] ?? Infinity]);

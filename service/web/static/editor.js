@@ -6,7 +6,7 @@ import { pretty } from "./format.js";
 
 const LARGEST_EDITED = 200_000; // bytes
 // Options that the form has no field for. They are carried over when a job is run again.
-const KEPT_OPTIONS = ["tolerance", "gap", "max_probes", "max_calls", "call_timeout", "derived"];
+const KEPT_OPTIONS = ["tolerance", "gap", "max_probes", "max_calls", "call_timeout", "derived", "data"];
 const form = byId("editor");
 const editor = byId("text");
 const options = [...byId("options").querySelectorAll("[name]")];
@@ -90,6 +90,7 @@ function upload(path) {
   }
   if (!attached.length) body.set("file", new Blob([editor.value]), origin);
   if (!body.has("file")) throw new Error("Choose the .nl file together with its names.");
+  if (path === "batches") body.set("scenarios", byId("scenarios").files[0]);
   const given = options.filter((field) => path !== "problems/check" && field.value !== "");
   const read = (field) => (field.type === "number" ? field.valueAsNumber : field.value);
   const chosen = Object.fromEntries(given.map((field) => [field.name, read(field)]));
@@ -134,7 +135,7 @@ function showError(error) {
   if (option) {
     option.setAttribute("aria-invalid", "true");
     option.focus();
-  } else if (error.status === 422 && !attached.length) {
+  } else if (error.status === 422 && !attached.length && error.field !== "scenarios") {
     editor.setAttribute("aria-invalid", "true");
     // An error from parsing names no field, so take the line and column from its message.
     const [, line, column] = error.message.match(/line (\d+), column (\d+)/i) ?? [];
@@ -146,7 +147,8 @@ function showError(error) {
 async function submit(event) {
   event.preventDefault();
   if (form.ariaBusy === "true") return;
-  const path = event.submitter?.value ?? "jobs";
+  const asked = event.submitter?.value ?? "jobs";
+  const path = asked === "jobs" && byId("scenarios").files.length ? "batches" : asked;
   const checking = path === "problems/check";
   clearMessages();
   form.ariaBusy = "true";
@@ -154,6 +156,7 @@ async function submit(event) {
     const answer = await call("POST", `${path}/upload`, upload(path));
     if (checking) showDescription(answer);
     else location.hash = `#/${path}/${answer.id}`;
+    if (path === "batches") byId("scenarios").value = "";
   } finally {
     form.ariaBusy = "false";
   }

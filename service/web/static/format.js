@@ -10,6 +10,8 @@ export function number(value, digits = 10) {
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 export const count = (value) => compact.format(value).replace("K", "k").replace("B", "G");
 
+export const whole = (value) => value.toLocaleString("en");
+
 export function duration(seconds) {
   const units = [[7200, 3600, "h"], [600, 60, "min"], [1, 1, "s"], [1e-3, 1e-3, "ms"]];
   const [, size, unit] = units.find(([least]) => seconds >= least) ?? [0, 1e-6, "µs"];

@@ -1,14 +1,15 @@
 // A job: its figures, its history, and its incumbent by name.
 
 import { get } from "./api.js";
-import { byId, html, note, table, update } from "./dom.js";
+import { byId, html } from "./dom.js";
 import { editAgain } from "./editor.js";
 import { csv, save } from "./files.js";
 import { duration, number, percent } from "./format.js";
+import { FrontPlot } from "./front.js";
 import { isDone } from "./task.js";
 import { drawLanes, drawObjective, timeAxis } from "./timeline.js";
+import { flat, showTable, showValues } from "./values.js";
 
-const MOST_ROWS = 500;
 const MOST_ROUNDS = 1000;
 const STATUSES = {
   optimal: ["optimal", "good"],
@@ -35,33 +36,16 @@ function bounds({ lower, upper }) {
   return lower === upper ? `= ${number(lower, 7)}` : `${number(lower, 7)} to ${number(upper, 7)}`;
 }
 
-function showTable(id, heads, rows, cells) {
-  const shown = rows.slice(0, MOST_ROWS).map(cells);
-  const rest = rows.length - shown.length;
-  update(
-    byId(id),
-    shown.length ? table(heads, shown) : note("None"),
-    rest ? note(`and ${rest.toLocaleString("en")} more`) : [],
-  );
-}
-
-/** Returns each value in nested lists with its name, such as x[1,2] or flow[Oslo,May]. */
-function members(name, value, labels, place = []) {
-  if (!Array.isArray(value)) return [[place.length ? `${name}[${place}]` : name, value]];
-  const axis = labels?.[place.length];
-  return value.flatMap((item, i) => members(name, item, labels, [...place, axis?.[i] ?? i]));
-}
-
-function flat(values, labels) {
-  const byName = new Map(Object.entries(labels ?? {}));
-  return Object.entries(values ?? {}).flatMap(([name, value]) => members(name, value, byName.get(name)));
-}
-
 function showIncumbent(incumbent, tolerance) {
-  const cells = ([name, value]) => [name, typeof value === "string" ? value : number(value, 12)];
-  for (const [id, values] of [["variables", incumbent?.x], ["definitions", incumbent?.definitions]]) {
-    showTable(id, ["Name", "Value"], flat(values, incumbent?.labels), cells);
-  }
+  showValues("variables", incumbent?.x, incumbent?.labels);
+  showValues("definitions", incumbent?.definitions, incumbent?.labels);
+  const broken = incumbent?.broken ?? [];
+  byId("broken-card").hidden = !broken.length;
+  showTable("broken", ["Name", "Broken by", "Cost"], broken, ({ name, violation, cost }) => [
+    name,
+    number(violation, 7),
+    number(cost, 7),
+  ]);
   byId("definitions-card").hidden = !Object.keys(incumbent?.definitions ?? {}).length;
   const constraints = STANDINGS.flatMap((kind) =>
     (incumbent?.constraints ?? [])
@@ -104,6 +88,12 @@ function targetFigures(job) {
   return [["Target", `${number(target)}, missed${gap ? ` by ${number(gap, 3)}` : ""}`, "warn"]];
 }
 
+function objectiveFigures({ incumbent: best, goals, sense, front_size: size }) {
+  if (Number.isInteger(size)) return [["Points on the front", String(size)]];
+  if (!goals?.length) return [[`Objective (${sense})`, number(best.objective)]];
+  return goals.map((goal, rank) => [`${goal.name} (${goal.sense})`, number(best.objectives[rank])]);
+}
+
 function boundFigures({ bound, gap }) {
   if (bound === null) return [];
   return [["Proven bound", number(bound)], ...(gap === null ? [] : [["Gap", percent(gap)]])];
@@ -114,6 +104,8 @@ export class JobView {
   rounds = [];
   open = [];
   incumbent = null;
+  front = null;
+  frontPlot = new FrontPlot();
   listed = undefined; // the incumbent that the tables show
 
   constructor(path) {
@@ -125,11 +117,13 @@ export class JobView {
     // A large job's point is explained in full only at its end.
     const improved = job.incumbent && (isDone(job) || job.incumbent.number !== this.incumbent?.number);
     const seen = Math.max(this.rounds.at(-1)?.round ?? 0, (job.progress.round ?? 0) - MOST_ROUNDS);
-    const [history, schedule, incumbent] = await Promise.all([
+    const [history, schedule, incumbent, front] = await Promise.all([
       get(`${this.path}/history?after=${this.improvements.at(-1)?.number ?? 0}`),
       get(`${this.path}/rounds?after=${seen}`),
       improved ? get(`${this.path}/incumbent`) : this.incumbent,
+      job.options.front ? get(`${this.path}/front`) : null,
     ]);
+    if (JSON.stringify(front) !== JSON.stringify(this.front)) this.front = front;
     this.improvements.push(...history.improvements);
     this.rounds = [...this.rounds, ...schedule.rounds].slice(-MOST_ROUNDS);
     this.open = schedule.current ? [schedule.current, ...schedule.ahead] : [];
@@ -138,12 +132,12 @@ export class JobView {
   }
 
   figures(job) {
-    const { incumbent: best, sense } = job;
+    const best = job.incumbent;
     const status = ["Status", ...STATUSES[job.status]];
     if (!best) return [status, ["Objective", "no point"], ...boundFigures(job), ...targetFigures(job)];
     return [
       status,
-      [`Objective (${sense})`, number(best.objective)],
+      ...objectiveFigures(job),
       ...(best.feasible ? [] : [["Point", `not feasible, by ${number(best.max_violation, 3)}`, "bad"]]),
       ...boundFigures(job),
       ["Found after", duration(best.elapsed)],
@@ -172,6 +166,7 @@ export class JobView {
     byId("csv").hidden = !this.incumbent;
     byId("conflict-card").hidden = !job.conflict?.length;
     showTable("conflict", ["Name"], job.conflict ?? [], (name) => [name]);
+    this.frontPlot.draw(this.front);
     const rounds = [...this.rounds, ...this.open];
     const now = Math.max(job.progress.elapsed, this.improvements.at(-1)?.elapsed ?? 0);
     const time = timeAxis(this.improvements, now, byId("logarithmic").checked);

@@ -1,8 +1,8 @@
-// The lists of jobs and profiles, and the workers.
+// The lists of jobs, batches and profiles, and the workers.
 
 import { call, get, pause } from "./api.js";
 import { byId, html, update } from "./dom.js";
-import { duration, number } from "./format.js";
+import { duration, number, whole } from "./format.js";
 
 const PAGE = 25;
 const TONES = { running: "warn", failed: "bad" };
@@ -21,16 +21,22 @@ async function list(kind) {
   return { items: tasks.map((task) => item(kind, task)), next };
 }
 
+const RESULTS = {
+  jobs({ status, incumbent: best }) {
+    const hasPoint = best?.feasible && status !== "unbounded";
+    return status.replace("_", " ") + (hasPoint ? ` ${number(best.objective, 8)}` : "");
+  },
+  batches: ({ progress, scenarios }) => `${whole(progress.finished)} of ${whole(scenarios)}`,
+  profiles: ({ options }) => number(options.target, 8),
+};
+
 function item(kind, task) {
   const href = `#/${kind}/${task.id}`;
-  const best = task.incumbent;
-  const hasPoint = best?.feasible && task.status !== "unbounded";
-  const result = [task.status?.replace("_", " "), hasPoint && number(best.objective, 8)].filter(Boolean).join(" ");
   const link = html(
     "a",
     { href, "aria-current": href === location.hash ? "page" : "false" },
     html("b", {}, task.name),
-    html("span", {}, kind === "jobs" ? result : number(task.options.target, 8)),
+    html("span", {}, RESULTS[kind](task)),
     html("small", { class: TONES[task.state] ?? "muted" }, task.state),
     html("small", { class: "muted" }, duration(task.progress.elapsed)),
   );
@@ -52,11 +58,13 @@ function showWorkers(pool) {
 
 export async function refreshSidebar() {
   try {
-    const [jobs, profiles, pool] = await Promise.all([list("jobs"), list("profiles"), get("workers")]);
+    const [pool, jobs, batches, profiles] = await Promise.all([get("workers"), ...Object.keys(RESULTS).map(list)]);
     update(byId("jobs"), jobs.items.length ? jobs.items : html("li", { class: "muted" }, "None yet"));
-    update(byId("profiles"), profiles.items);
-    byId("profiles-heading").hidden = !profiles.items.length;
-    byId("more").hidden = !jobs.next && !profiles.next;
+    for (const [kind, { items }] of Object.entries({ batches, profiles })) {
+      update(byId(kind), items);
+      byId(`${kind}-heading`).hidden = !items.length;
+    }
+    byId("more").hidden = !jobs.next && !batches.next && !profiles.next;
     showWorkers(pool);
     update(byId("connection"));
   } catch (error) {

@@ -1,4 +1,4 @@
-// What jobs and profiles share: polling, the heading, cancel and download.
+// What jobs, batches and profiles share: polling, the heading, cancel and download.
 
 import { get, pause, request } from "./api.js";
 import { byId, html, update } from "./dom.js";
@@ -33,7 +33,8 @@ function showHeading(task, view) {
   byId("state").className = `badge ${task.state}`;
   if (isDone(task) && document.activeElement === byId("cancel")) byId("download").focus();
   byId("cancel").hidden = isDone(task);
-  byId("runs").hidden = Number.isInteger(calls); // a job that counts calls has no rounds
+  // A job that counts calls has no rounds, and neither has one with several objectives.
+  byId("runs").hidden = Number.isInteger(calls) || task.goals?.length > 0;
   const figures = [
     ...view.figures(task),
     ["Time", duration(elapsed)],
@@ -61,7 +62,7 @@ async function download(path) {
 export async function follow(path, view, signal) {
   const complain = (error) => showRemarks([["bad", error.message]]);
   for (const id of ["name", "state", "figures", "remarks"]) update(byId(id));
-  for (const id of ["job", "profile", "again", "csv"]) byId(id).hidden = true;
+  for (const id of ["job", "batch", "profile", "again", "csv"]) byId(id).hidden = true;
   byId("state").className = "";
   byId("cancel").onclick = () => request("POST", `${path}/cancel`).catch(complain);
   byId("download").onclick = () => download(path).catch(complain);

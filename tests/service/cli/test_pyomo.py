@@ -61,7 +61,8 @@ def test_an_unchanged_model_is_solved(solver, anywhere):
 
 def test_a_point_at_a_limit_is_loaded_and_not_called_optimal(solver, remote):
     model = crates()
-    results = solver.solve(model, options={"max_probes": 30000, "seed": 1, "gap": 0})
+    # The algorithm `auto` might prove this point optimal before the limit.
+    results = solver.solve(model, options={"max_probes": 30000, "seed": 1, "algorithm": "csa"})
     assert results.solver.termination_condition == Ending.maxIterations
     assert (model.big.value, model.small.value) == (1, 9)
 

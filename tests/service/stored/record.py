@@ -23,6 +23,8 @@ PROBLEM = {
     "minimize": "x**2 + n",
     "constraints": ["x * n >= 5"],
 }
+LOADED = PROBLEM | {"parameters": {"load": 5}, "constraints": ["x * n >= load"]}
+TWO_AIMS = PROBLEM | {"minimize": None, "objectives": [{"minimize": "x"}, {"minimize": "n"}]}
 # Maximise x * n, where x + n <= 7.5 and n is whole.
 NL = """g3 1 1 0\n2 1 1 0 0\n0 1\n0 0\n0 2 0\n0 0 0 1\n0 0 0 0 1\n2 2\n0 0\n0 0 0 0 0
 C0\nn0\nO0 1\no2\nv0\nv1\nr\n1 7.5\nb\n0 0 9\n0 0 9\nk1\n1\nJ0 2\n0 1\n1 1\nG0 2\n0 0\n1 0\n"""
@@ -31,8 +33,10 @@ ENDED = {
     "jobs": [
         {"problem": PROBLEM, "max_probes": 50_000, "start": {"x": 1, "n": 5}},
         {**G09, "schedule": "deepening", "target": 700},
+        {"problem": TWO_AIMS, "front": 5, "max_probes": 500_000},
     ],
     "profiles": [{**G09, "target": 700, "max_probes": 200_000}],
+    "batches": [{"problem": LOADED, "scenarios": [{"load": 4}, {"load": []}], "max_probes": 9000}],
 }
 ENDLESS = {"time_limit": 600, "gap": 0}
 UNFINISHED = {
@@ -57,7 +61,9 @@ def record(folder):
     with Service(workers=3, data_dir=folder) as api:
         for path in submit(api, ENDED):
             answers[path] = api.get(path, wait=60)
-            for part in ("incumbent", "history", "rounds") if "jobs" in path else ():
+            parts = {"jobs": ["incumbent", "history", "rounds"], "batches": ["results"]}
+            has_front = bool(answers[path].get("front_size"))
+            for part in parts.get(path.split("/")[2], []) + ["front"] * has_front:
                 answers[f"{path}/{part}"] = api.get(f"{path}/{part}")
         unfinished = list(submit(api, UNFINISHED))
         until(lambda: api.get(unfinished[2])["progress"]["elapsed"] > 1.5)

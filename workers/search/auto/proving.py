@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
+import numpy as np
+
 from problems.evaluation.check import node_values
 from problems.expressions.nodes import dependents, nonlinear
 from problems.interrupts import Interrupted
@@ -21,7 +23,7 @@ from workers.search.auto.workspace import PROBE_EFFORT, Workspace
 from workers.search.contract import LARGEST_SCALE, Point, Proof
 from workers.search.proof.conflict import refutation
 from workers.search.proof.form import slack_for
-from workers.search.proof.linear import LinearProof, is_linear_program
+from workers.search.proof.linear import LinearProof, Vertex, is_linear_program
 from workers.search.proof.prover import LARGEST, Prover
 from workers.search.proof.unbounded import unbounded_variables_along
 
@@ -132,11 +134,18 @@ class Proving:
         if (probes := min(probes, run.limit / 2)) >= _LEAST_TURN:
             self._follow_linear(context, int(probes))
 
+    def _earlier_vertex(self) -> Vertex | None:
+        """Return the solution that the job starts from, if it is given whole with its duals."""
+        settings = self._workspace.settings
+        if settings.start is None or settings.start_duals is None or np.isnan(settings.start).any():
+            return None
+        return Vertex(settings.start, settings.start_duals)
+
     def _follow_linear(self, context: RunContext, probes: int) -> None:
         """Let HiGHS work until the run has made `probes` probes, and judge the points it finds."""
         control, postsolver = context.control, self._workspace.postsolver
         linear = self._linear = self._linear or LinearProof(
-            self._problem, self._tolerance, self._gap
+            self._problem, self._tolerance, self._gap, self._earlier_vertex()
         )
         context.link.activity = "highs"
         while not (

@@ -50,12 +50,14 @@ class Sampler:
         self._permutations = permutations
         self.lower, self.upper = np.array(model.lower, float), np.array(model.upper, float)
         self.integer = np.array(model.integer, bool)
+        self._has_integers = bool(self.integer.any())
         self.width = self.upper - self.lower
         self._origin = np.clip(0.0, self.lower, self.upper)
 
     def fit(self, x: Floats) -> Floats:
         """Return x with its integers rounded, its bounds met and its permutations made valid."""
-        fitted = np.clip(np.where(self.integer, np.rint(x), x), self.lower, self.upper)
+        rounded = np.where(self.integer, np.rint(x), x) if self._has_integers else x
+        fitted = np.minimum(np.maximum(rounded, self.lower), self.upper)  # faster than np.clip
         for members in self._permutations:
             fitted[members] = self.lower[members] + ranks(x[members])
         return fitted

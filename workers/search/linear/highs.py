@@ -92,6 +92,18 @@ def start_from(highs: highspy.Highs, columns: Ints, rows: Ints) -> None:
     highs.setBasis(basis)
 
 
+def start_from_sides(highs: highspy.Highs, columns: Ints, rows: Ints) -> None:
+    """Begin the next run with each column and row basic (0), at its lower (-1) or upper bound (1).
+
+    HiGHS repairs such a basis, and chooses the primal simplex method if the basis is feasible.
+    """
+    status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+    by_side = np.array([status.kBasic, status.kUpper, status.kLower], object)
+    basis.col_status, basis.row_status = by_side[columns].tolist(), by_side[rows].tolist()
+    highs.setOptionValue("simplex_strategy", 0)
+    highs.setBasis(basis)
+
+
 def effort_between_checks(entries: int) -> float:
     """Return the usual effort between two of HiGHS's checks for an interrupt."""
     return _CHECK_EFFORT + _CHECK_EFFORT_BY_ENTRY * entries

@@ -37,7 +37,8 @@ class _Shared:
         """Handle a check for an interrupt: pause if the turn is over, and interrupt if closed."""
         with self.changed:
             self.checks += 1
-            self.changed.notify_all()
+            if self.checks >= self.allowed:
+                self.changed.notify_all()
             since = time.monotonic()
             while self.checks >= self.allowed and not self.closed:
                 self.changed.wait(_PAUSED_POLL)

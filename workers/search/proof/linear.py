@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -30,10 +30,20 @@ def is_linear_program(problem: Problem) -> bool:
     return not (variables.lists or variables.permutations) and linear_form(problem) is not None
 
 
+class Vertex(NamedTuple):
+    """The solution of a similar linear program: its point, and the dual of each row."""
+
+    x: Floats
+    duals: Floats
+
+
 class LinearProof:
     """A solve of a linear program by HiGHS, in turns. `bound` is what has been proved so far."""
 
-    def __init__(self, problem: Problem, tolerance: float, gap: float) -> None:
+    def __init__(
+        self, problem: Problem, tolerance: float, gap: float, earlier: Vertex | None = None
+    ) -> None:
+        """With `earlier`, the simplex method begins from the basis of that solution."""
         self.bound, self.over = -inf, False
         self.seems_infeasible = False
         self.ray: Floats | None = None  # a direction in which the cost seems unbounded
@@ -54,6 +64,8 @@ class LinearProof:
             self._run = MixedIntegerRun(scaled, _PROGRAM_GAP_SHARE * gap)
         else:
             self._begin_without_integers()
+            if earlier and linear.graph is problem.graph:
+                relaxation.start_from_vertex(*earlier)
 
     def _begin_without_integers(self) -> None:
         self._relaxation.pose_loosely()

@@ -14,7 +14,7 @@ from problems.expressions.rounding import EPSILON, UNDERFLOW
 from problems.jit.kernels import Bytes, Floats
 from problems.presolve.propagation import NodeIntervals
 from problems.presolve.scaling import power_of_two
-from workers.search.linear.highs import start_from
+from workers.search.linear.highs import start_from, start_from_sides
 from workers.search.proof.certificate import LinearRows
 from workers.search.proof.cuts import AT_POINT, FROM_ABOVE, FROM_BELOW, Cuts, relax
 from workers.search.proof.form import ProofForm
@@ -26,6 +26,7 @@ _EXTREME_UNIT = 2.0**100  # units lie between this and its inverse, far from ove
 _CUT_EFFORT = 20_000  # the effort that is charged for one pass of cut generation
 _CUT_EFFORT_BY_NODE = 40  # and for each node in that pass
 _CUT_EFFORT_BY_ROW = 300  # and for each row that it writes
+_AT_BOUND = 1e-9  # relative: a value of an earlier solution this near to a bound was held by it
 _NODE_ACCURACY = 1e-4  # of a node's unit: a loss in its bound that is not worth refinement
 
 
@@ -195,6 +196,26 @@ class LinearRelaxation:
         tied = np.flatnonzero(~self.bare[self._defined])
         tight = np.append(tied, first_cut + indices[new])
         start_from(self.simplex.highs, np.append(self._defined[tied], held[new]), tight)
+
+    def start_from_vertex(self, x: Floats, duals: Floats) -> None:
+        """Have the next solve begin from the basis of a similar problem's solution.
+
+        `x` is that solution, and `duals` has an entry for each submitted row. A row with a dual is
+        taken to be tight, even if new data has moved its bound. Call this after `pose_loosely`.
+        """
+        model, values = self._form.model, self._form.values_at(x)
+        rows, lower, upper = model.rows, *np.full((2, len(values)), [[-inf], [inf]])
+        lower[: model.size], upper[: model.size] = model.lower, model.upper
+        np.maximum.at(lower, rows.node, rows.lower)
+        np.minimum.at(upper, rows.node, rows.upper)
+        is_held = np.minimum(values - lower, upper - values) <= _AT_BOUND * (1 + abs(values))
+        is_held[rows.node] &= rows.node < model.size  # a tight row without a dual stays basic
+        is_held[rows.node[(duals[rows.origin] != 0) & (rows.origin >= 0)]] = True
+        is_held |= (lower == upper) | (model.graph.code == CONST)
+        sides = np.where(is_held, np.where(upper - values < values - lower, 1, -1), 0)
+        # A sum with a column of its own is tied to that column by an equality.
+        of_rows = np.where(self.bare[self._defined], sides[self._defined], -1)
+        start_from_sides(self.simplex.highs, np.where(self.bare, -1, sides), of_rows)
 
     def least_cost(self, cutoff: float, accuracy: float) -> Solved:
         """Solve the linear program, and return a proved lower bound on the cost with the solution.
