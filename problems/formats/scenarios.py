@@ -38,6 +38,12 @@ _WITH_MARK = {
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.A)  # a fraction, or some thousands
 
 
+class UnreadRow(str):
+    """The text of the error in a row that cannot be read, with the name that the row gives."""
+
+    name: str | None = None
+
+
 def read_scenarios(content: bytes, parameters: Collection[str], limits: Limits) -> list[Any]:
     """Return the scenarios of a CSV file. `parameters` are those of the problem, by name."""
     try:
@@ -137,18 +143,20 @@ def _scenario(
     keys: list[str], row: list[str], line: int, marks: set[str], parameters: Collection[str]
 ) -> Any:
     """Return one row as a scenario, or the text of its error."""
-    scenario: dict[str, Any] = {}
+    cells = dict(zip(keys, [*row, *[""] * len(keys)], strict=False))
+    label = next((key for key in LABEL_KEYS if key in cells and key not in parameters), "")
     try:
         if any(cell for key, cell in zip([*keys, *[""] * len(row)], row, strict=False) if not key):
             raise ValueError("it has more values than the header has names")
-        for key, cell in zip(keys, [*row, *[""] * len(keys)], strict=False):
-            if key in LABEL_KEYS and key not in parameters:
-                scenario[key] = cell
-            elif key:
-                scenario[key] = _value(key, _tidy(cell), marks)
+        return {
+            key: cell if key == label else _value(key, _tidy(cell), marks)
+            for key, cell in cells.items()
+            if key
+        }
     except ValueError as error:
-        return f"line {line}: {error}"
-    return scenario
+        unread = UnreadRow(f"line {line}: {error}")
+        unread.name = cells[label] if label else None
+        return unread
 
 
 def _value(key: str, cell: str, marks: set[str]) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 from deepen.data import parameter_of
 from problems.errors import ProblemError
 from problems.formats.reading import read_problem
-from problems.formats.scenarios import LABEL_KEYS, read_scenarios
+from problems.formats.scenarios import LABEL_KEYS, UnreadRow, read_scenarios
 from problems.limits import Limits
 from problems.spelling import canonical
 from service.storage.store import pack_scenarios
@@ -45,8 +45,8 @@ def prepare_scenarios(source: Any, given: Any, limits: Limits) -> tuple[int, lis
 
 def _encoded(scenario: Any, labels: list[str]) -> tuple[str | None, str]:
     """Return a scenario's name, if it has one, and its data as JSON."""
-    name = None
+    name = scenario.name if isinstance(scenario, UnreadRow) else None
     if isinstance(scenario, Mapping) and (key := next(filter(scenario.__contains__, labels), "")):
-        name = str(scenario[key])[:_LONGEST_NAME]
+        name = str(scenario[key])
         scenario = {other: value for other, value in scenario.items() if other != key}
-    return name, json.dumps(scenario)
+    return name and name[:_LONGEST_NAME], json.dumps(scenario)
