@@ -120,8 +120,9 @@ def actors(count: int, pool: int) -> None:
         until(lambda: len(service.workers("idle")) == pool, 900, 0.5)
         probes, seconds = 250_000, 0.05  # at the speed that `benchmarks.sleeping` pretends to have
         options: Json = {"schedule": "fixed", "probes": probes, "max_probes": probes}
-        _run(service, CAN, [{}] * (4 * pool), **options)
-        batch = _run(service, CAN, [{}] * count, **options)
+        usual: Json = {}
+        _run(service, CAN, [usual] * 4 * pool, **options)
+        batch = _run(service, CAN, [usual] * count, **options)
     busy = count * seconds / (pool * batch["progress"]["elapsed"])
     print(f"{count:,} scenarios that sleep 50 ms: {pool} actors sleep {busy:.1%} of the time")
 

@@ -113,6 +113,12 @@ class Task(Answer):
     warnings: list[str]
     options: dict[str, Any]
     progress: Progress
+    owner: str | None = None
+    tags: dict[str, str] = {}
+    started: str | None = None
+    ended: str | None = None
+    waiting: str | None = None  # why it has no worker now
+    queue_position: int | None = None  # from 1, among its owner's tasks that have no worker
 
     @property
     def done(self) -> bool:
@@ -148,6 +154,7 @@ class JobState(Task, _Verdict):
     functions: dict[str, dict[str, Any]] = {}
     goals: list[Goal] = []
     front_size: int | None = None
+    permutations: list[str] = []  # the names of the variables that are permutations
 
     @model_validator(mode="before")
     @classmethod

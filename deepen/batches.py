@@ -115,7 +115,8 @@ class Batch(Task):
 
     def __getstate__(self) -> dict[Any, Any]:
         state = super().__getstate__()
-        return state | {"__pydantic_private__": state["__pydantic_private__"] | {"_explain": None}}
+        own = {"_explain": None, "_results": self._results.fetched()}
+        return state | {"__pydantic_private__": state["__pydantic_private__"] | own}
 
     def __str__(self) -> str:
         counts = ", ".join(f"{count:,} {status}" for status, count in self.counts.items())

@@ -9,6 +9,7 @@ import os
 import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import date, datetime
 from typing import Any, Protocol, Self, TypeVar, overload, runtime_checkable
 from urllib.parse import quote
 
@@ -16,6 +17,7 @@ from deepen import files
 from deepen.batches import Batch, plain_scenarios
 from deepen.errors import DeepenError, warn
 from deepen.history import History
+from deepen.interrupts import keyboard_interrupts
 from deepen.plain import is_model, with_plain_inputs
 from deepen.results import (
     Description,
@@ -25,6 +27,7 @@ from deepen.results import (
     Pool,
     Profile,
     Task,
+    User,
     constraints_in,
 )
 from deepen.simulators.evaluators import Functions
@@ -142,13 +145,15 @@ class Client:
         """
         return self._seen(Batch.model_validate(self._call("GET", _path(batch, "batches"))))
 
-    def batches(self, state: str | None = None) -> Iterator[Batch]:
+    def batches(self, state: str | None = None, **filters: Any) -> Iterator[Batch]:
         """Return an iterator over the batches, newest first.
 
         Args:
             state: If given, only batches in this state are listed.
+            **filters: As for `jobs`.
         """
-        return map(Batch.model_validate, self._pages("batches", state))
+        listed = self._pages("batches", _query(state, **filters))
+        return (self._linked(Batch.model_validate(batch)) for batch in listed)
 
     def solve(self, problem: Problem, **options: Any) -> Job:
         """Solve a problem, and return the ended job with its constraints and definitions.
@@ -183,13 +188,25 @@ class Client:
         """
         return self._seen(Job.model_validate(self._call("GET", _path(job))))
 
-    def jobs(self, state: str | None = None) -> Iterator[Job]:
+    def jobs(self, state: str | None = None, **filters: Any) -> Iterator[Job]:
         """Return an iterator over the jobs, newest first. Their incumbents have an empty `x`.
 
         Args:
             state: If given, only jobs in this state are listed, such as "running".
+            **filters: What else a listed job must have: its whole `name`, a part of its name in
+                `search`, its `status`, its `owner`, a `tag` as "site=north" or several as a dict,
+                and the earliest time of its submission in `since`.
         """
-        return map(Job.model_validate, self._pages("jobs", state))
+        listed = self._pages("jobs", _query(state, **filters))
+        return (self._linked(Job.model_validate(job)) for job in listed)
+
+    def log(self, job: Job | str) -> str:
+        """Return a job's log so far: its size, its presolve, its improvements and its end.
+
+        Args:
+            job: The job, or its id.
+        """
+        return str(self._call("GET", f"{_path(job)}/log", text=True))
 
     @overload
     def wait(
@@ -218,13 +235,13 @@ class Client:
         retries = RetryTimer(self._timeout)
         while True:
             hold = min(max(deadline - time.monotonic(), 0.0), REFRESH if watch else LONGEST_HOLD)
-            try:
-                answer = self._call("GET", _path(task), hold=hold, params={"wait": f"{hold:.3f}"})
-            except DeepenError as error:
-                if time.monotonic() >= deadline:
-                    raise
-                retries.pause_or_raise(error)
-                continue
+            with keyboard_interrupts():
+                try:
+                    query = {"wait": f"{hold:.3f}"}
+                    answer = self._transport.call_once("GET", _path(task), hold=hold, params=query)
+                except DeepenError as error:
+                    retries.pause_or_raise(error, deadline)
+                    continue
             retries.answered()
             latest = self._seen(_same_kind(task, answer))
             if latest.done or time.monotonic() >= deadline:
@@ -264,7 +281,7 @@ class Client:
         if (evaluators := simulators.evaluators(job, source, workers, alone=False)) is None:
             theirs = [name for name, own in job.functions.items() if own["external"]]
             raise DeepenError(f"job {job.id} needs none of these functions. It needs {theirs}")
-        with evaluators.running():
+        with keyboard_interrupts(), evaluators.running():
             while not (job := self.next_view(job, hold=not evaluators.inline)).done:
                 evaluators.turn()
         return job
@@ -359,13 +376,44 @@ class Client:
         """Return the service's pool of workers, with the state of each."""
         return Pool.model_validate(self._call("GET", "/v1/workers"))
 
-    def scale(self, count: int) -> Pool:
+    def scale(self, count: int, most: int | None = None) -> Pool:
         """Change the number of workers, and return the pool. Running jobs adapt to the change.
 
         Args:
             count: The number of workers to ask for.
+            most: If given, the pool follows the demand, from `count` up to this many workers.
         """
-        return Pool.model_validate(self._call("PUT", "/v1/workers", {"count": count}))
+        asked = {"count": count} | ({} if most is None else {"most": most})
+        return Pool.model_validate(self._call("PUT", "/v1/workers", asked))
+
+    def users(self) -> list[User]:
+        """Return the service's users. Only an administrator may list or change them."""
+        return [*map(User.model_validate, self._call("GET", "/v1/users")["users"])]
+
+    def add_user(self, name: str, admin: bool = False) -> User:
+        """Add a user, and return the user with a `token`, which cannot be fetched again.
+
+        Args:
+            name: The user's name.
+            admin: Whether the user may see every job, manage users and scale the pool.
+        """
+        return User.model_validate(self._call("POST", "/v1/users", {"name": name, "admin": admin}))
+
+    def renew_token(self, name: str) -> User:
+        """Replace a user's token, and return the user with the new `token`.
+
+        Args:
+            name: The user's name.
+        """
+        return User.model_validate(self._call("POST", f"{_path(name, 'users')}/token"))
+
+    def remove_user(self, name: str) -> None:
+        """Remove a user. That user's jobs stay, and only administrators see them.
+
+        Args:
+            name: The user's name.
+        """
+        self._call("DELETE", _path(name, "users"))
 
     def submit_profile(self, problem: Problem, target: float, **options: Any) -> Profile:
         """Start measuring how soon 1 to 1,024 workers would reach a target. Return the profile.
@@ -386,13 +434,14 @@ class Client:
         """
         return self._seen(Profile.model_validate(self._call("GET", _path(profile, "profiles"))))
 
-    def profiles(self, state: str | None = None) -> Iterator[Profile]:
+    def profiles(self, state: str | None = None, **filters: Any) -> Iterator[Profile]:
         """Return an iterator over the profiles, newest first.
 
         Args:
             state: If given, only profiles in this state are listed.
+            **filters: As for `jobs`.
         """
-        return map(Profile.model_validate, self._pages("profiles", state))
+        return map(Profile.model_validate, self._pages("profiles", _query(state, **filters)))
 
     def explained(self, job: Job) -> Job:
         """Return the job with the definitions, constraints and duals of its incumbent filled in.
@@ -429,17 +478,24 @@ class Client:
         with contextlib.closing(self._connect()) as transport:
             return transport.call("GET", f"{path}/{result['index']}")["incumbent"]
 
-    def _seen(self, task: TaskT) -> TaskT:
-        """Issue the task's new warnings, let it fetch its records, and return the task."""
+    def _linked(self, task: TaskT) -> TaskT:
+        """Let the task fetch its records from the service, and return the task."""
         if isinstance(task, Job):
             task._history, task._solutions, task._calls, task._front = (
                 History(functools.partial(self._records, f"{_path(task)}/{route}", key))
                 for route, key in _RECORDS
             )
+            if not task.functions:
+                task._calls = History()
         elif isinstance(task, Batch):
             path = f"{_path(task)}/results"
             task._results = History(functools.partial(self._records, path, "results"), task.done)
             task._explain = functools.partial(self._explained_result, path)
+        return task
+
+    def _seen(self, task: TaskT) -> TaskT:
+        """Issue the task's new warnings, let it fetch its records, and return the task."""
+        self._linked(task)
         for warning in task.warnings:
             if (task.id, warning) not in self._warned:
                 self._warned.add((task.id, warning))
@@ -499,14 +555,36 @@ class Client:
             raise DeepenError(f"job {job.id} has no point to go on from", field="start")
         return options | {"start": job}
 
-    def _pages(self, kind: str, state: str | None) -> Iterator[Any]:
-        query = {"state": state} if state else {}
+    def _pages(self, kind: str, query: dict[str, Any]) -> Iterator[Any]:
         while True:
             page = self._call("GET", f"/v1/{kind}", params={"limit": PAGE, **query})
             yield from page[kind]
             if page["next"] is None:
                 return
             query["cursor"] = page["next"]
+
+
+def _query(
+    state: str | None,
+    *,
+    name: str | None = None,
+    search: str | None = None,
+    status: str | None = None,
+    owner: str | None = None,
+    tag: str | Iterable[str] | Mapping[str, Any] = (),
+    tags: str | Iterable[str] | Mapping[str, Any] = (),
+    since: date | str | float | None = None,
+) -> dict[str, Any]:
+    """Return the query that filters a list. A time without a zone is this machine's local time."""
+    given: Any = tag or tags or ()
+    if isinstance(given, Mapping):
+        given = [f"{k}={v if isinstance(v, str) else encode(v).decode()}" for k, v in given.items()]
+    if isinstance(since, date):
+        moment = since if isinstance(since, datetime) else datetime(*since.timetuple()[:3])
+        since = moment.astimezone().isoformat()
+    query = {"state": state, "name": name, "search": search, "status": status, "owner": owner}
+    query |= {"tag": given if isinstance(given, str) else list(given), "since": since}  # type: ignore[dict-item]
+    return {key: value for key, value in query.items() if value}
 
 
 def _path(task: Task | str, kind: str = "jobs") -> str:

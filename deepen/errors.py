@@ -18,6 +18,7 @@ class DeepenError(Exception):
         field: Where the fault is: a path into the problem, or the name of an option.
         position: The offset of the fault in that field's text, counted from 0.
         hint: A suggestion for how to fix the fault.
+        retry_after: The seconds after which the service has asked to be tried again.
     """
 
     def __init__(
@@ -27,12 +28,14 @@ class DeepenError(Exception):
         field: str | None = None,
         position: int | None = None,
         hint: str | None = None,
+        retry_after: float | None = None,
     ) -> None:
         super().__init__(message)
         self.status = status
         self.field = field
         self.position = position
         self.hint = hint
+        self.retry_after = retry_after
 
 
 class DeepenWarning(UserWarning):

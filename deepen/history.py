@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from deepen import text
 from deepen.answers import JobState
+from deepen.errors import DeepenError
 from deepen.summary import point_lines
 
 Records = Sequence[dict[str, Any]]
@@ -30,8 +32,25 @@ class History:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, History)
 
+    def __deepcopy__(self, memo: object) -> History:
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return History, (() if callable(self._source) else self._source,)
+        """Pickle the records if they are here. A pickle must not hold the token to fetch them."""
+        return History, (_left_behind if callable(self._source) else self._source,)
+
+    def fetched(self) -> History:
+        """Return a history that holds the records, or this history if they cannot be fetched."""
+        with contextlib.suppress(DeepenError):
+            return History(self.records())
+        return self
+
+
+def _left_behind() -> Records:
+    raise DeepenError(
+        "this copy was pickled without these records, which are on the service. "
+        "Fetch it again by its id, as with Client.job"
+    )
 
 
 def _new_axes(**settings: Any) -> Any:

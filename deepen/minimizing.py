@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from deepen.errors import DeepenError, warn
+from deepen.interrupts import keyboard_interrupts
 from deepen.modelling.model import Model
 from deepen.simulators import cheap
 from deepen.simulators.evaluators import Record, answer_of
@@ -43,6 +44,7 @@ _TOLERANCE = 1e-6  # the default of a job's option `tolerance`
 _LEAST_SECONDS = 0.5  # the least time that a job gets to check the points of a cheap search
 
 
+@keyboard_interrupts()
 def minimize(
     fun: Callable[..., Any],
     x0: Any = None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from deepen import summary
 from deepen.answers import (
@@ -45,6 +45,7 @@ __all__ = [
     "Solution",
     "Status",
     "Task",
+    "User",
     "Worker",
     "status_without_gap",
 ]
@@ -253,6 +254,13 @@ class Job(JobState):
             return plot_front(self, self._front.records(), axes)
         return plot(self, self._history.records(), axes)
 
+    def __getstate__(self) -> dict[Any, Any]:
+        """Return what a pickle holds, with the records that cost the most to make again."""
+        state = super().__getstate__()
+        names = "_calls", "_explanation", *(["_front"] if self.options.get("front") else [])
+        own = {name: getattr(self, name).fetched() for name in names}
+        return state | {"__pydantic_private__": state["__pydantic_private__"] | own}
+
     def _repr_html_(self) -> str:
         return summary.html(self)
 
@@ -286,7 +294,8 @@ class Worker(Answer):
     node: str | None
     pid: int | None
     state: str
-    job: str | None
+    job: str | None  # the id of its task, if the user may see that task
+    kind: str | None = None  # of that task: "job", "batch" or "profile"
     doing: str | None = None  # the kind of search, as last reported
 
 
@@ -294,7 +303,17 @@ class Pool(Answer):
     """The workers of a service."""
 
     count: int
+    range: tuple[int, int] | None = None  # the least and the most, if the pool follows the demand
     workers: list[Worker]
+
+
+class User(Answer):
+    """A user of a service. `token` is given only when it is new."""
+
+    name: str
+    admin: bool
+    created: str | None = None
+    token: str | None = Field(None, repr=False)
 
 
 class Estimate(Answer):
@@ -312,6 +331,7 @@ class CurvePoint(Answer):
     runs: int
     successes: int
     reachability: Estimate
+    probes: Estimate | None = None  # that one worker needs to reach the target with such runs
 
 
 class Prediction(Answer):
@@ -341,6 +361,7 @@ class Report(Answer):
     curve: list[CurvePoint]
     predictions: list[Prediction]
     worthwhile_workers: Estimate | None
+    advice: str | None = None  # one sentence on how many workers to rent, and for which job
 
 
 class Profile(Task):

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from deepen import engine
 from deepen.errors import DeepenError, warn
+from deepen.interrupts import keyboard_interrupts
 from deepen.plain import plain, with_plain_inputs
 from deepen.simulators.evaluators import Evaluators, Functions, Record, Source
 from deepen.simulators.request import Simulators
@@ -52,7 +53,8 @@ def solve(
 ) -> Job:
     """Solve a problem, and return the ended job.
 
-    Ctrl-C ends the search early, and the job keeps its best point.
+    Ctrl-C ends the search early, and the job keeps its best point. While the problem is still being
+    read, there is no job yet, so the KeyboardInterrupt reaches the caller.
 
     Args:
         problem: A `Model`, a document, a file's path or bytes, or a name from the catalogue.
@@ -98,7 +100,7 @@ def run_job(
         _on_service(problem, options, url, token) if url else _in_engine(problem, options, modules)
     )
     solved = constraints_in(problem)
-    with opened as search:
+    with keyboard_interrupts(), opened as search:
         job = _follow_to_end(search, simulators, not url, callback, progress, interruptible)
     job._solved = solved
     return job
@@ -167,7 +169,7 @@ def _follow_to_end(
                 if evaluators and not cancelled and not (job and evaluators.inline):
                     evaluators.turn()
             except KeyboardInterrupt:
-                if not interruptible:
+                if not interruptible or (alone and not begun):  # a problem that is still being read
                     raise
                 interruptible, cancelled = False, True
                 search.cancel()

@@ -11,6 +11,7 @@ from deepen import engine
 from deepen.batches import Batch, Record, plain_scenarios
 from deepen.errors import DeepenError, warn
 from deepen.history import History
+from deepen.interrupts import keyboard_interrupts
 from deepen.labels import labels_of
 from deepen.plain import plain, with_plain_inputs
 from deepen.progress import ProgressDisplay
@@ -56,7 +57,11 @@ def solve_many(
         if url
         else _in_engine(problem, given, options, modules)
     )
-    with opened as (latest, cancel), ProgressDisplay.for_python(progress) as shown:
+    with (
+        keyboard_interrupts(),
+        opened as (latest, cancel),
+        ProgressDisplay.for_python(progress) as shown,
+    ):
         batch, interruptible = None, True
         while not (batch and batch.done):
             try:
@@ -65,7 +70,7 @@ def solve_many(
                 else:
                     shown(batch := update)
             except KeyboardInterrupt:
-                if not interruptible:
+                if not interruptible or not (batch or url):  # a problem that is still being read
                     raise
                 interruptible = False
                 cancel()

@@ -135,6 +135,8 @@ def remarks(task: Task) -> Iterator[str]:
     """Yield a line for the task's error, if it has one, and for each warning."""
     if task.error:
         yield text.plain(task.error)
+    if task.waiting:
+        yield f"It waits, since {text.plain(task.waiting)} (place {task.queue_position})."
     yield from map(warning_line, task.warnings)
 
 

@@ -13,6 +13,11 @@ def plain(text: object) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
+def harmless(text: str) -> str:
+    """Return the same as `plain`, but with the text's line breaks and tabs kept."""
+    return "".join(c if c in "\n\t" else plain(c) for c in text.replace("\r\n", "\n"))
+
+
 def width(text: str) -> int:
     """Return the number of terminal columns that the text takes."""
     return sum(

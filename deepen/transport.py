@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import math
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from email.utils import parsedate_to_datetime
 from typing import Any
 
 import httpx
@@ -14,7 +16,9 @@ from deepen import network
 from deepen.errors import DeepenError
 from deepen.plain import plain
 
-TRANSIENT_STATUSES = (None, 502, 503, 504)  # no answer, or a proxy's report that it got none
+# No answer, too many requests, or a proxy's report that it got no answer.
+TRANSIENT_STATUSES = (None, 429, 502, 503, 504)
+_PAUSE = 0.25  # the fewest seconds between two tries
 
 
 def encode(value: Any) -> bytes:
@@ -23,15 +27,24 @@ def encode(value: Any) -> bytes:
 
 def _refusal(response: httpx.Response, via: str) -> DeepenError:
     """Return the error for a failed response, with the service's own message if it has one."""
-    status = response.status_code
+    status, pause = response.status_code, _retry_after(response)
     try:
         body = response.json()
-        return DeepenError(
-            str(body["detail"]), status, body.get("field"), body.get("position"), body.get("hint")
-        )
-    except (ValueError, KeyError, TypeError):
+        place = body.get("field"), body.get("position"), body.get("hint")
+        return DeepenError(str(body["detail"]), status, *place, pause)
+    except (ValueError, KeyError, TypeError, AttributeError):
         message = f"{response.url} answered {status} {response.reason_phrase}{via}"
-        return DeepenError(message, status)
+        return DeepenError(message, status, retry_after=pause)
+
+
+def _retry_after(response: httpx.Response) -> float | None:
+    """Return the seconds that the header Retry-After gives, as a number or by a date, or None."""
+    given = response.headers.get("retry-after", "")
+    with suppress(ValueError):
+        return seconds if 0 <= (seconds := float(given)) < math.inf else None
+    with suppress(ValueError, OverflowError):
+        return max(parsedate_to_datetime(given).timestamp() - time.time(), 0.0)
+    return None
 
 
 class RetryTimer:
@@ -45,16 +58,18 @@ class RetryTimer:
         """Record that the service has answered, so that the next outage is timed afresh."""
         self._since = None
 
-    def pause_or_raise(self, error: DeepenError) -> None:
-        """Pause before another try. Raise `error` if it is permanent or the time has run out."""
-        if self._since is None:
-            self._since = time.monotonic()
-        if (
-            error.status not in TRANSIENT_STATUSES
-            or time.monotonic() - self._since >= self._seconds
-        ):
+    def pause_or_raise(self, error: DeepenError, deadline: float = math.inf) -> None:
+        """Pause before another try, for as long as the service has asked.
+
+        Raise `error` if it is permanent, or if the pause would end after the time has run out or
+        after the `deadline` on the monotonic clock.
+        """
+        now, pause = time.monotonic(), max(error.retry_after or 0.0, _PAUSE)
+        self._since = now if self._since is None else self._since
+        last = min(self._since + self._seconds, deadline)
+        if error.status not in TRANSIENT_STATUSES or now + (error.retry_after or 0.0) >= last:
             raise error
-        time.sleep(0.25)
+        time.sleep(pause)
 
 
 class Transport:
@@ -96,8 +111,30 @@ class Transport:
     def close(self) -> None:
         self._http.close()
 
-    def call(self, method: str, path: str, body: Any = None, hold: float = 0, **more: Any) -> Any:
-        """Make one request, and return its decoded answer.
+    def call(self, method: str, path: str, body: Any = None, **more: Any) -> Any:
+        """Make a request, and return its decoded answer.
+
+        While it gets 429 with Retry-After, which says that nothing was done, it is repeated.
+        """
+        retries = RetryTimer(self._timeout)
+        while True:
+            try:
+                return self.call_once(method, path, body, **more)
+            except DeepenError as error:
+                if error.status != 429 or error.retry_after is None:
+                    raise
+                retries.pause_or_raise(error)
+
+    def call_once(
+        self,
+        method: str,
+        path: str,
+        body: Any = None,
+        hold: float = 0,
+        text: bool = False,
+        **more: Any,
+    ) -> Any:
+        """Make one request, and return its answer: decoded JSON or, with `text`, as it is.
 
         `hold` is how many seconds the service may wait before it answers. It is added to the
         timeout.
@@ -107,6 +144,8 @@ class Transport:
             more["headers"] = {"Content-Type": "application/json", **more.get("headers", {})}
         with self._answer(method, path, timeout=self._timeout + hold, **more) as response:
             content = response.read()
+        if text:
+            return content.decode(errors="replace")
         try:
             return json.loads(content) if content else None
         except ValueError:
@@ -151,7 +190,9 @@ class Transport:
 
 def _lines(chunks: Iterable[bytes]) -> Iterator[str]:
     # httpx's `iter_lines` also breaks at U+2028 and the like, which a user's names may hold.
-    rest = b""
+    pending = bytearray()
     for chunk in chunks:
-        *lines, rest = (rest + chunk).split(b"\n")
-        yield from (line.decode().rstrip("\r") for line in lines)
+        pending += chunk
+        if b"\n" in chunk:
+            *lines, pending = pending.split(b"\n")
+            yield from (line.decode().rstrip("\r") for line in lines)

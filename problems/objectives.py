@@ -14,27 +14,50 @@ from problems.expressions.extension import Extension
 from problems.expressions.graph import Floats
 from problems.model import Constraints, Numbered, Problem
 
+_SAMPLES = 16  # points from which an objective's usual step is estimated
+
 
 def costs_at(problem: Problem, values: Floats) -> tuple[float, ...]:
     """Return the cost of each of several objectives, given the values of all nodes at a point."""
     return tuple(each.sense * float(values[each.node]) + 0.0 for each in problem.objectives)
 
 
-def with_limits(problem: Problem, objective: int, limits: Mapping[int, float]) -> Problem:
+def usual_steps(problem: Problem) -> tuple[float, ...]:
+    """Return about how much each objective changes when every variable moves by up to 1."""
+    from problems.evaluation.check import node_values  # which loads numba
+
+    variables, random = problem.variables, np.random.default_rng(0)
+    if problem.graph.calls:  # a user's function is not called just for this
+        return (1.0,) * len(problem.objectives)
+    centre = np.clip(0.0, variables.lower, variables.upper)
+    moved = centre + random.integers(-1, 2, (_SAMPLES, len(variables)))
+    points = np.clip(moved, variables.lower, variables.upper)
+    costs = np.array([costs_at(problem, node_values(problem.graph, x)) for x in points])
+    return tuple(float(np.ptp(own)) if len(own := c[np.isfinite(c)]) else 0.0 for c in costs.T)
+
+
+def with_limits(
+    problem: Problem, objective: int, limits: Mapping[int, float], units: Sequence[float]
+) -> Problem:
     """Return the problem of improving one objective, while others cost at most their `limits`.
 
-    Objectives are given by their positions in `problem.objectives`.
+    Objectives are given by their positions in `problem.objectives`. The row of each limit is
+    written in its entry of `units`.
     """
-    rows, limited = problem.constraints, [problem.objectives[index] for index in limits]
-    senses, most = np.array([each.sense for each in limited]), np.array([*limits.values()])
+    chosen, rows = problem.objectives[objective], problem.constraints
+    if not limits:
+        return _with_objective(problem, chosen.node, chosen.maximize)
+    extension, limited = Extension(problem.graph), [problem.objectives[index] for index in limits]
+    weights = np.array([each.sense for each in limited]) / units
+    costs = extension.sum([np.array([each.node for each in limited])], [weights])
     rows = Constraints(
         Numbered("c", len(rows) + len(limits)),
-        np.append(rows.node, np.array([each.node for each in limited], np.int32)),
-        np.append(rows.lower, np.where(senses < 0, -most, -np.inf)),
-        np.append(rows.upper, np.where(senses > 0, most, np.inf)),
+        np.append(rows.node, costs).astype(np.int32),
+        np.append(rows.lower, np.full(len(limits), -np.inf)),
+        np.append(rows.upper, np.array([*limits.values()]) / units),
     )
-    chosen = problem.objectives[objective]
-    return _with_objective(problem, chosen.node, chosen.maximize, constraints=rows)
+    changed = {"constraints": rows, "graph": extension.graph()}
+    return _with_objective(problem, chosen.node, chosen.maximize, **changed)
 
 
 def scalarised(

@@ -54,6 +54,6 @@ def broken_rows(
     if (soft := problem.soft) is None:
         return []
     beyond = np.maximum(soft.lower - values[soft.row], values[soft.row] - soft.upper)
-    broken = beyond > tolerance
+    broken = beyond * np.maximum(soft.penalty, 1.0) > tolerance  # in its size or in its cost
     columns = soft.row[broken], beyond[broken], (beyond * soft.penalty)[broken]
     return list(zip(*(column.tolist() for column in columns), strict=True))

@@ -10,6 +10,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 _CLEAR_GAIN = 1e-5  # a smaller relative gain in an earlier rank is not worth beginning again for
+_SMALLEST_POWER = -500  # of two, so that dividing by a unit does not overflow
+
+
+def unit_of(level: float, step: float) -> float:
+    """Return the unit in which the tolerance applies to an objective's limit: a power of two.
+
+    It is 1, unless both the objective's `level` and its usual `step` are smaller. An absolute
+    tolerance would otherwise let later ranks give up the whole of a small objective.
+    """
+    size = max(abs(level), step)
+    return 2.0 ** max(math.ceil(math.log2(size)), _SMALLEST_POWER) if 0 < size < 1 else 1.0
 
 
 class Ranks(NamedTuple):
@@ -39,20 +50,26 @@ class Ranks(NamedTuple):
             limits[self.order[rank]] = min(most, self.target) if keeps_target else most
         return limits
 
-    def admits(self, costs: Sequence[float], levels: Sequence[float], tolerance: float) -> bool:
-        """Return whether a point keeps the limits of all ranks before the first that it lowers."""
-        kept = (self.lowered(costs, levels, tolerance) or (*levels, 0.0))[:-1]
-        return all(costs[index] <= most + tolerance for index, most in self.limits(kept).items())
+    def admits(
+        self, costs: Sequence[float], levels: Sequence[float], slacks: Sequence[float]
+    ) -> bool:
+        """Return whether a point keeps the limits of all ranks before the first that it lowers.
+
+        `slacks` holds how far each rank's limit may be exceeded.
+        """
+        kept = (self.lowered(costs, levels, slacks) or (*levels, 0.0))[:-1]
+        limits = zip(self.limits(kept).items(), slacks, strict=False)
+        return all(costs[index] <= most + slack for (index, most), slack in limits)
 
     def lowered(
-        self, costs: Sequence[float], levels: Sequence[float], tolerance: float
+        self, costs: Sequence[float], levels: Sequence[float], slacks: Sequence[float]
     ) -> tuple[float, ...]:
         """Return the levels up to the first that these costs clearly beat, with that one lowered.
 
         The result is empty if they beat no level.
         """
         for rank, level in enumerate(levels):
-            if self.cost(costs, rank) < level - _CLEAR_GAIN * abs(level) - tolerance:
+            if self.cost(costs, rank) < level - _CLEAR_GAIN * abs(level) - slacks[rank]:
                 return *levels[:rank], self.cost(costs, rank)
         return ()
 
@@ -77,7 +94,9 @@ class Corner(NamedTuple):
         t = [(c - at) / w for c, at, w in zip(costs, self.corner, self.widths, strict=True)]
         return 1 + max((t[index] for index in self.limited), default=0.0) + self.slope * sum(t)
 
-    def admits(self, costs: Sequence[float], levels: Sequence[float], tolerance: float) -> bool:
+    def admits(
+        self, costs: Sequence[float], levels: Sequence[float], slacks: Sequence[float]
+    ) -> bool:
         return True
 
 

@@ -25,6 +25,8 @@ class Config:
     host: str = "127.0.0.1"
     port: int = 8000
     workers: int | None = None  # None: one for each processor of this machine or of the cluster
+    most_workers: int | None = None  # if set, the pool follows the demand from `workers` up to it
+    idle_timeout: float = 20.0  # seconds after which workers beyond the demand are removed
     data_dir: Path = field(default_factory=data_folder)
     ray_address: str | None = None
     ray_token: str | None = field(default=None, repr=False)
@@ -32,6 +34,7 @@ class Config:
     plugin: tuple[str, ...] = ()
     # Host names, besides loopback's, that the service answers to when it has no token.
     allow_host: tuple[str, ...] = ()
+    allow_notify: tuple[tuple[str, int], ...] = ()  # the hosts and ports that notices may go to
     retention: float | None = None  # seconds for which a job is kept once it has ended
     max_queue: int = 1000
     max_lanes: int = 4096
@@ -48,6 +51,7 @@ class Config:
         if unknown := flags.keys() - _READERS.keys():
             raise TypeError(f"no such setting: {', '.join(sorted(unknown))}")
         settings = {name: _read(name, flags.get(name), read) for name, read in _READERS.items()}
+        settings["workers"], settings["most_workers"] = settings["workers"] or (None, None)
         return cls(limits=_limits(settings.pop("max_body")), **_given(settings))
 
     @classmethod
@@ -109,6 +113,25 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(name for item in names if (name := str(item).strip()))
 
 
+def pool_size(value: Any) -> tuple[int, int | None]:
+    """Return N and None for a number of workers, or both ends of a range such as 0..64."""
+    first, dots, last = str(value).partition("..")
+    least, most = _integer(0)(first), _integer(1)(last) if dots else None
+    if most is not None and most < least:
+        raise ValueError(f"must have the smaller number first, not {value!r}")
+    return least, most
+
+
+def _destinations(value: Any) -> tuple[tuple[str, int], ...]:
+    found = []
+    for name in _names(value):
+        host, _, port = name.rpartition(":")
+        if not (host and port.isdecimal()) or "/" in host:
+            raise ValueError(f"must be HOST:PORT, as in hooks.internal:443, not {name!r}")
+        found.append((host.strip("[]").lower(), _integer(1, 65535)(port)))
+    return tuple(found)
+
+
 def _secret(value: str) -> str:
     if not value.strip() or not value.strip().isprintable():
         raise ValueError("must be one line of text")
@@ -124,13 +147,15 @@ def _level(value: str) -> str:
 _READERS: dict[str, Callable[[Any], Any]] = {
     "host": lambda value: value.strip("[]"),
     "port": _integer(0, 65535),
-    "workers": _integer(0),
+    "workers": pool_size,
+    "idle_timeout": _seconds,
     "data_dir": lambda value: Path(value).expanduser(),
     "ray_address": str,
     "ray_token": _secret,
     "token": _secret,
     "plugin": _names,
     "allow_host": _names,
+    "allow_notify": _destinations,
     "retention": _seconds,
     "max_body": _integer(1),
     "max_queue": _integer(0),

@@ -58,7 +58,7 @@ class LocalEngine:
         self._size = 0 if for_batches else processors()  # the usual number of workers
         self._pool = (ProcessPool if for_batches else ThreadPool)(self._size, modules)
         self.coordinator = Coordinator(config, self.store, self._pool, read_here, [])
-        self.coordinator.on_compiling = self._tell = functools.cache(tell)  # each line once
+        self.coordinator.runner.on_compiling = self._tell = functools.cache(tell)  # each line once
 
     def load_plugins(self) -> None:
         """Load the plug-ins unless a task has run already, and forget their remembered values."""

@@ -26,6 +26,7 @@ from workers.pool.base import Pool
 
 log = logging.getLogger("deepen")
 
+_BACKLOG = 2048  # connections that may wait to be accepted
 _SHUTDOWN_SECONDS = 2  # seconds that open requests get when the service stops
 
 
@@ -77,7 +78,7 @@ def listen(config: Config) -> socket.socket:
         )
     family = socket.AF_INET6 if ":" in config.host else socket.AF_INET
     try:
-        listener = socket.create_server((config.host, config.port), family=family, backlog=2048)
+        listener = socket.create_server((config.host, config.port), family=family, backlog=_BACKLOG)
     except OSError as error:
         reason = (error.strerror or str(error)).partition(" (while")[0]
         raise StartError(f"Cannot listen on {config.host}:{config.port}: {reason}") from None
@@ -112,13 +113,17 @@ async def answer(
     coordinator: Coordinator, listener: socket.socket, stopping: asyncio.Event
 ) -> None:
     """Serve HTTP requests until `stopping` is set."""
-    from service.http import create_app  # only now, so that Ray starts while FastAPI loads
+    # These load only now, so that Ray starts meanwhile.
+    from service.http import connections, create_app
+    from service.notifier import Notifier
 
     settings = uvicorn.Config(
         create_app(coordinator),
         lifespan="off",
         ws="none",
-        http="h11",  # httptools drops the body after `Upgrade: h2c`, which Java's client sends
+        # This is h11. httptools drops the body after `Upgrade: h2c`, which Java's client sends.
+        http=connections.limited_protocol(connections.raise_file_limit()),
+        backlog=connections.ACCEPTED_AT_ONCE,
         log_config=None,
         access_log=False,
         server_header=False,
@@ -130,10 +135,15 @@ async def answer(
     server = _Server(settings)
     serving = asyncio.create_task(server.serve([listener]))
     serving.add_done_callback(lambda _: stopping.set())
+    notifying = asyncio.create_task(Notifier(coordinator).run())
     await stopping.wait()
+    notifying.cancel()
+    await asyncio.wait([notifying])
     await coordinator.close()  # first, since it releases the requests that wait for a job
     server.should_exit = True
     await serving
+    if cancelled := server.server_state.tasks:  # these requests still have to send their 503
+        await asyncio.wait(cancelled, timeout=_SHUTDOWN_SECONDS)
 
 
 def _is_not_about_upgrades(record: logging.LogRecord) -> bool:
@@ -146,6 +156,12 @@ def _is_not_about_upgrades(record: logging.LogRecord) -> bool:
 
 class _Server(uvicorn.Server):
     """A uvicorn server that leaves signals to the service."""
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        # asyncio has one setting for how many connections it accepts at once, and how many wait.
+        for listener in sockets or ():
+            listener.listen(_BACKLOG)
 
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:  # type: ignore[override]

@@ -32,6 +32,7 @@ def bounds_of(picked: Operand, side: str) -> Any:
     declaration, members = _members(picked.term)
     if picked.term.choices:
         raise TypeError("a choice has names, and no bounds")
+    pin(declaration.formulas.get(side, 0.0), f"in the numbers that .{side} has returned")
     bounds = declaration.bound(side)[members].reshape(picked.term.shape)
     bounds.flags.writeable = False
     labels = labels_in(picked) if picked.term.labelled else ()

@@ -7,6 +7,7 @@ import importlib.util
 import itertools
 import keyword
 import math
+import numbers
 import operator
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
@@ -413,7 +414,10 @@ class Model:
         self._set(rank, ModelObjective("maximize", one_number(objective), name, reltol, abstol))
 
     def _set(self, rank: int | None, objective: ModelObjective) -> None:
-        if not (0 <= objective.reltol < math.inf and 0 <= objective.abstol < math.inf):
+        losses = objective.reltol, objective.abstol
+        if not all(
+            isinstance(loss, numbers.Real) and 0 <= float(loss) < math.inf for loss in losses
+        ):
             raise ValueError("reltol and abstol are finite numbers from 0 up")
         others = {} if rank is None else self._objectives
         self._objectives = others | {operator.index(rank or 0): objective}

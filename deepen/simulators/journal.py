@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 from pathlib import Path
 
-from deepen.errors import DeepenError
+from deepen.errors import DeepenError, warn
 from deepen.simulators.evaluators import Record
 
 
@@ -14,7 +15,7 @@ class Journal:
     """A file of calls. `records` holds the calls that were in the file when it was opened."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._path = Path(path)
+        self._path, self._unwritten = Path(path), b""
         try:
             self._path.open("ab").close()  # fail now, and not after an expensive first call
             content = self._path.read_bytes()
@@ -51,7 +52,20 @@ class Journal:
         self._append(json.dumps(own).encode() + b"\n")
 
     def _append(self, data: bytes) -> None:
-        with self._path.open("ab") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+        """Append data, or else warn and keep it for the next time. The solve goes on regardless."""
+        was_failing, size = bool(self._unwritten), None
+        self._unwritten += data
+        try:
+            with self._path.open("ab") as file:
+                size = file.tell()
+                file.write(self._unwritten)
+                file.flush()
+                os.fsync(file.fileno())
+            self._unwritten = b""
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                if size is not None:
+                    os.truncate(self._path, size)  # so that no half of a line stays
+            if not was_failing:
+                reason = f"cannot keep calls in {self._path}: {error.strerror}"
+                warn(f"{reason}. The job still has them, in job.calls()")

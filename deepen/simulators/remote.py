@@ -58,6 +58,6 @@ class RemoteCalls:
         retries = RetryTimer(self._outage_seconds)
         while True:
             try:
-                return self._transport.call(method, f"{self._root}/{path}", **more)
+                return self._transport.call_once(method, f"{self._root}/{path}", **more)
             except DeepenError as error:
                 retries.pause_or_raise(error)

@@ -17,6 +17,7 @@ JOB_OPTIONS = frozenset({
     "max_probes", "multiplier_insertion", "multiplier_probes", "n0", "name", "population",
     "probes", "rho", "schedule", "seed", "start", "stop_on_stall", "target", "time_limit",
     "tolerance", "workers", "x_insertion", "data", "front", "start_duals",
+    "notify", "priority", "tags",
 })  # fmt: skip
 # These steer the steps of one of SciPy's methods, or say when they have converged.
 _WITHOUT_EFFECT = frozenset({

@@ -29,7 +29,7 @@ spec:
         - name: service
           image: deepen
           command:
-            [deepen, serve, --host, 0.0.0.0, --ray-address, "deepen-ray-head-svc:6379", --workers, "2"]
+            [deepen, serve, --host, 0.0.0.0, --ray-address, "deepen-ray-head-svc:6379", --workers, "0..64"]
           env:
             - name: DEEPEN_TOKEN
               valueFrom:

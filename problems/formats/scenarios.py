@@ -61,12 +61,15 @@ def read_scenarios(content: bytes, parameters: Collection[str], limits: Limits) 
 
 def _rows(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     """Return the line and the cells of each row that is not empty."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = io.StringIO(text).readlines()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise ProblemError(f"line {reader.line_num}: {error}", "scenarios") from None
-    return [(line, row) for line, row in rows if any(row) and not row[0].startswith("# ")]
+    # pandas writes "" for a missing value in a table of one column. That is a scenario.
+    filled = ((line, row) for line, row in rows if any(row) or lines[line - 1].strip() == '""')
+    return [(line, row) for line, row in filled if not row[0].startswith("# ")]
 
 
 def _table(
@@ -80,7 +83,8 @@ def _table(
     best = 0, 0, "", 0
     for delimiter in _DELIMITERS:
         for place, (_, row) in enumerate(_rows(beginning, delimiter)[:_MOST_TITLE_ROWS]):
-            named = sum(parameter_of(cell) in parameters and _is_key(cell) for cell in row)
+            cells = (_as_declared(cell, parameters) for cell in row)
+            named = sum(parameter_of(cell) in parameters and _is_key(cell) for cell in cells)
             best = max(best, (named, -place, delimiter, place), key=lambda found: found[:2])
     named, _, delimiter, place = best
     if not named:
@@ -96,6 +100,15 @@ def _table(
     return delimiter, header, [(line, row) for line, row in rows if row != header]
 
 
+def _as_declared(cell: str, parameters: Collection[str]) -> str:
+    """Return a heading with its parameter's own capitals, if only one parameter can be meant."""
+    name = parameter_of(cell)
+    meant = [known for known in parameters if known.casefold() == name.casefold()]
+    return (
+        meant[0] + "".join(cell.partition("[")[1:]) if len(meant) == 1 and meant != [name] else cell
+    )
+
+
 def _is_key(cell: str) -> bool:
     return "[" not in cell or (cell.endswith("]") and cell.count("[") == cell.count("]"))
 
@@ -105,7 +118,7 @@ def _keys(
 ) -> list[str]:
     """Return the key of each column in a scenario, which is "" for a column that is empty."""
     keys = []
-    for place, cell in enumerate(header):
+    for place, cell in enumerate(_as_declared(cell, parameters) for cell in header):
         # A table of pandas begins with its index, which has no heading.
         is_label = cell.lower() in LABEL_KEYS or (not cell and not place)
         if is_label and canonical(cell) not in parameters:

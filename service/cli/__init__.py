@@ -39,6 +39,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `deepen jobs | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return Exit.PIPE_CLOSED
+    except OSError as error:  # such as a full disk under the output
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        print(f"deepen: {text.plain(error)}", file=sys.stderr)
+        return Exit.FAILED
     except Exception:  # Python's own status, 1, would read as "no feasible point"
         sys.excepthook(*sys.exc_info())
         return Exit.FAILED

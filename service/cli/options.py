@@ -64,6 +64,8 @@ JOB_OPTIONS = {
     ),
     "tolerance": Option(number, "VALUE", "the largest violation that is feasible; default 1e-6"),
     "name": Option(str, "TEXT", "a label; default the problem's name"),
+    "priority": Option(integer, "N", "among your jobs, a higher priority goes first; default 0"),
+    "notify": Option(str, "URL", "have the service post the ended job to this URL"),
     "algorithm": Option(str, "NAME", "auto (default), local, csa, csaga, cga or dlm"),
     "schedule": Option(str, "NAME", "cooperative, anytime, deepening or fixed"),
     "probes": Option(integer, "N", "the length of each run of the fixed schedule"),

@@ -8,6 +8,7 @@ import os
 import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Mapping
+from datetime import datetime
 from typing import Any
 
 from deepen import __version__
@@ -140,6 +141,15 @@ def _add_solving(command: Command) -> None:
 def _add_inspecting(command: Command) -> None:
     jobs = command("jobs", "remote:jobs", "list a service's jobs, newest first")
     jobs.add_argument("--state", choices=("queued", "running", "finished", "cancelled", "failed"))
+    statuses = "optimal", "locally_optimal", "feasible", "infeasible", "unbounded", "unknown"
+    jobs.add_argument("--status", choices=statuses)
+    jobs.add_argument("--name", metavar="TEXT", help="list those with exactly this name")
+    jobs.add_argument("--search", metavar="TEXT", help="list those whose name contains this")
+    _tags(jobs, "list those with this tag")
+    jobs.add_argument(
+        "--since", type=_moment, metavar="TIME", help="as 2026-01-05 or 2026-01-05T09:30"
+    )
+    jobs.add_argument("--owner", metavar="USER", help="list those of this user")
     jobs.add_argument(
         "--limit", type=_count, default=20, metavar="N", help="the most to list; default 20"
     )
@@ -155,8 +165,25 @@ def _add_inspecting(command: Command) -> None:
     )
     cancel.add_argument("id")
     workers = command("workers", "remote:workers", "list a service's workers, or scale them")
-    workers.add_argument("count", nargs="?", type=_count, help="the number of workers to scale to")
-    for parser in (jobs, show, cancel, workers):
+    workers.add_argument(
+        "count",
+        nargs="?",
+        type=_pool_size,
+        help="the number of workers to scale to, or a range such as 0..64 to follow the demand",
+    )
+    log = command("log", "remote:log", "print the solver's log of a job")
+    log.add_argument("id")
+    users = command("users", "users:manage", "list, add or remove the users of a service")
+    users.add_argument(
+        "action",
+        nargs="?",
+        default="list",
+        choices=("list", "add", "renew", "remove"),
+        help="add and renew print a new token",
+    )
+    users.add_argument("name", nargs="?", help="the user's name")
+    users.add_argument("--admin", action="store_true", help="add an administrator")
+    for parser in (jobs, show, cancel, workers, log, users):
         _service(parser, "http://127.0.0.1:8000")
 
 
@@ -171,14 +198,20 @@ def _add_serve(command: Command) -> None:
             "where to listen; default 127.0.0.1; all but loopback need --token",
         ),
         ("--port", _count, "PORT", "the port to listen on; default 8000; 0 for any free port"),
-        ("--workers", _count, "N", "the number of workers; default one for each processor"),
+        ("--workers", str, "N", "how many, or a range such as 0..64; default one per processor"),
+        ("--idle-timeout", number, "SECONDS", "within a range, keep spare workers for this long"),
         ("--data-dir", str, "DIR", "where jobs are stored"),
-        ("--token", str, "TOKEN", "the secret that clients must send"),
+        (
+            "--token",
+            str,
+            "TOKEN",
+            "the administrator's secret; with it, every client needs a token",
+        ),
         ("--ray-address", str, "HOST:PORT", "join this cluster, rather than start a private one"),
         ("--ray-token", str, "TOKEN", "the cluster's secret"),
         ("--retention", number, "SECONDS", "remove a job this long after its end"),
         ("--max-body", integer, "BYTES", "the largest request body"),
-        ("--max-queue", integer, "N", "the most jobs that may wait"),
+        ("--max-queue", integer, "N", "the most jobs of one user that may wait"),
         ("--max-lanes", integer, "N", "the most lanes of a job"),
         ("--max-workers", integer, "N", "the most workers that may be asked for"),
         ("--max-time-limit", number, "SECONDS", "the longest time limit of a job"),
@@ -191,6 +224,12 @@ def _add_serve(command: Command) -> None:
         action="append",
         metavar="NAME",
         help="a host name, besides localhost, to answer to without a token; may be repeated",
+    )
+    serve.add_argument(
+        "--allow-notify",
+        action="append",
+        metavar="HOST:PORT",
+        help="a place to which jobs may be posted when they end; may be repeated",
     )
     _plugins(serve)
 
@@ -244,6 +283,7 @@ def _problem(parser: ArgumentParser) -> None:
 def _search(parser: ArgumentParser, options: Mapping[str, Option], required: str = "") -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     parser.add_argument("--detach", action="store_true", help="submit, print the id, and return")
+    _tags(parser, "a tag to find it by later")
     group = parser.add_argument_group("the search")
     for name, option in options.items():
         kind: dict[str, Any] = {"type": option.read, "metavar": option.placeholder}
@@ -264,6 +304,12 @@ def _plugins(parser: ArgumentParser) -> None:
     parser.add_argument("--plugin", action="append", metavar="MODULE", help=summary)
 
 
+def _tags(parser: ArgumentParser, summary: str) -> None:
+    parser.add_argument(
+        "--tag", action="append", type=_tag, metavar="KEY=VALUE", help=f"{summary}; may be repeated"
+    )
+
+
 def _all(parser: ArgumentParser) -> None:
     parser.add_argument("--all", action="store_true", help="list every variable and constraint")
 
@@ -275,6 +321,24 @@ def _variable(parser: ArgumentParser, flag: str, placeholder: str, summary: str)
     parser.add_argument(
         flag, default=default, metavar=placeholder, help=f"{summary}; or set {variable}"
     )
+
+
+def _tag(word: str) -> tuple[str, str]:
+    key, equals, value = word.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{word!r} is not KEY=VALUE")
+    return key, value
+
+
+def _moment(word: str) -> datetime:
+    try:
+        return datetime.fromisoformat(word)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{word!r} is not a date or a time") from None
+
+
+def _pool_size(word: str) -> tuple[int, ...]:
+    return tuple(map(_count, word.split("..", 1)))
 
 
 def _count(word: str) -> int:

@@ -1,4 +1,4 @@
-"""`jobs`, `show`, `cancel` and `workers`: the commands that look at a service."""
+"""`jobs`, `show`, `log`, `cancel` and `workers`: the commands that look at a service."""
 
 from __future__ import annotations
 
@@ -18,12 +18,15 @@ from deepen.results import Job, Profile, Task
 from service.cli import backends, output
 from service.cli.status import CommandError, Exit
 
+_FILTERS = "state", "status", "name", "search", "since", "owner"
+
 
 def jobs(arguments: Namespace) -> int:
     with _connected(arguments) as client:
         others = client.profiles if arguments.profiles else client.batches
         listing = others if arguments.profiles or arguments.batches else client.jobs
-        found: Iterator[Task] = listing(arguments.state)
+        filters = {name: getattr(arguments, name) for name in _FILTERS}
+        found: Iterator[Task] = listing(**filters, tag=dict(arguments.tag or ()))
         tasks = list(islice(found, arguments.limit))
     if arguments.json:
         output.print_json(tasks)
@@ -45,6 +48,13 @@ def show(arguments: Namespace) -> int:
     return output.status_of(task) if arguments.wait else Exit.OK
 
 
+def log(arguments: Namespace) -> int:
+    with _connected(arguments) as client:
+        lines = client.log(arguments.id).splitlines()
+    output.print_json(lines) if arguments.json else output.print_lines(map(text.plain, lines))
+    return Exit.OK
+
+
 def cancel(arguments: Namespace) -> int:
     with _connected(arguments) as client:
         task = client.cancel(_find(client, arguments.id))
@@ -54,12 +64,13 @@ def cancel(arguments: Namespace) -> int:
 
 def workers(arguments: Namespace) -> int:
     with _connected(arguments) as client:
-        pool = client.workers() if arguments.count is None else client.scale(arguments.count)
+        pool = client.workers() if arguments.count is None else client.scale(*arguments.count)
     if arguments.json:
         output.print_json(pool)
         return Exit.OK
     rows = [(w.id, w.node or "-", w.pid or "-", w.state, w.job or "-") for w in pool.workers]
-    print(text.counted(pool.count, "worker"))
+    demand = ", from {} to {} on demand".format(*pool.range) if pool.range else ""
+    print(text.counted(pool.count, "worker") + demand)
     output.print_lines(text.table([("id", "node", "pid", "state", "job"), *rows]))
     return Exit.OK
 
@@ -93,4 +104,5 @@ def _row(task: Task) -> tuple[str, ...]:
         result = text.number(task.incumbent.objective) if task.feasible else "not feasible"
     created = datetime.fromisoformat(task.created).astimezone().strftime("%Y-%m-%d %H:%M:%S")
     spent = text.duration(task.progress.elapsed)
-    return task.id, status, created, task.state, spent, result, task.name
+    state = task.state + (f", place {task.queue_position}" if task.queue_position else "")
+    return task.id, status, created, state, spent, result, task.name

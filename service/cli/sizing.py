@@ -28,6 +28,8 @@ def profile_lines(profile: Profile) -> Iterator[str]:
     if report.notes:
         yield ""
         yield from map(text.plain, report.notes)
+    if report.advice:
+        yield f"\n{report.advice}"
 
 
 def _curve(report: Report) -> Iterator[tuple[str, ...]]:

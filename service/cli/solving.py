@@ -93,7 +93,8 @@ def _backend(arguments: Namespace) -> backends.Backend:
 
 
 def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    return given | ({"tags": dict(arguments.tag)} if arguments.tag else {})
 
 
 def _resumed(arguments: Namespace) -> dict[str, Any]:

@@ -45,12 +45,20 @@ ERRORS: dict[int | str, dict[str, Any]] = {
 }
 
 
+# The arguments of a route that answers with plain text.
+TEXT: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {200: {"content": {"text/plain": {}}}},
+}
+
+
 def reply(value: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
-    """Return a JSON response, without validating it.
+    """Return a JSON response, without validating it. Bytes are taken to be JSON already.
 
     Routes declare their models only for OpenAPI, since validation would triple the cost of a poll.
     """
-    return Response(to_json(value), status, headers, "application/json")
+    body = value if isinstance(value, bytes) else to_json(value)
+    return Response(body, status, headers, "application/json")
 
 
 def refuse(
@@ -82,7 +90,8 @@ async def _explain(request: Request, error: Exception) -> Response:
         case RequestValidationError():
             first = error.errors()[0]
             reason = first["msg"].replace("Input should", "must")
-            return _bad_input(ProblemError(reason, str(first["loc"][-1])))
+            name = next(part for part in reversed(first["loc"]) if isinstance(part, str))
+            return _bad_input(ProblemError(reason, name))
         case HTTPException(status_code=404):
             return refuse(404, "There is no such route. /openapi.json lists them")
         case HTTPException(status_code=405):

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
 from deepen import __version__
-from service.http import answers, batches, calls, catalogue, operations, results, tasks
+from service.http import answers, batches, calls, catalogue, operations, results, tasks, users
+from service.http.access import require_access
 from service.http.guard import Guard
 from service.http.head import HeadAsGet
 from service.jobs.coordinator import Coordinator
 from service.kinds import KINDS
+from service.users import Users
 
 _STATIC = Path(__file__).parents[1] / "web" / "static"
 
@@ -30,7 +32,11 @@ def create_app(coordinator: Coordinator) -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
         responses=answers.ERRORS,
+        dependencies=[Depends(require_access)],
     )
+    app.state.coordinator = coordinator
+    app.state.users = known = Users(coordinator.store, coordinator.config.token)
+    users.add_routes(app, known)
     for kind in KINDS:
         tasks.add_routes(app, coordinator, kind)
     for module in (results, batches, calls, catalogue, operations):
@@ -43,5 +49,5 @@ def create_app(coordinator: Coordinator) -> FastAPI:
     app.mount("/static", StaticFiles(directory=_STATIC))
     answers.handle_errors(app)
     app.add_middleware(HeadAsGet)
-    app.add_middleware(Guard, config=coordinator.config)
+    app.add_middleware(Guard, config=coordinator.config, users=known)
     return app

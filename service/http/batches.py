@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from fastapi import FastAPI, Header, Path, Query, Response
+from fastapi import FastAPI, Header, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from deepen.data import merged_data
@@ -12,6 +12,7 @@ from service.batches.table import csv_parts
 from service.errors import Refusal
 from service.http import models
 from service.http.answers import reply
+from service.http.departure import unless_gone
 from service.intake.names import VariableNames
 from service.intake.sources import StoredSource
 from service.jobs.coordinator import Coordinator
@@ -57,7 +58,9 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
         return reply({"results": results, **names.labels, "next": following})
 
     @app.get(f"{root}/{{index}}", tags=["batches"], response_model=models.Result)
-    async def get_result(id: str, index: Annotated[int, Path(ge=0, le=2**53)]) -> Response:
+    async def get_result(
+        request: Request, id: str, index: Annotated[int, Path(ge=0, le=2**53)]
+    ) -> Response:
         """Return the result of one scenario, counted from 0, with its constraints and duals."""
         entry = coordinator.entry(Batch, id)
         if index >= entry.summary["scenarios"]:
@@ -68,5 +71,6 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
             options = store.options(entry.number)
             options["data"] = merged_data(options["data"] or {}, result["data"])
             source, limits = StoredSource(store.submission(entry.number)), coordinator.config.limits
-            best |= await coordinator.read(explain_scenario, source, options, best, limits)
+            given = explain_scenario, source, options, best, limits
+            best |= await unless_gone(request, coordinator.read_for(request.user, *given))
         return reply(result)

@@ -6,15 +6,20 @@ decoding a large one happens in a reader.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import Request
 from starlette.datastructures import UploadFile
 
 from problems.errors import ProblemError
-from service.intake.options import BatchOptions, SearchOptions
+from problems.formats.files import decode_json
+from problems.limits import Limits
+from service.intake.options import BatchOptions, SearchOptions, Strict
 from service.intake.submission import Files, Submission
 
+Small = TypeVar("Small", bound=Strict)
+
+_SMALL = Limits(body_bytes=2**16)
 _PARTS = {
     "file": "The problem: JSON, YAML, MPS, LP, or text or binary .nl; plain or gzipped.",
     "col": "The names of a .nl file's variables.",
@@ -54,6 +59,18 @@ async def from_json(request: Request) -> Submission:
     if _is_form(request):
         raise ProblemError("the body is a form", hint=_USE_UPLOAD)
     return Submission(body=await request.body())
+
+
+async def parsed(request: Request, model: type[Small]) -> Small:
+    """Return a small JSON body, which holds no problem, as this model."""
+    if not isinstance(given := decode_json(await request.body(), _SMALL), dict):
+        raise ProblemError("is required, in a JSON object", next(iter(model.model_fields)))
+    return model.parse(given)
+
+
+def small_body(model: type[Strict], example: dict[str, Any]) -> dict[str, Any]:
+    """Return the OpenAPI description of a body that `parsed` reads."""
+    return body("application/json", schema=model.model_json_schema(), example=example)
 
 
 def parts_for(options: type[SearchOptions]) -> dict[str, str]:

@@ -2,24 +2,27 @@
 
 import asyncio
 import functools
+from collections.abc import Awaitable
 from typing import Annotated
 
 from fastapi import FastAPI, Path, Query, Request, Response
 
 from problems.errors import ProblemError
-from problems.formats.files import decode_json
 from problems.spelling import quoted, suggestion
 from service.errors import Refusal
 from service.http import bodies, models
 from service.http.answers import reply
+from service.http.departure import unless_gone
 from service.http.results import After, Limit
-from service.intake.calls import external_names
+from service.intake.calls import decode_answer, external_names
 from service.jobs.calls.call_queue import CallQueue
 from service.jobs.coordinator import Coordinator
 from service.jobs.job import Job
+from service.storage.store import Json
 
 _LONGEST_WAIT, _LONGEST_LEASE = 60.0, 30 * 86400
 _SLICE = 0.5  # seconds between checks of whether the service is stopping
+_LARGE_ANSWER = 2**17  # bytes; a larger answer is decoded in a reader
 
 Number = Annotated[int, Path(ge=1, le=2**53)]
 Wait = Annotated[float, Query(ge=0, description="Seconds to wait for a call, up to 60.")]
@@ -48,6 +51,15 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
         entry = coordinator.entry(Job, name)
         return CallQueue(store, entry.number, entry.summary.get("functions", {}), None)
 
+    async def unless_stopping(claim: Awaitable[Json | None]) -> Json | None:
+        claiming = asyncio.ensure_future(claim)
+        try:
+            while not (claiming.done() or coordinator.closing):
+                await asyncio.wait([claiming], timeout=_SLICE)
+            return claiming.result() if claiming.done() else None
+        finally:
+            claiming.cancel()
+
     @app.get(root, tags=["calls"], response_model=models.Calls)
     async def get_calls(id: str, after: After = 0, limit: Limit = 1000) -> Response:
         """Return the job's calls, in the order in which they were asked for.
@@ -72,15 +84,8 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
         call = None
         if job := running(id):
             seconds = min(max(wait, _SLICE), _LONGEST_WAIT)  # planning a call takes a moment
-            claim = asyncio.create_task(job.call_queue.claim(function or external, lease, seconds))
-            gone = asyncio.create_task(_disconnection(request))
-            try:
-                while not (claim.done() or gone.done() or coordinator.closing):
-                    await asyncio.wait([claim, gone], timeout=_SLICE, return_when="FIRST_COMPLETED")
-                call = claim.result() if claim.done() else None
-            finally:
-                claim.cancel()
-                gone.cancel()
+            claim = job.call_queue.claim(function or external, lease, seconds)
+            call = await unless_gone(request, unless_stopping(claim))
         return reply({"call": call, "done": running(id) is None})
 
     @post(f"{root}/{{number}}/renew", response_model=models.Renewal)
@@ -95,11 +100,10 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
     )
     async def answer_call(request: Request, id: str, number: Number) -> Response:
         """Answer a call. The first answer counts, and is stored even if the job has ended."""
-        given = decode_json(await request.body(), coordinator.config.limits)
-        return reply({"accepted": call_queue_of(id).answer(number, given)})
-
-
-async def _disconnection(request: Request) -> None:
-    """Wait until the client disconnects."""
-    while (await request.receive())["type"] != "http.disconnect":
-        pass
+        body, limits = await request.body(), coordinator.config.limits
+        given = body, *call_queue_of(id).function_of(number), limits
+        if len(body) > _LARGE_ANSWER:
+            fields = await coordinator.read_for(request.user, decode_answer, *given)
+        else:
+            fields = decode_answer(*given)
+        return reply({"accepted": call_queue_of(id).answer(number, fields)})

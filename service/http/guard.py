@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
-import hmac
+import asyncio
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
@@ -11,8 +10,9 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.config import Config
-from service.errors import Refusal
+from service.errors import Refusal, stopping
 from service.http.answers import refuse
+from service.users import ADMINISTRATOR, Users
 from workers.addresses import is_loopback
 
 # These paths, and /static, are open to all, since they reveal nothing about any job.
@@ -27,13 +27,13 @@ _SECURITY_HEADERS = [
 class Guard:
     """Middleware that checks access, limits a body's size, and adds security headers.
 
-    If the service has a token, a request must carry it. Otherwise a request passes only if it
-    cannot have come from another site's web page.
+    If the service has a token, a request must carry that token or a user's. Otherwise a request
+    passes only if it cannot have come from another site's web page. Routes find who sent it in
+    `request.user`.
     """
 
-    def __init__(self, app: ASGIApp, config: Config) -> None:
-        self._app = app
-        self._token = _digest(config.token.encode(errors="replace")) if config.token else None
+    def __init__(self, app: ASGIApp, config: Config, users: Users) -> None:
+        self._app, self._users, self._needs_token = app, users, bool(config.token)
         self._names = {_hostname(name) for name in config.allow_host} - {""}
         self._largest = config.limits.body_bytes
         self._too_large = (
@@ -42,7 +42,7 @@ class Guard:
         )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        received = 0
+        received, is_answered = 0, False
 
         async def receive_within_limit() -> Message:
             nonlocal received
@@ -53,32 +53,36 @@ class Guard:
             return message
 
         async def send_guarded(message: Message) -> None:
+            nonlocal is_answered
             if message["type"] == "http.response.start":
-                message["headers"] = [*message["headers"], *_SECURITY_HEADERS]
+                message["headers"], is_answered = [*message["headers"], *_SECURITY_HEADERS], True
             await send(message)
 
-        await (self._refusal(scope) or self._app)(scope, receive_within_limit, send_guarded)
+        try:
+            await (self._refusal(scope) or self._app)(scope, receive_within_limit, send_guarded)
+        except asyncio.CancelledError:  # only a service that is stopping cancels a request
+            if not is_answered:
+                stop = stopping()
+                await refuse(stop.status, stop.detail, stop.headers)(scope, receive, send_guarded)
 
     def _refusal(self, scope: Scope) -> Response | None:
         headers, path = Headers(scope=scope), scope["path"]
         if path not in _PUBLIC and not path.startswith("/static/"):
-            refusal = self._check_token(headers) if self._token else self._check_origin(headers)
-            if refusal:
+            scheme, _, token = headers.get("authorization", "").encode("latin-1").partition(b" ")
+            user = self._users.with_token(token.strip()) if scheme.lower() == b"bearer" else None
+            if self._needs_token and not user:
+                hint = "Send the token: Authorization: Bearer TOKEN"
+                challenge = {"WWW-Authenticate": "Bearer"}
+                return refuse(401, "The token is wrong" if token else hint, challenge)
+            if not self._needs_token and (refusal := self._check_origin(headers)):
                 return refusal
+            scope["user"] = user or ADMINISTRATOR
+            # A long request asks this again later, in case its token has been withdrawn.
+            scope["is_welcome"] = lambda: not user or bool(self._users.with_token(token.strip()))
         length = headers.get("content-length", "")
         if length.isdecimal() and int(length[:30]) > self._largest:
             return refuse(413, self._too_large)
         return None
-
-    def _check_token(self, headers: Headers) -> Response | None:
-        """Return a 401 unless the request carries the right token; otherwise return None."""
-        scheme, _, token = headers.get("authorization", "").encode("latin-1").partition(b" ")
-        # All digests have the same length, so the timing does not reveal the token's length.
-        known = hmac.compare_digest(_digest(token.strip()), self._token or b"")
-        if known and scheme.lower() == b"bearer":
-            return None
-        detail = "The token is wrong" if token else "Send the token: Authorization: Bearer TOKEN"
-        return refuse(401, detail, {"WWW-Authenticate": "Bearer"})
 
     def _check_origin(self, headers: Headers) -> Response | None:
         """Return a 403 if the request may come from another site's page; otherwise None."""
@@ -101,7 +105,3 @@ def _hostname(address: str) -> str:
         return urlsplit(address if "://" in address else f"//{address}").hostname or ""
     except ValueError:
         return ""
-
-
-def _digest(secret: bytes) -> bytes:
-    return hashlib.sha256(secret).digest()

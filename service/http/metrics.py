@@ -12,17 +12,42 @@ from service.jobs.coordinator import Coordinator
 from service.jobs.job import Job
 from service.jobs.task import AnyTask
 from service.kinds import KINDS
+from service.users import User
 from workers.pool.base import ACTIVITIES
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-class Metrics(Collector):
-    """The collector of the metrics that `/metrics` shows."""
+class Metrics:
+    """The metrics that `/metrics` shows: of all tasks to an administrator, else of one's own."""
 
     def __init__(self, coordinator: Coordinator) -> None:
         self._coordinator = coordinator
-        self._registry = registry = prometheus.CollectorRegistry()
+        self._of_all = _Collector(coordinator, None)
+        self._by_owner: dict[int, _Collector] = {}
+        prometheus.ProcessCollector(registry=self._of_all.registry)
+        coordinator.on_end.append(self._count)
+
+    def exposition(self, user: User) -> bytes:
+        collector = self._of_all if user.admin else self._of_owner(user.number)
+        return prometheus.generate_latest(collector.registry)
+
+    def _of_owner(self, owner: int) -> _Collector:
+        if owner not in self._by_owner:
+            self._by_owner[owner] = _Collector(self._coordinator, owner)
+        return self._by_owner[owner]
+
+    def _count(self, task: AnyTask) -> None:
+        self._of_all.count(task)
+        self._of_owner(task.owner).count(task)
+
+
+class _Collector(Collector):
+    """The metrics of the pool, and of one owner's tasks or, if that is None, of all tasks."""
+
+    def __init__(self, coordinator: Coordinator, owner: int | None) -> None:
+        self._coordinator, self._owner = coordinator, owner
+        self.registry = registry = prometheus.CollectorRegistry()
         self._probes = self._false_bounds = 0  # totals of the tasks that have ended
         self._ended = prometheus.Counter(
             "deepen_jobs_ended", "Jobs and profiles ended", ["kind", "reason"], registry=registry
@@ -38,14 +63,9 @@ class Metrics(Collector):
             buckets=(0.01, 0.1, 1, 10, 60, 600, 3600, 86400),
             registry=registry,
         )
-        prometheus.ProcessCollector(registry=registry)
         registry.register(self)
-        coordinator.on_end = self._count
 
-    def exposition(self) -> bytes:
-        return prometheus.generate_latest(self._registry)
-
-    def _count(self, task: AnyTask) -> None:
+    def count(self, task: AnyTask) -> None:
         self._ended.labels(task.kind, task.stop_reason).inc()
         self._seconds.observe(task.elapsed)
         self._probes += task.probes
@@ -53,9 +73,10 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         coordinator, pool = self._coordinator, self._coordinator.pool
+        live = [task for task in coordinator.live.values() if self._owner in (None, task.owner)]
         jobs = GaugeMetricFamily("deepen_jobs", "Jobs and profiles not ended", labels=["state"])
-        jobs.add_metric(["queued"], coordinator.queued)
-        jobs.add_metric(["running"], coordinator.running)
+        for state in ("queued", "running"):
+            jobs.add_metric([state], sum(task.state == state for task in live))
         yield jobs
         workers = GaugeMetricFamily("deepen_workers", "Workers", labels=["state"])
         states = [handle.activity for handle in pool.handles.values()]
@@ -67,9 +88,9 @@ class Metrics(Collector):
             "deepen_ready", "1 if /readyz reports ready", not coordinator.unready()
         )
         yield CounterMetricFamily("deepen_workers_lost", "Workers replaced", pool.losses)
-        probes = self._probes + sum(task.probes for task in coordinator.live.values())
+        probes = self._probes + sum(task.probes for task in live)
         yield CounterMetricFamily("deepen_probes", "Probes of completed runs", probes)
-        false = self._false_bounds + sum(map(_had_false_bound, coordinator.live.values()))
+        false = self._false_bounds + sum(map(_had_false_bound, live))
         yield CounterMetricFamily(
             "deepen_false_bounds", "Bounds that a checked point showed to be false", false
         )

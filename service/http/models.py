@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from deepen.answers import Goal, Incumbent, Progress, Status
 from deepen.batches import Batch
-from deepen.results import Call, Improvement, Job, Profile, Solution
+from deepen.results import Call, Improvement, Job, Profile, Solution, User
 
 _CURSOR = Field(description="The `cursor` of the next page, if there is one.")
 _AFTER = Field(description="The `after` of the next page, if there is one.")
@@ -140,6 +140,10 @@ class Listed(BaseModel):
 
 class Catalogue(BaseModel):
     problems: list[Listed]
+
+
+class Users(BaseModel):
+    users: list[User]
 
 
 class Health(BaseModel):

@@ -2,54 +2,58 @@
 
 from typing import Annotated
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from pydantic import Field
 
 from deepen import results
 from problems.errors import ProblemError
-from problems.formats.files import decode_json
-from problems.limits import Limits
 from service.errors import Refusal
 from service.http import bodies, models
-from service.http.answers import reply
+from service.http.access import require_admin
+from service.http.answers import TEXT, reply
 from service.http.metrics import MEDIA_TYPE, Metrics
 from service.intake.options import Numeric, Strict
 from service.jobs.coordinator import Coordinator
-from workers.pool.base import Pool
-
-_SMALL = Limits(body_bytes=4096)
+from service.users import User
 
 
 class Scale(Strict):
-    """The number of workers that the pool should have."""
+    """The number of workers that the pool should have or, with `most`, the least number."""
 
     count: Annotated[int, Field(ge=0), Numeric]
+    most: Annotated[int, Field(ge=1), Numeric] | None = Field(
+        None, description="Let the pool follow the demand, from `count` up to this many workers."
+    )
 
 
 def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
-    pool, metrics = coordinator.pool, Metrics(coordinator)
-    most = coordinator.most_workers
-    scaling = bodies.body(
-        "application/json", schema=Scale.model_json_schema(), example={"count": 2}
-    )
+    metrics, scaler = Metrics(coordinator), coordinator.scaler
 
     @app.get("/v1/workers", tags=["workers"], response_model=results.Pool)
-    async def get_workers() -> Response:
-        return _describe(pool)
+    async def get_workers(request: Request) -> Response:
+        return _describe(coordinator, request.user)
 
-    @app.put("/v1/workers", tags=["workers"], response_model=results.Pool, openapi_extra=scaling)
+    @app.put(
+        "/v1/workers",
+        tags=["workers"],
+        response_model=results.Pool,
+        openapi_extra=bodies.small_body(Scale, {"count": 2}),
+        dependencies=[Depends(require_admin)],
+    )
     async def scale_workers(request: Request) -> Response:
         """Set the number of workers. Running jobs adapt to the new number.
 
         A worker that has no processor yet is `pending`.
         """
-        body = decode_json(await request.body(), _SMALL)
-        count = Scale.parse(body if isinstance(body, dict) else {}).count
-        if count > most:
-            hint = "Ask for fewer, or have the operator raise --max-workers"
-            raise ProblemError(f"must be at most {most}", "count", hint=hint)
-        coordinator.scale(count)
-        return _describe(pool)
+        scale = await bodies.parsed(request, Scale)
+        for field, count in scale:
+            if (count or 0) > scaler.limit:
+                hint = "Ask for fewer, or have the operator raise --max-workers"
+                raise ProblemError(f"must be at most {scaler.limit}", field, hint=hint)
+        if scale.most is not None and scale.most < scale.count:
+            raise ProblemError("must be at least `count`", "most")
+        scaler.choose(scale.count, scale.most)
+        return _describe(coordinator, request.user)
 
     @app.get("/healthz", tags=["health"], response_model=models.Health)
     async def health() -> Response:
@@ -62,20 +66,20 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
             raise Refusal(503, f"Not ready: {reason}", {"Retry-After": "1"})
         return reply({"status": "ready"})
 
-    @app.get(
-        "/metrics",
-        tags=["health"],
-        response_class=Response,
-        responses={200: {"content": {"text/plain": {}}}},
-    )
-    async def get_metrics() -> Response:
-        return Response(metrics.exposition(), media_type=MEDIA_TYPE)
+    @app.get("/metrics", tags=["health"], **TEXT)
+    async def get_metrics(request: Request) -> Response:
+        return Response(metrics.exposition(request.user), media_type=MEDIA_TYPE)
 
 
-def _describe(pool: Pool) -> Response:
-    workers = [
-        {"id": h.id, "node": h.node, "pid": h.pid, "state": h.activity, "job": h.job}
-        | {"doing": (h.job and h.doing) or None}
-        for h in pool.handles.values()
-    ]
-    return reply({"count": pool.count, "workers": workers})
+def _describe(coordinator: Coordinator, user: User) -> Response:
+    """Return the pool. A worker's task is named only if the user may see that task."""
+    pool, workers = coordinator.pool, []
+    for handle in pool.handles.values():
+        task = coordinator.live.get(handle.job or "")
+        job = handle.job if user.sees(task.owner if task else None) else None
+        workers.append(
+            {"id": handle.id, "node": handle.node, "pid": handle.pid, "state": handle.activity}
+            | {"job": job, "kind": task.kind if job and task else None}
+            | {"doing": (job and handle.doing) or None}
+        )
+    return reply({"count": pool.count, "range": coordinator.scaler.range, "workers": workers})

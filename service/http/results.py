@@ -1,8 +1,8 @@
-"""What a job has found, and how: incumbent, solutions, history, rounds and events."""
+"""What a job has found, and how: incumbent, solutions, log, history, rounds and events."""
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from typing import Annotated, Any
 
 from fastapi import FastAPI, Header, Query, Request, Response
@@ -12,18 +12,18 @@ from deepen.results import Incumbent
 from service.encoding import to_json
 from service.errors import Refusal, StoreError
 from service.http import models
-from service.http.answers import reply
+from service.http.answers import TEXT, reply
 from service.http.head import is_head
 from service.jobs.coordinator import Coordinator
-from service.jobs.incumbent import stored_solutions
 from service.jobs.job import Job
-from service.jobs.stored_front import stored_front
 from service.results.explainer import Explainer
+from service.results.shared_answers import SharedAnswers
 from service.storage.store import Json
 
 _PAGE = 1000
 _HEARTBEAT = 1.0  # seconds between `progress` events
 _STREAM = "text/event-stream"
+_PART_BYTES = 2**16  # a large event goes out in parts, so that no listener holds a copy of it
 
 After = Annotated[
     int, Query(ge=0, le=2**53, description="Return only entries with a higher number.")
@@ -33,6 +33,7 @@ Limit = Annotated[int, Query(ge=1, le=10 * _PAGE)]
 
 def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
     store, explainer = coordinator.store, Explainer(coordinator)
+    answers = SharedAnswers(coordinator)
 
     @app.get("/v1/jobs/{id}/incumbent", tags=["jobs"], response_model=Incumbent)
     async def get_incumbent(id: str) -> Response:
@@ -47,7 +48,7 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
     @app.get("/v1/jobs/{id}/solutions", tags=["jobs"], response_model=models.Solutions)
     async def get_solutions(id: str) -> Response:
         """Return the best feasible points that differ from each other, best first."""
-        return reply({"solutions": stored_solutions(store, coordinator.entry(Job, id))})
+        return reply(await answers.solutions(coordinator.entry(Job, id)))
 
     @app.get("/v1/jobs/{id}/front", tags=["jobs"], response_model=models.Front)
     async def get_front(id: str) -> Response:
@@ -55,7 +56,12 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
         entry = coordinator.entry(Job, id)
         if not entry.summary["options"].get("front"):
             raise Refusal(404, f"Job {id} has no front. Ask for one with the option front")
-        return reply(stored_front(store, entry))
+        return reply(await answers.front(entry))
+
+    @app.get("/v1/jobs/{id}/log", tags=["jobs"], **TEXT)
+    async def get_log(id: str) -> Response:
+        """Return the solver's log so far, for people to read."""
+        return Response(await answers.log(coordinator.entry(Job, id)), media_type="text/plain")
 
     @app.get("/v1/jobs/{id}/history", tags=["jobs"], response_model=models.History)
     async def get_history(id: str, after: After = 0, limit: Limit = _PAGE) -> Response:
@@ -89,8 +95,8 @@ def add_routes(app: FastAPI, coordinator: Coordinator) -> None:
     ) -> Response:
         """Stream server-sent events: each `improvement`, `progress` every second, then `end`."""
         number = coordinator.entry(Job, id).number
-        after = max(after, last_event_id)
-        events = () if is_head(request) else _events(coordinator, id, number, after)
+        after, is_welcome = max(after, last_event_id), request.scope["is_welcome"]
+        events = () if is_head(request) else _events(coordinator, id, number, after, is_welcome)
         return StreamingResponse(events, media_type=_STREAM, headers={"X-Accel-Buffering": "no"})
 
 
@@ -99,7 +105,7 @@ def _next(records: list[Json], limit: int, key: str) -> int | None:
 
 
 async def _events(
-    coordinator: Coordinator, name: str, number: int, after: int
+    coordinator: Coordinator, name: str, number: int, after: int, is_welcome: Callable[[], bool]
 ) -> AsyncIterator[bytes]:
     """Yield a job's events, from the first improvement whose number is above `after`."""
     loop = asyncio.get_running_loop()
@@ -107,7 +113,7 @@ async def _events(
     # If the job is deleted or unreadable, end the stream. The client gets the error on
     # reconnecting.
     with contextlib.suppress(Refusal, StoreError):
-        while not coordinator.closing:
+        while not coordinator.closing and is_welcome():
             job = coordinator.find_live(Job, name)
             if records := coordinator.store.improvements(number, after, _PAGE):
                 after = records[-1]["number"]
@@ -115,7 +121,12 @@ async def _events(
                     b"id: %d\n" % r["number"] + _event("improvement", r) for r in records
                 )
             elif job is None or job.ended.is_set():
-                yield _event("end", coordinator.view(Job, name))
+                view = await SharedAnswers(coordinator).view(Job, name)
+                yield b"event: end\ndata: "
+                for start in range(0, len(view), _PART_BYTES):
+                    yield view[start : start + _PART_BYTES]
+                    await asyncio.sleep(0)
+                yield b"\n\n"
                 return
             elif loop.time() >= beat:
                 beat = loop.time() + _HEARTBEAT

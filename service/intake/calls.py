@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from deepen.text import harmless
 from problems import plugins
 from problems.describe import function_names
 from problems.errors import ProblemError
+from problems.formats.files import decode_json
+from problems.limits import Limits
 from problems.model import Problem
 from problems.spelling import quoted, suggestion
 from service.storage.store import Json
@@ -47,7 +50,7 @@ def record_of(number: int, call: CallRecord) -> Json:
         "function": call.function,
         "arguments": arguments,
         "outputs": outputs or None,
-        "error": call.error,
+        "error": call.error and harmless(call.error),
         "seconds": call.seconds,
         "point": unpacked(call.point).tolist(),
     }
@@ -82,7 +85,11 @@ def read_answer(given: Any, function: str, count: int, field: str = "") -> Json:
     if error is not None:
         if not isinstance(error, str) or outputs is not None:
             raise ProblemError("must be text, and come without outputs", f"{field}error", hint=hint)
-        return {"outputs": None, "error": error[:_LONGEST_ERROR] or "failed", "seconds": seconds}
+        return {
+            "outputs": None,
+            "error": harmless(error[:_LONGEST_ERROR]) or "failed",
+            "seconds": seconds,
+        }
     outputs = [outputs] if _is_number(outputs) else outputs
     if not isinstance(outputs, list) or not all(v is None or _is_number(v) for v in outputs):
         raise ProblemError("must be a flat list of numbers", f"{field}outputs", hint=hint)
@@ -90,6 +97,11 @@ def read_answer(given: Any, function: str, count: int, field: str = "") -> Json:
         reason = f"{function} has {count} output{'s' * (count > 1)}, not {len(outputs)}"
         raise ProblemError(reason, f"{field}outputs", hint=hint)
     return {"outputs": outputs, "error": None, "seconds": seconds}
+
+
+def decode_answer(body: bytes, function: str, count: int, limits: Limits) -> Json:
+    """Return the same as `read_answer`, for an answer that is still JSON text."""
+    return read_answer(decode_json(body, limits), function, count)
 
 
 def read_calls(given: Sequence[Any], problem: Problem, functions: Json) -> list[Json]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import bisect
 import itertools
-import json
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -15,6 +14,7 @@ from pydantic_core import to_json
 from problems import collector
 from problems.expressions.graph import Floats
 from problems.model import Block, Problem, Singles, nested
+from service.storage.database import decoded
 
 # This separates a layout's two parts. No name can contain it, since quotes in names are escaped.
 _CONSTRAINTS = ', "constraints": '
@@ -62,7 +62,7 @@ class VariableNames:
 
     @collector.paused()
     def __init__(self, layout: str) -> None:
-        parts = json.loads(layout[: layout.index(_CONSTRAINTS)] + "}")
+        parts = decoded(layout.partition(_CONSTRAINTS)[0] + "}")
         blocks = parts["blocks"]
         self._names = [block[0] for block in blocks]
         self.integers = np.array(parts["integers"], int)
@@ -112,7 +112,7 @@ class VariableNames:
 
 @collector.paused()
 def _rows(layout: str) -> list[Any]:
-    return json.loads(layout.partition(_CONSTRAINTS)[2].removesuffix("}"))
+    return decoded(layout.partition(_CONSTRAINTS)[2].removesuffix("}"))
 
 
 def row_names(layout: str, indices: Iterable[int]) -> list[str]:

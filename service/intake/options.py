@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import secrets
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from problems.errors import ProblemError
-from problems.spelling import suggestion
+from problems.spelling import quoted, suggestion
 from scheduler.ladder import LONGEST_RUN, first_run
 from workers.search.contract import PUBLISHED, Algorithm
 
 _DEFAULT_SECONDS = 60.0
+_MOST_TAGS, _LONGEST_TAG = 32, 200
 
 
 def _number(value: Any) -> Any:
@@ -34,6 +36,26 @@ def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _tags(given: Any) -> Any:
+    """Return the tags with each number or truth value as text, or raise `ValueError`."""
+    if not isinstance(given, dict) or len(given) > _MOST_TAGS:
+        raise ValueError(
+            f'must be an object with at most {_MOST_TAGS} texts, as {{"site": "north"}}'
+        )
+    tags = {k: json.dumps(v) if isinstance(v, int | float) else v for k, v in given.items()}
+    for key, value in tags.items():
+        if not all(isinstance(part, str) and part.isprintable() for part in (key, value)):
+            raise ValueError(f"{quoted(key)} must have one line of text as its name and its value")
+        if not key or "=" in key or max(len(key), len(value)) > _LONGEST_TAG:
+            raise ValueError(
+                f"{quoted(key)} needs a name without '=', and at most {_LONGEST_TAG} characters "
+                "in its name and in its value"
+            )
+    return tags
+
+
+Tags = Annotated[dict[str, str], BeforeValidator(_tags)]
+Name = Annotated[str, Field(max_length=200)]
 Numeric, Word = BeforeValidator(_number), BeforeValidator(_word)
 Real = Annotated[float, Numeric]
 Positive = Annotated[float, Field(gt=0), Numeric]
@@ -68,8 +90,13 @@ class Strict(BaseModel):
 class SearchOptions(Strict):
     """The options that jobs, batches and profiles share."""
 
-    name: Annotated[str, Field(max_length=200)] | None = Field(
-        None, description="A label; by default the problem's name."
+    name: Name | None = Field(None, description="A label; by default the problem's name.")
+    tags: Tags = Field({}, description='Labels to filter by, such as `{"site": "north"}`.')
+    priority: Annotated[int, Field(ge=-(10**9), le=10**9), Numeric] = Field(
+        0, description="Among one user's jobs, those of a higher priority get the workers first."
+    )
+    notify: Annotated[str, Field(max_length=2000)] | None = Field(
+        None, description="A URL to which the job is posted when it has ended."
     )
     algorithm: Annotated[Algorithm, Word] = Field(
         "auto",

@@ -20,11 +20,14 @@ import psutil
 from deepen.children import ONE_BLAS_THREAD, Parent, start_child
 from problems.errors import ProblemError
 from service.config import StartError
-from service.errors import Refusal
+from service.errors import Refusal, StoreError
 from service.intake.options import SearchOptions
 from workers.channel import ChildEnd, ParentEnd
 
-_MOST_READERS = 4
+_MOST_READERS = 6
+# Seconds for which a call goes on after its caller has left. Most calls end sooner than a new
+# reader would start.
+_ABANDONED_SECONDS = 0.5
 _WAIT_SECONDS = 0.25  # seconds that a request waits for a reader before another is started
 _MOST_GROWTH = 200 * 2**20  # bytes of growth after which a reader is replaced
 
@@ -57,14 +60,23 @@ class Readers:
         """Call a module-level function in a reader, and return its value."""
         for _ in range(_MOST_READERS + 1):
             reader, began = await self._take(), time.monotonic()
+            asking = asyncio.create_task(self._ask(reader, (function, arguments)))
             try:
-                return await self._ask(reader, (function, arguments))
+                return await asyncio.shield(asking)
+            except asyncio.CancelledError:
+                self._abandon(asking)
+                raise
             except EOFError:
                 # A quick failure means that the reader was already dead, so another is tried.
                 if time.monotonic() - began > _WAIT_SECONDS:
                     break
         detail = "The process that was reading the problem has ended, perhaps out of memory"
         raise Refusal(503, detail, {"Retry-After": "5"})
+
+    def _abandon(self, asking: asyncio.Task[Any]) -> None:
+        """End a call whose answer nobody wants, by replacing its reader if it takes long."""
+        asyncio.get_running_loop().call_later(_ABANDONED_SECONDS, asking.cancel)
+        asking.add_done_callback(lambda done: done.cancelled() or done.exception())
 
     async def _ask(self, reader: _Reader, call: tuple[Any, ...]) -> Any:
         must_replace = True
@@ -189,7 +201,7 @@ def main(parent: Parent) -> None:
         function, arguments = channel.receive()
         try:
             value = function(*arguments)
-        except ProblemError as error:
+        except (ProblemError, Refusal, StoreError) as error:
             value = error
         except MemoryError:
             value = ProblemError("the problem does not fit in the service's memory")

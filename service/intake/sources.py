@@ -8,6 +8,7 @@ import zlib
 from typing import Any, NamedTuple
 
 from problems.formats.document.reuse import ReusedDocument
+from service.errors import DamagedRecord
 
 _MOST_REUSED = 4  # the problems that one reader keeps parsed
 _LARGEST_REUSED = 2**23  # stored bytes; a larger problem would hold too much memory
@@ -32,13 +33,21 @@ def decoded_source(source: Any) -> Any:
     if not isinstance(source, StoredSource):
         return source
     if len(source.content) > _LARGEST_REUSED:
-        return json.loads(zlib.decompress(source.content))
+        return json.loads(unpacked_source(source.content))
     return _reused(source.content)
 
 
 @functools.lru_cache(_MOST_REUSED)
 def _reused(content: bytes) -> Any:
-    return ReusedDocument(json.loads(zlib.decompress(content)))
+    return ReusedDocument(json.loads(unpacked_source(content)))
+
+
+def unpacked_source(content: bytes) -> bytes:
+    """Return a stored problem as JSON, or raise `DamagedRecord`."""
+    try:
+        return zlib.decompress(content)
+    except (zlib.error, TypeError):
+        raise DamagedRecord from None
 
 
 def _plain(value: Any) -> Any:

@@ -28,7 +28,9 @@ from problems.formats.reading import read_problem
 from problems.model import Problem
 from problems.start import start_point
 from service.config import Config
+from service.destinations import require_allowed
 from service.intake.calls import external_names, functions_of, read_calls
+from service.intake.description import permutation_names, presolve_line, size_line
 from service.intake.kept_model import keep_model
 from service.intake.names import layout_of
 from service.intake.options import BatchOptions, JobOptions, SearchOptions, SolveOptions
@@ -44,6 +46,7 @@ _MOST_FRONT_OBJECTIVES = 4  # with more, the number of zones between the points 
 # A job whose calls a client evaluates, and which has no limit, gets this many calls for each
 # variable, and this many more.
 _CALLS_BY_VARIABLE = 100
+_LARGEST_TYPED = 200_000  # bytes of an uploaded text that is kept as it is, to be edited later
 _LARGE = 10_000  # nodes; for a smaller problem, a second thread costs more than it saves
 
 
@@ -101,6 +104,9 @@ class Prepared:
     kernels: tuple[str, ...]  # the parts of the kernels that the job needs
     goals: list[dict[str, Any]]  # describes each objective, if there are several
     scenarios: tuple[int, list[bytes]] | None  # a batch's: their number, and the stored pages
+    permutations: list[str]  # the names of the variables that are permutations
+    log_lines: list[str]  # the model's size, and what presolve did
+    typed: bytes  # a small uploaded JSON or YAML file as UTF-8, or else nothing
 
 
 class PlacedError(ProblemError):
@@ -134,7 +140,7 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
         records = (
             helper.submit(_records, problem, source_kept) if len(problem.graph) > _LARGE else None
         )
-        payload, warnings = _payload(source, problem, options, config)
+        payload, warnings, presolved = _payload(source, problem, options, config)
     layout, stored = records.result() if records else _records(problem, source_kept)
     return Prepared(
         options.name or problem.name,
@@ -155,7 +161,22 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
             for each in problem.objectives
         ],
         scenarios,
+        permutation_names(problem),
+        [size_line(problem), presolved],
+        _as_typed(submission.problem, source) if config.keeps_problems else b"",
     )
+
+
+def _as_typed(sent: Any, source: Any) -> bytes:
+    """Return the text of an uploaded document, with its comments and its layout, or nothing."""
+    if (
+        not isinstance(sent, Files)
+        or len(sent.content) > _LARGEST_TYPED
+        or "variables" not in source
+    ):
+        return b""
+    typed = decode_text(sent.content).encode(errors="replace")
+    return typed if len(typed) <= _LARGEST_TYPED else b""
 
 
 def _check_objectives(options: SearchOptions, problem: Problem, functions: dict[str, Any]) -> None:
@@ -333,6 +354,8 @@ def _located(submission: Submission) -> Iterator[None]:
 
 
 def _require_within_limits(options: SearchOptions, config: Config) -> None:
+    if options.notify is not None:
+        require_allowed(options.notify, config.allow_notify)
     for name, most, flag in (
         ("workers", config.max_lanes, "--max-lanes"),
         ("time_limit", config.max_time_limit, "--max-time-limit"),
@@ -344,8 +367,8 @@ def _require_within_limits(options: SearchOptions, config: Config) -> None:
 
 def _payload(
     source: Any, problem: Problem, options: SearchOptions, config: Config
-) -> tuple[bytes, list[str]]:
-    """Return the pickled payload for the workers, and any warnings about the start point."""
+) -> tuple[bytes, list[str], str]:
+    """Return the workers' pickled payload, warnings about the start, and what presolve did."""
     if options.derived:
         problem = derive(problem, options.derived)
     if options.algorithm == "local":
@@ -366,7 +389,8 @@ def _payload(
     )
     if isinstance(options, BatchOptions):
         given = options.data or {}, config.limits, settings, options.start or {}, options.derived
-        return pickle.dumps(BatchPayload(dict(source), *given), pickle.HIGHEST_PROTOCOL), []
+        pickled = pickle.dumps(BatchPayload(dict(source), *given), pickle.HIGHEST_PROTOCOL)
+        return pickled, [], presolve_line(None, "")
     model, proof = None, ""
     if not options.published and not problem.objectives:  # each rank is presolved by its worker
         from problems.presolve.reduce import presolve  # the service's own process loads no numba
@@ -376,7 +400,7 @@ def _payload(
         except Infeasible as error:
             proof = str(error)
     payload = Payload(problem.unnamed(), settings, model, proof)
-    return pickle.dumps(payload, pickle.HIGHEST_PROTOCOL), warnings
+    return pickle.dumps(payload, pickle.HIGHEST_PROTOCOL), warnings, presolve_line(model, proof)
 
 
 def _start_duals(problem: Problem, options: SearchOptions) -> Floats | None:

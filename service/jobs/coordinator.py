@@ -1,4 +1,4 @@
-"""Accepts jobs, batches and profiles, queues them, and runs them on the pool. It knows no HTTP."""
+"""Accepts, shows, cancels and deletes jobs, batches and profiles. It knows no HTTP."""
 
 from __future__ import annotations
 
@@ -6,35 +6,33 @@ import asyncio
 import collections
 import contextlib
 import logging
-import secrets
 import time
-from collections.abc import Awaitable, Callable, Sequence
-from datetime import UTC, datetime
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from service.config import Config
-from service.errors import Refusal, StoreError
-from service.intake.submission import Prepared, Submission, prepare, prepare_again
+from service.errors import DamagedRecord, Refusal, StoreError, not_found, stopping
+from service.intake.submission import Prepared, Submission, prepare
+from service.jobs import records
+from service.jobs.records import Kind
 from service.jobs.result_cache import ResultCache
-from service.jobs.task import LARGE_OPTIONS, AnyTask
+from service.jobs.runner import Runner
+from service.jobs.scaling import Scaler
+from service.jobs.task import AnyTask, Read
+from service.storage.listing import Filter
 from service.storage.store import Json, Store, StoredTask
-from workers import compiling
+from service.users import ADMINISTRATOR, User
 from workers.pool.base import Pool
-from workers.pool.dispatcher import Dispatcher
-from workers.processors import processors
+
+__all__ = ["Coordinator", "Kind", "Read", "read_here"]
 
 log = logging.getLogger("deepen.job")
 
-Kind = type[AnyTask]
-# Calls a function that reads a problem, in this process or in a reader, and returns its value.
-Read = Callable[..., Awaitable[Any]]
-
-_MOST_ON_A_CLUSTER = 1024  # workers
-_COMPILER_POLL = 0.05  # seconds
 _TICK = 0.5  # seconds between checkpoints
 # In bytes. A queued task drops its payload and its kept model if together they are larger, and
 # rebuilds them when it starts, unless the task is first in the queue.
 _LARGEST_WAITING_PAYLOAD = 2**18
+_READS_BY_USER = 4  # at once. There are more readers than this, so that one user blocks no other
 
 
 async def read_here(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -59,38 +57,25 @@ class Coordinator:
         self.live: dict[str, AnyTask] = {}
         self.results = ResultCache()
         self.closing = False
-        self.on_compiling: compiling.Tell = str  # is told of a task's wait for kernels
-        self._compiled: set[str] = set()  # the parts of the kernels that no task need wait for
-        self.on_end: Callable[[AnyTask], None] = lambda task: None
-        self._kinds = {kind.kind: kind for kind in kinds}
-        self._dispatcher = Dispatcher(pool)
-        self._queue: collections.OrderedDict[str, bytes | None] = collections.OrderedDict()
-        self._running: dict[str, asyncio.Task[None]] = {}
-        self._warmed = self._stranded = False
+        self.on_end: list[Callable[[AnyTask], object]] = []
+        self.kinds = {kind.kind: kind for kind in kinds}
+        self.scaler = Scaler(config, store, pool)
+        self.runner = Runner(config, pool, read, self.results, self._retire)
+        self._reads = collections.defaultdict[int, asyncio.Semaphore](
+            lambda: asyncio.Semaphore(_READS_BY_USER)
+        )
+        self._warmed = False
         self._background: list[asyncio.Task[None]] = []
-        usual = _MOST_ON_A_CLUSTER if config.ray_address else 4 * processors()
-        self.most_workers = config.max_workers or max(usual, pool.count)
 
     def start(self, resume: bool = True) -> None:
         """Start the pool and the periodic saving. With `resume`, queue the unfinished tasks."""
-        for entry in self.store.unfinished() if resume else ():
-            kind = self._kinds[entry.kind]
-            options = kind.Options.parse(self.store.options(entry.number))
-            task = kind(self.store, entry, options, self.store.variables(entry.number))
-            if entry.checkpoint and task.state == "running":
-                task.restore(entry.checkpoint["own"])
-            self.live[task.id], self._queue[task.id] = task, None
-            self.results.add(task.number)
-            log.info("%s=%s goes on after %.3f s", task.kind, task.id, task.elapsed)
-        # A count set through the API outlasts a restart, unless --workers has changed since.
-        if (scaled := self.store.setting("workers")) and scaled["flag"] == self.config.workers:
-            log.info("%d workers, as last set by PUT /v1/workers", scaled["count"])
-            self.pool.scale(min(scaled["count"], self.most_workers))
-        elif scaled:
-            with self.store.transaction():
-                self.store.set_setting("workers", None)
-        self.pool.on_change, self._dispatcher.on_freed = self._follow_pool, self._admit
-        self.pool.start()
+        for number in self.store.unfinished() if resume else ():
+            if task := records.resumed(self.store, number, self.kinds):
+                self.live[task.id] = task
+                self.results.add(task.number)
+                self.runner.add(task, None)
+        self.scaler.resume()
+        self.runner.start()
         self._background = [
             asyncio.create_task(c) for c in (self._keep_saved(), self._keep_flushed())
         ]
@@ -100,31 +85,37 @@ class Coordinator:
         if self.closing:
             return
         self.closing = True
-        pending = [*self._background, *self._running.values()]
-        running = [self.live[identifier] for identifier in self._running]
-        for work in pending:
+        for work in self._background:
             work.cancel()
-        await asyncio.gather(*pending, return_exceptions=True)
-        for task in running:
-            task.save()
+        await self.runner.close()
+        await asyncio.gather(*self._background, return_exceptions=True)
         for task in self.live.values():
             task.changed.set()
 
-    async def submit(self, kind: Kind, submission: Submission, key: str | None = None) -> Json:
-        """Read and queue a submission, and return the new task's view.
+    async def read_for(self, user: User, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function that reads what this user has sent, and return its value."""
+        async with self._reads[user.number]:
+            return await self.read(function, *arguments)
 
-        If the idempotency `key` was used before for the same request, return that task's view.
+    async def submit(
+        self, kind: Kind, submission: Submission, key: str | None = None, user: User = ADMINISTRATOR
+    ) -> Json:
+        """Read and queue a submission, and return the new task's summary.
+
+        If the user has used the idempotency `key` for the same request, return that task's instead.
         """
-        key = key or None  # an empty key, as from an unset shell variable, counts as no key
-        digest = submission.digest() if key else None
+        # An empty key, as from an unset shell variable, counts as no key. A header holds no line
+        # break, so the keys of two users differ.
+        key = (f"{user.number}\n{key}" if user.number else key) if key else None
+        digest = await asyncio.to_thread(submission.digest) if key else None
         if (earlier := self._earlier(kind, key, digest)) is None:
-            self._require_room()
-            prepared = await self.read(prepare, submission, kind.Options, self.config)
+            self._require_room(user)
+            prepared = await self.read_for(user, prepare, submission, kind.Options, self.config)
             # Check again, since other requests may have come in while the problem was read.
             if (earlier := self._earlier(kind, key, digest)) is None:
-                self._require_room()
-                return self._accept(kind, prepared, key, digest)
-        return self.view(kind, earlier)
+                self._require_room(user)
+                return self._accept(kind, prepared, user, key, digest).summary()
+        return self._summary(kind, self.entry(kind, earlier))
 
     def _earlier(self, kind: Kind, key: str | None, digest: str | None) -> str | None:
         """Return the id of the task made under this key, or None. Refuse a different request."""
@@ -134,57 +125,35 @@ class Coordinator:
             raise Refusal(409, f"{detail}. Use a new key for each {kind.kind}")
         return earlier[0] if earlier else None
 
-    def _require_room(self) -> None:
+    def _require_room(self, user: User) -> None:
         if self.closing:
-            raise _stopping()
-        if len(self._queue) >= self.config.max_queue and not self._has_vacancy():
-            detail = f"The queue is full, with {len(self._queue)} waiting. Try again later"
+            raise stopping()
+        queue = self.runner.queue
+        waiting = queue.unstarted(user.number)
+        if waiting >= self.config.max_queue and not queue.has_vacancy(user.number):
+            detail = f"The queue is full, with {waiting} of your jobs waiting. Try again later"
             raise Refusal(429, detail, {"Retry-After": "5"})
 
-    def _accept(self, kind: Kind, prepared: Prepared, key: str | None, digest: str | None) -> Json:
-        """Store and queue a new task, and return its view."""
-        options = prepared.options.resolved(prepared.variables, self.pool.count)
-        plain = options.model_dump()
-        summary = {
-            "id": secrets.token_hex(8),
-            "name": prepared.name,
-            "sense": "maximize" if prepared.maximize else "minimize",
-            "created": datetime.now(UTC).isoformat(timespec="milliseconds"),
-            "state": "queued",
-            "stop_reason": None,
-            "error": None,
-            "warnings": prepared.warnings,
-            "functions": prepared.functions,
-            "goals": prepared.goals,
-            **({"scenarios": prepared.scenarios[0]} if prepared.scenarios else {}),
-            "options": {name: v for name, v in plain.items() if name not in LARGE_OPTIONS},
-            "progress": {"elapsed": 0.0, "probes": 0},
-        }
-        with self.store.transaction():
-            number = self.store.add(kind.kind, str(summary["id"]), key, digest)
-            variables = prepared.variables
-            self.store.add_problem(number, variables, plain, prepared.layout, prepared.stored)
-            for record in prepared.calls:
-                self.store.set_call(number, record)
-            if prepared.scenarios:
-                self.store.add_scenarios(number, prepared.scenarios[1])
-            task = kind(self.store, StoredTask(number, kind.kind, summary), options, variables)
-            task.first_record()
-        log.info("%s=%s accepted: %r, %d variables", kind.kind, task.id, prepared.name, variables)
+    def _accept(
+        self, kind: Kind, prepared: Prepared, user: User, key: str | None, digest: str | None
+    ) -> AnyTask:
+        """Store and queue a new task."""
+        options = prepared.options.resolved(prepared.variables, self.scaler.usual_size)
+        task = records.stored(self.store, kind, prepared, options, user, (key, digest))
         size = len(prepared.payload) + len(prepared.model or b"")
-        kept = not self._queue or size <= _LARGEST_WAITING_PAYLOAD
+        kept = size <= _LARGEST_WAITING_PAYLOAD or not self.runner.queue.unstarted(user.number)
         kept |= not self.config.keeps_problems
-        self.live[task.id], self._queue[task.id] = task, prepared.payload if kept else None
+        self.live[task.id] = task
         self.results.add(task.number, prepared.model if kept else None)
-        task.kernels = prepared.kernels
-        self._admit()
-        return task.view()
+        self.runner.add(task, prepared.payload if kept else None)
+        self._follow_demand()
+        return task
 
     def entry(self, kind: Kind, identifier: str) -> StoredTask:
         """Return a task as it was last saved, or raise a 404."""
         entry = self.store.find(kind.kind, identifier) if identifier.isalnum() else None
         if entry is None:
-            raise Refusal(404, f"There is no {kind.kind} {identifier[:100]!r}")
+            raise not_found(kind.kind, identifier)
         return entry
 
     def find_live(self, kind: Kind, identifier: str) -> AnyTask | None:
@@ -194,20 +163,23 @@ class Coordinator:
     def view(self, kind: Kind, identifier: str) -> Json:
         if task := self.find_live(kind, identifier):
             return task.view()
-        return kind.recall(self.store, self.entry(kind, identifier))
+        entry = self.entry(kind, identifier)
+        if not entry.is_damaged:
+            with contextlib.suppress(DamagedRecord):
+                return kind.recall(self.store, entry)
+        return kind.completed(entry.summary | {"error": str(DamagedRecord())})
+
+    def _summary(self, kind: Kind, entry: StoredTask) -> Json:
+        task = self.live.get(entry.summary["id"])
+        return task.summary() if task else kind.completed(entry.summary)
 
     def page(
-        self, kind: Kind, state: str | None, before: int, limit: int
+        self, kind: Kind, wanted: Filter, before: int, limit: int
     ) -> tuple[list[Json], int | None]:
         """Return one page of summaries, newest first, and the `before` of the next page or None."""
-        entries = self.store.page(kind.kind, state, before, limit + 1)
-        summaries = [
-            task.summary()
-            if (task := self.live.get(entry.summary["id"]))
-            else kind.completed(entry.summary)
-            for entry in entries[:limit]
-        ]
-        return summaries, entries[limit - 1].number if len(entries) > limit else None
+        numbers = self.store.listing.numbers(kind.kind, wanted, before, limit + 1)
+        summaries = [self._summary(kind, entry) for entry in self.store.entries(numbers[:limit])]
+        return summaries, numbers[limit - 1] if len(numbers) > limit else None
 
     async def wait(self, kind: Kind, identifier: str, seconds: float) -> None:
         """Wait until the task ends or the service stops, for at most `seconds`."""
@@ -217,32 +189,64 @@ class Coordinator:
                     while not task.ended.is_set() and not self.closing:
                         await task.changed.wait()
 
+    def relabel(self, kind: Kind, identifier: str, labels: Json) -> None:
+        """Replace a task's `name`, its `tags` or both."""
+        if (entry := self.entry(kind, identifier)).is_damaged:
+            raise DamagedRecord
+        summary = entry.summary | labels
+        with self.store.transaction():
+            self.store.relabel(entry, summary)
+        if task := self.find_live(kind, identifier):
+            task.relabelled(labels)
+
     async def cancel(self, kind: Kind, identifier: str) -> None:
         """Cancel a task, and wait until its end is saved. Raise if the end cannot be saved."""
         if task := self.find_live(kind, identifier):
-            task.cancel()
-            if identifier in self._queue:
-                del self._queue[identifier]
-                task.end("cancelled")
-                self._retire(task)
-            elif work := self._running.get(identifier):
-                await asyncio.wait([work])
+            await self.runner.cancel(task)
             if not task.ended.is_set():
-                raise StoreError(self.store.trouble) if self.store.trouble else _stopping()
+                raise StoreError(self.store.trouble) if self.store.trouble else stopping()
 
     async def delete(self, kind: Kind, identifier: str) -> None:
-        await self.cancel(kind, identifier)
-        number = self.entry(kind, identifier).number
-        with self.store.transaction():
-            self.store.delete(number)
-        self.results.remove(number)
+        """Stop a task and remove it, also if the disk is full, and give its space back."""
+        if task := self.find_live(kind, identifier):
+            await self.runner.cancel(task)
+            if not task.stop_reason:
+                raise stopping()
+        self._remove([self.entry(kind, identifier).number], task)
         log.info("%s=%s deleted", kind.kind, identifier)
+        await self._shrink()
 
-    def scale(self, count: int) -> None:
-        """Set the number of workers, and store it for the next start."""
-        with self.store.transaction():
-            self.store.set_setting("workers", {"count": count, "flag": self.config.workers})
-        self.pool.scale(count)
+    def _remove(self, numbers: Sequence[int], task: AnyTask | None = None) -> None:
+        """Delete ended tasks from the store. `task` is one of them whose end may be unsaved."""
+
+        def remove() -> None:
+            with self.store.transaction():
+                for number in numbers:
+                    self.store.delete(number)
+
+        try:
+            remove()
+        except StoreError:
+            with self.store.using_reserve():
+                remove()
+        if task and not task.ended.is_set():
+            task.abandon()
+            self._retire(task)
+        for number in numbers:
+            self.results.remove(number)
+
+    async def _shrink(self) -> None:
+        """Give the space of deleted tasks back to the disk, in steps between other requests."""
+        if not self.store.folder:
+            return
+        was_much = False
+        while self.store.shrink():
+            was_much = True
+            await asyncio.sleep(0)
+        if was_much:
+            with contextlib.suppress(StoreError):
+                await asyncio.to_thread(self.store.flush)
+            self.store.empty_log()
 
     def unready(self) -> str:
         """Return why the service cannot take or run jobs now, or an empty string if it can."""
@@ -251,109 +255,40 @@ class Coordinator:
         if self.store.trouble:
             return self.store.trouble
         pool = self.pool
+        if self.scaler.range and not self.scaler.range[0] and not pool.warm:
+            return pool.trouble  # workers start when a job needs them
         if not pool.warm:
             return pool.trouble or ("no worker is warm yet" if pool.count else "the pool is empty")
         # At start-up, wait for all workers, so that the first job gets them all. After that, one
         # warm worker is enough.
         placed = [h for h in pool.handles.values() if h.pid or not self.config.ray_address]
-        self._warmed = self._warmed or len(pool.warm) == len(placed)
+        self._warmed = self._warmed or len(pool.warm) == len(placed) or bool(self.scaler.range)
         return "" if self._warmed else "workers are warming up"
 
-    @property
-    def queued(self) -> int:
-        return len(self._queue)
-
-    @property
-    def running(self) -> int:
-        return len(self._running)
-
-    def _has_vacancy(self) -> bool:
-        """Return whether another task can start now.
-
-        Workers that are still finishing the runs of an ended job do not count, because the new
-        job's clock would run while it waits for them.
-        """
-        return len(self._running) < self._dispatcher.available and not self.closing
-
-    def _follow_pool(self) -> None:
-        """React to a change of the pool: pause or resume clocks, rebalance, and start tasks."""
-        # Clocks are paused from the loss of the cluster until a worker is warm again.
-        self._stranded = self.pool.is_disconnected or (self._stranded and not self.pool.warm)
-        for identifier in self._running:
-            self.live[identifier].hold_clock(self._stranded)
-        self._dispatcher.rebalance()
-        self._admit()
-
-    def _admit(self) -> None:
-        while self._queue and self._has_vacancy():
-            identifier, payload = self._queue.popitem(last=False)
-            work = self._run(self.live[identifier], payload)
-            self._running[identifier] = asyncio.create_task(work)
-
-    async def _run(self, task: AnyTask, payload: bytes | None) -> None:
-        try:
-            if payload is None:
-                stored = self.store.submission(task.number)
-                reading = self.read(
-                    prepare_again, stored, task.variables, task.options, self.config
-                )
-                if prepared := await task.unless_cancelled(reading):
-                    payload, self.results.of(task.number).model = prepared
-            if payload is None or not await self._has_kernels(task):
-                task.end("cancelled")
-            else:
-                await self._execute(task, payload)
-        except Exception as error:
-            task.fail(error)
-        finally:
-            del self._running[task.id]
-        self._retire(task)
-        self._admit()
-
-    async def _has_kernels(self, task: AnyTask) -> bool:
-        """Wait until the task's kernels are compiled. Return False if it is cancelled meanwhile.
-
-        The task stays queued, so its time limit does not run. A cluster's nodes compile their own.
-        """
-        if self.config.ray_address or self._compiled.issuperset(task.kernels):
-            return True
-
-        async def compiled() -> bool:
-            compiler = compiling.in_background(task.kernels, self.on_compiling)
-            while compiler.is_alive():
-                await asyncio.sleep(_COMPILER_POLL)
-            return True
-
-        if compiling.missing(task.kernels) and not await task.unless_cancelled(compiled()):
-            return False
-        self._compiled.update(task.kernels)
-        return True
-
-    async def _execute(self, task: AnyTask, payload: bytes) -> None:
-        allocation = self._dispatcher.allocate(task.id, payload, task.wanted_workers)
-        try:
-            await task.execute(allocation, self.config.max_time_limit)
-        finally:
-            self._dispatcher.release(allocation)
+    def _follow_demand(self, seconds: float = 0.0) -> None:
+        self.scaler.follow((task.wanted_workers for task in self.runner.queue), seconds)
 
     def _retire(self, task: AnyTask) -> None:
         """Remove a task from `live`, if its end has been saved."""
         if task.ended.is_set() and task.id in self.live:
             del self.live[task.id]
             self.results.retire(task.number)
-            self.on_end(task)
+            for tell in self.on_end:
+                tell(task)
 
     async def _keep_saved(self) -> None:
         while True:
             await asyncio.sleep(_TICK)
+            self.runner.advance(_TICK)
+            self._follow_demand(_TICK)
             with contextlib.suppress(StoreError):
+                for task in list(self.live.values()):
+                    if task.stop_reason or self.runner.has_started(task):
+                        task.tick()
+                        self._retire(task)
+                await self._expire()
                 if self.store.trouble:
                     self.store.probe()
-                for task in list(self.live.values()):
-                    if task.id not in self._queue:
-                        task.save()
-                        self._retire(task)
-                self._expire()
 
     async def _keep_flushed(self) -> None:
         while True:
@@ -362,15 +297,9 @@ class Coordinator:
             with contextlib.suppress(StoreError):
                 await asyncio.to_thread(self.store.flush)
 
-    def _expire(self) -> None:
+    async def _expire(self) -> None:
         """Delete some of the tasks that ended longer ago than the retention time."""
         retention = self.config.retention
         if retention and (expired := self.store.ended_before(time.time() - retention, 100)):
-            with self.store.transaction():
-                for number in expired:
-                    self.store.delete(number)
-                    self.results.remove(number)
-
-
-def _stopping() -> Refusal:
-    return Refusal(503, "The service is stopping", {"Retry-After": "5"})
+            self._remove(expired)
+            await self._shrink()

@@ -7,7 +7,10 @@ from service.storage.store import Json
 from workers.search import gap
 from workers.search.contract import LARGEST_SCALE
 
-_ADDED: Json = {"bound": None, "conflict": None, "functions": {}, "goals": [], "front_size": None}
+_ADDED: Json = {
+    "bound": None, "conflict": None, "functions": {}, "goals": [], "front_size": None,
+    "permutations": [],
+}  # fmt: skip
 
 
 def completed(summary: Json) -> Json:

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from deepen import text
 from deepen.results import Status
 from problems.errors import Infeasible
 from scheduler.schedules import Round
@@ -29,7 +30,7 @@ from service.jobs.incumbent import IncumbentTracker, stored_incumbent
 from service.jobs.round import LaneResult, in_user_sense, round_record
 from service.jobs.solve_rules import schedule_for
 from service.jobs.stored_front import FrontTracker
-from service.jobs.task import ManagedTask
+from service.jobs.task import ManagedTask, Read
 from service.storage.store import KEPT_ROUNDS, Json, Store, StoredTask
 from workers.pool.allocation import Allocation
 from workers.runtime.claims import Claims
@@ -37,6 +38,7 @@ from workers.runtime.messages import Found
 from workers.search.contract import Proof
 
 _LIMITS = ("time_limit", "probe_limit", "call_limit", "stalled")
+_BOUND_NOTE_GROWTH = 1.3  # a better bound is logged once the elapsed time has grown by this factor
 
 
 class Job(ManagedTask[JobOptions]):
@@ -62,6 +64,7 @@ class Job(ManagedTask[JobOptions]):
         self.checkpoint = JobCheckpoint()
         self._stalled, self._stall = False, Stall()
         self._converged = False  # whether the algorithm `local` has converged
+        self._noted_bound: tuple[float | None, float] = None, 0.0  # and when it was logged
         self._conflict: list[str] | None = None
         self._latest: Json = {"round": 0, "run_probes": None, "quality_target": None, "lanes": 0}
         self._latest.update(
@@ -99,6 +102,14 @@ class Job(ManagedTask[JobOptions]):
             if await surrogate.is_worthwhile(allocation):
                 self._driver = surrogate
         return await self._driver.run(allocation)
+
+    @property
+    def has_last_results(self) -> bool:
+        return isinstance(self._driver, SurrogateDriver) and self._driver.has_unstudied_answers
+
+    async def take_last_results(self, read: Read, payload: bytes) -> None:
+        assert isinstance(self._driver, SurrogateDriver)
+        await self._driver.study_last_answers(read, payload)
 
     def end(self, reason: str, error: str | None = None) -> None:
         """Add the warnings that explain the outcome, and end the job."""
@@ -151,6 +162,13 @@ class Job(ManagedTask[JobOptions]):
             claims.cost, claims.assessment = self.incumbent.cost, found.assessment
         if (false := claims.drop_if_false(self.id)) is not None:
             self.warn(reasons.why_refuted(self.sense * false, self.sense * claims.cost))
+        noted, when = self._noted_bound
+        if (bound := self._bound) not in (
+            None,
+            noted,
+        ) and self.elapsed >= _BOUND_NOTE_GROWTH * when:
+            self._noted_bound = bound, self.elapsed
+            self.note(f"The proven bound is {text.number(bound)}.")
 
     @property
     def _misses_target(self) -> bool:

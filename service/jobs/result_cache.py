@@ -4,44 +4,46 @@ from __future__ import annotations
 
 import asyncio
 import collections
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 # The limits on what is kept for all jobs that have ended.
 _MOST_ENDED_JOBS = 100
 _MOST_ENDED_BYTES = 128 * 2**20
 
 
-class Answer(NamedTuple):
-    """A job's best point with its definitions, constraints and duals, as JSON for clients."""
+@dataclass
+class _SharedAnswer:
+    """The latest answer of one route for one task. Hold `lock` while you make a new one."""
 
-    number: int  # counts the job's answers from 1, in the order in which they were begun
-    version: object  # identifies the incumbent, or is None if its explanation failed
-    body: bytes
+    body: bytes = b""
+    version: object = None  # identifies what `body` was made from, or is None if it is incomplete
+    number: int = 0  # counts the answers from 1, in the order in which they were begun
+    begun: int = 0
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 @dataclass
 class CachedResult:
-    """What is kept in memory to report one job's best point: its model and the latest response.
-
-    Hold `lock` while you make a new response.
-    """
+    """What is kept in memory to report one job's results: its model and its latest answers."""
 
     model: bytes | None = None  # the pickled `KeptModel`, from the reading of the job's problem
-    answer: Answer | None = None  # the latest
-    answers_begun: int = 0
-    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    answers: dict[str, _SharedAnswer] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
-        return len(self.model or b"") + (len(self.answer.body) if self.answer else 0)
+        return len(self.model or b"") + sum(len(answer.body) for answer in self.answers.values())
+
+    @property
+    def is_in_use(self) -> bool:
+        return any(answer.lock.locked() for answer in self.answers.values())
 
 
 class ResultCache:
     """An in-memory cache that lets the service report each job's best point quickly.
 
     For each job it holds the pickled model, which is needed to compute the definitions, constraints
-    and duals at a point, and the latest JSON response. Every unfinished job has an entry. Ended
+    and duals at a point, and the latest large answers. Every unfinished job has an entry. Ended
     jobs share a limit on entries and bytes, and the least recently used are dropped first. A job is
     identified by its number in the store.
     """
@@ -71,6 +73,30 @@ class ResultCache:
         self._ended.move_to_end(job)
         return self._ended[job]
 
+    async def answer(
+        self,
+        job: int,
+        route: str,
+        version: Callable[[], object],
+        make: Callable[[], Awaitable[tuple[bytes, bool]]],
+    ) -> bytes:
+        """Return an answer that all clients share for as long as `version()` stays the same.
+
+        `make` returns a new answer, and whether it is complete. Only one is made at a time.
+        """
+        shared = self.of(job).answers.setdefault(route, _SharedAnswer())
+        begun_earlier = shared.begun
+        try:
+            async with shared.lock:
+                # An answer that was begun after this request came is new enough for the request.
+                if shared.number <= begun_earlier and (current := version()) != shared.version:
+                    shared.begun += 1
+                    shared.body, is_complete = await make()
+                    shared.number, shared.version = shared.begun, current if is_complete else None
+                return shared.body
+        finally:
+            self.trim()
+
     def trim(self) -> None:
         """Drop the least recently used entries of ended jobs, until the rest are within the limits.
 
@@ -80,5 +106,5 @@ class ResultCache:
         for job, entry in list(self._ended.items())[:-1]:
             if len(self._ended) <= _MOST_ENDED_JOBS and size <= _MOST_ENDED_BYTES:
                 return
-            if not entry.lock.locked():
+            if not entry.is_in_use:
                 size -= self._ended.pop(job).size

@@ -7,13 +7,14 @@ import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from problems.errors import Infeasible, ProblemError
-from service.errors import StoreError
+from service.errors import Refusal, StoreError
 from service.intake.options import SearchOptions
 from service.storage.store import Json, Store, StoredTask
+from service.storage.summaries import timestamp
 from workers.compiling import PARTS
 from workers.pool.allocation import Allocation
 from workers.runtime.messages import RunFailed
@@ -23,10 +24,22 @@ log = logging.getLogger("deepen.job")
 T = TypeVar("T")
 OptionsT = TypeVar("OptionsT", bound=SearchOptions)
 
+# Calls a function that reads a problem, in this process or in a reader, and returns its value.
+Read = Callable[..., Awaitable[Any]]
+
 _MOST_WARNINGS = 20
+_MOST_NOTES = 1000  # lines that a task adds to its log between two starts of the service
+_SHORTEST_NAP = 0.02  # seconds between looks at a clock that is stopped just short of its limit
 _GRACE = 1.0  # seconds that halted runs get to hand in their best points
 # These options grow with the problem, so they are in a task's view and not in its summary.
 LARGE_OPTIONS = ("start", "data")
+
+
+class Wait(NamedTuple):
+    """Why a task has no worker, and its place, from 1, among its owner's tasks that have none."""
+
+    reason: str | None = None
+    position: int | None = None
 
 
 def state_after(reason: str) -> str:
@@ -51,6 +64,7 @@ class ManagedTask(ABC, Generic[OptionsT]):
         summary = entry.summary
         self.store = store
         self.number = entry.number
+        self.owner = entry.owner
         self.id: str = summary["id"]
         self.options = options
         self.variables = variables
@@ -65,12 +79,17 @@ class ManagedTask(ABC, Generic[OptionsT]):
         self.stopping: str | None = None  # the reason, once it has been told to end
         self.ended = asyncio.Event()  # set once the task has ended and its end is saved
         self.changed = asyncio.Event()  # set, and replaced by a new one, at each save
+        self.preparing = ""  # what delays it between its turn and its first worker
+        self.explain_wait: Callable[[Any], Wait] = lambda task: Wait()
+        self._times: Json = {"started": summary["started"], "ended": None}
+        self._notes: list[tuple[float | None, str]] = []  # lines of its log that are not saved yet
+        self._notes_left = _MOST_NOTES
+        self._noted_wait: str | None = None
         self._saved = summary
         self._unsaved = ""  # why the last save failed, if it did
         self._limit = self.own_time_limit or math.inf
         self._spent: float = summary["progress"]["elapsed"]
         self._since: float | None = None  # when the clock last started; None while it is stopped
-        self._timed = False
         self._stop = asyncio.Event()
 
     @abstractmethod
@@ -96,6 +115,14 @@ class ManagedTask(ABC, Generic[OptionsT]):
         """Ask `work` to return soon, and return whether it will. If not, `work` is cancelled."""
         return False
 
+    @property
+    def has_last_results(self) -> bool:
+        """Return whether results have come in that `work` has not taken into account."""
+        return False
+
+    async def take_last_results(self, read: Read, payload: bytes) -> None:
+        """Take those results into account, without a worker."""
+
     def write(self) -> None:
         """Write this kind of task's own data, within the transaction of `save`."""
 
@@ -114,10 +141,19 @@ class ManagedTask(ABC, Generic[OptionsT]):
     def elapsed(self) -> float:
         return self._spent + (0.0 if self._since is None else time.monotonic() - self._since)
 
-    def hold_clock(self, held: bool) -> None:
-        """Pause the clock of a running task if `held` is true, and otherwise resume it."""
-        if self._timed and held != (self._since is None):
-            self._spent, self._since = self.elapsed, None if held else time.monotonic()
+    @property
+    def has_workers(self) -> bool:
+        return self._since is not None
+
+    def _run_clock(self, has_workers: bool) -> None:
+        """Start or stop the clock, which runs only while the task has a worker."""
+        if has_workers != self.has_workers:
+            self._spent, self._since = self.elapsed, time.monotonic() if has_workers else None
+
+    @property
+    def wait(self) -> Wait:
+        is_waiting = not (self.has_workers or self.stopping or self.stop_reason)
+        return self.explain_wait(self) if is_waiting else Wait()
 
     @property
     def time_left(self) -> float:
@@ -127,6 +163,23 @@ class ManagedTask(ABC, Generic[OptionsT]):
         if message not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
             self.warnings.append(message)
             log.warning("%s=%s %r", self.kind, self.id, message)
+
+    def note(self, line: str) -> None:
+        """Add a line to the task's log."""
+        if self._notes_left:
+            self._notes_left -= 1
+            self._notes.append((self.elapsed, line))
+
+    def tick(self) -> None:
+        """Save a task that has started, and note in its log if it has begun or ceased to wait."""
+        if self.state == "running" and (reason := self.wait.reason) != self._noted_wait:
+            self.note(f"It waits, since {reason}." if reason else "It has workers again.")
+            self._noted_wait = reason
+        self.save()
+
+    def relabelled(self, labels: Json) -> None:
+        """Record that a new name or new tags have been stored."""
+        self._saved = self._saved | labels
 
     def summary(self) -> Json:
         """Return the task's answer, without the parts that grow with the problem."""
@@ -152,12 +205,15 @@ class ManagedTask(ABC, Generic[OptionsT]):
         return {**cls.completed(entry.summary), "options": store.options(entry.number)}
 
     def _compose(self) -> Json:
-        own = self.describe()
+        own, wait = self.describe(), self.wait
         progress = {"elapsed": self.elapsed, "probes": self.probes, **own.get("progress", {})}
         return {
             **{key: own[key] for key in own.keys() & {"status"}},  # so that `status` comes first
             **self._saved,
+            **self._times,
             "state": self.state,
+            "waiting": wait.reason,
+            "queue_position": wait.position,
             "stop_reason": self.stop_reason,
             "error": self.error,
             "warnings": list(self.warnings),
@@ -173,6 +229,10 @@ class ManagedTask(ABC, Generic[OptionsT]):
         summary = self._compose()
         checkpoint = None if self.stop_reason else {"probes": self.probes, "own": self.snapshot()}
         self.store.update(self.number, summary, checkpoint)
+        if self._notes:
+            self.store.add_log_lines(self.number, self._notes)
+        if self.stop_reason and self.options.notify:
+            self.store.notices.add(self.number, self.kind, self.options.notify, summary)
         self.write()
         return summary
 
@@ -191,13 +251,18 @@ class ManagedTask(ABC, Generic[OptionsT]):
                 log.error("%s=%s cannot be saved: %s", self.kind, self.id, error)
             self._unsaved = str(error)
             return False
-        self._saved, self._unsaved = summary, ""
+        self._saved, self._unsaved, self._notes = summary, "", []
         self.written()
         if self.stop_reason:
             self.ended.set()
         self.changed.set()
         self.changed = asyncio.Event()
         return True
+
+    def abandon(self) -> None:
+        """Release whoever waits for a task that was deleted before its end could be saved."""
+        self.ended.set()
+        self.changed.set()
 
     def cancel(self) -> None:
         self.stopping = self.stopping or "cancelled"
@@ -216,14 +281,19 @@ class ManagedTask(ABC, Generic[OptionsT]):
             work.cancel()
             stop.cancel()
 
-    async def execute(self, allocation: Allocation, longest: float) -> None:
-        """Run the task to its end. `longest` is the time limit of a task that has none.
+    async def execute(self, allocation: Allocation, longest: float) -> str:
+        """Do the task's work, and return its stop reason.
 
-        If this coroutine is cancelled, the task is left unfinished, to continue after a restart.
+        `longest` is the time limit of a task that has none. If this coroutine is cancelled, the
+        task is left unfinished, to continue after a restart.
         """
-        self.state, self._since, self._timed = "running", time.monotonic(), True
-        self._limit = self.own_time_limit or longest
+        if self.state == "queued":
+            self._times["started"] = timestamp()
+            self.note(f"The search starts, with the algorithm {self.options.algorithm}.")
+        self.state, self._limit = "running", self.own_time_limit or longest
         allocation.on_loss = self.warn
+        allocation.on_resize = lambda: self._run_clock(allocation.size > 0)
+        allocation.on_resize()
         self.save()
         work = asyncio.create_task(self.work(allocation))
         work.add_done_callback(lambda _: self._stop.set())
@@ -232,26 +302,21 @@ class ManagedTask(ABC, Generic[OptionsT]):
         finally:
             work.cancel()
             await asyncio.wait([work])
-            self._spent, self._since, self._timed = self.elapsed, None, False
-        try:
-            reason = None if work.cancelled() else work.result()
-            if reason not in ("target", "unbounded") or self.stopping == "cancelled":
-                reason = self.stopping or reason
-            if reason == "time_limit" and allocation.crashes > 1 and not self.probes:
-                raise RunFailed(
-                    f"its runs crashed {allocation.crashes} workers, and none came back"
-                )
-            self.end(reason or "cancelled")
-        except Exception as error:
-            self.fail(error)
+            allocation.on_resize = lambda: None
+            self._run_clock(False)
+        reason = None if work.cancelled() else work.result()
+        if reason not in ("target", "unbounded") or self.stopping == "cancelled":
+            reason = self.stopping or reason
+        if reason == "time_limit" and allocation.crashes > 1 and not self.probes:
+            raise RunFailed(f"its runs crashed {allocation.crashes} workers, and none came back")
+        return reason or "cancelled"
 
     async def _supervise(self, work: asyncio.Task[str]) -> None:
         """Wait until `work` ends, the time runs out or the task is cancelled; then halt `work`."""
         while self.time_left and not self._stop.is_set():
+            nap = max(self.time_left + 0.001, 0.0 if self.has_workers else _SHORTEST_NAP)
             try:
-                async with asyncio.timeout(
-                    min(self.time_left + (0.001 if self._since else 0.1), 3600)
-                ):
+                async with asyncio.timeout(min(nap, 3600)):
                     await self._stop.wait()
             except TimeoutError:
                 continue
@@ -264,7 +329,7 @@ class ManagedTask(ABC, Generic[OptionsT]):
         """End the task because of an exception, with the stop reason that suits the exception."""
         if isinstance(error, Infeasible):
             self.end("infeasible", str(error))
-        elif isinstance(error, RunFailed | ProblemError | StoreError):
+        elif isinstance(error, RunFailed | ProblemError | StoreError | Refusal):
             self.end("error", str(error))
         else:
             log.error("%s=%s met a fault", self.kind, self.id, exc_info=error)
@@ -272,6 +337,7 @@ class ManagedTask(ABC, Generic[OptionsT]):
 
     def end(self, reason: str, error: str | None = None) -> None:
         self.state, self.stop_reason, self.error = state_after(reason), reason, error
+        self._times["ended"] = timestamp()
         self.save()
         cause = f" {error!r}" if error else ""
         log.info("%s=%s ended after %.3f s: %s%s", self.kind, self.id, self.elapsed, reason, cause)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from deepen import text
 from scheduler.sizing.prediction import CONFIDENCE, Estimate, Sizing, reachability, size
 from scheduler.sizing.survey import ENOUGH_SUCCESSES, Survey, Tally
 from service.profiles.meter import Meter
@@ -39,6 +40,7 @@ def report(survey: Survey, meter: Meter, options: ProfileOptions) -> Json | None
         "curve": [_curve_point(tally) for tally in tallies],
         "predictions": predictions,
         "worthwhile_workers": _plain(sizing.worthwhile_workers) if sizing else None,
+        "advice": _advice(sizing, options) if sizing else None,
         "costs": {
             "probe": costs.probe,
             "run": costs.run,
@@ -49,13 +51,40 @@ def report(survey: Survey, meter: Meter, options: ProfileOptions) -> Json | None
     }
 
 
+def _advice(sizing: Sizing, options: ProfileOptions) -> str:
+    """Return a sentence on the workers to rent, which names the job that it is true of."""
+    worthwhile = sizing.worthwhile_workers.value
+    row = min(sizing.predictions, key=lambda row: abs(row.workers - worthwhile))
+    job = (
+        f"algorithm={options.algorithm}, schedule=fixed, probes={int(row.run_probes.value)} and "
+        f"target={text.number(options.target)}"
+    )
+    return (
+        f"Rent {text.counted(row.workers, 'worker')}, and run the job with {job}: it then reaches "
+        f"the target after {text.duration(row.seconds.value)} on average."
+    )
+
+
 def _curve_point(tally: Tally) -> Json:
     return {
         "run_probes": tally.run_probes,
         "runs": tally.runs,
         "successes": len(tally.hits),
         "reachability": _plain(reachability(tally)),
+        "probes": _plain(_probes_to_target(tally)),
     }
+
+
+def _probes_to_target(tally: Tally) -> Estimate | None:
+    """Return the probes that one worker needs with runs of this length, or None if none succeeded.
+
+    A run that succeeds ends early, so only the failures before it count in full.
+    """
+    if not tally.hits:
+        return None
+    chance, last_run = reachability(tally), sum(tally.hits) / len(tally.hits)
+    shares = chance.value, chance.high, chance.low
+    return Estimate(*(last_run + tally.run_probes * (1 / p - 1) if p else math.inf for p in shares))
 
 
 def _plain(figure: Estimate | None) -> Json | None:

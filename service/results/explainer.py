@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import contextlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from problems.errors import ProblemError
 from problems.expressions.graph import Floats
 from service.encoding import to_json
-from service.errors import Refusal
+from service.errors import DamagedRecord, Refusal
 from service.intake.submission import read_model_again
 from service.jobs.coordinator import Coordinator
 from service.jobs.incumbent import stored_arrays
 from service.jobs.job import Job
-from service.jobs.result_cache import Answer
-from service.results.explanation import Explanation, described, explain
+from service.results.explanation import described, explain
 from service.storage.store import Json
 
 # Variables plus constraints. A larger problem is explained only after its job has ended, because
@@ -30,9 +31,12 @@ class _Incumbent(NamedTuple):
     values: Floats  # of the constraints
 
     @property
+    def is_small(self) -> bool:
+        return len(self.x) + len(self.values) <= _LARGEST_WHILE_RUNNING
+
+    @property
     def may_be_explained(self) -> bool:
-        small = len(self.x) + len(self.values) <= _LARGEST_WHILE_RUNNING
-        return small or bool(self.summary["stop_reason"])
+        return self.is_small or bool(self.summary["stop_reason"])
 
     @property
     def version(self) -> object:
@@ -53,61 +57,63 @@ class Explainer:
     async def incumbent(self, name: str) -> Json | None:
         """Return the explained incumbent of the job with the id `name`, or None if it has none."""
         incumbent = self._saved(name)
-        return (await self._describe(incumbent))[0] if incumbent else None
+        return (await self._describe(incumbent, dict))[0] if incumbent else None
 
     async def as_json(self, name: str) -> bytes | None:
-        """Return the same as `incumbent`, encoded as JSON.
+        """Return the same as `incumbent`, encoded as JSON. All clients share one answer."""
+        entry = self._coordinator.entry(Job, name)
+        if not entry.summary["incumbent"]:
+            return None
 
-        All clients of a job share one answer for as long as the incumbent stays the same, and at
-        most one answer is being made for a job at any time.
-        """
-        cache = self._coordinator.results
-        cached = cache.of(self._coordinator.entry(Job, name).number)
-        begun_earlier = cached.answers_begun
-        try:
-            async with cached.lock:
-                # An answer that was begun after this request came is new enough for the request.
-                if cached.answer and cached.answer.number > begun_earlier:
-                    return cached.answer.body
-                if (incumbent := self._saved(name)) is None:
-                    return None
-                if not cached.answer or cached.answer.version != incumbent.version:
-                    cached.answers_begun += 1
-                    answer, failed = await self._describe(incumbent)
-                    version = None if failed else incumbent.version
-                    cached.answer = Answer(cached.answers_begun, version, to_json(answer))
-                return cached.answer.body
-        finally:
-            cache.trim()
+        def latest() -> _Incumbent:
+            if (incumbent := self._saved(name)) is None:
+                raise DamagedRecord
+            return incumbent
+
+        version, make = lambda: latest().version, lambda: self._describe(latest(), to_json)
+        return await self._coordinator.results.answer(entry.number, "incumbent", version, make)
 
     def _saved(self, name: str) -> _Incumbent | None:
         entry = self._coordinator.entry(Job, name)
         arrays = stored_arrays(self._coordinator.store, entry.number)
         return _Incumbent(entry.number, entry.summary, *arrays) if arrays else None
 
-    async def _describe(self, incumbent: _Incumbent) -> tuple[Json, bool]:
-        """Return the incumbent as clients see it, and whether its explanation has failed."""
-        layout = self._coordinator.store.layout(incumbent.job)
-        explanation, failed = None, False
-        try:
+    async def _describe(
+        self, incumbent: _Incumbent, encode: Callable[[Json], Any]
+    ) -> tuple[Any, bool]:
+        """Return the incumbent as clients see it, and whether its explanation has not failed."""
+        coordinator = self._coordinator
+        given = encode, incumbent, coordinator.store.layout(incumbent.job)
+        # The problem may no longer be readable, because a plug-in is gone or a limit was lowered,
+        # or a reader may have ended. The point is then returned without its explanation.
+        with contextlib.suppress(ProblemError, Refusal):
             if incumbent.may_be_explained:
-                explanation = await self._explain(incumbent)
-        except (ProblemError, Refusal):
-            # The problem may no longer be readable, because a plug-in is gone or a limit was
-            # lowered, or a reader may have ended. The point is returned without its explanation.
-            failed = True
-        tolerance = incumbent.summary["options"]["tolerance"]
-        parts = described(layout, incumbent.x, incumbent.values, explanation, tolerance)
-        return {**incumbent.summary["incumbent"], **parts}, failed
+                calls = coordinator.store.calls(incumbent.job)
+                model = await self._model(incumbent)
+                return await coordinator.read(reported, *given, model, calls), True
+        bare = reported(*given) if incumbent.is_small else await coordinator.read(reported, *given)
+        return bare, not incumbent.may_be_explained
 
-    async def _explain(self, incumbent: _Incumbent) -> Explanation:
-        coordinator, store, summary = self._coordinator, self._coordinator.store, incumbent.summary
-        with_duals = summary["incumbent"]["feasible"] and not summary["options"].get("derived")
-        cached, calls = coordinator.results.of(incumbent.job), store.calls(incumbent.job)
+    async def _model(self, incumbent: _Incumbent) -> bytes | None:
+        coordinator, store = self._coordinator, self._coordinator.store
+        cached = coordinator.results.of(incumbent.job)
         if cached.model is None:  # the service has restarted, or the cache needed the room
             stored = store.submission(incumbent.job)
             known = stored, len(incumbent.x), store.options(incumbent.job).get("data")
             cached.model = await coordinator.read(read_model_again, *known, coordinator.config)
-        return await coordinator.read(
-            explain, cached.model, incumbent.x, incumbent.values, with_duals, calls
-        )
+        return cached.model
+
+
+def reported(
+    encode: Callable[[Json], Any],
+    incumbent: _Incumbent,
+    layout: str,
+    model: bytes | None = None,
+    calls: list[Json] | None = None,
+) -> Any:
+    """Return the encoded incumbent, with its explanation if the problem's `model` is given."""
+    _, summary, x, values = incumbent
+    with_duals = summary["incumbent"]["feasible"] and not summary["options"].get("derived")
+    explanation = explain(model, x, values, with_duals, calls or []) if model else None
+    parts = described(layout, x, values, explanation, summary["options"]["tolerance"])
+    return encode({**summary["incumbent"], **parts})

@@ -96,7 +96,7 @@ def described(
         parts["broken"] = [
             {"name": r["name"], "violation": r["violation"], "cost": r["violation"] * r["penalty"]}
             for r in soft
-            if r["violation"] > tolerance
+            if r["violation"] * max(r["penalty"], 1.0) > tolerance
         ]
     if explanation and explanation.reduced_costs:
         parts["reduced_costs"] = names.grouped(explanation.reduced_costs)

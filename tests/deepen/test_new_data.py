@@ -161,3 +161,11 @@ def test_a_job_keeps_its_data_through_a_restart(threaded, tmp_path):
     api.stop()
     (row,) = threaded(tmp_path, workers=0).job(job, "incumbent")["constraints"]
     assert row["right"] == 2
+
+
+def test_a_parameter_whose_bound_was_read_as_a_number_is_not_replaced():
+    m = deepen.Model()
+    x = m.continuous("x", (), 0, m.parameter("cap", 2))
+    m.add(x <= x.upper / 2)
+    with pytest.raises(ValueError, match=r"cap cannot be replaced.*\.upper"):
+        deepen.solve(m, data={"cap": 10})

@@ -15,8 +15,7 @@ from service.errors import Refusal
 from service.intake.submission import Submission
 from service.jobs import result_cache
 from service.jobs.job import Job
-from service.results.explainer import Explainer
-from service.results.explanation import explain
+from service.results.explainer import Explainer, reported
 from service.server import coordinating
 from workers.pool.threads import ThreadPool
 from workers.runtime.messages import Found
@@ -39,7 +38,7 @@ class Session:
 
     async def read(self, function, *arguments):
         await asyncio.sleep(0)
-        if function is explain:
+        if function is reported:
             self.explanations += 1
             if self.failures:
                 raise self.failures.pop()

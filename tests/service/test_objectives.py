@@ -163,3 +163,12 @@ def test_the_chosen_points_keep_the_ends_of_each_part_of_a_broken_front():
     x = np.concatenate([np.linspace(0, 1, 200), np.linspace(3, 5, 100), [8]])
     chosen = x[evenly_spread(np.column_stack([x, -x]), 15)]
     assert len(chosen) == 15 and {0, 1, 3, 5, 8} <= set(chosen)
+
+
+@pytest.mark.parametrize("least", [0, 1])
+def test_a_later_rank_does_not_give_up_a_small_objective_within_the_tolerance(least):
+    m = deepen.Model()
+    x = m.integer("x", (), least, 10)
+    m.minimize(1e-7 * x, rank=0)
+    m.maximize(x, rank=1)
+    assert deepen.solve(m).value(x) == least

@@ -6,13 +6,16 @@ import sqlite3
 import pytest
 
 from service.errors import StoreError
+from service.storage import database
 from service.storage import store as storage
-from service.storage.store import FILE, MIGRATIONS, Store
+from service.storage.schema import MIGRATIONS
+from service.storage.store import FILE, Store
 
 
 def add(store, name, submission=b""):
     with store.transaction():
         number = store.add("job", name, None, None)
+        store.listing.add(number, "job", 0, {"name": name, "created": "", "tags": {}})
         store.add_problem(number, 1, {}, "{}", submission)
     return number
 
@@ -21,7 +24,7 @@ def test_an_older_folder_is_upgraded_and_a_newer_one_left_alone(tmp_path, monkey
     with contextlib.closing(Store(tmp_path)) as store:
         add(store, "kept")
     with monkeypatch.context() as later:
-        later.setattr(storage, "MIGRATIONS", (*MIGRATIONS, "CREATE TABLE later (x);"))
+        later.setattr(database, "MIGRATIONS", (*MIGRATIONS, "CREATE TABLE later (x);"))
         with contextlib.closing(Store(tmp_path)) as store:
             assert store.find("job", "kept")
     before = (tmp_path / FILE).read_bytes()
@@ -40,7 +43,7 @@ def test_a_file_that_is_no_database_is_named_and_not_overwritten(tmp_path):
 def test_a_write_that_does_not_fit_leaves_nothing_half_done(tmp_path):
     with contextlib.closing(Store(tmp_path)) as store:
         add(store, "small")
-        store._db.execute("PRAGMA max_page_count = 40")
+        store._db.execute("PRAGMA max_page_count = 100")
         with pytest.raises(StoreError, match="disk is full"):
             add(store, "large", bytes(10**6))
         assert store.trouble and store.find("job", "small") and not store.find("job", "large")

@@ -173,12 +173,10 @@ class Allocation:
     A `Dispatcher` makes the allocation, and moves workers in and out of it.
     """
 
-    def __init__(
-        self, job: str, payload: bytes, wanted: int | None, pool: Pool, freed: Callable[[], None]
-    ) -> None:
+    def __init__(self, job: str, payload: bytes, pool: Pool, freed: Callable[[], None]) -> None:
         self.job = job
-        self.wanted = wanted
         self.members: dict[str, Handle] = {}
+        self.on_resize: Callable[[], None] = lambda: None  # `size` may have changed
         self.on_loss: Callable[[str], None] = lambda message: None
         self.on_spare: Callable[[], None] = lambda: None  # a worker came, and has nothing to do
         self.crashes = 0  # workers that crashed since an assignment last returned results
@@ -219,6 +217,7 @@ class Allocation:
         self.members[handle.id] = handle
         self._idle.append(handle)
         self._has_workers.set()
+        self.on_resize()
         self._dispatch()
         if self._idle:
             self.on_spare()
@@ -236,6 +235,7 @@ class Allocation:
             if len(self.members) > share and name in self.members:
                 del self.members[name]
                 self._busy[name][0].preempt()
+        self.on_resize()
 
     def close(self) -> None:
         """Stop the job's runs, and have every worker free the job's problem."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 
-from scheduler.shares import fair_shares
+from scheduler.shares import Demand, shares_by_user
+from scheduler.turns import Turns
 from workers.pool.allocation import Allocation
 from workers.pool.base import Pool
 
@@ -15,20 +17,23 @@ class Dispatcher:
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
         self.on_freed: Callable[[], None] = lambda: None  # a worker has left a job's runs
-        self._allocations: list[Allocation] = []  # oldest first
+        self.turns = Turns()
+        self._allocations: dict[Allocation, tuple[int, Demand]] = {}  # by user; oldest first
 
-    def allocate(self, job: str, payload: bytes, wanted: int | None) -> Allocation:
-        """Return a new allocation of at most `wanted` workers for the job.
+    def allocate(
+        self, job: str, payload: bytes, wanted: int | None, user: int = 0, priority: int = 0
+    ) -> Allocation:
+        """Return a new allocation of at most `wanted` workers for a job of this user.
 
         Runs of other jobs are cancelled to make room.
         """
-        allocation = Allocation(job, payload, wanted, self.pool, self._freed)
-        self._allocations.append(allocation)
+        allocation = Allocation(job, payload, self.pool, self._freed)
+        self._allocations[allocation] = user, Demand(priority, wanted)
         self.rebalance()
         return allocation
 
     def release(self, allocation: Allocation) -> None:
-        self._allocations.remove(allocation)
+        del self._allocations[allocation]
         allocation.close()
         self.rebalance()
 
@@ -42,16 +47,23 @@ class Dispatcher:
         self.rebalance()
         self.on_freed()
 
+    def _shares(self) -> list[tuple[Allocation, int]]:
+        lines: dict[int, dict[Allocation, Demand]] = {}
+        by_priority = sorted(self._allocations.items(), key=lambda item: -item[1][1].priority)
+        for allocation, (user, demand) in by_priority:
+            lines.setdefault(user, {})[allocation] = demand
+        ordered = [lines[user] for user in self.turns.ordered(lines)]
+        shares = shares_by_user(self.available, [list(line.values()) for line in ordered])
+        return list(zip(itertools.chain(*ordered), itertools.chain(*shares), strict=True))
+
     def rebalance(self) -> None:
         """Move workers so that each job has its fair share. Call whenever the pool has changed."""
-        warm = self.pool.warm
-        wanted = [allocation.wanted for allocation in self._allocations]
-        shares = fair_shares(self.available, wanted)
-        for allocation, share in zip(self._allocations, shares, strict=True):
+        warm, shares = self.pool.warm, self._shares()
+        for allocation, share in shares:
             allocation.shrink(share)
         taken = {name for allocation in self._allocations for name in allocation.members}
         free = [handle for handle in reversed(warm) if not handle.job and handle.id not in taken]
-        for allocation, share in zip(self._allocations, shares, strict=True):
+        for allocation, share in shares:
             if allocation.size < share:
                 free.sort(key=lambda handle: allocation.job in handle.loaded)
             while free and allocation.size < share:

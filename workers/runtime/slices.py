@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from problems.errors import Infeasible
 from problems.expressions.graph import Floats
 from problems.limits import Limits
-from scheduler.goals import Goal, Ranks
+from scheduler.goals import Goal, Ranks, unit_of
 from scheduler.schedules import Schedule, ScheduleState
 from scheduler.stall import Stall
 from workers.runtime.claims import Claims
@@ -72,6 +72,7 @@ class SolveState:
     rank: RankState = field(default_factory=RankState)
     levels: tuple[float, ...] = ()  # the best cost of each rank that has ended, except the last
     ended: tuple[RankState, ...] = ()  # the last states of those ranks
+    steps: tuple[float, ...] = ()  # each objective's usual change, as `usual_steps` gives it
     reason: str | None = None
     error: str | Infeasible | None = None
     names: tuple[str, ...] = ()  # a scenario's rows in conflict, or its variables that run away
@@ -108,19 +109,24 @@ class SolveState:
         self.levels, self.ended = (*self.levels, level), (*self.ended, self.rank)
         self.rank = RankState((self.seconds, self.probes), self.found.point.x)
 
+    def units(self, goal: Goal) -> list[float]:
+        """Return the unit in which the tolerance applies to the limit of each ended rank."""
+        order = goal.order if isinstance(goal, Ranks) else ()
+        pairs = zip(self.levels, order, strict=False)
+        return [unit_of(level, self.steps[index] if self.steps else 0.0) for level, index in pairs]
+
     def offer(self, found: Found, goal: Goal, tolerance: float) -> None:
         """Keep a checked point if it is better for the goal.
 
         A point that clearly improves an earlier rank lowers that rank's level, and the later ranks
         begin again from that point.
         """
+        slacks = [tolerance * unit for unit in self.units(goal)] if self.levels else []
         if self.found is None or max(found.point.violation, self.found.point.violation) > tolerance:
             is_better = not self.found or found.point.violation < self.found.point.violation
-        elif not goal.admits(found.costs, self.levels, tolerance):
+        elif not goal.admits(found.costs, self.levels, slacks):
             is_better = False
-        elif isinstance(goal, Ranks) and (
-            lower := goal.lowered(found.costs, self.levels, tolerance)
-        ):
+        elif isinstance(goal, Ranks) and (lower := goal.lowered(found.costs, self.levels, slacks)):
             self.levels, self.ended, is_better = lower, self.ended[: len(lower)], True
             self.rank = RankState((self.seconds, self.probes), found.point.x)
         else:

@@ -10,7 +10,7 @@ from typing import Protocol
 
 from problems.errors import Infeasible, ProblemError
 from problems.interrupts import Interrupted, interruptible
-from problems.objectives import scalarised, with_limits
+from problems.objectives import scalarised, usual_steps, with_limits
 from scheduler.batches import Allowance, next_rounds
 from scheduler.goals import Corner
 from scheduler.schedules import Schedule
@@ -127,7 +127,9 @@ class _Solve:
         if isinstance(goal, Corner):
             problem = scalarised(problem, *goal)
         elif problem.objectives:
-            problem = with_limits(problem, goal.order[len(state.levels)], goal.limits(state.levels))
+            state.steps = state.steps or (usual_steps(problem) if state.levels else ())
+            limits = goal.limits(state.levels), state.units(goal)
+            problem = with_limits(problem, goal.order[len(state.levels)], *limits)
         else:
             return
         start = settings.start if state.rank.start is None else state.rank.start

@@ -97,13 +97,18 @@ class CallQueue:
         self._leases.pop(number, None)
         self.changed.set()
 
+    def function_of(self, number: int) -> tuple[str, int]:
+        """Return the function of a call that a client evaluates, and its number of outputs."""
+        function = self._external(number).function
+        return function, self.functions[function]["outputs"]
+
     def answer(self, number: int, given: object) -> bool:
         """Record an evaluator's answer, and return whether it was accepted.
 
         A call keeps its first answer. Only a call that was given up can still get its outputs.
         """
         call = self._external(number)
-        fields = read_answer(given, call.function, self.functions[call.function]["outputs"])
+        fields = read_answer(given, *self.function_of(number))
         replaces = (call.error or "").startswith(_GIVEN_UP) and not fields["error"]
         if number not in self.open and not (replaces and number > self.earlier):
             return False

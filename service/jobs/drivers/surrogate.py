@@ -9,18 +9,31 @@ import asyncio
 import contextlib
 import dataclasses
 import math
+import pickle
 
-from service.errors import StoreError
+from deepen import text
+from service.errors import Refusal, StoreError
 from service.intake.calls import external_names
 from service.jobs.calls.call_queue import CallQueue
 from service.jobs.drivers.protocol import DriverHost, OpenRound
 from service.jobs.round import LaneResult
+from service.jobs.task import Read
 from workers.pool.allocation import Allocation
 from workers.runtime.messages import RunResult
 from workers.search.calls import CallTask, Make, Measure, Plan
 from workers.search.contract import Run
 
 _POLL_SECONDS = 0.25  # seconds between checks of the leases and of the pool's size
+
+
+def _studied(payload: bytes, plan: Plan) -> RunResult:
+    """Carry out a plan in this process, as a worker would."""
+    from workers.runtime.background import BackgroundTasks  # the service's process loads no numba
+    from workers.search.control import Control
+
+    problem, settings, *_ = pickle.loads(payload)
+    control = Control(len(problem.variables))
+    return BackgroundTasks(problem, settings).run(Run(0, 1, task=plan), control)
 
 
 class SurrogateDriver:
@@ -38,6 +51,23 @@ class SurrogateDriver:
     def interrupt(self) -> bool:
         """Return False, since every answer is already stored and `run` can simply be cancelled."""
         return False
+
+    @property
+    def has_unstudied_answers(self) -> bool:
+        return self._call_queue.made > 0 and self._call_queue.answers != self._answers_at_plan
+
+    async def study_last_answers(self, read: Read, payload: bytes) -> None:
+        """Check the points that the latest answers complete, after `run` has ended.
+
+        A reader does that, since a job that is cancelled may have no worker.
+        """
+        while self.has_unstudied_answers:
+            answers, calls = self._call_queue.answers, tuple(self._call_queue.calls)
+            try:
+                self._report(await read(_studied, payload, Plan(calls, 0)))
+            except Refusal as refusal:
+                self._host.warn(f"The last answers are stored, but were not checked: {refusal}")
+            self._answers_at_plan = answers
 
     @property
     def reached_target(self) -> bool:
@@ -156,7 +186,8 @@ class SurrogateDriver:
             if call.error and call.function not in self._failing:
                 self._failing.add(call.function)
                 self._host.warn(
-                    f"A call of {call.function} failed, which makes a bad point: {call.error[:300]}"
+                    f"A call of {call.function} failed, which makes a bad point: "
+                    f"{text.plain(call.error[:300])}"
                 )
         if not self._host.reason_to_stop():
             call_queue.add(result.calls[: int(min(len(result.calls), max(self._calls_left, 0)))])

@@ -54,3 +54,8 @@ def test_a_doubtful_row_becomes_its_own_error(text, words):
 def test_a_wrong_header_is_refused(text, words):
     with pytest.raises(ProblemError, match=words):
         read(text)
+
+
+def test_a_missing_value_in_a_single_column_is_a_scenario_and_capitals_may_differ():
+    first, second, third = read_scenarios(b'Demand\n10\n""\n\n20\n', ["demand"], Limits())
+    assert (first, third) == ({"demand": 10}, {"demand": 20}) and "is missing" in second

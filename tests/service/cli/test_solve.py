@@ -149,8 +149,10 @@ def test_every_option_of_the_service_has_a_flag():
     from service.intake.options import JobOptions
     from service.profiles import ProfileOptions
 
-    assert {*JOB_OPTIONS, "start", "start_duals", "data", "calls"} == set(JobOptions.model_fields)
-    assert {*PROFILE_OPTIONS, "start", "data"} == set(ProfileOptions.model_fields)
+    assert {*JOB_OPTIONS, "start", "start_duals", "data", "calls", "tags"} == set(
+        JobOptions.model_fields
+    )
+    assert {*PROFILE_OPTIONS, "start", "data", "tags"} == set(ProfileOptions.model_fields)
 
 
 def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_so_far(anywhere):
