@@ -48,7 +48,7 @@ spec:
               failureThreshold: 12
   workerGroupSpecs:
     - groupName: workers
-      replicas: 1
+      replicas: 0
       minReplicas: 0
       maxReplicas: 64
       rayStartParams: {num-cpus: "2"}  # read by the autoscaler; keep it equal to --cpus

@@ -18,6 +18,7 @@ from problems.spelling import quoted
 _DEEPEST = 50
 _MOST_REPEATED = 2_000_000  # values and characters that aliases may add
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_COLON_WITHOUT_SPACE = re.compile(r"[\s-]*(\w{1,100}):\S")
 _INTEGER = re.compile(r"[-+]?[0-9]{1,300}")
 _REAL = re.compile(r"[-+]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][-+]?[0-9]++)?")
 _SYNTAX_HINT = "Indent with spaces, and quote an expression that has ': ' or starts with [ or *."
@@ -117,10 +118,7 @@ def load_yaml(text: str) -> Loaded:
             stack[-1].items.append(value)
             stack[-1].size += size
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
-        hint = _syntax_hint(error, text)
-        raise ProblemError(f"{place}not valid YAML ({error.problem})", hint=hint) from None
+        raise _syntax_error(error, text) from None
     except (yaml.YAMLError, ValueError) as error:
         if isinstance(error, ProblemError):
             raise
@@ -139,6 +137,27 @@ def _line(event: Any) -> int:
 def _passage(event: Any, route: Route) -> Passage:
     start, end = event.start_mark.index, event.end_mark.index
     return Passage(route, event.value, event.style or "", start, end)
+
+
+def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> ProblemError:
+    """Return the error for text that the parser has rejected, placed where the mistake is.
+
+    The parser notices a missing colon, or a colon without a space, only in a later line.
+    """
+    lacks_colon = "expected ':'" in (error.problem or "")
+    if not (mark := error.context_mark if lacks_colon else error.problem_mark):
+        return ProblemError(f"not valid YAML ({error.problem})", hint=_syntax_hint(error, text))
+    lines = [*enumerate(text.split("\n")[: mark.line + 1], 1)]
+    before = [(number, line) for number, line in lines[:-1] if line.split("#")[0].strip()]
+    is_continued = "mapping values are not allowed" in (error.problem or "")
+    for number, line in lines[-1:] if lacks_colon else before[-1:] if is_continued else ():
+        if found := _COLON_WITHOUT_SPACE.match(line):
+            reason = (
+                f"line {number}, column {found.start(1) + 1}: not valid YAML (no space after ':')"
+            )
+            return ProblemError(reason, hint=f"Write '{found[1]}: ' with a space.")
+    reason = f"line {mark.line + 1}, column {mark.column + 1}: not valid YAML ({error.problem})"
+    return ProblemError(reason, hint=_syntax_hint(error, text))
 
 
 def _syntax_hint(error: yaml.MarkedYAMLError, text: str) -> str:

@@ -112,7 +112,7 @@ class LocalBackend:
                 else:
                     yield source
         except ProblemError as error:
-            excerpt = sources.excerpt(source, error.field, error.position)
+            excerpt = sources.excerpt(source, error.field, error.position, str(error))
             raise CommandError(str(error), Exit.BAD_INPUT, excerpt) from None
         except StartError as error:  # an environment variable sets a limit that is not valid
             raise CommandError(str(error)) from None
@@ -154,7 +154,7 @@ class Remote:
         except DeepenError as error:
             status = Exit.BAD_INPUT if error.status in _BAD_INPUT else Exit.FAILED
             hint = " (give it with --token or DEEPEN_TOKEN)" if error.status == 401 else ""
-            excerpt = sources.excerpt(source, error.field, error.position)
+            excerpt = sources.excerpt(source, error.field, error.position, str(error))
             raise CommandError(f"{error}{hint}", status, excerpt) from None
 
 

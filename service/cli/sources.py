@@ -78,7 +78,7 @@ def saved_point(file: File) -> dict[str, Any]:
         raise CommandError(message) from None
 
 
-def excerpt(source: Source, field: str | None, position: int | None) -> list[str]:
+def excerpt(source: Source, field: str | None, position: int | None, message: str) -> list[str]:
     """Return lines that show where in the file an error is, or [] if that is unknown."""
     if not isinstance(source, File) or not field:
         return []
@@ -89,7 +89,7 @@ def excerpt(source: Source, field: str | None, position: int | None) -> list[str
         whole = decode_text(source.content)
     except ProblemError:
         return []
-    if (place := locate(whole, field, position)) is None:
+    if (place := locate(whole, field, position, message)) is None:
         return []
     line = whole.split("\n")[place.line - 1].rstrip("\r").replace("\t", " ")
     heading = f"  {text.plain(source.name)}:{place.line}:{place.column}"

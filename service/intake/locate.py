@@ -19,10 +19,13 @@ class Place(NamedTuple):
     column: int  # from 1, in characters
 
 
-def locate(text: str, field: str | None, position: int | None = None) -> Place | None:
+def locate(
+    text: str, field: str | None, position: int | None = None, message: str = ""
+) -> Place | None:
     """Return the position of `field`, or of character `position` within the field's value.
 
-    If the field is missing, return the position of the nearest field that encloses it, or None.
+    If the field is missing, return the position of the nearest field that encloses it, or None. If
+    the error's `message` is about an unknown key, return the position of that key.
     """
     if not field or len(text) > _LONGEST_TEXT:
         return None
@@ -31,13 +34,15 @@ def locate(text: str, field: str | None, position: int | None = None) -> Place |
         root = yaml.compose(text.replace("\t", " "), yaml.SafeLoader)
     except (yaml.YAMLError, RecursionError):
         return None
-    node = root
+    node = parent = root
     for index, key in _STEP.findall(field):
         if (child := _child(node, index, key)) is None:
             break
-        node = child
+        node, parent = child, node
     if node is root:
         return None
+    if "unknown key" in message and isinstance(parent, yaml.MappingNode):
+        node = next(name for name, value in parent.value if value is node)
     offset = node.start_mark.index
     if position is not None and isinstance(node, yaml.ScalarNode):
         offset = _offset_in(node, text, position)

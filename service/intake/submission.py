@@ -345,7 +345,8 @@ def _located(submission: Submission) -> Iterator[None]:
 
         place = None
         with contextlib.suppress(ProblemError):  # a binary file has no lines
-            place = locate(decode_text(submission.problem.content), error.field, error.position)
+            typed = decode_text(submission.problem.content)
+            place = locate(typed, error.field, error.position, error.reason)
         if place is None:
             raise
         placed = PlacedError(*error.args)

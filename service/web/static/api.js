@@ -36,6 +36,14 @@ function logIn() {
   return loggingIn;
 }
 
+export const isLoggedIn = () => Boolean(sessionStorage.getItem(TOKEN));
+
+/** Forgets the token and the draft, so that the next person at this browser finds neither. */
+export function logOut() {
+  sessionStorage.clear();
+  location.replace(location.pathname);
+}
+
 export async function request(method, path, body) {
   for (;;) {
     const token = sessionStorage.getItem(TOKEN);
@@ -56,4 +64,5 @@ export async function request(method, path, body) {
 
 export const call = async (method, path, body) => (await request(method, path, body)).json();
 export const get = (path) => call("GET", path);
+export const getText = async (path) => (await request("GET", path)).text();
 export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));

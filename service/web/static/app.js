@@ -1,24 +1,40 @@
-// Shows the view that the URL names: the editor, a job, a batch or a profile.
+// Shows the view that the URL names.
 
 import { BatchView } from "./batch.js";
-import { byId } from "./dom.js";
+import { compare } from "./comparing.js";
+import { startDraft } from "./draft.js";
 import { startEditor } from "./editor.js";
 import { JobView } from "./job.js";
+import { followList } from "./listing.js";
+import { showDeadLink, showPage } from "./pages.js";
 import { ProfileView } from "./profile.js";
 import { refreshSidebar, startSidebar } from "./sidebar.js";
+import { forgetPages } from "./tables.js";
 import { follow } from "./task.js";
+import { startTerms } from "./terms.js";
+import { showUsers } from "./users.js";
 
 const VIEWS = { jobs: JobView, batches: BatchView, profiles: ProfileView };
+// Each route has a pattern, the part of the page to show, and a function that fills that part.
+const ROUTES = [
+  [/^$/, "editor", () => {}],
+  [/^list$/, "list", (_, signal) => followList(signal)],
+  [/^users$/, "users", showUsers],
+  [/^compare\/([\w,]+)$/, "comparison", ([, ids], signal) => compare(ids.split(","), signal)],
+  [/^(jobs|batches|profiles)\/[\w-]+$/, "task", ([path, kind], signal) => follow(path, new VIEWS[kind](path), signal)],
+];
 let leaving = new AbortController();
 
 function route() {
   leaving.abort();
   leaving = new AbortController();
-  const [path, kind] = location.hash.slice(2).match(/^(jobs|batches|profiles)\/[\w-]+$/) ?? [];
-  byId("editor").hidden = Boolean(path);
-  byId("task").hidden = !path;
+  forgetPages();
   document.title = "Deepen";
-  if (path) follow(path, new VIEWS[kind](path), leaving.signal);
+  const path = location.hash.replace(/^#\/?/, "");
+  const [pattern, page, show] = ROUTES.find(([own]) => own.test(path)) ?? [];
+  if (!pattern) return showDeadLink("The service has no page at this address.");
+  showPage(page);
+  show(path.match(pattern), leaving.signal);
 }
 
 addEventListener("hashchange", () => {
@@ -26,6 +42,8 @@ addEventListener("hashchange", () => {
   refreshSidebar();
   document.querySelector("main > :not([hidden]) h1").focus();
 });
-route();
+startTerms();
+startDraft();
 startEditor();
 startSidebar();
+route();

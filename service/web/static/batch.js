@@ -1,9 +1,10 @@
 // A batch: its progress, and its results a page at a time.
 
 import { get, request } from "./api.js";
-import { byId, html, table, update } from "./dom.js";
+import { button, byId, html, update } from "./dom.js";
 import { save } from "./files.js";
 import { duration, number, pretty, whole } from "./format.js";
+import { table } from "./tables.js";
 import { showValues } from "./values.js";
 
 const PAGE = 50;
@@ -38,23 +39,27 @@ export class BatchView {
   figures({ scenarios, counts, progress }) {
     const tone = (status) => ({ failed: "bad", unknown: "warn" })[status];
     return [
-      ["Finished", `${whole(progress.finished)} of ${whole(scenarios)}`],
+      ["Finished", `${whole(progress.finished ?? 0)} of ${whole(scenarios)}`],
       ...Object.entries(counts).map(([status, count]) => [status.replace("_", " "), whole(count), tone(status)]),
     ];
   }
 
-  async saveSolution(batch) {
-    const response = await request("GET", `${this.path}/results?format=csv`);
-    await save(await response.blob(), `deepen-${batch.id}.csv`);
+  verdict({ scenarios, counts }) {
+    const solved = ["optimal", "locally_optimal", "feasible"].reduce((sum, key) => sum + (counts[key] ?? 0), 0);
+    return `Found a solution for ${whole(solved)} of ${whole(scenarios)} scenarios. ${whole(counts.optimal ?? 0)} of those are proved to be the best.`;
+  }
+
+  actions({ id }) {
+    const asCsv = async () => (await request("GET", `${this.path}/results?format=csv`)).blob();
+    return [["Results as CSV", async () => save(await asCsv(), `deepen-${id}.csv`)]];
   }
 
   row(result) {
     const best = result.incumbent;
     const objectives = best?.feasible ? (best.objectives ?? [best.objective]) : [];
-    const open = html("button", { type: "button", class: "link", value: result.index }, result.name ?? result.index);
     return [
-      open,
-      brief(result.data),
+      button(result.name ?? String(result.index), () => this.showScenario(result), { class: "link" }),
+      html("span", { class: "words" }, brief(result.data)),
       outcome(result),
       objectives.map((value) => number(value)).join(", "),
       result.state === "queued" ? "" : duration(result.progress.elapsed),
@@ -62,27 +67,24 @@ export class BatchView {
     ];
   }
 
-  showScenario(index) {
-    const { results, labels } = this.page;
-    const result = results.find((each) => each.index === index);
+  showScenario(result) {
     byId("scenario-card").hidden = false;
-    update(byId("scenario-name"), `Scenario ${result.name ?? index}`);
+    update(byId("scenario-name"), `Scenario ${result.name ?? result.index}`);
     const point = result.incumbent;
     update(byId("scenario-remark"), point?.feasible ? "" : "No feasible point is known for it.");
-    showValues("scenario-point", point && { ...point.x, ...point.definitions }, labels);
+    showValues("scenario-point", point && { ...point.x, ...point.definitions }, { labels: this.page.labels });
     byId("scenario-card").scrollIntoView({ block: "nearest" });
   }
 
-  draw(batch) {
-    byId("batch").hidden = byId("csv").hidden = false;
-    Object.assign(byId("progress"), { max: batch.scenarios, value: batch.progress.finished });
+  draw(batch, complain) {
+    byId("batch").hidden = false;
+    Object.assign(byId("progress"), { max: batch.scenarios, value: batch.progress.finished ?? 0 });
     const heads = ["Scenario", "Data", "Status", "Objective", "Time", "Remark"];
     update(byId("results"), table(heads, this.page.results.map((result) => this.row(result))));
-    byId("results").onclick = ({ target }) => target.value && this.showScenario(Number(target.value));
     const turn = (starts) => async () => {
       this.starts = starts;
-      await this.load();
-      this.draw(batch);
+      await this.load().catch(complain);
+      this.draw(batch, complain);
     };
     const { next } = this.page;
     Object.assign(byId("earlier"), { disabled: this.starts.length === 1, onclick: turn(this.starts.slice(0, -1)) });

@@ -2,7 +2,8 @@
 
 import { svg } from "./dom.js";
 
-const MARGIN = { left: 76, right: 24, top: 8, bottom: 24 };
+const MARGIN = { left: 76, right: 24, top: 8, bottom: 24 }; // the least pixels around the marks
+const CHARACTER_PIXELS = 7.7; // at most, in a label
 
 function linearTicks(low, high, most) {
   const rough = (high - low) / most;
@@ -48,13 +49,17 @@ export function axis(values, format, { base = 0, pad = 0 } = {}) {
 /** Axes in a container, and an area for marks. With no `yAxis`, the caller places its own rows. */
 export class Chart {
   constructor(container, label, height, xAxis, yAxis, xTitle = "") {
-    const { left, right, top, bottom } = MARGIN;
-    const width = Math.max(container.clientWidth - left - right, 40);
+    const { top, bottom } = MARGIN;
+    const widest = (own, most) =>
+      CHARACTER_PIXELS * Math.max(0, ...(own?.ticks(most) ?? []).map((tick) => own.format(tick).length));
+    const xLabel = widest(xAxis, 12);
+    const left = Math.max(MARGIN.left, widest(yAxis, 6) + 10, xLabel / 2);
+    const width = Math.max(container.clientWidth - left - Math.max(MARGIN.right, xLabel / 2), 40);
     this.x = (value) => width * xAxis.share(value);
     this.y = (value) => height * (1 - yAxis.share(value));
     this.marks = svg("svg", { width, height });
     this.frame = svg("g", { transform: `translate(${left} ${top})` });
-    for (const tick of xAxis.ticks(Math.max(2, Math.floor(width / 70)))) {
+    for (const tick of xAxis.ticks(Math.max(2, Math.floor(width / Math.max(70, xLabel + 10))))) {
       const x = this.x(tick);
       this.frame.append(svg("line", { class: "grid", x1: x, x2: x, y2: height }));
       this.text(x, height + 16, "middle", xAxis.format(tick));
@@ -108,7 +113,7 @@ export class Chart {
   button(x, y, title, isChosen, choose) {
     const place = { class: `dot choosable ${isChosen ? "chosen" : ""}`, cx: this.x(x), cy: this.y(y), r: 5 };
     const dot = svg("circle", { ...place, role: "button", tabindex: 0 }, svg("title", {}, title));
-    dot.onpointerdown = choose; // a running job may replace the dot before the button is released
+    dot.onclick = choose;
     dot.onkeydown = (event) => {
       if (event.key !== "Enter" && event.key !== " ") return;
       event.preventDefault();

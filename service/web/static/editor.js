@@ -2,34 +2,18 @@
 
 import { call, get } from "./api.js";
 import { byId, html, update } from "./dom.js";
+import { LARGEST_EDITED, clearMessages, draft, editor, fields, load, markSubmitted, suggestTarget } from "./draft.js";
 import { pretty } from "./format.js";
 
-const LARGEST_EDITED = 200_000; // bytes
-// Options that the form has no field for. They are carried over when a job is run again.
-const KEPT_OPTIONS = ["tolerance", "gap", "max_probes", "max_calls", "call_timeout", "derived", "data"];
 const form = byId("editor");
-const editor = byId("text");
-const options = [...byId("options").querySelectorAll("[name]")];
-let attached = []; // files that are sent as they are, in place of the editor's text
-let origin = "problem"; // the file that the editor's text came from, which names the problem
-let earlier = null; // the job that is being run again: its options, and its point
+// The options of a job that a profile or a batch does not have.
+const NOT_IN_A_BATCH = ["front", "max_calls", "call_timeout"];
+const LEFT_OUT = {
+  batches: NOT_IN_A_BATCH,
+  profiles: [...NOT_IN_A_BATCH, "start", "schedule", "gap", "probes", "stop_on_stall", "deterministic"],
+};
 
-function clearMessages() {
-  update(byId("error"));
-  update(byId("checked"));
-  for (const field of [editor, ...options]) field.removeAttribute("aria-invalid");
-}
-
-function attach(files) {
-  attached = files;
-  byId("text-label").hidden = files.length > 0;
-  byId("attached").hidden = files.length === 0;
-  update(byId("attached-names"), files.map((file) => file.name).join(", "));
-  update(byId("about"));
-  earlier = null;
-  byId("starting").hidden = true;
-  clearMessages();
-}
+const mistake = (message, field) => Object.assign(new Error(message), { field });
 
 async function editableText(file) {
   if (file.size > LARGEST_EDITED || /\.(nl|col|row)$/i.test(file.name)) return null;
@@ -46,11 +30,8 @@ async function editableText(file) {
 async function chooseFiles() {
   const files = [...byId("files").files];
   const text = files.length === 1 ? await editableText(files[0]) : null;
-  if (text !== null) {
-    editor.value = text;
-    origin = files[0].name.replace(/(\.[^.]*)?$/, ".txt"); // edited text may be in any format
-  }
-  attach(text === null ? files : []);
+  // Edited text may be in any format.
+  load(text === null ? { files } : { text, origin: files[0].name.replace(/(\.[^.]*)?$/, ".txt") });
   byId("example").value = "";
   byId("files").value = ""; // so that the same file can be chosen again once it is fixed
 }
@@ -60,44 +41,46 @@ async function chooseExample() {
   if (!name) return;
   const { description, ...problem } = await get(`problems/${encodeURIComponent(name)}`);
   if (name !== byId("example").value) return;
-  attach([]);
-  editor.value = pretty(problem);
-  origin = "problem";
-  update(byId("about"), description ?? "");
+  load({ text: pretty(problem), about: description ?? "" });
 }
 
-/** Opens the editor on a job's problem and options. A problem too large to edit is attached. */
-export function editAgain(problem, { options: used }, point) {
-  const text = pretty(problem);
-  const whole = ["nl", "mps", "lp"].some((key) => key in problem) || text.length > LARGEST_EDITED;
-  attach(whole ? [new File([JSON.stringify(problem)], `${problem.name ?? "problem"}.json`)] : []);
-  editor.value = whole ? "" : text;
-  origin = "problem";
-  byId("example").value = "";
-  for (const field of options) field.value = field.name === "seed" ? "" : (used[field.name] ?? "");
-  earlier = { point, kept: Object.fromEntries(KEPT_OPTIONS.map((name) => [name, used[name]])) };
-  byId("from-point").checked = Boolean(point);
-  byId("starting").hidden = !point;
-  location.hash = "#/";
+function readTags(text) {
+  const pairs = text.split(/,\s*(?=[^,=]+=)/).map((pair) => pair.match(/^([^=]+)=(.*)$/)?.slice(1));
+  if (pairs.includes(undefined)) throw mistake("Write tags as site=north, week=12.", "tags");
+  return Object.fromEntries(pairs.map((pair) => pair.map((part) => part.trim())));
+}
+
+function readFurther(text) {
+  try {
+    const further = JSON.parse(text);
+    if (further?.constructor === Object) return further;
+  } catch {
+    // The message below covers this too.
+  }
+  throw mistake('Write the further options as a JSON object, such as {"gap": 0.01}.', "further");
+}
+
+function chosenOptions(path) {
+  const readers = { tags: readTags, further: readFurther };
+  const read = (field) => (field.type === "number" ? field.valueAsNumber : (readers[field.name] ?? String)(field.value));
+  const given = fields.filter((field) => field.value.trim() !== "").map((field) => [field.name, read(field)]);
+  const { further, ...options } = Object.fromEntries(given);
+  const start = draft.point && byId("from-point").checked ? { start: draft.point } : {};
+  const all = Object.entries({ ...further, ...options, ...start });
+  return Object.fromEntries(all.filter(([name]) => !LEFT_OUT[path]?.includes(name)));
 }
 
 function upload(path) {
   const body = new FormData();
-  for (const file of attached) {
+  for (const file of draft.attached) {
     const part = file.name.match(/\.(col|row)(\.gz)?$/i)?.[1].toLowerCase() ?? "file";
     if (body.has(part)) throw new Error("Choose one problem at a time.");
     body.set(part, file);
   }
-  if (!attached.length) body.set("file", new Blob([editor.value]), origin);
+  if (!draft.attached.length) body.set("file", new Blob([editor.value]), draft.origin);
   if (!body.has("file")) throw new Error("Choose the .nl file together with its names.");
   if (path === "batches") body.set("scenarios", byId("scenarios").files[0]);
-  const given = options.filter((field) => path !== "problems/check" && field.value !== "");
-  const read = (field) => (field.type === "number" ? field.valueAsNumber : field.value);
-  const chosen = Object.fromEntries(given.map((field) => [field.name, read(field)]));
-  if (earlier && path === "jobs") {
-    Object.assign(chosen, earlier.kept, byId("from-point").checked ? { start: earlier.point } : {});
-  }
-  body.set("options", JSON.stringify(chosen));
+  body.set("options", JSON.stringify(path === "problems/check" ? {} : chosenOptions(path)));
   return body;
 }
 
@@ -128,20 +111,30 @@ function pointAt(line, column) {
 
 function showError(error) {
   const parts = [html("p", {}, error.message)];
-  const option = options.find((field) => field.name === error.field);
-  if (earlier && error.field?.startsWith("start")) {
+  const option = fields.find((field) => field.name === error.field && !error.line);
+  if (draft.point && error.field?.startsWith("start")) {
     parts.push(html("p", {}, "The variables have changed, so untick the earlier job's point."));
   }
   if (option) {
+    if (byId("more-options").contains(option)) byId("more-options").open = true;
     option.setAttribute("aria-invalid", "true");
     option.focus();
-  } else if (error.status === 422 && !attached.length && error.field !== "scenarios") {
+  } else if (error.status === 422 && !draft.attached.length && error.field !== "scenarios") {
     editor.setAttribute("aria-invalid", "true");
     // An error from parsing names no field, so take the line and column from its message.
     const [, line, column] = error.message.match(/line (\d+), column (\d+)/i) ?? [];
     if (error.line ?? line) parts.push(pointAt(+(error.line ?? line), +(error.column ?? column)));
   }
   update(byId("error"), parts);
+}
+
+/** Suggests a target from the latest job of this problem's name. Returns false if there is none. */
+async function suggestsTarget() {
+  const { name } = await call("POST", "problems/check/upload", upload("problems/check"));
+  const { jobs } = await get(`jobs?name=${encodeURIComponent(form.elements.name.value || name)}`);
+  const earlier = jobs.find((job) => job.incumbent?.feasible && job.status !== "unbounded");
+  if (earlier) suggestTarget(earlier);
+  return Boolean(earlier);
 }
 
 async function submit(event) {
@@ -153,10 +146,11 @@ async function submit(event) {
   clearMessages();
   form.ariaBusy = "true";
   try {
+    if (path === "profiles" && !form.elements.target.value && (await suggestsTarget())) return;
     const answer = await call("POST", `${path}/upload`, upload(path));
-    if (checking) showDescription(answer);
-    else location.hash = `#/${path}/${answer.id}`;
-    if (path === "batches") byId("scenarios").value = "";
+    if (checking) return showDescription(answer);
+    markSubmitted();
+    location.hash = `#/${path}/${answer.id}`;
   } finally {
     form.ariaBusy = "false";
   }
@@ -167,12 +161,12 @@ export function startEditor() {
   byId("example").onchange = () => chooseExample().catch(showError);
   byId("files").onchange = () => chooseFiles().catch(showError);
   byId("detach").onclick = () => {
-    attach([]);
+    load({});
     editor.focus();
   };
   editor.onbeforeinput = () => {
     const replacesAll = editor.selectionEnd - editor.selectionStart === editor.value.length;
-    if (replacesAll) origin = "problem";
+    if (replacesAll) draft.origin = "problem";
   };
   editor.onkeydown = (event) => {
     if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) form.requestSubmit();

@@ -3,11 +3,10 @@
 import { pause } from "./api.js";
 import { html } from "./dom.js";
 
-export async function save(blob, name) {
+export function save(blob, name) {
   const href = URL.createObjectURL(blob);
   html("a", { href, download: name }).click();
-  await pause(60);
-  URL.revokeObjectURL(href);
+  pause(60).then(() => URL.revokeObjectURL(href));
 }
 
 /** Returns a CSV cell. An apostrophe stops a spreadsheet reading text as a formula, number or date. */

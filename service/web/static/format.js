@@ -18,6 +18,25 @@ export function duration(seconds) {
   return seconds ? `${number(seconds / size, 3)} ${unit}` : "0";
 }
 
+export const tagged = (tags) => Object.entries(tags).map(([key, value]) => `${key}=${value}`).join(", ");
+
+/** Returns a time in the browser's zone, with its date unless that is today. */
+export function moment(iso) {
+  if (!iso) return "";
+  const date = new Date(iso);
+  const isToday = date.toDateString() === new Date().toDateString();
+  return isToday ? date.toLocaleTimeString("sv") : date.toLocaleString("sv"); // as ISO 8601 has it
+}
+
+/** Returns a few words on the result of a job, a batch or a profile, for a list. */
+export function outcome(kind, { status, incumbent: best, front_size: size, progress, scenarios, options }) {
+  if (kind === "batches") return `${whole(progress.finished ?? 0)} of ${whole(scenarios)}`;
+  if (kind === "profiles") return `target ${number(options.target, 8)}`;
+  if (size) return `front of ${whole(size)}`;
+  const hasPoint = best?.feasible && status !== "unbounded";
+  return status.replace("_", " ") + (hasPoint ? ` ${number(best.objective, 8)}` : "");
+}
+
 export const percent = (fraction) => `${number(100 * fraction, 3)}%`;
 
 /** Returns indented JSON, in which a list or object that fits on one line stays on one line. */

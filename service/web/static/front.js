@@ -3,7 +3,8 @@
 import { Chart, axis } from "./chart.js";
 import { byId, html, note, update } from "./dom.js";
 import { number } from "./format.js";
-import { showTable, showValues } from "./values.js";
+import { showTable } from "./tables.js";
+import { showValues } from "./values.js";
 
 const AXES = ["front-x", "front-y"];
 
@@ -12,7 +13,8 @@ export class FrontPlot {
   chosen = null; // a point that the user picked. It stays on show even if it leaves the front
   drawn = []; // what the plot was last drawn from
 
-  draw(front) {
+  draw(front, permutations = this.permutations) {
+    this.permutations = permutations;
     byId("front-card").hidden = !front;
     if (!front) return;
     if (!this.front) this.offerAxes(front.goals);
@@ -28,7 +30,6 @@ export class FrontPlot {
     AXES.forEach((id, place) => {
       byId(id).replaceChildren(...goals.map(({ name }, value) => html("option", { value }, name)));
       byId(id).value = place;
-      byId(id).onchange = () => this.draw(this.front);
     });
   }
 
@@ -58,6 +59,6 @@ export class FrontPlot {
     }
     const cells = ({ name, sense }, k) => [`${name} (${sense})`, number(chosen.objectives[k])];
     showTable("front-objectives", ["Objective", "Value"], front.goals, cells);
-    showValues("front-point", chosen.x, front.labels);
+    showValues("front-point", chosen.x, { labels: front.labels, permutations: this.permutations });
   }
 }

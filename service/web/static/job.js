@@ -1,65 +1,21 @@
-// A job: its figures, its history, and its incumbent by name.
+// A job: what it has found, and then how its search went.
 
-import { get } from "./api.js";
-import { byId, html } from "./dom.js";
-import { editAgain } from "./editor.js";
-import { csv, save } from "./files.js";
-import { duration, number, percent } from "./format.js";
+import { get, getText } from "./api.js";
+import { quotations } from "./conflict.js";
+import { byId, html, update } from "./dom.js";
+import { editAgain, suggestTarget } from "./draft.js";
+import { save } from "./files.js";
+import { duration, number, percent, pretty } from "./format.js";
 import { FrontPlot } from "./front.js";
-import { isDone } from "./task.js";
+import { bounds, pointAsCsv, showPoint } from "./point.js";
+import { showTable } from "./tables.js";
 import { drawLanes, drawObjective, timeAxis } from "./timeline.js";
-import { flat, showTable, showValues } from "./values.js";
+import { showValues } from "./values.js";
+import { isDone, verdict } from "./verdict.js";
 
 const MOST_ROUNDS = 1000;
-const STATUSES = {
-  optimal: ["optimal", "good"],
-  locally_optimal: ["locally optimal", "good"],
-  feasible: ["feasible", "good"],
-  infeasible: ["infeasible", "bad"],
-  unbounded: ["unbounded", "bad"],
-  unknown: ["unknown", "warn"],
-};
-const TIGHT = 1e-6; // a constraint is tight if its slack is at most this share of its bound
-const STANDINGS = ["violated", "tight", "slack"];
-const TONES = { violated: "bad", tight: "warn", slack: "muted" };
-
-function standing({ value, lower, upper, violation }, tolerance) {
-  if (violation === null || violation > tolerance) return "violated";
-  const touches = (bound) =>
-    bound !== null && Math.abs(value - bound) <= Math.max(tolerance, TIGHT * Math.abs(bound));
-  return touches(lower) || touches(upper) ? "tight" : "slack";
-}
-
-function bounds({ lower, upper }) {
-  if (lower === null) return upper === null ? "free" : `≤ ${number(upper, 7)}`;
-  if (upper === null) return `≥ ${number(lower, 7)}`;
-  return lower === upper ? `= ${number(lower, 7)}` : `${number(lower, 7)} to ${number(upper, 7)}`;
-}
-
-function showIncumbent(incumbent, tolerance) {
-  showValues("variables", incumbent?.x, incumbent?.labels);
-  showValues("definitions", incumbent?.definitions, incumbent?.labels);
-  const broken = incumbent?.broken ?? [];
-  byId("broken-card").hidden = !broken.length;
-  showTable("broken", ["Name", "Broken by", "Cost"], broken, ({ name, violation, cost }) => [
-    name,
-    number(violation, 7),
-    number(cost, 7),
-  ]);
-  byId("definitions-card").hidden = !Object.keys(incumbent?.definitions ?? {}).length;
-  const constraints = STANDINGS.flatMap((kind) =>
-    (incumbent?.constraints ?? [])
-      .filter((row) => standing(row, tolerance) === kind)
-      .map((row) => [row, kind]),
-  );
-  showTable("constraints", ["Name", "Value", "Bounds", "Status", "Dual"], constraints, ([row, kind]) => [
-    row.name,
-    number(row.value, 7),
-    bounds(row),
-    html("span", { class: TONES[kind] }, kind),
-    row.dual === null || kind !== "tight" ? "" : number(row.dual, 6),
-  ]);
-}
+const TONES = { infeasible: "bad", unbounded: "bad", unknown: "warn" };
+const prose = (text) => html("span", { class: "prose" }, text);
 
 function showKinds(improvements) {
   const kinds = new Map();
@@ -89,27 +45,57 @@ function targetFigures(job) {
 }
 
 function objectiveFigures({ incumbent: best, goals, sense, front_size: size }) {
+  if (!best) return [];
   if (Number.isInteger(size)) return [["Points on the front", String(size)]];
   if (!goals?.length) return [[`Objective (${sense})`, number(best.objective)]];
   return goals.map((goal, rank) => [`${goal.name} (${goal.sense})`, number(best.objectives[rank])]);
 }
 
-function boundFigures({ bound, gap }) {
-  if (bound === null) return [];
+function boundFigures({ bound, gap, options }) {
+  if (bound === null || options.front) return [];
   return [["Proven bound", number(bound)], ...(gap === null ? [] : [["Gap", percent(gap)]])];
 }
+
+// The parts that are fetched only while they are unfolded.
+const FOLDED = {
+  log: async (path) => update(byId("log"), await getText(`${path}/log`)),
+  async solutions(path, { incumbent, permutations }) {
+    const others = (await get(`${path}/solutions`)).solutions.slice(1);
+    const block = ({ objective }, k) =>
+      html("div", {}, html("h3", {}, `Objective ${number(objective)}`), html("div", { id: `solution-${k}` }));
+    byId("solutions").replaceChildren(...(others.length ? others.map(block) : ["None"]));
+    others.forEach(({ x }, k) => showValues(`solution-${k}`, x, { labels: incumbent.labels, permutations }));
+  },
+  async calls(path) {
+    const calls = [];
+    for (let page = { next: 0 }; page.next !== null; calls.push(...page.calls)) {
+      page = await get(`${path}/calls?after=${page.next}`);
+    }
+    showTable("calls", ["Number", "Function", "Arguments", "Answer"], calls, (call) => [
+      String(call.number),
+      call.function,
+      prose(pretty(call.arguments, " ")),
+      prose(call.error ?? (call.outputs ? pretty(call.outputs) : "none yet")),
+    ]);
+  },
+};
 
 export class JobView {
   improvements = [];
   rounds = [];
   open = [];
   incumbent = null;
+  problem = null; // fetched only to quote a conflict
   front = null;
   frontPlot = new FrontPlot();
-  listed = undefined; // the incumbent that the tables show
+  drawn = []; // what the tables of the point were last drawn from
+  unfolded = {}; // for each folded part, the state of the job that it shows
+  verdict = verdict;
 
   constructor(path) {
     this.path = path;
+    byId("find").value = "";
+    for (const id of Object.keys(FOLDED)) update(byId(id));
   }
 
   /** Fetches the job's new results. Returns false if more remain to be fetched. */
@@ -117,63 +103,80 @@ export class JobView {
     // A large job's point is explained in full only at its end.
     const improved = job.incumbent && (isDone(job) || job.incumbent.number !== this.incumbent?.number);
     const seen = Math.max(this.rounds.at(-1)?.round ?? 0, (job.progress.round ?? 0) - MOST_ROUNDS);
-    const [history, schedule, incumbent, front] = await Promise.all([
+    const [history, schedule, incumbent, front, problem] = await Promise.all([
       get(`${this.path}/history?after=${this.improvements.at(-1)?.number ?? 0}`),
       get(`${this.path}/rounds?after=${seen}`),
       improved ? get(`${this.path}/incumbent`) : this.incumbent,
       job.options.front ? get(`${this.path}/front`) : null,
+      job.conflict?.length ? get(`${this.path}/problem`) : null,
     ]);
     if (JSON.stringify(front) !== JSON.stringify(this.front)) this.front = front;
     this.improvements.push(...history.improvements);
     this.rounds = [...this.rounds, ...schedule.rounds].slice(-MOST_ROUNDS);
     this.open = schedule.current ? [schedule.current, ...schedule.ahead] : [];
-    this.incumbent = incumbent;
+    Object.assign(this, { incumbent, problem });
     return history.next === null && schedule.next === null;
   }
 
   figures(job) {
     const best = job.incumbent;
-    const status = ["Status", ...STATUSES[job.status]];
-    if (!best) return [status, ["Objective", "no point"], ...boundFigures(job), ...targetFigures(job)];
     return [
-      status,
+      ["Status", job.status.replace("_", " "), TONES[job.status] ?? "good"],
       ...objectiveFigures(job),
-      ...(best.feasible ? [] : [["Point", `not feasible, by ${number(best.max_violation, 3)}`, "bad"]]),
+      ...(best?.feasible === false ? [["Point", `not feasible, by ${number(best.max_violation, 3)}`, "bad"]] : []),
       ...boundFigures(job),
-      ["Found after", duration(best.elapsed)],
       ...targetFigures(job),
     ];
   }
 
-  async editAgain(job) {
-    editAgain(await get(`${this.path}/problem`), job, this.incumbent?.x);
-  }
-
-  async saveSolution(job) {
-    const { objective, x, labels, definitions, constraints } = this.incumbent;
-    const rows = [
-      ["kind", "name", "value", "lower", "upper", "dual"],
-      ["objective", job.name, objective],
-      ...flat(x, labels).map((pair) => ["variable", ...pair]),
-      ...flat(definitions, labels).map((pair) => ["definition", ...pair]),
-      ...constraints.map((row) => ["constraint", row.name, row.value, row.lower, row.upper, row.dual]),
+  actions(job) {
+    const again = () => editAgain(this.path, job, this.incumbent?.x);
+    const mayProfile = job.incumbent?.feasible && !job.goals.length && job.status !== "unbounded";
+    return [
+      ["Edit and run again", again],
+      this.incumbent && ["Solution as CSV", () => save(pointAsCsv(job, this.incumbent), `deepen-${job.id}.csv`)],
+      mayProfile && ["How many workers?", () => again().then(() => suggestTarget(job))],
     ];
-    await save(csv(rows.map((row) => rows[0].map((_, i) => row[i]))), `deepen-${job.id}.csv`);
   }
 
-  draw(job) {
-    byId("job").hidden = byId("again").hidden = false;
-    byId("csv").hidden = !this.incumbent;
-    byId("conflict-card").hidden = !job.conflict?.length;
-    showTable("conflict", ["Name"], job.conflict ?? [], (name) => [name]);
-    this.frontPlot.draw(this.front);
+  showConflict({ conflict }) {
+    byId("conflict-card").hidden = !conflict?.length;
+    if (!conflict?.length) return;
+    const [rows, used] = quotations(conflict, this.problem);
+    // A file in a solver's format has no expressions to quote, but a point shows a row's bounds.
+    const sides = (name) => this.incumbent?.constraints.filter((row) => row.name === name).map(bounds).join() ?? "";
+    showTable("conflict", ["Constraint", "As written"], rows, ([name, text]) => [name, prose(text || sides(name))]);
+    byId("conflict-uses").hidden = !used.length;
+    showTable("conflict-uses", ["They use", "Its bounds or value"], used, ([name, text]) => [name, prose(text)]);
+  }
+
+  showFolded(job, complain) {
+    byId("calls-card").hidden = !Object.keys(job.functions).length;
+    const state = [job.state, job.incumbent?.number, job.progress.calls, job.bound, job.waiting].join();
+    for (const [id, show] of Object.entries(FOLDED)) {
+      if (!byId(`${id}-card`).open || this.unfolded[id] === state) continue;
+      this.unfolded[id] = state;
+      show(this.path, job).catch(complain);
+    }
+  }
+
+  draw(job, complain) {
+    byId("job").hidden = byId("search").hidden = false;
+    byId("progress-card").hidden = !this.improvements.length;
+    byId("solutions-card").hidden = job.goals.length > 0;
+    this.showConflict(job);
+    this.frontPlot.draw(this.front, job.permutations);
+    const inputs = [this.incumbent, byId("find").value, innerWidth];
+    if (inputs.some((input, i) => input !== this.drawn[i])) showPoint(job, this.front ? null : this.incumbent);
+    this.drawn = inputs;
+    this.showFolded(job, complain);
+    // A job that counts calls has no rounds, and neither has one with several objectives.
+    byId("runs").hidden = Number.isInteger(job.progress.calls) || job.goals.length > 0;
     const rounds = [...this.rounds, ...this.open];
     const now = Math.max(job.progress.elapsed, this.improvements.at(-1)?.elapsed ?? 0);
     const time = timeAxis(this.improvements, now, byId("logarithmic").checked);
     drawObjective(time, this.improvements, rounds, now, job.bound);
     drawLanes(time, rounds, now);
     showKinds(this.improvements);
-    if (this.listed !== this.incumbent) showIncumbent(this.incumbent, job.options.tolerance);
-    this.listed = this.incumbent;
   }
 }

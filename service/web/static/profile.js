@@ -1,8 +1,9 @@
 // A profile: the measured chance of reaching the target, and what more workers would gain.
 
 import { Chart, axis } from "./chart.js";
-import { byId, note, table, update } from "./dom.js";
+import { byId, note, update } from "./dom.js";
 import { count, duration, number, percent } from "./format.js";
+import { table } from "./tables.js";
 
 const HEIGHT = 190;
 const LOG = { base: 10, pad: 0.05 };
@@ -21,13 +22,8 @@ function drawCurve(curve) {
   const chances = curve.map((point) => [point.run_probes, point.reachability]);
   const certainty = axis([0, 1], percent, { pad: 0.03 });
   plot("reachability", "The chance of a run against its length", certainty).estimates(chances, percent);
-  // N / P(N), whose minimum is the best run length for one worker.
-  const efforts = chances
-    .filter(([, chance]) => chance.value > 0)
-    .map(([length, { value, low, high }]) => [
-      length,
-      { value: length / value, low: length / high, high: low ? length / low : null },
-    ]);
+  const efforts = curve.filter((point) => point.probes).map((point) => [point.run_probes, point.probes]);
+  byId("effort-card").hidden = curve[0]?.probes === undefined; // an earlier release did not report it
   if (!efforts.length) return update(byId("effort"), note("No run has reached the target."));
   const probes = axis(ends(efforts), count, LOG);
   plot("effort", "Expected probes against the run length", probes).estimates(efforts, count);
@@ -43,7 +39,7 @@ function drawPredictions({ predictions: rows, worthwhile_workers: worthwhile }) 
   const time = plot("seconds", "Expected time against the number of workers", span);
   time.line(deepening, "quality");
   time.estimates(column("seconds"), duration);
-  if (worthwhile) time.rule(worthwhile.value, "more workers stop paying");
+  if (worthwhile) time.rule(worthwhile.value, "enough");
 
   const factors = axis([1, 2, ...ends(column("speedup"))], count, { base: 2, pad: 0.05 });
   const gain = plot("speedup", "Speed-up against the number of workers", factors);
@@ -67,6 +63,15 @@ export class ProfileView {
     return true;
   }
 
+  verdict({ report }) {
+    if (report?.sufficient) return "Measured how soon more workers would reach the target.";
+    return "Too few runs have reached the target to predict anything.";
+  }
+
+  actions() {
+    return [];
+  }
+
   figures({ options, report }) {
     const worthwhile = report?.worthwhile_workers;
     return [
@@ -81,6 +86,7 @@ export class ProfileView {
     if (!report) return;
     byId("sizing").hidden = !report.predictions.length;
     update(byId("intervals"), `Predictions, with ${percent(report.confidence)} confidence intervals`);
+    update(byId("advice"), report.advice ?? []);
     drawCurve(report.curve);
     if (report.predictions.length) drawPredictions(report);
   }

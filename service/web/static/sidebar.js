@@ -1,71 +1,69 @@
-// The lists of jobs, batches and profiles, and the workers.
+// What is always in view: the workers, the work in progress, and the latest results.
 
-import { call, get, pause } from "./api.js";
-import { byId, html, update } from "./dom.js";
-import { duration, number, whole } from "./format.js";
+import { call, get, logOut, pause, isLoggedIn } from "./api.js";
+import { byId, html, released, update } from "./dom.js";
+import { moment, outcome } from "./format.js";
 
-const PAGE = 25;
+const KINDS = { job: "jobs", batch: "batches", profile: "profiles" };
+const RECENT = 10; // of each kind
+const RUNNING = 100;
 const TONES = { running: "warn", failed: "bad" };
-let pages = 1;
-let knownCount = null;
+let knownSize = null;
 
-async function list(kind) {
-  const tasks = [];
-  let next = null;
-  for (let page = 0; page < pages && (page === 0 || next); page++) {
-    const cursor = next ? `&cursor=${encodeURIComponent(next)}` : "";
-    const answer = await get(`${kind}?limit=${PAGE}${cursor}`);
-    tasks.push(...answer[kind]);
-    next = answer.next;
-  }
-  return { items: tasks.map((task) => item(kind, task)), next };
+async function list(query) {
+  const ofKind = async (kind) => (await get(`${kind}?${query}`))[kind].map((task) => [kind, task]);
+  return (await Promise.all(Object.values(KINDS).map(ofKind))).flat();
 }
 
-const RESULTS = {
-  jobs({ status, incumbent: best }) {
-    const hasPoint = best?.feasible && status !== "unbounded";
-    return status.replace("_", " ") + (hasPoint ? ` ${number(best.objective, 8)}` : "");
-  },
-  batches: ({ progress, scenarios }) => `${whole(progress.finished)} of ${whole(scenarios)}`,
-  profiles: ({ options }) => number(options.target, 8),
-};
-
-function item(kind, task) {
+function item([kind, task]) {
   const href = `#/${kind}/${task.id}`;
+  const state = task.queue_position ? `waits, place ${task.queue_position}` : task.state;
   const link = html(
     "a",
     { href, "aria-current": href === location.hash ? "page" : "false" },
-    html("b", {}, task.name),
-    html("span", {}, RESULTS[kind](task)),
-    html("small", { class: TONES[task.state] ?? "muted" }, task.state),
-    html("small", { class: "muted" }, duration(task.progress.elapsed)),
+    html("b", { title: task.name }, task.name),
+    html("span", {}, outcome(kind, task)),
+    html("small", { class: TONES[task.state] ?? "muted" }, state),
+    html("small", { class: "muted" }, `${moment(task.created)} · ${task.id.slice(0, 6)}`),
   );
-  return html("li", {}, link);
+  return html("li", { "data-key": href }, link);
 }
 
-function showWorkers(pool) {
-  const row = ({ id, node, state, doing }) =>
-    html(
-      "li",
-      {},
-      html("span", {}, node ? `${id} on ${node}` : `${id}`),
-      html("span", { class: state === "busy" ? "warn" : "muted" }, doing ? `${state}: ${doing}` : state),
-    );
-  update(byId("workers"), pool.workers.map(row));
-  // Set the field only when the count has changed, since the user may be typing in it.
-  if (pool.count !== knownCount) byId("count").value = knownCount = pool.count;
+function showWorkers({ count, range, workers }) {
+  const row = ({ id, node, state, job, kind, doing }) => {
+    const words = doing ? `${state}: ${doing}` : state;
+    const activity = kind ? html("a", { href: `#/${KINDS[kind]}/${job}` }, words) : html("span", { class: "muted" }, words);
+    return html("li", { "data-key": id }, html("span", {}, node ? `${id} on ${node}` : `${id}`), activity);
+  };
+  update(byId("workers"), workers.map(row));
+  update(byId("demand"), range ? `${count} now, and from ${range[0]} to ${range[1]} on demand` : []);
+  // Set the field only when the size has changed, since the user may be typing in it.
+  const size = range ? range.join("..") : String(count);
+  if (size !== knownSize) byId("count").value = knownSize = size;
+}
+
+function showUser({ name, admin }) {
+  byId("scale").hidden = byId("owner-filter").hidden = !admin;
+  byId("users-link").hidden = !(admin && isLoggedIn());
+  byId("log-out").hidden = !isLoggedIn();
+  update(byId("log-out"), `Sign out ${name}`);
 }
 
 export async function refreshSidebar() {
   try {
-    const [pool, jobs, batches, profiles] = await Promise.all([get("workers"), ...Object.keys(RESULTS).map(list)]);
-    update(byId("jobs"), jobs.items.length ? jobs.items : html("li", { class: "muted" }, "None yet"));
-    for (const [kind, { items }] of Object.entries({ batches, profiles })) {
+    const asked = [get("me"), get("workers"), list(`limit=${RECENT}`), list(`state=running&limit=${RUNNING}`)];
+    const [user, pool, recent, running] = await Promise.all(asked);
+    await released();
+    showUser(user);
+    showWorkers(pool);
+    update(byId("running"), running.length ? running.map(item) : html("li", { class: "muted" }, "Nothing"));
+    for (const kind of Object.values(KINDS)) {
+      const items = recent.filter(([own, task]) => own === kind && task.state !== "running").map(item);
       update(byId(kind), items);
       byId(`${kind}-heading`).hidden = !items.length;
     }
-    byId("more").hidden = !jobs.next && !batches.next && !profiles.next;
-    showWorkers(pool);
+    const busy = pool.workers.filter(({ state }) => state === "busy").length;
+    update(byId("load"), `${running.length} running, ${busy} of ${pool.count} workers busy`);
     update(byId("connection"));
   } catch (error) {
     update(byId("connection"), error.message);
@@ -75,8 +73,9 @@ export async function refreshSidebar() {
 async function scale(event) {
   event.preventDefault();
   update(byId("scale-error"));
+  const [count, most] = byId("count").value.split("..");
   try {
-    showWorkers(await call("PUT", "workers", JSON.stringify({ count: byId("count").valueAsNumber })));
+    showWorkers(await call("PUT", "workers", JSON.stringify({ count, most })));
   } catch (error) {
     update(byId("scale-error"), error.message);
   }
@@ -84,10 +83,8 @@ async function scale(event) {
 
 export async function startSidebar() {
   byId("scale").onsubmit = scale;
-  byId("more").onclick = () => {
-    pages++;
-    refreshSidebar();
-  };
+  byId("log-out").onclick = logOut;
+  byId("load").onclick = () => document.querySelector("aside").scrollIntoView();
   for (;;) {
     if (!document.hidden) await refreshSidebar();
     await pause(1);

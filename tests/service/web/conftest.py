@@ -34,7 +34,7 @@ def visit(threaded, browser):
     """`visit(service)` opens its page. A script error or a foreign request fails the test."""
     context, faults = browser.new_context(viewport={"width": 1280, "height": 900}), []
 
-    def open_page(running, fragment=""):
+    def open_page(running, fragment="", width=1280):
         def requested(request):
             if not request.url.removeprefix("blob:").startswith(running.url):
                 faults.append(request.url)
@@ -44,6 +44,7 @@ def visit(threaded, browser):
                 faults.append(message.text)
 
         page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 900})
         page.on("request", requested)
         page.on("console", logged)
         page.on("pageerror", faults.append)

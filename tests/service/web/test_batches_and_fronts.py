@@ -21,6 +21,7 @@ def test_a_csv_of_scenarios_becomes_a_batch_with_pages(threaded, visit):
     page.locator("#text").fill(json.dumps(FLOOR))
     rows = ["scenario;least", "<b>bad</b>;much", *(f"case {k};{k},5" for k in range(59))]
     table = {"name": "cases.csv", "mimeType": "text/csv", "buffer": "\n".join(rows).encode()}
+    page.get_by_text("More options").click()
     page.locator("#scenarios").set_input_files(table)
     page.get_by_role("button", name="Solve", exact=True).click()
     expect(page.locator("#state")).to_have_text("finished")

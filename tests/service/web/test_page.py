@@ -30,7 +30,7 @@ def test_an_example_is_solved_live_cancelled_and_downloaded(threaded, visit):
     expect(page.locator("#state")).to_have_text("running")
     for drawn in ("#objective .dot", "#lanes .exhausted", "#lanes .running"):
         expect(page.locator(drawn).first).to_be_attached()
-    expect(page.locator("#variables tbody tr")).to_have_count(20)
+    expect(page.locator("#variables .members li")).to_have_count(20)
     expect(page.locator("#constraints tbody tr")).to_have_count(2)
     press(page, "Cancel")
     expect(page.locator("#state")).to_have_text("cancelled")
@@ -112,7 +112,7 @@ def test_with_a_token_and_the_keyboard_alone(threaded, visit):
     page = visit(running)
 
     def tab_to(selector):
-        for _ in range(40):
+        for _ in range(90):
             page.keyboard.press("Tab")
             if page.evaluate("selector => document.activeElement.matches(selector)", selector):
                 return
@@ -128,6 +128,7 @@ def test_with_a_token_and_the_keyboard_alone(threaded, visit):
     tab_to("[name=target]")
     page.keyboard.type("0.1\n")
     expect(page.locator("#state")).to_contain_text("finished")
+    expect(page.locator("#count")).to_have_value("2")
     tab_to("#count")
     page.keyboard.type("1\n")
     expect(page.locator("#workers li")).to_have_count(1)
@@ -149,8 +150,10 @@ def test_a_profile_is_plotted(threaded, visit):
 
 
 def test_a_job_that_is_gone_says_so(threaded, visit):
-    page = visit(threaded(), "#/jobs/nothing")
-    expect(page.locator("#remarks")).to_contain_text("nothing")
+    page = visit(api := threaded(), "#/jobs/nothing")
+    expect(page.locator("#dead")).to_contain_text("There is no job 'nothing'")
+    page.goto(f"{api.url}/#/jbos")
+    expect(page.locator("#dead")).to_contain_text("no page at this address")
 
 
 PLANT = {
@@ -174,7 +177,8 @@ def test_an_answer_is_explained_saved_as_csv_and_run_again(threaded, visit):
     with page.expect_download() as download:
         press(page, "Solution as CSV")
     lines = Path(download.value.path()).read_text("utf-8-sig").splitlines()
-    names = [row["name"] for row in csv.DictReader(lines)]
+    names = [row["name"] for row in csv.DictReader(lines) if row["kind"] != "result"]
+    assert '"result","feasible","yes",,,' in lines
     assert names == ["'=plant", "x", "y", "load", '\'=HYPERLINK("a", "b")', "'1-2"]
     press(page, "Edit and run again")
     expect(page.locator("#starting")).to_be_visible()
@@ -189,5 +193,8 @@ def test_a_conflict_is_listed(threaded, visit):
     api = threaded()
     job = api.solve(PLANT | {"constraints": {MARKUP: "x >= 8", "b": "y >= x", "c": "y <= 5"}})
     page = visit(api, f"#/jobs/{job['id']}")
-    expect(page.locator("#conflict td")).to_have_text([MARKUP, "b", "c"])
-    expect(page.locator("#csv")).to_be_hidden()
+    quoted = [MARKUP, "x >= 8", "b", "y >= x", "c", "y <= 5"]
+    expect(page.locator("#conflict td")).to_have_text(quoted)
+    bounds = "at least 0, at most 9"
+    expect(page.locator("#conflict-uses td")).to_have_text(["x", bounds, "y", bounds])
+    expect(page.get_by_role("button", name="as CSV")).to_have_count(0)
