@@ -29,6 +29,8 @@ RUGGED = {
     "variables": [{"name": "x", "size": 12, "lower": -5, "upper": 5}],
     "minimize": "sum((v - shift)**2 - 9*cos(7*v*x[0]) for v in x)",
 }
+# The size of the points that `benchmarks.sleeping` makes up.
+SLEPT_ON = {"variables": [{"name": "x", "size": 100, "upper": 0}], "maximize": "x[0]"}
 _REPEATS = 3  # of each side of a comparison, in turn; the median is reported
 
 
@@ -121,8 +123,8 @@ def actors(count: int, pool: int) -> None:
         probes, seconds = 250_000, 0.05  # at the speed that `benchmarks.sleeping` pretends to have
         options: Json = {"schedule": "fixed", "probes": probes, "max_probes": probes}
         usual: Json = {}
-        _run(service, CAN, [usual] * 4 * pool, **options)
-        batch = _run(service, CAN, [usual] * count, **options)
+        _run(service, SLEPT_ON, [usual] * 4 * pool, **options)
+        batch = _run(service, SLEPT_ON, [usual] * count, **options)
     busy = count * seconds / (pool * batch["progress"]["elapsed"])
     print(f"{count:,} scenarios that sleep 50 ms: {pool} actors sleep {busy:.1%} of the time")
 

@@ -76,6 +76,13 @@ def _fill(folder: Path, count: int) -> str:
     return added[0][1]
 
 
+def _listing_seconds(client: Api, query: str) -> float:
+    def ask() -> None:
+        client.http.get(f"/v1/jobs?limit={PAGE}&{query}").raise_for_status()
+
+    return median(seconds_of(ask) for _ in range(60))
+
+
 def _store_times(count: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         token, starts = _fill(Path(folder), count), []
@@ -83,16 +90,14 @@ def _store_times(count: int) -> dict[str, float]:
             for turn in range(3):
                 if turn:
                     api.stop()
-                starts.append(seconds_of(lambda: (api.start(ready=False), api.get("/healthz"))))
+                began = time.perf_counter()
+                api.start(ready=False)
+                api.get("/healthz")
+                starts.append(time.perf_counter() - began)
             times = {"the start": median(starts)}
             for role, client in (("a user", connected(api, token)), ("an administrator", api)):
                 for query in FILTERS:
-                    path = f"/v1/jobs?limit={PAGE}&{query}"
-                    asked = (
-                        seconds_of(lambda: client.http.get(path).raise_for_status())
-                        for _ in range(60)
-                    )  # noqa: B023
-                    times[f"{role}: {query or 'no filter'}"] = median(asked)
+                    times[f"{role}: {query or 'no filter'}"] = _listing_seconds(client, query)
     return times
 
 
@@ -109,7 +114,7 @@ def ending(count: int) -> None:
     """The longest wait for /healthz while a large job ends and its listeners get it."""
     problem = {
         "variables": [{"name": "x", "size": count, "lower": 0, "upper": 1, "start": 1 / math.pi}],
-        "minimize": "sum(sin(7*x))",
+        "minimize": "sum(sin(7*array(x)))",
     }
     with Service(workers=1) as service, ThreadPoolExecutor(LISTENERS) as listeners:
         job = service.submit(problem, time_limit=600, gap=0, algorithm="csa")

@@ -109,10 +109,13 @@ def rehearse(plan: plans.Plan, network: Network, folder: Path) -> None:
         assert ended.returncode == 0, ended.stderr
         return json.loads(ended.stdout)
 
-    def ask_for_one_more() -> None:
-        """Only a service that is given no count follows the cluster's processors."""
-        if "--workers" in (words := plan.service.command):
-            deepen("workers", str(int(words[words.index("--workers") + 1]) + 1))
+    def await_all_on(job: str) -> None:
+        """Wait until the job has every worker, except those that are pending for want of a host."""
+
+        def jobs() -> set[str | None]:
+            return {w["job"] for w in deepen("workers")["workers"] if w["state"] != "pending"}
+
+        until(lambda: jobs() == {job})
 
     def await_nodes(*hosts: str) -> None:
         def warm() -> set[str]:
@@ -131,16 +134,14 @@ def rehearse(plan: plans.Plan, network: Network, folder: Path) -> None:
         service = network.start("service", plan.service)
         await_health("worker1", plan.worker)
         await_health("service", plan.service)
-        await_nodes("worker1")
     with step("a client on another host is refused without the token, and served with it"):
         assert "token" in network.run("client", ["deepen", "jobs", "--url", "service:8000"]).stderr
         assert deepen("solve", "g07", "--target", "24.4")["stop_reason"] == "target"
     with step("a new host joins a running job"):
         job = deepen("solve", "g07", "--detach", "--time-limit", "3600")["id"]
-        ask_for_one_more()
         network.start("worker2", plan.worker)
         await_nodes("worker1", "worker2")
-        until(lambda: all(w["job"] == job for w in deepen("workers")["workers"]))
+        await_all_on(job)
     with step("the job does without a host whose link is cut, and uses it once that is restored"):
         best = deepen("show", job)["incumbent"]["objective"]
         network.set_link("worker2", "down")
@@ -149,7 +150,7 @@ def rehearse(plan: plans.Plan, network: Network, folder: Path) -> None:
         until(lambda: deepen("show", job)["progress"]["probes"] > before)
         network.set_link("worker2", "up")
         await_nodes("worker1", "worker2")
-        until(lambda: all(w["job"] == job for w in deepen("workers")["workers"]))
+        await_all_on(job)
         shown = deepen("show", job)
         assert shown["state"] == "running" and shown["incumbent"]["objective"] <= best
     with step("the job goes on after the head and the service are replaced"):
