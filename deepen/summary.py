@@ -136,7 +136,7 @@ def remarks(task: Task) -> Iterator[str]:
     if task.error:
         yield text.plain(task.error)
     if task.waiting:
-        yield f"It waits, since {text.plain(task.waiting)} (place {task.queue_position})."
+        yield f"It is number {task.queue_position} in the queue: {text.plain(task.waiting)}."
     yield from map(warning_line, task.warnings)
 
 

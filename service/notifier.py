@@ -110,7 +110,7 @@ class Notifier:
             async with asyncio.timeout(_TIMEOUT), request as response:
                 return "" if response.is_success else f"the answer was {response.status_code}"
         except (httpx.HTTPError, TimeoutError, DeepenError) as error:
-            return f"there was no answer ({error or type(error).__name__})"
+            return f"there was no answer ({str(error) or type(error).__name__})"
 
     def _client(self, url: str) -> httpx.AsyncClient:
         """Return a client that goes straight to the URL's host: no proxy, and no redirect."""

@@ -8,7 +8,7 @@ import secrets
 from typing import NamedTuple
 
 from service.errors import Refusal
-from service.storage.database import Database
+from service.storage.database import Database, storable
 from service.storage.summaries import ADMINISTRATOR_NAME, timestamp
 
 
@@ -38,7 +38,8 @@ class Users:
     def __init__(self, database: Database, own_token: str | None) -> None:
         self._database = database
         self._own_hash = _hash(own_token.encode(errors="replace")) if own_token else None
-        rows = database.rows("SELECT token_hash, number, name, admin, created FROM users")
+        columns = "token_hash, number, name, admin, created"
+        rows = database.rows(f"SELECT {columns} FROM users WHERE token_hash IS NOT NULL")
         self._by_hash = {key: User(n, name, bool(a), made) for key, n, name, a, made in rows}
 
     def all(self) -> list[User]:
@@ -57,6 +58,11 @@ class Users:
             if user.name == name:
                 return user
         raise Refusal(404, f"There is no user {name[:100]!r}")
+
+    def owner_named(self, name: str) -> int:
+        """Return the number of the latest user of this name, even a removed one, or raise a 404."""
+        query = "SELECT max(number) FROM users WHERE name = ?"
+        return self._database.rows(query, storable(name))[0][0] or self.named(name).number
 
     def add(self, name: str, admin: bool) -> tuple[User, str]:
         """Add a user, and return the user with the new token."""
@@ -80,7 +86,7 @@ class Users:
         return token
 
     def remove(self, user: User) -> None:
-        self._change(user, "DELETE FROM users WHERE number = ?1")
+        self._change(user, "UPDATE users SET token_hash = NULL WHERE number = ?1")
 
     def _change(self, user: User, query: str, *values: object) -> None:
         """Change a user's row, and forget the user's token."""

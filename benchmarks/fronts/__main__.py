@@ -9,13 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import Problem
-from pymoo.core.repair import Repair
-from pymoo.indicators.hv import HV
-from pymoo.optimize import minimize
-from pymoo.termination.max_time import TimeBasedTermination
-from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 import deepen
 from benchmarks.fronts.published import PROBLEMS, Published
@@ -44,39 +37,14 @@ def by_deepen(problem: Published, seconds: float, seed: int) -> Any:
     return np.column_stack(objectives)
 
 
-def by_nsga2(problem: Published, seconds: float, seed: int) -> Any:
-    class Vectorised(Problem):
-        def _evaluate(self, x: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
-            objectives, rows = problem.function(x.T)
-            out["F"] = np.column_stack(objectives)
-            if rows:
-                out["G"] = np.column_stack(rows)
-
-    class Rounding(Repair):
-        def _do(self, _: Any, x: Any, **__: Any) -> Any:
-            x[:, problem.integers] = np.rint(x[:, problem.integers])
-            return x
-
-    lower, upper = np.array(problem.lower, float), np.array(problem.upper, float)
-    objectives, rows = map(len, problem.function(0.3 * lower + 0.7 * upper))
-    posed = Vectorised(n_var=len(lower), n_obj=objectives, n_ieq_constr=rows, xl=lower, xu=upper)
-    algorithm = NSGA2(pop_size=_POINTS, repair=Rounding() if problem.integers else None)
-    return minimize(posed, algorithm, TimeBasedTermination(seconds), seed=seed).F
-
-
-def hypervolumes(*fronts: Any) -> list[float]:
-    joined = np.vstack(fronts)
-    best = joined[NonDominatedSorting().do(joined, only_non_dominated_front=True)]
-    measure = HV(ref_point=np.full(best.shape[1], 1.1))
-    return [measure((front - best.min(axis=0)) / np.ptp(best, axis=0)) for front in fronts]
-
-
 @np.errstate(all="ignore")
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", nargs="+", metavar="NAME", help="the problems to run")
     options = parser.parse_args()
+    from benchmarks.fronts.peer import by_nsga2, hypervolumes  # `--help` needs no pymoo
+
     seconds = 0.5 if options.quick else 10
     deepen.solve("g06")  # so that the engine has started
     print("| Problem | Deepen | NSGA-II | Ratio |\n|---|---|---|---|")
@@ -84,7 +52,7 @@ def main() -> None:
         if (name := problem.function.__name__) in (options.only or [name]):
             with ThreadPoolExecutor(1) as beside:
                 ours = beside.submit(by_deepen, problem, seconds, options.seed)
-                theirs = by_nsga2(problem, seconds, options.seed)
+                theirs = by_nsga2(problem, seconds, options.seed, _POINTS)
             own, other = hypervolumes(ours.result(), theirs)
             print(f"| {name} | {own:.5f} | {other:.5f} | {own / other:.4f} |", flush=True)
 

@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from datetime import datetime
 from typing import Any
 
 from deepen.batches import Batch
@@ -38,6 +39,10 @@ def diverted() -> Iterator[None]:
 
 def print_json(answer: Answer | list[Any] | dict[str, Any]) -> None:
     print(json.dumps(answer, indent=2, default=lambda part: part.model_dump(exclude_unset=True)))
+
+
+def local_time(moment: str) -> str:
+    return datetime.fromisoformat(moment).astimezone().strftime("%Y-%m-%d %H:%M:%S")
 
 
 def print_lines(lines: Iterable[str]) -> None:

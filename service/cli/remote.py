@@ -6,7 +6,6 @@ import contextlib
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from datetime import datetime
 from itertools import islice
 
 from deepen import text
@@ -32,7 +31,11 @@ def jobs(arguments: Namespace) -> int:
         output.print_json(tasks)
     else:
         heads = ("id", "status", "created", "state", "time", "result", "name")
-        output.print_lines(text.table([heads, *map(_row, tasks)]))
+        rows = [heads, *map(_row, tasks)]
+        if len({task.owner for task in tasks}) > 1:
+            owners = ["owner", *(task.owner or "-" for task in tasks)]
+            rows = [(row[0], owner, *row[1:]) for row, owner in zip(rows, owners, strict=True)]
+        output.print_lines(text.table(rows))
     return Exit.OK
 
 
@@ -50,7 +53,9 @@ def show(arguments: Namespace) -> int:
 
 def log(arguments: Namespace) -> int:
     with _connected(arguments) as client:
-        lines = client.log(arguments.id).splitlines()
+        if not isinstance(job := _find(client, arguments.id), Job):
+            raise CommandError("only a job has a log. For a batch or a profile, use `deepen show`")
+        lines = client.log(job).splitlines()
     output.print_json(lines) if arguments.json else output.print_lines(map(text.plain, lines))
     return Exit.OK
 
@@ -102,7 +107,7 @@ def _row(task: Task) -> tuple[str, ...]:
         result = f"{task.progress.finished:,} of {task.scenarios:,}"
     elif isinstance(task, Job) and task.incumbent:
         result = text.number(task.incumbent.objective) if task.feasible else "not feasible"
-    created = datetime.fromisoformat(task.created).astimezone().strftime("%Y-%m-%d %H:%M:%S")
+    created = output.local_time(task.created)
     spent = text.duration(task.progress.elapsed)
     state = task.state + (f", place {task.queue_position}" if task.queue_position else "")
     return task.id, status, created, state, spent, result, task.name

@@ -20,7 +20,8 @@ def manage(arguments: Namespace) -> int:
         if action == "list":
             users = client.users()
             rows = [
-                (u.name, "administrator" if u.admin else "user", u.created or "") for u in users
+                (u.name, "administrator" if u.admin else "user", output.local_time(u.created or ""))
+                for u in users
             ]
             table = text.table([("name", "role", "created"), *rows])
             output.print_json(users) if arguments.json else output.print_lines(table)

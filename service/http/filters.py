@@ -1,5 +1,6 @@
 """The parameters by which a list of tasks is filtered."""
 
+import difflib
 import re
 from datetime import UTC, datetime
 from typing import Annotated, Literal
@@ -13,6 +14,7 @@ from service.storage.summaries import timestamp
 
 State = Literal["queued", "running", "finished", "cancelled", "failed"]
 
+_PARAMETERS = "state", "status", "name", "search", "tag", "since", "owner", "limit", "cursor"
 _NOBODY = -1  # no user has this number
 _UNIX_TIME = re.compile(r"\d{9,10}(\.\d*)?")
 
@@ -32,9 +34,13 @@ async def wanted_tasks(
     owner: Annotated[str | None, Query(description="A user's name.")] = None,
 ) -> Filter:
     """Return the filter that a request asks for, narrowed to the tasks that its user may see."""
+    # Other unknown parameters are allowed, since some clients add their own to avoid a cache.
+    for key in request.query_params.keys() - _PARAMETERS:
+        if close := difflib.get_close_matches(key[:100], _PARAMETERS, 1, 0.8):
+            raise ProblemError("there is no such filter", key, hint=f"Did you mean {close[0]!r}?")
     user = request.user
     if user.admin:
-        number = request.app.state.users.named(owner).number if owner else None
+        number = request.app.state.users.owner_named(owner) if owner else None
     else:
         number = user.number if owner in (None, "", user.name) else _NOBODY
     tags = tuple(_tag(each) for each in tag or () if each)

@@ -5,6 +5,7 @@ import asyncio
 from typing import Annotated, Any
 
 from fastapi import Depends, FastAPI, Header, Query, Request, Response
+from pydantic import StringConstraints
 
 from deepen import batches, results
 from service.errors import Refusal
@@ -45,7 +46,7 @@ ProblemOf = Annotated[
 class Labels(Strict):
     """A new name, or new tags in place of all the old ones."""
 
-    name: Name | None = None
+    name: Annotated[Name, StringConstraints(strip_whitespace=True, min_length=1)] | None = None
     tags: Tags | None = None
 
 

@@ -60,7 +60,9 @@ class Coordinator:
         self.on_end: list[Callable[[AnyTask], object]] = []
         self.kinds = {kind.kind: kind for kind in kinds}
         self.scaler = Scaler(config, store, pool)
-        self.runner = Runner(config, pool, read, self.results, self._retire)
+        self.runner = Runner(
+            config, pool, lambda *call: self.read(*call), self.results, self._retire
+        )
         self._reads = collections.defaultdict[int, asyncio.Semaphore](
             lambda: asyncio.Semaphore(_READS_BY_USER)
         )

@@ -8,8 +8,10 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
+from datetime import UTC, datetime
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
+from deepen import text
 from problems.errors import Infeasible, ProblemError
 from service.errors import Refusal, StoreError
 from service.intake.options import SearchOptions
@@ -147,6 +149,9 @@ class ManagedTask(ABC, Generic[OptionsT]):
 
     def _run_clock(self, has_workers: bool) -> None:
         """Start or stop the clock, which runs only while the task has a worker."""
+        if has_workers and self._noted_wait:
+            self.note("It has workers again.")
+            self._noted_wait = None
         if has_workers != self.has_workers:
             self._spent, self._since = self.elapsed, time.monotonic() if has_workers else None
 
@@ -171,9 +176,10 @@ class ManagedTask(ABC, Generic[OptionsT]):
             self._notes.append((self.elapsed, line))
 
     def tick(self) -> None:
-        """Save a task that has started, and note in its log if it has begun or ceased to wait."""
-        if self.state == "running" and (reason := self.wait.reason) != self._noted_wait:
-            self.note(f"It waits, since {reason}." if reason else "It has workers again.")
+        """Save a task that has started, and note in its log why it waits, if it does."""
+        reason = self.wait.reason if self.state == "running" and not self.preparing else None
+        if reason and reason != self._noted_wait:
+            self.note(f"It has no worker: {reason}.")
             self._noted_wait = reason
         self.save()
 
@@ -288,8 +294,13 @@ class ManagedTask(ABC, Generic[OptionsT]):
         task is left unfinished, to continue after a restart.
         """
         if self.state == "queued":
-            self._times["started"] = timestamp()
-            self.note(f"The search starts, with the algorithm {self.options.algorithm}.")
+            self._times["started"] = timestamp(now := datetime.now(UTC))
+            queued = text.duration(
+                max((now - datetime.fromisoformat(self._saved["created"])).total_seconds(), 0)
+            )
+            self.note(
+                f"After {queued} in the queue, the algorithm {self.options.algorithm} starts."
+            )
         self.state, self._limit = "running", self.own_time_limit or longest
         allocation.on_loss = self.warn
         allocation.on_resize = lambda: self._run_clock(allocation.size > 0)

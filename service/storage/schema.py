@@ -90,14 +90,15 @@ MIGRATIONS = (
         PRIMARY KEY (task, number)
     );
     """,
-    # The owner 0 is the administrator. A summary that is damaged gives an empty name.
+    # The owner 0 is the administrator, and a user without a token has been removed. A summary that
+    # is damaged gives an empty name.
     """
     CREATE TABLE users (
         number INTEGER PRIMARY KEY AUTOINCREMENT,
-        name TEXT NOT NULL UNIQUE,
+        name TEXT NOT NULL,
         admin INTEGER NOT NULL,
         created TEXT NOT NULL,
-        token_hash BLOB NOT NULL
+        token_hash BLOB
     );
     CREATE TABLE listings (
         task INTEGER PRIMARY KEY REFERENCES tasks ON DELETE CASCADE,

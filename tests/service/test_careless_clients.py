@@ -32,10 +32,6 @@ def connected(api):
     return socket.create_connection(("127.0.0.1", int(api.url.rpartition(":")[2])))
 
 
-def reading_through(api, wrapper):
-    api.coordinator.read = api.coordinator.runner._read = wrapper
-
-
 @pytest.mark.parametrize("route", ["/v1/jobs", "/v1/problems/check"])
 def test_the_reading_for_a_client_that_has_gone_is_dropped(threaded, route):
     api, begun, dropped = threaded(workers=0), threading.Event(), threading.Event()
@@ -47,7 +43,7 @@ def test_the_reading_for_a_client_that_has_gone_is_dropped(threaded, route):
         finally:
             dropped.set()
 
-    reading_through(api, endless)
+    api.coordinator.read = endless
     with connected(api) as client:
         client.sendall(
             f"POST {route} HTTP/1.1\r\nHost: localhost\r\nContent-Length: 2\r\n\r\n{{}}".encode()
@@ -86,7 +82,7 @@ def test_a_large_answer_is_made_once_and_equals_the_small_way(threaded, monkeypa
         made.append(function)
         return function(*arguments)
 
-    reading_through(api, counted)
+    api.coordinator.read = counted
     monkeypatch.setattr(shared_answers, "LARGE", 0)
     assert [api.http.get(path).text for path in paths * 3] == small * 3
     assert len(made) == 3
@@ -173,7 +169,7 @@ def test_an_accepted_job_outlives_the_death_of_its_reader(threaded, tmp_path):
             raise deaths.pop()
         return function(*arguments)
 
-    reading_through(api, mortal)
+    api.coordinator.read = mortal
     api.scale(1)
     assert api.wait(job)["state"] == "finished" and not deaths
 

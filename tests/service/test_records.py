@@ -35,7 +35,7 @@ def test_every_pair_of_filters_lists_what_it_should(threaded):
         assert [job["id"] for job in listed] == wanted, (first, second)
 
 
-@pytest.mark.parametrize("query", ["tag=north", "since=yesterday", "status=good"])
+@pytest.mark.parametrize("query", ["tag=north", "since=yesterday", "status=good", "tags=a=b"])
 def test_a_wrong_filter_is_named(threaded, query):
     answer = threaded(workers=0).http.get(f"/v1/jobs?{query}")
     assert (answer.status_code, answer.json()["field"]) == (422, query.partition("=")[0])

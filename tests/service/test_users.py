@@ -108,6 +108,7 @@ def test_a_token_is_stored_as_a_hash_and_a_name_inherits_nothing(threaded, tmp_p
         api.http.delete("/v1/users/temp").raise_for_status()
         assert b"event: end" not in stream.read()
     assert first.http.get("/v1/jobs").status_code == 401
+    assert [each["id"] for each in api.get("/v1/jobs", owner="temp")["jobs"]] == [job["id"]]
     assert user_of(api, "temp").get("/v1/jobs")["jobs"] == []
     assert api.job(job)["owner"] == "temp"
 

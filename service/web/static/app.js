@@ -41,6 +41,7 @@ addEventListener("hashchange", () => {
   route();
   refreshSidebar();
   document.querySelector("main > :not([hidden]) h1").focus();
+  scrollTo(0, 0);
 });
 startTerms();
 startDraft();

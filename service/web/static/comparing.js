@@ -34,9 +34,9 @@ export async function compare(ids, signal) {
   const links = ["Job", ...jobs.map(({ id }) => html("a", { href: `#/jobs/${id}` }, "Open"))];
   const results = Object.entries(RESULTS).map(([name, show]) => [name, ...jobs.map(show)]);
   showTable("compared", heads, [...results, links], (row) => row);
-  const options = jobs.map((job) => Object.entries(job.options).map(([name, v]) => [name, optional(v, JSON.stringify)]));
+  const options = jobs.map(({ options: own, name, tags }) => Object.entries({ ...own, name, tags }).map(([name, v]) => [name, optional(v, JSON.stringify)]));
   const brief = (text) => html("span", { class: "words" }, text.length > 60 ? `${text.slice(0, 60)}…` : text);
   showTable("compared-options", heads, differences(options), (row) => row.map(brief));
-  const values = jobs.map(({ incumbent: best }) => flat(best?.x, best?.labels).map(([name, v]) => [name, shown(v, 7)]));
+  const values = jobs.map(({ incumbent: best }) => flat(best?.x, best?.labels).map(([name, v]) => [name, shown(v, 12)]));
   showTable("compared-values", heads, differences(values), (row) => row);
 }

@@ -2,7 +2,7 @@
 
 import { get, getText } from "./api.js";
 import { byId, update } from "./dom.js";
-import { number, pretty, tagged } from "./format.js";
+import { number, pretty, tagged, untagged } from "./format.js";
 
 export const LARGEST_EDITED = 200_000; // bytes
 const STORED = "deepen-draft";
@@ -61,12 +61,16 @@ export function markSubmitted() {
   remember();
 }
 
-function setOptions(job) {
+function setOptions(job, seed) {
   const { options } = job;
-  const own = { name: job.name, tags: tagged(job.tags), seed: Number.isSafeInteger(options.seed) ? options.seed : "" };
+  const own = { name: job.name, tags: tagged(job.tags), seed };
   const usual = { ...USUAL, schedule: options.algorithm === "auto" ? "cooperative" : "anytime" };
   const isFurther = ([name, value]) => value !== null && value !== usual[name] && !fields.some((f) => f.name === name);
   const further = Object.entries(options).filter(isFurther);
+  if (own.tags && JSON.stringify(untagged(own.tags)) !== JSON.stringify(job.tags)) {
+    own.tags = ""; // their field would misread them
+    further.push(["tags", job.tags]);
+  }
   own.further = further.length ? pretty(Object.fromEntries(further)) : "";
   for (const field of fields) field.value = own[field.name] ?? options[field.name] ?? "";
   byId("more-options").open = true;
@@ -80,8 +84,11 @@ export async function editAgain(path, job, point) {
   const whole = ["nl", "mps", "lp"].some((key) => key in problem) || text.length > LARGEST_EDITED;
   const content = whole ? { files: [new File([JSON.stringify(problem)], `${job.name}.json`)] } : { text };
   byId("example").value = "";
-  setOptions(job);
-  load({ ...content, point, isSubmitted: true });
+  // JavaScript would round a seed above 2^53, so its digits are taken from the answer's text.
+  setOptions(job, (await getText(path)).match(/[,{]"seed": ?(\d+)/)?.[1] ?? "");
+  const replaced = Object.keys(job.options.data ?? {}).slice(0, 8).join(", ");
+  const about = replaced && `The job replaced the values of ${replaced}. Change those under “data” in the further options, since the text's values do not count.`;
+  load({ ...content, point, about, isSubmitted: true });
   location.hash = "#/";
 }
 

@@ -3,7 +3,7 @@
 import { call, get } from "./api.js";
 import { byId, html, update } from "./dom.js";
 import { LARGEST_EDITED, clearMessages, draft, editor, fields, load, markSubmitted, suggestTarget } from "./draft.js";
-import { pretty } from "./format.js";
+import { pretty, untagged } from "./format.js";
 
 const form = byId("editor");
 // The options of a job that a profile or a batch does not have.
@@ -45,9 +45,9 @@ async function chooseExample() {
 }
 
 function readTags(text) {
-  const pairs = text.split(/,\s*(?=[^,=]+=)/).map((pair) => pair.match(/^([^=]+)=(.*)$/)?.slice(1));
-  if (pairs.includes(undefined)) throw mistake("Write tags as site=north, week=12.", "tags");
-  return Object.fromEntries(pairs.map((pair) => pair.map((part) => part.trim())));
+  const tags = untagged(text);
+  if (!tags) throw mistake("Write tags as site=north, week=12.", "tags");
+  return tags;
 }
 
 function readFurther(text) {
@@ -77,6 +77,7 @@ function upload(path) {
     if (body.has(part)) throw new Error("Choose one problem at a time.");
     body.set(part, file);
   }
+  if (!draft.attached.length && !editor.value.trim()) throw new Error("Write a problem first, or choose an example.");
   if (!draft.attached.length) body.set("file", new Blob([editor.value]), draft.origin);
   if (!body.has("file")) throw new Error("Choose the .nl file together with its names.");
   if (path === "batches") body.set("scenarios", byId("scenarios").files[0]);

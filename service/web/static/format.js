@@ -2,8 +2,10 @@
 
 export function number(value, digits = 10) {
   if (value === null) return "undefined";
-  const rounded = Number(value.toPrecision(digits));
-  const extreme = rounded !== 0 && (Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e12);
+  // No digit before the decimal point is rounded away, or 12345671 would look like an exact 12345670.
+  const leading = Math.abs(value) < 1e15 ? Math.trunc(Math.abs(value)).toFixed().length : 0;
+  const rounded = Number(value.toPrecision(Math.max(digits, leading)));
+  const extreme = rounded !== 0 && (Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e15);
   return extreme ? rounded.toExponential() : String(rounded);
 }
 
@@ -19,6 +21,12 @@ export function duration(seconds) {
 }
 
 export const tagged = (tags) => Object.entries(tags).map(([key, value]) => `${key}=${value}`).join(", ");
+
+/** Returns the tags in a text that `tagged` or a user has written, or null if it has another form. */
+export function untagged(text) {
+  const pairs = text.split(/,\s*(?=[^,=]+=)/).map((pair) => pair.match(/^([^=]+)=(.*)$/)?.slice(1));
+  return pairs.includes(undefined) ? null : Object.fromEntries(pairs.map((pair) => pair.map((part) => part.trim())));
+}
 
 /** Returns a time in the browser's zone, with its date unless that is today. */
 export function moment(iso) {

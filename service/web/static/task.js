@@ -33,10 +33,10 @@ function showHeading(task, view) {
   byId("state").className = `badge ${task.state}`;
   update(byId("figures"), view.figures(task).map(figure));
   const remarks = [
-    ["warn", task.waiting && `It is number ${task.queue_position} in your queue, and waits since ${task.waiting}.`],
+    ["warn", task.waiting && `It is number ${task.queue_position} in your queue: ${task.waiting}.`],
     ["bad", task.error],
     ...task.warnings.map((warning) => ["warn", warning]),
-    ...(task.report?.notes ?? []).map((text) => ["", text]),
+    ...(task.report?.notes ?? []).map((text) => ["", text.replaceAll("`", "")]),
   ];
   update(byId("remarks"), remarks.filter(([, text]) => text).map(([tone, text]) => html("p", { class: tone }, text)));
 }

@@ -24,7 +24,7 @@ export function drawObjective(time, improvements, rounds, now, bound) {
   const near = targets.filter((target) => Math.abs(share(target) - 0.5) <= 1.5);
   if (bound !== null && (feasible.length < 2 || Math.abs(share(bound) - 0.5) <= 3)) near.push(bound);
   update(byId("bound"), bound === null ? [] : ` (${number(bound, 6)})`);
-  const objective = axis([...values, ...near], (tick) => number(tick, 9), { pad: 0.06 });
+  const objective = axis([...values, ...near], (tick) => number(tick, 13), { pad: 0.06 });
   update(byId("quality"), targets.length ? ` (last: ${number(targets.at(-1), 6)})` : []);
   const label = `The objective against time, with ${improvements.length} improvements`;
   const chart = new Chart(byId("objective"), label, 200, time, objective);

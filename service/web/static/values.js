@@ -37,7 +37,7 @@ function sequence(key, value, redraw) {
 
 function list(key, value, labels, redraw) {
   const [members, controls] = paged(key, parts(value, labels, isMember), MEMBERS, redraw);
-  const cell = ([at, item]) => html("li", {}, html("small", {}, String(at)), html("span", {}, shown(item, 10)));
+  const cell = ([at, item]) => html("li", {}, html("small", {}, String(at)), html("span", { class: typeof item === "string" && "words" }, shown(item, 10)));
   return [html("ul", { class: "members" }, members.map(cell)), controls];
 }
 
@@ -79,7 +79,7 @@ export function showValues(id, values, { labels = {}, permutations = [], search 
   };
   function draw() {
     const [visible, controls] = paged(`${id} arrays`, arrays, ARRAYS, draw, "arrays");
-    const cells = ([name, value]) => [name, shown(value)];
+    const cells = ([name, value]) => [name, typeof value === "string" ? html("span", { class: "words" }, value) : shown(value)];
     const single = numbers.length ? pagedTable(id, ["Name", "Value"], numbers, cells, draw) : [];
     update(byId(id), single, visible.map(block), controls, entries.length ? [] : note("None"));
   }

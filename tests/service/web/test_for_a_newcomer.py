@@ -35,6 +35,13 @@ def test_a_result_begins_in_plain_words_and_shows_every_value_whole(threaded, sh
     problem = {
         "variables": [
             {"name": "many", "size": 700, "lower": 1, "upper": 2},
+            {
+                "name": "count",
+                "type": "integer",
+                "shape": [1, 2],
+                "lower": 12345671,
+                "upper": 12345671,
+            },
             {"name": "flow", "shape": [3, 30], "lower": 1.234567e-5, "upper": 1},
             {"name": "order", "type": "permutation", "size": 4},
             {"name": long_name, "lower": 0, "upper": 1},
@@ -48,7 +55,8 @@ def test_a_result_begins_in_plain_words_and_shows_every_value_whole(threaded, sh
     expect(page.locator("#variables .sequence li")).to_have_text(
         [str(step) for step in job["incumbent"]["x"]["order"]]
     )
-    expect(page.locator("#variables .grid tbody tr")).to_have_count(3)
+    expect(page.locator("#variables .grid tbody tr")).to_have_count(4)
+    expect(page.locator("#variables .grid tbody td").first).to_have_text("12345671")
     expect(page.locator("#variables .pairs")).to_contain_text(long_name)
     assert top_of(page, "#verdict") < top_of(page, "#variables") < top_of(page, "#objective")
     assert page.evaluate(CUT_TEXTS) == []
@@ -59,7 +67,7 @@ def test_a_result_begins_in_plain_words_and_shows_every_value_whole(threaded, sh
     page.get_by_label("Find a name").fill("many[567]")
     expect(page.locator("#variables td").first).to_have_text("many[567]")
     page.get_by_text("The solver's log").click()
-    expect(page.locator("#log")).to_contain_text("The model has 795 variables")
+    expect(page.locator("#log")).to_contain_text("The model has 797 variables")
     press(page, "Status")
     expect(page.locator("#meaning")).to_contain_text("proved best")
 
@@ -103,7 +111,7 @@ def test_a_draft_survives_a_reload_and_an_example(threaded, show):
 
 def test_running_again_keeps_the_text_and_every_option_and_a_new_problem_does_not(threaded, show):
     api = threaded()
-    options = '{"target": 2, "seed": 5, "k": 7, "priority": 2, "tags": {"site": "north, east"}}'
+    options = '{"target": 2, "seed": 4611686018427387905, "k": 7, "tags": {"site": "a, b=c"}}'
     sent = {"files": {"file": ("plan.yaml", TYPED)}, "data": {"options": options}}
     first = api.wait(api.http.post("/v1/jobs/upload", **sent).json())
     page = show(api, f"#/jobs/{first['id']}")
