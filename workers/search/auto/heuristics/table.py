@@ -149,7 +149,7 @@ _TABLE = (
     Heuristic(start, _continuous, 1.0),
     Heuristic(fix, _many_variables_relaxable, 0.0, seeking=0.3),
     Heuristic(pump, _many_variables_relaxable, 0.5, seeking=3.0),
-    Heuristic(alternate, _has_products, 0.5, seeking=1.0),
+    Heuristic(alternate, _has_products, 0.2, seeking=1.0),
     Heuristic(satisfy, _constrained_continuous, 0.0, seeking=2.0),
     Heuristic(anneal, _continuous, 1.0),
     Heuristic(basin_hop, _continuous, 2.0, from_chain=True),
@@ -164,7 +164,7 @@ _TABLE = (
     Heuristic(lns, _relaxable, 2.0, from_chain=True, seeking=0.7),
     Heuristic(outer, _few_variables_relaxable, 0.2, after=2 * _LINEAR_AFTER),
     Heuristic(sub_mip, _few_variables_relaxable, 0.3, from_chain=True, after=2 * _LINEAR_AFTER),
-    Heuristic(outer, _many_variables_relaxable, 0.7, after=_LINEAR_AFTER, once=True, seeking=2.0),
+    Heuristic(outer, _many_variables_relaxable, 0.2, after=_LINEAR_AFTER, once=True, seeking=2.0),
     Heuristic(
         sub_mip, _many_variables_relaxable, 1.5, from_chain=True, after=_LINEAR_AFTER, seeking=0.5
     ),
