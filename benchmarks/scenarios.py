@@ -29,8 +29,7 @@ RUGGED = {
     "variables": [{"name": "x", "size": 12, "lower": -5, "upper": 5}],
     "minimize": "sum((v - shift)**2 - 9*cos(7*v*x[0]) for v in x)",
 }
-# The size of the points that `benchmarks.sleeping` makes up.
-SLEPT_ON = {"variables": [{"name": "x", "size": 100, "upper": 0}], "maximize": "x[0]"}
+SLEPT_ON = {"variables": [{"name": "x", "upper": 0}], "maximize": "x"}
 _REPEATS = 3  # of each side of a comparison, in turn; the median is reported
 
 

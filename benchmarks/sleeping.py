@@ -14,6 +14,7 @@ import numpy as np
 import deepen
 from problems.evaluation.check import check
 from problems.formats.reading import read_problem
+from problems.model import Problem
 from workers.runtime import loading, worker
 from workers.search.contract import Outcome, Point, Run
 from workers.search.control import Control, publish
@@ -25,12 +26,12 @@ GAINS_A_SECOND = 2.0  # of the whole job, however many lanes it has
 _NAP = 0.25  # seconds
 
 
-def gain(run: Run, seconds: float) -> Point | None:
+def gain(run: Run, seconds: float, variables: int = 100) -> Point | None:
     """At times, a point that is better than all before it."""
     if random.random() >= GAINS_A_SECOND * seconds / run.lanes:
         return None
     cost = -(time.time() % 86_400)  # or a gain would be too small a part of it to be passed on
-    return Point(np.full(100, cost), cost, 0.0)
+    return Point(np.full(variables, cost), cost, 0.0)
 
 
 @deepen.function(native=False)
@@ -41,15 +42,15 @@ def nap(seconds: float) -> float:
 
 
 class Sleeper:
-    def __init__(self, *_: Any) -> None:
-        """It has nothing to prepare."""
+    def __init__(self, problem: Problem, *_: Any) -> None:
+        self._variables = len(problem.variables)
 
     def run(self, run: Run, control: Control, link: Link) -> Outcome:
         while not control.must_stop(run.probes):
             seconds = min(_NAP, (run.probes - control.probes) / PROBES_A_SECOND)
             nap(seconds)
             control.probes += max(round(seconds * PROBES_A_SECOND), 1)
-            if point := gain(run, seconds):
+            if point := gain(run, seconds, self._variables):
                 publish(control, point.x, point.cost, 0.0)
         return Outcome(control.peek(), control.probes, reached=False)
 

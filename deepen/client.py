@@ -9,13 +9,13 @@ import os
 import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from datetime import date, datetime
 from typing import Any, Protocol, Self, TypeVar, overload, runtime_checkable
 from urllib.parse import quote
 
 from deepen import files
 from deepen.batches import Batch, plain_scenarios
 from deepen.errors import DeepenError, warn
+from deepen.filters import query_of
 from deepen.history import History
 from deepen.interrupts import keyboard_interrupts
 from deepen.plain import is_model, with_plain_inputs
@@ -152,7 +152,7 @@ class Client:
             state: If given, only batches in this state are listed.
             **filters: As for `jobs`.
         """
-        listed = self._pages("batches", _query(state, **filters))
+        listed = self._pages("batches", query_of(state, **filters))
         return (self._linked(Batch.model_validate(batch)) for batch in listed)
 
     def solve(self, problem: Problem, **options: Any) -> Job:
@@ -197,7 +197,7 @@ class Client:
                 `search`, its `status`, its `owner`, a `tag` as "site=north" or several as a dict,
                 and the earliest time of its submission in `since`.
         """
-        listed = self._pages("jobs", _query(state, **filters))
+        listed = self._pages("jobs", query_of(state, **filters))
         return (self._linked(Job.model_validate(job)) for job in listed)
 
     def log(self, job: Job | str) -> str:
@@ -441,7 +441,7 @@ class Client:
             state: If given, only profiles in this state are listed.
             **filters: As for `jobs`.
         """
-        return map(Profile.model_validate, self._pages("profiles", _query(state, **filters)))
+        return map(Profile.model_validate, self._pages("profiles", query_of(state, **filters)))
 
     def explained(self, job: Job) -> Job:
         """Return the job with the definitions, constraints and duals of its incumbent filled in.
@@ -562,29 +562,6 @@ class Client:
             if page["next"] is None:
                 return
             query["cursor"] = page["next"]
-
-
-def _query(
-    state: str | None,
-    *,
-    name: str | None = None,
-    search: str | None = None,
-    status: str | None = None,
-    owner: str | None = None,
-    tag: str | Iterable[str] | Mapping[str, Any] = (),
-    tags: str | Iterable[str] | Mapping[str, Any] = (),
-    since: date | str | float | None = None,
-) -> dict[str, Any]:
-    """Return the query that filters a list. A time without a zone is this machine's local time."""
-    given: Any = tag or tags or ()
-    if isinstance(given, Mapping):
-        given = [f"{k}={v if isinstance(v, str) else encode(v).decode()}" for k, v in given.items()]
-    if isinstance(since, date):
-        moment = since if isinstance(since, datetime) else datetime(*since.timetuple()[:3])
-        since = moment.astimezone().isoformat()
-    query = {"state": state, "name": name, "search": search, "status": status, "owner": owner}
-    query |= {"tag": given if isinstance(given, str) else list(given), "since": since}  # type: ignore[dict-item]
-    return {key: value for key, value in query.items() if value}
 
 
 def _path(task: Task | str, kind: str = "jobs") -> str:

@@ -28,8 +28,8 @@ def raise_file_limit() -> int:
 def limited_protocol(most: int) -> type[H11Protocol]:
     """Return a protocol of HTTP/1.1 under which at most `most` connections stay open.
 
-    A connection beyond that number closes another: the oldest that has sent no whole request, or
-    else the oldest of all.
+    A connection beyond that number closes another: the oldest that is not waiting for an answer,
+    or else the oldest of all.
     """
     oldest_first: dict[LimitedProtocol, None] = {}
 

@@ -15,7 +15,11 @@ _ADDED: Json = {
 
 def completed(summary: Json) -> Json:
     """Return an ended job's stored answer with every field that a job has today."""
-    return _with_status({**summary, **{key: summary.get(key, v) for key, v in _ADDED.items()}})
+    return _with_status(with_added_fields(summary))
+
+
+def with_added_fields(summary: Json) -> Json:
+    return summary | {key: value for key, value in _ADDED.items() if key not in summary}
 
 
 def _with_status(summary: Json) -> Json:

@@ -55,6 +55,7 @@ class Job(ManagedTask[JobOptions]):
     def __init__(
         self, store: Store, entry: StoredTask, options: JobOptions, variables: int
     ) -> None:
+        entry = entry._replace(summary=earlier.with_added_fields(entry.summary))
         super().__init__(store, entry, options, variables)
         self.schedule = schedule_for(options, self.sense, variables)
         self.goals: list[Json] = entry.summary.get("goals", [])

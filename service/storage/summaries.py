@@ -15,7 +15,7 @@ _REQUIRED = {
 }  # fmt: skip
 _OF_KIND: dict[str, Json] = {
     "job": {"incumbent": None},
-    "batch": {"scenarios": 0, "goals": []},
+    "batch": {"scenarios": 0, "goals": [], "counts": {}},
     "profile": {"report": None},
 }
 
@@ -57,7 +57,5 @@ def in_place_of_damaged(kind: str, identifier: str, name: str, created: str) -> 
 def _added(ended: float | None) -> Json:
     """Return the fields that the releases before users did not store."""
     end = timestamp(datetime.fromtimestamp(ended, UTC)) if ended else None
-    return {"owner": ADMINISTRATOR_NAME, "tags": {}, "started": None, "ended": end} | {
-        "waiting": None,
-        "queue_position": None,
-    }
+    not_waiting = {"waiting": None, "queue_position": None}
+    return {"owner": ADMINISTRATOR_NAME, "tags": {}, "started": None, "ended": end, **not_waiting}
