@@ -186,7 +186,12 @@ def test_an_unbounded_model_reads_as_such(solver, remote):
         ("", ["seed=often"], 500, "seed"),
         ("seed", [], 500, "seed: the value is missing"),
         ("name='open", [], 500, "no quote closes"),
-        ("wantsol=8", ["target =22 max_probes= 3e4 gap=0"], 403, "The target 22 was missed by 1."),
+        (
+            "wantsol=8",
+            ["target =22 max_probes= 3e4 seed=1 algorithm=csa"],
+            403,
+            "The target 22 was missed by 1.",
+        ),
     ],
 )
 def test_options_come_from_the_variable_and_then_the_words(

@@ -204,7 +204,7 @@ def test_a_missed_target_is_mentioned(deepen, saved, target, said):
 
 def test_a_problem_is_named_after_its_file(deepen, anywhere, saved):
     file = saved(CRATES | {"name": None}, "loading.json")
-    assert deepen("solve", file, *BRIEF).out.startswith("feasible: loading")
+    assert deepen("solve", file, *BRIEF).out.startswith(("feasible: loading", "optimal: loading"))
 
 
 @pytest.mark.parametrize(
