@@ -138,7 +138,7 @@ def rehearse(plan: plans.Plan, network: Network, folder: Path) -> None:
         assert "token" in network.run("client", ["deepen", "jobs", "--url", "service:8000"]).stderr
         assert deepen("solve", "g07", "--target", "24.4")["stop_reason"] == "target"
     with step("a new host joins a running job"):
-        job = deepen("solve", "g07", "--detach", "--time-limit", "3600")["id"]
+        job = deepen("solve", "g07", "--detach", "--time-limit", "3600", "--gap", "0")["id"]
         network.start("worker2", plan.worker)
         await_nodes("worker1", "worker2")
         await_all_on(job)
