@@ -1,11 +1,25 @@
-"""Lets Ctrl-C reach a call that blocks inside `asyncio.run`."""
+"""Decides what Ctrl-C does while a call blocks."""
 
 from __future__ import annotations
 
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
+
+
+@contextlib.contextmanager
+def on_interrupt(handler: Callable[..., Any]) -> Iterator[None]:
+    """Have Ctrl-C call `handler` for as long as the context lasts, if this is the main thread."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 @contextlib.contextmanager
@@ -15,13 +29,7 @@ def keyboard_interrupts() -> Iterator[None]:
     The handler of `asyncio.run` only cancels the main task, which a blocked call would not notice.
     A handler of the user's own stays in place.
     """
-    handler = signal.getsignal(signal.SIGINT)
-    module = getattr(getattr(handler, "func", None), "__module__", None)
-    if module != "asyncio.runners" or threading.current_thread() is not threading.main_thread():
+    function = getattr(signal.getsignal(signal.SIGINT), "func", None)
+    is_asyncio = getattr(function, "__module__", None) == "asyncio.runners"
+    with on_interrupt(signal.default_int_handler) if is_asyncio else contextlib.nullcontext():
         yield
-        return
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)

@@ -12,6 +12,7 @@ from typing import Any
 
 from deepen.folders import data_folder
 from problems.limits import Limits
+from workers.addresses import split_address
 
 
 class StartError(Exception):
@@ -125,10 +126,11 @@ def pool_size(value: Any) -> tuple[int, int | None]:
 def _destinations(value: Any) -> tuple[tuple[str, int], ...]:
     found = []
     for name in _names(value):
-        host, _, port = name.rpartition(":")
-        if not (host and port.isdecimal()) or "/" in host:
-            raise ValueError(f"must be HOST:PORT, as in hooks.internal:443, not {name!r}")
-        found.append((host.strip("[]").lower(), _integer(1, 65535)(port)))
+        try:
+            host, port = split_address(name)
+        except ValueError:
+            raise ValueError(f"must be HOST:PORT, as in hooks.internal:443, not {name!r}") from None
+        found.append((host.lower(), _integer(1, 65535)(port)))
     return tuple(found)
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from deepen.interrupts import on_interrupt
 from problems import plugins as plugin_functions
 from problems.errors import ProblemError
 from service.batches.batch import Batch
@@ -84,7 +84,7 @@ async def _carry_out(
     sent = submission.Submission(problem=problem, options=options)
     engine = LocalEngine(plugins, tell, for_batches=kind is Batch)
     try:
-        with _on_interrupt(signal.default_int_handler):  # reading does not yield to the loop
+        with on_interrupt(signal.default_int_handler):  # reading does not yield to the loop
             task = await engine.submit(kind, sent)
         if external := external_names(getattr(task, "functions", {})):
             hint = (
@@ -109,19 +109,7 @@ async def _follow(engine: LocalEngine, task: AnyTask, watch: Watcher | None) -> 
             raise KeyboardInterrupt
         interrupted.set()
 
-    with _on_interrupt(interrupt):
+    with on_interrupt(interrupt):
         await engine.follow(
             task, lambda: watch and watch(task.summary()), interrupted.is_set, _PAUSE
         )
-
-
-@contextlib.contextmanager
-def _on_interrupt(handler: Callable[..., Any]) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGINT, handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)

@@ -96,10 +96,8 @@ class Runner:
 
     async def _run(self, task: AnyTask, payload: bytes | None) -> None:
         try:
-            reason, payload = (
-                "cancelled",
-                payload or await task.unless_cancelled(self._reread(task)),
-            )
+            reason = "cancelled"
+            payload = payload or await task.unless_cancelled(self._reread(task))
             if payload and await self._has_kernels(task) and not task.stopping:
                 reason = await self._execute(task, payload)
             if task.has_last_results:

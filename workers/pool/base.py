@@ -95,11 +95,6 @@ class Pool(ABC):
         self._tasks: set[asyncio.Task[None]] = set()
 
     @property
-    def is_disconnected(self) -> bool:
-        """Whether the pool cannot start workers now, as when the cluster's head is lost."""
-        return not self._open
-
-    @property
     def warm(self) -> list[Handle]:
         return [handle for handle in self.handles.values() if handle.state == "warm"]
 
