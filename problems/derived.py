@@ -26,15 +26,19 @@ def derive(problem: Problem, form: Literal["discrete", "mixed"], density: int = 
         _on_grid(variable, density) if form == "discrete" or number % 2 == 0 else variable
         for number, variable in enumerate(problem.variables, start=1)
     ]
-    return replace(
-        problem,
-        variables=replace(Variables.of(variables), permutations=problem.variables.permutations),
+    own = problem.variables
+    changed = replace(
+        Variables.of(variables), permutations=own.permutations, list_variables=own.list_variables
     )
+    return replace(problem, variables=changed)
 
 
 def require_continuous(problem: Problem) -> None:
     """Raise `ProblemError` unless the algorithm `local` can take the problem's variables."""
     variables = problem.variables
+    if problem.is_structured:
+        reason = "'local' takes no lists, no_overlap or cumulative"
+        raise ProblemError(reason, "algorithm", hint="Use the default algorithm, 'auto'")
     if (discrete := variables.discrete & (variables.lower < variables.upper)).any():
         name = variables.names[int(discrete.argmax())]
         reason = f"'local' takes only continuous variables, and {name} is an integer or discrete"

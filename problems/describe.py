@@ -43,7 +43,7 @@ def describe(problem: Problem) -> dict[str, Any]:
 
 def function_names(graph: Graph) -> list[str]:
     """Return the sorted names of the user's functions that the graph calls."""
-    calls = np.unique(graph.datum[graph.code == CALL]).astype(int)
+    calls = np.unique(graph.datum[(graph.code == CALL) & (graph.datum >= 0)]).astype(int)
     return sorted({split(graph.calls[call][0])[0] for call in calls})
 
 

@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from problems.expressions.compounds import ListVariable
 from problems.expressions.graph import Flags, Floats, Graph, IndexArray
 
 T = TypeVar("T")
@@ -62,6 +63,7 @@ class Block:
     size: int | None = None
     shape: tuple[int, ...] | None = None  # for an array, which is stored in row-major order
     choices: tuple[str, ...] = ()  # for a choice, the name that each value from 0 up stands for
+    lists: ListVariable | None = None  # for the type `lists`, whose `size` here counts the items
 
 
 @dataclass(frozen=True, slots=True)
@@ -192,6 +194,7 @@ class Variables(_Columns[Variable]):
     lists: tuple[tuple[float, ...], ...] = ()
     # Each group is n integer variables that take each of n values once. The groups are disjoint.
     permutations: tuple[IndexArray, ...] = ()
+    list_variables: tuple[ListVariable, ...] = ()  # the variables of the type `lists`
 
     @classmethod
     def of(cls, variables: Sequence[Variable]) -> Variables:
@@ -256,7 +259,7 @@ class Variables(_Columns[Variable]):
         """Return `x` with each value moved to the closest value that its variable may take.
 
         NaN stays NaN. The values of a permutation are made distinct and keep their order, unless
-        one of them is NaN.
+        one of them is NaN. The items of a list keep their order, and their places close up.
         """
         if self.lists or self.step.any():
             steps, stepped = self.steps(x), self.step != 0
@@ -269,6 +272,8 @@ class Variables(_Columns[Variable]):
         for members in self.permutations:
             if not np.isnan(x[members]).any():
                 x[members] = self.lower[members] + ranks(x[members])
+        for lists in self.list_variables:
+            x[lists.members] = lists.nearest(x[lists.members])
         return x
 
 
@@ -405,6 +410,11 @@ class Problem:
         return -1.0 if self.maximize else 1.0
 
     @property
+    def is_structured(self) -> bool:
+        """Whether the problem has lists or resources, which have searches of their own."""
+        return bool(self.variables.list_variables or self.graph.compounds)
+
+    @property
     def outputs(self) -> list[int]:
         """The nodes of the objective, the constraints and the required definitions, in order."""
         return [self.objective, *self.constraints.node.tolist(), *self.required]
@@ -416,7 +426,7 @@ class Problem:
         blocks = Singles(variables.names)
         return replace(self, variables=variables, blocks=blocks, constraints=rows, labels={})
 
-    def named(self, x: Sequence[float]) -> dict[str, float | list[float]]:
+    def named(self, x: Sequence[float]) -> dict[str, Any]:
         """Return the point `x` as the user sees it: by name, with integers as `int`."""
         values = [
             float(value) if variable.kind == "continuous" else round(value)
@@ -425,6 +435,8 @@ class Problem:
         return {
             block.name: values[block.first]
             if block.size is None
+            else block.lists.decode(values[block.lists.members])
+            if block.lists
             else nested(values[block.first : block.first + block.size], block.shape)
             for block in self.blocks
         }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from problems import plugins
+from problems.evaluation.compounds import Interpreter, compound_value, read_lists, table_entry
 from problems.expressions.codes import CALL, CONST, LOOKUP, SELECT, SUM, VAR
 from problems.expressions.dispatch import operate
+from problems.expressions.draft import GraphDraft
 from problems.expressions.graph import Graph, Shapes
 from problems.expressions.nodes import Nodes, edge_taken, nodes_of
-from problems.jit.kernels import Floats, kernel, signed
+from problems.jit.kernels import Floats, inline, kernel, routine, signed
 from problems.model import Problem
 
 Caller = Callable[[str, Shapes, Sequence[float]], float]
@@ -35,12 +38,22 @@ class Verdict:
 def node_values(graph: Graph, x: Sequence[float] | Floats, call: Caller = plugins.call) -> Floats:
     """Return the value of every node at `x`. `call` evaluates the user's functions."""
     values, nodes, point = np.empty(len(graph)), nodes_of(graph), np.array(x, float)
-    node = _evaluate(nodes, point, values, 0)
+    interpreter = Interpreter(graph) if graph.compounds else _idle_interpreter()
+    for lists in graph.list_variables:
+        numbers = np.minimum(np.rint(point[lists.members]), lists.size * lists.items - 1)
+        point[lists.members] = lists.nearest(numbers)
+    node = _evaluate(nodes, interpreter, point, values, 0)
     while node < len(graph):
-        arguments = values[graph.operand[graph.first[node] : graph.first[node + 1]]]
+        arguments = values[graph.operands(node)]
         values[node] = call(*graph.calls[int(graph.datum[node])], arguments.tolist())
-        node = _evaluate(nodes, point, values, node + 1)
+        node = _evaluate(nodes, interpreter, point, values, node + 1)
     return values
+
+
+@functools.cache
+def _idle_interpreter() -> Interpreter:
+    """Return an interpreter for graphs without compounds. Nothing writes to it, so it is shared."""
+    return Interpreter(GraphDraft().graph())
 
 
 def check(problem: Problem, point: Sequence[float] | Floats) -> Verdict:
@@ -68,34 +81,47 @@ def judged(problem: Problem, x: Floats, nodes: Floats) -> Verdict:
 
 
 @kernel
-def _evaluate(graph: Nodes, x: Floats, values: Floats, start: int) -> int:
-    """Compute the nodes from `start` up to the next call node, which Python must evaluate.
+def _evaluate(graph: Nodes, interpreter: Interpreter, x: Floats, values: Floats, start: int) -> int:
+    return evaluate_nodes(graph, interpreter, x, values, start)
 
-    Return the index of that node, or the number of nodes if no call is left.
+
+@routine
+def evaluate_nodes(
+    graph: Nodes, interpreter: Interpreter, x: Floats, values: Floats, start: int
+) -> int:
+    """Compute the nodes from `start` up to the next call of a user's function.
+
+    Return the index of that call, which Python must evaluate, or else the number of nodes.
     """
+    read_lists(interpreter.store, x)
     for node in range(start, len(values)):
-        code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
-        value = graph.datum[node]
-        if code == CALL:
+        if graph.code[node] == VAR:
+            values[node] = x[int(graph.datum[node])]
+        elif graph.code[node] == CALL and graph.datum[node] >= 0:
             return node
-        if code == VAR:
-            value = x[int(value)]
-        elif code == SUM:
-            value = 0.0
-            for edge in range(first, last):
-                value += graph.weight[edge] * values[graph.operand[edge]]
-        elif code != CONST:
-            a = values[graph.operand[first]]
-            if a != a:
-                value = a
-            elif code == SELECT:
-                value = values[graph.operand[edge_taken(first, last, a)]]
-            elif code == LOOKUP:
-                table = int(value)
-                index = graph.table_first[table] + a
-                inside = a >= 0 and index < graph.table_first[table + 1]
-                value = graph.entries[int(index)] if inside else math.nan
-            else:
-                value = operate(code, a, values[graph.operand[last - 1]])
-        values[node] = value
+        else:
+            values[node] = node_value(graph, interpreter, node, values)
     return len(values)
+
+
+@inline
+def node_value(graph: Nodes, interpreter: Interpreter, node: int, values: Floats) -> float:
+    """Return the value of a node that is neither a variable nor a user's function."""
+    code, first, last = signed(graph.code[node]), graph.first[node], graph.first[node + 1]
+    if code == SUM:
+        total = 0.0
+        for edge in range(first, last):
+            total += graph.weight[edge] * values[graph.operand[edge]]
+        return total
+    if code == CONST:
+        return graph.datum[node]
+    if code == CALL:
+        return compound_value(interpreter, graph, node, values)
+    a = values[graph.operand[first]]
+    if a != a:
+        return a
+    if code == SELECT:
+        return values[graph.operand[edge_taken(first, last, a)]]
+    if code == LOOKUP:
+        return table_entry(graph, int(graph.datum[node]), a)
+    return operate(code, a, values[graph.operand[last - 1]])

@@ -5,14 +5,22 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Iterable, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from problems.expressions.codes import CALL, CODES, CONST, LOOKUP, NAMES, SUM, VAR
+from problems.expressions.compounds import Compound, ListVariable
 from problems.expressions.extension import Batches
-from problems.expressions.graph import Graph, IndexArray, Node, Shapes, branch_taken, offsets
+from problems.expressions.graph import (
+    Floats,
+    Graph,
+    IndexArray,
+    Node,
+    Shapes,
+    branch_taken,
+    offsets,
+)
 from problems.expressions.operators import OPERATORS
 
 
@@ -23,6 +31,7 @@ class NodeList(Batches):
         self.code, self.datum = array("B"), array("d")
         self.first, self.operand, self.weight = array("i", [0]), array("i"), array("d")
         self.calls: list[tuple[str, Shapes]] = []
+        self.compounds: list[Compound] = []
 
     def __len__(self) -> int:
         return len(self.code)
@@ -33,12 +42,17 @@ class NodeList(Batches):
         if code == SUM:
             data = tuple(self.weight[edges])
         elif code in (VAR, LOOKUP, CALL):
-            data = self.calls[int(self.datum[node])] if code == CALL else int(self.datum[node])
+            data = int(self.datum[node])
+            if code == CALL:
+                data = self.calls[data] if data >= 0 else self.compounds[-1 - data]
         return Node(NAMES[code], tuple(self.operand[edges]), data)
 
     def append(self, node: Node) -> None:
         op, args, data = node
-        if op == "call":
+        if op == "call" and isinstance(data, Compound):
+            self.compounds.append(data)
+            data = -len(self.compounds)
+        elif op == "call":
             self.calls += [] if data in self.calls else [data]
             data = self.calls.index(data)
         self.code.append(CODES[op])
@@ -79,6 +93,8 @@ class GraphDraft:
     def __init__(self) -> None:
         self.nodes = NodeList()
         self.tables: list[tuple[float, ...]] = []
+        self.list_variables: tuple[ListVariable, ...] = ()
+        self._table_arrays: list[Floats] = []  # for the tables that have been converted so far
         self._indices: dict[Node, int] = {}
         self._table_indices: dict[tuple[float, ...], int] = {}
 
@@ -93,6 +109,7 @@ class GraphDraft:
             list(graph.calls),
             [tuple(t.tolist()) for t in graph.tables],
         )
+        draft.nodes.compounds, draft.list_variables = list(graph.compounds), graph.list_variables
         draft._table_indices = {table: index for index, table in enumerate(draft.tables)}
         return draft
 
@@ -151,6 +168,11 @@ class GraphDraft:
             self.tables.append(table)
         return index
 
+    def table_arrays(self) -> list[Floats]:
+        """Return each table as an array."""
+        self._table_arrays += (np.array(t, float) for t in self.tables[len(self._table_arrays) :])
+        return self._table_arrays
+
     def lookup(self, table: int, position: int) -> int:
         """Return a node for the entry of `table` at the node `position`.
 
@@ -173,9 +195,10 @@ class GraphDraft:
         nodes = self.nodes
         columns = nodes.code, nodes.first, nodes.operand, nodes.weight, nodes.datum
         code, first, operand, weight, datum = map(np.asarray if shared else np.array, columns)
-        entries = np.fromiter(chain.from_iterable(self.tables), float)
+        entries = np.concatenate([np.zeros(0), *self.table_arrays()])
         table_first = offsets(np.array([len(table) for table in self.tables], np.int32))
-        return Graph(code, first, operand, weight, datum, entries, table_first, tuple(nodes.calls))
+        called = tuple(nodes.calls), tuple(nodes.compounds), self.list_variables
+        return Graph(code, first, operand, weight, datum, entries, table_first, *called)
 
 
 SMALL_POWERS: dict[float | None, tuple[str, ...]] = {

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.expressions.codes import CALL, CONST, NAMES, SUM
+from problems.expressions.compounds import Compound, ListVariable
 
 Shapes = tuple[tuple[int, ...], ...]  # the shape of each argument of a call
 Floats = NDArray[np.float64]
@@ -29,7 +30,8 @@ class Node(NamedTuple):
     sum       terms                 their weights; added left to right
     select    condition, branches
     lookup    position              its table's number
-    call      flattened arguments   (plug-in name, each argument's shape; () for a number)
+    call      flattened arguments   (plug-in name, each argument's shape; () for a number),
+                                    or a `Fold` or a `Resource`
 
     A select counts its branches from the end: the condition 0 takes the last branch, 1 the branch
     before it, and so on. With two branches it is `yes if condition else no`, and with more it picks
@@ -69,7 +71,9 @@ class Graph:
     datum: Floats  # a constant's value, or the index of a variable, a table or a call
     entries: Floats  # the entries of all tables, concatenated
     table_first: IndexArray  # a table's entries are table_first[table] to table_first[table + 1]
-    calls: tuple[tuple[str, Shapes], ...] = ()
+    calls: tuple[tuple[str, Shapes], ...] = ()  # the user's functions
+    compounds: tuple[Compound, ...] = ()  # a call node with the datum -1 - k calls compounds[k]
+    list_variables: tuple[ListVariable, ...] = ()  # those that a fold may read
 
     def __len__(self) -> int:
         return len(self.code)
@@ -106,10 +110,23 @@ class Graph:
             data: Any = int(datum) if op in ("var", "lookup") else None
             if code == SUM:
                 data = tuple(weights[edges])
-            elif code in (CONST, CALL):
-                data = datum if code == CONST else self.calls[int(datum)]
+            elif code == CONST:
+                data = datum
+            elif code == CALL:
+                data = self.calls[int(datum)] if datum >= 0 else self.compounds[-1 - int(datum)]
             nodes.append(Node(op, tuple(operands[edges]), data))
         return nodes
+
+    @property
+    def compound_nodes(self) -> IndexArray:
+        """The nodes that are folds or resources."""
+        return np.flatnonzero((self.code == CALL) & (self.datum < 0))
+
+    def compound_at(self, node: int) -> Compound:
+        return self.compounds[-1 - int(self.datum[node])]
+
+    def operands(self, node: int) -> IndexArray:
+        return self.operand[self.first[node] : self.first[node + 1]]
 
     def argument(self, nodes: IndexArray, position: int) -> IndexArray:
         """Return operand number `position` of each of these nodes."""

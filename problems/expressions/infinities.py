@@ -17,6 +17,7 @@ import numpy as np
 
 from problems.errors import ProblemError
 from problems.expressions.codes import CONST
+from problems.expressions.compounds import Compound
 from problems.expressions.graph import Node, branch_taken
 from problems.expressions.operators import OPERATORS
 from problems.expressions.terms import COMPARISONS, NODE_WORK, Builder, Scalar, Term
@@ -129,6 +130,11 @@ class _Rewriter:
             result = self._sum(operands, data)
         elif op in ("min", "max"):
             result = self._extreme(op, *operands)
+        elif isinstance(data, Compound):
+            reason = (
+                "a task, or a loop over a list, cannot take a value that variables make infinite"
+            )
+            raise ProblemError(reason, hint="Use a large finite number.")
         elif op not in OPERATORS:
             raise ProblemError("a function of your own cannot take an infinite number", hint=_HINT)
         elif len(operands) == 1:

@@ -21,6 +21,7 @@ from problems.expressions.codes import (
     SUM,
     VAR,
 )
+from problems.expressions.compounds import Compound
 from problems.expressions.graph import Flags, Graph, IndexArray
 from problems.jit.kernels import Bytes, Floats, Int32s, inline, kernel, signed
 from problems.jit.structs import Struct
@@ -117,7 +118,12 @@ def subgraph(graph: Graph, kept: Flags) -> tuple[Graph, IndexArray]:
         operand, weight = room.operand[used].copy(), room.weight[used].copy()
     else:
         operand, weight = room.operand[used], room.weight[used]
-    return dataclasses.replace(room, operand=operand, weight=weight), indices
+    compounds: tuple[Compound, ...] = ()
+    if graph.compounds:  # only those that are still called are kept
+        nodes = room.compound_nodes
+        compounds = tuple(map(room.compound_at, nodes.tolist()))
+        room.datum[nodes] = -1 - np.arange(len(nodes))
+    return dataclasses.replace(room, operand=operand, weight=weight, compounds=compounds), indices
 
 
 @kernel

@@ -13,6 +13,7 @@ import numpy as np
 
 from problems.errors import ProblemError
 from problems.expressions.codes import SELECT
+from problems.expressions.compounds import Compound
 from problems.expressions.draft import GraphDraft
 from problems.expressions.graph import Graph, IndexArray, Node, branch_taken, spans
 from problems.expressions.operators import OPERATORS
@@ -77,6 +78,7 @@ class Builder:
         self.graph = GraphDraft() if graph is None else GraphDraft.of(graph)
         if graph is None:
             self.graph.nodes.variables(np.arange(len(variables)))
+            self.graph.list_variables = variables.list_variables
         self.limits = limits
         self.variables = variables
         self.constraints = ConstraintList()
@@ -89,6 +91,8 @@ class Builder:
         self._guards: list[Term] = []  # conditions of the branches that are being read
         self._partial: list[bool] = []
         self._integer: list[bool] = []
+        self._integer_tables: dict[int, bool] = {}
+        self._placeholders: list[bool] = []  # whether each stands for an integer
 
     def spend(self, work: int, forecast: int = 0) -> None:
         """Count work that is about to be done, and raise if the problem exceeds a limit.
@@ -112,6 +116,11 @@ class Builder:
         if value.weight == 1:
             return value.node
         return self.graph.add(Node("sum", (value.node,), (value.weight,)))
+
+    def placeholder(self, integer: bool) -> Term:
+        """Return a new node that stands for a value within a loop. No finished problem uses it."""
+        self._placeholders.append(integer)
+        return Term(self.graph.variable(len(self.variables) + len(self._placeholders) - 1))
 
     def add(self, values: Sequence[Scalar], signs: Sequence[int] | None = None) -> Scalar:
         signs = [1] * len(values) if signs is None else signs
@@ -260,7 +269,8 @@ class Builder:
             known = self._partial = may_be_undefined(self.graph.graph()).tolist()
         for node in range(len(known), value.node + 1):
             op, args, data = self.graph.nodes[node]
-            risky = op == "call" or (op in OPERATORS and not OPERATORS[op].total)
+            risky = op in OPERATORS and not OPERATORS[op].total
+            risky |= op == "call" and not (isinstance(data, Compound) and data.total)
             known.append(risky or data != data or any(known[arg] for arg in args))
         return known[value.node]
 
@@ -331,13 +341,18 @@ class Builder:
         op, args, data = node
         if op == "const":
             return bool(data % 1 == 0) or math.isinf(data)
+        if op == "var" and data >= len(self.variables):
+            return self._placeholders[data - len(self.variables)]
         if op == "var":
             variable = self.variables[data]
             grid = variable.values or (variable.origin, variable.step)
             return variable.discrete and all(number % 1 == 0 for number in grid)
+        if op == "call":
+            return isinstance(data, Compound) and data.integer
         if op == "lookup":
-            self.spend(len(self.graph.tables[data]) // 50)
-            return all(map(float.is_integer, self.graph.tables[data]))
+            if data not in self._integer_tables:
+                self._integer_tables[data] = all(map(float.is_integer, self.graph.tables[data]))
+            return self._integer_tables[data]
         integer = all(self._integer[arg] for arg in (args[1:] if op == "select" else args))
         if op == "sum":
             return integer and all(weight % 1 == 0 for weight in data)

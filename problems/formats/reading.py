@@ -10,6 +10,7 @@ from problems.errors import ProblemError
 from problems.formats.document import read_document
 from problems.formats.document.fields import is_sequence, kind_of, number, path, spread
 from problems.formats.document.labels import positions_of
+from problems.formats.document.list_variables import item_numbers
 from problems.formats.language.source_map import SourceMap
 from problems.formats.nl import read_nl
 from problems.formats.programs import FORMATS, read_program
@@ -55,7 +56,7 @@ def read_start(problem: Problem, start: object) -> list[float | None]:
     """Return each variable's value in the mapping `start`, or None where it gives no value.
 
     `start` has the form `{name: value}`. The value of a block of variables is a list, or one number
-    for all its members.
+    for all its members. That of a variable of the type `lists` is some or all of its lists.
     """
     if not isinstance(start, Mapping):
         hint = 'Write {"name": value}.'
@@ -76,6 +77,14 @@ def read_start(problem: Problem, start: object) -> list[float | None]:
         if block is None:
             hint = suggestion(name, (block.name for block in problem.blocks))
             raise ProblemError(f"no variable is named {quoted(name)}", field, hint=hint)
+        if block.lists:
+            value = item_numbers(block.lists, value, field)
+        elif any(
+            own.first <= block.first < own.members.stop for own in problem.graph.list_variables
+        ):
+            raise ProblemError(
+                "lists are given together", field, hint='Write {"name": [[1, 2], [3]]}.'
+            )
         if names := choices.get(block.first):
             value = positions_of(names, value, field)
         if block.shape and is_sequence(value):

@@ -59,7 +59,7 @@ def explain(
         outputs = known_outputs.get((function, shapes, packed(arguments)))
         return outputs[output] if outputs else math.nan
 
-    nodes = node_values(source_map.graph, x, look_up) if source_map.graph else np.zeros(0)
+    nodes = source_map.node_values(x, look_up)
     found, of_bounds = None, None
     with np.errstate(all="ignore"):
         sides = source_map.sides(nodes, values, kept.lower, kept.upper)
@@ -75,7 +75,7 @@ def explain(
         row_duals = sides.sign * (math.nan if found is None else found) + 0.0
         columns = np.array([sides.left, sides.right, row_duals])
         rows = list(zip(*_listed(columns), strict=True))
-        return Explanation(source_map.defined(nodes), rows, of_bounds)
+        return Explanation(source_map.defined(nodes, x), rows, of_bounds)
 
 
 def described(

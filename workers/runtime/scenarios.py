@@ -12,7 +12,6 @@ import numpy as np
 from deepen.data import merged_data
 from problems.derived import derive, require_continuous
 from problems.errors import ProblemError
-from problems.evaluation.check import node_values
 from problems.formats.document.fields import kind_of
 from problems.formats.document.reuse import ReusedDocument
 from problems.formats.language.source_map import SourceMap
@@ -38,8 +37,8 @@ class LoadedScenario(LoadedProblem):
         rows, details = self.problem.constraints, dict[str, Any]()
         if (source_map := self._source_map) and source_map.graph:
             with np.errstate(all="ignore"):
-                nodes = node_values(source_map.graph, found.point.x)
-                details["definitions"] = source_map.defined(nodes)
+                x = found.point.x
+                details["definitions"] = source_map.defined(source_map.node_values(x), x)
         if self.problem.soft:
             details["broken"] = [
                 {"name": rows.names[row], "violation": violation, "cost": cost}

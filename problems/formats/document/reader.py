@@ -27,7 +27,9 @@ from problems.formats.language.array import Array
 from problems.formats.language.constraints import ConstraintReader
 from problems.formats.language.evaluator import Evaluator
 from problems.formats.language.functions import CONSTANTS
+from problems.formats.language.listings import with_listings
 from problems.formats.language.lists import Value
+from problems.formats.language.loops import no_functions
 from problems.formats.language.parser import Syntax, free_names, parse
 from problems.formats.language.patterns import read_patterns
 from problems.formats.language.source_map import SourceMap
@@ -84,7 +86,8 @@ def read_document(
     reader = _Reader(Builder(variables, limits), labels, kept.trees if is_reused else None)
     builder, evaluator = reader.builder, reader.evaluator
     for field, block in blocks.items():
-        evaluator.names[reader.declare(block.name, field)] = _terms(block)
+        value = evaluator.lists.of_variable(block.lists) if block.lists else _terms(block)
+        evaluator.names[reader.declare(block.name, field)] = value
         if block.choices:
             members = range(block.first, block.first + (block.size or 1))
             evaluator.tables_by_name.choices.update(dict.fromkeys(members, block.choices))
@@ -103,6 +106,8 @@ def read_document(
     if source_map:
         names = (str(name) for _, name, _ in named_entries(given, "definitions"))
         definitions = {name: evaluator.names[canonical(name)] for name in names}
+        if variables.list_variables:
+            definitions = with_listings(builder, evaluator.lists, definitions)
         source_map.finish(builder.graph.graph(shared=True), definitions)
     name = fields.label(given.get("name", "problem"), "name")
     goals = remove_infinities(builder, objectives)
@@ -113,6 +118,8 @@ def read_document(
     reader.warn_of_definitions([each.node for each in ranked])
     several = ranked if len(ranked) > 1 else ()
     problem = builder.finish(name, list(blocks.values()), goals[0], ranked[0].maximize, several)
+    if problem.is_structured and problem.graph.calls:
+        raise no_functions()
     if builder.overflowed:
         refuse_overflow(problem, written[0].field)
     if reader.penalties:

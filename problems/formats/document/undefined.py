@@ -28,8 +28,13 @@ def definitions_that_forbid_points(
     from problems.expressions.nodes import (  # the service's process loads no numba
         dependencies,
         dependents,
+        subgraph,
     )
 
+    if graph.compounds:  # the placeholders of finished loops are still there, and have no value
+        roots = np.concatenate([np.arange(len(variables)), outputs, *definitions.values()])
+        graph, indices = subgraph(graph, dependencies(graph, roots))
+        outputs, definitions = indices[outputs], {k: indices[v] for k, v in definitions.items()}
     always = without_branches(graph)
     used = dependencies(graph, np.concatenate(list(definitions.values())))
     suspects = used & ~dependencies(always, outputs)
@@ -41,6 +46,8 @@ def definitions_that_forbid_points(
     # A branch is usually there to avoid the undefined case. So a node inside a branch counts only
     # if the definition is undefined at a trial point.
     branching = any(perhaps[own].any() and not surely[own].any() for own in definitions.values())
+    if graph.compounds:  # nothing is known of their ranges, so only a trial shows a fault
+        surely, branching = np.zeros_like(surely), True
     failing = surely | _undefined_in_trials(graph, variables, outputs) if branching else surely
     yield from (name for name, own in definitions.items() if (failing[own] & perhaps[own]).any())
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from problems.errors import ProblemError
+from problems.expressions.compounds import ListVariable
 from problems.expressions.graph import Floats, IndexArray
 from problems.formats.document.fields import (
     blaming,
@@ -20,6 +21,7 @@ from problems.formats.document.fields import (
     spread,
 )
 from problems.formats.document.labels import check_shape, distinct_texts, positions_of, read_labels
+from problems.formats.document.list_variables import as_item_numbers, list_variable
 from problems.formats.language.array import MOST_AXES
 from problems.limits import Limits
 from problems.model import (
@@ -36,7 +38,7 @@ from problems.spelling import canonical, quoted, suggestion
 
 _KEYS = (
     "name", "type", "size", "shape", "lower", "upper", "step", "values", "start", "labels",
-    "description",
+    "optional", "description",
 )  # fmt: skip
 _BY_MEMBER = ("lower", "upper", "step", "start")
 # Up to this many members with individual bounds, a Python loop is faster than NumPy's calls.
@@ -80,7 +82,17 @@ def read_variables(
         field = f"variables[{index}]"
         given = entries(declaration, field, _KEYS, _SYNONYMS)
         name = identifier(given.get("name"), f"{field}.name")
-        shape, kind = _shape(given, field), str(given.get("type")).strip().lower()
+        kind, lists = str(given.get("type")).strip().lower(), None
+        if kind == "lists":
+            lists = list_variable(name, len(variables.template_of), given, field, limits)
+            given = as_item_numbers(lists, given, field)
+            variables.list_variables.append(lists)
+        elif "optional" in given:
+            hint = "To make a task optional, give it the length 0 where it is left out."
+            raise ProblemError(
+                "only the type 'lists' takes 'optional'", f"{field}.optional", hint=hint
+            )
+        shape = _shape(given, field)
         size = math.prod(shape) if shape else _size(given, field)
         if "labels" in given:
             labels[name] = read_labels(given["labels"], f"{field}.labels")
@@ -90,7 +102,7 @@ def read_variables(
             check_shape(labels[name], shape or ([size] if size else []), f"{field}.labels")
         choices = _choices(given, field) if kind == "choice" else ()
         given = _as_positions(choices, given, field) if choices else given
-        block = Block(name, len(variables.template_of), size, shape, choices)
+        block = Block(name, len(variables.template_of), size, shape, choices, lists)
         if block.first + (block.size or 1) > limits.variables:
             raise limits.exceeded("variables", "there are too many variables", field)
         if is_sequence(given.get("values")):
@@ -220,6 +232,7 @@ class _Declared:
         # The individual bounds of some blocks' members, which override those of their template.
         self._bounds: list[tuple[slice, Floats, Floats]] = []
         self.permutations: list[IndexArray] = []
+        self.list_variables: list[ListVariable] = []
 
     def add(
         self, block: Block, given: Mapping[str, Any], field: str, labels: Labels | None
@@ -278,13 +291,14 @@ class _Declared:
             JoinedNames(self._names), lower, upper, templates.kind[template_of],
             templates.step[template_of], np.array(self._starts, float),
             templates.listing[template_of], templates.lists, tuple(self.permutations),
+            tuple(self.list_variables),
         )  # fmt: skip
 
 
 def _kind(value: object, field: str) -> Kind:
     word = canonical(value).strip().lower() if isinstance(value, str) else ""
     if word not in _KINDS:
-        types = "continuous", "integer", "binary", "permutation", "choice"
+        types = "continuous", "integer", "binary", "permutation", "choice", "lists"
         hint = suggestion(word, types, f"Use {', '.join(types)}; or give 'step' or 'values'.")
         raise ProblemError(f"{kind_of(value)} is not a type", field, hint=hint)
     return _KINDS[word]

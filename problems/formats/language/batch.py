@@ -57,7 +57,8 @@ class Scalars(Protocol):
 
     def value(self, tree: Syntax) -> Value: ...
 
-    def builtin_name(self, callee: Syntax) -> str | None: ...
+    @property
+    def builtin_name(self) -> Callable[[Syntax], str | None]: ...
 
 
 class Turns(NamedTuple):

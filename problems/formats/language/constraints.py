@@ -5,6 +5,7 @@ A comparison or a range gives one row. A family, which is a constraint with a lo
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 
@@ -15,9 +16,10 @@ from problems.expressions.conditions import RowBuilder
 from problems.expressions.terms import Scalar, Term
 from problems.formats.language.array_rows import ArrayRows
 from problems.formats.language.batch import Turns
-from problems.formats.language.evaluator import Evaluator, placed, scalars
-from problems.formats.language.lists import scalar
-from problems.formats.language.parser import COMPARISONS, Syntax
+from problems.formats.language.evaluator import Evaluator, scalars
+from problems.formats.language.list_rows import ListRows
+from problems.formats.language.lists import Unsized, Value, scalar
+from problems.formats.language.parser import COMPARISONS, Clause, Syntax, placed
 from problems.formats.language.source_map import SourceMap
 from problems.model import Constraints, Subscripted
 
@@ -30,13 +32,14 @@ class ConstraintReader:
         self._builder = evaluator.builder
         self._rows = RowBuilder(evaluator.builder)
         self._array_rows = ArrayRows(evaluator.arrays, evaluator.array_functions, self._rows)
+        self._list_rows = ListRows(evaluator.builder, evaluator.lists)
 
     def read(self, name: str, tree: Syntax, soft: bool = False) -> None:
         """Add the rows of one constraint, with names that start with `name`.
 
         A `soft` constraint may be broken, so it must not restrict the variables in any other way.
         """
-        self._rows.subject, self._array_rows.soft = name, soft
+        self._rows.subject, self._array_rows.soft, self._list_rows.soft = name, soft, soft
         self._read(name, tree)
 
     def _read(self, name: str, tree: Syntax) -> None:
@@ -52,6 +55,8 @@ class ConstraintReader:
             self._read(name, only)
         elif function == "alldiff" and only:
             self._array_rows.all_different(name, self._evaluator.value(only))
+        elif function in ("no_overlap", "cumulative"):
+            self._rows.between(name, -np.inf, self._evaluator.calls.overload(tree, name), 0)
         elif tree.kind == "loop":
             self._family(name, tree)
         elif tree.kind in ("and", "list"):
@@ -89,19 +94,33 @@ class ConstraintReader:
                 rows = Constraints(names, *batch.rows(tree.parts[0], turns, record))
                 self._builder.constraints.extend(rows)
                 return
-        turn, outer = self._evaluator.turn, len(self._evaluator.turn)
+        loops = self._evaluator.comprehensions
+        outer = len(loops.turn)
 
-        def member(condition: object) -> None:
-            self._read(f"{name}[{','.join(map(str, turn[outer:]))}]", tree.parts[0])
+        def member(condition: Scalar) -> None:
+            subscripts = [str(each) for each in loops.turn[outer:] if each is not None]
+            self._read(f"{name}[{','.join(subscripts)}]" if subscripts else name, tree.parts[0])
 
-        self._evaluator.loop(tree.data, source, member)
+        def over_list(clauses: Sequence[Clause], values: Unsized, condition: Scalar) -> None:
+            def over(members: Value) -> None:
+                loops.loop(clauses, members, (member, over_list), numbered=False)
+
+            # Inside the loop a side has no single value, and no permutation may be declared.
+            saved = self._source_map, self._array_rows.soft
+            self._source_map, self._array_rows.soft = None, True
+            try:
+                self._list_rows.add(values, over)
+            finally:
+                self._source_map, self._array_rows.soft = saved
+
+        loops.loop(tree.data, source, (member, over_list))
 
     def _cases(self, name: str, tree: Syntax) -> None:
         """Add the rows of `a if test else b`. Each constraint applies only in its own branch."""
         builder, last, cases = self._builder, tree.parts[-1], 0
         with ExitStack() as branches:
             for yes, test in zip(tree.parts[:-1:2], tree.parts[1::2], strict=True):
-                condition = self._evaluator.number(test)
+                condition = self._evaluator.condition(test)
                 if isinstance(condition, Term):
                     cases += 1
                     with builder.branch(condition):

@@ -3,38 +3,30 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 
-import numpy as np
-
-from problems import plugins
 from problems.errors import ProblemError
 from problems.expressions.terms import NODE_WORK, Builder, Scalar, Term, balanced
 from problems.formats.language.arithmetic import Arithmetic
-from problems.formats.language.array import SHAPED, Array, Sparse, as_truths
-from problems.formats.language.array_functions import KEYWORDS, ArrayFunctions, unlike_numpy
+from problems.formats.language.array import SHAPED, Sparse, as_truths
+from problems.formats.language.array_functions import ArrayFunctions
 from problems.formats.language.batch import Batch
-from problems.formats.language.functions import CONSTANTS, Functions, standard_name
-from problems.formats.language.lists import (
-    SCALARS,
-    Filtered,
-    Lists,
-    Value,
-    as_integer,
-    is_list,
-    scalar,
-)
+from problems.formats.language.calls import Calls
+from problems.formats.language.comprehensions import Comprehensions
+from problems.formats.language.functions import CONSTANTS
+from problems.formats.language.lists import SCALARS, Unsized, Value, as_integer, is_list, scalar
 from problems.formats.language.parser import (
     COMPARISONS,
     DIVISIONS,
-    Clause,
     Syntax,
     brackets,
     has_inner_slice,
+    placed,
 )
 from problems.formats.language.subscripts import Subscripts
 from problems.formats.language.tables_by_name import TablesByName, needs_choice
+from problems.formats.language.varying import Nested, Spliced, VaryingLists
 from problems.spelling import quoted, suggestion
 
 _UNBOUND = object()
@@ -50,18 +42,17 @@ class Evaluator:
         self.builder = builder
         self.names = names
         self.declared: Collection[str] = ()  # every declared name, also those with no value yet
-        self.lists = Lists(builder)
+        self.lists = VaryingLists(builder)
         self.tables_by_name = TablesByName(self.lists)
         self.batch = Batch(self)
         self.arrays = Arithmetic(builder, self.lists, self.batch.columns)
         self.array_functions = ArrayFunctions(self.arrays)
         self._subscripts = Subscripts(self.arrays, self.lists)
         self.field = ""  # the document field that is being read, for warnings
-        self.turn: list[Value] = []  # the current subscript of each loop that is being unrolled
-        self._locals: dict[str, Value] = {}
-        self._functions = Functions(builder, self.lists)
-        self._repeats = 1  # how often the enclosing loops are expected to reach this point
         self.external: dict[str, int | None] = {}  # as in `Problem`
+        self.comprehensions = Comprehensions(self)
+        self.calls = Calls(self)
+        self.builtin_name = self.calls.builtin_name
         self._rules: dict[str, Callable[[Syntax], Value]] = {
             "number": operator.attrgetter("data"),
             "name": self._name,
@@ -69,17 +60,18 @@ class Evaluator:
             "sum": self._sum,
             "product": self._product,
             "negative": self._negative,
-            "not": lambda tree: builder.opposite(self.number(tree.parts[0])),
+            "not": lambda tree: builder.opposite(self.condition(tree.parts[0])),
             "power": self._power,
             "transpose": self._transpose,
             "compare": self._compare,
             "and": self._logic,
             "or": self._logic,
             "if": self._conditional,
-            "call": self._call,
+            "call": self.calls.value,
             "index": self._index,
             "list": self._list,
-            "loop": self._comprehension,
+            "loop": self.comprehensions.value,
+            "lambda": _misplaced_lambda,
         }
 
     def value(self, tree: Syntax) -> Value:
@@ -99,88 +91,12 @@ class Evaluator:
         except ProblemError as error:
             raise placed(error, tree) from None
 
-    def builtin_name(self, callee: Syntax) -> str | None:
-        """Return the standard name of the built-in function that `callee` names.
-
-        Return None if there is no such function, or if a name of the user's hides it.
-        """
-        name = callee.data
-        if callee.kind == "name" and (self._is_own(name) or self._is_function(name)):
-            return None
-        name = standard_name(name)
-        return name if name in self._functions.table or name in self.array_functions.own else None
-
-    def loop(
-        self,
-        clauses: Sequence[Clause],
-        source: Value,
-        visit: Callable[[Scalar], None],
-        outer: Scalar = 1,
-    ) -> None:
-        """Call `visit` once for each iteration of a loop, with the loop's names bound.
-
-        `visit` receives the condition on variables under which the iteration counts. `source` is
-        the value that the first clause runs over, and `outer` is the condition from enclosing
-        clauses.
-        """
-        builder, clause, inner = self.builder, clauses[0], clauses[1:]
-        try:
-            members = source.members if isinstance(source, Filtered) else self.lists.members(source)
-            work = len(members) * clause.cost
-            # The length of a row such as `neighbours[i]` says nothing about the next row's.
-            shared = clause.source.kind == "name" and clause.source.data not in self._locals
-            regular = shared or isinstance(source, range)
-            builder.spend(work + 8, work * (self._repeats - 1) if regular else 0)
-        except ProblemError as error:
-            raise placed(error, clause.source) from None
-        saved = self._locals, self._repeats
-        self._locals = dict(self._locals)
-        self.turn.append(None)
-        try:
-            for place, member in enumerate(members):
-                self._repeats = saved[1] * (len(members) - place)
-                condition = outer
-                if isinstance(source, Filtered):
-                    condition, member = builder.both(outer, member[0]), member[1]
-                self._bind(clause.target, member)
-                self.turn[-1] = member if isinstance(member, int) else place
-                if clause.test is not None:
-                    with builder.branch(condition):
-                        condition = builder.both(condition, self.number(clause.test))
-                    if condition == 0:
-                        continue
-                if inner:
-                    with builder.branch(condition):
-                        self.loop(
-                            inner, self.fully_defined_value(inner[0].source), visit, condition
-                        )
-                elif isinstance(condition, Term):
-                    with builder.branch(condition):
-                        visit(condition)
-                else:
-                    visit(condition)
-                if not place & 1023:
-                    builder.spend(0)
-        finally:
-            self._locals, self._repeats = saved
-            self.turn.pop()
-
-    def _bind(self, target: Syntax, value: Value) -> None:
-        if target.kind == "name":
-            self._locals[target.data] = value
-            return
-        if target.kind != "list":
-            raise ProblemError("a loop needs a name after 'for'", position=target.position)
-        members = self.lists.members(value) if is_list(value) else [value]
-        if len(members) != len(target.parts) or not is_list(value):
-            raise ProblemError(
-                f"{len(target.parts)} names cannot take {len(members)} values",
-                position=target.position,
-                hint="Loop over zip(a, b), enumerate(a) or a list of such rows.",
-            )
-        self.builder.spend(len(members))
-        for part, member in zip(target.parts, members, strict=True):
-            self._bind(part, member)
+    def condition(self, tree: Syntax) -> Scalar:
+        """Return the value of a test. As in Python, a list of varying length is false if empty."""
+        value = self.value(tree)
+        if isinstance(value, Unsized):
+            return self.calls.list_functions.reductions.length(value)
+        return _scalar_at(value, tree)
 
     def _list(self, tree: Syntax) -> Value:
         members = [self.value(part) for part in tree.parts]
@@ -188,32 +104,13 @@ class Evaluator:
             self.arrays.note_truths(members)
         return members
 
-    def _comprehension(self, tree: Syntax, summed: bool = False) -> Value:
-        """Return the members of a loop. With `summed`, any list of the same sum may be returned."""
-        source = self.fully_defined_value(tree.data[0].source)
-        if self.batch.suits(tree, source):
-            with self.batch.attempt(tree):
-                return self.batch.members(tree, source, summed)
-        members: list[Value] = []
-        conditions: list[Scalar] = []
-
-        def visit(condition: Scalar) -> None:
-            conditions.append(condition)
-            members.append(self.value(tree.parts[0]))
-
-        self.loop(tree.data, source, visit)
-        if any(isinstance(condition, Term) for condition in conditions):
-            return Filtered(list(zip(conditions, members, strict=True)))
-        return members
-
-    def _is_own(self, name: str) -> bool:
-        return name in self._locals or name in self.names or name in self.tables_by_name.tables
-
-    def _is_function(self, name: str) -> bool:
-        return name in self.external or plugins.exists(name)
+    def is_own(self, name: str) -> bool:
+        """Return whether the user has given this name a value."""
+        bound = self.comprehensions.locals
+        return name in bound or name in self.names or name in self.tables_by_name.tables
 
     def _name(self, tree: Syntax) -> Value:
-        value = self._locals.get(tree.data, _UNBOUND)
+        value = self.comprehensions.locals.get(tree.data, _UNBOUND)
         if value is _UNBOUND:
             value = self.names.get(tree.data, _UNBOUND)
         if value is _UNBOUND and tree.data in self.tables_by_name.tables:
@@ -224,11 +121,11 @@ class Evaluator:
         name = tree.data
         if name in CONSTANTS:
             return CONSTANTS[name]
-        if self.builtin_name(tree) or self._is_function(name):
+        if self.builtin_name(tree) or self.calls.is_function(name):
             hint = f"Call the function, as in {name}(...), or declare a variable of this name."
         else:
             stem = name.rstrip("0123456789").rstrip("_")
-            known = [*self._locals, *self.declared, "pi"]
+            known = [*self.comprehensions.locals, *self.declared, "pi"]
             hint = suggestion(name, known, "Declare it in variables, parameters or definitions.")
             if stem != name and is_list(self.names.get(stem)):
                 hint = f"Write {stem}[0] for the first member of {stem}."
@@ -284,8 +181,12 @@ class Evaluator:
                 result = self._joined(tree, [members] * max(count, 0))
         return result
 
-    def _joined(self, tree: Syntax, lists: list[Value]) -> list[Value]:
+    def _joined(self, tree: Syntax, lists: list[Value]) -> Value:
         """Return the lists concatenated. Warn if elementwise arithmetic may have been meant."""
+        if any(isinstance(part, Nested | Spliced) for part in lists):
+            return Spliced([(1, part) for part in lists])
+        if any(isinstance(part, Unsized) for part in lists):
+            return self.lists.joined(lists)
         parts = [self.lists.members(part) for part in lists]
         alike = tree.kind == "sum" and len(set(map(len, parts))) == 1
         if alike or not any(part.kind in ("list", "loop") for part in tree.parts):
@@ -329,21 +230,26 @@ class Evaluator:
                 elif len(tree.data) > 1:
                     raise ProblemError("'in' cannot be part of a chain", hint="Join with 'and'.")
                 else:
-                    members = self.lists.members(self.fully_defined_value(part))
-                    builder.spend(3 * NODE_WORK * len(members))
-                    matches = [builder.apply("eq", left, scalar(member)) for member in members]
-                    found = balanced(builder.either, matches or [0])
+                    found = self._contains(self.fully_defined_value(part), left)
                     truths.append(found if symbol == "in" else builder.opposite(found))
                 if truths[-1] == 0:
                     break
         return balanced(builder.both, truths)
+
+    def _contains(self, values: Value, item: Scalar) -> Scalar:
+        if isinstance(values, Unsized):
+            return self.calls.list_functions.reductions.contains(values, item)
+        builder, members = self.builder, self.lists.members(values)
+        builder.spend(3 * NODE_WORK * len(members))
+        matches = [builder.apply("eq", item, scalar(member)) for member in members]
+        return balanced(builder.either, matches or [0])
 
     def _logic(self, tree: Syntax) -> Scalar:
         builder, conjunction = self.builder, tree.kind == "and"
         operands = []
         with ExitStack() as branches:
             for part in tree.parts:
-                operands.append(operand := self.number(part))
+                operands.append(operand := self.condition(part))
                 if isinstance(operand, Term):
                     goes_on = operand if conjunction else builder.opposite(operand)
                     branches.enter_context(builder.branch(goes_on))
@@ -356,7 +262,7 @@ class Evaluator:
         cases = []
         with ExitStack() as branches:
             for yes, test in zip(tree.parts[:-1:2], tree.parts[1::2], strict=True):
-                condition = self.number(test)
+                condition = self.condition(test)
                 if isinstance(condition, Term):
                     with builder.branch(condition):
                         cases.append((condition, self.value(yes)))
@@ -370,96 +276,21 @@ class Evaluator:
             result = (self.arrays.where if shaped else self.lists.select)(condition, value, result)
         return result
 
-    def _call(self, tree: Syntax) -> Value:
-        callee, name = tree.parts[0], tree.parts[0].data
-        if builtin := self.builtin_name(callee):
-            return self._call_builtin(builtin, callee, tree.parts[1:])
-        if callee.kind == "name" and self._is_own(name):
-            raise ProblemError(
-                f"{quoted(name)} is declared in this problem, so it is not a function",
-                hint="Index with square brackets, multiply with *, or give it another name.",
-            )
-        if callee.kind == "builtin" or not self._is_function(name):
-            known = [*self._functions.table, *self.array_functions.own, *plugins.names()]
-            known += self.external
-            otherwise = "Declare a function of your own in 'functions', or load it with --plugin."
-            raise ProblemError(
-                f"unknown function {quoted(name)}", hint=suggestion(name, known, otherwise)
-            )
-        arguments = [self._functions.flatten(self.value(part)) for part in tree.parts[1:]]
-        if name not in self.external:
-            plugins.check_arity(name, len(arguments))
-        count = self.external[name] if name in self.external else plugins.outputs(name)
-        nodes = [self.builder.node(number) for _, numbers in arguments for number in numbers]
-        shapes, graph = tuple(shape for shape, _ in arguments), self.builder.graph
-        if count is None:
-            return Term(graph.call(name, shapes, nodes))
-        self.builder.spend(count * len(nodes))
-        calls = [graph.call(f"{name}[{output}]", shapes, nodes) for output in range(count)]
-        return Array(np.ones(count), np.array(calls, np.int32))
-
-    def _call_builtin(self, name: str, callee: Syntax, parts: Sequence[Syntax]) -> Value:
-        read = self.fully_defined_value if name in ("len", "zip") else self.value
-        arguments: list[Value] = []
-        keywords = {}
-        if name == "sum" and len(parts) == 1 and parts[0].kind == "loop":
-            read = self._addends
-        if name == "where" and len(parts) == 3:
-            arguments, parts = self._arguments_of_where(*parts), ()
-        for part in parts:
-            # The parser reads `axis=0` as a comparison. It is taken as a keyword argument here,
-            # unless the user may have meant a comparison.
-            word = part.parts[0] if part.kind == "compare" and part.data == ["=="] else None
-            if (
-                word
-                and word.kind == "name"
-                and word.data in KEYWORDS.get(name, ())
-                and arguments
-                and (not self._is_own(word.data) or self.array_functions.takes(name, arguments))
-            ):
-                keywords[word.data] = self._subscript(part.parts[1])
-            else:
-                arguments.append(read(part))
-        if keywords or self.array_functions.takes(name, arguments):
-            if callee.kind == "builtin" and (difference := unlike_numpy(callee.data, arguments)):
-                self.builder.warn(f"{self.field}, character {callee.position + 1}: {difference}")
-            return self.array_functions.call(name, arguments, keywords)
-        return self._functions.call(name, arguments)
-
-    def _arguments_of_where(self, test: Syntax, yes: Syntax, no: Syntax) -> list[Value]:
-        """Return the values of the three arguments of `where`.
-
-        A list in a branch requires its members to be defined, but only where that branch is taken.
-        """
-        builder, values = self.builder, [self.value(test)]
-        for branch, is_taken in ((yes, builder.truth), (no, builder.opposite)):
-            first = len(builder.required)
-            values.append(self.value(branch))
-            if required := builder.required[first:]:
-                members = map(is_taken, self.arrays.array(values[0]).scalars())
-                taken = builder.guarded(builder.add(list(members)))
-                guarded = (builder.select(taken, Term(node), 0) for node in required)
-                builder.required[first:] = map(builder.node, guarded)
-        return values
-
-    def _addends(self, tree: Syntax) -> Value:
-        """Return the value of a loop that is the only argument of `sum`."""
-        try:
-            return self._comprehension(tree, summed=True)
-        except ProblemError as error:
-            raise placed(error, tree) from None
-
     def _index(self, tree: Syntax) -> Value:
         groups, name = list(brackets(tree)), tree.parts[0].data
         is_table = tree.parts[0].kind == "name" and name in self.tables_by_name.tables
-        if is_table and name not in self._locals:
+        if is_table and name not in self.comprehensions.locals:
             choice, *rest = groups.pop(0)
-            value = self.tables_by_name.member(name, self._subscript(choice))
+            value = self.tables_by_name.member(name, self.subscript(choice))
             groups[:0] = [rest] if rest else []
         else:
             value = self.fully_defined_value(tree.parts[0])
         for group in groups:
-            subscripts = [self._subscript(part) for part in group]
+            may_vary = self.builder.graph.list_variables and [p.kind for p in group] == ["slice"]
+            if may_vary and (sliced := self._varying_slice(value, group[0])) is not None:
+                value = sliced
+                continue
+            subscripts = [self.subscript(part) for part in group]
             plain = _PLAIN_SUBSCRIPTS.issuperset(map(type, subscripts))
             if isinstance(value, SHAPED) or not plain or has_inner_slice(group):
                 value = self._subscripts.index(self.arrays.array(value), subscripts)
@@ -472,9 +303,22 @@ class Evaluator:
                     value = self.lists.index(value, subscript)
         return value
 
-    def _subscript(self, tree: Syntax) -> Value:
+    def _varying_slice(self, value: Value, tree: Syntax) -> Value | None:
+        """Return a slice of a list if the length of that slice varies, and otherwise None."""
+        start, stop, step, *_ = (
+            *(None if end.kind == "absent" else self.value(end) for end in tree.parts),
+            None,
+        )
+        if not any(isinstance(each, Unsized | Term) for each in (value, start, stop)):
+            return None
+        if not (step := 1 if step is None else as_integer(step, "the step of a slice")):
+            raise ProblemError("the step of a slice cannot be 0")
+        return self.lists.sliced(value, start, stop, step)
+
+    def subscript(self, tree: Syntax) -> Value:
+        """Return the value of a subscript, which may also be a slice, or None for a new axis."""
         if tree.kind in ("name", "builtin") and tree.data in _NEW_AXIS:
-            return self.value(tree) if self._is_own(tree.data) else None
+            return self.value(tree) if self.is_own(tree.data) else None
         if tree.kind != "slice":
             return self.value(tree)
         ends = [
@@ -496,11 +340,9 @@ class Evaluator:
         return value
 
 
-def placed(error: ProblemError, tree: Syntax) -> ProblemError:
-    """Return the error with the position of `tree`, unless the error already has a position."""
-    if error.position is None:
-        error.position = tree.position
-    return error
+def _misplaced_lambda(tree: Syntax) -> Value:
+    hint = "Write accumulate(values, lambda total, member: total + member)."
+    raise ProblemError("a lambda can only be the function of accumulate", hint=hint)
 
 
 def scalars(values: list[Value], tree: Syntax) -> list[Scalar]:

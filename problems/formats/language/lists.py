@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,8 +31,12 @@ class Filtered:
     members: list[tuple[Scalar, Value]]
 
 
+class Unsized:
+    """The base class of the lists whose length depends on a variable of the type `lists`."""
+
+
 def is_list(value: Value) -> bool:
-    return isinstance(value, (list, range, ListChoice, Filtered, Array))
+    return isinstance(value, (list, range, ListChoice, Filtered, Array, Unsized))
 
 
 def scalar(value: Value) -> Scalar:
@@ -92,6 +97,11 @@ class Lists:
                 hint="Pass it to sum, prod, min, max, len, all or any, or move the condition "
                 "to its members: 'a if condition else 0'.",
             )
+        if isinstance(value, Unsized):
+            raise ProblemError(
+                "this list's length varies, and a fixed length is needed here",
+                hint="Loop over it, as in sum(weight[c] for c in r).",
+            )
         raise ProblemError(
             "one number stands where a list is needed",
             hint="Loop over range(n), or give the variable a 'size'.",
@@ -125,8 +135,19 @@ class Lists:
             elif isinstance(value, Array):
                 if value.nodes is not None:
                     yield from map(Term, self._builder.partial_among(value.nodes.ravel()))
+            elif isinstance(value, Unsized):
+                yield from self._leaves_of_unsized(value)
             elif not isinstance(value, range | Sparse):
                 yield value
+
+    def _leaves_of_unsized(self, values: Unsized) -> Iterator[Scalar]:
+        """Yield values that are undefined wherever a member of a list of varying length is."""
+        return iter(())
+
+    @property
+    def _tables_take_infinity(self) -> bool:
+        """Whether a look-up that is made now may give an infinite number."""
+        return False
 
     def index(self, value: Value, subscript: Scalar) -> Value:
         """Return `value[subscript]`, where the subscript may depend on variables."""
@@ -159,7 +180,7 @@ class Lists:
         if (id(options), place) not in self._derived:
             self._builder.spend(len(options) * (length if place is None else 1))
             if place is None:
-                derived = [member for option in options for member in option]
+                derived = list(itertools.chain.from_iterable(options))
             else:
                 derived = [option[place] for option in options]
             self._derived[id(options), place] = options, derived
@@ -171,9 +192,10 @@ class Lists:
 
     def choose(self, options: Sequence[Value], position: Term) -> Value:
         """Return the option at `position`, a term whose value is a valid index into `options`."""
-        if (id(options), "form") not in self._derived:
-            self._derived[id(options), "form"] = options, self._form(options)
-        form = self._derived[id(options), "form"][1]
+        key = id(options), ("form", self._tables_take_infinity)
+        if key not in self._derived:
+            self._derived[key] = options, self._form(options)
+        form = self._derived[key][1]
         if isinstance(form, int):
             return Term(self._builder.graph.lookup(form, position.node))
         if isinstance(form, list):
@@ -189,11 +211,14 @@ class Lists:
         reverse order, as the branches of a select node.
         """
         self._builder.spend(4 * len(options))
-        if any(map(is_list, options)):
+        are_numbers = set(map(type, options)) <= {int, float}
+        if not are_numbers and any(map(is_list, options)):
             rows = [self.members(option) for option in options if is_list(option)]
             if len(rows) < len(options) or len(set(map(len, rows))) > 1:
                 raise _ragged()
             return rows
+        if are_numbers and self._tables_take_infinity:
+            return self._builder.graph.table(options)
         if all(not isinstance(option, Term) and abs(option) < 1e308 for option in options):
             return self._builder.graph.table(options)
         branches = tuple(map(self._builder.node, reversed(options)))

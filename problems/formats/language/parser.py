@@ -9,7 +9,7 @@ import math
 import sys
 import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from problems.errors import ProblemError
@@ -38,6 +38,7 @@ class Syntax:
     slice             start, stop, step (each may be of kind "absent")
     list              members
     loop              member                             its clauses
+    lambda            body                               a list of the names of its arguments
     """
 
     kind: str
@@ -79,6 +80,8 @@ _LEVELS = {
     for token in tokens.split()
 }
 _AFTER_OPERAND = frozenset({*_LEVELS, END, ")", "]", ",", "for", "if", "else"})
+# In a call of one of these functions, an argument `name=value` is never a comparison.
+_WITH_KEYWORDS = ("accumulate", "no_overlap", "cumulative")
 _MODULES = frozenset({"np", "numpy", "math", "Math"})
 _FRAMES_PER_LEVEL = 25  # Python stack frames to parse or evaluate one level of brackets
 _HINTS = {
@@ -109,13 +112,38 @@ def free_names(tree: Syntax, bound: frozenset[str] = frozenset()) -> Iterator[st
     """Yield the names whose values `tree` uses, except for the variables of its own loops."""
     if tree.kind == "name" and tree.data not in bound:
         yield tree.data
+    if tree.kind == "lambda":
+        bound = bound.union(free_names(tree.data))
     for clause in tree.data if tree.kind == "loop" else ():
         yield from free_names(clause.source, bound)
         bound = bound.union(free_names(clause.target))
         if clause.test is not None:
             yield from free_names(clause.test, bound)
+    takes_keywords = tree.kind == "call" and tree.parts[0].data in _WITH_KEYWORDS
     for part in tree.parts[tree.kind == "call" :]:
-        yield from free_names(part, bound)
+        yield from free_names(keyword_of(part)[1] if takes_keywords else part, bound)
+
+
+def keyword_of(argument: Syntax) -> tuple[str | None, Syntax]:
+    """Return the name and the value of an argument such as `initial=0`, or None and the argument.
+
+    The parser reads `=` as `==`, so such an argument begins with a comparison.
+    """
+    kind, parts = argument.kind, argument.parts
+    if kind in ("if", "and", "or"):
+        word, first = keyword_of(parts[0])
+        return word, replace(argument, parts=[first, *parts[1:]]) if word else argument
+    if kind != "compare" or argument.data[0] != "==" or parts[0].kind != "name":
+        return None, argument
+    rest = replace(argument, parts=parts[1:], data=argument.data[1:])
+    return parts[0].data, rest if rest.data else parts[1]
+
+
+def placed(error: ProblemError, tree: Syntax) -> ProblemError:
+    """Return the error with the position of `tree`, unless the error already has a position."""
+    if error.position is None:
+        error.position = tree.position
+    return error
 
 
 def brackets(index: Syntax) -> Iterator[Sequence[Syntax]]:
@@ -274,6 +302,8 @@ class _Parser:
 
     def _atom(self) -> Syntax:
         token, position = self._tokens[self._next], self._starts[self._next]
+        if token == "lambda" and (_leaf(self._tokens[self._next + 1]) or "?")[0] == "name":
+            return self._lambda()  # any other `lambda` is an ordinary name
         if leaf := _leaf(token):
             self._next += 1
             if token in _MODULES and self._take("."):
@@ -292,6 +322,16 @@ class _Parser:
         if enclosed:
             return members[0]
         return Syntax("list", position, members)
+
+    def _lambda(self) -> Syntax:
+        position = self._starts[self._next]
+        self._next += 1
+        names = self._target()
+        if not self._take(":"):
+            hint = "Write 'lambda a, b: a + b'. If this is a product, write * before it."
+            raise self._unexpected("':'", hint)
+        names = names if names.kind == "list" else Syntax("list", position, [names])
+        return Syntax("lambda", position, (self._expression(),), names)
 
     def _members(self, closing: str) -> tuple[list[Syntax], bool]:
         """Parse the brackets that open here.

@@ -6,16 +6,20 @@ the graph, so a document gives the same problem with a source map as without one
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from problems import plugins
+from problems.expressions.codes import VAR
 from problems.expressions.graph import Flags, Floats, Graph, IndexArray
 from problems.expressions.terms import Scalar, Term
 from problems.formats.language.array import Array
 from problems.formats.language.columns import Column, Weighted
+from problems.formats.language.listings import Listing
 
 _NO_NODE = -1  # in place of the node of a side that is a plain number
 
@@ -129,10 +133,34 @@ class SourceMap:
             sides.sign[row[opposed]] = -1.0
         return sides
 
-    def defined(self, nodes: Floats) -> dict[str, Any]:
-        """Return the value of each definition by name, given the values of `graph`'s nodes."""
-        nodes = self._by_original_index(nodes)
-        return {name: _plain(value, nodes) for name, value in self.definitions.items()}
+    def node_values(self, x: Floats, call: Any = plugins.call, position: int = 0) -> Floats:
+        """Return the values of `graph`'s nodes at `x`. `call` evaluates the user's functions.
+
+        The nodes of each `Listing` have the values of its member at `position`.
+        """
+        from problems.evaluation.check import node_values  # the service loads no numba
+
+        if self.graph is None:
+            return np.zeros(0)
+        if self.graph.list_variables:
+            placeholders = self.graph.datum[self.graph.code == VAR].max(initial=0) + 1 - len(x)
+            x = np.append(x, [position] * max(int(placeholders), 0))
+        return node_values(self.graph, x, call)
+
+    def defined(self, nodes: Floats, x: Floats | None = None) -> dict[str, Any]:
+        """Return the value of each definition by name, given the values of `graph`'s nodes.
+
+        The point `x` is needed only for definitions that are lists whose length varies.
+        """
+        places = np.cumsum(self._kept) - 1 if self.graph and self.graph.list_variables else None
+
+        @functools.cache
+        def listed(position: int) -> _Renumbered:
+            assert x is not None and places is not None
+            return _Renumbered(self.node_values(x, position=position), places)
+
+        first = self._by_original_index(nodes)
+        return {name: _plain(value, first, listed) for name, value in self.definitions.items()}
 
     def _by_original_index(self, nodes: Floats) -> Floats:
         """Return the values of the kept nodes at their indices in the full graph that was read.
@@ -144,6 +172,16 @@ class SourceMap:
         values = np.ones(len(self._kept) + 1)
         values[:-1][self._kept] = nodes
         return values
+
+
+class _Renumbered(NamedTuple):
+    """The values of the kept nodes, to be indexed by the reader's numbers of those nodes."""
+
+    values: Floats
+    places: IndexArray
+
+    def __getitem__(self, nodes: Any) -> Any:
+        return self.values[self.places[nodes]]
 
 
 def _comparisons(row: Any, symbol: str, *table: Any, in_branch: bool = False) -> _Comparisons:
@@ -184,19 +222,26 @@ def _nodes_in(values: Iterable[Any]) -> Iterator[IndexArray]:
             of_terms.append(value.node)
         elif isinstance(value, Array) and value.nodes is not None:
             yield value.nodes.ravel()
+        elif isinstance(value, Listing):
+            waiting += [value.length, value.member]
         elif isinstance(value, list) and id(value) not in seen:
             seen.add(id(value))
             waiting += value
     yield np.array(of_terms, np.int32)
 
 
-def _plain(value: Any, nodes: Floats) -> Any:
+def _plain(value: Any, nodes: Any, listed: Callable[[int], Any]) -> Any:
     """Return a value as plain numbers and lists, given the values of the reader's `nodes`.
 
-    None stands for an undefined number, and for a list whose members are chosen by variables.
+    `listed` gives the nodes' values for each position in a `Listing`. None stands for an undefined
+    number, and for a list whose members are chosen by variables.
     """
     if isinstance(value, list | range):
-        return [_plain(member, nodes) for member in value]
+        return [_plain(member, nodes, listed) for member in value]
+    if isinstance(value, Listing):
+        if (length := _plain(value.length, nodes, listed)) is None:
+            return None
+        return [_plain(value.member, listed(place), listed) for place in range(int(length))]
     if isinstance(value, Array):
         numbers = value.numbers * (1.0 if value.nodes is None else nodes[value.nodes]) + 0.0
         return np.where(np.isfinite(numbers), numbers, np.array(None)).tolist()

@@ -29,6 +29,9 @@ def write_problem(source: Any, target: Path) -> list[str]:
     problem = read_problem(decoded)
     if problem.objectives:
         raise ProblemError("these formats hold one objective", "objectives", hint="Keep the first")
+    if problem.is_structured:
+        reason = "these formats hold no lists, no_overlap or cumulative"
+        raise ProblemError(reason, hint="Save the problem as a document")
     if suffix == ".mps":
         texts = {target: mps_text(problem)}
     else:
