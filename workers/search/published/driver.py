@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 
 from problems.jit.kernels import Floats, inline, kernel
-from workers.search.permutations.orders import repair_orders
 from workers.search.published.genetic import ascend_together, average_multipliers, breed
 from workers.search.published.multipliers import X_PROBES_PER_VARIABLE
-from workers.search.published.space import nearest, random_value
+from workers.search.published.space import nearest, random_value, repair
 from workers.search.published.state import RunState, finished, insert, probe
 from workers.search.published.units import Sample, choose_units
 from workers.search.published.walk import walk
@@ -79,7 +78,7 @@ def _populate(state: RunState, start: Floats) -> None:
         for i in range(len(x)):
             given = row == 0 and not math.isnan(start[i])
             x[i] = nearest(space, i, start[i]) if given else random_value(space, state.random, i)
-        repair_orders(space.orders, state.random, x)
+        repair(space, state.random, x)
         candidates.lagrangian[row] = math.inf
         insert(state, row, probe(state, x, candidates.multipliers[row]), 0.0)
 

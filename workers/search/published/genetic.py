@@ -8,9 +8,10 @@ from __future__ import annotations
 
 from problems.jit.kernels import Floats, inline, routine, signed
 from problems.jit.rng import below, uniform
-from workers.search.permutations.orders import MOVES, exchange, propose, repair_orders
+from workers.search.permutations.arrangements import rearrange
+from workers.search.permutations.orders import MOVES, exchange, propose
 from workers.search.published.multipliers import ascend
-from workers.search.published.space import nearest, random_value
+from workers.search.published.space import nearest, random_value, repair
 from workers.search.published.state import (
     Candidates,
     RunState,
@@ -44,7 +45,7 @@ def breed(state: RunState, until: int) -> None:
             _mutate(state, operator, child)
         else:
             _cross(state, operator, child, candidates.x[father])
-        repair_orders(state.space.orders, state.random, child)
+        repair(state.space, state.random, child)
         trial = probe(state, child, candidates.multipliers[spare])
         allowed = allowance(state, state.strategy.anneals_x, uniform(state.random))
         # If a child could replace any candidate, the first good basin would soon take the whole
@@ -88,6 +89,9 @@ def _mutate(state: RunState, operator: int, child: Floats) -> None:
     space, random = state.space, state.random
     first = 0 if operator == _WHOLE_NON_UNIFORM else below(random, len(space.free))
     last = len(space.free) if operator == _WHOLE_NON_UNIFORM else first + 1
+    if space.lists.group[space.free[first]] >= 0 and operator != _WHOLE_NON_UNIFORM:
+        rearrange(space.lists, random, child, signed(space.free[first]))
+        return
     if space.orders.group[space.free[first]] >= 0 and operator != _WHOLE_NON_UNIFORM:
         move = below(random, MOVES)
         exchange(

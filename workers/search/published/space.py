@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from problems.expressions.graph import offsets, spans
-from problems.jit.kernels import Floats, Indices, Ints, inline
+from problems.jit.kernels import Bytes, Floats, Indices, Ints, inline
 from problems.jit.rng import Random, below, between
 from problems.jit.structs import Struct
 from problems.model import Variables
-from workers.search.permutations.orders import Orders
+from workers.search.permutations.arrangements import Arrangements, repair_lists
+from workers.search.permutations.orders import Orders, repair_orders
 
 _REACH = 100.0  # how far random points go where a bound is missing
 _LEAST_GRID_REACH = 10  # the least such reach in grid spacings, so that a coarse grid has choices
@@ -36,6 +37,8 @@ class Space(Struct):
     free: Indices  # the variables that are not fixed, or all variables if every one is fixed
     discrete: Indices
     orders: Orders
+    lists: Arrangements
+    ordered: Bytes  # whether the variable belongs to a permutation or to lists
 
     @np.errstate(over="ignore")
     def __init__(self, variables: Variables) -> None:
@@ -47,6 +50,8 @@ class Space(Struct):
         low, high = _sampling_range(variables)
         free = np.flatnonzero(lower < upper)
         entries = np.array([value for values in variables.lists for value in values], float)
+        orders = Orders(variables.permutations, lower)
+        lists = Arrangements(variables.list_variables, len(variables))
         super().__init__(
             lower=lower,
             upper=upper,
@@ -60,7 +65,9 @@ class Space(Struct):
             values=entries[spans(offsets(lengths)[variables.listing], counts)[1]],
             free=free if len(free) else np.arange(len(variables)),
             discrete=np.flatnonzero(variables.discrete),
-            orders=Orders(variables.permutations, lower),
+            orders=orders,
+            lists=lists,
+            ordered=(orders.group >= 0) | (lists.group >= 0),
         )
 
 
@@ -118,6 +125,14 @@ def random_value(space: Space, random: Random, i: int) -> float:
         return space.values[space.first[i] + below(random, listed)]
     margin = space.grid[i] / 2  # gives the end values as good a chance as the others
     return nearest(space, i, between(random, space.low[i] - margin, space.high[i] + margin))
+
+
+@inline
+def repair(space: Space, random: Random, x: Floats) -> None:
+    """Make the permutations and the lists in `x` valid. Each value must be an allowed one."""
+    repair_orders(space.orders, random, x)
+    if len(space.lists.first):
+        repair_lists(space.lists, x)
 
 
 @inline

@@ -15,6 +15,7 @@ from problems.jit.rng import Random
 from problems.jit.structs import Struct
 from workers.search.control import Control, halted, publish
 from workers.search.published.space import Space, larger
+from workers.search.published.structured import StructuredFunctions, evaluate_structured
 from workers.search.tape.tape import Tape, evaluate
 
 _TRAIL = 32  # earlier points that each candidate remembers
@@ -32,6 +33,8 @@ class ProblemFunctions(Struct):
 
     address: int  # of `problems.evaluation.machine.Machine`'s code, or 0
     tape: Tape  # interpreted if `address` is 0; it has a row for each output
+    is_structured: bool  # whether `structured` is interpreted in place of the tape
+    structured: StructuredFunctions
     work: Floats  # after an evaluation, begins with the objective and then the constraints
     outputs: int
     sense: float
@@ -151,6 +154,8 @@ def probe(state: RunState, x: Floats, multipliers: Floats) -> float:
     values = functions.work
     if functions.address:
         call_machine(functions.address, x, values)  # type: ignore[call-arg]
+    elif functions.is_structured:
+        evaluate_structured(functions.structured, x, values)
     else:
         _interpret(functions.tape, x, values)
     count_probe(state)

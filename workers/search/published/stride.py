@@ -84,7 +84,7 @@ def _shift(
         shift = smaller(larger(share * (head[i] - tail[i]), -space.width[i]), space.width[i])
         trial[i] = smaller(larger(x[i] + shift, space.lower[i]), space.upper[i])
     for i in space.discrete:
-        trial[i] = x[i] if space.orders.group[i] >= 0 else nearest(space, i, trial[i])
+        trial[i] = x[i] if space.ordered[i] else nearest(space, i, trial[i])
     for i in range(len(x)):  # noqa: SIM110 (a kernel has no generators)
         if trial[i] != x[i]:
             return True

@@ -13,8 +13,7 @@ import numpy as np
 from problems.jit.kernels import Floats, inline
 from problems.jit.rng import below
 from problems.jit.structs import Struct
-from workers.search.permutations.orders import repair_orders
-from workers.search.published.space import nearest, random_value
+from workers.search.published.space import nearest, random_value, repair
 from workers.search.published.state import RunState, finished, probe
 
 _POINTS = 40  # enough for an order of magnitude, which is all that a unit needs
@@ -90,7 +89,7 @@ def _take_sample(state: RunState, sample: Sample) -> None:
             x[i] = random_value(space, random, i)
             if below(random, _AT_A_BOUND) == 0:
                 x[i] = nearest(space, i, space.low[i] if below(random, 2) else space.high[i])
-        repair_orders(space.orders, random, x)
+        repair(space, random, x)
         probe(state, x, candidates.multipliers[spare])
         if state.cost < math.inf:
             _note_cost(sample, abs(state.cost - previous_cost))

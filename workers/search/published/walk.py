@@ -10,10 +10,19 @@ import numpy as np
 
 from problems.jit.kernels import inline, routine, signed
 from problems.jit.rng import below, uniform
+from workers.search.permutations.arrangements import rearrange
 from workers.search.permutations.orders import MOVES, exchange, propose
 from workers.search.published.multipliers import X_PROBES_PER_VARIABLE, ascend
 from workers.search.published.space import larger, shifted, smaller
-from workers.search.published.state import RunState, allowance, finished, insert, lagrangian, probe
+from workers.search.published.state import (
+    RunState,
+    allowance,
+    copy,
+    finished,
+    insert,
+    lagrangian,
+    probe,
+)
 from workers.search.published.stride import mark, stride
 
 # This share of the random moves spans the whole range, so that a cold run can still change basin.
@@ -55,16 +64,37 @@ def _walk_one(state: RunState, row: int, tries: int) -> None:
 
 @routine
 def _reorder(state: RunState, row: int, i: int, move: int) -> None:
-    """Make a probe that moves variable i within its permutation."""
+    """Make a probe that moves variable i within its permutation or its lists."""
+    candidates = state.candidates
+    before = candidates.lagrangian[row]
+    if state.space.orders.group[i] >= 0:
+        _probe_permutation(state, row, i)
+    else:
+        _probe_lists(state, row, i)
+    if not candidates.lagrangian[row] < before:
+        candidates.cursor[row] = (move + 1) % (2 * len(state.space.free))
+
+
+@inline
+def _probe_permutation(state: RunState, row: int, i: int) -> None:
     candidates, orders, random = state.candidates, state.space.orders, state.random
-    x, before = candidates.x[row], candidates.lagrangian[row]
+    x = candidates.x[row]
     count = propose(orders, random, x, i, below(random, MOVES))
     exchange(orders, x, count)
     allowed = allowance(state, state.strategy.anneals_x, uniform(random))
     if not insert(state, row, probe(state, x, candidates.multipliers[row]), allowed):
         exchange(orders, x, count)
-    if not candidates.lagrangian[row] < before:
-        candidates.cursor[row] = (move + 1) % (2 * len(state.space.free))
+
+
+@routine
+def _probe_lists(state: RunState, row: int, i: int) -> None:
+    candidates = state.candidates
+    x, trial = candidates.x[row], candidates.x[candidates.size]
+    copy(x, trial)
+    rearrange(state.space.lists, state.random, trial, i)
+    allowed = allowance(state, state.strategy.anneals_x, uniform(state.random))
+    if insert(state, row, probe(state, trial, candidates.multipliers[row]), allowed):
+        copy(trial, x)
 
 
 @inline
@@ -80,7 +110,7 @@ def _descend(state: RunState, row: int, draw: float) -> None:
     # The fractional part of the draw serves as a second random number.
     full_range = not sweeps and draw - move < _FULL_RANGE_SHARE
     i = space.free[np.uint64(move >> 1)]
-    if space.orders.group[i] >= 0:
+    if space.ordered[i]:
         _reorder(state, row, signed(i), move)
         return
     x, steps, width = candidates.x[row], candidates.steps[row], space.width[i]

@@ -17,6 +17,7 @@ from workers.search.link import Link
 from workers.search.published.driver import search
 from workers.search.published.space import Space
 from workers.search.published.state import Candidates, ProblemFunctions, RunState, Strategy
+from workers.search.published.structured import StructuredFunctions
 from workers.search.published.units import Sample
 from workers.search.tape.build import tape_of_nodes
 
@@ -55,7 +56,7 @@ class Published:
         graph = problem.graph
         # Plug-ins need machine code, since only that skips the calls in a branch that is not taken.
         compiled = graph.calls or len(graph) + len(graph.operand) <= LARGEST_COMPILED
-        self._machine = Machine(problem) if compiled else None
+        self._machine = Machine(problem) if compiled and not problem.is_structured else None
         space, constraints = Space(problem.variables), len(problem.constraints)
         self._sample = Sample(constraints)
         # Allocated once: the first runs of a ladder take less time than allocating would.
@@ -104,6 +105,9 @@ def _functions(problem: Problem, machine: Machine | None, tolerance: float) -> P
     )
     if machine:
         functions.address = machine.address
+    elif problem.is_structured:
+        functions.is_structured = True
+        functions.structured = StructuredFunctions(problem, tolerance)
     else:
         functions.tape = tape_of_nodes(problem.graph, len(problem.variables), outputs)
     return functions
