@@ -58,6 +58,30 @@ class Constraint(Answer):
     right: float | None = None
     dual: float | None = None  # the objective's change for each unit added to the right side
     penalty: float | None = None  # for a soft constraint, the price of each unit of violation
+    detail: str | None = None  # for a violated row, the lists, items or tasks that are at fault
+
+
+class ScheduledTask(Answer):
+    """One task of a schedule, with the amount of one resource that it uses while it runs."""
+
+    name: str  # of the variable that is its start, or else "task" and its index
+    start: float
+    length: float
+    use: float
+    clashes: bool = False  # whether it runs during an overload, or lacks a set-up time
+
+    @property
+    def end(self) -> float:
+        return self.start + self.length
+
+
+class Resource(Answer):
+    """One `no_overlap` or `cumulative`, with its tasks of positive length in order of start."""
+
+    name: str  # of the constraint
+    is_machine: bool  # true for `no_overlap`, whose capacity and uses are 1
+    capacity: float | None  # None if it is infinite
+    tasks: list[ScheduledTask]
 
 
 class Incumbent(Score):
@@ -73,6 +97,9 @@ class Incumbent(Score):
             by which the bound that holds it rises. It is filled in with the duals.
         broken: The rows of soft constraints that the point breaks. It is filled in with
             `constraints`.
+        left_out: For each variable of the type `lists` that is optional, the items in no list.
+        resources: The tasks of each `no_overlap` and `cumulative`. It is filled in with
+            `constraints`.
     """
 
     x: dict[str, Any] = {}
@@ -81,6 +108,8 @@ class Incumbent(Score):
     definitions: dict[str, Any] = {}
     reduced_costs: dict[str, Any] = {}
     broken: list[BrokenRule] = []
+    left_out: dict[str, list[int]] = {}
+    resources: list[Resource] = []
 
 
 class Progress(Answer):
@@ -155,6 +184,8 @@ class JobState(Task, _Verdict):
     goals: list[Goal] = []
     front_size: int | None = None
     permutations: list[str] = []  # the names of the variables that are permutations
+    lists: list[str] = []  # the names of the variables of the type `lists`
+    has_resources: bool = False  # whether the problem uses `no_overlap` or `cumulative`
 
     @model_validator(mode="before")
     @classmethod

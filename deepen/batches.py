@@ -22,6 +22,9 @@ from deepen.tables import ResultTable, add_columns, csv_lines
 
 Record = dict[str, Any]
 
+# The fields that the job of each scenario takes from its batch.
+_SHARED = "sense", "created", "goals", "lists", "has_resources"
+
 
 class BatchProgress(Progress):
     """The work that a batch has done."""
@@ -37,12 +40,16 @@ class Batch(Task):
         scenarios: The number of scenarios.
         counts: The number of finished scenarios by their `status`. Those that failed, for example
             because of bad data, are counted under "failed".
+        lists: The names of the variables of the type `lists`.
+        has_resources: Whether the problem uses `no_overlap` or `cumulative`.
     """
 
     progress: BatchProgress
     scenarios: int
     counts: dict[str, int] = {}
     goals: list[Goal] = []
+    lists: list[str] = []
+    has_resources: bool = False
 
     _results: History = PrivateAttr(default_factory=History)
     # Returns the constraints and duals of a scenario's point, given its result and its options.
@@ -70,7 +77,7 @@ class Batch(Task):
         data = result["data"] if isinstance(result["data"], Mapping) else {}
         options = self.options | {"data": merged_data(self.options.get("data") or {}, data)}
         name = f"{self.name}[{result['index']}]" if result["name"] is None else result["name"]
-        shared = {"sense": self.sense, "created": self.created, "goals": self.goals}
+        shared = {key: getattr(self, key) for key in _SHARED}
         own = {"id": f"{self.id}/{result['index']}", "name": name, "options": options}
         job = Job.model_validate(result | shared | own)
         job._solved = self._solved
@@ -87,7 +94,7 @@ class Batch(Task):
         results = self.results()
         labels = (each["incumbent"].get("labels", {}) for each in results if each["incumbent"])
         goals = [goal.model_dump() for goal in self.goals]
-        table, columns = ResultTable(goals, next(labels, {})), list[str]()
+        table, columns = ResultTable(goals, next(labels, {}), self.lists), list[str]()
         rows = [table.row(result) for result in results]
         for row in rows:
             add_columns(columns, row)

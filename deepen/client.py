@@ -478,6 +478,10 @@ class Client:
         with contextlib.closing(self._connect()) as transport:
             return transport.call("GET", f"{path}/{result['index']}")["incumbent"]
 
+    def _resources_of(self, path: str) -> list[dict[str, Any]]:
+        with contextlib.closing(self._connect()) as transport:
+            return transport.call("GET", f"{path}/incumbent").get("resources", [])
+
     def _linked(self, task: TaskT) -> TaskT:
         """Let the task fetch its records from the service, and return the task."""
         if isinstance(task, Job):
@@ -485,6 +489,8 @@ class Client:
                 History(functools.partial(self._records, f"{_path(task)}/{route}", key))
                 for route, key in _RECORDS
             )
+            if task.has_resources:
+                task._resources = History(functools.partial(self._resources_of, _path(task)))
             if not task.functions:
                 task._calls = History()
         elif isinstance(task, Batch):

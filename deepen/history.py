@@ -53,7 +53,8 @@ def _left_behind() -> Records:
     )
 
 
-def _new_axes(**settings: Any) -> Any:
+def new_axes(**settings: Any) -> Any:
+    """Return the axes of a new matplotlib figure."""
     try:
         from matplotlib import pyplot
     except ImportError:
@@ -67,7 +68,7 @@ def plot_front(job: JobState, points: Records, axes: Any = None) -> Any:
     The first two objectives give a point's place, a third its colour and a fourth its size. In an
     interactive window, a click on a point shows its values.
     """
-    axes, goals = _new_axes() if axes is None else axes, job.goals
+    axes, goals = new_axes() if axes is None else axes, job.goals
     columns = [[point["objectives"][k] for point in points] for k in range(len(goals))]
     names = [f"{text.plain(goal.name)} ({goal.sense})" for goal in goals]
     style: dict[str, Any] = {"c": columns[2]} if len(goals) > 2 else {}
@@ -98,7 +99,7 @@ def plot_front(job: JobState, points: Records, axes: Any = None) -> Any:
 
 def plot(job: JobState, records: Records, axes: Any = None) -> Any:
     """Draw the objective of these improvements against time, and return the matplotlib axes."""
-    axes = _new_axes() if axes is None else axes
+    axes = new_axes() if axes is None else axes
     good, bad = ([r for r in records if r["feasible"] is kind] for kind in (True, False))
     if good:
         times = [*(r["elapsed"] for r in good), max(job.progress.elapsed, good[-1]["elapsed"])]

@@ -14,11 +14,14 @@ from deepen.answers import (
     JobProgress,
     JobState,
     Progress,
+    Resource,
+    ScheduledTask,
     Score,
     Status,
     Task,
     status_without_gap,
 )
+from deepen.gantt import plot_schedule
 from deepen.history import History, plot, plot_front
 from deepen.plain import is_model
 
@@ -41,6 +44,8 @@ __all__ = [
     "Profile",
     "Progress",
     "Report",
+    "Resource",
+    "ScheduledTask",
     "Score",
     "Solution",
     "Status",
@@ -101,12 +106,15 @@ class Job(JobState):
         functions: The functions that the problem calls, by name.
         goals: The name and the sense of each objective, if there are several.
         front_size: The number of points of the front so far, if the job asks for a front.
+        lists: The names of the variables of the type `lists`.
+        has_resources: Whether the problem uses `no_overlap` or `cumulative`.
     """
 
     _calls: History = PrivateAttr(default_factory=History)
     _history: History = PrivateAttr(default_factory=History)
     _solutions: History = PrivateAttr(default_factory=History)
     _front: History = PrivateAttr(default_factory=History)
+    _resources: History = PrivateAttr(default_factory=History)  # of a service's job
     # For a scenario of a batch, one record with the constraints and duals of its point.
     _explanation: History = PrivateAttr(default_factory=History)
     _rows: dict[str, Constraint] = PrivateAttr(default_factory=dict)  # the incumbent's, by name
@@ -244,14 +252,32 @@ class Job(JobState):
             )
         return value_of_row(self._rows, constraint, field)
 
-    def plot(self, axes: Any = None) -> Any:
-        """Draw the objective against time, or the job's front, with matplotlib. Return the axes.
+    def resources(self) -> list[Resource]:
+        """Return each `no_overlap` and `cumulative` with its tasks at the incumbent."""
+        if not self.has_resources or self.incumbent is None:
+            return []
+        held = self._explained(required=False).resources
+        return held or [Resource.model_validate(record) for record in self._resources.records()]
+
+    def plot(
+        self, axes: Any = None, kind: Literal["history", "front", "schedule"] | None = None
+    ) -> Any:
+        """Draw the job's front, its schedule or its history with matplotlib. Return the axes.
 
         Args:
             axes: The matplotlib axes to draw on. By default a new figure is made.
+            kind: "front" is the Pareto front. "schedule" is a Gantt chart with the load of each
+                resource. "history" is the objective against time. The default is the first of
+                these that the job has.
         """
-        if self.options.get("front"):
+        if kind not in (None, "history", "front", "schedule"):
+            raise ValueError(f"kind is 'history', 'front' or 'schedule', not {kind!r}")
+        if kind in (None, "front") and self.options.get("front"):
             return plot_front(self, self._front.records(), axes)
+        if kind in (None, "schedule") and (resources := self.resources()):
+            return plot_schedule(self.name, resources, axes)
+        if kind in ("front", "schedule"):
+            raise ValueError(f"this job has no {kind} to draw")
         return plot(self, self._history.records(), axes)
 
     def __getstate__(self) -> dict[Any, Any]:
@@ -276,13 +302,16 @@ class Description(Answer):
 
     name: str
     sense: Literal["minimize", "maximize"]
-    variables: int
+    variables: int  # those of the type `lists` are counted under `lists` and `items` instead
     continuous: int
     discrete: int
     constraints: int
     equalities: int
     nodes: int
     warnings: list[str]
+    lists: int = 0
+    items: int = 0  # that the lists can hold
+    resources: int = 0  # the number of `no_overlap` and `cumulative` constraints
     bound: float | None = None  # the bound that follows from the variables' bounds alone
     conflict: list[str] | None = None
 

@@ -8,9 +8,11 @@ from itertools import islice
 from typing import Any
 
 from deepen import text
-from deepen.answers import Incumbent, JobState, Task
+from deepen.answers import JobState, Task
+from deepen.list_tables import ListTable, shortened
 
 _PRINTED_VARIABLES = 10  # the most variables that a summary lists
+_PRINTED_LISTS = 30  # the most lists of each variable that a summary shows
 _NAMED_RULES = 3  # the most broken rules that a summary names, the most costly first
 _SHOWN = 12  # the most members of each variable that a notebook shows
 _REASONS = {
@@ -32,7 +34,9 @@ def brief(job: JobState) -> Iterator[str]:
     yield effort(job)
     yield from quality(job)
     yield from remarks(job)
-    values = list(variables(job.incumbent)) if job.incumbent else []
+    for table in list_tables(job):
+        yield from table.lines(_PRINTED_LISTS, " in job.x")
+    values = list(variables(job))
     shown = values[:_PRINTED_VARIABLES]
     yield from text.table(((name, shown_value(value)) for name, value in shown), indent="  ")
     if len(shown) < len(values):
@@ -43,7 +47,9 @@ def html(job: JobState) -> str:
     """Return the job's summary as HTML, for a notebook."""
     lines = (effort(job), *quality(job), *remarks(job))
     parts = [f"<p><b>{escape(verdict(job))}</b></p>", *(f"<p>{escape(x)}</p>" for x in lines)]
-    point, labels = list((job.x or {}).items()), job.incumbent.labels if job.incumbent else {}
+    parts += [table.html(_PRINTED_LISTS, " in job.x") for table in list_tables(job)]
+    point = [(name, value) for name, value in (job.x or {}).items() if name not in job.lists]
+    labels = job.incumbent.labels if job.incumbent else {}
     for name, value in point[:_PRINTED_VARIABLES]:
         own = labels.get(name, ())
         items = [
@@ -83,9 +89,7 @@ def _objectives(job: JobState, values: Sequence[float]) -> list[str]:
 
 def point_lines(job: JobState, point: Mapping[str, Any]) -> list[str]:
     """Return lines with the objectives and the first few values of one point of a front."""
-    labels = job.incumbent.labels if job.incumbent else {}
-    pairs = (pair for key, v in point["x"].items() for pair in members(key, v, labels.get(key, ())))
-    shown = islice(pairs, _PRINTED_VARIABLES)
+    shown = islice(named_values(job, point["x"]), _PRINTED_VARIABLES)
     values = (text.plain(f"{name} = {shown_value(value, 6)}") for name, value in shown)
     return [*_objectives(job, point["objectives"]), *values]
 
@@ -144,15 +148,32 @@ def warning_line(warning: str) -> str:
     return f"Warning: {text.plain(warning)}"
 
 
-def shown_value(value: float | str | None, digits: int = 10) -> str:
-    """Return the text for a variable's value, which is a number or the name of a choice."""
+def shown_value(value: float | str | list[Any] | None, digits: int = 10) -> str:
+    """Return the text for a value, which is a number, the name of a choice, or a list."""
+    if isinstance(value, list):
+        return shortened(value, digits=digits)
     return value if isinstance(value, str) else text.number(value, digits)
 
 
-def variables(incumbent: Incumbent) -> Iterator[tuple[str, Any]]:
-    """Yield the name and the value of each scalar variable of the point."""
-    for name, value in incumbent.x.items():
-        yield from members(name, value, incumbent.labels.get(name, ()))
+def list_tables(job: JobState, everything: bool = False) -> list[ListTable]:
+    """Return a table for each of the incumbent's variables of the type `lists`."""
+    best = job.incumbent
+    return [ListTable(name, best, everything) for name in job.lists if best and name in best.x]
+
+
+def variables(job: JobState) -> Iterator[tuple[str, Any]]:
+    """Yield the name and the value of each scalar variable of the incumbent. Lists are left out."""
+    return named_values(job, {key: v for key, v in (job.x or {}).items() if key not in job.lists})
+
+
+def named_values(job: JobState, x: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield the name and the value of each scalar variable, and of each list, of a job's point."""
+    labels = job.incumbent.labels if job.incumbent else {}
+    for name, value in x.items():
+        if name in job.lists:
+            yield from ((f"{name}[{k}]", items) for k, items in enumerate(value))
+        else:
+            yield from members(name, value, labels.get(name, ()))
 
 
 def members(

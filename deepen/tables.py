@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import csv
 import io
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from deepen.list_tables import has_list_for_each
 from deepen.summary import members
 
 _OUTCOME = ("status", "objective", "bound", "gap", "seconds", "error", "warnings")
@@ -17,10 +19,14 @@ class ResultTable:
 
     The columns are the scenario's name, its data, the outcome, the variables and the definitions.
     A user's name that would repeat an earlier column gets a prefix, as in "variable status".
+    A variable of the type `lists` has one column, whose cells are lists of lists. So has a
+    definition with a list for each of its lists, since their lengths differ between scenarios.
     """
 
-    def __init__(self, goals: Sequence[Mapping[str, Any]], labels: Mapping[str, Any]) -> None:
-        self._goals, self._labels = goals, labels
+    def __init__(
+        self, goals: Sequence[Mapping[str, Any]], labels: Mapping[str, Any], lists: Sequence[str]
+    ) -> None:
+        self._goals, self._labels, self._lists = goals, labels, lists
         self._columns: dict[tuple[str, str], str] = {}
         self._taken = {"scenario", *_OUTCOME, "penalty"}
 
@@ -50,7 +56,11 @@ class ResultTable:
             row["penalty"] = sum(each["cost"] for each in best["broken"])
         for kind, values in (("variable", "x"), ("definition", "definitions")):
             for name, value in best.get(values, {}).items():
-                for label, member in members(name, value, self._labels.get(name, ())):
+                is_whole = name in self._lists or (
+                    kind == "definition" and has_list_for_each(value, best["x"], self._lists)
+                )
+                labels = self._labels.get(name, ())
+                for label, member in [(name, value)] if is_whole else members(name, value, labels):
                     row[self._column(kind, label)] = member
         return row | {
             "bound": result["bound"],
@@ -82,6 +92,8 @@ def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, list):
+        return json.dumps(value)
     if not isinstance(value, str):
         return value
     text = value.encode(errors="backslashreplace").decode().replace("\0", "\\x00")

@@ -115,6 +115,7 @@ def stored_results(
     for index, (name, data) in enumerate(store.scenarios(entry.number, first, last), first):
         record, x = stored.get(index, (unfinished, None))
         if x is not None:
-            record["incumbent"]["x"] = names.named(np.frombuffer(x, DOUBLE).tolist())
+            point = np.frombuffer(x, DOUBLE)
+            record["incumbent"] |= {"x": names.named(point.tolist()), **names.left_out(point)}
         results.append({"index": index, "name": name, "data": json.loads(data), **_EMPTY, **record})
     return results

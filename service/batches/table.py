@@ -17,7 +17,8 @@ _CELLS_BY_ROW = 20  # the cells of a row besides its variables
 async def csv_parts(store: Store, entry: StoredTask) -> AsyncIterator[bytes]:
     """Yield the CSV of a batch's results in parts. A first pass over them finds the columns."""
     names = VariableNames(store.layout(entry.number))
-    table = ResultTable(entry.summary["goals"], names.labels.get("labels", {}))
+    lists = [each.name for each in names.lists]
+    table = ResultTable(entry.summary["goals"], names.labels.get("labels", {}), lists)
     size = max(_CELLS_AT_ONCE // (store.variables(entry.number) + _CELLS_BY_ROW), 1)
 
     def parts() -> Iterator[list[Json]]:

@@ -67,7 +67,7 @@ def run(words: list[str]) -> int:
         *summary.quality(job),
         *summary.remarks(job),
     ]
-    point = list(summary.variables(job.incumbent)) if job.incumbent else []
+    point = list(summary.variables(job))
     if wanted & _WRITE_SOL or "-s" in words:
         values = [value for _, value in point]
         answer = sol.text(header, code, message, values, sol.duals(header, job), objno)

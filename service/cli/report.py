@@ -8,11 +8,23 @@ from collections.abc import Iterator, Sequence
 
 from deepen import text
 from deepen.batches import Batch
-from deepen.results import Constraint, Job
-from deepen.summary import effort, members, quality, remarks, shown_value, variables, verdict
+from deepen.list_tables import SHOWN_ITEMS, has_list_for_each, shortened
+from deepen.results import Constraint, Incumbent, Job
+from deepen.summary import (
+    effort,
+    list_tables,
+    members,
+    named_values,
+    quality,
+    remarks,
+    shown_value,
+    variables,
+    verdict,
+)
 
 _MOST_ROWS = 40
 _MOST_COLUMNS = 8  # in a table of scenarios or of a front's points
+_WHERE = "; --all or --json gives every one"
 _TIGHT = 1e-6  # a constraint is tight if its slack is at most this share of its bound
 
 
@@ -29,18 +41,27 @@ def job_lines(job: Job, everything: bool = False) -> Iterator[str]:
     if job.front_size:
         yield from _front_lines(job, most)
         return
-    values = [(name, shown_value(value)) for name, value in variables(job.incumbent)]
+    tables = list_tables(job, everything)
+    for table in tables:
+        yield "\nLists"
+        yield from table.lines(most, _WHERE)
+    values = [(name, shown_value(value)) for name, value in variables(job)]
     yield from section("Variables", values, most)
-    labels, definitions = job.incumbent.labels, job.incumbent.definitions.items()
-    defined = (pair for key, v in definitions for pair in members(key, v, labels.get(key, ())))
-    yield from section("Definitions", [(name, text.number(v)) for name, v in defined], most)
+    in_tables = {name for table in tables for name in table.figures}
+    names = [name for name in job.incumbent.definitions if name not in in_tables]
+    defined = [
+        row for name in names for row in _defined(job.incumbent, name, job.lists, everything)
+    ]
+    yield from section("Definitions", defined, most)
     tolerance = job.options["tolerance"]
     broken = [(r.name, f"by {r.violation:.6g}", f"cost {r.cost:.6g}") for r in job.incumbent.broken]
     yield from section("Broken soft rules", broken, most)
     rows = job.incumbent.constraints
     held = [row for row in rows if _violation(row) <= tolerance]
     tight = [(*_relation(row), _dual(row)) for row in held if _is_tight(row, tolerance)]
-    by_how_much = [(*_relation(row), f"by {_violation(row):.3g}") for row in _violated(job)]
+    by_how_much = [
+        (*_relation(row), f"by {_violation(row):.3g}", row.detail or "") for row in _violated(job)
+    ]
     yield from section("Violated constraints", by_how_much, most)
     yield from section("Tight constraints", tight, most)
     if everything:
@@ -48,11 +69,25 @@ def job_lines(job: Job, everything: bool = False) -> Iterator[str]:
         yield from section("Other constraints", slack, most)
 
 
+def _defined(
+    best: Incumbent, name: str, lists: Sequence[str], everything: bool
+) -> list[tuple[str, str]]:
+    """Return a definition's rows: one for each number, or one for each list if it follows lists."""
+    value, labels = best.definitions[name], best.labels.get(name, ())
+    if labels or not has_list_for_each(value, best.x, lists):
+        return [(label, text.number(number)) for label, number in members(name, value, labels)]
+    return [
+        (f"{name}[{k}]", shortened(member, None if everything else SHOWN_ITEMS))
+        for k, member in enumerate(value)
+        if member != [] or everything
+    ]
+
+
 def _front_lines(job: Job, most: int | None) -> Iterator[str]:
     """Yield a table of the front's points, with their objectives and their first variables."""
-    labels, rows = job.incumbent.labels if job.incumbent else {}, []
+    rows = []
     for point in job.front():
-        pairs = (p for name, v in point.x.items() for p in members(name, v, labels.get(name, ())))
+        pairs = named_values(job, point.x)
         shown = dict(itertools.islice(pairs, most and _MOST_COLUMNS - len(job.goals)))
         rows.append([shown_value(v, 7) for v in (*(point.objectives or ()), *shown.values())])
     heads = [*(goal.name for goal in job.goals), *shown]
@@ -80,7 +115,7 @@ def section(title: str, rows: Sequence[Sequence[str]], most: int | None) -> Iter
         yield f"\n{title}"
         yield from text.table(rows[:most], indent="  ")
     if most is not None and len(rows) > most:
-        yield f"  ... and {len(rows) - most:,} more; --all or --json gives every one"
+        yield f"  ... and {len(rows) - most:,} more{_WHERE}"
 
 
 def _violated(job: Job) -> list[Constraint]:

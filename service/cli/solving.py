@@ -66,7 +66,14 @@ def check(arguments: Namespace) -> int:
         output.print_warnings(found.warnings)
         return Exit.OK
     print(f"{text.plain(found.name)}: a valid problem, to {found.sense}")
-    print(f"  {text.counted(found.variables, 'variable')}, {found.discrete:,} of them discrete")
+    if found.lists:
+        lists, items = text.counted(found.lists, "list"), text.counted(found.items, "item")
+        print(f"  {lists} that can hold {items}")
+    if found.variables or not found.lists:
+        variables = text.counted(found.variables, "other variable" if found.lists else "variable")
+        print(f"  {variables}, {found.discrete:,} of them discrete")
+    if found.resources:
+        print(f"  {text.counted(found.resources, 'resource')} with tasks to schedule")
     print(f"  {text.counted(found.constraints, 'constraint')}, {found.equalities:,} with ==")
     print(f"  {text.counted(found.nodes, 'node')} in its expression graph")
     if found.bound is not None:

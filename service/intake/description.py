@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from deepen.text import counted
+from problems.describe import resource_count
 from problems.model import Problem, Singles
 
 if TYPE_CHECKING:
@@ -14,11 +15,19 @@ if TYPE_CHECKING:
 
 
 def size_line(problem: Problem) -> str:
-    rows = problem.constraints
-    discrete = np.count_nonzero(problem.variables.kind)
+    """Return a sentence on the size of the problem. The items of lists are not called variables."""
+    rows, lists = problem.constraints, problem.variables.list_variables
+    items = sum(each.items for each in lists)
+    others, discrete = len(problem.variables) - items, np.count_nonzero(problem.variables.kind)
+    parts = [f"{counted(v.size, 'list')} that can hold {counted(v.items, 'item')}" for v in lists]
+    if others or not lists:
+        noun = "other variable" if lists else "variable"
+        parts.append(f"{counted(others, noun)} ({discrete - items:,} discrete)")
+    if resources := resource_count(problem.graph):
+        parts.append(counted(resources, "resource"))
     equalities = np.count_nonzero(rows.lower == rows.upper)
     return (
-        f"The model has {counted(len(problem.variables), 'variable')} ({discrete:,} discrete), "
+        f"The model has {', '.join(parts)}, "
         f"{counted(len(rows), 'constraint')} ({equalities:,} with ==) "
         f"and {counted(len(problem.graph), 'node')}."
     )

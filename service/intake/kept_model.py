@@ -24,7 +24,8 @@ class KeptModel(NamedTuple):
     lower: Floats  # of each row
     upper: Floats
     external: frozenset[str]  # the functions that a client evaluates
-    problem: Problem | None  # only if the problem can have duals, since nothing else needs it
+    problem: Problem | None  # only if the problem can have duals, since it is large
+    structured: Problem | None  # only if the problem has lists or resources
 
 
 def keep_model(problem: Problem, source_map: SourceMap) -> bytes:
@@ -32,8 +33,10 @@ def keep_model(problem: Problem, source_map: SourceMap) -> bytes:
     graph = problem.graph
     # With several objectives, a point is not the best for the first alone, so it has no duals.
     has_duals = len(graph) <= _MOST_NODES and not graph.calls and not problem.objectives
-    for_duals = problem.unnamed() if has_duals else None
-    kept = KeptModel(source_map, *problem.written_bounds(), frozenset(problem.external), for_duals)
+    for_duals = problem.unnamed() if has_duals and not problem.is_structured else None
+    structured = problem.unnamed() if problem.is_structured else None
+    external = frozenset(problem.external)
+    kept = KeptModel(source_map, *problem.written_bounds(), external, for_duals, structured)
     try:
         return pickle.dumps(kept, pickle.HIGHEST_PROTOCOL)
     except RecursionError:  # definitions may nest lists more deeply than an answer can show

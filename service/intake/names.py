@@ -12,6 +12,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from problems import collector
+from problems.expressions.compounds import ListVariable
 from problems.expressions.graph import Floats
 from problems.model import Block, Problem, Singles, nested
 from service.storage.database import decoded
@@ -26,7 +27,8 @@ def layout_of(problem: Problem) -> str:
     The layout is JSON with the lists `blocks`, `integers` and `constraints`, in this order. A block
     is a name, the index of its first variable, its size and, for an array, its shape. A constraint
     is a name, a lower bound, an upper bound and, if it is soft, its penalty. If the problem has
-    labels or choices, the objects `labels` and `choices` come before `constraints`, by name.
+    labels or choices, the objects `labels` and `choices` come before `constraints`, by name. So
+    does `lists`, which has the other fields of each `ListVariable`.
     """
     rows, blocks = problem.constraints, problem.blocks
     with collector.paused():
@@ -45,7 +47,11 @@ def layout_of(problem: Problem) -> str:
     choices = (
         {} if isinstance(blocks, Singles) else {b.name: b.choices for b in blocks if b.choices}
     )
-    optional = {"labels": problem.labels, "choices": choices}
+    lists = {
+        each.name: (each.first, each.lower, each.items, each.size, each.optional)
+        for each in problem.variables.list_variables
+    }
+    optional = {"labels": problem.labels, "choices": choices, "lists": lists}
     more = "".join(f', "{key}": {to_json(part).decode()}' for key, part in optional.items() if part)
     return f'{{"blocks": {parts[0]}, "integers": {parts[1]}{more}{_CONSTRAINTS}{parts[2]}}}'
 
@@ -67,6 +73,7 @@ class VariableNames:
         self._names = [block[0] for block in blocks]
         self.integers = np.array(parts["integers"], int)
         self._labels, self._choices = parts.get("labels", {}), parts.get("choices", {})
+        self.lists = [ListVariable(name, *own) for name, own in parts.get("lists", {}).items()]
         plain = not self._choices and all(block[2] is None for block in blocks)
         self._blocks = [] if plain else blocks
 
@@ -84,7 +91,16 @@ class VariableNames:
             if names := self._choices.get(name):
                 members = slice(first, first + (size or 1))
                 values[members] = [names[position] for position in values[members]]
-        return self.grouped(values)
+        return self.grouped(values) | {v.name: v.decode(values[v.members]) for v in self.lists}
+
+    def left_out(self, x: Floats) -> dict[str, Any]:
+        """Return the field `left_out` of the point `x`, or no field if no item is optional."""
+        items = {
+            each.name: (np.flatnonzero(x[each.members] < 0) + each.lower).tolist()
+            for each in self.lists
+            if each.optional
+        }
+        return {"left_out": items} if items else {}
 
     def grouped(self, values: list[Any]) -> dict[str, Any]:
         """Return one value for each variable by the variables' names, with arrays nested."""
@@ -120,13 +136,14 @@ def row_names(layout: str, indices: Iterable[int]) -> list[str]:
     return [rows[index][0] for index in indices]
 
 
-def most_violated(layout: str, values: Floats, count: int) -> list[tuple[str, float]]:
-    """Return the names and violations of the `count` most violated hard rows, worst first."""
+def most_violated(layout: str, values: Floats, count: int) -> list[tuple[int, str, float]]:
+    """Return the index, name and violation of the `count` most violated hard rows, worst first."""
     rows = _rows(layout)
     lower, upper = (np.array([row[side] for row in rows], float) for side in (1, 2))
     beyond = np.maximum(lower - values, values - upper)
     beyond[[len(row) > 3 for row in rows]] = 0.0
-    return [(rows[i][0], float(beyond[i])) for i in np.argsort(-beyond, kind="stable")[:count]]
+    worst = np.argsort(-beyond, kind="stable")[:count].tolist()
+    return [(row, rows[row][0], float(beyond[row])) for row in worst]
 
 
 @collector.paused()

@@ -18,7 +18,7 @@ import numpy as np
 
 from problems import catalogue
 from problems.derived import derive, require_continuous
-from problems.describe import describe
+from problems.describe import describe, resource_count
 from problems.errors import Infeasible, ProblemError
 from problems.expressions.graph import Floats
 from problems.formats.files import decode_json, decode_text, decode_with_warnings
@@ -105,6 +105,8 @@ class Prepared:
     goals: list[dict[str, Any]]  # describes each objective, if there are several
     scenarios: tuple[int, list[bytes]] | None  # a batch's: their number, and the stored pages
     permutations: list[str]  # the names of the variables that are permutations
+    lists: list[str]  # the names of the variables of the type `lists`
+    has_resources: bool  # whether the problem uses `no_overlap` or `cumulative`
     log_lines: list[str]  # the model's size, and what presolve did
     typed: bytes  # a small uploaded JSON or YAML file as UTF-8, or else nothing
 
@@ -162,6 +164,8 @@ def prepare(submission: Submission, kind: type[SearchOptions], config: Config) -
         ],
         scenarios,
         permutation_names(problem),
+        [each.name for each in problem.variables.list_variables],
+        resource_count(problem.graph) > 0,
         [size_line(problem), presolved],
         _as_typed(submission.problem, source) if config.keeps_problems else b"",
     )
@@ -393,7 +397,8 @@ def _payload(
         pickled = pickle.dumps(BatchPayload(dict(source), *given), pickle.HIGHEST_PROTOCOL)
         return pickled, [], presolve_line(None, "")
     model, proof = None, ""
-    if not options.published and not problem.objectives:  # each rank is presolved by its worker
+    # With several objectives, each rank is presolved by its worker.
+    if not (options.published or problem.objectives or problem.is_structured):
         from problems.presolve.reduce import presolve  # the service's own process loads no numba
 
         try:

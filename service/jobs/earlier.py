@@ -9,7 +9,7 @@ from workers.search.contract import LARGEST_SCALE
 
 _ADDED: Json = {
     "bound": None, "conflict": None, "functions": {}, "goals": [], "front_size": None,
-    "permutations": [],
+    "permutations": [], "lists": [], "has_resources": False,
 }  # fmt: skip
 
 

@@ -114,12 +114,13 @@ class IncumbentTracker:
             self.found = found
             self.score = {**self.score, "max_violation": found.point.violation}
 
-    def most_violated(self) -> list[tuple[str, float]]:
-        """Return the names and violations of the constraints that the incumbent violates most."""
+    def most_violated(self) -> list[tuple[str, float, str]]:
+        """Return the constraints that the incumbent violates most, as `why_empty` takes them."""
         if not self.found or self.found.point.violation <= self._tolerance:
             return []
         worst = most_violated(self._store.layout(self._task), self.found.values, _MOST_VIOLATED)
-        return [row for row in worst if row[1] > self._tolerance]
+        notes = self.found.details.get("culprits", {})
+        return [(name, by, notes.get(row, "")) for row, name, by in worst if by > self._tolerance]
 
     def _current_others(self) -> dict[int, Point]:
         """Return the points of `elite`, by number, except those that match the incumbent."""
@@ -163,13 +164,20 @@ class IncumbentTracker:
             self._named = self.names.named(self._saved.point.x.tolist())
         return self._named
 
+    @property
+    def point(self) -> Json:
+        """Return the fields that show the last saved incumbent's point: `x` and those beside it."""
+        left_out = self.names.left_out(self._saved.point.x) if self._saved else {}
+        return {"x": self.x, **self.names.labels, **left_out}
+
 
 def stored_incumbent(store: Store, entry: StoredTask) -> Json | None:
     """Return a job's stored incumbent as clients see it, or None if the job has no point."""
     if not (arrays := stored_arrays(store, entry.number)):
         return None
     names = VariableNames(store.layout(entry.number))
-    return {**entry.summary["incumbent"], "x": names.named(arrays[0].tolist()), **names.labels}
+    point = {"x": names.named(arrays[0].tolist()), **names.labels, **names.left_out(arrays[0])}
+    return entry.summary["incumbent"] | point
 
 
 def stored_solutions(store: Store, entry: StoredTask) -> list[Json]:

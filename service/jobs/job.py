@@ -316,8 +316,7 @@ class Job(ManagedTask[JobOptions]):
     def view(self) -> Json:
         view = super().view()
         if view["incumbent"]:
-            point = {"x": self.incumbent.x, **self.incumbent.names.labels}
-            view["incumbent"] = view["incumbent"] | point
+            view["incumbent"] = view["incumbent"] | self.incumbent.point
         return view
 
     @classmethod

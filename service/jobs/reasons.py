@@ -46,9 +46,12 @@ def why_unbounded(names: Sequence[str]) -> str:
     )
 
 
-def why_empty(violations: Sequence[tuple[str, float]]) -> str:
-    """Return the warning for a job that found no feasible point."""
-    worst = [f"{name} (by {violation:.3g})" for name, violation in violations]
+def why_empty(violations: Sequence[tuple[str, float, str]]) -> str:
+    """Return the warning for a job that found no feasible point.
+
+    Each violation is a row's name, its amount, and a note on the lists or tasks at fault, or "".
+    """
+    worst = [f"{name} (by {by:.3g}{note and f'; {note}'})" for name, by, note in violations]
     return (
         "No feasible point was found, though one may exist. "
         f"The best point violates {_listed(worst)}. "

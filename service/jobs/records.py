@@ -45,6 +45,8 @@ def stored(
         "functions": prepared.functions,
         "goals": prepared.goals,
         "permutations": prepared.permutations,
+        "lists": prepared.lists,
+        "has_resources": prepared.has_resources,
         **({"scenarios": prepared.scenarios[0]} if prepared.scenarios else {}),
         "options": {name: v for name, v in plain.items() if name not in LARGE_OPTIONS},
         "progress": {"elapsed": 0.0, "probes": 0},

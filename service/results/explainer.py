@@ -114,6 +114,7 @@ def reported(
     """Return the encoded incumbent, with its explanation if the problem's `model` is given."""
     _, summary, x, values = incumbent
     with_duals = summary["incumbent"]["feasible"] and not summary["options"].get("derived")
-    explanation = explain(model, x, values, with_duals, calls or []) if model else None
-    parts = described(layout, x, values, explanation, summary["options"]["tolerance"])
+    tolerance = summary["options"]["tolerance"]
+    explanation = explain(model, x, values, with_duals, calls or [], tolerance) if model else None
+    parts = described(layout, x, values, explanation, tolerance)
     return encode({**summary["incumbent"], **parts})

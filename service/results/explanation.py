@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from service.intake.calls import call_of
 from service.intake.kept_model import KeptModel, keep_model
 from service.intake.names import VariableNames, layout_of, named_rows
 from service.intake.sources import decoded_source
+from service.results.structure import details_of_rows, resources_at
 from service.storage.store import Json
 from workers.search.calls import packed
 
@@ -36,10 +37,12 @@ class Explanation(NamedTuple):
     definitions: dict[str, Any]
     rows: list[tuple[float | None, ...]]  # for each row: its left side, right side and dual
     reduced_costs: list[float | None] | None = None  # for each variable, if the point has duals
+    details: Mapping[int, str] = {}  # the lists or tasks at fault in violated rows, by row
+    resources: Sequence[Json] = ()
 
 
 def explain(
-    model: bytes, x: Floats, values: Floats, with_duals: bool, calls: list[Json]
+    model: bytes, x: Floats, values: Floats, with_duals: bool, calls: list[Json], tolerance: float
 ) -> Explanation:
     """Return the explanation of the point `x`, at which the constraints have these `values`.
 
@@ -75,7 +78,11 @@ def explain(
         row_duals = sides.sign * (math.nan if found is None else found) + 0.0
         columns = np.array([sides.left, sides.right, row_duals])
         rows = list(zip(*_listed(columns), strict=True))
-        return Explanation(source_map.defined(nodes, x), rows, of_bounds)
+        explanation = Explanation(source_map.defined(nodes, x), rows, of_bounds)
+        if not kept.structured:
+            return explanation
+        at = kept.structured, node_values(kept.structured.graph, x, look_up), tolerance
+        return explanation._replace(details=details_of_rows(*at), resources=resources_at(*at))
 
 
 def described(
@@ -86,9 +93,12 @@ def described(
     sides = explanation.rows if explanation else [(None,) * len(_KEYS)] * len(rows)
     for row, more in zip(rows, sides, strict=True):
         row.update(zip(_KEYS, more, strict=True))
+    for index, detail in explanation.details.items() if explanation else ():
+        rows[index]["detail"] = detail
     parts = {
         "x": names.named(x.tolist()),
         **names.labels,
+        **names.left_out(x),
         "definitions": explanation.definitions if explanation else {},
         "constraints": rows,
     }
@@ -100,6 +110,8 @@ def described(
         ]
     if explanation and explanation.reduced_costs:
         parts["reduced_costs"] = names.grouped(explanation.reduced_costs)
+    if explanation and explanation.resources:
+        parts["resources"] = explanation.resources
     return parts
 
 
@@ -114,8 +126,9 @@ def explain_scenario(source: Any, options: Json, best: Json, limits: Limits) -> 
     problem = read_problem(decoded_source(source), limits, source_map, options["data"])
     x = np.array(read_start(problem, best["x"]), float)
     values, with_duals = check(problem, x).values, best["feasible"] and not options["derived"]
-    explanation = explain(keep_model(problem, source_map), x, values, with_duals, [])
-    return described(layout_of(problem), x, values, explanation, options["tolerance"])
+    model, tolerance = keep_model(problem, source_map), options["tolerance"]
+    explanation = explain(model, x, values, with_duals, [], tolerance)
+    return described(layout_of(problem), x, values, explanation, tolerance)
 
 
 def explain_given_scenario(source: Any, options: Json, best: Json) -> Json:

@@ -13,6 +13,8 @@ import numpy as np
 
 from problems.errors import Infeasible
 from problems.evaluation.check import judged, node_values
+from problems.evaluation.culprits import culprits, worst_rows
+from problems.expressions.graph import Floats
 from problems.objectives import costs_at
 from workers.runtime.background import BackgroundTasks
 from workers.runtime.messages import Found, Payload, Rank, RunResult
@@ -25,6 +27,7 @@ from workers.search.proof.conflict import refutation
 from workers.search.solver import Solver
 
 WORST: Rank = (math.inf, math.inf)
+MOST_VIOLATED = 3  # the rows that are named if no feasible point is found
 
 
 class LoadedProblem:
@@ -85,12 +88,20 @@ class LoadedProblem:
         checked = Point(point.x, problem.sense * verdict.objective, verdict.max_violation)
         costs = costs_at(problem, values) or (checked.cost,)
         found = Found(checked, verdict.values, kind or self.algorithm, assessment, costs)
-        found = self._checked = dataclasses.replace(found, details=self.details(found))
+        found = self._checked = dataclasses.replace(found, details=self.details(found, values))
         return found
 
-    def details(self, found: Found) -> Mapping[str, Any]:
-        """Return what else is reported with a checked point. A job's points have nothing more."""
-        return {}
+    def details(self, found: Found, nodes: Floats) -> Mapping[str, Any]:
+        """Return what else is reported with a checked point, given the nodes' values there.
+
+        An infeasible point of a problem with lists or resources has `culprits`. It holds a note on
+        the lists or tasks at fault in each of the most violated rows, by the row's index.
+        """
+        problem = self.problem
+        if found.point.violation <= self.tolerance or not problem.is_structured:
+            return {}
+        worst = worst_rows(problem, found.values, self.tolerance, MOST_VIOLATED)
+        return {"culprits": {row: culprits(problem, nodes, row) for row in worst}}
 
     def make(self, run: Run, control: Control, link: Link, cutoff: Rank) -> RunResult:
         """Make one run and return its result.

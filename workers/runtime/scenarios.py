@@ -12,17 +12,17 @@ import numpy as np
 from deepen.data import merged_data
 from problems.derived import derive, require_continuous
 from problems.errors import ProblemError
+from problems.evaluation.culprits import worst_rows
+from problems.expressions.graph import Floats
 from problems.formats.document.fields import kind_of
 from problems.formats.document.reuse import ReusedDocument
 from problems.formats.language.source_map import SourceMap
 from problems.formats.reading import read_problem
 from problems.soft import broken_rows
 from problems.start import start_point
-from workers.runtime.loading import LoadedProblem
+from workers.runtime.loading import MOST_VIOLATED, LoadedProblem
 from workers.runtime.messages import Found, Payload
 from workers.runtime.slices import BatchPayload
-
-_MOST_VIOLATED = 3  # the rows that are named if a scenario has no feasible point
 
 
 class LoadedScenario(LoadedProblem):
@@ -32,7 +32,7 @@ class LoadedScenario(LoadedProblem):
         super().__init__(payload)
         self._source_map = source_map
 
-    def details(self, found: Found) -> Mapping[str, Any]:
+    def details(self, found: Found, nodes: Floats) -> Mapping[str, Any]:
         """Return the point's `definitions`, its `broken` soft rows, and its `violated` rows."""
         rows, details = self.problem.constraints, dict[str, Any]()
         if (source_map := self._source_map) and source_map.graph:
@@ -45,10 +45,9 @@ class LoadedScenario(LoadedProblem):
                 for row, violation, cost in broken_rows(self.problem, found.values, self.tolerance)
             ]
         if found.point.violation > self.tolerance:
-            beyond = np.maximum(rows.lower - found.values, found.values - rows.upper)
-            worst = np.argsort(-beyond, kind="stable")[:_MOST_VIOLATED].tolist()
-            worst = [row for row in worst if beyond[row] > self.tolerance]
-            details["violated"] = [(rows.names[row], float(beyond[row])) for row in worst]
+            notes = super().details(found, nodes).get("culprits", {})
+            worst = worst_rows(self.problem, found.values, self.tolerance, MOST_VIOLATED).items()
+            details["violated"] = [(rows.names[row], by, notes.get(row, "")) for row, by in worst]
         if misses := found.assessment.relative_misses:
             details["missed"] = [rows.names[miss.row] for miss in misses]
         return details

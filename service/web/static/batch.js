@@ -23,6 +23,7 @@ function brief(data) {
 export class BatchView {
   starts = [0]; // where each page up to the one on show begins
   page = null;
+  lists = []; // the names of the variables of the type `lists`
 
   constructor(path) {
     this.path = path;
@@ -72,12 +73,14 @@ export class BatchView {
     update(byId("scenario-name"), `Scenario ${result.name ?? result.index}`);
     const point = result.incumbent;
     update(byId("scenario-remark"), point?.feasible ? "" : "No feasible point is known for it.");
-    showValues("scenario-point", point && { ...point.x, ...point.definitions }, { labels: this.page.labels });
+    const values = point && { ...point.x, ...point.definitions };
+    showValues("scenario-point", values, { labels: this.page.labels, lists: this.lists, point });
     byId("scenario-card").scrollIntoView({ block: "nearest" });
   }
 
   draw(batch, complain) {
     byId("batch").hidden = false;
+    this.lists = batch.lists ?? [];
     Object.assign(byId("progress"), { max: batch.scenarios, value: batch.progress.finished ?? 0 });
     const heads = ["Scenario", "Data", "Status", "Objective", "Time", "Remark"];
     update(byId("results"), table(heads, this.page.results.map((result) => this.row(result))));

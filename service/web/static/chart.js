@@ -48,13 +48,14 @@ export function axis(values, format, { base = 0, pad = 0 } = {}) {
 
 /** Axes in a container, and an area for marks. With no `yAxis`, the caller places its own rows. */
 export class Chart {
-  constructor(container, label, height, xAxis, yAxis, xTitle = "") {
+  constructor(container, label, height, xAxis, yAxis, xTitle = "", leastLeft = MARGIN.left) {
     const { top, bottom } = MARGIN;
     const widest = (own, most) =>
       CHARACTER_PIXELS * Math.max(0, ...(own?.ticks(most) ?? []).map((tick) => own.format(tick).length));
     const xLabel = widest(xAxis, 12);
-    const left = Math.max(MARGIN.left, widest(yAxis, 6) + 10, xLabel / 2);
+    const left = Math.max(leastLeft, widest(yAxis, 6) + 10, xLabel / 2);
     const width = Math.max(container.clientWidth - left - Math.max(MARGIN.right, xLabel / 2), 40);
+    this.width = width;
     this.x = (value) => width * xAxis.share(value);
     this.y = (value) => height * (1 - yAxis.share(value));
     this.marks = svg("svg", { width, height });

@@ -26,6 +26,7 @@ function source(constraints, row) {
 
 function range({ lower, upper, values, type, size }) {
   if (values) return `one of ${brief(values)}`;
+  if (type === "lists") return `${size} lists of the items ${lower} to ${upper}`;
   if (type === "binary" || type === "permutation") return `${type}, from 0 to ${type === "binary" ? 1 : size - 1}`;
   const sides = [[lower, "at least"], [upper, "at most"]].filter(([side]) => (side ?? null) !== null);
   return [...(type ? [type] : []), ...sides.map(([side, words]) => `${words} ${brief(side)}`)].join(", ") || "no bounds";

@@ -11,6 +11,7 @@ export function save(blob, name) {
 
 /** Returns a CSV cell. An apostrophe stops a spreadsheet reading text as a formula, number or date. */
 function cell(value) {
+  if (Array.isArray(value)) return `"${JSON.stringify(value)}"`; // lists of numbers, which need no escapes
   if (typeof value !== "string") return value ?? "";
   const text = /^[\p{L}_]/u.test(value) ? value : `'${value}`;
   return `"${text.replaceAll('"', '""')}"`;

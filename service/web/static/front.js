@@ -13,8 +13,8 @@ export class FrontPlot {
   chosen = null; // a point that the user picked. It stays on show even if it leaves the front
   drawn = []; // what the plot was last drawn from
 
-  draw(front, permutations = this.permutations) {
-    this.permutations = permutations;
+  draw(front, { permutations, lists } = this.names) {
+    this.names = { permutations, lists };
     byId("front-card").hidden = !front;
     if (!front) return;
     if (!this.front) this.offerAxes(front.goals);
@@ -59,6 +59,6 @@ export class FrontPlot {
     }
     const cells = ({ name, sense }, k) => [`${name} (${sense})`, number(chosen.objectives[k])];
     showTable("front-objectives", ["Objective", "Value"], front.goals, cells);
-    showValues("front-point", chosen.x, { labels: front.labels, permutations: this.permutations });
+    showValues("front-point", chosen.x, { labels: front.labels, ...this.names });
   }
 }

@@ -59,12 +59,12 @@ function boundFigures({ bound, gap, options }) {
 // The parts that are fetched only while they are unfolded.
 const FOLDED = {
   log: async (path) => update(byId("log"), await getText(`${path}/log`)),
-  async solutions(path, { incumbent, permutations }) {
+  async solutions(path, { incumbent, permutations, lists }) {
     const others = (await get(`${path}/solutions`)).solutions.slice(1);
     const block = ({ objective }, k) =>
       html("div", {}, html("h3", {}, `Objective ${number(objective)}`), html("div", { id: `solution-${k}` }));
     byId("solutions").replaceChildren(...(others.length ? others.map(block) : ["None"]));
-    others.forEach(({ x }, k) => showValues(`solution-${k}`, x, { labels: incumbent.labels, permutations }));
+    others.forEach(({ x }, k) => showValues(`solution-${k}`, x, { labels: incumbent.labels, permutations, lists }));
   },
   async calls(path) {
     const calls = [];
@@ -165,7 +165,7 @@ export class JobView {
     byId("progress-card").hidden = !this.improvements.length;
     byId("solutions-card").hidden = job.goals.length > 0;
     this.showConflict(job);
-    this.frontPlot.draw(this.front, job.permutations);
+    this.frontPlot.draw(this.front, job);
     const inputs = [this.incumbent, byId("find").value, innerWidth];
     if (inputs.some((input, i) => input !== this.drawn[i])) showPoint(job, this.front ? null : this.incumbent);
     this.drawn = inputs;

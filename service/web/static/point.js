@@ -3,6 +3,7 @@
 import { byId, html } from "./dom.js";
 import { csv } from "./files.js";
 import { number } from "./format.js";
+import { showSchedule } from "./gantt.js";
 import { showTable } from "./tables.js";
 import { flat, showValues } from "./values.js";
 
@@ -28,7 +29,7 @@ function showConstraints(rows, tolerance, search) {
     wanted.filter((row) => standing(row, tolerance) === kind).map((row) => [row, kind]),
   );
   showTable("constraints", ["Name", "Value", "Bounds", "Standing", "Dual"], ordered, ([row, kind]) => [
-    row.name,
+    row.detail ? html("span", {}, row.name, html("small", { class: `detail ${TONES[kind]}` }, row.detail)) : row.name,
     number(row.value, 7),
     bounds(row),
     html("span", { class: TONES[kind] }, kind),
@@ -45,8 +46,10 @@ export function showPoint(job, point) {
   byId("definitions-card").hidden = !Object.keys(definitions).length;
   byId("broken-card").hidden = !broken.length;
   byId("reduced-card").hidden = !costs.length;
-  showValues("variables", x, { labels, search, permutations: job.permutations });
-  showValues("definitions", definitions, { labels, search });
+  const { permutations, lists } = job;
+  showSchedule(point.resources);
+  showValues("variables", x, { labels, search, permutations, lists, point });
+  showValues("definitions", definitions, { labels, search, lists, point });
   showTable("reduced", ["Name", "Value"], costs, ([name, cost]) => [name, number(cost, 6)]);
   const brokenCells = ({ name, violation, cost }) => [name, number(violation, 7), number(cost, 7)];
   showTable("broken", ["Name", "Broken by", "Cost"], broken, brokenCells);
@@ -56,13 +59,15 @@ export function showPoint(job, point) {
 export function pointAsCsv(job, point) {
   const { objective, objectives, x, labels, definitions, constraints } = point;
   const goals = objectives?.map((value, k) => [job.goals[k].name, value]) ?? [[job.name, objective]];
+  const scalars = Object.fromEntries(Object.entries(x).filter(([name]) => !job.lists.includes(name)));
   const rows = [
     ["kind", "name", "value", "lower", "upper", "dual"],
     ["result", "status", job.status],
     ["result", "feasible", point.feasible ? "yes" : "no"],
     ["result", "max_violation", point.max_violation],
     ...goals.map((pair) => ["objective", ...pair]),
-    ...flat(x, labels).map((pair) => ["variable", ...pair]),
+    ...job.lists.map((name) => ["variable", name, x[name]]),
+    ...flat(scalars, labels).map((pair) => ["variable", ...pair]),
     ...flat(definitions, labels).map((pair) => ["definition", ...pair]),
     ...constraints.map((row) => ["constraint", row.name, row.value, row.lower, row.upper, row.dual]),
   ];

@@ -1,7 +1,8 @@
-// Named values: numbers in a table, an array as a grid, and a permutation as a sequence.
+// Named values: numbers in a table, an array as a grid, a permutation as a sequence, and lists in rows.
 
 import { byId, html, note, update } from "./dom.js";
 import { number } from "./format.js";
+import { figuresOf, hasListForEach, listsTable } from "./lists.js";
 import { paged, pagedTable } from "./tables.js";
 
 const ARRAYS = 20; // on one page
@@ -64,18 +65,29 @@ function array(key, value, labels, width, redraw) {
   return isGrid ? grid(key, rows, labels?.[rows[0][0].length], width, redraw) : list(key, value, labels, redraw);
 }
 
-/** Shows every value. `search` keeps the names, or else the members, that contain its text. */
-export function showValues(id, values, { labels = {}, permutations = [], search = "" } = {}) {
+/** Shows every value. `search` keeps the names, or else the members, that contain its text.
+ *  `lists` names the variables of the type `lists`, and `point` is the point that has their values. */
+export function showValues(id, values, { labels = {}, permutations = [], lists = [], point = {}, search = "" } = {}) {
+  const { x = values, definitions = {}, left_out: leftOut = {} } = point ?? {};
+  const followsLists = (name, value) =>
+    !Object.hasOwn(x, name) && !byName.has(name) && hasListForEach(value, lists.map((each) => x[each]));
   const matches = ([name]) => name.toLowerCase().includes(search.trim().toLowerCase());
   const byName = new Map(Object.entries(labels));
   const named = Object.entries(values ?? {}).filter(matches);
   const entries = named.length ? named : flat(values, labels).filter(matches);
   const [numbers, arrays] = [true, false].map((kind) => entries.filter(([, v]) => isMember(v) === kind));
+  const body = (key, name, value) => {
+    if (lists.includes(name)) {
+      const own = { figures: figuresOf(value, definitions), leftOut: Object.hasOwn(leftOut, name) ? leftOut[name] : [] };
+      return listsTable(key, name, value, draw, own);
+    }
+    if (followsLists(name, value)) return listsTable(key, name, value, draw, { heading: "Values" });
+    const isOrder = permutations.includes(name) && !byName.has(name);
+    return isOrder ? sequence(key, value, draw) : array(key, value, byName.get(name), byId(id).clientWidth, draw);
+  };
   const block = ([name, value]) => {
     const key = `${id} ${name}`;
-    const isOrder = permutations.includes(name) && !byName.has(name);
-    const body = isOrder ? sequence(key, value, draw) : array(key, value, byName.get(name), byId(id).clientWidth, draw);
-    return html("div", { "data-key": key }, html("h3", {}, name), ...body);
+    return html("div", { "data-key": key }, html("h3", {}, name), ...body(key, name, value));
   };
   function draw() {
     const [visible, controls] = paged(`${id} arrays`, arrays, ARRAYS, draw, "arrays");
