@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from deepen.minimizing import minimize
     from deepen.modelling.expression import Expression
     from deepen.modelling.functions import alldiff
+    from deepen.modelling.lists import accumulate, list_of, place_of
     from deepen.modelling.model import Model
+    from deepen.modelling.resources import cumulative, no_overlap
     from deepen.plugin import function
     from deepen.results import Improvement, Incumbent, Job, Profile
     from deepen.solving import solve
@@ -32,9 +34,14 @@ __all__ = [
     "Job",
     "Model",
     "Profile",
+    "accumulate",
     "alldiff",
+    "cumulative",
     "function",
+    "list_of",
     "minimize",
+    "no_overlap",
+    "place_of",
     "solve",
     "solve_many",
     "theory",
@@ -48,9 +55,14 @@ _MODULE_OF = {
     "DeepenWarning": "errors",
     "Expression": "modelling.expression",
     "Model": "modelling.model",
+    "accumulate": "modelling.lists",
     "alldiff": "modelling.functions",
+    "cumulative": "modelling.resources",
     "function": "plugin",
+    "list_of": "modelling.lists",
     "minimize": "minimizing",
+    "no_overlap": "modelling.resources",
+    "place_of": "modelling.lists",
     "solve": "solving",
     "solve_many": "solving_many",
     "write": "exporting",

@@ -25,7 +25,7 @@ from deepen.modelling.libraries import (
     pandas_caller,
 )
 from deepen.modelling.nodes import MOVE, ArrayNode, Kind, Shape, as_node, in_order
-from deepen.modelling.operands import Container, Operand, contained, operand, subscript
+from deepen.modelling.operands import Container, ListValued, Operand, contained, operand, subscript
 from deepen.modelling.selecting import by_brackets, located
 from deepen.modelling.symbols import Symbol
 from deepen.modelling.writer import sketch
@@ -44,10 +44,11 @@ _NO_NUMBER = (
     "an expression of variables has no value while the model is built. For math.exp(x) write "
     "np.exp(x), and so for other functions. After a solve, job.value(x) gives its value"
 )
-_NO_INDEX = (
+NO_INDEX = (
     "a variable cannot index a list or a NumPy array. "
     'Write d = m.parameter("d", data), and index that. For a list of expressions, index np.stack(d)'
 )
+_POSITIONS = ". For range(r.size) or np.arange(r.size) write np.arange(r.size, like=r)"
 
 
 _NO_ASSIGNMENT_TO_SYMBOL = (
@@ -70,6 +71,8 @@ _VIEW_FUNCTIONS = (
 
 
 def _operator(ufunc: np.ufunc, left: Any, right: Any) -> Any:
+    if isinstance(right, ListValued):
+        return NotImplemented
     try:
         return _expression(apply_operator(ufunc, left, right))
     except ComplexValue:
@@ -293,6 +296,9 @@ class Expression(Operand):
             return Expression(pending.member(position) or indexed(pending.array, place))
         parts = key if isinstance(key, tuple) else (key,)
         is_position = type(key) is int and not self.container
+        for part in () if is_position else parts:
+            if isinstance(part, ListValued):
+                return part.picked_from(self, parts)
         if not is_position and (by_label := by_brackets(self, key)) is not None:
             return self._as_view(_expression(by_label))
         if self.container:
@@ -395,26 +401,30 @@ class Expression(Operand):
     def __round__(self, digits: int | None = None) -> Expression:
         return _expression(apply_function(np.round, (self, digits or 0), {}))
 
+    def _advice_on_sizes(self) -> str:
+        """Return more advice for an error if this uses a list's size, as np.arange(r.size) does."""
+        return _POSITIONS * any(node.op == "len" for node in in_order([self.term]))
+
     def __bool__(self) -> NoReturn:
         if pandas_caller():  # pandas would take a TypeError for "not equal", and go on
             raise ValueError(_NO_TRUTH_IN_PANDAS)
-        raise TypeError(_NO_TRUTH)
+        raise TypeError(_NO_TRUTH + self._advice_on_sizes())
 
     def __float__(self) -> NoReturn:
-        raise TypeError(_NO_NUMBER)
+        raise TypeError(_NO_NUMBER + self._advice_on_sizes())
 
     def __int__(self) -> NoReturn:
         raise TypeError(_NO_NUMBER)
 
     def __index__(self) -> NoReturn:
         self._tried_as_index = True  # NumPy drops this error, and asks for an array instead
-        raise TypeError(_NO_INDEX)
+        raise TypeError(NO_INDEX + _POSITIONS * (self.term.op == "len"))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
         """Return the members as an array of objects. pandas uses this to multiply by them."""
         tried_as_index, self._tried_as_index = self._tried_as_index, False
         if tried_as_index:
-            raise TypeError(_NO_INDEX)
+            raise TypeError(NO_INDEX)
         if caller := pandas_caller():
             self = _expression(as_used_by_pandas(self, caller))
         # SciPy leaves a product to the other operand only if that looks like one object.
@@ -429,12 +439,16 @@ class Expression(Operand):
         return members
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if isinstance(inputs[-1], ListValued):
+            return NotImplemented
         try:
             return _expression(apply_ufunc(ufunc, method, inputs, keywords))
         except ComplexValue:
             return complex_ufunc(ufunc, method, inputs, keywords)
 
     def __array_function__(self, function: Any, types: Any, args: Any, keywords: Any) -> Any:
+        if any(issubclass(each, ListValued) for each in types):
+            return NotImplemented
         if function in (np.shape, np.ndim, np.size) and args:
             return function(np.broadcast_to(0, self.shape), *args[1:], **keywords)
         try:

@@ -64,7 +64,7 @@ def _sliced(array: ArrayNode, key: Sequence[int | slice]) -> ArrayNode:
             shape, axes = (len(kept), *shape), (_sliced_axis(array.axes[at], length, kept), *axes)
         elif not -length <= part < length:
             raise IndexError(f"index {part} is outside an axis of length {length}")
-    form = (ATOM, f"[{', '.join(map(_written, key))}]")
+    form = (ATOM, f"[{', '.join(map(subscript_text, key))}]")
     return _moved(array, form, operator.itemgetter(tuple(key)), shape, axes)
 
 
@@ -144,18 +144,18 @@ def _picked(
         return array
     form: list[str | int] = [ATOM, "["]
     for part in parts:
-        form += [LOGIC if _is_operand(part) else _written(part), ", "]
+        form += [LOGIC if _is_operand(part) else subscript_text(part), ", "]
     form[-1] = "]"
 
     placeholders = [_OPERAND if _is_operand(part) else part for part in parts]
-    compute = functools.partial(_members_at, placeholders)
+    compute = functools.partial(members_at, placeholders)
     operands, kind = (array, *filter(_is_operand, parts)), array.kind
     return ArrayNode(
         MOVE, tuple(form), operands, compute, shape, kind, logical=array.logical, axes=axes
     )
 
 
-def _members_at(parts: Sequence[Subscript], values: Any, *subscripts: Any) -> Any:
+def members_at(parts: Sequence[Subscript], values: Any, *subscripts: Any) -> Any:
     """Return the indexed values, with NaN (undefined) where an index is outside the array."""
     key, given = list(parts), iter(subscripts)
     for axis, at in enumerate(at for at, part in enumerate(parts) if part is not None):
@@ -173,7 +173,7 @@ def _is_operand(part: Subscript) -> bool:
     return isinstance(part, (ArrayNode, np.ndarray))
 
 
-def _written(part: int | slice | None) -> str:
+def subscript_text(part: int | slice | None) -> str:
     """Return the text of a subscript in a document."""
     if not isinstance(part, slice):
         return str(part)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import importlib.util
 import itertools
-import keyword
 import math
 import numbers
 import operator
@@ -18,54 +17,39 @@ from numpy.typing import ArrayLike
 
 from deepen.data import parameter_of
 from deepen.errors import warn
-from deepen.labels import label_texts
-from deepen.modelling.alignment import in_order_of, indexes_of, series_of
+from deepen.modelling.alignment import series_of
 from deepen.modelling.calling import Calls, Function
-from deepen.modelling.choices import named, names_of, positions_of
 from deepen.modelling.constraints import ModelConstraint
-from deepen.modelling.declarations import Declaration
+from deepen.modelling.declaring import Declaring, check_name_is_first
 from deepen.modelling.document import sections_of
 from deepen.modelling.expression import Expression
+from deepen.modelling.lists import defined_lists, list_rows
 from deepen.modelling.nodes import (
     DTYPES,
-    Kind,
-    Shape,
     Term,
     choices_of,
     dense,
     in_order,
     kind_of,
-    shape_of,
-    varies,
 )
 from deepen.modelling.objectives import BY_COLUMN, ModelObjective, one_number
 from deepen.modelling.operands import (
-    Container,
-    contained,
     dense_term,
     operand,
-    pandas_container,
 )
-from deepen.modelling.operations import broadcast
 from deepen.modelling.starts import start_values
 from deepen.modelling.symbols import (
+    ListsVariable,
     Named,
     Parameter,
-    Symbol,
     Variable,
     holds_symbol,
-    numbers_of,
-    present_value,
 )
-from deepen.names import why_not_identifier
+from deepen.modelling.varying import VaryingArray
 from deepen.plain import plain
 
-Size = Any  # a length, a tuple of lengths, a pandas Index, or a pair of them
 
-_KINDS = {"binary": Kind.BINARY} | dict.fromkeys(("integer", "permutation", "choice"), Kind.INTEGER)
-
-
-class Model:
+class Model(Declaring):
     """An optimisation problem built in Python: variables, constraints and an objective.
 
     Pass it to `deepen.solve` or to a `Client`. Each variable, parameter, definition and function
@@ -76,108 +60,13 @@ class Model:
     """
 
     def __init__(self, name: str = "model") -> None:
+        super().__init__()
         self.name = name
-        self._symbols: dict[str, Symbol] = {}
-        self._containers: dict[str, Container | None] = {}  # of each symbol
         self._constraints: dict[str, ModelConstraint] = {}
         self._added = 0  # the number of constraints so far, including those that were removed
         self._objectives: dict[int, ModelObjective] = {}  # by rank
-        self._calls: dict[str, Calls] = {}
         # The latest document, with the state of the model that it was written for.
         self._written: tuple[list[Any], dict[str, Any]] | None = None
-
-    def continuous(
-        self,
-        name: str,
-        shape: Size = (),
-        lower: ArrayLike | None = None,
-        upper: ArrayLike | None = None,
-        *,
-        start: ArrayLike | None = None,
-        step: ArrayLike | None = None,
-        values: ArrayLike | None = None,
-    ) -> Expression:
-        """Add a real variable, or an array of them, and return it.
-
-        The bounds, `start` and `step` are broadcast to the shape, or matched with it by label. The
-        bounds and `start` may be expressions of parameters.
-
-        Args:
-            name: The variable's name, such as "flow_rate".
-            shape: The array's length or shape, or a pandas Index or a pair of them as its labels.
-                The default is a single variable.
-            lower: The lower bound. By default there is none.
-            upper: The upper bound. By default there is none.
-            start: The value at which the search begins.
-            step: The spacing of a grid on which the variable must lie. The grid begins at `lower`,
-                or at 0 if there is no lower bound.
-            values: The only values that the variable may take.
-        """
-        more = {}
-        if values is not None:
-            more["values"] = np.ravel(numbers_of(dense_term(values), "values"))
-        return self._variable(name, shape, more, lower=lower, upper=upper, start=start, step=step)
-
-    def integer(
-        self,
-        name: str,
-        shape: Size = (),
-        lower: ArrayLike | None = None,
-        upper: ArrayLike | None = None,
-        *,
-        start: ArrayLike | None = None,
-    ) -> Expression:
-        """Add an integer variable, or an array of them, and return it.
-
-        The bounds and `start` are broadcast to the shape.
-
-        Args:
-            name: The variable's name.
-            shape: The array's length, shape or labels. The default is a single variable.
-            lower: The lower bound. By default there is none.
-            upper: The upper bound. By default there is none.
-            start: The value at which the search begins.
-        """
-        kind = {"type": "integer"}
-        return self._variable(name, shape, kind, lower=lower, upper=upper, start=start)
-
-    def binary(self, name: str, shape: Size = (), *, start: ArrayLike | None = None) -> Expression:
-        """Add a variable that is 0 or 1, or an array of them, and return it.
-
-        Args:
-            name: The variable's name.
-            shape: The array's length, shape or labels. The default is a single variable.
-            start: The value at which the search begins. It is broadcast to the shape.
-        """
-        return self._variable(name, shape, {"type": "binary"}, start=start)
-
-    def permutation(self, name: str, size: int, *, start: ArrayLike | None = None) -> Expression:
-        """Add a vector of variables that holds each of 0 to size - 1 exactly once, and return it.
-
-        Args:
-            name: The vector's name.
-            size: The vector's length.
-            start: The permutation at which the search begins.
-        """
-        return self._variable(name, size, {"type": "permutation"}, start=start)
-
-    def choice(
-        self, name: str, values: Iterable[str], shape: Size = (), *, start: Any = None
-    ) -> Expression:
-        """Add a variable that takes one of several names, or an array of them, and return it.
-
-        A choice indexes labelled data, and can be compared with its names by == and !=.
-
-        Args:
-            name: The variable's name.
-            values: The names that it may take, such as ["oak", "steel"].
-            shape: The array's length, shape or labels. The default is a single variable.
-            start: The name at which the search begins. It is broadcast to the shape.
-        """
-        _check_name_is_first(name, 'm.choice("stuff", ["oak", "steel"])')
-        names = names_of(values)
-        first = None if start is None else positions_of(names, series_of(start))
-        return self._variable(name, shape, {"type": "choice", "values": [*names]}, start=first)
 
     def parameter(self, name: str, data: ArrayLike | Mapping[Any, float]) -> Expression:
         """Add named data, and return it.
@@ -188,7 +77,7 @@ class Model:
             name: The parameter's name.
             data: A number, an array, a Series, a DataFrame or a dict of numbers. It is copied.
         """
-        _check_name_is_first(name, 'm.parameter("d", data)')
+        check_name_is_first(name, 'm.parameter("d", data)')
         keys = list(data) if isinstance(data, Mapping) and not _has_pandas() else []
         given = operand([data[key] for key in keys] if keys else series_of(data))  # type: ignore[index]
         if holds_symbol(given.term):
@@ -196,15 +85,20 @@ class Model:
         key = self._unused(name)
         return self._declared(key, Parameter(key, given, keys), given.container)
 
-    def define(self, name: str, expression: Any) -> Expression:
+    def define(self, name: str, expression: Any) -> Any:
         """Give an expression a name, so that the answer reports its value, and return it.
 
         Args:
             name: The key of the value in the incumbent's `definitions`.
-            expression: An expression of the model's variables.
+            expression: An expression of the model's variables, or a list of them.
         """
-        _check_name_is_first(name, 'm.define("total", x.sum())')
-        key, meaning = self._unused(name), operand(expression)
+        check_name_is_first(name, 'm.define("total", x.sum())')
+        key = self._unused(name)
+        if lists := defined_lists(expression):
+            self._lists[key], node = lists
+            self._declared(key, Named(key, node), None)
+            return self._lists[key]
+        meaning = operand(expression)
         return self._declared(key, Named(key, dense(meaning.term)), meaning.container)
 
     def call(
@@ -267,7 +161,7 @@ class Model:
 
     def add(
         self,
-        constraint: Expression | Iterable[Any],
+        constraint: Expression | VaryingArray | Iterable[Any],
         name: str | None = None,
         *,
         penalty: ArrayLike | None = None,
@@ -276,7 +170,8 @@ class Model:
 
         Args:
             constraint: A condition such as `x + y <= 1`, or an iterable of conditions. A comparison
-                of arrays gives one row for each member.
+                of arrays gives one row for each member. If their length varies, it gives one row,
+                whose violation is the largest among the members, or with a penalty their sum.
             name: The constraint's name in results, which may be any text. The default is
                 "constraints[i]", where i counts from 0.
             penalty: If given, the constraint may be broken. Each unit by which a row is broken then
@@ -285,8 +180,7 @@ class Model:
         name = f"constraints[{self._added}]" if name is None else str(name)
         if name in self._constraints:
             raise ValueError(f"there is already a constraint named {name!r}")
-        several = isinstance(constraint, Iterable) and not isinstance(constraint, Expression | str)
-        given: list[Any] = list(constraint) if several else [constraint]  # type: ignore[arg-type]
+        given = _conditions(constraint)
         for condition in given:
             if isinstance(condition, bool | np.bool_):
                 raise TypeError(f"this constraint is just {condition}: it has no variable in it")
@@ -317,11 +211,13 @@ class Model:
         """The model's constraints, by name."""
         return dict(self._constraints)
 
-    def __getitem__(self, name: str) -> Expression:
+    def __getitem__(self, name: str) -> Any:
         """Return the variable, the parameter or the definition with this name."""
         key = unicodedata.normalize("NFKC", str(name))
         if key not in self._symbols:
             raise KeyError(f"this model has no variable, parameter or definition {name!r}")
+        if key in self._lists:
+            return self._lists[key]
         return Expression(self._symbols[key], self._containers[key])
 
     def copy(self) -> Model:
@@ -346,7 +242,7 @@ class Model:
         return list(in_order(roots)), vars(self) | {"_written": None}
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        vars(self).update(state[1], _written=None)
+        vars(self).update({"_lists": {}} | state[1], _written=None)  # earlier releases had no lists
         if only := vars(self).pop("_objective", None):  # as an earlier release pickled it
             self._objectives = {0: ModelObjective(*only)}
 
@@ -369,8 +265,12 @@ class Model:
         Args:
             start: A dict of values, or the `Incumbent` of an earlier job.
         """
-        variables = (name for name, s in self._symbols.items() if isinstance(s, Variable))
-        return start_values({name: self[name] for name in variables}, start)
+        variables = {
+            name: Expression(symbol, self._containers[name])
+            for name, symbol in self._symbols.items()
+            if isinstance(symbol, Variable)
+        }
+        return start_values(variables, start)
 
     def minimize(
         self,
@@ -448,76 +348,23 @@ class Model:
         return document
 
     def __repr__(self) -> str:
-        count = sum(math.prod(s.shape) for s in self._symbols.values() if isinstance(s, Variable))
+        count = sum(
+            len(s.items) if isinstance(s, ListsVariable) else math.prod(s.shape)
+            for s in self._symbols.values()
+            if isinstance(s, Variable)
+        )
         rows = sum(
             math.prod(row.shape) for each in self._constraints.values() for row in each.nodes
         )
         return f"<Model {self.name!r}: {count:,} variables, {rows:,} constraints>"
 
-    def _variable(self, name: str, size: Size, more: dict[str, Any], **fields: Any) -> Expression:
-        """Declare a variable, and return it.
 
-        `more` goes into the declaration as it is. Each of `fields` must broadcast to the shape.
-        """
-        _check_name_is_first(name, 'm.binary("x", 3)')
-        labels = indexes_of(size)
-        shape = tuple(map(len, labels)) or _shape(size)
-        entries = {"name": name, **more} | ({"shape": [*shape]} if shape else {})
-        entries |= {"labels": [*map(label_texts, labels)]} if labels else {}
-        is_continuous = not more and fields.get("step") is None
-        kind = Kind.CONTINUOUS if is_continuous else _KINDS.get(more.get("type", ""), Kind.REAL)
-        variable = Variable(Declaration(entries, shape), kind)
-        container = contained(variable, pandas_container(labels) if labels else None).container
-        for key, given in fields.items():
-            if given is None:
-                continue
-            term = dense(in_order_of(labels, given).term)
-            if varies(term):
-                raise TypeError(f"{key} of {name} cannot depend on variables. Use m.add for that")
-            takes_formula = key != "step" and not variable.choices
-            value = present_value(term) if takes_formula else numbers_of(term, f"{key} of {name}")
-            if holds_symbol(term):
-                variable.declaration.formulas = {**variable.declaration.formulas, key: term}
-            try:
-                np.broadcast_to(value, shape)
-            except ValueError:
-                reason = f"{key} has the shape {shape_of(value)}, and {name} the shape {shape}"
-                raise ValueError(reason) from None
-            broadcast((variable, term))  # so that the variable's axes remember any labels
-            entries[key] = (
-                np.array(named(variable.choices, value)).tolist() if variable.choices else value
-            )
-        return self._declared(self._unused(name), variable, container)
-
-    def _declared(self, key: str, symbol: Symbol, container: Container | None) -> Expression:
-        self._symbols[key], self._containers[key] = symbol, container
-        return Expression(symbol, container)
-
-    def _unused(self, name: str) -> str:
-        """Return the name in the normal form in which the document language compares names.
-
-        Raise ValueError if the name is invalid or already in use.
-        """
-        if not isinstance(name, str):
-            raise ValueError(f"a name must be a string, not {name!r:.60}")
-        if not name.isidentifier():
-            raise ValueError(f"{name!r} cannot be a name: {why_not_identifier(name)}")
-        if keyword.iskeyword(name):
-            raise ValueError(f"{name!r} cannot be a name: it is a Python keyword. Try '{name}_'")
-        if (key := unicodedata.normalize("NFKC", name)) in self._symbols or key in self._calls:
-            raise ValueError(f"there is already a {name!r} in this model")
-        return key
-
-
-def _check_name_is_first(name: object, example: str) -> None:
-    """Raise ValueError if a method's first argument is not a string.
-
-    This check runs before the others, which would blame the arguments that were shifted.
-    """
-    if not isinstance(name, str):
-        raise ValueError(
-            f"a name must be a string, not {name!r:.60}. The name comes first, as in {example}"
-        )
+def _conditions(constraint: Any) -> list[Any]:
+    """Return what was given to `Model.add` as a list, with a condition on a list as its rows."""
+    is_one = isinstance(constraint, Expression | VaryingArray | str)
+    given = constraint if isinstance(constraint, Iterable) and not is_one else [constraint]
+    parts = (list_rows(each) if isinstance(each, VaryingArray) else [each] for each in given)
+    return [condition for part in parts for condition in part]
 
 
 def _is_passed_as_integer(term: Term) -> bool:
@@ -535,16 +382,3 @@ def _has_pandas() -> bool:
         return importlib.util.find_spec("pandas") is not None
     except (ImportError, ValueError):
         return False
-
-
-def _shape(size: Any) -> Shape:
-    try:
-        shape = tuple(map(operator.index, size if isinstance(size, Iterable) else [size]))
-    except TypeError:
-        shape = (0,)
-    if min(shape, default=1) < 1:
-        raise ValueError(
-            f"a shape must be a positive integer or a tuple of them, not {size!r}. "
-            "If you meant a bound, give it as lower= or upper="
-        )
-    return shape

@@ -18,6 +18,16 @@ Form = tuple[str | int, ...]
 # The levels of precedence in the document language, from the loosest to the tightest.
 LOGIC, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(7)
 MOVE = "move"  # the `op` of a node that only picks or rearranges the members of its first operand
+LOOP = "loop"  # the `op` of a node whose text is a loop over lists
+EVERY = "every"  # the `op` of the loop `all(condition for ...)`
+MEMBER = "member"  # the `op` of a placeholder, which stands for each member of a list in turn
+# A document measures by how much these conditions are broken only if they have no name.
+UNNAMED_CONDITIONS = (EVERY, "no_overlap", "cumulative")
+VARYING = (-1,)  # the shape of a list whose length may depend on variables
+ESCAPED = (
+    "an argument of the function of accumulate has a meaning only inside that function. "
+    "To keep another running value, return a tuple, and give a tuple as initial="
+)
 
 
 class Kind(Enum):
@@ -46,6 +56,15 @@ class Builtin(str):
     """
 
     __slots__ = ()
+
+
+class LoopName(str):
+    """The name of a loop's variable, within the template for a node's text in a document.
+
+    It is marked by this class so that it can be changed if the model uses the same name.
+    """
+
+    depth = 1  # how many levels of loops there are, from this one inwards
 
 
 class ArrayNode:
@@ -94,7 +113,7 @@ def _choices_after(op: str, operands: tuple[Term, ...]) -> tuple[str, ...]:
         return choices_of(operands[0])
     if op in ("join", "alldiff") and len(names) == 1:
         return names.pop() if op == "join" else ()
-    if op in ("==", "!=", "call"):
+    if op in ("==", "!=", "call", LOOP, EVERY):
         return ()
     raise TypeError(
         "a choice is a name, not a number. Compare it with == or !=, "
@@ -118,7 +137,7 @@ def unchanged(value: Any) -> Any:
 
 
 def varies(term: Term) -> bool:
-    """Return whether the term contains a variable. Only a variable's node has no operands."""
+    """Return whether the term contains a variable. Only it and a placeholder lack operands."""
     return isinstance(term, ArrayNode) and term.varies
 
 
@@ -214,6 +233,8 @@ def value_of(
 
     with np.errstate(all="ignore"):
         for node in in_order([term]):
+            if node.op == MEMBER:
+                raise ValueError(ESCAPED)
             if variable and not node.operands:
                 value = variable(node)
             elif replaced and id(node) in replaced:

@@ -45,6 +45,19 @@ class Operand:
         self.term, self.container = term, container
 
 
+class ListValued:
+    """The base of an array whose length varies, by which the modules below its own know it."""
+
+    @property
+    def node(self) -> ArrayNode:
+        """The node that lists all members."""
+        raise NotImplementedError
+
+    def picked_from(self, array: Any, key: tuple[Any, ...]) -> Any:
+        """Return `array[key]`, where this array is one of the subscripts."""
+        raise NotImplementedError
+
+
 def container_of(value: Any) -> Container | None:
     """Return the container of a pandas, np.matrix or sparse value, and None for any other."""
     kind = type(value)

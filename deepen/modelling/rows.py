@@ -6,12 +6,22 @@ is written as the constraint. So no comparison may stay hidden behind a name or 
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 
 from deepen.modelling.indexing import broadcast_to
-from deepen.modelling.nodes import LOGIC, MOVE, ArrayNode, Kind, Term, as_node, shape_of
+from deepen.modelling.nodes import (
+    LOGIC,
+    MOVE,
+    UNNAMED_CONDITIONS,
+    ArrayNode,
+    Kind,
+    Term,
+    as_node,
+    shape_of,
+)
 from deepen.modelling.operations import MIRRORED, infix
 
 _DEEPEST_CHOICE = 20  # levels of nested np.where that are rewritten; the rest is a single row
@@ -54,6 +64,8 @@ def _exposed(condition: ArrayNode, sides: dict[int, tuple[Term, ...]], depth: in
             for side in sides[id(inner)]
         )
         return infix(inner.op, left, right)
+    if inner.op in UNNAMED_CONDITIONS and not condition.shape:
+        return copy.copy(inner)
     if moves or inner.shape:
         return condition
     if inner.op == "all" and inner.operands[0].op in MIRRORED:

@@ -11,7 +11,7 @@ from math import inf
 import numpy as np
 
 from deepen.modelling.declarations import Span
-from deepen.modelling.nodes import MOVE, ArrayNode, Kind, Term, dense, in_order, pin
+from deepen.modelling.nodes import LOOP, MEMBER, MOVE, ArrayNode, Kind, Term, dense, in_order, pin
 from deepen.modelling.symbols import Variable
 
 SPAN_USE = "in an expression with &, |, np.fmin, np.fmax or clip, which is valid only for some data"
@@ -39,7 +39,9 @@ def may_be_nan(term: Term) -> bool:
     spans = _spans(term)
     for node in in_order([term]):
         own = [_span(operand, spans) for operand in node.operands]
-        if node.op in _DOMAINS:
+        if node.op in (MEMBER, LOOP, "item"):  # what a list holds is not known here
+            risky = node.kind not in (Kind.TRUTH, Kind.BINARY, Kind.INTEGER)
+        elif node.op in _DOMAINS:
             risky = own[0][0] < _DOMAINS[node.op][0] or own[0][1] > _DOMAINS[node.op][1]
         elif node.op in ("/", "//", "%", "fmod"):
             risky = _holds_zero(own[1]) and (_holds_zero(own[0]) or node.op in ("%", "fmod"))
@@ -76,6 +78,8 @@ def _from_operands(node: ArrayNode, own: list[Span]) -> Span:
         return node.declaration.assumed_span()
     if node.logical or node.kind is Kind.TRUTH:
         return 0, 1
+    if node.op == MEMBER:
+        return (0, 1) if node.kind is Kind.BINARY else _ANYTHING
     lows, highs = zip(*own, strict=True)
     op, (low, high) = node.op, own[0]
     if op in (MOVE, "name", "min", "max", "mean"):

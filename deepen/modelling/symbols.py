@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import uuid
 from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ from deepen.modelling.nodes import (
     value_of,
     varies,
 )
-from deepen.modelling.operands import Operand, operand
+from deepen.modelling.operands import ListValued, Operand, operand
 
 _MODULES = ("np", "numpy", "math", "Math")  # the language reads np.T as a name in a module
 
@@ -62,6 +63,39 @@ class Variable(Symbol):
         self.declaration, entries = declaration, declaration.entries
         self.choices = tuple(entries["values"]) if entries.get("type") == "choice" else ()
         self.labelled = "labels" in entries or bool(self.choices)
+
+
+class ListsVariable(Variable):
+    """A variable of the type `lists`.
+
+    As a node, it has a column for each item. The first row holds the index of the item's list, and
+    the second row its position there. Both are -1 for an item that is in no list.
+    """
+
+    __slots__ = ("items",)
+
+    def __init__(self, entries: dict[str, Any]) -> None:
+        self.items = range(entries["lower"], entries["upper"] + 1)
+        super().__init__(Declaration(entries, (2, len(self.items))), Kind.INTEGER)
+
+    def places(self, lists: Any, what: str) -> Any:
+        """Return the node's value for some or all of the lists. `what` names them in an error."""
+        try:
+            held = [[*each] for each in lists]
+        except TypeError:
+            raise ValueError(f"{what} must be a list of lists, such as [[1, 2], [3]]") from None
+        if len(held) > (size := self.declaration.entries["size"]):
+            raise ValueError(f"{what} has {len(held)} lists, and {self.name} has only {size}")
+        places, first = np.full(self.shape, -1), self.items.start
+        for index, items in enumerate(held):
+            for place, item in enumerate(items):
+                if not isinstance(item, Real) or item % 1 or int(float(item)) not in self.items:
+                    known = f"The items are the integers from {first} to {self.items[-1]}"
+                    raise ValueError(f"{what} holds {item!r:.60}, which is no item. {known}")
+                if places[0, column := int(float(item)) - first] >= 0:
+                    raise ValueError(f"{what} holds the item {item} twice")
+                places[:, column] = index, place
+        return places
 
 
 class Named(Symbol):
@@ -125,17 +159,24 @@ def evaluate(
 
     The value is an array or a NumPy scalar, or a Series or a DataFrame if the expression has
     labelled variables. Integers and truth values keep their types, and a choice gives its name.
+    Several arrays whose lengths vary give a list of arrays.
     """
 
     def given(variable: Variable) -> Any:
         name, own = variable.name, variable.declaration.entries.get("labels")
+        if isinstance(variable, ListsVariable):
+            if name not in x:
+                raise ValueError(f"this job has no variable {name}")
+            return variable.places(x[name], f"this job's {name}")
         if name not in x or np.shape(x[name]) != variable.shape:
             raise ValueError(f"this job has no variable {name} of shape {variable.shape}")
         if own and (labels or {}).get(name, own) != own:
             raise ValueError(f"in this job, the variable {name} has other labels")
         return positions_of(variable.choices, x[name]) if variable.choices else x[name]
 
-    asked = operand(expression)
+    if isinstance(expression, Sequence) and any(isinstance(e, ListValued) for e in expression):
+        return [evaluate(each, x, labels, data) for each in expression]
+    asked = Operand(expression.node) if isinstance(expression, ListValued) else operand(expression)
     value = value_of(asked.term, given, _replaced(asked.term, data) if data else None)[()]
     return as_answer(asked, named(names, value) if (names := choices_of(asked.term)) else value)
 

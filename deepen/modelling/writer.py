@@ -10,7 +10,21 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from deepen.modelling.nodes import LOGIC, SIGN, ArrayNode, Builtin, Term, in_order
+from deepen.modelling.nodes import (
+    ESCAPED,
+    EVERY,
+    LOGIC,
+    LOOP,
+    MEMBER,
+    SIGN,
+    UNNAMED_CONDITIONS,
+    VARYING,
+    ArrayNode,
+    Builtin,
+    LoopName,
+    Term,
+    in_order,
+)
 from deepen.modelling.symbols import Named, Parameter, Symbol
 
 _DEEPEST = 30  # a part that is nested more deeply than this becomes a named subexpression
@@ -39,6 +53,9 @@ class Writer:
         parts = list(in_order(roots))
         uses = Counter(id(value) for part in parts for value in part.operands)
         uses.update(map(id, roots))
+        # A number or an array that a loop uses in each turn is computed once, before the loop.
+        looped = (value for part in parts if part.op in (LOOP, EVERY) for value in part.operands)
+        uses.update(id(value) for value in looped if getattr(value, "shape", ()) != VARYING)
         depths: dict[int, int] = {}
         for part in parts:
             if isinstance(part, Symbol):
@@ -48,13 +65,17 @@ class Writer:
                 elif isinstance(part, Named) and part.name in _CONSTANTS:
                     self._name(part, self.text(part.operands[0]))
                 continue
+            if part.op == MEMBER:
+                raise ValueError(ESCAPED)
             inner = [depths.get(id(value), 0) for value in part.operands]
             chained = getattr(part.operands[0], "level", None) == part.form[0] == part.level
             depth = max(
                 inner[0] + (not chained or part.level > SIGN), 1 + max(inner[1:], default=0)
             )
-            plain = len(inner) == 1 and isinstance(part.operands[0], Symbol) and not part.shape
-            if depth > _DEEPEST or (uses[id(part)] > 1 and not plain):
+            is_single = part.shape in ((), VARYING) and part.op not in (LOOP, EVERY)
+            plain = len(inner) == 1 and isinstance(part.operands[0], Symbol) and is_single
+            too_deep = depth > _DEEPEST and part.op not in UNNAMED_CONDITIONS
+            if too_deep or (uses[id(part)] > 1 and not plain):
                 self._name(part, self.text(part))
             else:
                 depths[id(part)] = depth
@@ -94,6 +115,8 @@ class Writer:
         waiting: list[Any] = [(root, LOGIC)]
         while waiting:
             if isinstance(item := waiting.pop(), str):
+                while type(item) is LoopName and item in self._taken:
+                    item = LoopName(f"{item}_")
                 yield self._builtin(item) if type(item) is Builtin else item
                 continue
             value, least = item
