@@ -12,18 +12,51 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-_LENGTH = struct.Struct("<Q")
+_LENGTH = struct.Struct("<q")  # of a pickle; an attachment's length is written as a negative number
 _PART = 2**20  # bytes; a part of this size stays in the processor's cache
+_ATTACHED = 2**23  # a child sends a `bytes` object of this length apart from its message's pickle
 
 
-def framed(message: Any) -> memoryview:
+class _Detacher(pickle.Pickler):
+    """A pickler that leaves out long `bytes` objects, and adds them to `attachments`.
+
+    Neither end of the channel then needs a second copy of them.
+    """
+
+    def __init__(self, stream: io.BytesIO, attachments: list[bytes]) -> None:
+        super().__init__(stream, pickle.HIGHEST_PROTOCOL)
+        self._attachments = attachments
+
+    def persistent_id(self, value: Any) -> int | None:
+        if type(value) is not bytes or len(value) < _ATTACHED:
+            return None
+        self._attachments.append(value)
+        return len(self._attachments) - 1
+
+
+class _Attacher(pickle.Unpickler):
+    """An unpickler that puts back the attachments that `_Detacher` has left out."""
+
+    def __init__(self, pickled: bytes, attachments: list[bytes]) -> None:
+        super().__init__(io.BytesIO(pickled))
+        self._attachments = attachments
+
+    def persistent_load(self, index: int) -> bytes:
+        return self._attachments[index]
+
+
+def framed(message: Any, attachments: list[bytes] | None = None) -> memoryview:
     """Return the pickled message, with its length in front.
 
-    The frame is built without a copy, since a message may hold a large problem.
+    The frame is built without a copy, since a message may hold a large problem. If the list
+    `attachments` is given, long `bytes` objects are added to it instead of to the frame.
     """
     frame = io.BytesIO()
     frame.seek(_LENGTH.size)
-    pickle.dump(message, frame, pickle.HIGHEST_PROTOCOL)
+    if attachments is None:
+        pickle.dump(message, frame, pickle.HIGHEST_PROTOCOL)
+    else:
+        _Detacher(frame, attachments).dump(message)
     view = frame.getbuffer()
     _LENGTH.pack_into(view, 0, len(view) - _LENGTH.size)
     return view
@@ -45,13 +78,16 @@ class ParentEnd:
 
     async def receive(self) -> Any:
         """Return the next message. Raises `EOFError` once the child has gone."""
+        attachments = []
         try:
-            (length,) = _LENGTH.unpack(await self._reader.readexactly(_LENGTH.size))
-            return pickle.loads(await self._read(length))
+            while (length := _LENGTH.unpack(await self._read(_LENGTH.size))[0]) < 0:
+                attachments.append(await self._read(-length))
+            pickled = await self._read(length)
         except ConnectionError as error:
             raise EOFError from error
+        return _Attacher(pickled, attachments).load() if attachments else pickle.loads(pickled)
 
-    async def _read(self, length: int) -> bytes | bytearray:
+    async def _read(self, length: int) -> bytes:
         """Return the next `length` bytes.
 
         A long message is read in parts. The stream would otherwise grow its buffer again and again,
@@ -59,11 +95,10 @@ class ParentEnd:
         """
         if length <= _PART:
             return await self._reader.readexactly(length)
-        message = bytearray(length)
+        message = io.BytesIO()
         for start in range(0, length, _PART):
-            part = await self._reader.readexactly(min(_PART, length - start))
-            message[start : start + _PART] = part
-        return message
+            message.write(await self._reader.readexactly(min(_PART, length - start)))
+        return message.getvalue()  # which makes no copy
 
     def close(self) -> None:
         self._writer.close()
@@ -87,10 +122,15 @@ class ChildEnd:
         """Wait for the next message, and return it."""
         return self._inbox.get()
 
-    def send(self, message: Any) -> None:
-        frame = framed(message)
+    def send(self, message: Any, large: bool = False) -> None:
+        """Send a message. With `large`, any long `bytes` objects in it are sent without a copy."""
+        attachments: list[bytes] = []
+        frame = framed(message, attachments if large else None)
         with self._lock:
             try:
+                for attachment in attachments:
+                    self._connection.sendall(_LENGTH.pack(-len(attachment)))
+                    self._connection.sendall(attachment)
                 self._connection.sendall(frame)
             except ConnectionError:
                 return  # the parent has gone, so `on_close` will be called

@@ -207,5 +207,5 @@ def main(parent: Parent) -> None:
             value = ProblemError("the problem does not fit in the service's memory")
         except Exception:
             value = RuntimeError(traceback.format_exc())
-        channel.send((value, _resident_bytes() > limit))
+        channel.send((value, _resident_bytes() > limit), large=True)
         del value, arguments

@@ -47,6 +47,9 @@ def arrange(folder: Path, token: str | None) -> None:
         # Nobody reads Ray's records of calls, which cost time and grow with every round.
         RAY_task_events_report_interval_ms="0",
         RAY_enable_metrics_collection="0",
+        # A part of a problem then travels in its call. In the object store, it would occupy pages
+        # that both the driver and the worker keep for good.
+        RAY_max_direct_call_object_size=str(5 * 2**20),
         OMP_NUM_THREADS="1",
         OPENBLAS_NUM_THREADS="1",
         MKL_NUM_THREADS="1",
