@@ -18,6 +18,7 @@ from service.storage.database import decoded
 
 # This separates a layout's two parts. No name can contain it, since quotes in names are escaped.
 _CONSTRAINTS = ', "constraints": '
+_AT_ONCE = 5000  # the number of a list's items that are encoded together
 
 
 def layout_of(problem: Problem) -> str:
@@ -28,7 +29,7 @@ def layout_of(problem: Problem) -> str:
     is a name, a lower bound, an upper bound and, if it is soft, its penalty. If the problem has
     labels or choices, the objects `labels` and `choices` come before `constraints`, by name.
     """
-    rows, blocks = problem.constraints, problem.blocks
+    blocks = problem.blocks
     with collector.paused():
         declared = (
             zip(blocks.names, itertools.count(), itertools.repeat(None))
@@ -36,18 +37,31 @@ def layout_of(problem: Problem) -> str:
             else map(_described, blocks)
         )
         integers = np.flatnonzero(problem.variables.kind).tolist()
-        bounds = (side.tolist() for side in problem.written_bounds())
-        sides = list(zip(rows.names, *bounds, strict=True))
-        if soft := problem.soft:
-            for row, penalty in zip(soft.row.tolist(), soft.penalty.tolist(), strict=True):
-                sides[row] += (penalty,)
-        parts = [to_json(list(part)).decode() for part in (declared, integers, sides)]
+        parts = [_json_list(part) for part in (declared, integers, _described_rows(problem))]
     choices = (
         {} if isinstance(blocks, Singles) else {b.name: b.choices for b in blocks if b.choices}
     )
     optional = {"labels": problem.labels, "choices": choices}
     more = "".join(f', "{key}": {to_json(part).decode()}' for key, part in optional.items() if part)
     return f'{{"blocks": {parts[0]}, "integers": {parts[1]}{more}{_CONSTRAINTS}{parts[2]}}}'
+
+
+def _json_list(items: Iterable[Any]) -> str:
+    """Return the items as a JSON list. Only a few of them are held as objects at any time."""
+    remaining, pieces = iter(items), []
+    while some := list(itertools.islice(remaining, _AT_ONCE)):
+        pieces.append(to_json(some)[1:-1].decode())
+    return f"[{','.join(pieces)}]"
+
+
+def _described_rows(problem: Problem) -> Iterable[tuple[Any, ...]]:
+    """Return the name and the bounds of each row, followed by its penalty if it is soft."""
+    bounds = (map(float, side) for side in problem.written_bounds())
+    rows = zip(problem.constraints.names, *bounds, strict=True)
+    if not (soft := problem.soft):
+        return rows
+    penalties = dict(zip(soft.row.tolist(), soft.penalty.tolist(), strict=True))
+    return ((*row, penalties[i]) if i in penalties else row for i, row in enumerate(rows))
 
 
 def _described(block: Block) -> tuple[Any, ...]:

@@ -26,6 +26,7 @@ from problems.formats.language.source_map import SourceMap
 from problems.formats.nl import read_nl
 from problems.formats.reading import read_problem
 from problems.model import Problem
+from problems.packing import packed
 from problems.start import start_point
 from service.config import Config
 from service.destinations import require_allowed
@@ -401,7 +402,7 @@ def _payload(
         except Infeasible as error:
             proof = str(error)
     payload = Payload(problem.unnamed(), settings, model, proof)
-    return pickle.dumps(payload, pickle.HIGHEST_PROTOCOL), warnings, presolve_line(model, proof)
+    return packed(payload), warnings, presolve_line(model, proof)
 
 
 def _start_duals(problem: Problem, options: SearchOptions) -> Floats | None:
