@@ -11,7 +11,17 @@ import math
 
 import numpy as np
 
-from problems.jit.kernels import Floats, Indices, Ints, inline, kernel, routine, signed, unsigned
+from problems.jit.kernels import (
+    Floats,
+    Indices,
+    Int32s,
+    Ints,
+    inline,
+    kernel,
+    routine,
+    signed,
+    unsigned,
+)
 from problems.jit.structs import Struct
 from workers.search.control import Control, halted
 from workers.search.sparse.ordering import minimum_degree
@@ -40,13 +50,13 @@ class Factor(Struct):
     # The chosen unknowns, and their upper triangle:
     size: int  # the number of chosen unknowns
     chosen: Indices
-    place: Ints  # each unknown's index in `chosen`, or -1
+    place: Int32s  # each unknown's index in `chosen`, or -1
     start: Indices
     row: Indices
     source: Indices
     target: Indices  # the index of each entry in `factor`
     # The factor:
-    parent: Ints  # the elimination tree
+    parent: Int32s  # the elimination tree
     leader: Indices  # the first column of each column's supernode
     width: Indices  # the number of columns in a supernode, stored at its leader
     column: Ints  # where each column begins in `factor`; its first entry is the pivot
@@ -54,9 +64,11 @@ class Factor(Struct):
     below: Indices
     factor: Floats
     # Work space:
-    mark: Ints
+    mark: Int32s
     cursor: Indices  # for a supernode, its first row whose column it has not yet updated
-    waiting: Ints  # for a supernode, the first of those that must update it; `mark` links the rest
+    waiting: (
+        Int32s  # for a supernode, the first of those that must update it; `mark` links the rest
+    )
     position: Indices  # each row's offset in the supernode that is being computed
     work: Floats
     effort: int  # the estimated effort of one factorisation
@@ -79,8 +91,9 @@ class Factor(Struct):
             setattr(self, name, np.empty(len(sources), np.uint32))
         for name in ("all_start", "chosen", "start", "leader", "width", "pattern", "cursor"):
             setattr(self, name, np.zeros(size + 2, np.uint32))
-        for name in ("place", "parent", "column", "mark", "waiting"):
-            setattr(self, name, np.zeros(size + 1, np.int64))
+        for name in ("place", "parent", "mark", "waiting"):
+            setattr(self, name, np.zeros(size + 1, np.int32))
+        self.column = np.zeros(size + 1, np.int64)
         self.position, self.work = np.zeros(size, np.uint32), np.zeros(size)
         _permute(self, *pairs, sources)
         _count(self, np.ones(size, np.int64))

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from problems.jit.kernels import Indices, Ints, inline, kernel, signed
+from problems.jit.kernels import Indices, Int8s, Int32s, Ints, inline, kernel, signed
 from problems.jit.structs import Struct
 from workers.search.control import Control
 
@@ -35,22 +35,24 @@ class _Graph(Struct):
     spare: Indices  # work space for compacting the lists
     used: int
     start: Ints
-    length: Ints
-    kind: Ints
-    weight: Ints  # the number of unknowns that each vertex stands for
-    degree: Ints  # a live unknown's approximate degree, or the weight of an element's clique
-    head: Ints  # for each degree, the first in a linked list of the live unknowns of that degree
-    following: Ints
-    previous: Ints
+    length: Int32s
+    kind: Int8s
+    weight: Int32s  # the number of unknowns that each vertex stands for
+    degree: Int32s  # a live unknown's approximate degree, or the weight of an element's clique
+    head: Int32s  # for each degree, the first in a linked list of the live unknowns of that degree
+    following: Int32s
+    previous: Int32s
     lowest: int  # no live unknown has a lower degree
     left: int  # the weight that is not eliminated yet
     stamp: int
     mark: Ints
     # For an element, the weight of its clique outside the newest clique. For an unknown, its hash.
-    outside: Ints
-    bucket: Ints  # the first unknown with each hash
-    parent: Ints  # the element that absorbed an element, or the vertex that an unknown merged with
-    history: Ints  # elements and merged unknowns, each before its parent
+    outside: Int32s
+    bucket: Int32s  # the first unknown with each hash
+    parent: (
+        Int32s  # the element that absorbed an element, or the vertex that an unknown merged with
+    )
+    history: Int32s  # elements and merged unknowns, each before its parent
     events: int  # the number of entries in `history`
 
 
@@ -64,11 +66,12 @@ def minimum_degree(size: int, rows: Indices, columns: Indices, control: Control)
     room = int(_LIST_ROOM * degree.sum()) + 2 * size
     graph = _Graph(lists=np.empty(room, np.uint32), spare=np.empty(room, np.uint32))
     graph.start, graph.kind = np.cumsum(degree) - degree, np.where(dense, _MERGED, _LIVE)
-    graph.used, graph.weight = degree.sum(), np.ones(size, np.int64)
-    for name in ("length", "degree", "mark", "outside", "history"):
-        setattr(graph, name, np.zeros(size, np.int64))
+    graph.used, graph.weight = degree.sum(), np.ones(size, np.int32)
+    for name in ("length", "degree", "outside", "history"):
+        setattr(graph, name, np.zeros(size, np.int32))
+    graph.mark = np.zeros(size, np.int64)
     for name in ("head", "following", "previous", "bucket", "parent"):
-        setattr(graph, name, np.full(size + 1, -1))
+        setattr(graph, name, np.full(size + 1, -1, np.int32))
     _fill(graph, rows, columns)
     while graph.left:
         control.check()

@@ -13,7 +13,7 @@ from problems.expressions.extension import Extension
 from problems.expressions.graph import Graph, IndexArray
 from problems.expressions.nodes import Nodes, dependencies, nodes_of
 from problems.interrupts import checkpoint
-from problems.jit.kernels import Indices, kernel
+from problems.jit.kernels import Indices, Int32s, kernel
 from problems.presolve.bounds import enclosures
 from problems.presolve.model import RowTable, SearchModel
 from workers.search.control import Control
@@ -50,14 +50,21 @@ def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
     edges = int(np.diff(graph.first).sum(where=computed))
     # A call stores its arguments in the weights, so a tape with calls cannot share them.
     shares_weights = edges == len(graph.weight) and not graph.calls
+    # If every node keeps its index, the tape's edges are the graph's own.
+    shares_edges = shares_weights and count == len(graph) and _is_unmoved(sources, size)
+    first, operand = (
+        _edges_of(graph)
+        if shares_edges
+        else (np.zeros(count + 1, np.uint32), np.empty(edges, np.uint32))
+    )
     tape = Tape(
         effort=3 * (count - leaves) + edges + 20,
         sources=sources,
         variables=size,
         operations=leaves,
         code=np.full(count, -1, np.int8),
-        first=np.zeros(count + 1, np.uint32),
-        operand=np.empty(edges, np.uint32),
+        first=first,
+        operand=operand,
         weight=graph.weight if shares_weights else np.empty(edges),
         detail=np.zeros(count, np.int64),
         tables=graph.entries,
@@ -67,7 +74,7 @@ def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
         control=Control(0),
     )
     tape_index = np.zeros(len(graph), np.uint32)
-    _copy_nodes(nodes_of(graph), tape, tape_index, shares_weights)
+    _copy_nodes(nodes_of(graph), tape, tape_index, shares_weights, shares_edges)
     tape.objective, tape.rows = tape_index[objective], tape_index[rows.node]
     calls = np.flatnonzero(tape.code == CALL)
     tape.detail[calls] = [
@@ -77,8 +84,24 @@ def build_tape(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
     return tape
 
 
+def _is_unmoved(sources: Int32s, size: int) -> bool:
+    """Return whether these nodes are the ones that follow the `size` variables, in their order."""
+    return not len(sources) or (
+        sources[-1] == size + len(sources) - 1 and bool((sources[1:] > sources[:-1]).all())
+    )
+
+
+def _edges_of(graph: Graph) -> tuple[Indices, Indices]:
+    """Return the graph's `first` and `operand` as a tape needs them, without a copy if possible."""
+    return np.asarray(graph.first, np.int32).view(np.uint32), np.asarray(
+        graph.operand, np.int32
+    ).view(np.uint32)
+
+
 @kernel
-def _copy_nodes(graph: Nodes, tape: Tape, tape_index: Indices, shares_weights: bool) -> None:
+def _copy_nodes(
+    graph: Nodes, tape: Tape, tape_index: Indices, shares_weights: bool, shares_edges: bool
+) -> None:
     """Copy the graph's nodes that `tape.sources` lists into the tape.
 
     `tape_index` receives the index in the tape of each variable and each copied node.
@@ -94,12 +117,15 @@ def _copy_nodes(graph: Nodes, tape: Tape, tape_index: Indices, shares_weights: b
             continue
         if code == LOOKUP:
             tape.detail[node] = graph.table_first[int(graph.datum[source])]
+        tape.code[node] = code
+        if shares_edges:
+            continue
         for edge in range(graph.first[source], graph.first[source + 1]):
             tape.operand[edges] = tape_index[graph.operand[edge]]
             if not shares_weights:
                 tape.weight[edges] = math.nan if code == CALL else graph.weight[edge]
             edges += 1
-        tape.code[node], tape.first[node + 1] = code, edges
+        tape.first[node + 1] = edges
 
 
 def tape_in_place(graph: Graph, size: int, objective: int, rows: RowTable) -> Tape:
@@ -113,13 +139,14 @@ def tape_in_place(graph: Graph, size: int, objective: int, rows: RowTable) -> Ta
     code[:size] = code[graph.code == CONST] = -1
     detail = np.zeros(len(graph), np.int64)
     detail[lookups] = graph.table_first[graph.datum[lookups].astype(int)]
+    first, operand = _edges_of(graph)
     return Tape(
         effort=3 * np.count_nonzero(code >= 0) + len(graph.weight) + 20,
         variables=size,
         operations=size,
         code=code,
-        first=np.asarray(graph.first, np.int32).view(np.uint32),
-        operand=np.asarray(graph.operand, np.int32).view(np.uint32),
+        first=first,
+        operand=operand,
         weight=graph.weight,
         detail=detail,
         tables=graph.entries,
@@ -134,8 +161,10 @@ def tape_in_place(graph: Graph, size: int, objective: int, rows: RowTable) -> Ta
 def box_of(model: SearchModel, tape: Tape, tolerance: float) -> Box:
     """Return a box for the model's tape, with each node's interval under the model's bounds."""
     checkpoint()
-    nodes = np.concatenate([np.arange(model.size, dtype=np.int32), tape.sources])
-    low, high = (ends[nodes] for ends in enclosures(model))
+    low, high = enclosures(model)
+    if len(low) != len(tape.code) or not _is_unmoved(tape.sources, model.size):
+        nodes = np.concatenate([np.arange(model.size, dtype=np.int32), tape.sources])
+        low, high = low[nodes], high[nodes]
     return Box(
         tape=tape,
         integer=model.integer,
