@@ -21,6 +21,8 @@ from problems.jit.structs import Struct
 _OWN_STEPS = "input", "pick", "length", "item", "state", "loop", "repeat", "final"
 _STEP_CODES = CODES | {op: code for code, op in enumerate(_OWN_STEPS, len(CODES))}
 _INPUT, _PICK, _LENGTH, _ITEM, _STATE, _LOOP, _REPEAT, _FINAL = range(len(CODES), len(_STEP_CODES))
+# An excess below this share of the largest load so far comes from rounding in the running sum.
+_LOAD_ROUNDING = 1e-14
 _RESOURCE = -1  # in place of the first step of a compound that is not a fold
 
 
@@ -269,10 +271,11 @@ def _overload(
             events += 2
     sort_by(times, order, events)
     capacity = values[operands[3 * tasks]]
-    total, load, previous = max(-capacity, 0.0), 0.0, -1
+    total, load, peak, previous = max(-capacity, 0.0), 0.0, 0.0, -1
     for place in range(events):
         event = signed(order[place])
-        if place and load > capacity:
+        peak = max(peak, abs(load))
+        if place and load - capacity > _LOAD_ROUNDING * peak:
             total += (load - capacity) * (times[event] - times[order[place - 1]])
         task = event % tasks
         load += values[operands[2 * tasks + task]] * (1 if event >= tasks else -1)

@@ -58,7 +58,7 @@ def ranges_of(steps: Sequence[Node], given: Callable[[Node], Range]) -> list[Ran
             if step.op == "state":
                 ranges.append(_unbounded([assumed[index], *operands]))
             else:
-                ranges.append(_range_of(step, operands, given))
+                ranges.append(range_of(step, operands, given))
         updated = {
             state: _unbounded([ranges[state], ranges[update], ranges[step.args[0]]])
             for step in steps
@@ -74,7 +74,8 @@ def _unbounded(operands: Sequence[Range]) -> Range:
     return Range(-inf, inf, all(r.integer for r in operands), all(r.defined for r in operands))
 
 
-def _range_of(step: Node, operands: list[Range], given: Callable[[Node], Range]) -> Range:
+def range_of(step: Node, operands: list[Range], given: Callable[[Node], Range]) -> Range:
+    """Return the range of a step that is not a state, or of a node, from those of its operands."""
     op, joined = step.op, _unbounded(operands)
     if op in ("const", "input", "pick", "lookup", "length", "item"):
         found = given(step)
@@ -84,9 +85,8 @@ def _range_of(step: Node, operands: list[Range], given: Callable[[Node], Range])
     if op in ("repeat", "final"):
         return joined
     if op == "select":
-        _, yes, no = operands
-        ends = min(yes.low, no.low), max(yes.high, no.high)
-        return Range(*ends, yes.integer and no.integer, joined.defined)
+        lows, highs, integers, _ = zip(*operands[1:], strict=True)
+        return Range(min(lows), max(highs), all(integers), joined.defined)
     if op == "sum":
         terms = [_product(r, Range(w, w)) for r, w in zip(operands, step.data, strict=True)]
         low, high = (sum(ends) for ends in zip(*terms, strict=True))
@@ -102,6 +102,10 @@ def _range_of(step: Node, operands: list[Range], given: Callable[[Node], Range])
 def _product(a: Range, b: Range) -> tuple[float, float]:
     products = [x * y if x and y else 0.0 for x in a[:2] for y in b[:2]]
     return min(products), max(products)
+
+
+def _rounded(low: float, high: float) -> tuple[float, float]:
+    return float(np.floor(low)), float(np.ceil(high))
 
 
 def _ends(op: str, a: Range, b: Range = Range()) -> tuple[float, float]:  # noqa: B008
@@ -123,6 +127,11 @@ def _ends(op: str, a: Range, b: Range = Range()) -> tuple[float, float]:  # noqa
             )
         case "mod" if b.low > 0:
             return 0, b.high - (a.integer and b.integer)
+        case "div" | "floordiv" if b.low > 0 and b.high < inf:
+            ends = [x / y for x in a[:2] for y in b[:2]]
+            return (min(ends), max(ends)) if op == "div" else _rounded(min(ends), max(ends))
+        case "floor" | "ceil" | "round" | "trunc":
+            return _rounded(a.low, a.high)
         case "square" | "sqrt" | "hypot" | "exp":
             return 0, inf
     return -inf, inf

@@ -62,9 +62,13 @@ def balanced(join: Callable[[T, T], T], items: Sequence[T]) -> T:
 def without_branches(graph: Graph) -> Graph:
     """Return a copy of the graph in which each select depends only on its condition.
 
-    In that copy, a node is undefined wherever any node that it depends on is undefined.
+    In that copy, a node is undefined wherever any node that it depends on is undefined. A fold
+    may leave an operand unread, so each operand of a compound becomes node 0, which is a variable.
     """
     operand, selects = graph.operand.copy(), np.flatnonzero(graph.code == SELECT)
+    if graph.compounds:
+        compounds = graph.compound_nodes
+        operand[spans(graph.first[compounds], np.diff(graph.first)[compounds])[1]] = 0
     owner, edges = spans(graph.first[selects], np.diff(graph.first)[selects])
     operand[edges] = graph.argument(selects, 0)[owner]
     return replace(graph, operand=operand)
@@ -333,8 +337,9 @@ class Builder:
                 kept.append(index)
                 spreads.add(index)
             if index in spreads:
-                op, args, _ = self.graph.nodes[index]
-                spreads.update(args[:1] if op == "select" else args)
+                op, args, data = self.graph.nodes[index]
+                if not isinstance(data, Compound):
+                    spreads.update(args[:1] if op == "select" else args)
         return kept[::-1]
 
     def _gives_integer(self, node: Node) -> bool:

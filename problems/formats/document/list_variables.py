@@ -38,6 +38,10 @@ def list_variable(
 def _whole(given: Mapping[str, Any], key: str, field: str) -> int:
     if key not in given:
         raise ProblemError(f"the type 'lists' needs '{key}'", field, hint=_EXAMPLE)
+    if isinstance(given[key], bool):
+        raise ProblemError(
+            "expected a number, found true or false", f"{field}.{key}", hint=_EXAMPLE
+        )
     value = number(given[key], f"{field}.{key}")
     if value % 1 or abs(value) > _LARGEST_ITEM:
         reason = f"must be a whole number of at most {_LARGEST_ITEM:,} in size, not {value:g}"

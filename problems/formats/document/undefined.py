@@ -56,10 +56,11 @@ def _may_fail(graph: Graph, variables: Variables) -> Flags:
     """Return, for each node, whether the bounds let its operands leave its operator's domain."""
     from problems.presolve.submitted import ranges
 
-    low, high = ranges(graph, variables)
+    with np.errstate(invalid="ignore"):  # a table that a loop over a list reads may hold infinity
+        low, high = ranges(graph, variables)
     failing = (graph.code == CONST) & np.isnan(graph.datum)
     for code in np.flatnonzero(PARTIAL).tolist():
-        nodes = np.flatnonzero(graph.code == code)
+        nodes = np.flatnonzero((graph.code == code) & (np.diff(graph.first) > 0))
         first, last = graph.argument(nodes, 0), graph.operand[graph.first[nodes + 1] - 1]
         ends = low[first], high[first], low[last], high[last]
         failing[nodes] = ~_within_domain(NAMES[code], *ends)

@@ -80,7 +80,8 @@ class Calls:
         """Return the value of a call."""
         callee, name = tree.parts[0], tree.parts[0].data
         if (builtin := self.builtin_name(callee)) in self._overloads:
-            return self._builder.apply("le", self.overload(tree, self._trees.field), 0)
+            # With "le", the negation would be a strict inequality, which a row cannot express.
+            return self._builder.apply("eq", self.overload(tree, self._trees.field), 0)
         if builtin in self.list_functions.own:
             return self._by_signature(builtin, self.list_functions.own[builtin], tree.parts[1:])
         if builtin:

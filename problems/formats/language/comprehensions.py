@@ -154,9 +154,8 @@ class Comprehensions:
             return Spliced([(test, self._checked(part)) for test, part in values.parts])
         if isinstance(values, Nested):
             outer = values.outer
-            self._lists.checked(
-                Varying(outer.extent, lambda at: self._checked(values.inner(outer.member(at))))
-            )
+            inner = Varying(outer.extent, lambda at: self._checked(values.inner(outer.member(at))))
+            return Nested(outer, values.inner, self._lists.checked(inner)[0].defined)
         return self._lists.checked(values)[0] if isinstance(values, Varying) else values
 
     def _collected(self, member: Syntax, clauses: Sequence[Clause], source: Value) -> Value:

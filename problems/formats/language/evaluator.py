@@ -15,7 +15,15 @@ from problems.formats.language.batch import Batch
 from problems.formats.language.calls import Calls
 from problems.formats.language.comprehensions import Comprehensions
 from problems.formats.language.functions import CONSTANTS
-from problems.formats.language.lists import SCALARS, Unsized, Value, as_integer, is_list, scalar
+from problems.formats.language.lists import (
+    SCALARS,
+    Filtered,
+    Unsized,
+    Value,
+    as_integer,
+    is_list,
+    scalar,
+)
 from problems.formats.language.parser import (
     COMPARISONS,
     DIVISIONS,
@@ -94,8 +102,10 @@ class Evaluator:
     def condition(self, tree: Syntax) -> Scalar:
         """Return the value of a test. As in Python, a list of varying length is false if empty."""
         value = self.value(tree)
-        if isinstance(value, Unsized):
+        if isinstance(value, Unsized | Filtered):
             return self.calls.list_functions.reductions.length(value)
+        if self.builder.graph.list_variables and isinstance(value, list | range):
+            return len(value)  # a part of such a list can turn out to have a fixed length
         return _scalar_at(value, tree)
 
     def _list(self, tree: Syntax) -> Value:
@@ -237,7 +247,7 @@ class Evaluator:
         return balanced(builder.both, truths)
 
     def _contains(self, values: Value, item: Scalar) -> Scalar:
-        if isinstance(values, Unsized):
+        if isinstance(values, Unsized | Filtered):
             return self.calls.list_functions.reductions.contains(values, item)
         builder, members = self.builder, self.lists.members(values)
         builder.spend(3 * NODE_WORK * len(members))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import inspect
-import math
 from collections.abc import Callable, Sequence
 
 from problems.errors import ProblemError
@@ -32,13 +31,13 @@ class ListFunctions:
             "prod": lambda values: reductions.reduce("mul", 1, values),
             "min": functools.partial(self._extreme, "min"),
             "max": functools.partial(self._extreme, "max"),
-            "all": lambda values: reductions.reduce("min", 1, values, self._truth),
-            "any": lambda values: reductions.reduce("max", 0, values, self._truth),
+            "all": lambda values: reductions.reduce("all", 1, values, self._truth),
+            "any": lambda values: reductions.reduce("any", 0, values, self._truth),
             "mean": lambda values: builder.apply(
                 "div", self._sum(values), reductions.length(values)
             ),
             "len": reductions.length,
-            "list": lambda values: values,
+            "list": self._list,
             "reversed": lambda values: lists.sliced(values, None, None, -1),
             "zip": lambda *parts: lists.zipped(parts),
             "enumerate": self._enumerate,
@@ -62,10 +61,15 @@ class ListFunctions:
 
     def extreme(self, op: str, values: Value, default: Value) -> Scalar:
         """Return the "min" or the "max" of any list, or `default` where it is empty."""
-        return self.reductions.extreme(op, values, scalar(default))
+        self._builder.require(scalar(default))
+        return self.reductions.extreme(op, values, default)
 
     def _extreme(self, op: str, values: Value) -> Scalar:
-        return self.extreme(op, values, math.nan)
+        return self.reductions.extreme(op, values)
+
+    def _list(self, values: Value) -> Value:
+        self._lists.require(values)
+        return values
 
     def _sum(self, values: Value) -> Scalar:
         return self.reductions.reduce("sum", 0, values)

@@ -19,7 +19,7 @@ class ListRows:
     """
 
     def __init__(self, builder: Builder, lists: VaryingLists) -> None:
-        self._builder, self._loops = builder, lists.loops
+        self._builder, self._lists, self._loops = builder, lists, lists.loops
         self.soft = False  # whether the constraint that is being read may be broken
 
     def add(self, values: Value, read: Callable[[Value], None]) -> None:
@@ -40,6 +40,8 @@ class ListRows:
         builder, loops = self._builder, self._loops
         if isinstance(values, Varying | Nested):
             outer = values if isinstance(values, Varying) else values.outer
+            if self._lists.is_empty(outer):
+                return {}
             with loops.running(outer.extent) as loop:
                 member, states = outer.member(loop.counter), {}
                 inner = values.inner(member) if isinstance(values, Nested) else [member]

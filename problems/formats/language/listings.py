@@ -40,6 +40,8 @@ def with_listings(
         with contextlib.suppress(ProblemError):
             if not is_inner:
                 own: Varying = lists.indexable(value)
+                if lists.is_empty(own):
+                    return []
                 return Listing(lists.length(own), shown(own.member(position), True))
         return None
 

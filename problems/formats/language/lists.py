@@ -48,6 +48,12 @@ def scalar(value: Value) -> Scalar:
             f"an array of shape {value.shape} stands where one number is needed",
             hint="Reduce it, as with sum(x), or pick a member. To choose, use where(c, a, b).",
         )
+    if isinstance(value, Unsized):
+        raise ProblemError(
+            "a list whose length varies stands where one number is needed",
+            hint="Write len(r), pick a member, as in r[0], or write a loop, as in "
+            "sum(weight[c] for c in r) or all(c <= 5 for c in r).",
+        )
     raise ProblemError(
         "a list stands where one number is needed",
         hint="Pick a member, as in x[0], or write a loop, as in sum(v**2 for v in x). "

@@ -7,15 +7,16 @@ that it carries. When the loop is closed, each result becomes a `Fold`, and the 
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import inf, prod
 
 from problems.errors import ProblemError
+from problems.expressions.codes import SUM
 from problems.expressions.compounds import Fold, OneList, Resource
 from problems.expressions.graph import Node
-from problems.expressions.ranges import Range, ranges_of
+from problems.expressions.ranges import Range, range_of, ranges_of
 from problems.expressions.terms import NODE_WORK, Builder, Scalar, Term
 from problems.formats.language.extraction import Extraction
 
@@ -45,6 +46,7 @@ class Loops:
     def __init__(self, builder: Builder) -> None:
         self._builder = builder
         self.open: dict[int, Loop] = {}  # by the node of the counter, the outermost first
+        self.has_read_infinity = False  # whether any loop so far has infinite data
         self._bounds: dict[int, tuple[float, float]] = {}  # of lengths, and of minima and maxima
         self._interned: dict[tuple[object, ...], tuple[tuple[Node, ...], Range]] = {}
         self._table_range = functools.cache(lambda t: Range.of(builder.graph.table_arrays()[t]))
@@ -79,8 +81,8 @@ class Loops:
         required, builder.required[first:] = list(map(Term, builder.required[first:])), []
         probe = self.probe(loop, required) if required else None
         self._close(loop)
-        if probe and builder.is_partial(defined := self.result(loop, probe)):
-            builder.required.append(builder.node(defined))
+        if probe:
+            builder.require(self.result(loop, probe))
 
     def state(self, loop: Loop, first: Scalar, integer: bool = False) -> Term:
         """Add a state with this first value to a loop, and return its value within a turn."""
@@ -126,10 +128,17 @@ class Loops:
         key = steps, integers, *(variable for variable, _ in lists)
         if key not in self._interned:
             given = functools.partial(self._given, lists, integers)
-            self._interned[key] = steps, ranges_of(steps, given)[-1]
+            found = ranges_of(steps, given)[-1]
+            if self._has_infinite_data(steps):  # infinity minus infinity is undefined
+                found, self.has_read_infinity = found._replace(defined=False), True
+            self._interned[key] = steps, found
         steps, found = self._interned[key]
         fold = Fold(steps, lists, found.integer, found.defined)
         return Term(builder.graph.add(Node("call", inputs, fold)))
+
+    def _has_infinite_data(self, steps: Sequence[Node]) -> bool:
+        data = (self._given((), (), step) for step in steps if step.op in ("const", "lookup"))
+        return any(each.defined and inf in (-each.low, each.high) for each in data)
 
     def _given(self, lists: tuple[OneList, ...], integers: tuple[bool, ...], step: Node) -> Range:
         """Return the range of the values that a step takes from outside its fold."""
@@ -147,6 +156,7 @@ class Loops:
         waiting = [(value, weight)]
         while waiting:
             value, weight = waiting.pop()
+            self._builder.spend(NODE_WORK)
             if not isinstance(value, Term):
                 form[None] += weight * value
                 continue
@@ -187,11 +197,47 @@ class Loops:
         total = form.pop(None)
         for node, weight in form.items():
             if weight and node is not None:
-                total += weight * self._bounds.get(node, (-inf, inf))[weight < 0]
+                total += weight * self._bounds_of(node)[weight < 0]
         return total
+
+    def _bounds_of(self, node: int) -> tuple[float, float]:
+        """Return the recorded bounds of a node, or bounds on a sum that is too long to open."""
+        if node not in self._bounds and self._builder.graph.nodes.code[node] == SUM:
+            return self.enclosure(Term(node))
+        return self._bounds.get(node, (-inf, inf))
 
     def most(self, value: Scalar) -> float:
         return -self.least((-1, value))
+
+    def enclosure(self, value: Scalar) -> tuple[float, float]:
+        """Return bounds on any value, from the bounds of the variables and of the open loops."""
+        builder, nodes = self._builder, self._builder.graph.nodes
+        found: dict[int, Range] = {}
+        waiting = [root := builder.node(value)]
+        while waiting:
+            step = nodes[node := waiting[-1]]
+            builder.spend(1 + len(step.args))
+            if known := self._known_range(node, step):
+                found[waiting.pop()] = known
+            elif missing := [arg for arg in step.args if arg not in found]:
+                waiting += missing
+            else:
+                given = functools.partial(self._given, (), ())
+                found[waiting.pop()] = range_of(step, [found[arg] for arg in step.args], given)
+        return found[root].low, found[root].high
+
+    def _known_range(self, node: int, step: Node) -> Range | None:
+        """Return the range of a node if it does not follow from the ranges of its operands."""
+        variables = self._builder.variables
+        if node in self._bounds:
+            return Range(*self._bounds[node], True)
+        if node in self.open:
+            return Range(0, self.open[node].most_turns - 1, True)
+        if node < len(variables):
+            return Range(float(variables.lower[node]), float(variables.upper[node]))
+        if isinstance(step.data, Fold) and step.data.steps is _ITEM:
+            return Range.of_list("item", step.data.lists[0][0])
+        return Range() if step.op in ("var", "call") else None
 
     def is_integer(self, value: Scalar) -> bool:
         """Return whether a value is an integer sum of counters, lengths and their extremes."""

@@ -29,6 +29,8 @@ def accumulate(
     builder: Builder, lists: VaryingLists, values: Value, step: Step, initial: Value | None
 ) -> Value:
     """Return the running results of `step(result, member)`, from `initial` or the first member."""
+    if isinstance(values, Varying) and lists.is_empty(values):
+        values = []
     if not isinstance(values, Unsized):
         members = lists.members(values)
         builder.spend(4 * NODE_WORK * len(members))
@@ -44,7 +46,7 @@ class _Recurrence:
     def __init__(
         self, builder: Builder, lists: VaryingLists, values: Varying, step: Step, initial: Value
     ) -> None:
-        self._lists, self._loops = lists, lists.loops
+        self._builder, self._lists, self._loops = builder, lists, lists.loops
         self._values, self._step, self._initial = values, step, initial
         self._born = len(builder.graph)  # a loop with an earlier counter may change the results
         self.is_integer = False
@@ -76,13 +78,15 @@ class _Recurrence:
         loops, first = self._loops, self._first(position)
         before = self.member(int(offset) - 1) if offset >= 1 else self._each(first, lambda _: 0)
         states = self._each(before, lambda value: loops.state(loop, value, self.is_integer))
-        result = self._next(states, position)
+        is_first = loops.less(position, 1)
+        with self._builder.branch(self._builder.opposite(is_first)):
+            result = self._next(states, position)
         if self._shape(result) != self._shape(states):
             raise ProblemError(
                 "the function of accumulate must return as many numbers as its first argument has",
                 hint="Give the first value as initial=, such as initial=0 or initial=(0, 0).",
             )
-        result = self._lists.select(loops.less(position, 1), first, result)
+        result = self._lists.select(is_first, first, result)
         for state, value in zip(self._flat(states), self._flat(result), strict=True):
             assert isinstance(state, Term)
             loops.update(loop, state, value)

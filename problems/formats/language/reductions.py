@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from problems.expressions.compounds import NO_EXTREME, ListVariable
-from problems.expressions.terms import Builder, Scalar, Term, balanced
+from problems.expressions.terms import NODE_WORK, Builder, Scalar, Term, balanced
 from problems.formats.language.lists import Filtered, Unsized, Value, scalar
 from problems.formats.language.varying import Nested, Spliced, Varying, VaryingLists
 
@@ -22,10 +22,16 @@ class Reductions:
         self._numbers: dict[ListVariable, list[Term]] = {}  # the variables that encode the items
 
     def reduce(self, op: str, neutral: float, values: Value, measure: Measure = scalar) -> Scalar:
-        """Return the members' measures joined by "sum", "mul", "min" or "max", or `neutral`."""
+        """Return the members' measures joined by `op`, or `neutral` for an empty list.
+
+        `op` is "sum", "mul", "min" or "max", or is "all" or "any" for measures that are 0 or 1.
+        """
         builder = self._builder
+        builder.spend(4 * NODE_WORK)
         if isinstance(values, Varying | Nested):
             outer = values if isinstance(values, Varying) else values.outer
+            if self._lists.is_empty(outer):
+                return neutral
             with self._loops.running(outer.extent) as loop:
                 state, member = self._loops.state(loop, neutral), outer.member(loop.counter)
                 if isinstance(values, Nested):
@@ -46,7 +52,13 @@ class Reductions:
         return self._joined(op, parts or [neutral])
 
     def _joined(self, op: str, numbers: Sequence[Scalar]) -> Scalar:
-        return self._builder.add(numbers) if op == "sum" else self._builder.reduce(op, numbers)
+        builder = self._builder
+        if op not in ("all", "any"):
+            return builder.add(numbers) if op == "sum" else builder.reduce(op, numbers)
+        if any(map(builder.is_partial, numbers[1:])):
+            # As in Python, the members after the one that decides need not be defined.
+            return balanced(builder.both if op == "all" else builder.either, numbers)
+        return builder.reduce("min" if op == "all" else "max", numbers)
 
     def length(self, values: Value) -> Scalar:
         if isinstance(values, Varying):
@@ -59,7 +71,15 @@ class Reductions:
         found = self.reduce(op, neutral, values)
         if self._is_filled(values):
             return found
-        return self._builder.select(self._builder.apply("eq", found, neutral), default, found)
+        builder = self._builder
+        if self._loops.has_read_infinity:  # then a list with members can give `neutral` too
+            is_empty = builder.opposite(self.length(values))
+        else:
+            is_empty = builder.apply("eq", found, neutral)
+        if default != default and isinstance(is_empty, Term):
+            # This index is 0 or undefined. Unlike a NaN, it leaves the result known as an integer.
+            return builder.add([found, builder.apply("index", 0, builder.opposite(is_empty))])
+        return builder.select(is_empty, default, found)
 
     def _is_filled(self, values: Value) -> bool:
         """Return whether a list is known never to be empty."""
@@ -72,6 +92,8 @@ class Reductions:
     def contains(self, values: Value, item: Scalar) -> Scalar:
         """Return `item in values`."""
         builder = self._builder
+        builder.spend(NODE_WORK)
+        builder.require(item)  # an empty list would never read it
         if isinstance(values, Varying) and not isinstance(item, Term):
             if values.source:
                 variable, index = values.source

@@ -51,15 +51,27 @@ class Resources:
             builder.select(test, span, 0) for test, span in zip(conditions, spans, strict=True)
         ]
         amounts = self._for_each_task(1 if uses is None else uses, conditions, "uses")
+        names = tuple(map(self._task_name, range(len(times)), times))
+        times, amounts = (
+            self._where_present(times, conditions),
+            self._where_present(amounts, conditions),
+        )
         table, setups = self._setups(setup, len(times))
         operands = [*times, *spans, *amounts, capacity, *setups]
         builder.spend(NODE_WORK * len(operands))
         if any(not isinstance(each, Term) and math.isinf(each) for each in operands):
             hint = "Use a large finite number."
             raise ProblemError("a start, a length or a use cannot be infinite", hint=hint)
-        names = tuple(map(self._task_name, range(len(times)), times))
         resource = Resource(self.subject, names, uses is None, table)
         return Term(builder.graph.add(Node("call", tuple(map(builder.node, operands)), resource)))
+
+    def _where_present(self, numbers: list[Scalar], conditions: list[Scalar]) -> list[Scalar]:
+        """Return the tasks' numbers, so that those of an absent task need not be defined."""
+        builder = self._builder
+        return [
+            builder.select(test, number, 0) if builder.is_partial(number) else number
+            for test, number in zip(conditions, numbers, strict=True)
+        ]
 
     def _members(self, values: Value) -> tuple[list[Scalar], list[Scalar]]:
         """Return the condition under which each member of a list is present, and the members."""
@@ -101,7 +113,8 @@ class Resources:
         if times.nodes is not None:
             return None, times.scalars()
         if not (np.isfinite(times.numbers) & (times.numbers >= 0)).all():
-            raise ProblemError("a set-up time is a finite number from 0 up")
+            hint = "To forbid one task after another, give a time that is longer than any schedule."
+            raise ProblemError("a set-up time is a finite number from 0 up", hint=hint)
         return self._builder.graph.table(times.numbers.ravel().tolist()), []
 
     def _task_name(self, index: int, start: Scalar) -> str:

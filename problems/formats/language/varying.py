@@ -14,8 +14,16 @@ from typing import Any
 
 from problems.errors import ProblemError
 from problems.expressions.compounds import ListVariable, OneList
-from problems.expressions.terms import Builder, Scalar, Term
-from problems.formats.language.lists import Lists, Unsized, Value, as_integer, is_list, scalar
+from problems.expressions.terms import NODE_WORK, Builder, Scalar, Term
+from problems.formats.language.lists import (
+    Filtered,
+    Lists,
+    Unsized,
+    Value,
+    as_integer,
+    is_list,
+    scalar,
+)
 from problems.formats.language.loops import Loops
 
 _FEW_MEMBERS = 4  # up to this many members are chosen by comparisons, which the search sees through
@@ -38,6 +46,7 @@ class Nested(Unsized):
 
     outer: Varying
     inner: Callable[[Value], Value]
+    defined: Scalar = 0  # as in `Varying`
 
 
 @dataclass(eq=False)
@@ -77,6 +86,10 @@ class VaryingLists(Lists):
 
     def length(self, values: Varying) -> Scalar:
         return self.loops.extreme("max", values.extent, 0)
+
+    def is_empty(self, values: Varying) -> bool:
+        """Return whether a list is known to have no members, so that none may be asked for."""
+        return self.loops.most(values.extent) <= 0
 
     def indexable(self, values: Value) -> Varying:
         """Return any list as a `Varying`, or raise if its members have no known positions."""
@@ -125,8 +138,10 @@ class VaryingLists(Lists):
         return self.select(self._builder.apply("le", 0, position), member, member)  # NaN if outside
 
     def sliced(self, value: Value, start: Value, stop: Value, step: int) -> Varying:
-        """Return `value[start:stop:step]`. An end is None, a number or an expression of lengths."""
+        """Return `value[start:stop:step]`. An end is None or any integer expression."""
         values, loops = self.indexable(value), self.loops
+        if self.is_empty(values):
+            return values
         length = values.extent if step > 0 or start is stop is None else self.length(values)
         low, high = (0, length) if step > 0 else (-1, loops.total((1, length), (1, -1)))
 
@@ -134,7 +149,7 @@ class VaryingLists(Lists):
             """Return an end as a position. It may pass the other end, which empties the slice."""
             if given is None:
                 return default
-            given = self.whole(given, "the end of a slice")
+            given = self.whole(given, "the end of a slice", max(loops.most(length), 0) + 1)
             wrapped = loops.total((1, given), (1, length))
             wrapped = loops.extreme("max", wrapped, low) if is_lower else wrapped
             direct = given if is_lower else loops.extreme("min", given, high)
@@ -146,7 +161,7 @@ class VaryingLists(Lists):
         )
 
     def ranged(self, start: Value, stop: Value, step: int) -> Varying:
-        """Return `range(start, stop, step)`, whose ends are numbers or expressions of lengths."""
+        """Return `range(start, stop, step)`, whose ends are integers with known bounds."""
         first, last = (self.whole(end, "an argument of range") for end in (start, stop))
         return self._stepped(lambda position: position, first, last, step)
 
@@ -162,16 +177,26 @@ class VaryingLists(Lists):
             )
         return Varying(extent, lambda position: member(loops.total((1, first), (step, position))))
 
-    def whole(self, value: Value, what: str) -> Scalar:
-        """Return a constant integer or a bounded integer term. `what` names it in an error."""
+    def whole(self, value: Value, what: str, limit: float = math.inf) -> Scalar:
+        """Return a constant integer or a bounded integer term. `what` names it in an error.
+
+        A value whose size passes `limit` may be replaced by the limit.
+        """
         if not isinstance(value := scalar(value), Term):
             return as_integer(value, what)
-        if not self.loops.is_integer(value):
-            raise ProblemError(
-                f"{what} can depend only on lengths of lists, and on positions in them",
-                hint="Loop over all cases, with a condition: 'for i in range(9) if i < n'.",
-            )
-        return value
+        if self.loops.is_integer(value):
+            return value
+        if not self._builder.is_integer(value):
+            hint = "Divide with //, or round it with int(...)."
+            raise ProblemError(f"{what} must be a whole number at every point", hint=hint)
+        low, high = (min(max(end, -limit), limit) for end in self.loops.enclosure(value))
+        if not math.isfinite(high - low):
+            hint = "Limit it, as in min(max(n, 0), 100)."
+            raise ProblemError(f"{what} must have known bounds", hint=hint)
+        self._builder.require(value)
+        # A point outside the variables' bounds can be checked too, and must not make a long loop.
+        clipped = self._builder.apply("max", self._builder.apply("min", value, high), low)
+        return self.loops.within(clipped, low, high)
 
     def _chosen_integer(self, condition: Scalar, options: Sequence[Scalar]) -> Scalar:
         """Return the branch that `Builder.select` takes, with bounds that cover all the options."""
@@ -184,7 +209,7 @@ class VaryingLists(Lists):
     def joined(self, parts: Sequence[Value]) -> Varying:
         """Return the lists one after another."""
         loops, builder = self.loops, self._builder
-        own = [each for each in map(self.indexable, parts) if each.extent != 0]
+        own = [each for each in map(self.indexable, parts) if not self.is_empty(each)]
         starts: list[Scalar] = [0]
         for each in own:
             starts.append(loops.total((1, starts[-1]), (1, self.length(each))))
@@ -206,7 +231,7 @@ class VaryingLists(Lists):
         extent = functools.reduce(
             functools.partial(self.loops.extreme, "min"), (e.extent for e in own)
         )
-        return Varying(extent, lambda position: [each.member(position) for each in own])
+        return Varying(extent, remembered(lambda place: [each.member(place) for each in own]))
 
     def select(self, condition: Scalar, yes: Value, no: Value) -> Value:
         if not (isinstance(yes, Unsized) or isinstance(no, Unsized)):
@@ -231,6 +256,7 @@ class VaryingLists(Lists):
         return Varying(
             self._chosen_integer(position, extents * (1 + (len(own) == 1))),
             remembered(lambda place: self.choose([each.member(place) for each in own], position)),
+            defined=position,
         )
 
     def _holds_varying(self, options: Sequence[Value]) -> bool:
@@ -244,9 +270,13 @@ class VaryingLists(Lists):
         return bool(self.loops.open)
 
     def _leaves_of_unsized(self, values: Unsized) -> Iterator[Scalar]:
-        if isinstance(values, Varying):
+        self._builder.spend(4 * NODE_WORK)
+        if isinstance(values, Varying | Nested):
             yield values.defined
+        if isinstance(values, Varying):
             yield from self.leaves(list(values.parts))
+        if isinstance(values, Spliced):
+            yield from self.leaves(Filtered(values.parts))
 
     def checked(self, values: Varying) -> tuple[Varying, bool]:
         """Compute a member of a list once, so that a mistake in it is reported where it stands.
@@ -254,17 +284,17 @@ class VaryingLists(Lists):
         Return a list of the same members that knows where they are defined, and whether they are
         all integers.
         """
-        builder, loops, first = self._builder, self.loops, len(self._builder.required)
+        builder, loops = self._builder, self.loops
+        if self.is_empty(values):
+            return values, False
         with loops.running(values.extent) as loop:
             numbers = list(self.leaves(values.member(loop.counter)))
-            numbers += map(Term, builder.required[first:])
-            del builder.required[first:]
             probe = loops.probe(loop, numbers)
 
         def member(position: Scalar) -> Value:
             first = len(builder.required)
             found = values.member(position)
-            del builder.required[first:]  # `defined` stands for these
+            del builder.required[first:]  # the loop above has required these for all members
             return found
 
         defined = loops.result(loop, probe)
