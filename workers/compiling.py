@@ -58,6 +58,13 @@ PARTS = {
     ),
     ".nl files": _within("problems.formats.nl", "scanner assembly"),
     "permutations": _within("workers.search.permutations", "tour assignment crossing"),
+    "lists": _within(
+        "workers.search", "lists.annealing lists.arrangement lists.neighbours lists.parts structured.network"
+    ),
+    "schedules": _within(
+        "workers.search",
+        "schedules.annealing schedules.shop schedules.tabu schedules.projects structured.network",
+    ),
     "simulators": _within("workers.search.surrogate", "likelihood"),
     "the published algorithms": _within("workers.search.published", "driver"),
 }  # fmt: skip
@@ -87,6 +94,8 @@ def parts_for(problem: Problem, published: bool) -> tuple[str, ...]:
     needed = {
         "integers": problem.variables.discrete.any() or has_steps,
         "permutations": problem.variables.permutations,
+        "lists": problem.variables.list_variables,
+        "schedules": problem.is_structured and not problem.variables.list_variables,
         "simulators": problem.graph.calls,
     }
     return *CONTINUOUS, *(part for part, is_needed in needed.items() if is_needed)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from deepen.modelling import varying_functions  # noqa: F401  (it gives the lists NumPy's functions)
 from deepen.modelling.expression import Expression
 from deepen.modelling.lengths import Length
 from deepen.modelling.list_nodes import ListNode, end_to_end

@@ -22,6 +22,9 @@ from deepen.modelling.writer import sketch
 # An array whose member takes more operations than this is written as a list of its own. Otherwise
 # repeated steps such as `a = a * a` would double the text each time.
 _MOST_FUSED = 24
+# What a "ufunc" and any other "function" of NumPy do with these arrays. The rules build on this
+# module, so `varying_functions` enters them here when the package's `lists` imports it.
+NUMPY_RULES: dict[str, Callable[..., Any]] = {}
 _NO_ARRAY = (
     "the length of this array depends on variables, so it cannot be used here. Reduce it to one "
     "number, as with .sum() or .max(initial=0), or pick a member, as in r[0]"
@@ -183,14 +186,10 @@ class VaryingArray(ListValued):
         raise TypeError(NO_INDEX if tried_as_index else _NO_ARRAY)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
-        from deepen.modelling.varying_functions import apply_ufunc  # which imports this module
-
-        return apply_ufunc(ufunc, method, inputs, keywords)
+        return NUMPY_RULES["ufunc"](ufunc, method, inputs, keywords)
 
     def __array_function__(self, function: Any, types: Any, args: Any, keywords: Any) -> Any:
-        from deepen.modelling.varying_functions import apply_function
-
-        return apply_function(function, args, keywords)
+        return NUMPY_RULES["function"](function, args, keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The nodes come first for the reason that `Expression.__reduce__` gives.

@@ -20,7 +20,7 @@ from deepen.modelling.operations import truth
 from deepen.modelling.recurrences import accumulated
 from deepen.modelling.signatures import NO_OUT
 from deepen.modelling.ufuncs import NO_PRODUCT_OF_TRUTHS
-from deepen.modelling.varying import VaryingArray, as_vector, holding, mapped
+from deepen.modelling.varying import NUMPY_RULES, VaryingArray, as_vector, holding, mapped
 
 _JOINING: dict[str, np.ufunc] = {
     "sum": np.add, "prod": np.multiply, "min": np.minimum, "max": np.maximum,
@@ -190,3 +190,5 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: 1,
 }
+
+NUMPY_RULES.update(ufunc=apply_ufunc, function=apply_function)

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-import functools
 import math
 import struct
-import weakref
 from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numpy.typing import NDArray
 
 from problems import plugins
@@ -19,6 +17,7 @@ from problems.expressions.emit import Real
 from problems.expressions.graph import Node
 from problems.expressions.operators import OPERATORS
 from problems.interrupts import checkpoint
+from problems.jit.modules import CompiledModule
 from problems.model import Problem
 
 # LLVM's compile time grows faster than a function's length, so the code is split into functions
@@ -44,13 +43,9 @@ class Machine:
         self._tables = problem.graph.tables
         program = _Program(problem.graph.nodes, problem.outputs, self._tables)
         self.work_size = program.work_size
-        # Constants live as long as their context, so the global context would grow with each job.
-        context = binding.create_context()
-        module = binding.parse_assembly(program.text(), context)
-        engine = binding.create_mcjit_compiler(module, _target_machine())
-        weakref.finalize(self, _free, engine, context).atexit = False
-        engine.finalize_object()
-        self.address: int = engine.get_function_address("evaluate")
+        # It is not optimised: that would delay the job, and straight-line code gains little.
+        self._code = CompiledModule(program.text())
+        self.address = self._code.address("evaluate")
 
     def __call__(self, x: Sequence[float] | NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the values of `Problem.outputs` at `x`."""
@@ -59,26 +54,6 @@ class Machine:
             raise ValueError(f"expected {self._variables} values, got {point.size}")
         _ENTRY(self.address)(point.ctypes.data, work.ctypes.data)
         return work[: self._outputs]
-
-
-def _free(engine: binding.ExecutionEngine, context: binding.ContextRef) -> None:
-    engine.close()  # first, since its module points into the context
-    context.close()
-
-
-@functools.cache
-def _host() -> tuple[binding.Target, str, str]:
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    return target, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-
-
-def _target_machine() -> binding.TargetMachine:
-    """Return a new target machine. It cannot be shared, because an engine takes ownership of it."""
-    target, cpu, features = _host()
-    # Optimisation is off: it would delay the job, and straight-line code gains little from it.
-    return target.create_target_machine(cpu, features, opt=0, jit=True)
 
 
 class _Chunk:

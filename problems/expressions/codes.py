@@ -1,6 +1,8 @@
-"""The integer code of each kind of node, and tables of properties that are indexed by code."""
+"""A node, the integer code of each kind of node, and tables of properties by code."""
 
 from __future__ import annotations
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,28 @@ CODES = {name: code for code, name in enumerate(NAMES)}
 SUM, SELECT, LOOKUP, CALL = range(4)
 CONST, VAR = CODES["const"], CODES["var"]
 MUL, DIV, POW, SQUARE, CUBE = (CODES[name] for name in ("mul", "div", "pow", "square", "cube"))
+
+
+class Node(NamedTuple):
+    """One node of a graph. `op` is a key of OPERATORS, or one of the following.
+
+    op        args                  data
+    const                           the value; NaN for undefined
+    var                             its index among the problem's variables
+    sum       terms                 their weights; added left to right
+    select    condition, branches
+    lookup    position              its table's number
+    call      flattened arguments   (plug-in name, each argument's shape; () for a number),
+                                    or a `Fold` or a `Resource`
+
+    A select counts its branches from the end: the condition 0 takes the last branch, 1 the branch
+    before it, and so on. With two branches it is `yes if condition else no`, and with more it picks
+    a member of a list. `branch_taken` has the exact rule.
+    """
+
+    op: str
+    args: tuple[int, ...] = ()
+    data: Any = None
 
 
 def among(*names: str) -> NDArray[np.bool_]:

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from problems.expressions.graph import Floats, Node
+from problems.expressions.codes import Node
 
 LEFT_OUT = -1.0  # the value of an optional item that is in no list
 # The maximum of no numbers is minus this, and their minimum is this. It is finite, because an
@@ -42,7 +42,7 @@ class ListVariable:
         """The part of a point that belongs to this variable."""
         return slice(self.first, self.first + self.items)
 
-    def encode(self, lists: Sequence[Sequence[int]]) -> Floats:
+    def encode(self, lists: Sequence[Sequence[int]]) -> NDArray[np.float64]:
         """Return the number of each item. It is NaN for a required item that is in no list."""
         numbers = np.full(self.items, LEFT_OUT if self.optional else np.nan)
         for index, held in enumerate(lists):
@@ -55,14 +55,14 @@ class ListVariable:
         ends = np.searchsorted(lists, np.arange(1, self.size))
         return [held.tolist() for held in np.split(order + self.lower, ends)]
 
-    def nearest(self, numbers: Floats) -> Floats:
+    def nearest(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return these integers with the places in each list renumbered from 0. NaN stays NaN."""
         order, lists = self._in_order(numbers)
         result = numbers.copy()
         result[order] = lists * self.items + np.arange(len(order)) - np.searchsorted(lists, lists)
         return result
 
-    def _in_order(self, numbers: Floats) -> tuple[Any, Any]:
+    def _in_order(self, numbers: NDArray[np.float64]) -> tuple[Any, Any]:
         """Return the indices of the items that are in a list, in order, and the list of each."""
         held = np.flatnonzero(numbers >= 0)
         order = held[np.argsort(numbers[held], kind="stable")]

@@ -13,34 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.expressions.codes import CALL, CONST, NAMES, SUM
+from problems.expressions.codes import Node as Node
 from problems.expressions.compounds import Compound, ListVariable
 
 Shapes = tuple[tuple[int, ...], ...]  # the shape of each argument of a call
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 IndexArray = NDArray[np.signedinteger[Any]]  # indices of nodes, edges, variables or rows
-
-
-class Node(NamedTuple):
-    """One node of a graph. `op` is a key of OPERATORS, or one of the following.
-
-    op        args                  data
-    const                           the value; NaN for undefined
-    var                             its index among the problem's variables
-    sum       terms                 their weights; added left to right
-    select    condition, branches
-    lookup    position              its table's number
-    call      flattened arguments   (plug-in name, each argument's shape; () for a number),
-                                    or a `Fold` or a `Resource`
-
-    A select counts its branches from the end: the condition 0 takes the last branch, 1 the branch
-    before it, and so on. With two branches it is `yes if condition else no`, and with more it picks
-    a member of a list. `branch_taken` has the exact rule.
-    """
-
-    op: str
-    args: tuple[int, ...] = ()
-    data: Any = None
 
 
 def branch_taken(condition: float, branches: int) -> int:
@@ -144,7 +123,8 @@ class Graph:
 
 def _unpacked(fields: dict[str, Any], sparse: dict[str, tuple[float, Flags, Floats]]) -> Graph:
     for name, (usual, unusual, values) in sparse.items():
-        fields[name] = np.full(len(unusual), usual)
+        # Zeros that are never written take no memory.
+        fields[name] = np.full(len(unusual), usual) if usual else np.zeros(len(unusual))
         fields[name][unusual] = values
     return Graph(**fields)
 

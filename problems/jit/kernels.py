@@ -31,7 +31,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _compile(function: F, **options: Any) -> F:
     # Without the runtime (`_nrt`) there is no reference counting, and no allocation.
     options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
-    return cast(F, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: resolve(
+        tuple(map(_plain, args)), keywords
+    )
+    return cast(F, dispatcher)
+
+
+def _plain(kind: Any) -> Any:
+    """Return the type for which a function is compiled, if a kernel passes it this type.
+
+    Numba would compile it again for each constant argument, and for each width of an integer.
+    """
+    kind = numba.types.unliteral(kind)
+    return numba.int64 if kind == numba.int32 else kind
 
 
 def kernel(function: F) -> F:
@@ -53,6 +67,14 @@ def compile_as_declared(module: ModuleType) -> None:
 def routine(function: F) -> F:
     """Compile a function that only kernels call, and that is too large to inline."""
     return _compile(function, no_cpython_wrapper=True)
+
+
+def view(function: F) -> F:
+    """Compile a one-line function that returns a part of an array, by copying it into its callers.
+
+    Numba lets no other function return an array, since ours do not count references.
+    """
+    return _compile(function, inline="always", no_cpython_wrapper=True)
 
 
 def inline(function: F) -> F:

@@ -42,7 +42,7 @@ def linear_form(problem: Problem) -> Problem | None:
     if (curved & used[:-1]).any():
         return None
     size = len(problem.variables)
-    graph, moved = _with_variables_for(problem.graph, size, replaced)
+    graph, moved, variables = with_variables_for(problem.graph, problem.variables, replaced)
     extension, is_minimum = Extension(graph), _MINIMUM[problem.graph.code[owner]]
     excess = extension.sum([moved[piece], size + variable], [sign, -1.0])
     nodes = np.append(moved[nodes], excess)
@@ -56,25 +56,27 @@ def linear_form(problem: Problem) -> Problem | None:
         np.append(lower, np.where(is_minimum, 0.0, -np.inf)),
         np.append(upper, np.where(is_minimum, np.inf, 0.0)),
     )
-    variables = _with_free_variables(problem.variables, len(replaced))
     return Problem("", graph, variables, (), int(indices[objective]), problem.maximize, rows)
 
 
-def _with_variables_for(graph: Graph, size: int, nodes: IndexArray) -> tuple[Graph, IndexArray]:
-    """Insert a variable for each of `nodes` after the first `size`, to take that node's place.
+def with_variables_for(
+    graph: Graph, variables: Variables, nodes: IndexArray
+) -> tuple[Graph, IndexArray, Variables]:
+    """Add a continuous variable without bounds for each of `nodes`, to take that node's place.
 
-    Return the new graph, and the node that stands there for each old node.
+    Return the new graph, the node that stands there for each old node, and all the variables.
     """
-    count, moved = len(nodes), np.arange(len(graph), dtype=np.int32)
+    size, count, moved = len(variables), len(nodes), np.arange(len(graph), dtype=np.int32)
     moved[size:] += count
     moved[nodes] = size + np.arange(count)
-    return dataclasses.replace(
+    graph = dataclasses.replace(
         graph,
         code=np.insert(graph.code, size, np.full(count, VAR)),
         first=np.insert(graph.first, size, np.zeros(count, np.int32)),
         operand=moved[graph.operand],
         datum=np.insert(graph.datum, size, size + np.arange(count)),
-    ), moved
+    )
+    return graph, moved, _with_free_variables(variables, count)
 
 
 def _with_free_variables(variables: Variables, count: int) -> Variables:

@@ -22,6 +22,7 @@ from service.jobs.calls.call_queue import CallQueue
 from service.jobs.checkpoint import JobCheckpoint
 from service.jobs.drivers.barrier import BarrierDriver
 from service.jobs.drivers.cooperative import CooperativeDriver
+from service.jobs.drivers.divided import FEWEST_VARIABLES, DividedDriver
 from service.jobs.drivers.front import FrontDriver
 from service.jobs.drivers.protocol import Driver
 from service.jobs.drivers.ranked import RankedDriver
@@ -75,6 +76,7 @@ class Job(ManagedTask[JobOptions]):
         self.call_queue = CallQueue(store, entry.number, self.functions, options.call_timeout)
         self._external = external_names(self.functions)
         self._rounds: collections.deque[Json] = collections.deque(maxlen=KEPT_ROUNDS)  # unsaved
+        self._has_lists = bool(entry.summary["lists"])
         self._driver = self._first_driver()
 
     def _first_driver(self) -> Driver:
@@ -84,6 +86,9 @@ class Job(ManagedTask[JobOptions]):
             return (FrontDriver if options.front else RankedDriver)(self)
         if self._external or options.counting or self.call_queue.calls:
             return SurrogateDriver(self, self.call_queue)
+        is_large = self._has_lists and self.variables >= FEWEST_VARIABLES
+        if is_large and options.algorithm == "auto" and options.schedule == "cooperative":
+            return DividedDriver(self)
         if options.schedule == "cooperative" and not options.deterministic:
             return CooperativeDriver(self)
         return BarrierDriver(self)

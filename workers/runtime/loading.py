@@ -137,4 +137,5 @@ class LoadedProblem:
             outcome.settled,
             outcome.converged,
             work=link.work(outcome.probes),
+            patch=outcome.patch,
         )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from problems.model import Problem
 from problems.presolve.model import SearchModel
 from workers.search.calls import CallRecord
-from workers.search.contract import Assessment, Point, Proof, Run, Settings
+from workers.search.contract import Assessment, Patch, Point, Proof, Run, Settings
 
 Rank = tuple[float, float]  # see `Point.rank`
 
@@ -83,6 +83,7 @@ class RunResult:
     calls: tuple[CallRecord, ...] = ()  # the calls that a task has planned or made
     expensive: bool = False  # a `Measure` task found the plug-ins expensive
     work: Mapping[str, int] = field(default_factory=dict)  # the probes, by heuristic
+    patch: Patch | None = None
 
 
 @dataclass(frozen=True)

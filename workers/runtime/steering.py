@@ -232,6 +232,7 @@ class _Solve:
         rules, rank, settings = piece.rules, state.rank, self._settings
         seconds_left, probes_left = self._left(piece, state)
         is_published = settings.algorithm in PUBLISHED
+        until_end = seconds_left
         if settings.repeatable:
             seconds_left = math.inf
         elif not is_published:  # a run of `auto` builds on the last one, so it may be short
@@ -254,6 +255,7 @@ class _Solve:
             memory=None if resident and self._has_run else rank.memory,
             resident=resident,
             proves=not piece.lane and not rank.claims.refuted,
+            seconds_left=until_end,
         )
 
     def _record(

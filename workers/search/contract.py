@@ -83,6 +83,24 @@ class Run:
     update: LaneUpdate | None = None  # what the other lanes have found, besides the incumbent
     proves: bool = True  # false once the job's bound has been found to be wrong
     task: CallTask | None = None  # work to do instead of probes, for a job that counts its calls
+    seconds_left: float = math.inf  # until the job's time limit, by which a cooling should end
+    # If the lanes divide the problem among them: their common state, which is empty at first.
+    shared: NDArray[np.float64] | None = None
+
+
+class Patch(NamedTuple):
+    """A lane's changes to the state that the lanes share, after it has worked on one part.
+
+    Patches for different parts change different entries. Of several for one part, the one with the
+    lowest `score` is applied.
+    """
+
+    part: int
+    parts: int
+    score: tuple[float, float]
+    size: int  # of the whole state
+    indices: NDArray[np.int32]
+    values: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -127,3 +145,4 @@ class Outcome:
     proof: Proof | None = None
     settled: bool = False  # `proof` settles the job, so the other lanes need not go on
     converged: bool = False  # the algorithm `local` converged at `best`
+    patch: Patch | None = None  # only for a run that was given `Run.shared`

@@ -31,7 +31,15 @@ class Solver:
         self, problem: Problem, settings: Settings, model: SearchModel | None = None
     ) -> None:
         self._search: Search
-        if settings.algorithm == "auto":
+        if settings.algorithm == "auto" and problem.variables.list_variables:
+            from workers.search.lists.search import ListSearch
+
+            self._search = ListSearch(problem, settings)
+        elif settings.algorithm == "auto" and problem.is_structured:
+            from workers.search.schedules.search import ScheduleSearch
+
+            self._search = ScheduleSearch(problem, settings)
+        elif settings.algorithm == "auto":
             from workers.search.auto import Auto
 
             self._search = Auto(problem, settings, model)

@@ -79,7 +79,8 @@ class ScheduleDriver(ABC):
         probe_seconds = self._host.checkpoint.probe_seconds
         room = Allowance(self._seconds_left, probe_seconds=probe_seconds).longest
         fits = run.probes <= _OVERRUN * room
-        return run if fits else dataclasses.replace(run, probes=int(room) + 1)
+        probes = run.probes if fits else int(room) + 1
+        return dataclasses.replace(run, probes=probes, seconds_left=self._seconds_left)
 
     @property
     def probes_left(self) -> float:
@@ -135,4 +136,5 @@ class ScheduleDriver(ABC):
             incumbent=checkpoint.best.point if checkpoint.best else None,
             memory=checkpoint.memories.get(lane),
             proves=not checkpoint.claims.refuted,
+            seconds_left=self._seconds_left,
         )

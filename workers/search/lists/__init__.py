@@ -1,0 +1,1 @@
+"""The search for problems with variables of the type `lists`."""

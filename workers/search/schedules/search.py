@@ -1,0 +1,115 @@
+"""The algorithm `auto` for a problem with resources: a series of ever longer searches."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from problems.jit.kernels import Floats
+from problems.model import Problem
+from workers.search.contract import Settings
+from workers.search.schedules.bounds import makespan_bound, require_room
+from workers.search.schedules.makespan import tabulated
+from workers.search.schedules.methods import Annealing, Genetic, Memetic, Method
+from workers.search.schedules.model import ScheduleModel
+from workers.search.structured.cooling import Cooling
+from workers.search.structured.relaxation import bound_by_relaxation, may_be_proved
+from workers.search.structured.search import Session, StructuredSearch
+
+_SHORTEST, _LONGEST = 200, 20_000  # probes of a cooling, times the square of the model's size
+_MOST_FIRST_PROBES = 5_000_000
+_HEADER = 7  # numbers at the front of a lane's state: the cooling, the method and a multiplier
+
+
+class ScheduleSearch(StructuredSearch):
+    """A problem with `no_overlap` or `cumulative`, prepared for the algorithm `auto`.
+
+    A makespan has methods of its own, which ignore deadlines and other rows. If their best schedule
+    breaks such a row, or if the model is tiny, they take turns with the annealing.
+    """
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        bound = bound_by_relaxation(problem, settings.tolerance)
+        self._model = model = ScheduleModel(problem, settings.tolerance)
+        with np.errstate(all="ignore"):
+            if may_be_proved(problem):
+                require_room(problem, settings.tolerance)
+                bound = max(bound, makespan_bound(model.structure))
+            self._methods: list[Method] = [Annealing(model), *self._makespan_methods()]
+        super().__init__(problem, settings, bound, model.structure.reduced)
+        variables = problem.variables
+        is_real = ~variables.discrete & model.is_free
+        if is_real.any() or model.structure.may_wait.any():
+            self._is_polished = (is_real | ~model.is_free) & (variables.lower < variables.upper)
+
+    def _makespan_methods(self) -> list[Method]:
+        model, lines = self._model, self._model.generator.lines
+        if (
+            table := tabulated(
+                model.structure, model.generator, model.scalars.free, model.plain_point
+            )
+        ) is None:
+            return []
+        ways = [way for own in table.ways for way in own]
+        capacity = model.network.values[lines.capacity[lines.resource]]
+        if all(
+            len(way.slots) <= 1 and all(2 * way.uses[0] > capacity[s] for s in way.slots)
+            for way in ways
+        ):
+            return [Memetic(model, table)]
+        return (
+            [Genetic(model, table)]
+            if len(ways) == len(table.ways) and not len(lines.setups)
+            else []
+        )
+
+    def _search(self, session: Session, saved: Floats | None) -> Floats:
+        model, control = self._model, session.control
+        model.annealer.rises.count, model.annealer.rises.logarithms = 0, 0.0
+        if saved is None:
+            session.link.activity = session.link.source = self._methods[0].name
+            model.load(session, self._first_point(session))
+            model.publish(session)
+            model.reset_multipliers()
+            cooling, number = Cooling(), -1
+        else:
+            cooling, number = Cooling(*saved[:5].tolist()), int(saved[5])
+            model.network.multipliers[:] = model.network.base_multiplier = saved[6]
+            model.network.values[: len(model.plain_point)] = model.plain_point
+            if number >= 0:
+                self._methods[number].restore(session, saved[_HEADER:])
+        while not session.is_over:
+            if cooling.is_over:
+                number = self._begin_cooling(session, cooling, number)
+            method, began = self._methods[number], control.probes
+            session.link.activity = session.link.source = method.name
+            method.advance(
+                session, cooling, began + self._stretch_probes(session, cooling, 1, model.size)
+            )
+            cooling.advance(control.probes - began)
+            if (
+                cooling.is_over
+                and not number
+                and (x := self._polish(session, model.point())) is not None
+            ):
+                model.load(session, x)  # which removes any overlap within the tolerance
+                model.publish(session)
+        header = [*cooling.numbers(), number, model.network.base_multiplier]
+        return np.concatenate([header, self._methods[number].saved() if number >= 0 else []])
+
+    def _begin_cooling(self, session: Session, cooling: Cooling, last: int) -> int:
+        """Begin the next cooling, and return the index of its method."""
+        session.listen()
+        model, number = self._model, len(self._methods) - 1
+        is_refuted = last > 0 and self._methods[last].is_refuted(session)
+        size = max(model.size, 5)
+        shortest = min(_SHORTEST * size**2, _MOST_FIRST_PROBES)
+        cooling.begin_next(
+            shortest, _LONGEST * size**2 * (1 if size < 20 else size / 20), session.probes_left
+        )
+        if is_refuted or (last == 0 and cooling.is_last and size >= 20) or (last > 0 and size < 20):
+            number = 0
+        x = session.best.x if session.best and session.cutoff < math.inf else model.point()
+        self._methods[number].begin(session, cooling, x)
+        return number

@@ -1,0 +1,1 @@
+"""What the searches for lists and for schedules have in common."""
