@@ -62,7 +62,7 @@ def _solve(service: Service, problem: Any, best: float) -> Times:
 
 
 @contextlib.contextmanager
-def _growth(service: Service) -> Iterator[dict[str, float]]:
+def memory_growth(service: Service) -> Iterator[dict[str, float]]:
     """The most bytes by which the worker grows, and all of the service's processes together."""
     (worker,), done = service.workers(), threading.Event()
 
@@ -89,7 +89,7 @@ def _growth(service: Service) -> Iterator[dict[str, float]]:
 
 
 def _measure(size: int) -> dict[str, float]:
-    with Service(workers=1) as service, _growth(service) as peaks:
+    with Service(workers=1) as service, memory_growth(service) as peaks:
         times = _solve(service, ring_problem(size), size)
     return {
         "read and presolved, s": times.accepted,

@@ -1,0 +1,1 @@
+"""Deepen against PyVRP, on vehicle routing."""

@@ -1,0 +1,1 @@
+"""Deepen against CP-SAT, on job shops and projects."""
