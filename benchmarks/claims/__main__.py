@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from benchmarks.claims.families import FAMILIES
-from benchmarks.claims.trial import run
+from benchmarks.claims.trial import FIRST_SCHEDULE, run
 
 COLUMNS = ("problems", "optimal", "infeasible", "unbounded", "locally_optimal", "duals", "false")
 
@@ -25,13 +25,13 @@ def table(counts: dict[str, Counter[str]]) -> str:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the seeds, and return 1 if any claim was false."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first_seed", type=int)
+    parser.add_argument("first_seed", type=int, help=f"schedules begin at {FIRST_SCHEDULE}")
     parser.add_argument("count", type=int)
     given = parser.parse_args(arguments)
     counts = {family: Counter[str]() for family in FAMILIES}
     for seed in range(given.first_seed, given.first_seed + given.count):
         trial = run(seed)
-        counts[trial.family] += trial.counts
+        counts.setdefault(trial.family, Counter()).update(trial.counts)
         for kind, (evidence, options) in trial.faults.items():
             print(f"seed {seed} ({trial.family}) {kind}: {evidence}")
             print(f"    options: {json.dumps(options)}")

@@ -11,13 +11,15 @@ import deepen
 from benchmarks.claims.case import Case
 from benchmarks.claims.checks import checked_duals, faults
 from benchmarks.claims.draws import Draws
-from benchmarks.claims.families import FAMILIES
+from benchmarks.claims.families import FAMILIES, schedules
 from benchmarks.claims.twists import twisted
 
 # The general prover begins after about half of these probes.
 PROBES = 300_000
 # A solve that needs this many seconds for its probes counts as a hang.
 PATIENCE = 30
+# The seeds from this one up give schedules, so that each lower seed keeps its case.
+FIRST_SCHEDULE = 10**9
 
 
 @dataclass
@@ -32,6 +34,8 @@ class Trial:
 def make(seed: int) -> tuple[str, Case]:
     """Return the family and the case of a seed."""
     family, draws = list(FAMILIES)[seed % len(FAMILIES)], Draws(seed)
+    if seed >= FIRST_SCHEDULE:
+        return "schedules", twisted(draws, schedules.tight(draws))
     return family, twisted(draws, FAMILIES[family](draws))
 
 

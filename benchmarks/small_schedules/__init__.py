@@ -1,0 +1,1 @@
+"""Small seeded schedules, whose optimum a brute force finds without Deepen."""
