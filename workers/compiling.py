@@ -59,7 +59,8 @@ PARTS = {
     ".nl files": _within("problems.formats.nl", "scanner assembly"),
     "permutations": _within("workers.search.permutations", "tour assignment crossing"),
     "lists": _within(
-        "workers.search", "lists.annealing lists.arrangement lists.neighbours lists.parts structured.network"
+        "workers.search",
+"lists.annealing lists.arrangement lists.neighbours lists.parts structured.network"
     ),
     "schedules": _within(
         "workers.search",

@@ -206,7 +206,8 @@ def under_steps(graph: Graph, discrete: Flags, ignored: IndexArray | None = None
 
 def integer_tables(graph: Graph) -> Flags:
     """Return, for each table, whether all its entries are integers."""
-    return np.logical_and.reduceat(graph.entries % 1 == 0, graph.table_first[:-1])
+    is_whole = np.isfinite(graph.entries) & (np.floor(graph.entries) == graph.entries)
+    return np.logical_and.reduceat(is_whole, graph.table_first[:-1])
 
 
 @inline

@@ -22,18 +22,9 @@ from workers.search.lists.arrangement import (
 )
 from workers.search.lists.compiling import FIRST_EXCESS
 from workers.search.lists.moves import exchange, small_move
-from workers.search.lists.rebuilding import (
-    Rebuilder,
-    add_to_pool,
-    insert,
-    order_pool,
-    random_item,
-    random_list,
-    recreate,
-    remove,
-    ruin,
-    score,
-)
+from workers.search.lists.rebuilder import Rebuilder, random_item, random_list, score
+from workers.search.lists.recreate import insert, order_pool, recreate
+from workers.search.lists.ruin import add_to_pool, remove, ruin
 from workers.search.structured.cooling import Rises, note_rise
 from workers.search.structured.network import (
     LEAST_MULTIPLIER,
@@ -45,13 +36,16 @@ from workers.search.structured.scalars import Scalars, move_scalar, restore_scal
 
 _PERIOD = 30  # rebuilds between two updates of the multipliers, or more if there are many lists
 _RISE = 1.1  # the factor by which the multiplier of a violated rule rises in one update
+# Multipliers fall so slowly that each rule holds for about this share of the time.
+_FEASIBLE_SHARE = 0.8
+_FALL = _RISE ** (1 - 1 / _FEASIBLE_SHARE)
 _EMPTYING_SHARE = 0.02  # of the rebuilds, which remove a whole short list
 _OPENING_SHARE = 0.02  # of the rebuilds, which begin a new list whatever that costs
 _TRADING_SHARE = 0.05  # of the rebuilds, which first exchange all items of two unlike lists
 _GENEROUS_SHARE = 0.3  # of the rebuilds, which insert optional items that do not pay at once
 _GENEROSITY = 10.0  # in units of cost: how much such an item may lose at most
 _LONGEST_EMPTIED = 30  # items; repairing more would take long and seldom succeed
-LEVEL_SHARE = 0.002  # a maximum that is not an integer is to fall by this share at a time
+_LEVEL_SHARE = 0.002  # a maximum that is not an integer is to fall by this share at a time
 _LEAST_LEVEL_WEIGHT, _MOST_LEVEL_WEIGHT = 1.0, 300.0
 
 
@@ -66,7 +60,6 @@ class Annealer(Struct):
     unit: float
     small_moves: int  # for each rebuild
     scalar_moves: int
-    fall: float  # the factor by which the multiplier of a rule that holds falls in one update
     until_update: int
     base_multipliers: Floats
     is_violated: Bytes  # for each rule, while the multipliers are updated
@@ -91,7 +84,7 @@ def set_level(annealer: Annealer) -> None:
     if annealer.level >= 0:
         is_known = not annealer.best_excess
         cost = annealer.best_cost if is_known else state.totals.cost + state.network.totals.cost
-        step = annealer.level_step or LEVEL_SHARE * abs(cost)
+        step = annealer.level_step or _LEVEL_SHARE * abs(cost)
         for rule in range(len(state.multipliers)):
             if not state.is_binding[rule]:
                 state.rule_tolerance[rule] = 1.001 * step  # so that the best point itself meets it
@@ -148,11 +141,8 @@ def _decide(annealer: Annealer, before: tuple[float, int], allowed: float) -> No
 @routine
 def _rebuild(annealer: Annealer, seed: int) -> None:
     """Ruin the lists around an item, and recreate them."""
-    rebuilder, state, random = (
-        annealer.rebuilder,
-        annealer.rebuilder.state,
-        annealer.rebuilder.random,
-    )
+    rebuilder = annealer.rebuilder
+    state, random = rebuilder.state, rebuilder.random
     lengths, k, draw, opened = state.store.length, signed(state.list_of[seed]), uniform(random), -1
     other = random_list(rebuilder)
     if draw < _EMPTYING_SHARE:
@@ -165,8 +155,9 @@ def _rebuild(annealer: Annealer, seed: int) -> None:
     elif draw < _EMPTYING_SHARE + _OPENING_SHARE and state.empty_count:
         opened = signed(state.empty[below(random, state.empty_count)])
         opened = opened if rebuilder.is_active[opened] else -1
-    elif draw > 1 - _TRADING_SHARE and k != ABSENT and rebuilder.kind[k] != rebuilder.kind[other]:
-        if state.variable_of_list[k] == state.variable_of_list[other]:
+    elif draw > 1 - _TRADING_SHARE and k != ABSENT:
+        is_unlike = rebuilder.kind[k] != rebuilder.kind[other]
+        if is_unlike and state.variable_of_list[k] == state.variable_of_list[other]:
             exchange(state, (k, 0, lengths[k]), (other, 0, lengths[other]), False, math.inf)
     ruin(rebuilder, seed)
     is_generous = uniform(random) < _GENEROUS_SHARE
@@ -185,23 +176,16 @@ def _move_scalars(annealer: Annealer) -> None:
     k = read_inputs(state)
     state.work += 4
     if below(random, annealer.scalar_moves) == 0:
-        _rebuild(
-            annealer,
-            signed(items_of(state, k)[0])
-            if k >= 0 and below(random, 2)
-            else random_item(rebuilder),
-        )
+        is_aimed = k >= 0 and below(random, 2) == 1
+        _rebuild(annealer, signed(items_of(state, k)[0]) if is_aimed else random_item(rebuilder))
     _decide(annealer, before, _allowed_rise(annealer))
 
 
 @routine
 def _ascend(annealer: Annealer) -> None:
-    """Raise the multiplier of each rule that one of this lane's lists violates, and lower the rest."""
-    rebuilder, state, is_violated = (
-        annealer.rebuilder,
-        annealer.rebuilder.state,
-        annealer.is_violated,
-    )
+    """Raise the multiplier of each rule that this lane's lists violate, and lower the rest."""
+    rebuilder, is_violated = annealer.rebuilder, annealer.is_violated
+    state = rebuilder.state
     for k in rebuilder.lists[: rebuilder.list_count]:
         for row in range(state.rule_count[k]):
             rule = state.first_rule[k] + row
@@ -211,7 +195,7 @@ def _ascend(annealer: Annealer) -> None:
         least, most = LEAST_MULTIPLIER * base, MOST_MULTIPLIER * base
         if not state.is_binding[rule]:
             least, most = _LEAST_LEVEL_WEIGHT, _MOST_LEVEL_WEIGHT
-        multiplier = state.multipliers[rule] * (_RISE if is_violated[rule] else annealer.fall)
+        multiplier = state.multipliers[rule] * (_RISE if is_violated[rule] else _FALL)
         state.multipliers[rule], is_violated[rule] = min(max(multiplier, least), most), False
     recount_lists(state, False)
     update_multipliers(state.network)
@@ -236,19 +220,15 @@ def anneal(annealer: Annealer, until: int, at_most: int) -> bool:
         _rebuild(annealer, random_item(rebuilder))
         settle(state)
         now, undefined = _standing(state)
-        if (
-            abs(state.totals.penalty + state.network.totals.penalty - penalty) <= 1e-9 * abs(now)
-            and not undefined
-        ):
+        penalty_change = state.totals.penalty + state.network.totals.penalty - penalty
+        if abs(penalty_change) <= 1e-9 * abs(now) and not undefined:
             note_rise(annealer.rises, now - before[0], now)
         _decide(annealer, before, _allowed_rise(annealer))
         for _ in range(annealer.small_moves):
             before, allowed = _standing(state), _allowed_rise(annealer)
-            most = (
-                allowed + state.network.totals.penalty
-                if rebuilder.only_rows_couple and not before[1]
-                else math.inf
-            )
+            most = math.inf  # a rise within the lists that nothing else could make up for
+            if rebuilder.only_rows_couple and not before[1]:
+                most = allowed + state.network.totals.penalty
             if small_move(rebuilder, most):
                 _decide(annealer, before, allowed)
         for _ in range(annealer.scalar_moves):

@@ -144,16 +144,15 @@ def _rise(state: Arrangement, k: int, merit: float, length: int) -> float:
 def insertion_rise(state: Arrangement, k: int, place: int, item: int) -> float:
     """Return by how much the merit of list k would rise with one more item."""
     length = state.store.length[k]
-    return _rise(
-        state, k, _call(state.frames, k, INSERT, length, place, item, 0, state.trial), length + 1
-    )  # type: ignore[call-arg]
+    merit: float = _call(state.frames, k, INSERT, length, place, item, 0, state.trial)  # type: ignore[call-arg]
+    return _rise(state, k, merit, length + 1)
 
 
 @routine
 def splice_rise(state: Arrangement, k: int, keep: int, count: int, resume: int) -> float:
     """Return by how much `splice` with these arguments would raise the merit of list k."""
     length = state.store.length[k]
-    merit = _call(state.frames, k, EVALUATE, length, keep, count, resume, state.trial)  # type: ignore[call-arg]
+    merit: float = _call(state.frames, k, EVALUATE, length, keep, count, resume, state.trial)  # type: ignore[call-arg]
     state.work += 1 + count // _ITEMS_PER_PROBE
     return _rise(state, k, merit, length + count - (resume - keep))
 
@@ -382,6 +381,6 @@ def write_point(state: Arrangement, x: Floats) -> None:
 
 @kernel
 def output_with(state: Arrangement, k: int, count: int, output: int) -> float:
-    """Return an output that list k would have if it held only the first `count` items of `middle`."""
+    """Return an output that list k would have with only the first `count` items of `middle`."""
     splice_rise(state, k, 0, count, state.store.length[k])
     return state.trial[output]

@@ -15,7 +15,7 @@ from problems.jit.rng import Random
 from workers.search.lists import arrangement, compiling, links, neighbours
 from workers.search.lists.arrangement import Arrangement
 from workers.search.lists.compiling import FIRST_EXCESS, FRAME, GUIDE, Addresses, Layout
-from workers.search.lists.rebuilding import CANDIDATES, Rebuilder
+from workers.search.lists.rebuilder import CANDIDATES, Rebuilder
 from workers.search.lists.shapes import Shape, shapes_of
 from workers.search.lists.split import COUPLED, NO_LIST, Split
 from workers.search.lists.streams import PADDING
@@ -109,22 +109,45 @@ class ListModel:
         )
         is_used = np.diff(self.network.first_user) + np.diff(self.network.first_root) > 0
         return Arrangement(
-            store=store, network=self.network, totals=Totals(), undefined_price=1.0,
-            list_of=np.zeros(items), place_of=np.zeros(items), member=member, is_read=is_used[member],
+            store=store,
+            network=self.network,
+            totals=Totals(),
+            undefined_price=1.0,
+            list_of=np.zeros(items),
+            place_of=np.zeros(items),
+            member=member,
+            is_read=is_used[member],
             variable_of_item=np.repeat(np.arange(len(variables)), own_items),
             is_optional=np.repeat([v.optional for v in variables], own_items),
             variable_of_list=np.repeat(np.arange(len(variables)), own_lists),
-            frames=np.zeros(lists * FRAME), numbers=numbers, outputs=np.zeros((lists, width)), merit=np.zeros(lists),
-            replay_effort=np.array([o.replayed_steps / _STEPS_PER_PROBE for o in self.layouts])[shape_of],
-            first_rule=rules[shape_of], rule_count=np.diff(rules)[shape_of],
+            frames=np.zeros(lists * FRAME),
+            numbers=numbers,
+            outputs=np.zeros((lists, width)),
+            merit=np.zeros(lists),
+            replay_effort=np.array([o.replayed_steps / _STEPS_PER_PROBE for o in self.layouts])[
+                shape_of
+            ],
+            first_rule=rules[shape_of],
+            rule_count=np.diff(rules)[shape_of],
             first_export=offsets([len(share.exports) for share in split.shares]),
             exports=self._moved[[node for share in split.shares for node in share.exports]],
-            first_reader=first_reader, readers=reader_nodes[order],
-            multipliers=np.ones(rules[-1]), rule_tolerance=np.full(rules[-1], tolerance), is_binding=is_binding,
-            input_list=input_list, input_column=input_column, input_node=input_node,
-            middle=np.zeros(items + PADDING), trial=np.zeros(width), empty=np.zeros(lists), empty_place=np.zeros(lists),
-            touched=np.zeros(lists), is_touched=np.zeros(lists), saved_first=np.zeros(lists + 1), saved_items=np.zeros(items),
-        )  # fmt: skip
+            first_reader=first_reader,
+            readers=reader_nodes[order],
+            multipliers=np.ones(rules[-1]),
+            rule_tolerance=np.full(rules[-1], tolerance),
+            is_binding=is_binding,
+            input_list=input_list,
+            input_column=input_column,
+            input_node=input_node,
+            middle=np.zeros(items + PADDING),
+            trial=np.zeros(width),
+            empty=np.zeros(lists),
+            empty_place=np.zeros(lists),
+            touched=np.zeros(lists),
+            is_touched=np.zeros(lists),
+            saved_first=np.zeros(lists + 1),
+            saved_items=np.zeros(items),
+        )
 
     def _compile(self) -> None:
         state, self._code = self.state, list[CompiledModule]()
@@ -204,17 +227,36 @@ class ListModel:
         )
         kind = self._kinds()
         return Rebuilder(
-            state=state, random=Random(), is_ordered=bool(is_ordered), is_coupled=bool(coupled),
+            state=state,
+            random=Random(),
+            is_ordered=bool(is_ordered),
+            is_coupled=bool(coupled),
             only_rows_couple=not any(root.guide for root in coupled),
             shifts_all=any(root.guide and by_position[root.node] for root in coupled),
-            is_active=np.ones(lists), lists=np.arange(lists), list_count=lists,
-            is_own_item=np.ones(items), items=np.arange(items), item_count=items, kind=kind,
-            first_link=first_link, links=np.append(second, first)[order], partner=links.partners(state, pairs),
-            neighbours=[], bulk=np.zeros(items), remoteness=np.zeros(items), keys=np.zeros(items),
-            pool=np.zeros(items), is_pooled=np.zeros(items), tried=np.zeros(items + lists),
-            visited=np.zeros(lists), hopeless=np.zeros(lists), kind_tried=np.zeros(kind.max() + 1),
-            best_rise=np.zeros(CANDIDATES), best_list=np.zeros(CANDIDATES), best_place=np.zeros(CANDIDATES),
-        )  # fmt: skip
+            is_active=np.ones(lists),
+            lists=np.arange(lists),
+            list_count=lists,
+            is_own_item=np.ones(items),
+            items=np.arange(items),
+            item_count=items,
+            kind=kind,
+            first_link=first_link,
+            links=np.append(second, first)[order],
+            partner=links.partners(state, pairs),
+            neighbours=[],
+            bulk=np.zeros(items),
+            remoteness=np.zeros(items),
+            keys=np.zeros(items),
+            pool=np.zeros(items),
+            is_pooled=np.zeros(items),
+            tried=np.zeros(items + lists),
+            visited=np.zeros(lists),
+            hopeless=np.zeros(lists),
+            kind_tried=np.zeros(kind.max() + 1),
+            best_rise=np.zeros(CANDIDATES),
+            best_list=np.zeros(CANDIDATES),
+            best_place=np.zeros(CANDIDATES),
+        )
 
     def _kinds(self) -> np.ndarray:
         """Return a number for each list, which is the same for lists that are interchangeable."""

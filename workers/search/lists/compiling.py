@@ -273,7 +273,7 @@ class _Function:
     def _joined(
         self, loop: LoopAnalysis, summary: Summary, states: list[Value], remaining: Value
     ) -> list[Value]:
-        """Return the loop's result in place of each state, given the states before its last turns."""
+        """Return the loop's result, once for each state, from the states before its last turns."""
         builder, by_step = self._builder, dict(zip(loop.updates, states, strict=True))
         larger = functools.partial(
             self._emitter.larger, is_defined=self._shape.ranges[loop.result].defined
@@ -308,7 +308,7 @@ class _Function:
         )
 
     def _unrolled(self, loop: LoopAnalysis, stream: Stream, summary: Summary) -> list[Value]:
-        """Write the few turns that see an inserted item without a loop, and join the rest to them."""
+        """Write out the few turns that see an inserted item, and join the rest to them."""
         emitter, builder, (position, new, _) = self._emitter, self._builder, self._given
         turns = self._turns(stream)
         states = self._loaded(loop, emitter.clamped(emitter.plus(position, -stream.ahead), 0))

@@ -1,4 +1,4 @@
-"""Writes the steps of a list's program as LLVM instructions, with integers wherever they suffice."""
+"""Writes the steps of a list's program as LLVM instructions, with integers where they suffice."""
 
 from __future__ import annotations
 
@@ -72,7 +72,7 @@ class Emitter:
         return select(self.test(value, "<", low), self.integer(low), value)
 
     def larger(self, a: Value, b: Value, is_defined: bool) -> Value:
-        """Return the larger of two doubles. Unless they are known to be defined, NaN is passed on."""
+        """Return the larger of two doubles. A NaN is passed on, unless `is_defined` is true."""
         if is_defined:
             return self.builder.select(self.builder.fcmp_ordered(">", a, b), a, b)
         return OPERATORS["max"].code(Real(self.builder, a), Real(self.builder, b)).value
@@ -182,9 +182,9 @@ class Emitter:
                     else list(map(self.real, branches))
                 )
                 return builder.select(self.test(test, "!=", 0), *branches)
-        if all(each.type == INTEGER for each in operands) and _is_integer(ranges[step]):
-            if (found := self._on_integers(op, operands, data)) is not None:
-                return found
+        are_integers = all(each.type == INTEGER for each in operands) and _is_integer(ranges[step])
+        if are_integers and (found := self._on_integers(op, operands, data)) is not None:
+            return found
         return self._on_reals(op, list(map(self.real, operands)), data, ranges[step].defined)
 
     def _at(self, position: Value, read: Callable[[Value], Value]) -> Value:

@@ -12,7 +12,7 @@ from workers.search.lists.arrangement import (
     splice,
     splice_rise,
 )
-from workers.search.lists.rebuilding import Rebuilder, neighbours_of, random_item, random_list
+from workers.search.lists.rebuilder import Rebuilder, neighbours_of, random_item, random_list
 
 _LONGEST_SEGMENT = 3  # items that a relocation or a swap takes from one list (Or 1976)
 _NEAR = 12  # a move joins an item with one of its nearest neighbours, up to this many

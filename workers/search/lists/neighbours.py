@@ -125,9 +125,15 @@ def learn(
     A row must hold its own item at first, which stays where there are too few others.
     """
     nearness = Nearness(
-        state=state, gauge=gauge, output=output, alone=np.zeros(len(neighbours)), count=neighbours.shape[1],
-        neighbours=neighbours.ravel(), distances=np.full(neighbours.size, np.inf), marks=np.full(len(neighbours), -1),
-    )  # fmt: skip
+        state=state,
+        gauge=gauge,
+        output=output,
+        alone=np.zeros(len(neighbours)),
+        count=neighbours.shape[1],
+        neighbours=neighbours.ravel(),
+        distances=np.full(neighbours.size, np.inf),
+        marks=np.full(len(neighbours), -1),
+    )
     _measure_alone(nearness, items)
     random = np.random.default_rng(0)
     waiting = [random.permutation(items) for _ in range(_TREES if len(items) > _LEAF else 1)]
@@ -136,12 +142,8 @@ def learn(
         if len(part := waiting.pop()) <= _LEAF:
             _compare_all(nearness, part)
             continue
-        _sides(
-            nearness,
-            part,
-            *map(int, random.choice(part, 2, replace=False)),
-            sides := np.zeros(len(part)),
-        )  # type: ignore[call-arg]
+        (first, second), sides = random.choice(part, 2, replace=False).tolist(), np.zeros(len(part))
+        _sides(nearness, part, first, second, sides)
         waiting += np.array_split(part[np.argsort(sides, kind="stable")], 2)
     if len(items) > _LEAF:
         _compare_second_hand(nearness, items)

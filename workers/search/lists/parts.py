@@ -1,4 +1,4 @@
-"""Divides the lists into groups of neighbours, which different lanes can improve at the same time."""
+"""Divides the lists into groups of neighbours, which lanes can improve at the same time."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import math
 from problems.jit.kernels import Floats, Int32s, kernel, signed
 from problems.jit.rng import Random, below, uniform
 from workers.search.lists.arrangement import ABSENT, items_of
-from workers.search.lists.rebuilding import Rebuilder, neighbours_of
+from workers.search.lists.rebuilder import Rebuilder, neighbours_of
 
 _CLOSE = 10  # the neighbours of an item that tie its list to theirs
 _NOISE = 0.5  # ties are varied by up to this share, so that the borders differ from round to round
@@ -49,7 +49,7 @@ def divide(rebuilder: Rebuilder, random: Random, parts: int, part_of: Int32s, ti
 
 @kernel
 def restrict(rebuilder: Rebuilder, part_of: Int32s, part: int, parts: int) -> None:
-    """Let the search change only the lists of one part, and the left-out items that are near them."""
+    """Let the search change only the lists of one part, and the left-out items near them."""
     state = rebuilder.state
     rebuilder.list_count = rebuilder.item_count = 0
     for k in range(len(part_of)):

@@ -18,8 +18,6 @@ from workers.search.structured.network import Root
 # In place of the one list on which a node depends:
 NO_LIST, COUPLED = -1, -2
 _STEPS = ("lt", "le", "eq", "ne", "ceil", "floor", "sign")
-# The weight of a list's own value beside its excess over the level, which is then multiplied.
-_SHARE_OF_MAXIMUM = 1.0
 
 
 @dataclass
@@ -115,12 +113,12 @@ class Split:
         self.level_step = abs(weight) * editor.is_integer({node: 1})
         for piece in pieces:
             share = self.shares[self.owner[piece]]
-            share.guide[piece] = _SHARE_OF_MAXIMUM * weight
+            share.guide[piece] = weight
             share.levelled.append(editor.sum({piece: weight, self.level: -1.0}))
         return True
 
     def _break_ties(self, cost: Linear) -> None:
-        """If the cost only counts lists, make the search prefer full lists, so that others empty."""
+        """If the cost only counts lists, prefer full lists, so that others become empty."""
         own = {node: weight for node, weight in cost.items() if self.owner[node] != NO_LIST}
         if not own or not all(self.owner[node] >= 0 and self._is_step(node) for node in own):
             return

@@ -2,8 +2,9 @@
 
 If turn i reads only the items near position i, the turns before a change keep their states. If
 each state's update is also made of sums and maxima, all turns after the change are one function
-`max(state + a, other state + b, ..., c)`. Its coefficients are a segment's summary (Vidal and others
-2013), which is derived here from the expression itself. Any other loop is replayed from the change.
+`max(state + a, other state + b, ..., c)`. Its coefficients are a segment's summary (Vidal and
+others 2013), which is derived here from the expression itself. Any other loop is replayed from the
+change.
 """
 
 from __future__ import annotations
@@ -13,6 +14,8 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from problems.expressions.graph import Node
 
@@ -104,11 +107,10 @@ class LoopAnalysis:
             return Position(step == self.loop, op == "length", 0)
         if op == "const":
             return Position(0, 0, data) if isinstance(data, float) and data % 1 == 0 else None
-        if op != "sum" or None in (parts := list(map(self.position, args))):
+        parts = [part for arg in args if op == "sum" and (part := self.position(arg))]
+        if op != "sum" or len(parts) < len(args):
             return None
-        return Position(
-            *(sum(w * p[i] for w, p in zip(data, parts, strict=True)) for i in range(3))
-        )  # type: ignore[index]
+        return Position(*np.dot(data, parts).tolist())
 
     def _stream(self) -> Stream:
         turns = self._steps[self.loop].args[0]
@@ -191,7 +193,7 @@ class LoopAnalysis:
     def _form(
         self, step: int, sign: int, signs: dict[int, int], known: dict[tuple[int, int], MaxPlus]
     ) -> MaxPlus:
-        """Return `sign * step` as a maximum of the states, each times its own sign, plus coefficients."""
+        """Return `sign * step` as a maximum of terms `signs[state] * state + coefficient`."""
         if (step, sign) in known:
             return known[step, sign]
         op, args, data = self._steps[step]

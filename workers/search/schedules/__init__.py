@@ -1,1 +1,1 @@
-"""The search for problems with `no_overlap` or `cumulative`, which orders tasks and derives times."""
+"""The search for problems with `no_overlap` or `cumulative`. It orders tasks, and derives times."""

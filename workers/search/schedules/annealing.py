@@ -52,7 +52,7 @@ class Annealer(Struct):
 
 @routine
 def _shift(annealer: Annealer, task: int, position: int) -> None:
-    """Move a task to a position in the order. The tasks that must stay on one side of it come along."""
+    """Move a task to a position in the order, with the tasks that precedences tie to it."""
     generator, is_marked = annealer.generator, annealer.is_marked
     order, here, count = generator.order, signed(generator.position[task]), 0
     step = 1 if position > here else -1

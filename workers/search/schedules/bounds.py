@@ -56,7 +56,7 @@ def makespan_bound(structure: Structure) -> float:
 
 
 def _by_load(heads: Floats, work: Floats, tails: Floats) -> float:
-    """Return the most that the least head, all work and the least tail of any set of tasks add up to."""
+    """Return the largest sum, over sets of tasks, of their least head, work and least tail."""
     order = np.argsort(-tails, kind="stable")
     heads, work, tails = heads[order], work[order], tails[order]
     thresholds, bound = np.unique(heads), -math.inf
@@ -86,7 +86,7 @@ def require_room(problem: Problem, tolerance: float) -> None:
             low[uses][certain],
         )
         work = length * use
-        # With the latest ends as negative tails, a positive bound is work for which no time is left.
+        # With the latest ends as negative tails, a positive bound is work that has no time.
         missing = room * _by_load(first, work / room, -(last + length)) if room else work.sum()
         sizes = abs(np.concatenate([first, last]))
         margin = tolerance * (1 + 2 * room) + _ROUNDING * (

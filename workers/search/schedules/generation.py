@@ -78,20 +78,36 @@ class Generator(Struct):
             "is_blocked_by_resource",
         ]
         super().__init__(
-            network=network, lines=lines, space=space, is_dynamic=structure.is_dynamic,
-            has_back_arcs=not is_forward.all(), variable=structure.variable,
-            first_slot=first_slot, slots=slots, first_in=first_in, arcs_in=arcs_in,
-            first_out=first_out, arcs_out=arcs_out, source=source, target=target, lag=lag, is_forward=is_forward,
-            placed_length=np.zeros(len(slots)), placed_use=np.zeros(len(slots)),
-            excess_node=[-1 if r in structure.checked else node for r, node in enumerate(structure.resources)],
-            setup_node=np.concatenate([[], *lines.setup_nodes.values()]), setup_place=np.concatenate([[], *places]),
+            network=network,
+            lines=lines,
+            space=space,
+            is_dynamic=structure.is_dynamic,
+            has_back_arcs=not is_forward.all(),
+            variable=structure.variable,
+            first_slot=first_slot,
+            slots=slots,
+            first_in=first_in,
+            arcs_in=arcs_in,
+            first_out=first_out,
+            arcs_out=arcs_out,
+            source=source,
+            target=target,
+            lag=lag,
+            is_forward=is_forward,
+            placed_length=np.zeros(len(slots)),
+            placed_use=np.zeros(len(slots)),
+            excess_node=[
+                -1 if r in structure.checked else node for r, node in enumerate(structure.resources)
+            ],
+            setup_node=np.concatenate([[], *lines.setup_nodes.values()]),
+            setup_place=np.concatenate([[], *places]),
             **{name: np.zeros(count) for name in by_task},
-        )  # fmt: skip
+        )
 
 
 @inline
 def _allowed(space: Space, variable: int, time: float) -> float:
-    """Return the first value from `time` on that a variable may take, or would without its bounds."""
+    """Return the first value from `time` on that a variable may take, apart from its bounds."""
     for value in space.values[space.first[variable] : space.first[variable + 1]]:
         if value >= time:
             return value

@@ -51,7 +51,7 @@ class Inequalities:
 
     def pieces(self, form: Linear) -> list[Inequality] | None:
         """Return the terms of which a weighted sum is the largest, or None if they are too many."""
-        found, waiting = [], [(form, tuple[tuple[int, bool], ...]())]
+        found, waiting = list[Inequality](), [(form, tuple[tuple[int, bool], ...]())]
         for _ in range(_MOST_PIECES):
             if not waiting:
                 return found

@@ -30,7 +30,7 @@ class Way(NamedTuple):
 
 @dataclass
 class MakespanProblem:
-    """Tasks with ways, release dates and finish-to-start arcs. The cost is the largest end + tail."""
+    """Tasks with release dates and finish-to-start arcs, whose cost is the largest end + tail."""
 
     ways: list[list[Way]]
     release: Floats
@@ -110,7 +110,7 @@ class _Tabulation:
                 raise _Irregular
             values = own.values or np.arange(own.lower, own.upper + own.step / 2, own.step)
             choices.append(([index], np.array(values)[:, None]))
-        by_task = {}
+        by_task: dict[int, tuple[Sequence[int], Floats]] = {}
         for variables, rows in choices:
             network.changes, tasks = 0, set[int]()
             for values in (*rows, self._x[variables]):

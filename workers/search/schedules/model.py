@@ -1,4 +1,4 @@
-"""A scheduling problem in the form that the kernels take, and the way from a point to it and back."""
+"""A scheduling problem in the form that the kernels take, with conversions from and to points."""
 
 from __future__ import annotations
 
@@ -50,11 +50,15 @@ class ScheduleModel:
             "keys",
         ]
         self.annealer = Annealer(
-            generator=self.generator, scalars=self.scalars, rises=Rises(), best_x=np.zeros(len(variables)),
-            waiters=np.flatnonzero(structure.may_wait), may_wait=structure.may_wait,
+            generator=self.generator,
+            scalars=self.scalars,
+            rises=Rises(),
+            best_x=np.zeros(len(variables)),
+            waiters=np.flatnonzero(structure.may_wait),
+            may_wait=structure.may_wait,
             floor=np.where(np.isfinite(lower), lower, np.minimum(upper, 0.0)),
             **{name: np.zeros(count) for name in by_task},
-        )  # fmt: skip
+        )
         self.size = max(count + len(self.scalars.free), 1)
         self.plain_point = completed(variables, np.full(len(variables), np.nan), structure.one_hot)
         self.network.values[: len(variables)] = self.plain_point

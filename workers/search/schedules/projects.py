@@ -71,14 +71,31 @@ class Project(Struct):
             chain[source] = max(chain[source], length[source] + problem.gap[arc] + chain[target])
         capacity = lines.values[lines.capacity]
         super().__init__(
-            forwards=Direction(release=problem.release, first=first_in, other=problem.source[inward], gap=problem.gap[inward]),
-            backwards=Direction(release=problem.tail, first=first_out, other=problem.target[outward], gap=problem.gap[outward]),
-            length=length, first_use=offsets([len(way.slots) for way in ways]), priority=-np.array(chain),
+            forwards=Direction(
+                release=problem.release,
+                first=first_in,
+                other=problem.source[inward],
+                gap=problem.gap[inward],
+            ),
+            backwards=Direction(
+                release=problem.tail,
+                first=first_out,
+                other=problem.target[outward],
+                gap=problem.gap[outward],
+            ),
+            length=length,
+            first_use=offsets([len(way.slots) for way in ways]),
+            priority=-np.array(chain),
             resource=lines.resource[[slot for way in ways for slot in way.slots]],
-            use=[use for way in ways for use in way.uses], capacity=capacity * (1 + ROUNDING),
-            time=np.zeros(2 * count + 3), free=np.zeros((2 * count + 2, len(capacity))),
-            **{name: np.zeros(count) for name in ("order", "start", "keys", "is_taken", "best_start")},
-        )  # fmt: skip
+            use=[use for way in ways for use in way.uses],
+            capacity=capacity * (1 + ROUNDING),
+            time=np.zeros(2 * count + 3),
+            free=np.zeros((2 * count + 2, len(capacity))),
+            **{
+                name: np.zeros(count)
+                for name in ("order", "start", "keys", "is_taken", "best_start")
+            },
+        )
 
 
 @inline
@@ -231,16 +248,16 @@ def _offer(project: Project, member: int, makespan: float) -> None:
 
 @kernel
 def adopt(project: Project) -> None:
-    """Add the schedule whose starts are in `keys` to the population, in place of a random member."""
+    """Put the schedule whose starts are in `keys` in place of a random member, if it is better."""
     _order_by_keys(project)
     _offer(project, below(project.random, project.size), _justified(project))
 
 
 @kernel
-def evolve(project: Project, until: int, pressure: int) -> None:
+def evolve(project: Project, until: int) -> None:
     """Fill the population, and breed, until the run has made `until` probes.
 
-    A child replaces the worst of its parents and of `pressure` other members.
+    A child replaces the worse of its mother and one other member.
     """
     random, makespans, longest = project.random, project.makespans, 0.0
     for priority in project.priority:
@@ -256,8 +273,6 @@ def evolve(project: Project, until: int, pressure: int) -> None:
         _cross(project, mother, father)
         for _ in range(below(random, _MUTATIONS + 1)):
             _mutate(project)
-        victim = mother
-        for _ in range(pressure):
-            other = below(random, project.size)
-            victim = other if makespans[other] > makespans[victim] else victim
+        other = below(random, project.size)
+        victim = other if makespans[other] > makespans[mother] else mother
         _offer(project, victim, _justified(project))

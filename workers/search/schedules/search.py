@@ -11,14 +11,17 @@ from problems.model import Problem
 from workers.search.contract import Settings
 from workers.search.schedules.bounds import makespan_bound, require_room
 from workers.search.schedules.makespan import tabulated
-from workers.search.schedules.methods import Annealing, Genetic, Memetic, Method
+from workers.search.schedules.methods import Annealing, Method
 from workers.search.schedules.model import ScheduleModel
+from workers.search.schedules.populations import Genetic, Memetic
 from workers.search.structured.cooling import Cooling
 from workers.search.structured.relaxation import bound_by_relaxation, may_be_proved
 from workers.search.structured.search import Session, StructuredSearch
 
 _SHORTEST, _LONGEST = 200, 20_000  # probes of a cooling, times the square of the model's size
 _MOST_FIRST_PROBES = 5_000_000
+_TINY = 20  # tasks and choices
+_ANNEALING = 0  # the index of the general method
 _HEADER = 7  # numbers at the front of a lane's state: the cooling, the method and a multiplier
 
 
@@ -45,24 +48,19 @@ class ScheduleSearch(StructuredSearch):
 
     def _makespan_methods(self) -> list[Method]:
         model, lines = self._model, self._model.generator.lines
-        if (
-            table := tabulated(
-                model.structure, model.generator, model.scalars.free, model.plain_point
-            )
-        ) is None:
+        table = tabulated(model.structure, model.generator, model.scalars.free, model.plain_point)
+        if table is None:
             return []
         ways = [way for own in table.ways for way in own]
         capacity = model.network.values[lines.capacity[lines.resource]]
-        if all(
-            len(way.slots) <= 1 and all(2 * way.uses[0] > capacity[s] for s in way.slots)
+        needs_one_machine = (
+            len(way.slots) <= 1 and all(2 * way.uses[0] > capacity[slot] for slot in way.slots)
             for way in ways
-        ):
-            return [Memetic(model, table)]
-        return (
-            [Genetic(model, table)]
-            if len(ways) == len(table.ways) and not len(lines.setups)
-            else []
         )
+        if all(needs_one_machine):
+            return [Memetic(model, table)]
+        is_project = len(ways) == len(table.ways) and not len(lines.setups)
+        return [Genetic(model, table)] if is_project else []
 
     def _search(self, session: Session, saved: Floats | None) -> Floats:
         model, control = self._model, session.control
@@ -84,15 +82,11 @@ class ScheduleSearch(StructuredSearch):
                 number = self._begin_cooling(session, cooling, number)
             method, began = self._methods[number], control.probes
             session.link.activity = session.link.source = method.name
-            method.advance(
-                session, cooling, began + self._stretch_probes(session, cooling, 1, model.size)
-            )
+            probes = self._stretch_probes(session, cooling, 1, model.size)
+            method.advance(session, cooling, began + probes)
             cooling.advance(control.probes - began)
-            if (
-                cooling.is_over
-                and not number
-                and (x := self._polish(session, model.point())) is not None
-            ):
+            is_polished = cooling.is_over and number == _ANNEALING
+            if is_polished and (x := self._polish(session, cooling, model.point())) is not None:
                 model.load(session, x)  # which removes any overlap within the tolerance
                 model.publish(session)
         header = [*cooling.numbers(), number, model.network.base_multiplier]
@@ -102,14 +96,14 @@ class ScheduleSearch(StructuredSearch):
         """Begin the next cooling, and return the index of its method."""
         session.listen()
         model, number = self._model, len(self._methods) - 1
-        is_refuted = last > 0 and self._methods[last].is_refuted(session)
         size = max(model.size, 5)
         shortest = min(_SHORTEST * size**2, _MOST_FIRST_PROBES)
-        cooling.begin_next(
-            shortest, _LONGEST * size**2 * (1 if size < 20 else size / 20), session.probes_left
-        )
-        if is_refuted or (last == 0 and cooling.is_last and size >= 20) or (last > 0 and size < 20):
-            number = 0
+        longest = _LONGEST * size**2 * max(size / _TINY, 1)
+        cooling.begin_next(shortest, longest, session.probes_left)
+        if last > _ANNEALING and (size < _TINY or self._methods[last].is_refuted(session)):
+            number = _ANNEALING
+        elif last == _ANNEALING and cooling.is_last and size >= _TINY:
+            number = _ANNEALING  # the last cooling goes to the method that respects every row
         x = session.best.x if session.best and session.cutoff < math.inf else model.point()
         self._methods[number].begin(session, cooling, x)
         return number

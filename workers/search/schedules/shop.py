@@ -71,15 +71,27 @@ class Shop(Struct):
             "spare",
         ]
         super().__init__(
-            release=problem.release, own_tail=problem.tail, setups=lines.setups, has_setups=has_table.any(),
-            first_in=first_in, predecessor=problem.source[inward], gap_in=problem.gap[inward],
-            first_out=first_out, successor=problem.target[outward], gap_out=problem.gap[outward],
-            first_way=offsets(list(map(len, problem.ways))), way_machine=machine,
-            way_length=[way.length for way in ways], way_column=lines.index[slot],
-            way_row=np.where(has_table, lines.first_setup[machine] + lines.index[slot] * lines.size[machine], -1),
-            first_task=np.zeros(len(lines.size)), last_task=np.zeros(len(lines.size)),
+            release=problem.release,
+            own_tail=problem.tail,
+            setups=lines.setups,
+            has_setups=has_table.any(),
+            first_in=first_in,
+            predecessor=problem.source[inward],
+            gap_in=problem.gap[inward],
+            first_out=first_out,
+            successor=problem.target[outward],
+            gap_out=problem.gap[outward],
+            first_way=offsets(list(map(len, problem.ways))),
+            way_machine=machine,
+            way_length=[way.length for way in ways],
+            way_column=lines.index[slot],
+            way_row=np.where(
+                has_table, lines.first_setup[machine] + lines.index[slot] * lines.size[machine], -1
+            ),
+            first_task=np.zeros(len(lines.size)),
+            last_task=np.zeros(len(lines.size)),
             **{name: np.zeros(count) for name in by_task},
-        )  # fmt: skip
+        )
 
 
 @inline
@@ -113,7 +125,7 @@ def job_tail(shop: Shop, task: int) -> float:
 
 @inline
 def head_after(shop: Shop, before: int, way: int, head: float) -> float:
-    """Return the start of a way that follows the task `before`, and is otherwise ready at `head`."""
+    """Return the start of a way that follows the task `before`, and may start from `head` on."""
     if before == NONE:
         return head
     ready = shop.head[before] + shop.length[before] + setup(shop, shop.way[before], way)

@@ -20,7 +20,8 @@ from workers.search.structured.network import Root
 from workers.search.structured.preferences import DOWN, UP, wish_of, wishes
 
 NOBODY = -1  # in place of a task: the source of a release date, or the owner of a fixed start
-_TIE_BREAK = 0.1  # beside a makespan, the mean start counts this much, so that moves off the critical path count
+# Beside a makespan, the mean start has this weight, so that moves off the critical path matter too.
+_TIE_BREAK = 0.1
 
 
 class Arc(NamedTuple):
@@ -37,7 +38,7 @@ class Slot(NamedTuple):
 
     task: int
     resource: int
-    index: int  # among the resource's tasks
+    place: int  # among the resource's tasks
     offset: int  # of its start from the task's time; for `NOBODY`, the start itself
     length: int
     use: int
@@ -169,7 +170,7 @@ class Structure:
         return Arc(source, targets[0], node)
 
     def _makespan(self) -> tuple[list[tuple[int, int]] | None, float]:
-        """Return each task in the maximum that is the cost, with its tail, and that maximum's weight."""
+        """If the cost is a makespan, return its times with their tails, and its weight."""
         pieces = self._inequalities.pieces(
             self._editor.linear(self._problem.objective, self._problem.sense)
         )
@@ -207,7 +208,7 @@ class Structure:
             arc._replace(source=number[arc.source], target=number[arc.target]) for arc in arcs
         ]
         self.slots = [
-            Slot(number[s.task], s.resource, s.index, *(new[node] for node in s[3:]))
+            Slot(number[s.task], s.resource, s.place, *(new[node] for node in s[3:]))
             for s in self.slots
         ]
         self.tails = self.tails and [(number[time], new[tail]) for time, tail in self.tails]

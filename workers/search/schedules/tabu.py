@@ -111,7 +111,7 @@ def _consider(
 
 @inline
 def _may_follow(shop: Shop, task: int, other: int) -> bool:
-    """Return whether no successor of a task can lead to another task, so that it may follow that one."""
+    """Return whether a task may follow another, since no path from its successors leads there."""
     for each in shop.successor[shop.first_out[task] : shop.first_out[task + 1]]:
         could_lead = (
             shop.head[each] + shop.length[each] <= shop.head[other]

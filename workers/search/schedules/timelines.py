@@ -73,14 +73,27 @@ class Timelines(Struct):
         lengths, first_step = np.array(list(map(len, tables)), int), offsets(2 * size + 2)
         fixed = np.flatnonzero(slots[:, 0] == NOBODY)
         super().__init__(
-            values=values, capacity=capacity, size=size, setups=np.concatenate([np.zeros(0), *tables]),
-            first_setup=np.where(lengths > 0, offsets(lengths)[:-1], -1), first_step=first_step,
-            steps=np.zeros(len(size)), excess=np.zeros(len(size)), next_fixed=np.zeros(len(size)),
-            time=np.zeros(first_step[-1]), load=np.zeros(first_step[-1]), ender=np.zeros(first_step[-1]),
-            fixed=fixed, first_fixed=np.searchsorted(slots[fixed, 1], np.arange(len(size) + 1)),
-            start=np.zeros(len(slots)), added_steps=np.zeros(len(slots)), earlier_fixed=np.zeros(len(slots)),
-            **dict(zip(("task", "resource", "index", "offset", "length", "use"), slots.T, strict=True)),
-        )  # fmt: skip
+            values=values,
+            capacity=capacity,
+            size=size,
+            setups=np.concatenate([np.zeros(0), *tables]),
+            first_setup=np.where(lengths > 0, offsets(lengths)[:-1], -1),
+            first_step=first_step,
+            steps=np.zeros(len(size)),
+            excess=np.zeros(len(size)),
+            next_fixed=np.zeros(len(size)),
+            time=np.zeros(first_step[-1]),
+            load=np.zeros(first_step[-1]),
+            ender=np.zeros(first_step[-1]),
+            fixed=fixed,
+            first_fixed=np.searchsorted(slots[fixed, 1], np.arange(len(size) + 1)),
+            start=np.zeros(len(slots)),
+            added_steps=np.zeros(len(slots)),
+            earlier_fixed=np.zeros(len(slots)),
+            **dict(
+                zip(("task", "resource", "index", "offset", "length", "use"), slots.T, strict=True)
+            ),
+        )
 
 
 @inline
@@ -124,7 +137,7 @@ def _earliest_last(lines: Timelines, slot: int, start: float, is_placed: bool) -
 
 @inline
 def _step_at(lines: Timelines, resource: int, time: float) -> int:
-    """Return the step that holds a time. Most tasks come near the end, so the search begins there."""
+    """Return the step that holds a time. The search begins at the end, where most tasks go."""
     low = lines.first_step[resource]
     high, stride = low + lines.steps[resource], 1
     while high - stride > low and lines.time[high - stride] > time:

@@ -53,7 +53,7 @@ class Cooling:
         self.fit(left)
 
     def fit(self, left: float) -> None:
-        """Stretch the last cooling, or shorten any cooling, so that it ends with the probes `left`."""
+        """Stretch the last cooling, or shorten any cooling, to end with the probes `left`."""
         room = max(_MARGIN * left, 1.0) / (1 - self.progress)
         self.length = room if self.is_last and left < math.inf else min(self.length, room)
 

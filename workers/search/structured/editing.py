@@ -29,7 +29,8 @@ class GraphEditor:
         self.nodes = list(graph.nodes)
         self.replaced: dict[int, int] = {}  # the node that stands for each replaced variable
         self._integer: list[bool] = []
-        self._integer_tables = integer_tables(graph) if len(graph.entries) else np.zeros(0, bool)
+        with np.errstate(invalid="ignore"):  # a table may hold infinities
+            self._integer_tables = integer_tables(graph) if len(graph.entries) else np.zeros(0)
 
     def add(self, op: str, *args: int, data: object = None) -> int:
         self.nodes.append(Node(op, args, data))
@@ -51,7 +52,7 @@ class GraphEditor:
         return balanced(lambda left, right: self.add(op, left, right), nodes)
 
     def excess(self, node: int, lower: float, upper: float) -> int:
-        """Return a node for the amount by which a node lies beyond two bounds, of which one is finite."""
+        """Return a node for how far a node lies beyond its bounds. One of them must be finite."""
         sides = [{node: -1.0, CONSTANT: lower}] * (lower > -np.inf)
         sides += [{node: 1.0, CONSTANT: -upper}] * (upper < np.inf)
         # The constant is always written, so that rows which differ only in it have one shape.
@@ -61,7 +62,7 @@ class GraphEditor:
         return self.maximum(nodes)
 
     def linear(self, node: int, weight: float = 1.0) -> Linear:
-        """Return `weight * node` as a weighted sum of variables and of nodes that are not linear."""
+        """Return `weight * node` as a weighted sum of variables and nonlinear nodes."""
         form, waiting, opened = {CONSTANT: 0.0}, [(node, weight)], 0
         while waiting:
             node, weight = waiting.pop()

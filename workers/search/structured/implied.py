@@ -47,12 +47,10 @@ def reduced(problem: Problem, kept: Collection[int]) -> Reduced:
     """Return the problem without its implied variables. Those in `kept` are never replaced."""
     variables = problem.variables
     is_open = (variables.lower < variables.upper) & (variables.listing < 0)
-    for members in (
-        list(kept),
-        *variables.permutations,
-        *(v.members for v in variables.list_variables),
-    ):
+    for members in (np.array(list(kept), int), *variables.permutations):
         is_open[members] = False
+    for lists in variables.list_variables:
+        is_open[lists.members] = False
     result = Reduced(problem, np.arange(len(variables)))
     for rule in (_Replacement.solve_equalities, _Replacement.push_to_bounds):
         if (is_open := is_open & ~result.implied).any():
@@ -198,10 +196,14 @@ class _Replacement:
         roots = [problem.objective, *rows.node.tolist(), *problem.required, *values.tolist()]
         graph, moved = self._editor.finish(roots)
         changed = dataclasses.replace(
-            problem, graph=graph, objective=int(moved[problem.objective]), objectives=(), soft=None,
+            problem,
+            graph=graph,
+            objective=int(moved[problem.objective]),
+            objectives=(),
+            soft=None,
             constraints=dataclasses.replace(rows, node=moved[rows.node]),
             required=tuple(moved[list(problem.required)].tolist()),
-        )  # fmt: skip
+        )
         return Reduced(changed, moved[values])
 
 

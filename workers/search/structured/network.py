@@ -1,4 +1,4 @@
-"""Keeps a graph's values, and the penalised cost that follows from them, up to date after a change."""
+"""Keeps a graph's values, and the penalised cost that follows from them, up to date."""
 
 from __future__ import annotations
 
@@ -32,10 +32,6 @@ class Root(NamedTuple):
     guide: float = 0.0  # its weight in the cost that the search follows, which may have tie-breaks
     lower: float = -math.inf
     upper: float = math.inf
-
-    @property
-    def is_row(self) -> bool:
-        return self.lower > -math.inf or self.upper < math.inf
 
 
 class Totals(Struct):
@@ -163,7 +159,7 @@ def propagate(network: Network) -> int:
             word += 1
             continue
         network.stale[word] = bits & (bits - 1)
-        node = 64 * word + signed(trailing_zeros(bits))
+        node = 64 * word + signed(trailing_zeros(bits))  # type: ignore[call-arg]
         assign(network, node, node_value(network.graph, network.interpreter, node, network.values))
         count += 1
     network.first_stale, network.last_stale = len(network.stale), 0

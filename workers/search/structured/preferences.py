@@ -1,4 +1,4 @@
-"""Finds, for each node, whether a problem never loses if the node is smaller, or if it is larger."""
+"""Finds, for each node, whether the cost or a row may want it smaller, or may want it larger."""
 
 from __future__ import annotations
 

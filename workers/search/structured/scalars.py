@@ -37,7 +37,7 @@ class Scalars(Struct):
         groups = [*variables.permutations, *one_hot]
         group = np.full(len(variables), -1)
         for number, members in enumerate(groups):
-            group[members] = number
+            group[list(members)] = number
         super().__init__(
             space=Space(variables),
             free=np.flatnonzero(is_free & (variables.lower < variables.upper)),
@@ -50,7 +50,7 @@ class Scalars(Struct):
 
 
 def completed(variables: Variables, x: Floats, one_hot: Sequence[Sequence[int]]) -> Floats:
-    """Return `x` with a plain value for each ordinary variable that has none, and with valid groups."""
+    """Return `x` with a value for each ordinary variable that has none, and with valid groups."""
     lower, upper = variables.lower, variables.upper
     is_bounded = np.isfinite(lower) & np.isfinite(upper)
     with np.errstate(invalid="ignore"):

@@ -166,18 +166,16 @@ class StructuredSearch(ABC):
         most = min(_STRETCH_PROBES, speed * _STRETCH_SECONDS or math.inf) * max(size / _FEW, 1)
         return int(max(min(cooling.length / _LEVELS / parts, most), _SHORTEST_STRETCH))
 
-    def _polish(self, session: Session, x: Floats) -> Floats | None:
-        """Return a point with the best real values for the order of `x`, or at times of the best point."""
+    def _polish(self, session: Session, cooling: Cooling, x: Floats) -> Floats | None:
+        """Return a point with the best real values for the lists or the orders that `x` has.
+
+        After the last cooling, and after half of the others, the best point is taken for `x`.
+        """
         if self._is_polished is None or session.control.must_stop():
             return None
-        is_best = session.best is not None and (
-            session.random.state % 2 or session.probes_left < _STRETCH_PROBES * _LEVELS / 10
-        )
-        x = (
-            session.best.x
-            if session.best and is_best
-            else self._problem.variables.nearest(self._reduced.submitted(x))
-        )
+        x = self._problem.variables.nearest(self._reduced.submitted(x))
+        if session.best and (cooling.is_last or session.random.state % 2):
+            x = session.best.x
         session.link.activity = session.link.source = "polish"
         session.control.probes += _POLISH_SET_UP
         return polished(
