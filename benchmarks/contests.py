@@ -156,7 +156,7 @@ class Table:
             objective = checked_objective(problem, answer)
             gaps.append((objective - instance.best) / max(1.0, abs(instance.best)))
             if math.isfinite(objective):
-                row += f"{objective:12.7g}{gaps[-1]:8.2%}"
+                row += f"{objective:12.7g}{gaps[-1]:z8.2%}"
             else:
                 row += f"{'no point' if answer.x is None else 'infeasible':>20}"
             row += f"{answer.seconds:6.1f}"
@@ -173,7 +173,7 @@ class Table:
             ours, theirs = map(statistics.mean, zip(*both, strict=True))
             print(
                 f"Mean gap of the {len(both)} runs in which both are feasible: "
-                f"Deepen {ours:.2%}, {self._peer} {theirs:.2%}"
+                f"Deepen {ours:z.2%}, {self._peer} {theirs:z.2%}"
             )
         found = [_count_finite(side) for side in zip(*self._gaps, strict=True)]
         print(f"Feasible, of {runs} runs: Deepen {found[0]}, {self._peer} {found[1]}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import heapq
 import itertools
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,12 +23,19 @@ _ROW_INCHES, _LEAST_INCHES, _MOST_INCHES, _WIDTH_INCHES = 0.28, 2.5, 14.0, 9.0
 _FONT_POINTS = 7
 _CHARACTER_WIDTH = 0.62  # as a share of the font's size
 _BAR, _CLASH = "#a9bcd9", "#d9404d"
+# These are light enough for black names, and none is red. The web page has the same in its styles.
+_COLOURS = (
+    _BAR, "#f2c57c", "#9fd3a8", "#c9b0e3", "#ece592",
+    "#8fd6d9", "#c8ab8f", "#7fa6ee", "#b3c46f", "#cfcfcf",
+)  # fmt: skip
+_FIRST_INDEX = re.compile(r"\[([^,\]]*)")
 
 
 def plot_schedule(title: str, resources: Sequence[Resource], axes: Any = None) -> Any:
     """Draw a row of bars for each machine and a profile for each other resource. Return the axes.
 
-    Tasks that clash, and any load above a capacity, are red.
+    Tasks whose starts have the same first index share a colour. Tasks that clash, and any load
+    above a capacity, are red.
     """
     rows: list[Row] = [(each.name, each.tasks) for each in resources if each.is_machine]
     rows += _rows_without_machine(resources)
@@ -86,17 +94,27 @@ def _key(task: ScheduledTask) -> tuple[str, float, float]:
     return task.name, task.start, task.length
 
 
+def _group(task: ScheduledTask) -> str:
+    """Return what decides a task's colour: the first index in its name, or else the whole name."""
+    index = _FIRST_INDEX.search(task.name)
+    return index[1] if index else task.name
+
+
 def _draw_bars(axes: Any, rows: Sequence[Row]) -> None:
     from matplotlib.collections import PolyCollection
 
-    for clashes, colour, label in ((False, _BAR, "task"), (True, _CLASH, "clash")):
+    placed = [(k, task) for k, (_, tasks) in enumerate(rows) for task in tasks]
+    # Shorter texts come first, so that indices are in the order of their values.
+    groups = sorted({_group(task) for _, task in placed}, key=lambda group: (len(group), group))
+    colours = dict(zip(groups, itertools.cycle(_COLOURS)))
+    for clashes, label in ((False, "task"), (True, "clash")):
+        drawn = [(k, task) for k, task in placed if task.clashes == clashes]
         boxes = [
             [(task.start, k + 0.1), (task.end, k + 0.1), (task.end, k + 0.9), (task.start, k + 0.9)]
-            for k, (_, tasks) in enumerate(rows)
-            for task in tasks
-            if task.clashes == clashes
+            for k, task in drawn
         ]
         if boxes:
+            colour = _CLASH if clashes else [colours[_group(task)] for _, task in drawn]
             style: dict[str, Any] = {"facecolor": colour, "edgecolor": "#33425b", "linewidth": 0.3}
             axes.add_collection(PolyCollection(boxes, alpha=0.6 if clashes else 1, **style))
             axes.collections[-1].set_label(label)

@@ -53,7 +53,7 @@ class ListTable:
         """With `everything`, no list is shortened, and each empty list has a row too."""
         lists, self._most = incumbent.x[name], None if everything else SHOWN_ITEMS
         self.figures = figures_of(lists, incumbent.definitions)
-        self.heads = [name, *self.figures, "items"]
+        self.heads = ["list", *self.figures, "items"]
         self.rows = [
             [
                 f"{name}[{k}]",

@@ -49,6 +49,7 @@ NO_INDEX = (
     'Write d = m.parameter("d", data), and index that. For a list of expressions, index np.stack(d)'
 )
 _POSITIONS = ". For range(r.size) or np.arange(r.size) write np.arange(r.size, like=r)"
+_SIZE_VARIES = f"the size of a list depends on variables{_POSITIONS}. More generally, "
 
 
 _NO_ASSIGNMENT_TO_SYMBOL = (
@@ -402,16 +403,16 @@ class Expression(Operand):
         return _expression(apply_function(np.round, (self, digits or 0), {}))
 
     def _advice_on_sizes(self) -> str:
-        """Return more advice for an error if this uses a list's size, as np.arange(r.size) does."""
-        return _POSITIONS * any(node.op == "len" for node in in_order([self.term]))
+        """Return the start of an error if this uses a list's size, as np.arange(r.size) does."""
+        return _SIZE_VARIES * any(node.op == "len" for node in in_order([self.term]))
 
     def __bool__(self) -> NoReturn:
         if pandas_caller():  # pandas would take a TypeError for "not equal", and go on
             raise ValueError(_NO_TRUTH_IN_PANDAS)
-        raise TypeError(_NO_TRUTH + self._advice_on_sizes())
+        raise TypeError(self._advice_on_sizes() + _NO_TRUTH)
 
     def __float__(self) -> NoReturn:
-        raise TypeError(_NO_NUMBER + self._advice_on_sizes())
+        raise TypeError(self._advice_on_sizes() + _NO_NUMBER)
 
     def __int__(self) -> NoReturn:
         raise TypeError(_NO_NUMBER)

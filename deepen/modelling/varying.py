@@ -29,6 +29,11 @@ _NO_ARRAY = (
     "the length of this array depends on variables, so it cannot be used here. Reduce it to one "
     "number, as with .sum() or .max(initial=0), or pick a member, as in r[0]"
 )
+_ONE_DIMENSION = (
+    "a list has one dimension, and cannot get another. For consecutive items write "
+    "d[r[:-1], r[1:]]. For all pairs in a list, write held = np.isin(np.arange(len(d)), r), and "
+    "then d * held[:, None] * held"
+)
 _NO_EDITING = (
     "a list has no bounds, and cannot be fixed. Add a constraint, such as "
     "deepen.list_of(routes, 5) == 0 or deepen.place_of(routes, 5) == 2"
@@ -119,7 +124,9 @@ class VaryingArray(ListValued):
             return VaryingArray(member, self.operations)
         if isinstance(key, VaryingArray):
             return mapped(lambda at: Expression(list_nodes.item(self.node, at.term)), key)
-        at = None if key is None or key is ... else dense_term(key)
+        if key is None or (isinstance(key, tuple) and any(part is None for part in key)):
+            raise IndexError(_ONE_DIMENSION)
+        at = None if key is ... or isinstance(key, tuple) else dense_term(key)
         is_constant = not isinstance(at, ArrayNode)
         if at is None or shape_of(at) or (is_constant and kind_of(at) is not Kind.INTEGER):
             raise IndexError(

@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from service.batches.records import result_record
+from service.intake.names import VariableNames
 from service.intake.options import BatchOptions
 from service.jobs.solve_rules import ranks_for, rules_for, schedule_for, takes_helpers
 from service.jobs.solves import Solve, SolveRunner
@@ -35,6 +36,8 @@ class Batch(ManagedTask[BatchOptions]):
         super().__init__(store, entry, options, variables)
         self._total: int = entry.summary["scenarios"]
         self._goals: list[Json] = entry.summary["goals"]
+        has_lists = entry.summary["lists"]
+        self._lists = VariableNames(store.layout(entry.number)).lists if has_lists else []
         schedule = schedule_for(options, self.sense, variables)
         self._rules, self._ranks = rules_for(options, schedule), ranks_for(self._goals, schedule)
         self._counts = collections.Counter[str](entry.summary.get("counts", {}))  # as stored
@@ -74,7 +77,7 @@ class Batch(ManagedTask[BatchOptions]):
         self.probes += probes
         for solve in solves:
             if solve.state.reason:
-                record = result_record(solve, self.options, self.sense, self._goals)
+                record = result_record(solve, self.options, self.sense, self._goals, self._lists)
                 self._unsaved_results.append((solve.tag, *record))
 
     def _current_counts(self) -> collections.Counter[str]:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from problems.errors import Infeasible
+from problems.expressions.compounds import ListVariable
 from service.intake.names import VariableNames
 from service.intake.options import BatchOptions
 from service.jobs import reasons
@@ -34,7 +35,11 @@ _EMPTY: Json = {
 
 
 def result_record(
-    solve: Solve, options: BatchOptions, sense: float, goals: list[Json]
+    solve: Solve,
+    options: BatchOptions,
+    sense: float,
+    goals: list[Json],
+    lists: Sequence[ListVariable],
 ) -> tuple[Json, bytes | None]:
     """Return the record of a solve that has ended, and its point's values if it has a point.
 
@@ -47,7 +52,7 @@ def result_record(
         "state": state_after(state.reason),
         "stop_reason": state.reason,
         "progress": {"elapsed": state.seconds, "probes": state.probes + solve.helper_probes},
-        "warnings": [*state.warnings, *_doubts(state, options)],
+        "warnings": [*state.warnings, *_doubts(state, options, lists)],
         **_failure(state),
     }
     is_feasible = found is not None and found.point.violation <= options.tolerance
@@ -81,7 +86,9 @@ def _failure(state: SolveState) -> Json:
     return {"error": state.error}
 
 
-def _doubts(state: SolveState, options: BatchOptions) -> Iterator[str]:
+def _doubts(
+    state: SolveState, options: BatchOptions, lists: Sequence[ListVariable]
+) -> Iterator[str]:
     """Yield the warnings that a job with this outcome would get."""
     found = state.found
     if isinstance(state.error, Infeasible) and state.names and not state.error.least:
@@ -89,7 +96,7 @@ def _doubts(state: SolveState, options: BatchOptions) -> Iterator[str]:
     if state.reason in ("cancelled", "error", "infeasible", "unbounded"):
         return
     if found is None:
-        yield reasons.NOWHERE_DEFINED if state.probes else reasons.NO_TIME
+        yield reasons.why_undefined(lists) if state.probes else reasons.NO_TIME
         return
     if options.deterministic and state.reason == "time_limit":
         yield reasons.NOT_REPEATABLE

@@ -122,7 +122,7 @@ class Job(ManagedTask[JobOptions]):
         if self.incumbent.found is None and reason not in ("cancelled", "error", "infeasible"):
             tried = self.probes or (self._external and self.call_queue.earlier)
             untried = reasons.NO_CALL if self._external else reasons.NO_TIME
-            self.warn(reasons.NOWHERE_DEFINED if tried else untried)
+            self.warn(reasons.why_undefined(self.incumbent.names.lists) if tried else untried)
         elif self.options.deterministic and reason == "time_limit":
             self.warn(reasons.NOT_REPEATABLE)
         claims = self._claims

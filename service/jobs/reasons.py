@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from problems.errors import Infeasible
+from problems.expressions.compounds import ListVariable
 from workers.search.contract import RelativeMiss
 
 _NAMED = 8  # the most names that one sentence lists
@@ -15,10 +16,7 @@ NOT_REPEATABLE = (
     "The clock ended this deterministic job, so a repeat may give a different point. "
     "Let max_probes end it"
 )
-NOWHERE_DEFINED = (
-    "No point was found at which the objective and every constraint are defined. "
-    "Check the bounds of what goes into a log, a root or a division, or give a start"
-)
+_NOWHERE_DEFINED = "No point was found at which the objective and every constraint are defined"
 MAY_BE_UNBOUNDED = (
     "The model may be unbounded: no bound was proved, and the best point has very large values or "
     "is near a pole of the objective. Look for a bound or a constraint that is missing"
@@ -35,6 +33,27 @@ def why_infeasible(proof: Infeasible, names: Sequence[str]) -> str:
     if names:
         return f"constraint {names[0]} cannot hold within the variables' bounds"
     return proof.reason or "no point within the variables' bounds has a defined objective"
+
+
+def why_undefined(lists: Sequence[ListVariable]) -> str:
+    """Return the warning for a job that found only bad points. `lists` are the problem's."""
+    advice = "the bounds of what goes into a log, a root or a division, or give a start"
+    if not lists:
+        return f"{_NOWHERE_DEFINED}. Check {advice}"
+    sentences = [
+        _NOWHERE_DEFINED,
+        "Look for an index outside a table or a list, and for the first member, the min or the max "
+        "of an empty list",
+    ]
+    for each in lists[:_NAMED]:
+        if each.size > each.items:
+            sentences.append(f"{each.name} has more lists than items, so a list is always empty")
+        if (last := each.lower + each.items - 1) > 0:
+            sentences.append(
+                f"The last item of {each.name} is {last}, so a table that its items index needs "
+                f"{last + 1:,} entries, counted from 0"
+            )
+    return ". ".join([*sentences, f"Otherwise check {advice}"])
 
 
 def why_unbounded(names: Sequence[str]) -> str:

@@ -31,6 +31,10 @@ GALLERY = (
     "facility_layout",
     "job_sequence",
     "unit_commitment",
+    "deliveries",
+    "bin_packing",
+    "job_shop",
+    "project",
 )
 PROBLEM = "variables: [{name: x, values: [1, 3, 5]}]\nminimize: distance(x)\n"
 

@@ -37,4 +37,12 @@ CLASH = {
         "crew": "cumulative(start, [4, 3, 2, 0], [1, 2, 3, 1], 5)",
     },
 }
+# Two jobs with two steps each. The first machine does the first job first, and the second does not.
+SHOP = {
+    "variables": [
+        {"name": "start", "shape": [2, 2], "lower": [[0, 6], [2, 4]], "upper": [[0, 6], [2, 4]]}
+    ],
+    "minimize": "start[0][1]",
+    "constraints": [f"no_overlap([start[0][{k}], start[1][{k}]], 2)" for k in range(2)],
+}
 QUICK = {"algorithm": "csa", "max_probes": 300, "workers": 1, "seed": 1}

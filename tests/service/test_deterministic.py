@@ -91,7 +91,7 @@ def test_neither_another_job_nor_a_restart_changes_the_answer(threaded, tmp_path
     def run_until_half_way(solver, planned, control, link):
         """Hold back the later runs of g02, so that its job cannot end before the restart."""
         if len(control.x) == 20 and sum(made) > 250_000:
-            until(control.due)
+            until(control.must_stop)
         outcome = run(solver, planned, control, link)
         made.append(outcome.probes)
         return outcome

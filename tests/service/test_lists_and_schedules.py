@@ -9,7 +9,7 @@ import deepen
 from problems.formats.reading import read_problem
 from service.cli.report import job_lines
 from service.intake.description import size_line
-from tests.service.structured import BEST_ROUTES, CLASH, QUICK, ROUTES
+from tests.service.structured import BEST_ROUTES, CLASH, QUICK, ROUTES, SHOP
 
 START = {"routes": BEST_ROUTES}
 
@@ -27,7 +27,7 @@ def test_lists_are_shown_with_their_figures(client):
     assert client.job(job).incumbent.left_out == {"routes": [4]}
     assert {row.dual for row in job.incumbent.constraints} == {None}
     assert str(job).splitlines()[-5:] == [
-        "  routes     load  items",
+        "  list       load  items",
         "  routes[0]  9     [2, 1]",
         "  routes[2]  6     [3]",
         "  1 of 3 lists is empty.",
@@ -88,3 +88,41 @@ def test_a_description_counts_lists_and_items(client):
     assert (found.lists, found.items, found.variables, found.discrete) == (3, 4, 0, 0)
     assert client.check(CLASH).resources == 2
     assert size_line(read_problem(ROUTES)).startswith("The model has 3 lists that can hold 4 items")
+
+
+def test_the_steps_of_one_job_share_a_colour(client):
+    figure = pytest.importorskip("matplotlib.figure")
+    (bars,) = client.solve(SHOP, **QUICK).plot(figure.Figure().subplots()).collections
+    starts = [path.vertices[0, 0] for path in bars.get_paths()]
+    colour = dict(zip(starts, map(tuple, bars.get_facecolor()), strict=True))
+    assert colour[0] == colour[6] != colour[2] == colour[4]
+
+
+def with_four_items(lists, objective, *constraints):
+    return {
+        "parameters": {"q": [1, 2, 3, 4]},
+        "variables": [{"name": "R", "type": "lists", "size": lists, "lower": 1, "upper": 4}],
+        "minimize": objective,
+        "constraints": list(constraints),
+    }
+
+
+@pytest.mark.filterwarnings("ignore::deepen.DeepenWarning")
+@pytest.mark.parametrize(
+    ("lists", "objective", "cause"),
+    [
+        (2, "sum(q[c] for r in R for c in r)", "needs 5 entries"),
+        (5, "sum(r[0] for r in R)", "a list is always empty"),
+    ],
+)
+def test_lists_that_are_nowhere_defined_get_their_own_advice(client, lists, objective, cause):
+    document = with_four_items(lists, objective)
+    assert cause in client.solve(document, **QUICK).warnings[-1]
+    assert cause in client.wait(client.submit_batch(document, [{}], **QUICK))[0].warnings[-1]
+
+
+def test_a_list_that_cannot_be_long_enough_is_the_conflict(client):
+    document = with_four_items(2, "len(R[1])", "len(R[1]) <= 3", "len(R[0]) >= 5")
+    job = client.solve(document, workers=1, max_probes=300)
+    assert (job.status, job.conflict) == ("infeasible", ["constraints[1]"])
+    assert "constraints[1] cannot hold" in job.error

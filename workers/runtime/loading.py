@@ -58,6 +58,8 @@ class LoadedProblem:
             try:
                 return Solver(self.problem, self.settings, model)
             except Infeasible as error:
+                if error.conflict is not None:  # the proofs for lists and schedules name their own
+                    raise
                 proof = str(error)
         raise refutation(self.problem, self.tolerance, 0, proof) or Infeasible(proof)
 

@@ -12,11 +12,21 @@ const PROFILE_PIXELS = 70;
 const CHARACTER_PIXELS = 6.6; // in a name, on average
 const NARROW = 500; // pixels; in a narrower chart, each row's name stands above the row
 const LONGEST_LABEL = 22; // characters
+const COLOURS = 10; // the styles have a class for each
 
 const endOf = (task) => task.start + task.length;
 const keyOf = ({ name, start, length }) => `${start} ${length} ${name}`;
 const time = (value) => number(value, 9);
 const cut = (name, most) => (name.length > most ? `…${name.slice(1 - most)}` : name);
+
+/** Returns a function that gives the number of a task's colour. Names with the same first index share one. */
+function colouring(tasks) {
+  const groupOf = ({ name }) => name.match(/\[([^,\]]*)/)?.[1] ?? name;
+  // Shorter texts come first, so that indices are in the order of their values.
+  const groups = [...new Set(tasks.map(groupOf))].sort((a, b) => a.length - b.length || (a < b ? -1 : 1));
+  const colours = new Map(groups.map((group, k) => [group, k % COLOURS]));
+  return (task) => colours.get(groupOf(task));
+}
 
 /** Returns rows for the tasks that are on no machine. Each such task is in one row. */
 function rowsWithoutMachine(resources) {
@@ -48,11 +58,11 @@ function loadOf({ tasks }) {
   return [...changes].sort(([a], [b]) => a - b).map(([at, change]) => [at, (load += change)]);
 }
 
-function bar(chart, task, y, height, isNamed) {
+function bar(chart, task, y, height, isNamed, colour) {
   const x = Math.max(chart.x(task.start), 0);
   const width = Math.max(Math.min(chart.x(endOf(task)), chart.width) - x, task.clashes ? 2 : 0.5);
   const words = `${task.name}: from ${time(task.start)} to ${time(endOf(task))}${task.clashes ? ", in a clash" : ""}`;
-  const kind = `bar${task.clashes ? " clash" : ""}${width < 4 ? " thin" : ""}`;
+  const kind = `bar ${task.clashes ? "clash" : `colour-${colour}`}${width < 4 ? " thin" : ""}`;
   const onclick = () => update(byId("gantt-task"), words);
   chart.marks.append(svg("rect", { class: kind, x, y, width, height, onclick }, svg("title", {}, words)));
   if (isNamed && task.name.length * CHARACTER_PIXELS <= width) {
@@ -60,7 +70,7 @@ function bar(chart, task, y, height, isNamed) {
   }
 }
 
-function drawBars(rows, span, left, isNarrow) {
+function drawBars(rows, span, left, isNarrow, colourOf) {
   const above = (row) => (isNarrow && row.name ? 15 : 0);
   const pitch = isNarrow ? 18 : 22;
   const height = rows.reduce((sum, row) => sum + above(row) + pitch, 0);
@@ -73,7 +83,7 @@ function drawBars(rows, span, left, isNarrow) {
     else chart.rowLabel(y + pitch / 2, cut(row.name, LONGEST_LABEL));
     const visible = row.tasks.filter((task) => task.start < span.to && endOf(task) > span.from);
     visible.sort((a, b) => a.clashes - b.clashes); // so that no other bar hides a clash
-    for (const task of visible) bar(chart, task, y + 2, pitch - 4, task.name !== row.name);
+    for (const task of visible) bar(chart, task, y + 2, pitch - 4, task.name !== row.name, colourOf(task));
     y += pitch;
   }
 }
@@ -111,6 +121,7 @@ export function showSchedule(resources = []) {
   if (!tasks.length) return;
   const rows = [...resources.filter((each) => each.is_machine), ...rowsWithoutMachine(resources)];
   const shared = resources.filter((each) => !each.is_machine);
+  const colourOf = colouring(tasks);
   update(byId("gantt-task"), "Click a bar to see its task.");
   byId("gantt-clashes").hidden = !tasks.some((task) => task.clashes);
   byId("gantt-capacity").hidden = !shared.length;
@@ -122,7 +133,7 @@ export function showSchedule(resources = []) {
     const longest = Math.min(Math.max(...visible.map((row) => row.name.length)), LONGEST_LABEL);
     const left = isNarrow ? 4 : longest * (CHARACTER_PIXELS + 0.6) + 12;
     update(byId("gantt-pages"), across, down);
-    drawBars(visible, span, left, isNarrow);
+    drawBars(visible, span, left, isNarrow, colourOf);
     byId("loads").replaceChildren();
     for (const resource of profiles) {
       const [loads, container] = [loadOf(resource), html("div", { class: "chart" })];

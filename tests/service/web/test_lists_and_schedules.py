@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.structured import BEST_ROUTES, CLASH, QUICK, ROUTES
+from tests.service.structured import BEST_ROUTES, CLASH, QUICK, ROUTES, SHOP
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -45,3 +45,12 @@ def test_a_schedule_marks_its_clashes_at_the_width_of_a_phone(threaded, visit):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.locator("#gantt-zoom").select_option("4")
     expect(page.locator("#gantt .bar")).to_have_count(2)
+
+
+def test_the_steps_of_one_job_share_a_colour(threaded, visit):
+    running = threaded()
+    page = visit(running, f"#/jobs/{running.solve(SHOP, **QUICK)['id']}")
+    bars = page.locator("#gantt .bar")
+    expect(bars).to_have_count(4)
+    fills = bars.evaluate_all("bars => bars.map((bar) => getComputedStyle(bar).fill)")
+    assert fills[0] == fills[3] != fills[1] == fills[2]
