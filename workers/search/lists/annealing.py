@@ -222,7 +222,9 @@ def anneal(annealer: Annealer, until: int, at_most: int) -> bool:
         now, undefined = _standing(state)
         penalty_change = state.totals.penalty + state.network.totals.penalty - penalty
         if abs(penalty_change) <= 1e-9 * abs(now) and not undefined:
-            note_rise(annealer.rises, now - before[0], now)
+            # A move that more than doubles the cost has probably taken a forbidden leg.
+            rise = now - before[0]
+            note_rise(annealer.rises, rise, now, rise <= abs(before[0]))
         _decide(annealer, before, _allowed_rise(annealer))
         for _ in range(annealer.small_moves):
             before, allowed = _standing(state), _allowed_rise(annealer)

@@ -11,6 +11,7 @@ from problems.jit.kernels import Floats
 from workers.search.lists import annealing, arrangement
 from workers.search.lists.annealing import Annealer
 from workers.search.lists.assembly import ListModel
+from workers.search.lists.forbidden import with_finite_tables
 from workers.search.structured.cooling import Cooling, Rises
 from workers.search.structured.implied import Reduced
 from workers.search.structured.scalars import completed
@@ -36,7 +37,9 @@ class Lane:
 
     def __init__(self, reduced: Reduced, tolerance: float) -> None:
         self._reduced, self._variables = reduced, reduced.problem.variables
-        self.model = model = ListModel(reduced, tolerance)
+        self.model = model = ListModel(
+            reduced._replace(problem=with_finite_tables(reduced.problem)), tolerance
+        )
         self.items = len(model.state.list_of)
         self.shared_seed = 0  # all lanes that resume one state divide its lists with this seed
         free, is_ordered = len(model.scalars.free), model.rebuilder.is_ordered
@@ -59,7 +62,7 @@ class Lane:
         annealer = self.annealer
         annealer.control, annealer.rebuilder.random = session.control, session.random
         annealer.rebuilder.until_blink, annealer.until_update = 100, 0
-        annealer.rises.count, annealer.rises.logarithms = 0, 0.0
+        annealer.rises = Rises()
 
     def begin(self, session: Session, x: Floats) -> bool:
         """Complete a point that is NaN where it has no value. Return False if the run stopped."""

@@ -36,6 +36,8 @@ def _put_group(rebuilder: Rebuilder, item: int, k: int, place: int) -> float:
             try_list(rebuilder, partner, k)
             if rebuilder.best_list[0] != ABSENT:
                 _put(state, partner, k, rebuilder.best_place[0])
+            elif not state.is_optional[partner]:  # the list is full, or each place was passed over
+                _put(state, partner, _list_with_room(rebuilder, partner), 0)
         partner = signed(rebuilder.partner[partner])
     settle(state)
     return score(state) - before + state.undefined_price * (state.totals.undefined - undefined)
@@ -86,6 +88,8 @@ def _list_with_room(rebuilder: Rebuilder, item: int) -> int:
 def insert(rebuilder: Rebuilder, item: int, most_rise: float, is_thorough: bool) -> None:
     """Insert an item with its partners. An optional one stays out if it costs over `most_rise`."""
     state, is_alone = rebuilder.state, rebuilder.partner[item] == item
+    if not is_alone:
+        _take_group(rebuilder, item)  # or a position would not be valid once the group is taken out
     find_positions(rebuilder, item, 1 if is_alone else CANDIDATES, is_thorough)
     k, place, rise = rebuilder.best_list[0], rebuilder.best_place[0], rebuilder.best_rise[0]
     if not is_alone:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from dataclasses import dataclass, field
 from math import inf
@@ -80,10 +81,25 @@ class Split:
                 self._require(row.node)
             elif (k := self.owner[row.node]) >= 0:
                 self.shares[k].rows.append(row)
+            elif pieces := self._pieces_of_lists(row):
+                for piece in pieces:
+                    self.shares[self.owner[piece]].rows.append(dataclasses.replace(row, node=piece))
             else:
                 self.roots.append(Root(row.node, lower=row.lower, upper=row.upper))
         for node in problem.required:
             self._require(node)
+
+    def _pieces_of_lists(self, row: Constraint) -> list[int]:
+        """Return the lists' own values, if the row holds just where each of them meets it."""
+        if row.lower > -inf and row.upper < inf:
+            return []
+        nodes = self.editor.nodes
+        pieces = [
+            piece
+            for piece in self.editor.pieces(row.node, "max" if row.upper < inf else "min")
+            if not (nodes[piece].op == "const" and row.lower <= nodes[piece].data <= row.upper)
+        ]
+        return pieces if all(self.owner[piece] >= 0 for piece in pieces) else []
 
     def _require(self, root: int) -> None:
         """Require each part of a node to be defined, unless that part always is."""

@@ -258,7 +258,7 @@ def anneal(annealer: Annealer, until: int) -> None:
             abs(totals.penalty - annealer.penalty) <= 1e-9 * abs(annealer.score)
             and not totals.undefined
         ):
-            note_rise(annealer.rises, rise, annealer.score)
+            note_rise(annealer.rises, rise, annealer.score, True)
         is_alike = totals.undefined == annealer.undefined
         if totals.undefined < annealer.undefined or (
             is_alike and metropolis(random, rise, annealer.temperature)

@@ -43,31 +43,31 @@ class Annealing:
     name = "tasks"
 
     def __init__(self, model: ScheduleModel) -> None:
-        self._model = model
+        self.model = model
 
     def begin(self, session: Session, cooling: Cooling, x: Floats) -> None:
-        self._model.load(session, x)
+        self.model.load(session, x)
 
     def advance(self, session: Session, cooling: Cooling, until: int) -> None:
-        annealer, size = self._model.annealer, self._model.size
+        annealer, size = self.model.annealer, self.model.size
         moves = cooling.length / (PROBES_PER_TASK * size)
         share = min(moves / (_AMPLE_MOVES * size), 1.0) ** 0.4 if size > _VERY_FEW_TASKS else 2.0
         annealer.temperature = cooling.temperature(max(share * _HOT, _COLD), _COLD)
         annealing.anneal(annealer, until)
         cooling.measure(annealer.rises)
-        self._model.publish(session)
+        self.model.publish(session)
 
     def is_refuted(self, session: Session) -> bool:
         return False
 
     def saved(self) -> Floats:
-        annealer, network = self._model.annealer, self._model.network
+        annealer, network = self.model.annealer, self.model.network
         return np.concatenate(
-            [annealer.order, annealer.wished, network.multipliers, self._model.point()]
+            [annealer.order, annealer.wished, network.multipliers, self.model.point()]
         )
 
     def restore(self, session: Session, saved: Floats) -> None:
-        model, generator = self._model, self._model.generator
+        model, generator = self.model, self.model.generator
         ends = np.cumsum([len(generator.order)] * 2 + [len(model.network.multipliers)])
         generator.order[:], generator.wished[:], model.network.multipliers[:], x = np.split(
             saved, ends

@@ -23,8 +23,8 @@ _FIRST_STRICTNESS = 10.0  # a first multiplier is this many times the cost of th
 class ScheduleModel:
     """The tasks of a problem, with the generator that turns any point into a schedule."""
 
-    def __init__(self, problem: Problem, tolerance: float) -> None:
-        self.structure = structure = Structure(problem)
+    def __init__(self, problem: Problem, tolerance: float, is_literal: bool = False) -> None:
+        self.structure = structure = Structure(problem, is_literal)
         variables, count = problem.variables, len(structure.variable)
         is_computed = np.ones(len(structure.graph), bool)
         is_computed[
@@ -32,23 +32,14 @@ class ScheduleModel:
         ] = False
         # The resources allow no tolerance, since any overlap at all is a clash.
         self.network = Network(structure.graph, structure.roots, is_computed, tolerance)
-        self.network.root_tolerance[np.isin(self.network.node, structure.resources)] = 0.0
+        self.network.root_tolerance[np.isin(self.network.node, structure.graph.compound_nodes)] = 0
         self.is_free = ~structure.reduced.implied
         self.is_free[structure.variable] = False
         self.scalars = Scalars(variables, self.is_free, structure.one_hot)
         self.generator = Generator(structure, self.network, self.scalars.space)
         self.generator.order[:] = np.arange(count)
         lower, upper = variables.lower[structure.variable], variables.upper[structure.variable]
-        by_task = [
-            "order",
-            "wished",
-            "start",
-            "blocker",
-            "is_blocked_by_resource",
-            "is_marked",
-            "spare",
-            "keys",
-        ]
+        by_task = "order wished start blocker is_blocked_by_resource is_marked spare keys"
         self.annealer = Annealer(
             generator=self.generator,
             scalars=self.scalars,
@@ -57,7 +48,7 @@ class ScheduleModel:
             waiters=np.flatnonzero(structure.may_wait),
             may_wait=structure.may_wait,
             floor=np.where(np.isfinite(lower), lower, np.minimum(upper, 0.0)),
-            **{name: np.zeros(count) for name in by_task},
+            **{name: np.zeros(count) for name in by_task.split()},
         )
         self.size = max(count + len(self.scalars.free), 1)
         self.plain_point = completed(variables, np.full(len(variables), np.nan), structure.one_hot)
@@ -109,10 +100,10 @@ class ScheduleModel:
         for wished in (self.generator.wished, annealer.wished):
             wished[:] = np.where(self.structure.may_wait, wished, annealer.floor)
 
-    def reset_multipliers(self) -> None:
+    def first_multiplier(self) -> float:
+        """Return a multiplier for each row that suits the cost of the present schedule."""
         cost = abs(self.network.totals.guide)
-        self.network.base_multiplier = _FIRST_STRICTNESS * (cost if 0 < cost < math.inf else 1.0)
-        self.network.multipliers[:] = self.network.base_multiplier
+        return _FIRST_STRICTNESS * (cost if 0 < cost < math.inf else 1.0)
 
     def point(self) -> Floats:
         return self.network.values[: len(self.plain_point)].copy()

@@ -14,7 +14,7 @@ from workers.search.schedules.makespan import tabulated
 from workers.search.schedules.methods import Annealing, Method
 from workers.search.schedules.model import ScheduleModel
 from workers.search.schedules.populations import Genetic, Memetic
-from workers.search.structured.cooling import Cooling
+from workers.search.structured.cooling import Cooling, Rises
 from workers.search.structured.relaxation import bound_by_relaxation, may_be_proved
 from workers.search.structured.search import Session, StructuredSearch
 
@@ -29,7 +29,8 @@ class ScheduleSearch(StructuredSearch):
     """A problem with `no_overlap` or `cumulative`, prepared for the algorithm `auto`.
 
     A makespan has methods of its own, which ignore deadlines and other rows. If their best schedule
-    breaks such a row, or if the model is tiny, they take turns with the annealing.
+    breaks such a row, they take turns with the annealing. On a tiny model all methods take turns,
+    and so does an annealing of the starts themselves, which can reach any schedule at all.
     """
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -40,6 +41,10 @@ class ScheduleSearch(StructuredSearch):
                 require_room(problem, settings.tolerance)
                 bound = max(bound, makespan_bound(model.structure))
             self._methods: list[Method] = [Annealing(model), *self._makespan_methods()]
+            self._models, self._first = [model], len(self._methods) - 1
+            if model.size < _TINY and model.structure.resources:
+                self._models.append(ScheduleModel(problem, settings.tolerance, is_literal=True))
+                self._methods.append(Annealing(self._models[-1]))
         super().__init__(problem, settings, bound, model.structure.reduced)
         variables = problem.variables
         is_real = ~variables.discrete & model.is_free
@@ -64,16 +69,15 @@ class ScheduleSearch(StructuredSearch):
 
     def _search(self, session: Session, saved: Floats | None) -> Floats:
         model, control = self._model, session.control
-        model.annealer.rises.count, model.annealer.rises.logarithms = 0, 0.0
         if saved is None:
             session.link.activity = session.link.source = self._methods[0].name
             model.load(session, self._first_point(session))
             model.publish(session)
-            model.reset_multipliers()
             cooling, number = Cooling(), -1
+            self._reset(model.first_multiplier())
         else:
             cooling, number = Cooling(*saved[:5].tolist()), int(saved[5])
-            model.network.multipliers[:] = model.network.base_multiplier = saved[6]
+            self._reset(saved[6])
             model.network.values[: len(model.plain_point)] = model.plain_point
             if number >= 0:
                 self._methods[number].restore(session, saved[_HEADER:])
@@ -85,25 +89,41 @@ class ScheduleSearch(StructuredSearch):
             probes = self._stretch_probes(session, cooling, 1, model.size)
             method.advance(session, cooling, began + probes)
             cooling.advance(control.probes - began)
-            is_polished = cooling.is_over and number == _ANNEALING
-            if is_polished and (x := self._polish(session, cooling, model.point())) is not None:
-                model.load(session, x)  # which removes any overlap within the tolerance
-                model.publish(session)
+            if cooling.is_over and isinstance(method, Annealing):
+                self._set_times(session, cooling, method.model.point())
         header = [*cooling.numbers(), number, model.network.base_multiplier]
         return np.concatenate([header, self._methods[number].saved() if number >= 0 else []])
+
+    def _set_times(self, session: Session, cooling: Cooling, x: Floats) -> None:
+        """Offer the schedule that has the best times for the orders of `x`."""
+        if (polished := self._polish(session, cooling, x)) is not None:
+            for model in self._models:  # none of which allows an overlap within the tolerance
+                model.load(session, polished)
+                model.publish(session)
+
+    def _reset(self, multiplier: float) -> None:
+        """Forget what an earlier run left in the models."""
+        for model in self._models:
+            model.annealer.rises = Rises()
+            model.network.multipliers[:] = model.network.base_multiplier = multiplier
+
+    def _next_method(self, session: Session, cooling: Cooling, last: int) -> int:
+        if last < 0:
+            return self._first
+        if self._model.size < _TINY:
+            return (last - 1) % len(self._methods)
+        if last == _ANNEALING:  # the last cooling stays with the method that respects every row
+            return _ANNEALING if cooling.is_last else self._first
+        return _ANNEALING if self._methods[last].is_refuted(session) else last
 
     def _begin_cooling(self, session: Session, cooling: Cooling, last: int) -> int:
         """Begin the next cooling, and return the index of its method."""
         session.listen()
-        model, number = self._model, len(self._methods) - 1
-        size = max(model.size, 5)
+        model, size = self._model, max(self._model.size, 5)
         shortest = min(_SHORTEST * size**2, _MOST_FIRST_PROBES)
         longest = _LONGEST * size**2 * max(size / _TINY, 1)
         cooling.begin_next(shortest, longest, session.probes_left)
-        if last > _ANNEALING and (size < _TINY or self._methods[last].is_refuted(session)):
-            number = _ANNEALING
-        elif last == _ANNEALING and cooling.is_last and size >= _TINY:
-            number = _ANNEALING  # the last cooling goes to the method that respects every row
+        number = self._next_method(session, cooling, last)
         x = session.best.x if session.best and session.cutoff < math.inf else model.point()
         self._methods[number].begin(session, cooling, x)
         return number

@@ -50,15 +50,17 @@ class Structure:
 
     All nodes are those of `graph`. The rows that a schedule meets by its construction are not among
     the `roots`. `tails` is not None if the cost is `weight * max(time + tail)` over some tasks.
+
+    A literal structure has no tasks. Its starts are ordinary variables and its resources are rows.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        times = _start_variables(problem)
+    def __init__(self, problem: Problem, is_literal: bool = False) -> None:
+        times = set() if is_literal else _start_variables(problem)
         self.reduced = reduced(problem, times)
         self._problem = problem = self.reduced.problem
         self.variables = problem.variables
         self._editor = editor = GraphEditor(problem.graph, problem.variables)
-        self.resources = list(_enforced(problem))
+        self.resources = [] if is_literal else list(_enforced(problem))
         self._add_linked_times(times)
         self._inequalities, self._times = Inequalities(editor, times), times
         self.one_hot = [members for _, members in one_hot_rows(editor, problem.constraints)]

@@ -12,6 +12,8 @@ from problems.jit.structs import Struct
 _GROWTH = 3.0  # of a cooling's length; the last one then gets at least two thirds of all the work
 _MARGIN = 0.97  # the last cooling uses this share of what is left, since the speed is an estimate
 _FEWEST_RISES = 20  # a unit is measured from at least this many uphill moves
+_MOST_RISES = 2000  # if hardly any of so many are modest, the cost is near zero and all count
+_FAR_TOO_LARGE = 30.0
 
 
 class Rises(Struct):
@@ -19,13 +21,19 @@ class Rises(Struct):
 
     logarithms: float
     count: int
+    # The same sums without the rises that are out of all proportion:
+    modest_logarithms: float
+    modest_count: int
 
 
 @inline
-def note_rise(rises: Rises, rise: float, cost: float) -> None:
+def note_rise(rises: Rises, rise: float, cost: float, is_modest: bool) -> None:
     if 1e-9 * abs(cost) < rise < math.inf:  # anything less is rounding error
-        rises.logarithms += math.log(rise)
+        logarithm = math.log(rise)
+        rises.logarithms += logarithm
         rises.count += 1
+        rises.modest_logarithms += is_modest * logarithm
+        rises.modest_count += is_modest
 
 
 @dataclass
@@ -67,10 +75,17 @@ class Cooling:
     def measure(self, rises: Rises) -> None:
         """Move the unit towards the geometric mean of these rises, and reset them.
 
-        The unit is measured only in the first, short coolings, so that it cannot drift later.
+        After the first, short coolings the unit must not drift. It then changes only if it is far
+        too large, as it is if it was measured while the cost still held a huge charge.
         """
-        is_early = self.number <= 2 and not self.is_last
-        if rises.count >= _FEWEST_RISES and (is_early or not self.unit):
+        if rises.modest_count >= _FEWEST_RISES:
+            found = math.exp(rises.modest_logarithms / rises.modest_count)
+        elif rises.count >= _FEWEST_RISES and (not self.unit or rises.count >= _MOST_RISES):
             found = math.exp(rises.logarithms / rises.count)
+        else:
+            return
+        is_early = self.number <= 2 and not self.is_last
+        if is_early or not self.unit or found < self.unit / _FAR_TOO_LARGE:
             self.unit = math.sqrt(self.unit * found) if self.unit else found
-            rises.logarithms, rises.count = 0.0, 0
+        rises.logarithms = rises.modest_logarithms = 0.0
+        rises.count = rises.modest_count = 0

@@ -177,10 +177,12 @@ class StructuredSearch(ABC):
         if session.best and (cooling.is_last or session.random.state % 2):
             x = session.best.x
         session.link.activity = session.link.source = "polish"
-        session.control.probes += _POLISH_SET_UP
-        return polished(
-            self._problem, self._settings, x, self._is_polished, session.control, _POLISH_PROBES
+        control = session.control
+        result = polished(
+            self._problem, self._settings, x, self._is_polished, control, _POLISH_PROBES
         )
+        control.probes += _POLISH_SET_UP  # charged afterwards, so that the last polish still fits
+        return result
 
     def _first_point(self, session: Session) -> Floats:
         """Return the point at which a new lane begins. It is NaN where no value is given."""

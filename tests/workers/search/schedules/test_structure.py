@@ -31,11 +31,10 @@ def shop(*rows, cost=MAKESPAN, variables=(), upper=60):
 
 def search(problem, probes=300_000):
     """Return the outcome of one run, and the method that began it."""
-    solver, first = ScheduleSearch(problem, Settings(gap=1e-5)), Link()
-    solver.run(Run(1, 1000), Control(len(problem.variables)), first)
+    solver = ScheduleSearch(problem, Settings(gap=1e-5))
     outcome = solver.run(Run(1, probes, limit=probes), Control(len(problem.variables)), Link())
     assert outcome.best.violation == 0
-    return outcome, first.source
+    return outcome, solver._methods[solver._first].name
 
 
 @pytest.mark.parametrize(
@@ -93,3 +92,10 @@ def test_each_form_gets_its_method_and_its_optimum(rows, cost, best, method):
 def test_a_row_that_the_methods_for_a_makespan_ignore_is_met_in_the_end():
     outcome, _ = search(shop("no_overlap(s, p)", "s[0] * s[1] >= 100"), 2_000_000)
     assert outcome.best.cost == 20  # task 1 starts at 8 and task 0 at 13
+
+
+def test_a_task_may_stand_between_two_others_whose_set_up_time_is_long():
+    setup = "[[0, 1, 0, 0], [0, 0, 0, 0], [3, 0, 3, 0], [0, 3, 3, 0]]"
+    machine = f"no_overlap([s[0], s[1], s[2], 1], [1, 1, 2, 1], setup={setup})"
+    problem = shop(machine, "s[2] == s[1] + 1", "s[2] <= 5", cost="sum(s)", upper=14)
+    assert search(problem, 3_000_000)[0].best.cost == 11
