@@ -41,6 +41,8 @@ class _ForArrays(ast.NodeTransformer):
 
 def column(text: str, table: Table) -> Any:
     """Return the value of an expression at each point of the table."""
+    if not _size(table):
+        return np.zeros(0)
     values = eval(ast.unparse(_ForArrays().visit(ast.parse(text))), FUNCTIONS | table)
     return np.broadcast_to(values, _size(table))
 

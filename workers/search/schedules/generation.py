@@ -127,9 +127,11 @@ def _first_fit(generator: Generator, task: int, time: float) -> float:
         signed(generator.variable[task]),
     )
     slots = generator.slots[generator.first_slot[task] : generator.first_slot[task + 1]]
-    fitting, turn = -1, 0
-    while fitting < len(slots):
+    # Each delay passes a step of some resource, unless a length grows with this task's start.
+    fitting, turn, delays = -1, 0, 2 * len(lines.time)
+    while fitting < len(slots) and delays >= 0:
         if fitting < 0:
+            delays -= 1
             time, fitting = _allowed(generator.space, variable, time), 0
             if generator.is_dynamic:
                 assign(generator.network, variable, time)

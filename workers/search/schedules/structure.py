@@ -56,7 +56,7 @@ class Structure:
 
     def __init__(self, problem: Problem, is_literal: bool = False) -> None:
         times = set() if is_literal else _start_variables(problem)
-        self.reduced = reduced(problem, times)
+        self.reduced = reduced(problem, times | _spanning_lengths(problem, times))
         self._problem = problem = self.reduced.problem
         self.variables = problem.variables
         self._editor = editor = GraphEditor(problem.graph, problem.variables)
@@ -263,6 +263,21 @@ def _start_variables(problem: Problem) -> set[int]:
             ]
             times.update(sorted(own, key=width.__getitem__)[-1:])
     return times
+
+
+def _spanning_lengths(problem: Problem, times: set[int]) -> set[int]:
+    """Return the variables of resources that a row equates with the span from a time to another.
+
+    They must stay variables. As differences, they would change whenever a task is moved.
+    """
+    editor, count = GraphEditor(problem.graph, problem.variables), len(problem.variables)
+    used = {node for node in editor.below(_enforced(problem)) if node < count}
+    lengths, rows = set(), problem.constraints
+    for node in rows.node[rows.lower == rows.upper].tolist():
+        own = {each for each in editor.linear(node) if CONSTANT < each < count}
+        if len(own) > 2 and own & times:
+            lengths |= own & used
+    return lengths
 
 
 def _in_order(

@@ -148,9 +148,10 @@ def polished(
         return None
     inner = Control(len(free))
     inner.stop, inner.probes = control.stop, control.probes  # so that a stop ends this search too
-    best = search.run(
-        Run(seed=0, probes=control.probes + probes, from_start=True), inner, Link()
-    ).best
+    try:
+        best = search.run(Run(0, control.probes + probes, from_start=True), inner, Link()).best
+    except Infeasible:  # only these lists or orders are, so it proves nothing about the problem
+        best = None
     control.probes = inner.probes
     if best is None:
         return None

@@ -99,3 +99,14 @@ def test_a_task_may_stand_between_two_others_whose_set_up_time_is_long():
     machine = f"no_overlap([s[0], s[1], s[2], 1], [1, 1, 2, 1], setup={setup})"
     problem = shop(machine, "s[2] == s[1] + 1", "s[2] <= 5", cost="sum(s)", upper=14)
     assert search(problem, 3_000_000)[0].best.cost == 11
+
+
+@pytest.mark.parametrize(
+    ("length", "rows"), [("s[1] - s[0]", ["s[1] >= s[0] + 1"]), ("n", ["s[1] == s[0] + n"])]
+)
+def test_a_task_may_last_until_the_next_one_starts(length, rows):
+    machine = f"no_overlap([s[0], s[1]], [{length}, 2], setup=[[0, 1], [0, 0]])"
+    variable = {"name": "n", "type": "integer", "lower": 1, "upper": 2}
+    problem = shop(machine, *rows, cost="sum(s)", variables=[variable])
+    outcome = ScheduleSearch(problem, Settings()).run(Run(1, 500_000), Control(5), Link())
+    assert outcome.best.violation == 1  # the set-up never fits, and the search ends all the same
