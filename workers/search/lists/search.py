@@ -27,10 +27,12 @@ _SHORTEST_PER_ITEM = 3000  # probes of the first cooling
 # gains more. A tiny problem needs far fewer.
 _LONGEST, _LONGEST_IF_TINY, _TINY = 1e6, 1e4, 15
 # When lanes divide the lists:
-_LISTS_PER_PART, _ITEMS_PER_PART = 3, 50  # the fewest, or few moves would stay within a part
-_ROUNDS = 30  # the lists are divided anew at least this often in a cooling
+# The least size of a part. Lanes gain more from competing on such a part than from smaller ones.
+_LISTS_PER_PART, _ITEMS_PER_PART = 6, 125
+# The rounds that a cooling should have, and the fewest. An item changes its part only between two.
+_ROUNDS, _FEWEST_ROUNDS = 300, 20
 _ROUND_SECONDS, _ROUND_PROBES = 0.15, 6_000_000  # the longest round, by the clock or repeatably
-_SHORTEST_ROUND = 1_000_000  # probes; a shorter round would be spent mostly on messages
+_SHORTEST_ROUND = 400_000  # probes; a shorter round would be spent mostly on messages
 
 
 class ListSearch(StructuredSearch):
@@ -72,7 +74,10 @@ class ListSearch(StructuredSearch):
             lane.load(session, session.best.x)
         size = lane.items + len(self._model.scalars.free)
         longest = (_LONGEST_IF_TINY if size < _TINY else _LONGEST) * size**1.5
-        cooling.begin_next(_SHORTEST_PER_ITEM * size, longest, part_count * session.probes_left)
+        shortest = _SHORTEST_PER_ITEM * size
+        if part_count > 1:
+            shortest = max(shortest, _FEWEST_ROUNDS * part_count * _SHORTEST_ROUND)
+        cooling.begin_next(shortest, longest, part_count * session.probes_left)
 
     def _temperature(self, cooling: Cooling) -> float:
         items = self._lane.items
@@ -146,7 +151,8 @@ class ListSearch(StructuredSearch):
     def _anneal_part(self, session: Session, cooling: Cooling, count: int) -> None:
         """Anneal for one round. If the point was feasible at any time, it is so at the end."""
         lane, control, began = self._lane, session.control, time.thread_time()
-        until = control.probes + max(cooling.length / count / _ROUNDS, _SHORTEST_ROUND)
+        rounds = _ROUNDS if session.run.lanes > 1 else 1  # a single lane has nothing to exchange
+        until = control.probes + max(cooling.length / count / rounds, _SHORTEST_ROUND)
         until = min(until, _ROUND_PROBES if self._settings.repeatable else math.inf)
         last_feasible = lane.point() if lane.is_feasible else None
         is_feasible = True

@@ -12,7 +12,7 @@ from workers.search.control import Control
 from workers.search.link import Link
 from workers.search.lists.search import ListSearch
 
-ITEMS, LANES = 300, 3
+ITEMS, LANES = 400, 3
 
 
 def deliveries():
@@ -22,7 +22,7 @@ def deliveries():
         {
             "parameters": {"x": x, "y": y},
             "variables": [
-                {"name": "routes", "type": "lists", "size": 40, "lower": 1, "upper": ITEMS}
+                {"name": "routes", "type": "lists", "size": 50, "lower": 1, "upper": ITEMS}
             ],
             "minimize": f"sum(hypot(x[a] - x[b], y[a] - y[b]) {legs})",
             "constraints": ["all(len(r) <= 10 for r in routes)"],
