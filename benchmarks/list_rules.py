@@ -21,7 +21,7 @@ def _lists(size: int, items: int) -> list[Document]:
 
 
 def completion_times(jobs: int = 300, machines: int = 8) -> tuple[Document, float]:
-    """Weighted completion times on parallel machines, with the bound of Eastman, Even and Isaacs."""
+    """Weighted completion times on machines. The bound is from Eastman and others (1964)."""
     length, weight = np.random.default_rng(1).integers(1, 100, (2, jobs))
     order = np.argsort(length / weight)
     on_one = weight[order] @ np.cumsum(length[order])
@@ -82,7 +82,7 @@ def main() -> None:
         results = []
         for seed in range(1, args.seeds + 1):
             job = deepen.solve(document, time_limit=args.seconds, workers=2, seed=seed)
-            results.append(job.objective if job.feasible else np.inf)
+            results.append(job.objective if job.feasible and job.objective is not None else np.inf)
         median = statistics.median(results)
         print(f"| {build.__name__} | {bound:.7g} | {median:.7g} | {median / bound - 1:.2%} |")
 

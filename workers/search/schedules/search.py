@@ -73,6 +73,7 @@ class ScheduleSearch(StructuredSearch):
             session.link.activity = session.link.source = self._methods[0].name
             model.load(session, self._first_point(session))
             model.publish(session)
+            session.restart_timing()
             cooling, number = Cooling(), -1
             self._reset(model.first_multiplier())
         else:

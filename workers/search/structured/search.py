@@ -49,7 +49,9 @@ class Session:
         self.bound = -math.inf
         self.patch: Patch | None = None
         self.speed = 0.0  # in probes per second, from an earlier run
+        self.round_speed: float | None = None  # the same with the waits, if lanes work in rounds
         self._began = time.monotonic()
+        self._timed_from = self._began, 0  # a time, and the probes made until then
 
     def rank(self, point: Point | None) -> tuple[float, float]:
         return point.rank(self._settings.tolerance) if point else (math.inf, math.inf)
@@ -92,19 +94,24 @@ class Session:
     def is_over(self) -> bool:
         return self.control.must_stop(self.run.probes) or self.reached or self.is_settled
 
+    def restart_timing(self) -> None:
+        """Leave the work so far out of the speed. A first point is slow, since it loads kernels."""
+        self._timed_from = time.monotonic(), self.control.probes
+
     def measured_speed(self) -> float:
-        seconds = time.monotonic() - self._began
-        if seconds < _SHORTEST_TIMING or not self.control.probes:
+        since, earlier_probes = self._timed_from
+        seconds, probes = time.monotonic() - since, self.control.probes - earlier_probes
+        if seconds < _SHORTEST_TIMING or not probes:
             return self.speed
         weight = min(seconds / (30 * _SHORTEST_TIMING), 1.0) if self.speed else 1.0
-        return weight * self.control.probes / seconds + (1 - weight) * self.speed
+        return weight * probes / seconds + (1 - weight) * self.speed
 
     @property
     def probes_left(self) -> float:
         """How many more probes this lane can expect to make before its job ends."""
-        run, speed = self.run, self.measured_speed()
+        run, speed = self.run, self.round_speed or self.measured_speed()
         left = run.limit - self.control.probes if run.limit < UNLIMITED else math.inf
-        if self._settings.repeatable or not speed:
+        if self._settings.repeatable or not 0 < speed < math.inf:
             return left
         return min(left, (run.seconds_left - (time.monotonic() - self._began)) * speed)
 
