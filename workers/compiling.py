@@ -58,14 +58,9 @@ PARTS = {
     ),
     ".nl files": _within("problems.formats.nl", "scanner assembly"),
     "permutations": _within("workers.search.permutations", "tour assignment crossing"),
-    "lists": _within(
-        "workers.search",
-"lists.annealing lists.arrangement lists.neighbours lists.parts structured.network"
-    ),
-    "schedules": _within(
-        "workers.search",
-        "schedules.annealing schedules.shop schedules.tabu schedules.projects structured.network",
-    ),
+    "what lists and schedules share": _within("workers.search.structured", "network"),
+    "lists": _within("workers.search.lists", "annealing arrangement neighbours parts"),
+    "schedules": _within("workers.search.schedules", "annealing shop tabu projects"),
     "simulators": _within("workers.search.surrogate", "likelihood"),
     "the published algorithms": _within("workers.search.published", "driver"),
 }  # fmt: skip
@@ -95,6 +90,7 @@ def parts_for(problem: Problem, published: bool) -> tuple[str, ...]:
     needed = {
         "integers": problem.variables.discrete.any() or has_steps,
         "permutations": problem.variables.permutations,
+        "what lists and schedules share": problem.is_structured,
         "lists": problem.variables.list_variables,
         "schedules": problem.is_structured and not problem.variables.list_variables,
         "simulators": problem.graph.calls,

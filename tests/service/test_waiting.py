@@ -11,7 +11,7 @@ ENDLESS = {"time_limit": 100, "gap": 0}
 def test_a_job_without_a_worker_keeps_its_time_and_says_why(threaded, job_clock):
     api = threaded(workers=2)
     first, second = api.submit("g02", **ENDLESS), api.submit("g02", **ENDLESS)
-    until(lambda: api.job(second)["incumbent"])
+    until(lambda: api.job(first)["incumbent"] and api.job(second)["incumbent"])
     api.scale(1)
     job_clock.advance(60)
     starved = api.job(second)

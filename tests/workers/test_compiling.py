@@ -149,3 +149,11 @@ def test_a_solve_works_where_a_child_cannot_inherit_a_socket_and_posix_calls_are
         found = deepen.minimize(lambda x: abs(x[0]), bounds=[(-1, 2)], max_calls=5, call_timeout=60)
         print(found.nfev)"""
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True\n5\n"
+
+
+def test_no_two_structs_share_a_name():
+    # A kernel's annotations are looked up by name, so it would be compiled for the wrong struct.
+    files = [*ROOT.glob("problems/**/*.py"), *ROOT.glob("workers/**/*.py")]
+    texts = (file.read_text("utf-8") for file in files)
+    names = [name for text in texts for name in re.findall(r"(?m)^class (\w+)\(Struct\)", text)]
+    assert len(names) == len(set(names)) > 10

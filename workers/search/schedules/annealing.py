@@ -20,7 +20,7 @@ _DECADES = (
 )
 
 
-class Annealer(Struct):
+class TaskAnnealer(Struct):
     """The state of the annealing, and the best point that it has met."""
 
     generator: Generator
@@ -51,7 +51,7 @@ class Annealer(Struct):
 
 
 @routine
-def _shift(annealer: Annealer, task: int, position: int) -> None:
+def _shift(annealer: TaskAnnealer, task: int, position: int) -> None:
     """Move a task to a position in the order, with the tasks that precedences tie to it."""
     generator, is_marked = annealer.generator, annealer.is_marked
     order, here, count = generator.order, signed(generator.position[task]), 0
@@ -79,7 +79,7 @@ def _shift(annealer: Annealer, task: int, position: int) -> None:
 
 
 @inline
-def _waiting_pair(annealer: Annealer) -> tuple[int, int]:
+def _waiting_pair(annealer: TaskAnnealer) -> tuple[int, int]:
     """Return a task that waits for a resource, on the path to a random task, and its blocker."""
     random, count = annealer.random, len(annealer.order)
     task = signed(
@@ -99,7 +99,7 @@ def _waiting_pair(annealer: Annealer) -> tuple[int, int]:
 
 
 @routine
-def _change_order(annealer: Annealer) -> None:
+def _change_order(annealer: TaskAnnealer) -> None:
     generator, random, count = annealer.generator, annealer.random, len(annealer.order)
     task, other = _waiting_pair(annealer) if uniform(random) < _CRITICAL_SHARE else (NOBODY, NOBODY)
     if task == NOBODY:
@@ -132,7 +132,7 @@ def _change_order(annealer: Annealer) -> None:
 
 
 @routine
-def _change_wish(annealer: Annealer) -> None:
+def _change_wish(annealer: TaskAnnealer) -> None:
     """Move a task in time. The tasks that it waits for may move with it."""
     generator, random, space = annealer.generator, annealer.random, annealer.generator.space
     task = signed(annealer.waiters[below(random, len(annealer.waiters))])
@@ -164,7 +164,7 @@ def _change_wish(annealer: Annealer) -> None:
 
 
 @routine
-def _accept(annealer: Annealer) -> None:
+def _accept(annealer: TaskAnnealer) -> None:
     """Make the generator's schedule the present one."""
     generator, totals = annealer.generator, annealer.generator.network.totals
     if not generator.has_back_arcs:  # neighbours in the order are then also neighbours in time
@@ -184,7 +184,7 @@ def _accept(annealer: Annealer) -> None:
 
 
 @routine
-def _reject(annealer: Annealer) -> None:
+def _reject(annealer: TaskAnnealer) -> None:
     generator = annealer.generator
     for place in range(len(annealer.order)):
         generator.order[place], generator.wished[place] = (
@@ -196,7 +196,7 @@ def _reject(annealer: Annealer) -> None:
 
 
 @routine
-def _keep_if_best(annealer: Annealer) -> None:
+def _keep_if_best(annealer: TaskAnnealer) -> None:
     network, totals = annealer.generator.network, annealer.generator.network.totals
     excess = totals.excess if totals.violated else 0.0
     is_cheaper = excess <= annealer.best_excess and totals.cost < annealer.best_cost - 1e-11 * abs(
@@ -209,13 +209,13 @@ def _keep_if_best(annealer: Annealer) -> None:
 
 
 @kernel
-def sort_tasks(annealer: Annealer) -> None:
+def sort_tasks(annealer: TaskAnnealer) -> None:
     """Order the generator's tasks by `keys`."""
     order_by(annealer.generator, annealer.keys)
 
 
 @kernel
-def begin(annealer: Annealer) -> None:
+def begin(annealer: TaskAnnealer) -> None:
     """Build the present schedule from the generator's order and wishes."""
     compute_all(annealer.generator.network)
     generate(annealer.generator)
@@ -224,7 +224,7 @@ def begin(annealer: Annealer) -> None:
 
 
 @kernel
-def anneal(annealer: Annealer, until: int) -> None:
+def anneal(annealer: TaskAnnealer, until: int) -> None:
     """Anneal at one temperature until the run has made `until` probes."""
     generator, scalars, random, control = (
         annealer.generator,

@@ -9,7 +9,7 @@ import numpy as np
 from problems.jit.kernels import Floats
 from problems.model import Problem
 from workers.search.schedules import annealing
-from workers.search.schedules.annealing import Annealer
+from workers.search.schedules.annealing import TaskAnnealer
 from workers.search.schedules.generation import Generator
 from workers.search.schedules.structure import NOBODY, Structure
 from workers.search.structured.cooling import Rises
@@ -40,7 +40,7 @@ class ScheduleModel:
         self.generator.order[:] = np.arange(count)
         lower, upper = variables.lower[structure.variable], variables.upper[structure.variable]
         by_task = "order wished start blocker is_blocked_by_resource is_marked spare keys"
-        self.annealer = Annealer(
+        self.annealer = TaskAnnealer(
             generator=self.generator,
             scalars=self.scalars,
             rises=Rises(),
