@@ -2,7 +2,8 @@
 
 Each problem is generated, and is solved by a fresh service with one worker, after a small job of
 the same kind. The time runs from the submission to the first feasible point. The memory is the
-peak growth of all the service's processes, until a few seconds after that point.
+peak growth of the service's processes, until a few seconds after that point. A long read makes the
+service start a spare reader for other users' problems, so the memory is shown with and without it.
 """
 
 from __future__ import annotations
@@ -35,7 +36,8 @@ class Cost(NamedTuple):
 
     accepted: float  # seconds until the document has been read
     feasible: float  # seconds
-    megabytes: float
+    megabytes: float  # the growth of the processes that read and solve the problem
+    with_spare: float  # the same, plus any process that the service has started meanwhile
 
 
 def routing(customers: int) -> Json:
@@ -115,13 +117,13 @@ def _measure(generate: Callable[[int], Json], size: int) -> Cost:
             feasible = time.perf_counter() - began
             time.sleep(_SEARCHING)
         service.cancel(job)
-    return Cost(accepted, feasible, peaks["all"] / 1e6)
+    return Cost(accepted, feasible, peaks["existing"] / 1e6, peaks["all"] / 1e6)
 
 
 def main() -> None:
     """Measure each kind of problem at two sizes, and print the ratios."""
     shrink = 10 if arguments(__doc__).parse_args().quick else 1
-    labels = ("read, s", "first feasible point, s", "all processes' memory, MB")
+    labels = ("read, s", "first feasible point, s", "memory, MB", "with a spare reader, MB")
     for title, generate, size in (
         ("Routing, customers", routing, 1000 // shrink),
         ("Job shop, tasks", job_shop, 500 // shrink),

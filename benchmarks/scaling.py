@@ -63,22 +63,32 @@ def _solve(service: Service, problem: Any, best: float) -> Times:
 
 @contextlib.contextmanager
 def memory_growth(service: Service) -> Iterator[dict[str, float]]:
-    """The most bytes by which the worker grows, and all of the service's processes together."""
+    """Yield the most bytes by which the service's processes have grown so far.
+
+    The keys are "worker", "existing" for the processes that run already, and "all", which also
+    counts any process that the service starts meanwhile.
+    """
     (worker,), done = service.workers(), threading.Event()
+    existing = [process.pid for process in service.family()]
 
     def sizes() -> dict[str, int]:
         resident = {}
         for process in service.family():
             with contextlib.suppress(psutil.NoSuchProcess):
                 resident[process.pid] = process.memory_info().rss
-        return {"worker": resident.get(worker["pid"], 0), "all": sum(resident.values())}
+        return {
+            "worker": resident.get(worker["pid"], 0),
+            "existing": sum(resident.get(pid, 0) for pid in existing),
+            "all": sum(resident.values()),
+        }
 
     def follow() -> None:
         while not done.wait(0.1):
             for name, size in sizes().items():
                 peaks[name] = max(peaks[name], size - before[name])
 
-    before, peaks = sizes(), {"worker": 0.0, "all": 0.0}
+    before = sizes()
+    peaks = dict.fromkeys(before, 0.0)
     thread = threading.Thread(target=follow)
     thread.start()
     try:

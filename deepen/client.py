@@ -7,18 +7,16 @@ import functools
 import math
 import os
 import time
-import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Protocol, Self, TypeVar, overload, runtime_checkable
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Self, TypeVar, overload
 from urllib.parse import quote
 
-from deepen import files
 from deepen.batches import Batch, plain_scenarios
 from deepen.errors import DeepenError, warn
 from deepen.filters import query_of
 from deepen.history import History
 from deepen.interrupts import keyboard_interrupts
-from deepen.plain import is_model, with_plain_inputs
+from deepen.plain import with_plain_inputs
 from deepen.results import (
     Description,
     Improvement,
@@ -30,10 +28,11 @@ from deepen.results import (
     User,
     constraints_in,
 )
+from deepen.sending import Modelled, Problem, send_problem
 from deepen.simulators.evaluators import Functions
 from deepen.simulators.remote import RemoteCalls
 from deepen.simulators.request import Simulators, records_of
-from deepen.transport import RetryTimer, Transport, encode
+from deepen.transport import RetryTimer, Transport
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 LONGEST_HOLD = 20.0  # seconds; proxies cut requests that are silent for much longer
@@ -42,19 +41,9 @@ PAGE = 100
 _RECORDS = (
     ("history", "improvements"), ("solutions", "solutions"), ("calls", "calls"), ("front", "front"),
 )  # fmt: skip
-# For each `Model` that has been submitted: its document, the service's URL, and the job's id.
-_sent: weakref.WeakKeyDictionary[Any, tuple[Any, str, str]] = weakref.WeakKeyDictionary()
 _STOP_WAITING = object()  # a watcher returns this value to end the wait
 
 
-@runtime_checkable
-class Modelled(Protocol):
-    """The interface of a `Model`. The client uses it so that it need not import NumPy."""
-
-    def document(self) -> dict[str, Any]: ...
-
-
-Problem = Modelled | Mapping[str, Any] | str | os.PathLike[str] | bytes | files.File
 Watcher = Callable[[Any], object]
 TaskT = TypeVar("TaskT", bound=Task)
 
@@ -82,6 +71,7 @@ class Client:
         )
         self._transport = self._connect()
         self._call = self._transport.call
+        self._send = functools.partial(send_problem, self._transport)
         self._timeout = timeout
         self._warned: set[tuple[str, str]] = set()
         self.url = self._transport.url
@@ -507,50 +497,6 @@ class Client:
                 self._warned.add((task.id, warning))
                 warn(warning)
         return task
-
-    def _send(
-        self, path: str, problem: Problem, options: dict[str, Any], headers: dict[str, str]
-    ) -> Any:
-        """Post a problem with its options, as JSON or as a file upload, and return the answer."""
-        if (
-            is_model(problem)
-            and not headers
-            and (answer := self._send_again(path, problem, options))
-        ):
-            return answer
-        file = files.file_of(problem)
-        source = problem.document() if isinstance(problem, Modelled) else problem
-        table = options.pop("scenarios") if isinstance(options.get("scenarios"), bytes) else None
-        if file is None and table is None:
-            answer = self._call("POST", path, {"problem": source, **options}, headers=headers)
-            if is_model(problem) and path == "/v1/jobs":
-                _sent[problem] = problem.written(), self.url, answer["id"]  # type: ignore[union-attr]
-            return answer
-        # The service decodes the files, so that a file means the same from every client.
-        file, form = (
-            file or files.File(encode({"problem": source})),
-            {"options": encode(options).decode()},
-        )
-        contents = {"file": file.content, "col": file.col, "row": file.row, "scenarios": table}
-        parts = {part: (file.name, data) for part, data in contents.items() if data is not None}
-        return self._call("POST", f"{path}/upload", data=form, files=parts, headers=headers)
-
-    def _send_again(self, path: str, model: Any, options: dict[str, Any]) -> Any:
-        """Post only the options, if the service has this model from an earlier job.
-
-        Return the answer, or None if the model must be sent.
-        """
-        document, url, job = _sent.get(model, (None, "", ""))
-        if path != "/v1/jobs" or url != self.url or document is not model.written():
-            return None
-        try:
-            answer = self._call("POST", path, options, params={"problem_of": job})
-        except DeepenError as error:
-            if error.status == 404 or error.field == "problem":  # it is gone, or the service is old
-                return None
-            raise
-        _sent[model] = document, url, answer["id"]
-        return answer
 
     def _with_start(self, options: dict[str, Any]) -> dict[str, Any]:
         """Return the options with a job that is given as `start` brought up to date."""

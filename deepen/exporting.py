@@ -10,7 +10,7 @@ from deepen import engine
 from deepen.errors import warn
 
 if TYPE_CHECKING:
-    from deepen.client import Problem
+    from deepen.sending import Problem
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> None:

@@ -17,8 +17,9 @@ from deepen.simulators.evaluators import Evaluators, Functions, Record, Source
 from deepen.simulators.request import Simulators
 
 if TYPE_CHECKING:
-    from deepen.client import Client, Problem
+    from deepen.client import Client
     from deepen.results import Job
+    from deepen.sending import Problem
 
 _REFRESH = 0.2  # the most seconds that one wait for a call from the engine lasts
 

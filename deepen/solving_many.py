@@ -19,7 +19,7 @@ from deepen.results import constraints_in
 from deepen.solving import local_plugins, stall_unless_limited
 
 if TYPE_CHECKING:
-    from deepen.client import Problem
+    from deepen.sending import Problem
 
 # A function that returns the batch's latest state or a notice, and a function that cancels it.
 _Running = tuple[Callable[[], Batch | str], Callable[[], object]]

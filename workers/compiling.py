@@ -66,6 +66,7 @@ PARTS = {
 }  # fmt: skip
 CONTINUOUS = tuple(PARTS)[:5]  # what the default search needs for a smooth, continuous problem
 PUBLISHED = "presolve", "preparation and duals", "the published algorithms"
+STRUCTURED = "what lists and schedules share", "lists", "schedules"
 NOTICE = "Compiling the search kernels. This can take a minute or two, and is done only once."
 NOT_KEPT = (
     "The search kernels cannot be saved in {}, so they are compiled at every start. "

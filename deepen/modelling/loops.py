@@ -28,6 +28,7 @@ from deepen.modelling.nodes import (
     LoopName,
     Term,
     choices_of,
+    expanded,
     in_order,
     numeric_kind,
 )
@@ -105,12 +106,8 @@ class Body:
             elif id(term) not in inside:
                 form.append(least)
                 self.operands.append(term)
-            elif term.level < least:
-                waiting += [")", (term, LOGIC), "("]
             else:
-                operands = iter(term.operands)
-                own = [p if isinstance(p, str) else (next(operands), p) for p in term.form]
-                waiting += reversed(own)
+                waiting += reversed(expanded(term, least))
         return tuple(form)
 
     def function(self) -> Callable[..., list[Any]]:

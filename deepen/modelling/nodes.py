@@ -67,6 +67,17 @@ class LoopName(str):
     depth = 1  # how many levels of loops there are, from this one inwards
 
 
+def expanded(node: ArrayNode, least: int) -> list[str | tuple[Term, int]]:
+    """Return the pieces of a node's text, in brackets if its precedence is below `least`.
+
+    A piece is a string, or a term that is still to be written, with the precedence that it needs.
+    """
+    if node.level < least:
+        return ["(", (node, LOGIC), ")"]
+    operands = iter(node.operands)
+    return [piece if isinstance(piece, str) else (next(operands), piece) for piece in node.form]
+
+
 class ArrayNode:
     """An operation on nodes and data, whose result is an array of any shape."""
 

@@ -136,7 +136,7 @@ class VaryingArray(ListValued):
         return Expression(substituted(self.member, lambda each: list_nodes.item(each, at)))
 
     def picked_from(self, array: Any, key: tuple[Any, ...]) -> VaryingArray:
-        """Return `array[key]`, where this array is one of the subscripts."""
+        """Return `array[key]`, where `self` is one of the subscripts in `key`."""
         return mapped(lambda *parts: array[parts if len(parts) > 1 else parts[0]], *key)
 
     __add__, __radd__ = _both(operator.add)

@@ -23,6 +23,7 @@ from deepen.modelling.nodes import (
     Builtin,
     LoopName,
     Term,
+    expanded,
     in_order,
 )
 from deepen.modelling.symbols import Named, Parameter, Symbol
@@ -127,12 +128,8 @@ class Writer:
                 waiting.append(self._reference(value) if _is_replaceable(value) else meaning)
             elif id(value) in self._names and not only_parameters:
                 yield self._names[id(value)]
-            elif value.level < least:
-                waiting += [")", (value, LOGIC), "("]
             else:
-                operands = iter(value.operands)
-                form = [p if isinstance(p, str) else (next(operands), p) for p in value.form]
-                waiting += reversed(form)
+                waiting += reversed(expanded(value, least))
 
     def _builtin(self, name: str) -> str:
         """Return a built-in name, with the prefix `np.` if the model uses the same name."""

@@ -54,7 +54,7 @@ class SolveSource(Protocol):
     def take_progress(self, solves: Sequence[Solve], probes: int) -> None:
         """Take in solves whose state has changed, and the probes that were made for them.
 
-        A solve is passed with its `state.reason` set exactly once.
+        Each solve is reported as ended, with its `state.reason` set, in exactly one call.
         """
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from benchmarks.harness import until
 from tests.problems import reference
+from tests.service.holding import held_back_after
 from workers.search.linear import highs
-from workers.search.solver import Solver
 
 OPTIONS = {"deterministic": True, "seed": 11, "workers": 3, "max_probes": 150_000}
 MIXED_INTEGER = {
@@ -85,19 +85,9 @@ def assert_repeats(document, first, second, **more):
 @pytest.mark.parametrize("algorithm", ["csa", "auto"])
 def test_neither_another_job_nor_a_restart_changes_the_answer(threaded, tmp_path, algorithm):
     options = OPTIONS | {"algorithm": algorithm, "max_probes": 500_000}
-    api, run, made = threaded(tmp_path), Solver.run, []
+    api = threaded(tmp_path)
     expected = answer(api.solve("g02", **options))
-
-    def run_until_half_way(solver, planned, control, link):
-        """Hold back the later runs of g02, so that its job cannot end before the restart."""
-        if len(control.x) == 20 and sum(made) > 250_000:
-            until(control.must_stop)
-        outcome = run(solver, planned, control, link)
-        made.append(outcome.probes)
-        return outcome
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Solver, "run", run_until_half_way)
+    with held_back_after(250_000, variables=20):
         job = api.submit("g02", **options)
         api.solve("g06", algorithm="csa", max_probes=1000)
         until(lambda: api.job(job)["progress"]["probes"] > 50_000)

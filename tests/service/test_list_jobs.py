@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise, permutations
 import pytest
 
 from benchmarks.harness import until
-from workers.search.solver import Solver
+from tests.service.holding import held_back_after
 
 OPTIONS = {"deterministic": True, "seed": 1, "workers": 1, "max_probes": 300_000}
 LENGTH = "sum(d[a][b] for a, b in pairwise([0] + r + [0]))"
@@ -201,20 +201,11 @@ def test_a_target_a_stall_and_a_cancel_each_end_a_job(api):
 def test_a_large_job_on_two_workers_repeats_also_after_a_restart(threaded, tmp_path):
     document = routing(items=300, lists=20)
     options = OPTIONS | {"workers": 2, "max_probes": 16_000_000}
-    api, run, made = threaded(tmp_path), Solver.run, []
+    api = threaded(tmp_path)
     expected = answer(api.solve(document, **options))
     assert evaluator(document)(expected[0]["R"]) == expected[1]
 
-    def run_until_half_way(solver, planned, control, link):
-        """Hold back the later runs, so that the job cannot end before the restart."""
-        if sum(made) > 8_000_000:
-            until(control.must_stop)
-        outcome = run(solver, planned, control, link)
-        made.append(outcome.probes)
-        return outcome
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Solver, "run", run_until_half_way)
+    with held_back_after(8_000_000, variables=300) as made:
         job = api.submit(document, **options)
         until(lambda: sum(made) > 8_000_000)
         assert api.job(job)["state"] == "running"

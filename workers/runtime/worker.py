@@ -252,4 +252,6 @@ def _load_kernels(only: Algorithm | None) -> None:
             compiling.load(first)
         else:
             warm_up(only)
+            if first == compiling.CONTINUOUS:
+                compiling.load(compiling.STRUCTURED)
     gc.freeze()  # or each full collection would walk numba's heap, in the middle of a job

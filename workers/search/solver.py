@@ -66,7 +66,7 @@ class Solver:
 
 
 def warm_up(only: Algorithm | None = None) -> None:
-    """Load kernels, compiling those that the cache lacks, so that no job waits for numba."""
+    """Load the kernels, except those for lists and schedules, so that no job waits for numba."""
     warming.load_kernels(presolve=only not in PUBLISHED)
     if only not in PUBLISHED:
         from workers.search import auto
@@ -74,21 +74,7 @@ def warm_up(only: Algorithm | None = None) -> None:
 
         auto.warm_up()
         surface.warm_up()
-        _load_structured_kernels()
     if only is None or only in PUBLISHED:
         from workers.search import published
 
         published.warm_up()
-
-
-def _load_structured_kernels() -> None:
-    """Load the kernels of the searches for lists and for schedules."""
-    from problems.jit.kernels import compile_as_declared
-    from workers.search.lists import annealing as of_lists
-    from workers.search.lists import arrangement, neighbours, parts
-    from workers.search.schedules import annealing as of_tasks
-    from workers.search.schedules import projects, shop, tabu
-    from workers.search.structured import network
-
-    for module in network, of_lists, arrangement, neighbours, parts, of_tasks, projects, shop, tabu:
-        compile_as_declared(module)

@@ -33,7 +33,7 @@ class TablesByName:
 
 
 def needs_choice(name: str) -> ProblemError:
-    """Return the error for any other use of a parameter with named members."""
+    """Return the error for a parameter with named members that no choice variable indexes."""
     return ProblemError(
         f"{quoted(name)} has named members, so it can only be indexed by a choice variable",
         hint=f"Write {name}[stuff], where stuff has the type 'choice'. Or make it a list.",

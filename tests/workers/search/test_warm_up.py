@@ -14,11 +14,12 @@ import gc, json
 from numba.core.dispatcher import Dispatcher
 from problems.warming import load_readers
 from workers import compiling
-from workers.search.solver import warm_up
+from workers.runtime.worker import _load_kernels
 
 compiling.ensure(list(compiling.PARTS))
 load_readers()
-warm_up()
+_load_kernels(None)
+gc.unfreeze()
 found = [d for d in gc.get_objects() if isinstance(d, Dispatcher) and d.signatures]
 compiling.load(compiling.PARTS)
 print(json.dumps({f"{d.__module__}.{d.__name__}": len(d.signatures) for d in found}))

@@ -12,7 +12,6 @@ from workers.search.lists import annealing, arrangement
 from workers.search.lists.annealing import Annealer
 from workers.search.lists.assembly import ListModel
 from workers.search.lists.forbidden import with_finite_tables
-from workers.search.lists.pace import Pace
 from workers.search.structured.cooling import Cooling, Rises
 from workers.search.structured.implied import Reduced
 from workers.search.structured.scalars import completed
@@ -23,8 +22,7 @@ _SMALL_MOVES_IF_ORDERED, _SMALL_MOVES_IF_UNORDERED = 30, 100
 _MOST_SCALAR_MOVES = 20  # for each rebuild, reached when there are as many variables as items
 # A saved state begins with the cooling's numbers, and then has these. The multipliers and the point
 # follow.
-_VERSION_AT, _ROOM_AT, _SEED_AT, _PACE_AT = 5, 6, 7, 8
-_HEADER = _PACE_AT + len(Pace._fields)
+_VERSION_AT, _ROOM_AT, _SEED_AT, _HEADER = 5, 6, 7, 8
 _VERSION = zlib.crc32(STAMP)
 
 
@@ -43,7 +41,6 @@ class Lane:
         )
         self.items = len(model.state.list_of)
         self.shared_seed = 0  # all lanes that resume one state divide its lists with this seed
-        self.pace = Pace()
         free, is_ordered = len(model.scalars.free), model.rebuilder.is_ordered
         scalar_moves = min(2 + _MOST_SCALAR_MOVES * free // self.items, _MOST_SCALAR_MOVES)
         self.annealer = Annealer(
@@ -69,7 +66,6 @@ class Lane:
     def begin(self, session: Session, x: Floats) -> bool:
         """Complete a point that is NaN where it has no value. Return False if the run stopped."""
         model = self.model
-        self.pace = Pace()
         model.make_room(model.least_room)
         model.state.multipliers[:] = model.base_multipliers
         model.network.multipliers[:] = model.network.base_multiplier
@@ -90,14 +86,14 @@ class Lane:
         ends = [_HEADER, _HEADER + len(model.state.multipliers), len(saved) - len(self._variables)]
         header, model.state.multipliers[:], model.network.multipliers[:], x = np.split(saved, ends)
         model.make_room(int(header[_ROOM_AT]))
-        self.shared_seed, self.pace = int(header[_SEED_AT]), Pace(*header[_PACE_AT:].tolist())
+        self.shared_seed = int(header[_SEED_AT])
         self.load(session, x)
         return Cooling(*header[:_VERSION_AT].tolist())
 
     def saved(self, session: Session, cooling: Cooling) -> Floats:
         state, network = self.model.state, self.model.network
         seed = session.run.seed % 2**50  # so that a float holds it exactly
-        header = [*cooling.numbers(), _VERSION, state.room, seed, *self.pace]
+        header = [*cooling.numbers(), _VERSION, state.room, seed]
         return np.concatenate([header, state.multipliers, network.multipliers, self.point()])
 
     def load(self, session: Session, x: Floats) -> None:

@@ -110,9 +110,6 @@ class ListSearch(StructuredSearch):
         """Improve this lane's part of the shared point for one round, and make the patch."""
         run, lane, rebuilder = session.run, self._lane, self._model.rebuilder
         count = 1 if is_first else self._part_count(run.lanes)
-        is_timed = not (is_first or self._settings.repeatable)  # the first round includes set-up
-        lane.pace = lane.pace.at_start(run.seconds_left if is_timed else 0.0)
-        session.round_speed = lane.pace.speed
         if run.lane == 0 and not is_first:
             # No lane has yet seen the gains of all lanes together.
             session.offer(self._reduced.submitted(lane.point()))
@@ -123,7 +120,6 @@ class ListSearch(StructuredSearch):
         self._take_part(part, count)
         if rebuilder.item_count and rebuilder.list_count:
             self._anneal_part(session, cooling, count)
-        lane.pace = lane.pace.at_end(session.control.probes if is_timed else 0)
         saved = lane.saved(session, cooling)
         first = len(saved) - len(self._problem.variables)
         if count > 1:

@@ -20,7 +20,10 @@ from workers.search.lists.split import NO_LIST, Split
 
 
 class Column(NamedTuple):
-    """A number that differs between the lists of a shape, by its column in `Shape.numbers`."""
+    """A constant, such as a capacity, that differs between lists which share one program.
+
+    Its values are stored in a column of `Shape.numbers`.
+    """
 
     column: int
     range: Range

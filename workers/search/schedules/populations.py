@@ -60,7 +60,7 @@ class _ForMakespan:
 
 
 class Genetic(_ForMakespan):
-    """The genetic algorithm, for a project whose tasks each have one way."""
+    """The genetic algorithm, for a project in which no task has a choice of modes."""
 
     name = "projects"
 

@@ -49,7 +49,6 @@ class Session:
         self.bound = -math.inf
         self.patch: Patch | None = None
         self.speed = 0.0  # in probes per second, from an earlier run
-        self.round_speed: float | None = None  # the same with the waits, if lanes work in rounds
         self._began = time.monotonic()
         self._timed_from = self._began, 0  # a time, and the probes made until then
 
@@ -109,7 +108,7 @@ class Session:
     @property
     def probes_left(self) -> float:
         """How many more probes this lane can expect to make before its job ends."""
-        run, speed = self.run, self.round_speed or self.measured_speed()
+        run, speed = self.run, self.measured_speed()
         left = run.limit - self.control.probes if run.limit < UNLIMITED else math.inf
         if self._settings.repeatable or not 0 < speed < math.inf:
             return left
