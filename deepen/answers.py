@@ -16,6 +16,15 @@ class Answer(BaseModel):
     # Unknown fields are kept, so that a newer service breaks no older client.
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Load a pickle. What an earlier release did not yet have gets its default."""
+        super().__setstate__(state)
+        blank = self.model_construct()
+        for name, default in vars(blank).items():
+            vars(self).setdefault(name, default)
+        if self.__pydantic_private__ is not None and blank.__pydantic_private__:
+            self.__pydantic_private__.update(blank.__pydantic_private__ | self.__pydantic_private__)
+
 
 class Score(Answer):
     """The quality of a point, and the time and work at which it was found."""

@@ -184,8 +184,8 @@ class Client:
         Args:
             state: If given, only jobs in this state are listed, such as "running".
             **filters: What else a listed job must have: its whole `name`, a part of its name in
-                `search`, its `status`, its `owner`, a `tag` as "site=north" or several as a dict,
-                and the earliest time of its submission in `since`.
+                `search`, its `status`, its `owner`, a `tag` as "site=north" or several `tags` as a
+                dict, and the earliest time of its submission in `since`.
         """
         listed = self._pages("jobs", query_of(state, **filters))
         return (self._linked(Job.model_validate(job)) for job in listed)

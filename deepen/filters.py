@@ -17,10 +17,11 @@ def query_of(
     status: str | None = None,
     owner: str | None = None,
     tag: str | Iterable[str] | Mapping[str, Any] = (),
+    tags: str | Iterable[str] | Mapping[str, Any] = (),
     since: date | str | float | None = None,
 ) -> dict[str, Any]:
     """Return the query that filters a list. A time without a zone is this machine's local time."""
-    given: Any = tag or ()
+    given: Any = tag or tags or ()
     if isinstance(given, Mapping):
         given = [f"{k}={v if isinstance(v, str) else encode(v).decode()}" for k, v in given.items()]
     if isinstance(since, date):

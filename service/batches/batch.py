@@ -36,7 +36,7 @@ class Batch(ManagedTask[BatchOptions]):
         super().__init__(store, entry, options, variables)
         self._total: int = entry.summary["scenarios"]
         self._goals: list[Json] = entry.summary["goals"]
-        has_lists = entry.summary["lists"]
+        has_lists = entry.summary.get("lists")  # which earlier releases did not store
         self._lists = VariableNames(store.layout(entry.number)).lists if has_lists else []
         schedule = schedule_for(options, self.sense, variables)
         self._rules, self._ranks = rules_for(options, schedule), ranks_for(self._goals, schedule)

@@ -41,6 +41,16 @@ def test_a_model_is_solved_and_its_job_can_be_read_drawn_and_gone_on_from(where)
     assert deepen.solve(m, start=job, max_probes=10, workers=1, **where).objective == 0
 
 
+def test_a_job_that_was_pickled_before_some_fields_existed_gets_their_defaults():
+    job = deepen.solve("g06", workers=1, max_probes=1000)
+    state, loaded = job.__getstate__(), object.__new__(type(job))
+    state["__dict__"] = {k: v for k, v in vars(job).items() if k not in ("lists", "has_resources")}
+    del state["__pydantic_private__"]["_resources"]
+    loaded.__setstate__(state)
+    assert (str(loaded), loaded.resources()) == (str(job), [])
+    assert not loaded._resources.records()
+
+
 def test_a_callback_may_end_the_job_and_a_refusal_leaves_the_next_solve_alone(where):
     with pytest.raises(deepen.DeepenError, match="time_limit") as caught:
         deepen.solve("g07", time_limt=1, **where)

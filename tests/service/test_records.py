@@ -49,6 +49,7 @@ def test_a_new_name_and_new_tags_are_stored_and_found(threaded):
     with deepen.Client(api.url) as client:
         assert [job.name for job in client.jobs(name="May", tag={"new": "yes"})] == ["May"]
         assert not list(client.jobs(tag="old=yes"))
+        assert not list(client.jobs(tags={"old": "yes"}))
 
 
 def test_the_log_tells_the_whole_solve_and_holds_no_escape_code(threaded, capsys):

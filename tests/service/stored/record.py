@@ -46,6 +46,7 @@ UNFINISHED = {
         {"problem": {"nl": NL, "col": "x\nn\n", "row": "room\narea\n"}, **ENDLESS},
         {**G09, "time_limit": 600},  # which waits in the queue
     ],
+    "batches": [{"problem": LOADED, "scenarios": [{"load": 4}, {"load": 6}], **ENDLESS}],
 }
 
 
