@@ -5,11 +5,12 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Collection
 from contextlib import ExitStack
+from itertools import zip_longest
 
 from problems.errors import ProblemError
 from problems.expressions.terms import NODE_WORK, Builder, Scalar, Term, balanced
 from problems.formats.language.arithmetic import Arithmetic
-from problems.formats.language.array import SHAPED, Sparse, as_truths
+from problems.formats.language.array import SHAPED, Array, Sparse, as_truths
 from problems.formats.language.array_functions import ArrayFunctions
 from problems.formats.language.batch import Batch
 from problems.formats.language.calls import Calls
@@ -256,6 +257,9 @@ class Evaluator:
 
     def _logic(self, tree: Syntax) -> Scalar:
         builder, conjunction = self.builder, tree.kind == "and"
+        if builder.graph.list_variables and not conjunction and tree.parts[-1].kind == "list":
+            hint = "For an empty list, write max(r, default=0), or 'a if r else b'."
+            raise ProblemError("'or' cannot choose between lists", hint=hint)
         operands = []
         with ExitStack() as branches:
             for part in tree.parts:
@@ -295,12 +299,19 @@ class Evaluator:
             groups[:0] = [rest] if rest else []
         else:
             value = self.fully_defined_value(tree.parts[0])
-        for group in groups:
+        held: list[Value] = []  # subscripts that wait for the next, so that a[i][j] is one look-up
+        for group, following in zip_longest(groups, groups[1:]):
             may_vary = self.builder.graph.list_variables and [p.kind for p in group] == ["slice"]
             if may_vary and (sliced := self._varying_slice(value, group[0])) is not None:
                 value = sliced
                 continue
             subscripts = [self.subscript(part) for part in group]
+            if held and not all(isinstance(each, SCALARS) for each in subscripts):
+                value, held = self._subscripts.index(self.arrays.array(value), held), []
+            subscripts, held = held + subscripts, []
+            if _picks_a_row(value, subscripts) and following and following[0].kind != "slice":
+                held = subscripts
+                continue
             plain = _PLAIN_SUBSCRIPTS.issuperset(map(type, subscripts))
             if isinstance(value, SHAPED) or not plain or has_inner_slice(group):
                 value = self._subscripts.index(self.arrays.array(value), subscripts)
@@ -358,6 +369,17 @@ def _misplaced_lambda(tree: Syntax) -> Value:
 def scalars(values: list[Value], tree: Syntax) -> list[Scalar]:
     """Check that the value of each of the tree's parts is a scalar, and return the values."""
     return list(map(_scalar_at, values, tree.parts))
+
+
+def _picks_a_row(value: Value, subscripts: list[Value]) -> bool:
+    """Return whether variables choose a whole row, or a larger part, of an array of numbers."""
+    return (
+        isinstance(value, Array)
+        and value.nodes is None
+        and len(subscripts) < len(value.shape)
+        and all(isinstance(each, SCALARS) for each in subscripts)
+        and any(isinstance(each, Term) for each in subscripts)
+    )
 
 
 def _scalar_at(value: Value, tree: Syntax) -> Scalar:

@@ -151,7 +151,7 @@ class Lists:
         return iter(())
 
     @property
-    def _tables_take_infinity(self) -> bool:
+    def tables_take_infinity(self) -> bool:
         """Whether a look-up that is made now may give an infinite number."""
         return False
 
@@ -198,7 +198,7 @@ class Lists:
 
     def choose(self, options: Sequence[Value], position: Term) -> Value:
         """Return the option at `position`, a term whose value is a valid index into `options`."""
-        key = id(options), ("form", self._tables_take_infinity)
+        key = id(options), ("form", self.tables_take_infinity)
         if key not in self._derived:
             self._derived[key] = options, self._form(options)
         form = self._derived[key][1]
@@ -223,7 +223,7 @@ class Lists:
             if len(rows) < len(options) or len(set(map(len, rows))) > 1:
                 raise _ragged()
             return rows
-        if are_numbers and self._tables_take_infinity:
+        if are_numbers and self.tables_take_infinity:
             return self._builder.graph.table(options)
         if all(not isinstance(option, Term) and abs(option) < 1e308 for option in options):
             return self._builder.graph.table(options)

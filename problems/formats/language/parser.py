@@ -82,6 +82,11 @@ _LEVELS = {
 _AFTER_OPERAND = frozenset({*_LEVELS, END, ")", "]", ",", "for", "if", "else"})
 # In a call of one of these functions, an argument `name=value` is never a comparison.
 _WITH_KEYWORDS = ("accumulate", "no_overlap", "cumulative")
+_ONE_KEYWORD = {
+    "enumerate": "start",
+    "min": "default",
+    "max": "default",
+}  # after the first argument
 _MODULES = frozenset({"np", "numpy", "math", "Math"})
 _FRAMES_PER_LEVEL = 25  # Python stack frames to parse or evaluate one level of brackets
 _HINTS = {
@@ -119,9 +124,13 @@ def free_names(tree: Syntax, bound: frozenset[str] = frozenset()) -> Iterator[st
         bound = bound.union(free_names(clause.target))
         if clause.test is not None:
             yield from free_names(clause.test, bound)
-    takes_keywords = tree.kind == "call" and tree.parts[0].data in _WITH_KEYWORDS
-    for part in tree.parts[tree.kind == "call" :]:
-        yield from free_names(keyword_of(part)[1] if takes_keywords else part, bound)
+    function = tree.parts[0].data if tree.kind == "call" else ""
+    for place, part in enumerate(tree.parts[tree.kind == "call" :]):
+        word, value = keyword_of(part) if function else (None, part)
+        is_keyword = word and (
+            function in _WITH_KEYWORDS or (place and word == _ONE_KEYWORD.get(function))
+        )
+        yield from free_names(value if is_keyword else part, bound)
 
 
 def keyword_of(argument: Syntax) -> tuple[str | None, Syntax]:

@@ -20,8 +20,9 @@ class Subscripts:
 
     def __init__(self, arithmetic: Arithmetic, lists: Lists) -> None:
         self._arithmetic, self._lists = arithmetic, lists
-        # Keyed by an array's id. Each entry holds the array, and its lookup tables or its terms.
-        self._flat: dict[int, tuple[Array, Any]] = {}
+        # Keyed by an array's id, and by whether its table may hold infinities. Each entry holds
+        # the array, and its lookup tables or its terms.
+        self._flat: dict[tuple[int, bool], tuple[Array, Any]] = {}
 
     def index(self, array: Array, subscripts: Sequence[Value | slice | None]) -> Value:
         """Return `array[subscripts]`. A subscript of None adds an axis."""
@@ -90,11 +91,12 @@ class Subscripts:
 
     def _members_at(self, array: Array, positions: IndexArray) -> Array:
         """Return the members of the flattened array at `positions`, which are graph nodes."""
-        if id(array) not in self._flat:
+        key = id(array), self._lists.tables_take_infinity
+        if key not in self._flat:
             self._arithmetic.costs.spend(array.shape)
             flat = self._tables(array.numbers.ravel()) if array.nodes is None else array.scalars()
-            self._flat[id(array)] = array, flat
-        flat, ones = self._flat[id(array)][1], np.ones(len(positions))
+            self._flat[key] = array, flat
+        flat, ones = self._flat[key][1], np.ones(len(positions))
         if array.nodes is not None:
             chosen = Array(ones, positions).scalars()
             return self._arithmetic.array([self._lists.choose(flat, place) for place in chosen])
@@ -111,8 +113,11 @@ class Subscripts:
 
         The first table holds the numbers, with 0 in place of each infinity. The dict maps each
         infinity that occurs (inf or -inf) to a table that is 1 where it occurs and 0 elsewhere.
+        In a loop over a list, the first table keeps its infinities, and the dict is empty.
         """
         table = self._arithmetic.builder.graph.table
+        if self._lists.tables_take_infinity:
+            return table(numbers.tolist()), {}
         infinities = np.unique(numbers[np.isinf(numbers)]).tolist()
         marks = {infinity: table((numbers == infinity).tolist()) for infinity in infinities}
         return table(np.where(np.isinf(numbers), 0, numbers).tolist()), marks

@@ -266,7 +266,7 @@ class VaryingLists(Lists):
         return self._derived[id(options), "varying"][1]
 
     @property
-    def _tables_take_infinity(self) -> bool:
+    def tables_take_infinity(self) -> bool:
         return bool(self.loops.open)
 
     def _leaves_of_unsized(self, values: Unsized) -> Iterator[Scalar]:

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from problems.errors import ProblemError
@@ -116,6 +117,7 @@ def test_a_filtered_definition_must_be_defined():
         "sum(r * k)",
         "sum(q[r])",
         "max(r, 3)",
+        "max(r or [0])",
         "sum(r[:x])",
         "sum(r[::k])",
         "sum(range(sum(r)))",
@@ -144,6 +146,47 @@ def test_a_list_that_doubles_in_each_definition_meets_the_limit(first, rule):
     chain = {f"a{i + 1}": rule.replace("@", f"a{i}") for i in range(60)}
     with pytest.raises(ProblemError, match="the limit is"):
         read_problem(written("sum(a60)", a0=first, **chain), Limits(expansion=300_000))
+
+
+def test_the_word_of_an_argument_is_no_use_of_a_definition():
+    definitions = {
+        "total": "sum(i * c for i, c in enumerate(routes[0], start=1)) + max(routes[0], default=0)",
+        "start": "total + 1",
+        "default": "total + 2",
+    }
+    problem = read_problem({"variables": [ROUTES], "definitions": definitions, "minimize": "start"})
+    x = read_start(problem, {"routes": [[3, 2], [1, 4, 5, 6]]})
+    assert check(problem, x).objective == 11
+
+
+@pytest.mark.parametrize("rest", ["[b]", "[b][1]", "[b, 1]", "[1][b]", "[[0, b]][1]", "[1:][0][b]"])
+def test_chained_subscripts_of_an_array_give_what_numpy_gives(rest):
+    table = np.arange(7.0**3).reshape(7, 7, 7)
+    member = f"sum(T[a]{rest} + array([0]))"
+    document = {
+        "variables": [ROUTES],
+        "parameters": {"table": table},
+        "subexpressions": {"T": "array(table)"},
+        "minimize": f"sum({member} for a, b in pairwise(routes[0]))",
+    }
+    problem = read_problem(document)
+    expected = sum(
+        eval(f"t[a]{rest}", {"t": table, "a": a, "b": b}).sum() for a, b in [(3, 2), (2, 6)]
+    )
+    assert (
+        check(problem, read_start(problem, {"routes": [[3, 2, 6], [1, 4, 5]]})).objective
+        == expected
+    )
+
+
+def test_two_chained_subscripts_of_an_array_are_one_look_up():
+    document = {
+        "variables": [ROUTES],
+        "parameters": {"d": np.arange(49).reshape(7, 7)},
+        "minimize": "sum(array(d)[a][b] for a, b in pairwise(routes[0]))",
+    }
+    (fold,) = read_problem(document).graph.compounds
+    assert [step.op for step in fold.steps].count("lookup") == 1
 
 
 def test_a_very_long_chain_of_lists_is_refused():
