@@ -253,7 +253,10 @@ class Job(JobState):
         return value_of_row(self._rows, constraint, field)
 
     def resources(self) -> list[Resource]:
-        """Return each `no_overlap` and `cumulative` with its tasks at the incumbent."""
+        """Return each `no_overlap` and `cumulative` with its tasks at the incumbent.
+
+        For a job that was still running, this may be a later incumbent than the one in `x`.
+        """
         if not self.has_resources or self.incumbent is None:
             return []
         held = self._explained(required=False).resources

@@ -148,10 +148,15 @@ def warning_line(warning: str) -> str:
     return f"Warning: {text.plain(warning)}"
 
 
-def shown_value(value: float | str | list[Any] | None, digits: int = 10) -> str:
-    """Return the text for a value, which is a number, the name of a choice, or a list."""
+def shown_value(
+    value: float | str | list[Any] | None, digits: int = 10, everything: bool = False
+) -> str:
+    """Return the text for a value, which is a number, the name of a choice, or a list.
+
+    A long list is shortened, unless `everything` is true.
+    """
     if isinstance(value, list):
-        return shortened(value, digits=digits)
+        return shortened(value, None, digits) if everything else shortened(value, digits=digits)
     return value if isinstance(value, str) else text.number(value, digits)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import itertools
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def canonical(name: str) -> str:
@@ -24,3 +24,9 @@ def suggestion(word: object, known: Iterable[str], otherwise: str = "") -> str:
     by_lower = {name.lower(): name for name in itertools.islice(known, 5000) if len(name) < 100}
     close = difflib.get_close_matches(str(word)[:100].lower(), by_lower, n=1, cutoff=0.7)
     return f"Did you mean {quoted(by_lower[close[0]])}?" if close else otherwise
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """Return the names as "a, b and c". Beyond `most` of them, the rest are only counted."""
+    shown = list(names[:most]) + [f"{len(names) - most:,} more"] * (len(names) > most)
+    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))

@@ -29,7 +29,8 @@ def optimum(case: Case) -> float:
 def judged(seed: int, probes: int) -> Counter[str]:
     """Solve the schedule of a seed, print what went wrong, and return the counts of its outcome."""
     goal, case = schedule(seed)
-    job = solve(case, {"workers": 1, "seed": seed, "max_probes": probes, "time_limit": PATIENCE})
+    limits = {"max_probes": probes, "time_limit": PATIENCE}
+    job = solve(case, {"workers": 1, "seed": seed, "deterministic": True, **limits})
     least, false = optimum(case), faults(case, job)
     found = job.objective if job.feasible and job.objective is not None else math.inf
     reached = math.isclose(found, least, abs_tol=NEAR)

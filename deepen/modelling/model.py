@@ -90,7 +90,8 @@ class Model(Declaring):
 
         Args:
             name: The key of the value in the incumbent's `definitions`.
-            expression: An expression of the model's variables, or a list of them.
+            expression: An expression of the model's variables, or a list of them. If the length of
+                one member varies, every member must be a vector.
         """
         check_name_is_first(name, 'm.define("total", x.sum())')
         key = self._unused(name)

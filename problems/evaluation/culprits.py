@@ -11,6 +11,7 @@ from problems.expressions.codes import CALL, CODES, SELECT, VAR
 from problems.expressions.compounds import Fold, ListVariable, OneList
 from problems.expressions.graph import Floats, Graph, branch_taken
 from problems.model import Problem
+from problems.spelling import listed
 
 _NAMED = 4  # the most lists, items or tasks that a note names
 # The most nodes that are visited for one row. A larger row depends on too much for a note to help,
@@ -51,9 +52,11 @@ def culprits(problem: Problem, nodes: Floats, row: int) -> str:
     if overloaded:
         return _worst_clash(Timetable(graph, max(overloaded, key=nodes.__getitem__), nodes))
     # A graph begins with its variables, so a variable's index is also its node.
-    notes = [_listed([_whereabouts(variable, index, nodes[index]) for variable, index in items])]
+    notes = [
+        listed([_whereabouts(variable, index, nodes[index]) for variable, index in items], _NAMED)
+    ]
     if lists:
-        notes.insert(0, f"in {_listed(_list_names([*lists], nodes))}")
+        notes.insert(0, f"in {listed(_list_names([*lists], nodes), _NAMED)}")
     return "; ".join(filter(None, notes))
 
 
@@ -105,7 +108,7 @@ def _worst_clash(table: Timetable) -> str:
     (times, amounts), missing = table.overloads, table.missing_setups
     if missing.max(initial=0.0) > amounts.max(initial=0.0):
         first = int(missing.argmax())
-        pair = _listed(table.names[first : first + 2])
+        pair = listed(table.names[first : first + 2], _NAMED)
         return f"the set-up between {pair} is {_number(missing[first])} too short"
     if not amounts.any():
         return ""
@@ -113,7 +116,7 @@ def _worst_clash(table: Timetable) -> str:
     running = np.flatnonzero((table.starts <= moment) & (moment < table.ends) & (table.uses != 0))
     if not len(running):  # the overload is only a rounding error
         return ""
-    tasks = _listed([table.names[task] for task in running])
+    tasks = listed([table.names[task] for task in running], _NAMED)
     period = f"from {_number(table.starts[running].max())} to {_number(table.ends[running].min())}"
     if table.resource.is_machine:
         return f"{tasks} overlap {period}"
@@ -123,9 +126,3 @@ def _worst_clash(table: Timetable) -> str:
 
 def _number(value: float) -> str:
     return f"{value + 0.0:.10g}"
-
-
-def _listed(names: Sequence[str]) -> str:
-    """Return the names as "a, b and c". A long list ends with a count of the rest."""
-    shown = list(names[:_NAMED]) + [f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED)
-    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))

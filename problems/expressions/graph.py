@@ -47,7 +47,8 @@ class Graph:
     first: IndexArray  # a node's edges are first[node] to first[node + 1]
     operand: IndexArray  # the operand node of each edge
     weight: Floats  # the weight of each edge, which is 1 except in a sum
-    datum: Floats  # a constant's value, or the index of a variable, a table or a call
+    # A constant's value, or the index of a variable, a table or a call. Compound k has -1 - k.
+    datum: Floats
     entries: Floats  # the entries of all tables, concatenated
     table_first: IndexArray  # a table's entries are table_first[table] to table_first[table + 1]
     calls: tuple[tuple[str, Shapes], ...] = ()  # the user's functions

@@ -52,11 +52,7 @@ def bound_by_intervals(problem: Problem) -> float:
 
     Raises `Infeasible` if propagation proves that there is no such point.
     """
-    model = _as_model(
-        problem.graph, problem.variables, problem.objective, RowTable.submitted(problem)
-    )
-    intervals = narrowed(NodeIntervals(model))
-    if not intervals.empty:
+    if not (intervals := _propagated(problem)).empty:
         return _least_cost(problem, intervals.low, intervals.high)
     marked = np.arange(len(problem.graph)) == intervals.culprit
     rows = np.flatnonzero(dependents(problem.graph, marked)[problem.constraints.node])
@@ -64,6 +60,32 @@ def bound_by_intervals(problem: Problem) -> float:
         raise Infeasible("no point that meets the constraints has a defined objective")
     name = problem.constraints.names[rows[0]]
     raise Infeasible(f"constraint {name} cannot hold within the bounds and the other constraints")
+
+
+def narrowed_variables(problem: Problem) -> Variables | None:
+    """Return the variables with the bounds that the rows imply, or None if no point is feasible.
+
+    The result serves only for `ranges`, since its bounds need not lie on the variables' grids.
+    """
+    if not has_finite_data(problem):
+        return problem.variables
+    intervals, size = _propagated(problem), len(problem.variables)
+    lower, upper = intervals.low[:size].copy(), intervals.high[:size].copy()
+    narrower = dataclasses.replace(problem.variables, lower=lower, upper=upper)
+    return None if intervals.empty else narrower
+
+
+def has_finite_data(problem: Problem) -> bool:
+    """Return whether the proofs can take the problem's data. Only a loop may use infinite data."""
+    graph = problem.graph
+    return not (np.isinf(graph.entries).any() or np.isinf(graph.datum).any())
+
+
+def _propagated(problem: Problem) -> NodeIntervals:
+    rows = RowTable.submitted(problem)
+    return narrowed(
+        NodeIntervals(_as_model(problem.graph, problem.variables, problem.objective, rows))
+    )
 
 
 def _least_cost(problem: Problem, low: Floats, high: Floats) -> float:

@@ -89,7 +89,8 @@ def _front_lines(job: Job, most: int | None) -> Iterator[str]:
     for point in job.front():
         pairs = named_values(job, point.x)
         shown = dict(itertools.islice(pairs, most and _MOST_COLUMNS - len(job.goals)))
-        rows.append([shown_value(v, 7) for v in (*(point.objectives or ()), *shown.values())])
+        values = *(point.objectives or ()), *shown.values()
+        rows.append([shown_value(value, 7, everything=most is None) for value in values])
     heads = [*(goal.name for goal in job.goals), *shown]
     yield from section("Front", [heads, *rows], most and most + 1)
 
@@ -102,7 +103,8 @@ def batch_lines(batch: Batch, everything: bool = False) -> Iterator[str]:
     most = None if everything else _MOST_ROWS
     heads = columns[: columns.index("bound")][: most and _MOST_COLUMNS]
     cells = [
-        ["-" if (v := row.get(h)) is None else shown_value(v, 7) for h in heads] for row in rows
+        ["-" if (v := row.get(h)) is None else shown_value(v, 7, everything) for h in heads]
+        for row in rows
     ]
     yield from section("Results", [heads, *cells], most and most + 1)
     for title, column in (("Errors", "error"), ("Warnings", "warnings")):

@@ -374,7 +374,7 @@ def _require_within_limits(options: SearchOptions, config: Config) -> None:
 def _payload(
     source: Any, problem: Problem, options: SearchOptions, config: Config
 ) -> tuple[bytes, list[str], str]:
-    """Return the workers' pickled payload, warnings about the start, and what presolve did."""
+    """Return the workers' pickled payload, the warnings about it, and what presolve did."""
     if options.derived:
         problem = derive(problem, options.derived)
     if options.algorithm == "local":
@@ -397,6 +397,10 @@ def _payload(
         given = options.data or {}, config.limits, settings, options.start or {}, options.derived
         pickled = pickle.dumps(BatchPayload(dict(source), *given), pickle.HIGHEST_PROTOCOL)
         return pickled, [], presolve_line(None, "")
+    if problem.is_structured:
+        from problems.presolve.time_scale import time_warnings  # which loads numba
+
+        warnings += time_warnings(problem, settings.gap or 0.0)
     model, proof = None, ""
     # With several objectives, each rank is presolved by its worker.
     if not (options.published or problem.objectives or problem.is_structured):

@@ -13,11 +13,10 @@ from scheduler.rewards import Rewards, relative_gain
 from service.intake.names import VariableNames, most_violated
 from service.jobs.solve_rules import objectives_of
 from service.storage.store import Json, Store, StoredTask
-from workers.runtime.messages import Found, Rank
+from workers.runtime.messages import MOST_VIOLATED, Found, Rank
 from workers.search.contract import Point
 
 DOUBLE = np.dtype("<f8")
-_MOST_VIOLATED = 3
 
 
 class IncumbentTracker:
@@ -118,7 +117,7 @@ class IncumbentTracker:
         """Return the constraints that the incumbent violates most, as `why_empty` takes them."""
         if not self.found or self.found.point.violation <= self._tolerance:
             return []
-        worst = most_violated(self._store.layout(self._task), self.found.values, _MOST_VIOLATED)
+        worst = most_violated(self._store.layout(self._task), self.found.values, MOST_VIOLATED)
         notes = self.found.details.get("culprits", {})
         return [(name, by, notes.get(row, "")) for row, name, by in worst if by > self._tolerance]
 

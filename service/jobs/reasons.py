@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from problems.errors import Infeasible
 from problems.expressions.compounds import ListVariable
+from problems.spelling import listed
 from workers.search.contract import RelativeMiss
 
 _NAMED = 8  # the most names that one sentence lists
@@ -27,9 +28,9 @@ def why_infeasible(proof: Infeasible, names: Sequence[str]) -> str:
     """Return the message for a problem that is proved infeasible. `names` are the conflict's."""
     if names and not proof.alone:
         verb = "holds" if len(names) == 1 else "hold"
-        return f"the objective or a definition is undefined wherever {_listed(names)} {verb}"
+        return f"the objective or a definition is undefined wherever {listed(names, _NAMED)} {verb}"
     if len(names) > 1:
-        return f"{_listed(names)} cannot hold together within the variables' bounds"
+        return f"{listed(names, _NAMED)} cannot hold together within the variables' bounds"
     if names:
         return f"constraint {names[0]} cannot hold within the variables' bounds"
     return proof.reason or "no point within the variables' bounds has a defined objective"
@@ -42,8 +43,8 @@ def why_undefined(lists: Sequence[ListVariable]) -> str:
         return f"{_NOWHERE_DEFINED}. Check {advice}"
     sentences = [
         _NOWHERE_DEFINED,
-        "Look for an index outside a table or a list, and for the first member, the min or the max "
-        "of an empty list",
+        "Look for an index outside a table or a list, for the first member, the min or the max of "
+        "an empty list, and for an item that only legs of infinite cost can reach",
     ]
     for each in lists[:_NAMED]:
         if each.size > each.items:
@@ -60,7 +61,7 @@ def why_unbounded(names: Sequence[str]) -> str:
     """Return the message for an objective that is unbounded along the variables `names`."""
     verb = "runs" if len(names) == 1 else "run"
     return (
-        f"the objective improves without limit as {_listed(names)} {verb} away. "
+        f"the objective improves without limit as {listed(names, _NAMED)} {verb} away. "
         "Add the bound or the constraint that is missing"
     )
 
@@ -73,7 +74,7 @@ def why_empty(violations: Sequence[tuple[str, float, str]]) -> str:
     worst = [f"{name} (by {by:.3g}{note and f'; {note}'})" for name, by, note in violations]
     return (
         "No feasible point was found, though one may exist. "
-        f"The best point violates {_listed(worst)}. "
+        f"The best point violates {listed(worst, _NAMED)}. "
         "The cause may also be a constraint that it meets"
     )
 
@@ -104,9 +105,3 @@ def describe_relative_miss(
         f"The point counts as feasible only because the tolerance is {tolerance:g}: it misses "
         f"{'; '.join(rows)}. Write such a constraint in larger units, or lower the tolerance"
     )
-
-
-def _listed(names: Sequence[str]) -> str:
-    """Return the names as "a, b and c". A long list ends with a count of the rest."""
-    shown = list(names[:_NAMED]) + [f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED)
-    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))

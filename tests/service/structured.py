@@ -15,6 +15,7 @@ ROUTES = {
         "fits": "all(each <= room for each in load)",
         "order": "list_of(routes, 2) + place_of(routes, 2) + list_of(routes, 3) == 2",
         "pair": "list_of(routes, 1) + place_of(routes, 1) + len(routes[1]) == 1",
+        "first": "place_of(routes, 2) == 0",
     },
 }
 BEST_ROUTES = [[2, 1], [], [3]]

@@ -8,7 +8,7 @@ import pytest
 import deepen
 from benchmarks.small_schedules import __main__ as small_schedules
 
-QUICK = {"workers": 1, "seed": 1, "max_probes": 2_000_000}
+QUICK = {"deterministic": True, "workers": 1, "seed": 1, "max_probes": 2_000_000}
 LENGTHS, DUE = np.array([3, 5, 2, 4, 3]), np.array([4, 9, 6, 12, 8])
 WEIGHTS = np.array([2, 1, 3, 2, 1])
 
@@ -59,7 +59,7 @@ def test_a_partial_start_with_a_clash_is_repaired():
 
 
 def test_a_deterministic_job_repeats_its_point():
-    first, second = (deepen.solve(late_machine(), deterministic=True, **QUICK) for _ in range(2))
+    first, second = (deepen.solve(late_machine(), **QUICK) for _ in range(2))
     assert first.x == second.x and first.objective == lateness(packed()).min()
 
 
@@ -124,7 +124,59 @@ def test_starts_without_any_bound_gather_around_a_due_date():
     m, start = machine(lower=None, upper=None)
     m.minimize(abs(start + LENGTHS + 100).sum())
     least = min(abs(ends - due).sum() for ends in packed() for due in ends)
-    assert deepen.solve(m, **QUICK).objective == least
+    with pytest.warns(deepen.DeepenWarning, match="No task's start has a lower bound"):
+        assert deepen.solve(m, **QUICK).objective == least
+
+
+def test_a_row_that_gives_the_starts_a_beginning_silences_that_warning():
+    m, start = machine(lower=None)
+    m.add(start >= 2)
+    m.minimize((start + LENGTHS).max())
+    job = deepen.solve(m, **QUICK)
+    assert (job.objective, job.warnings) == (19, [])
+
+
+def test_timestamps_as_starts_get_a_warning_unless_the_gap_is_zero():
+    m, start = machine(lower=1_700_000_000, upper=1_700_000_100)
+    m.minimize((start + LENGTHS).max())
+    with pytest.warns(deepen.DeepenWarning, match="starts after 1,700,000,000"):
+        deepen.solve(m, **QUICK)
+    assert deepen.solve(m, gap=0, **QUICK).warnings == []
+
+
+@pytest.mark.parametrize(("deadline", "status"), [(16, "infeasible"), (17, "optimal")])
+def test_a_deadline_that_is_a_row_is_compared_with_the_load(deadline, status):
+    m, start = machine()
+    m.add(start + LENGTHS <= deadline, name="due")
+    m.add(start[0] <= 25, name="idle")
+    m.minimize((start + LENGTHS).max())
+    job = deepen.solve(m, **QUICK)
+    assert job.status == status
+    assert status == "optimal" or job.conflict == ["machine", *(f"due[{i}]" for i in range(5))]
+
+
+@pytest.mark.parametrize(("deadline", "status"), [(59, "infeasible"), (60, "optimal")])
+def test_a_long_chain_is_compared_with_its_deadline(deadline, status):
+    m = deepen.Model()
+    start = m.integer("start", 30, 0, 10_000)
+    m.add([deepen.no_overlap(start[:2], 2), start[:-1] + 2 <= start[1:], start[-1] + 2 <= deadline])
+    m.minimize((start + 2).max())
+    assert deepen.solve(m, **QUICK).status == status
+
+
+def test_a_cycle_of_precedences_is_the_conflict():
+    m, start = machine(upper=None)
+    m.add(start[:3] + LENGTHS[:3] <= np.roll(start[:3], 1), name="after")
+    m.minimize(start.sum())
+    assert deepen.solve(m, **QUICK).conflict == ["after[0]", "after[1]", "after[2]"]
+
+
+def test_a_set_up_time_near_the_largest_number_forbids_an_order():
+    m = deepen.Model()
+    start, setup = m.continuous("start", 5, 0, 99), np.triu(np.full((5, 5), 1e308), 1)
+    m.add(deepen.no_overlap(start, LENGTHS, setup=setup))
+    m.minimize((start + LENGTHS).max())
+    assert np.argsort(deepen.solve(m, **QUICK).x["start"]).tolist() == [4, 3, 2, 1, 0]
 
 
 def test_a_crew_is_drawn_with_its_machine():

@@ -17,7 +17,7 @@ from problems.evaluation.culprits import culprits, worst_rows
 from problems.expressions.graph import Floats
 from problems.objectives import costs_at
 from workers.runtime.background import BackgroundTasks
-from workers.runtime.messages import Found, Payload, Rank, RunResult
+from workers.runtime.messages import MOST_VIOLATED, Found, Payload, Rank, RunResult
 from workers.search.assessing import assess
 from workers.search.calls import Make
 from workers.search.contract import Assessment, Point, Run
@@ -27,7 +27,6 @@ from workers.search.proof.conflict import refutation
 from workers.search.solver import Solver
 
 WORST: Rank = (math.inf, math.inf)
-MOST_VIOLATED = 3  # the rows that are named if no feasible point is found
 
 
 class LoadedProblem:

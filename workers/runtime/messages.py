@@ -15,6 +15,7 @@ from workers.search.calls import CallRecord
 from workers.search.contract import Assessment, Patch, Point, Proof, Run, Settings
 
 Rank = tuple[float, float]  # see `Point.rank`
+MOST_VIOLATED = 3  # the rows that are named if no feasible point is found
 
 
 class Payload(NamedTuple):

@@ -20,8 +20,8 @@ from problems.formats.language.source_map import SourceMap
 from problems.formats.reading import read_problem
 from problems.soft import broken_rows
 from problems.start import start_point
-from workers.runtime.loading import MOST_VIOLATED, LoadedProblem
-from workers.runtime.messages import Found, Payload
+from workers.runtime.loading import LoadedProblem
+from workers.runtime.messages import MOST_VIOLATED, Found, Payload
 from workers.runtime.slices import BatchPayload
 
 

@@ -33,7 +33,8 @@ def linked_pairs(
 def partners(state: Arrangement, pairs: Sequence[tuple[int, int]]) -> np.ndarray:
     """Return, for each item, the next in a ring of the items that must share a list.
 
-    Two items must share one if every trial in different lists violates rows that hold in one list.
+    Two items must share one if every trial that separates them violates rows that hold in one list.
+    Leaving out only one of two optional items is such a trial.
     The network's values are left undefined, so a point must be loaded afterwards.
     """
     network, store = state.network, state.store
@@ -54,6 +55,10 @@ def partners(state: Arrangement, pairs: Sequence[tuple[int, int]]) -> np.ndarray
                 network, nodes, np.array([k * items + first, other * items + 1.0 - first])
             )
             least[k == other] = min(least[k == other], found)
+        if state.is_optional[a]:
+            for k, side in itertools.product(lists, (1, -1)):
+                one_left_out = np.array([k * items, -1.0][::side])
+                least[False] = min(least[False], penalty_with(network, nodes, one_left_out))
         penalty_with(network, nodes, np.full(2, np.nan))
         if least[False] > least[True] + 1e-9 * network.multipliers.max():
             group_of[a] += group_of[b]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+from collections.abc import Callable
 from math import inf
 
 import numpy as np
@@ -28,12 +29,16 @@ _AT_THE_EDGE = 5e-4
 _SUBSET_EFFORT = 1e6  # the effort that is charged for setting up one subset
 _SUBSET_EFFORT_BY_NODE = 300  # and for each node of the problem
 
+# A further proof: it takes some rows' indices and the problem that has only those rows, and returns
+# whether they cannot hold together.
+Refuter = Callable[[IndexArray, Problem], bool]
+
 
 class _SubsetTester:
     """Tests subsets of a problem's constraints for infeasibility, and counts the effort."""
 
-    def __init__(self, problem: Problem, tolerance: float) -> None:
-        self._problem, self._tolerance = problem, tolerance
+    def __init__(self, problem: Problem, tolerance: float, further: Refuter | None) -> None:
+        self._problem, self._tolerance, self._further = problem, tolerance, further
         # `unsure` says that some subset was neither refuted nor satisfied.
         self.effort, self.unsure = 0.0, False
         # Beside the constraints, a feasible point needs these nodes to be defined.
@@ -48,6 +53,8 @@ class _SubsetTester:
         try:
             bound_by_intervals(widened(part, self._tolerance))
         except Infeasible:
+            return True
+        if self._further and self._further(rows, part):
             return True
         # The exact rows give a feasible point sooner, but a refutation needs the widened rows.
         for slack in (0.0, self._tolerance):
@@ -88,7 +95,11 @@ class _SubsetTester:
 
 
 def refutation(
-    problem: Problem, tolerance: float, effort: float, known: str = ""
+    problem: Problem,
+    tolerance: float,
+    effort: float,
+    known: str = "",
+    further: Refuter | None = None,
 ) -> Infeasible | None:
     """Return a proof that no point is feasible, with a conflict, or None if none is found.
 
@@ -96,7 +107,7 @@ def refutation(
     shrink the conflict, constraints are left out wherever the rest still conflict: many at a time
     at first, and finally one by one (Chinneck and Dravnieks 1991).
     """
-    tester, rows = _SubsetTester(problem, tolerance), np.arange(len(problem.constraints))
+    tester, rows = _SubsetTester(problem, tolerance, further), np.arange(len(problem.constraints))
     with np.errstate(all="ignore"):
         if not known and not tester.refutes(rows, effort):
             return None

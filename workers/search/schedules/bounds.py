@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
 
 from problems.errors import Infeasible
 from problems.expressions.compounds import Resource
-from problems.expressions.graph import Floats
-from problems.model import Problem
-from problems.presolve.submitted import ranges
+from problems.expressions.graph import Floats, IndexArray
+from problems.model import Problem, Variables
+from problems.presolve.submitted import narrowed_variables, ranges, widened
+from workers.search.proof.conflict import refutation
 from workers.search.schedules.structure import NOBODY, Structure
+from workers.search.structured.relaxation import relaxed
 
 # A bound is lowered by this share of the sizes in it. That covers the rounding of its sums, and
 # the rounding slack that every proof allows the rows.
 _ROUNDING = 1e-9
+_PROOF_EFFORT = 1e8  # about a tenth of a second, which a feasible problem loses at most once
 _MOST_THRESHOLDS = 200  # sets of tasks with a least head, for each of which all tails are tried
 
 
@@ -68,11 +72,39 @@ def _by_load(heads: Floats, work: Floats, tails: Floats) -> float:
 
 def require_room(problem: Problem, tolerance: float) -> None:
     """Raise `Infeasible` if a resource's tasks cannot fit, given only the variables' bounds."""
+    rows = np.arange(len(problem.constraints))
+    if (row := _overfull_row(problem, rows, problem.variables, tolerance)) is not None:
+        raise Infeasible("the tasks of a resource do not fit", [row], True, True)
+
+
+def require_time(problem: Problem, tolerance: float) -> None:
+    """Raise `Infeasible` if a short proof shows that the rows leave the tasks too little time.
+
+    The proof uses the rows without the resources, and each resource's load within the bounds that
+    those rows imply.
+    """
+
+    def lacks_room(rows: IndexArray, part: Problem) -> bool:
+        if (found := narrowed_variables(widened(part, tolerance))) is None:
+            return True
+        size = len(problem.variables)  # the relaxation's own variables follow these
+        narrower = dataclasses.replace(
+            problem.variables, lower=found.lower[:size], upper=found.upper[:size]
+        )
+        return _overfull_row(problem, rows, narrower, tolerance) is not None
+
+    if proof := refutation(relaxed(problem), tolerance, _PROOF_EFFORT, further=lacks_room):
+        raise proof
+
+
+def _overfull_row(
+    problem: Problem, among: IndexArray, variables: Variables, tolerance: float
+) -> int | None:
+    """Return one of these rows whose resource's tasks cannot fit within the variables' bounds."""
     graph, rows = problem.graph, problem.constraints
-    low, high = ranges(graph, problem.variables)
-    for row in np.flatnonzero(
-        np.isin(rows.node, graph.compound_nodes) & (rows.upper == 0)
-    ).tolist():
+    low, high = ranges(graph, variables)
+    is_enforced = np.isin(rows.node, graph.compound_nodes) & (rows.upper == 0)
+    for row in among[is_enforced[among]].tolist():
         if not isinstance(resource := graph.compound_at(rows.node[row]), Resource):
             continue
         starts, lengths, uses, capacity, _ = resource.split(graph.operands(rows.node[row]))
@@ -93,4 +125,5 @@ def require_room(problem: Problem, tolerance: float) -> None:
             work.sum() + room * sizes[np.isfinite(sizes)].max(initial=0.0)
         )
         if max(missing, ((use - room) * length).max()) > margin:
-            raise Infeasible("the tasks of a resource do not fit", [row], True, True)
+            return int(row)
+    return None

@@ -15,6 +15,7 @@ from workers.search.schedules.generation import Generator
 from workers.search.schedules.structure import NOBODY, Structure
 from workers.search.structured.network import compute_all, penalty_with
 
+_LONGEST_TIME = 1e100  # sums of longer times could overflow, which the kernels do not allow for
 _MOST_WAYS = 200  # for one task
 
 
@@ -57,9 +58,12 @@ def tabulated(
     if not is_plain or len(generator.lines.fixed) or len(generator.setup_node):
         return None
     try:
-        return _Tabulation(structure, generator, free, x).result()
+        table = _Tabulation(structure, generator, free, x).result()
     except _Irregular:
         return None
+    lengths = [way.length for own in table.ways for way in own]
+    times = lengths, table.release, table.tail, table.gap, generator.lines.setups
+    return table if all(np.max(each, initial=0.0) < _LONGEST_TIME for each in times) else None
 
 
 class _Tabulation:

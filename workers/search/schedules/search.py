@@ -8,14 +8,15 @@ import numpy as np
 
 from problems.jit.kernels import Floats
 from problems.model import Problem
+from problems.presolve.submitted import has_finite_data
 from workers.search.contract import Settings
-from workers.search.schedules.bounds import makespan_bound, require_room
+from workers.search.schedules.bounds import makespan_bound, require_room, require_time
 from workers.search.schedules.makespan import tabulated
 from workers.search.schedules.methods import Annealing, Method
 from workers.search.schedules.model import ScheduleModel
 from workers.search.schedules.populations import Genetic, Memetic
 from workers.search.structured.cooling import Cooling, Rises
-from workers.search.structured.relaxation import bound_by_relaxation, may_be_proved
+from workers.search.structured.relaxation import bound_by_relaxation
 from workers.search.structured.search import Session, StructuredSearch
 
 _SHORTEST, _LONGEST = 200, 20_000  # probes of a cooling, times the square of the model's size
@@ -37,7 +38,7 @@ class ScheduleSearch(StructuredSearch):
         bound = bound_by_relaxation(problem, settings.tolerance)
         self._model = model = ScheduleModel(problem, settings.tolerance)
         with np.errstate(all="ignore"):
-            if may_be_proved(problem):
+            if has_finite_data(problem):
                 require_room(problem, settings.tolerance)
                 bound = max(bound, makespan_bound(model.structure))
             self._methods: list[Method] = [Annealing(model), *self._makespan_methods()]
@@ -46,6 +47,7 @@ class ScheduleSearch(StructuredSearch):
                 self._models.append(ScheduleModel(problem, settings.tolerance, is_literal=True))
                 self._methods.append(Annealing(self._models[-1]))
         super().__init__(problem, settings, bound, model.structure.reduced)
+        self._may_refute = has_finite_data(problem)  # until that has been tried
         variables = problem.variables
         is_real = ~variables.discrete & model.is_free
         if is_real.any() or model.structure.may_wait.any():
@@ -120,6 +122,9 @@ class ScheduleSearch(StructuredSearch):
     def _begin_cooling(self, session: Session, cooling: Cooling, last: int) -> int:
         """Begin the next cooling, and return the index of its method."""
         session.listen()
+        if last >= 0 and session.cutoff == math.inf and self._may_refute:
+            require_time(self._problem, self._settings.tolerance)
+            self._may_refute = False
         model, size = self._model, max(self._model.size, 5)
         shortest = min(_SHORTEST * size**2, _MOST_FIRST_PROBES)
         longest = _LONGEST * size**2 * max(size / _TINY, 1)

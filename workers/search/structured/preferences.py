@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 from problems.expressions.graph import Graph
@@ -30,9 +31,11 @@ def wishes(graph: Graph, variables: Variables, roots: Iterable[tuple[int, int]])
         return 1 if low[node] >= 0 else -1 if high[node] <= 0 else 0
 
     for node in reversed(range(len(graph))):
+        op, args, data = graph.nodes[node]
+        for arg in _risky_operands(op, args, low, high):  # a move either way may be needed
+            wanted[arg] = EITHER
         if not (wish := wanted[node]):
             continue
-        op, args, data = graph.nodes[node]
         slopes = [0] * len(args)  # the sign of the node's slope in each operand, or 0 if unknown
         if op == "sum":
             slopes = [1 if weight >= 0 else -1 for weight in data]
@@ -54,3 +57,28 @@ def wishes(graph: Graph, variables: Variables, roots: Iterable[tuple[int, int]])
             is_opposed = slope < 0 and wish != EITHER
             wanted[arg] |= EITHER - wish if is_opposed else wish if slope else EITHER
     return wanted
+
+
+def _risky_operands(
+    op: str, args: tuple[int, ...], low: list[float], high: list[float]
+) -> tuple[int, ...]:
+    """Return the operands that can make an operator undefined, given each node's range."""
+    if op not in OPERATORS or (operator := OPERATORS[op]).total:
+        return ()
+    first, last = args[0], args[-1]
+    if op == "div":
+        return () if low[last] > 0 or high[last] < 0 else (last,)
+    if op == "pow":
+        is_natural = low[last] == high[last] >= 0 and low[last] % 1 == 0
+        is_safe = is_natural or low[first] > 0 or (low[first] == 0 and low[last] > 0)
+    else:  # a rising operator is defined on an interval
+        ends = zip((low[first], high[first]), operator.domain, strict=True)
+        is_safe = (
+            operator.rising
+            and len(args) == 1
+            and all(
+                end == limit if math.isinf(end) else math.isfinite(operator.apply(end))
+                for end, limit in ends
+            )
+        )
+    return () if is_safe else args

@@ -13,7 +13,7 @@ from problems.expressions.compounds import Fold, Resource
 from problems.expressions.nodes import dependencies, subgraph
 from problems.model import Problem
 from problems.presolve.epigraph import with_variables_for
-from problems.presolve.submitted import bound_by_intervals, widened
+from problems.presolve.submitted import bound_by_intervals, has_finite_data, widened
 from workers.search.proof.conflict import refutation
 
 
@@ -44,15 +44,9 @@ def relaxed(problem: Problem) -> Problem:
     )
 
 
-def may_be_proved(problem: Problem) -> bool:
-    """Return whether the proofs can take the problem's data. Only a loop may use infinite data."""
-    graph = problem.graph
-    return not (np.isinf(graph.entries).any() or np.isinf(graph.datum).any())
-
-
 def bound_by_relaxation(problem: Problem, tolerance: float) -> float:
     """Return a lower bound on the cost, or raise `Infeasible` with the rows that conflict."""
-    if not may_be_proved(problem):
+    if not has_finite_data(problem):
         return -math.inf
     ordinary = relaxed(problem)
     try:

@@ -18,6 +18,7 @@ from workers.search.lists import arrangement
 from workers.search.lists.assembly import ListModel
 from workers.search.lists.compiling import EVALUATE, FRAME, INSERT
 from workers.search.lists.search import ListSearch
+from workers.search.solver import Solver
 from workers.search.structured.implied import reduced
 
 FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_int64] * 6)
@@ -103,6 +104,9 @@ def compare_totals(document, seed):
     try:
         search = ListSearch(problem, Settings())
     except Infeasible:
+        tried = Solver(problem, Settings(algorithm="csa"))
+        best = tried.run(Run(seed, 2000), Control(len(problem.variables))).best
+        assert best is None or best.violation > 0
         return
     for probes in (2000, 20_000):
         search.run(Run(seed, probes), Control(len(problem.variables)), Link())

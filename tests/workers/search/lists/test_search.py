@@ -13,20 +13,23 @@ from workers.search.lists.split import Split
 DISTANCE = "sum(d[a][b] for r in routes for a, b in pairwise([0] + r + [0]))"
 
 
-def routing(table, lists, *rows):
+def routing(table, lists, *rows, cost=DISTANCE):
     routes = {"name": "routes", "type": "lists", "size": lists, "lower": 1, "upper": len(table) - 1}
     return read_problem(
         {
             "parameters": {"d": table},
             "variables": [routes],
-            "minimize": DISTANCE,
+            "minimize": cost,
             "constraints": list(rows),
         }
     )
 
 
 def run(problem, probes, seed=1):
-    search, control = ListSearch(problem, Settings()), Control(len(problem.variables))
+    search, control = (
+        ListSearch(problem, Settings(repeatable=True)),
+        Control(len(problem.variables)),
+    )
     return search.run(Run(seed, probes, limit=probes), control, Link())
 
 
@@ -46,14 +49,36 @@ def test_each_item_stays_in_one_place_when_partners_are_hard_to_insert():
         assert sorted(item for own in lists for item in own) == [1, 2, 3, 4, 5, 6]
 
 
-@pytest.mark.parametrize("forbidden", [np.inf, 1e5])
-def test_a_sparse_graph_gets_a_tour_far_shorter_than_the_planted_one(forbidden):
+@pytest.mark.parametrize(
+    ("forbidden", "leg"), [(np.inf, "d[a][b]"), (np.inf, "array(d)[a, b]"), (1e5, "d[a][b]")]
+)
+def test_a_sparse_graph_gets_a_tour_far_shorter_than_the_planted_one(forbidden, leg):
     random, items = np.random.default_rng(0), 40
     table = random.integers(1, 99, (items + 1, items + 1)).astype(float)
     is_allowed, tour = random.random(table.shape) < 0.15, [0, *random.permutation(items) + 1, 0]
     is_allowed[0, 0] = is_allowed[tour[:-1], tour[1:]] = True
-    best = run(routing(np.where(is_allowed, table, forbidden), 3), 10_000_000).best
+    cost = DISTANCE.replace("d[a][b]", leg)
+    best = run(routing(np.where(is_allowed, table, forbidden), 3, cost=cost), 10_000_000).best
     assert best.cost < 0.65 * table[tour[:-1], tour[1:]].sum()
+
+
+@pytest.mark.parametrize(
+    ("rule", "best"),
+    [
+        ("list_of(routes, 1) != list_of(routes, 2)", 6),
+        ("place_of(routes, 1) <= place_of(routes, 2)", 6),
+        ("list_of(routes, 1) == list_of(routes, 2)", 1),
+    ],
+)
+def test_linked_optional_items_are_taken_singly_if_their_rule_allows_it(rule, best):
+    routes = {"name": "routes", "type": "lists", "size": 1, "lower": 1, "upper": 3}
+    document = {
+        "variables": [routes | {"optional": True}],
+        "maximize": "sum([0, -10, 5, 1][c] for c in routes[0])",
+        "constraints": [rule],
+    }
+    point = run(read_problem(document), 100_000).best
+    assert (point.cost, point.violation) == (-best, 0)
 
 
 def test_a_limit_on_a_maximum_over_the_lists_becomes_a_row_of_each_list():

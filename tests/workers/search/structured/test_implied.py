@@ -34,3 +34,13 @@ def test_a_variable_takes_its_best_value(cost, rows, kind, x, y):
 @pytest.mark.parametrize("cost", ["(y - 5) ** 2", "y * (x - 4)", "sin(y)"])
 def test_a_variable_that_the_cost_may_want_higher_or_lower_stays(cost):
     assert not reduction(cost, "y >= x").implied.any()
+
+
+@pytest.mark.parametrize("cost", ["sqrt(y - 2)", "log(y - 1)", "-1 / (y - 1)", "(y - 3) ** 1.5"])
+def test_a_variable_stays_if_its_least_value_could_leave_the_cost_undefined(cost):
+    assert not reduction(cost, "y >= x").implied.any()
+
+
+@pytest.mark.parametrize("cost", ["sqrt(y - 1)", "log(y)", "-1 / y", "(y - 1) ** 1.5"])
+def test_a_variable_is_replaced_if_its_bounds_keep_the_cost_defined(cost):
+    assert reduction(cost, "y >= x").implied.any()
