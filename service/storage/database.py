@@ -6,6 +6,7 @@ import contextlib
 import json
 import shutil
 import sqlite3
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -48,6 +49,8 @@ class Database:
         self.trouble = ""  # why the last write failed, until one succeeds
         self.folder = folder
         self._place = str(folder or "memory")
+        # SQLite does not wait for another connection's checkpoint, but skips its own.
+        self._checkpointing = threading.Lock()
         self._reserve = Reserve(None if read_only else folder)
         with contextlib.ExitStack() as held, self._errors():
             if folder and not read_only:
@@ -99,9 +102,14 @@ class Database:
 
     def flush(self) -> None:
         """Write all commits to the disk. This blocks, and any thread may call it."""
-        if self.folder:
-            with self._errors(), contextlib.closing(sqlite3.connect(self.folder / FILE)) as db:
-                db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        if not self.folder:
+            return
+        with (
+            self._checkpointing,
+            self._errors(),
+            contextlib.closing(sqlite3.connect(self.folder / FILE)) as db,
+        ):
+            db.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def require_room(self, size: int) -> None:
         """Raise `StoreError` unless the disk has room for `size` more bytes.
@@ -135,8 +143,8 @@ class Database:
         return 0 < self._pragma("freelist_count") < before
 
     def empty_log(self) -> None:
-        """Merge the write-ahead log into the main file, if no other connection is using it."""
-        with contextlib.suppress(sqlite3.OperationalError):
+        """Merge the write-ahead log into the main file, if no other process is using it."""
+        with self._checkpointing, contextlib.suppress(sqlite3.OperationalError):
             try:
                 self._db.execute("PRAGMA busy_timeout = 20")
                 self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()

@@ -2,12 +2,14 @@
 
 import contextlib
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from service.errors import StoreError
 from service.storage import database
 from service.storage import store as storage
+from service.storage.database import Database
 from service.storage.schema import MIGRATIONS
 from service.storage.store import FILE, Store
 
@@ -65,3 +67,19 @@ def test_deleting_removes_every_row_and_old_rounds_are_dropped(tmp_path, monkeyp
     with contextlib.closing(sqlite3.connect(tmp_path / FILE)) as db:
         for table in ("tasks", "problems", "incumbents", "improvements", "rounds"):
             assert db.execute(f"SELECT * FROM {table}").fetchall() == []
+
+
+def test_the_log_is_emptied_also_while_another_thread_flushes_it(tmp_path):
+    log, main = tmp_path / f"{FILE}-wal", tmp_path / FILE
+    with contextlib.closing(Database(tmp_path)) as db, ThreadPoolExecutor(1) as helper:
+        with db.transaction():
+            db.execute("CREATE TABLE filler (content)", ())
+        for _ in range(5):
+            with db.transaction():
+                db.execute("INSERT INTO filler VALUES (zeroblob(4000000))", ())
+            size, flushing = main.stat().st_size, helper.submit(db.flush)
+            while main.stat().st_size == size and not flushing.done():
+                pass  # until the flush is under way
+            db.empty_log()
+            assert log.stat().st_size == 0
+            flushing.result()
